@@ -1,0 +1,50 @@
+# Every target installs what it needs into .venv.
+
+NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
+PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$p -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$p && break; done)
+BIN := .venv/bin
+PIN := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
+
+.PHONY: demo install test test-install lint bench pins
+
+demo: install
+	$(BIN)/advisor demo $(ARGS)
+
+install: .venv/installed .venv/kernels
+
+test: install .venv/dev
+	$(BIN)/pytest $(ARGS)
+
+test-install: install .venv/dev
+	$(BIN)/pytest -m install $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python -m tests.benchmarks
+
+# Needs uv.
+pins:
+	$(PIN) pyproject.toml -o deploy/requirements.txt
+	$(PIN) pyproject.toml --extra dev -c deploy/requirements.txt -o deploy/requirements-dev.txt
+
+.venv/installed: pyproject.toml deploy/requirements.txt
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=/path/to/python"; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --require-hashes -r deploy/requirements.txt
+	$(BIN)/pip install --quiet --no-deps --editable .
+	@touch $@
+
+.venv/dev: .venv/installed deploy/requirements-dev.txt
+	$(BIN)/pip install --quiet --require-hashes -r deploy/requirements-dev.txt
+	@touch $@
+
+# numba keeps a compiled kernel even when a kernel that it calls, in another file, has changed.
+.venv/kernels: $(wildcard offline/kernel.py offline/motion/*.py offline/driving/*.py) | .venv/installed
+	@find offline -name '*.nb[ic]' -delete
+	@touch $@

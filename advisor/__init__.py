@@ -1,0 +1,1 @@
+"""The live half: train positions in, junction decisions and speed advice out."""

@@ -1,0 +1,20 @@
+"""How numerical kernels are compiled, and the types of the arrays that they take."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Records: TypeAlias = NDArray[Any]
+"""A structured array. Kernels read a field as `row.name`; Python code as `rows["name"]`."""
+Record: TypeAlias = Any
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use and keep the result on disk. Threads can run kernels side by side."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
