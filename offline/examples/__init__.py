@@ -1,0 +1,5 @@
+"""Railways that ship with the project. A command takes their names in place of a file."""
+
+from pathlib import Path
+
+EXAMPLES = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}

@@ -1,0 +1,54 @@
+"""Reads a railway file and checks that its parts fit together."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from offline.errors import InputError
+from offline.examples import EXAMPLES
+from offline.railway.document import Document, Problem, read_text, suggestion
+from offline.railway.network import Network, network_problems
+from offline.railway.schema import RailwaySpec
+from offline.railway.timetable import Timetable
+from offline.railway.validation import validate
+
+
+@dataclass(frozen=True)
+class Railway:
+    document: Document
+    spec: RailwaySpec
+    network: Network
+    timetable: Timetable
+
+
+def read_railway(source: str) -> Railway:
+    """The railway in a file or, if there is no such file, in the example of that name."""
+    path = Path(source)
+    if source in EXAMPLES and not path.is_file():
+        return parse_railway(EXAMPLES[source].name, read_text(EXAMPLES[source]))
+    if not path.exists():
+        raise InputError(f"{source}: no such file or example; examples: {', '.join(EXAMPLES)}")
+    return parse_railway(source, read_text(path))
+
+
+def parse_railway(name: str, text: str) -> Railway:
+    document = Document(name, text)
+    spec = validate(document, RailwaySpec)
+    if problems := list(network_problems(spec)):
+        raise document.error(problems)
+    network = Network(spec)
+    timetable = Timetable(spec, network)
+    if problems := [*timetable.problems, *_unknown_overrides(spec, network)]:
+        raise document.error(problems)
+    return Railway(document, spec, network, timetable)
+
+
+def _unknown_overrides(spec: RailwaySpec, network: Network) -> Iterator[Problem]:
+    junctions = [merge.id for merge in network.merges]
+    for name, junction in spec.junctions.items():
+        if name not in junctions:
+            yield Problem(("junctions", name), f"no routes merge here{suggestion(name, junctions)}")
+        for stock in junction.stock:
+            if stock not in spec.rolling_stock:
+                cause = f"no such rolling stock{suggestion(stock, spec.rolling_stock)}"
+                yield Problem(("junctions", name, "stock", stock), cause)

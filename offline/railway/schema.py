@@ -1,0 +1,198 @@
+"""The keys of the railway file, in the file's own units. docs/railway-file.md explains them."""
+
+import re
+from itertools import pairwise
+from typing import Annotated, Self, TypeAlias
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    model_validator,
+)
+
+from offline.railway.document import suggestion
+from offline.units import HOUR, MINUTE
+
+FORMAT = 1
+MIN_RADIUS_M = 50
+
+
+def _seconds_after_midnight(text: object) -> int:
+    parts = re.fullmatch(r"([0-4]?\d):([0-5]\d)(?::([0-5]\d))?", str(text))
+    if parts is None:
+        raise ValueError(f"{text!r} is not a time; write HH:MM or HH:MM:SS")
+    return int(parts[1]) * HOUR + int(parts[2]) * MINUTE + int(parts[3] or 0)
+
+
+def _known_format(number: int) -> int:
+    if number != FORMAT:
+        raise ValueError(f"this release reads format {FORMAT}, not {number}")
+    return number
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggestion(name, sorted(available_timezones())) if "/" in name else ""
+        raise ValueError(f"{name!r} is not a time zone such as Europe/Amsterdam{hint}") from None
+    return name
+
+
+def _rising(values: list[float]) -> list[float]:
+    for before, after in pairwise(values):
+        if after <= before:
+            raise ValueError(f"{after:g} follows {before:g}; list them in rising order")
+    return values
+
+
+def _rising_pairs(pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    _rising([first for first, _ in pairs])
+    return pairs
+
+
+def _from_zero(pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    if not pairs or pairs[0][0] != 0:
+        raise ValueError("the first pair must start at 0")
+    return pairs
+
+
+def _radius(radius_m: float) -> float:
+    if 0 < abs(radius_m) < MIN_RADIUS_M:
+        raise ValueError(f"a radius is at least {MIN_RADIUS_M} m, or 0 for straight track")
+    return radius_m
+
+
+Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=100)]
+ClockTime: TypeAlias = Annotated[int, BeforeValidator(_seconds_after_midnight)]
+Offset: TypeAlias = NonNegativeFloat
+Speed: TypeAlias = Annotated[float, Field(ge=5, le=600)]
+Gradient: TypeAlias = Annotated[float, Field(ge=-200, le=200)]
+Radius: TypeAlias = Annotated[float, AfterValidator(_radius)]
+Seconds: TypeAlias = Annotated[float, Field(ge=0, le=2 * HOUR)]
+_RISING = AfterValidator(_rising_pairs)
+_FROM_ZERO = AfterValidator(_from_zero)
+
+
+class Spec(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_keys(cls, value: object) -> object:
+        """A key with nothing behind it counts as left out."""
+        if not isinstance(value, dict):
+            return value
+        known = {field.alias or name for name, field in cls.model_fields.items()}
+        return {key: item for key, item in value.items() if item is not None or key not in known}
+
+
+class ResistanceSpec(Spec):
+    a_kn: NonNegativeFloat = 0
+    b_kn_per_kmh: NonNegativeFloat = 0
+    c_kn_per_kmh2: NonNegativeFloat = 0
+
+
+class UncertaintySpec(Spec):
+    force_kn: NonNegativeFloat = 0
+    power_kw: NonNegativeFloat = 0
+    resistance_kn: NonNegativeFloat = 0
+
+
+class StockSpec(Spec):
+    mass_t: float = Field(ge=1, le=100_000)
+    length_m: float = Field(ge=0, le=10_000)
+    max_speed_kmh: Speed
+    braking_mps2: float = Field(ge=0.05, le=5)
+    max_force_kn: float | None = Field(default=None, gt=0, le=20_000)
+    max_power_kw: float | None = Field(default=None, gt=0, le=100_000)
+    tractive_effort_kn: (
+        Annotated[list[tuple[NonNegativeFloat, NonNegativeFloat]], _RISING, _FROM_ZERO] | None
+    ) = None
+    rotating_mass_factor: float = Field(default=1.06, ge=1, le=2)
+    resistance: ResistanceSpec | None = None
+    uncertainty: UncertaintySpec = UncertaintySpec()
+    priority: float = Field(default=1, ge=0.01, le=100)
+
+    @model_validator(mode="after")
+    def _has_traction(self) -> Self:
+        if self.max_force_kn is None and self.tractive_effort_kn is None:
+            raise ValueError("no traction; give max_force_kn or tractive_effort_kn")
+        if self.uncertainty.power_kw >= (self.max_power_kw or float("inf")):
+            raise ValueError("uncertainty.power_kw must be less than max_power_kw")
+        return self
+
+
+class TrackSpec(Spec):
+    start: Name = Field(alias="from")
+    end: Name = Field(alias="to")
+    length_m: float = Field(ge=0.1, le=2_000_000)
+    speed_limits_kmh: Annotated[list[tuple[Offset, Speed]], _RISING, _FROM_ZERO]
+    gradients_permille: Annotated[list[tuple[Offset, Gradient]], _RISING] = []
+    curve_radii_m: Annotated[list[tuple[Offset, Radius]], _RISING] = []
+    signals_m: Annotated[list[Offset], AfterValidator(_rising)] = []
+    stops_m: dict[Name, Offset] = {}
+    timing_points_m: dict[Name, Offset] = {}
+
+
+class CallSpec(Spec):
+    at: Name
+    arrive: ClockTime | None = None
+    depart: ClockTime | None = None
+    passes: ClockTime | None = Field(default=None, alias="pass")
+    min_dwell_s: Seconds = 30
+    tolerance_s: Seconds = 60
+
+    @model_validator(mode="after")
+    def _stops_or_passes(self) -> Self:
+        stops = self.arrive is not None or self.depart is not None
+        if stops == (self.passes is not None):
+            raise ValueError("give `arrive`, `depart` or both for a stop, or else `pass` alone")
+        return self
+
+
+class ServiceSpec(Spec):
+    id: Name
+    stock: Name
+    route: Name
+    calls: list[CallSpec] = Field(min_length=2)
+    every_min: float | None = Field(default=None, ge=1)
+    until: ClockTime | None = None
+    mean_entry_delay_s: Seconds = 60
+    share: float = Field(default=1, gt=0, le=1)
+
+    @model_validator(mode="after")
+    def _repeats_if_it_ends(self) -> Self:
+        if self.until is not None and self.every_min is None:
+            raise ValueError("`until` needs `every_min`")
+        return self
+
+
+class JunctionStockSpec(Spec):
+    approach_s: float | None = Field(default=None, ge=10, le=2 * HOUR)
+    acceleration_loss_s: Seconds | None = None
+    trains_per_hour: PositiveFloat | None = None
+
+
+class JunctionSpec(Spec):
+    scope_s: float = Field(default=600, ge=60, le=2 * HOUR)
+    buffer_s: float = Field(default=10, ge=2, le=600)
+    shared_length_m: PositiveFloat | None = None
+    stock: dict[Name, JunctionStockSpec] = {}
+
+
+class RailwaySpec(Spec):
+    format: Annotated[int, AfterValidator(_known_format)]
+    name: Name
+    timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
+    rolling_stock: dict[Name, StockSpec] = Field(min_length=1)
+    tracks: dict[Name, TrackSpec] = Field(min_length=1)
+    routes: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(min_length=1)
+    services: list[ServiceSpec] = []
+    junctions: dict[Name, JunctionSpec] = {}

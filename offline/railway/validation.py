@@ -1,0 +1,61 @@
+"""Holds a document against a pydantic model, and words the faults for the file's author."""
+
+from typing import TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from offline.railway.document import Document, Key, Problem, suggestion
+
+_Model = TypeVar("_Model", bound=BaseModel)
+_EXPECTED = {
+    "dict_type": "keys with values",
+    "model_type": "keys with values",
+    "list_type": "a list",
+    "tuple_type": "a pair such as [0, 80]",
+    "string_type": "a name",
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "int_parsing": "a whole number",
+    "finite_number": "a finite number",
+    "float_parsing": "a number, with a decimal point and no unit",
+}
+
+
+def validate(document: Document, model: type[_Model]) -> _Model:
+    try:
+        return model.model_validate(document.value)
+    except ValidationError as error:
+        problems = [_problem(fault, model) for fault in error.errors()]
+        # A misspelt key is also a missing one. Its line comes first, since it names the fix.
+        problems.sort(key=lambda problem: not problem.text.startswith("unknown key"))
+        raise document.error(problems) from None
+
+
+def _problem(fault: ErrorDetails, model: type[BaseModel]) -> Problem:
+    key, kind, given = fault["loc"], fault["type"], fault["input"]
+    if kind == "extra_forbidden":
+        return Problem(key, "unknown key" + suggestion(str(key[-1]), _keys_at(model, key[:-1])))
+    if kind == "missing" and isinstance(key[-1], str):
+        return Problem(key, "this key is required; add it")
+    if kind in ("missing", "too_long"):
+        return Problem(key, f"expected {_EXPECTED['tuple_type']}, but found {given}")
+    if kind == "value_error":
+        return Problem(key, str(fault["ctx"]["error"]))
+    if kind == "too_short":
+        return Problem(key, f"needs at least {fault['ctx']['min_length']}, but has {len(given)}")
+    found = {type(None): "nothing", list: "a list", dict: "keys"}.get(type(given), repr(given))
+    if kind in _EXPECTED:
+        return Problem(key, f"expected {_EXPECTED[kind]}, but found {found:.60}")
+    return Problem(key, f"{fault['msg'].removeprefix('Input ')}, but is {found:.60}")
+
+
+def _keys_at(annotation: object, key: Key) -> list[str]:
+    """The keys that the mapping at `key` may have."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = {field.alias or name: field for name, field in annotation.model_fields.items()}
+        return _keys_at(fields[str(key[0])].annotation, key[1:]) if key else list(fields)
+    arguments = get_args(annotation)
+    if type(None) in arguments:
+        return _keys_at(arguments[0], key)
+    return _keys_at(arguments[-1], key[1:])
