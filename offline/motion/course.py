@@ -1,0 +1,156 @@
+"""A route as one train feels it: stages of constant limit, drag and braking rate.
+
+The train has a length. A limit holds until its tail has left it, and gradients and curves act on
+its whole length.
+
+Braking curves come from one function of position, the potential B(x): the integral of the
+braking rate from the start. Braking keeps v^2/2 + B(x), the train's *reach*, constant. So a train
+can slow to u at y exactly if its reach is at most u^2/2 + B(y), and the lowest such bound among
+all that lies ahead is the braking curve, however many short sections it spans.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from offline.kernel import Floats, Record, Records, kernel
+from offline.motion.train import Train
+from offline.railway import Route, TrackSpec
+from offline.units import KMH, PERMILLE
+
+GRAVITY = 9.81
+MAX_STAGE_M = 250.0
+_MIN_STAGES_PER_LEG = 40
+_MIN_SLOPE_M = 40.0
+"""Changes of gradient closer together than this share a stage, and their work is averaged."""
+_SAME_PLACE_M = 1e-3
+
+STAGE = np.dtype(
+    [
+        ("start", "f8"),
+        ("end", "f8"),
+        ("limit", "f8"),
+        ("drag", "f8"),  # force of gradient and curve against the motion
+        ("braking", "f8"),  # deceleration; a descent takes from the level-track rate
+        ("potential", "f8"),  # B(start)
+        ("bound", "f8"),  # the highest reach that the limits and stops ahead allow
+        ("stops", "i8"),  # whether the stage ends at a stop
+    ]
+)
+
+
+def lay_course(train: Train, route: Route, stops: Sequence[float], end: float) -> Records:
+    """The stages from the start of the route to `end`."""
+    length = float(train["length"])
+    limit_starts, limits = _along(route, lambda track: track.speed_limits_kmh)
+    slope_starts, slopes = _along(route, lambda track: track.gradients_permille)
+    curve_starts, radii = _along(route, lambda track: track.curve_radii_m)
+    change = np.diff(limits)
+    hard = [*limit_starts[1:][change < 0], *(limit_starts[1:][change > 0] + length)]
+    turns = slope_starts[1:][np.diff(slopes) != 0]
+    cuts = _cuts([0.0, *stops, end], hard, [*turns, *(turns + length)])
+
+    stages = np.zeros(len(cuts) - 1, dtype=STAGE)
+    stages["start"], stages["end"] = cuts[:-1], cuts[1:]
+    first = np.searchsorted(limit_starts, cuts[:-1] - length + _SAME_PLACE_M / 2, "right") - 1
+    last = np.searchsorted(limit_starts, cuts[1:] - _SAME_PLACE_M / 2, "right")
+    lowest = [limits[max(a, 0) : max(b, a + 1, 1)].min() for a, b in zip(first, last, strict=True)]
+    stages["limit"] = np.minimum(np.array(lowest) * KMH, train["max_speed"])
+    weight = train["mass"] * GRAVITY
+    slope = weight * _felt(slope_starts, slopes * PERMILLE, cuts, length)
+    stages["drag"] = slope + weight * _felt(curve_starts, _curve_drag(radii), cuts, length)
+    stages["braking"] = train["braking"] + np.minimum(slope, 0) / train["inertia"]
+    stages["stops"] = np.isin(cuts[1:], stops)
+
+    potentials = np.concatenate([[0], np.cumsum(stages["braking"] * np.diff(cuts))])
+    exit_speeds = np.where(stages["stops"], 0, np.append(stages["limit"][1:], math.inf))
+    stages["potential"] = potentials[:-1]
+    stages["bound"] = np.minimum.accumulate((exit_speeds**2 / 2 + potentials[1:])[::-1])[::-1]
+    return stages
+
+
+def _along(
+    route: Route, steps: Callable[[TrackSpec], list[tuple[float, float]]]
+) -> tuple[Floats, Floats]:
+    """A stepwise property of the tracks, as starts and values along the route. Zero if unstated."""
+    values: dict[float, float] = {}
+    for name, track in route.tracks.items():
+        for offset, value in [(0.0, 0.0), *steps(track)]:
+            if offset < track.length_m:
+                values[route.offsets[name] + offset] = value
+    return np.array(list(values)), np.array(list(values.values()))
+
+
+def _curve_drag(radii: Floats) -> Floats:
+    """Roeckl's formula for standard gauge, as a share of the train's weight."""
+    size = np.where(radii == 0, math.inf, np.abs(radii))
+    wide = size >= 300
+    return np.asarray(np.where(wide, 0.65, 0.5) / (size - np.where(wide, 55, 30)))
+
+
+def _felt(starts: Floats, values: Floats, cuts: Floats, length: float) -> Floats:
+    """A stepwise property, averaged over the train's length and then over each stage."""
+    length = max(length, 0.1)
+    once = np.concatenate([[0], np.cumsum(values[:-1] * np.diff(starts))])
+    twice = np.concatenate([[0], np.cumsum((once[:-1] + once[1:]) / 2 * np.diff(starts))])
+
+    def second_integral(at: Floats) -> Floats:
+        index = np.maximum(np.searchsorted(starts, at, "right") - 1, 0)
+        into = at - starts[index]
+        return np.asarray(twice[index] + once[index] * into + values[index] * into**2 / 2)
+
+    height = (second_integral(cuts) - second_integral(cuts - length)) / length
+    return np.clip(np.diff(height) / np.diff(cuts), values.min(), values.max())
+
+
+def _cuts(ends: list[float], limits: list[float], slopes: list[float]) -> Floats:
+    """Stage boundaries: leg ends, changes of limit and of gradient, then equal pieces."""
+    cuts = np.unique(ends)
+    legs = cuts
+    for candidates, gap in ((limits, _SAME_PLACE_M), (slopes, _MIN_SLOPE_M)):
+        kept = [-math.inf]
+        for at in sorted(at for at in candidates if 0 < at < cuts[-1]):
+            after = np.searchsorted(cuts, at)
+            if min(at - kept[-1], at - cuts[after - 1], cuts[after] - at) >= gap:
+                kept.append(at)
+        cuts = np.union1d(cuts, kept[1:])
+    pieces = []
+    for start, end in pairwise(cuts):
+        leg = np.searchsorted(legs, start, "right")
+        longest = np.clip((legs[leg] - legs[leg - 1]) / _MIN_STAGES_PER_LEG, 25, MAX_STAGE_M)
+        pieces.append(np.linspace(start, end, math.ceil((end - start) / longest), endpoint=False))
+    return np.concatenate([*pieces, cuts[-1:]])
+
+
+@kernel
+def stage_at(stages: Records, position: float) -> int:
+    """The stage in which a train at this position moves on; the nearest one outside the course."""
+    low, high = 0, len(stages) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if stages[middle].end <= position:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def potential_in(stage: Record, position: float) -> float:
+    return float(stage.potential + stage.braking * (position - stage.start))
+
+
+@kernel
+def potential(stages: Records, position: float) -> float:
+    """B(position): the reach of a train that would just stop there."""
+    return potential_in(stages[stage_at(stages, position)], position)
+
+
+@kernel
+def ceiling(stages: Records, position: float, halt: float) -> tuple[float, float]:
+    """The limit at a position, and the highest safe speed there for a stop at `halt`."""
+    stage = stages[stage_at(stages, position)]
+    room = min(stage.bound, potential(stages, halt)) - potential_in(stage, position)
+    return stage.limit, min(stage.limit, math.sqrt(2 * max(room, 0.0)))

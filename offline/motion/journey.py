@@ -1,0 +1,71 @@
+"""One kind of train on one route with one pattern of stops."""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from offline.motion.course import ceiling, lay_course, stage_at
+from offline.motion.profile import fastest_run, time_at
+from offline.motion.train import train_from
+from offline.railway import Railway, Route, Service
+
+SETBACK_M = 10.0
+"""A train stops this far before a signal."""
+STANDING_REACH_M = 300.0
+"""A standing train does not draw up to a signal at stop that is nearer than this."""
+
+
+class UnrunnableError(Exception):
+    """The train stalls, or runs away, somewhere on the route."""
+
+
+class Journey:
+    """Its course starts with the route, and ends at the last stop if the train `terminates`."""
+
+    def __init__(
+        self, railway: Railway, stock: str, route: Route, stops: tuple[float, ...], terminates: bool
+    ) -> None:
+        self.stock = stock
+        self.route = route
+        self.stops = stops
+        self.terminates = terminates
+        self.end = stops[-1] if terminates else route.length
+        self.train = train_from(railway.spec.rolling_stock[stock])
+        self.length = float(self.train["length"])
+        self.stages = lay_course(self.train, route, stops, self.end)
+        runaway = np.flatnonzero(self.stages["braking"] <= 0)
+        if len(runaway):
+            where = self._place(self.stages["start"][runaway[0]])
+            raise UnrunnableError(f"{stock} cannot brake on the gradient {where}")
+        entry_speed = 0.0 if 0 in stops else ceiling(self.stages, 0.0, math.inf)[1]
+        self.fastest = fastest_run(self.train, self.stages, 0.0, entry_speed)
+        reached = float(self.fastest["position"][-1])
+        if reached < self.end:
+            drag = self.stages["drag"][stage_at(self.stages, reached)] + self.train["a"]
+            raise UnrunnableError(
+                f"{stock} stalls on the gradient {self._place(reached)}: it needs "
+                f"{drag / 1e3:.0f} kN there and has {self.train['effort'][0] / 1e3:.0f} kN"
+            )
+
+    @classmethod
+    def outside_timetable(cls, railway: Railway, stock: str, route: Route) -> Self:
+        """Non-stop. It ends at the platform, if the route's last track has one."""
+        last, track = list(route.tracks.items())[-1]
+        platform = route.offsets[last] + max(track.stops_m.values(), default=0)
+        terminates = platform > route.length / 2 and bool(track.stops_m)
+        return cls(railway, stock, route, (platform,) if terminates else (), terminates)
+
+    @staticmethod
+    def pattern(service: Service) -> tuple[str, Route, tuple[float, ...], bool]:
+        """The arguments for a service's journey. Services that agree in them can share one."""
+        stops = tuple(call.position for call in service.calls if call.stops)
+        return service.stock, service.route, stops, service.calls[-1].stops
+
+    def running_time(self, start: float, end: float) -> float:
+        """The time that the fastest run takes between two positions, without dwell."""
+        return time_at(self.fastest, min(end, self.end)) - time_at(self.fastest, start)
+
+    def _place(self, position: float) -> str:
+        track = self.route.blocks[self.route.block_at(position)].track
+        return f"at {position - self.route.offsets[track]:.0f} m of track {track!r}"
