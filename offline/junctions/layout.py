@@ -1,0 +1,203 @@
+"""Derives a junction's model from the tracks, the trains and the timetable."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from offline.junctions.model import ArrivalTrack, Model, TrainType
+from offline.junctions.states import States
+from offline.motion import SETBACK_M, STANDING_REACH_M, Journey, fastest_run, reach_time, time_at
+from offline.railway import Call, JunctionSpec, Merge, Railway, Service
+from offline.units import DAY, HOUR
+
+_TRACK_SPEEDS = 12
+_PREFERRED_STATES = 150_000
+"""A larger model shortens its queues to one train, the least used track first."""
+_IDLE_TRAINS_PER_HOUR = 0.1
+"""The traffic assumed on an approach that no service uses."""
+_MAX_LOSS_S = 600.0
+"""The loss of a train that could not start again at all."""
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """How one journey leads through a junction. Positions are the front's, along its route."""
+
+    approach: int
+    guard: int
+    """The index, in the route, of the block behind the junction's signal."""
+    entry: int
+    """The index of the first shared block."""
+    signal: float
+    clear: float
+    """From here the next train can have the junction."""
+    exit: float
+    """The end of the shared track."""
+
+
+@dataclass(frozen=True)
+class Junction:
+    merge: Merge
+    spec: JunctionSpec
+    shared_length: float
+    model: Model
+
+    def crossing(self, journey: Journey) -> Crossing | None:
+        return _crossing(self.merge, self.shared_length, journey)
+
+    def nearest_type(self, journey: Journey, crossing: Crossing) -> int:
+        """The index of the type, among those of its approach, that a journey is most like."""
+        types = self.model.tracks[crossing.approach].types
+        name, run = _type_name(journey, crossing), _derive(journey, crossing, (), self.spec).run_s
+        return min(
+            range(len(types)), key=lambda i: (types[i].name != name, abs(types[i].run_s - run))
+        )
+
+
+def find_junction(
+    railway: Railway, merge: Merge, journeys: Mapping[Service, Journey], spares: Iterable[Journey]
+) -> Junction | None:
+    """`spares` stand in where no service uses an approach. None if no train can use one."""
+    spec = railway.spec.junctions.get(merge.id, JunctionSpec())
+    shared = spec.shared_length_m or _shared_length(railway, merge)
+    crossings = {s: c for s, j in journeys.items() if (c := _crossing(merge, shared, j))}
+    rates = _hourly_rates(crossings, spec)
+    traffic: list[dict[str, list[tuple[TrainType, float]]]] = [{} for _ in merge.approaches]
+    for service, crossing in crossings.items():
+        kind = _derive(journeys[service], crossing, service.calls, spec)
+        kind = replace(kind, priority=railway.spec.rolling_stock[service.stock].priority)
+        traffic[crossing.approach].setdefault(kind.name, []).append((kind, rates[service]))
+    for journey in () if all(traffic) else spares:
+        spare = _crossing(merge, shared, journey)
+        if spare and not traffic[spare.approach]:
+            kind = _derive(journey, spare, (), spec)
+            traffic[spare.approach][kind.name] = [(kind, _IDLE_TRAINS_PER_HOUR)]
+    if not all(traffic):
+        return None
+    tracks = [
+        ArrivalTrack(
+            tuple(map(_mean_type, groups.values())),
+            tuple(round(sum(rate for _, rate in group), 4) for group in groups.values()),
+        )
+        for groups in traffic
+    ]
+    return Junction(merge, spec, shared, _model(tracks))
+
+
+def _shared_length(railway: Railway, merge: Merge) -> float:
+    """From the junction to where its routes part, or the first of them ends."""
+    onward = [
+        list(route.tracks)[list(route.tracks).index(merge.track) :]
+        for route in railway.network.routes.values()
+        if route.entry(merge) is not None
+    ]
+    length = 0.0
+    for tracks in zip(*onward, strict=False):
+        if len(set(tracks)) > 1:
+            break
+        length += railway.spec.tracks[tracks[0]].length_m
+    return length
+
+
+def _crossing(merge: Merge, shared_length: float, journey: Journey) -> Crossing | None:
+    route = journey.route
+    entry = route.entry(merge)
+    if entry is None or route.starts[entry] >= journey.end:
+        return None
+    guard = route.guard(entry)
+    return Crossing(
+        approach=merge.approaches.index(route.blocks[entry - 1].track),
+        guard=guard,
+        entry=entry,
+        signal=route.starts[guard],
+        clear=min(route.ends[route.section(guard)[-1]] + journey.length, journey.end),
+        exit=min(route.starts[entry] + shared_length, journey.end),
+    )
+
+
+def _type_name(journey: Journey, crossing: Crossing) -> str:
+    """Trains are of one type if they have the same stock and the same stops at the junction."""
+    near = crossing.signal - STANDING_REACH_M
+    stops = [name for name, at in journey.route.stops.items() if at in journey.stops]
+    stops = [name for name in stops if near <= journey.route.stops[name] <= crossing.exit]
+    return f"{journey.stock} via {', '.join(stops)}" if stops else journey.stock
+
+
+def _derive(
+    journey: Journey, crossing: Crossing, calls: Sequence[Call], spec: JunctionSpec
+) -> TrainType:
+    route = journey.route
+
+    def dwell(start: float, end: float) -> float:
+        return sum(c.depart - c.arrive for c in calls if start < c.position < end)
+
+    def blocking_time(guard: int) -> float:
+        """From the moment that the train needs a signal clear until its tail frees the section."""
+        signal = route.starts[guard]
+        clear = min(route.ends[route.section(guard)[-1]] + journey.length, journey.end)
+        needed = reach_time(journey.fastest, journey.stages, signal - SETBACK_M)
+        return time_at(journey.fastest, clear) - needed + dwell(signal, clear) + spec.buffer_s
+
+    loss = 0.0
+    if not any(0 <= crossing.signal - stop < STANDING_REACH_M for stop in journey.stops):
+        halt = max(crossing.signal - SETBACK_M, 0.0)
+        restart = time_at(fastest_run(journey.train, journey.stages, halt, 0.0), crossing.exit)
+        loss = min(restart - journey.running_time(halt, crossing.exit), _MAX_LOSS_S)
+    node = route.starts[crossing.entry]
+    kind = TrainType(
+        name=_type_name(journey, crossing),
+        approach_s=blocking_time(crossing.guard),
+        acceleration_loss_s=max(loss, 0.0),
+        run_s=journey.running_time(node, crossing.exit) + dwell(node, crossing.exit),
+        headway_s=blocking_time(route.guard(route.block_at(crossing.exit))),
+    )
+    if given := spec.stock.get(journey.stock):
+        return replace(kind, **given.model_dump(exclude_none=True, exclude={"trains_per_hour"}))
+    return kind
+
+
+def _hourly_rates(
+    crossings: Mapping[Service, Crossing], spec: JunctionSpec
+) -> dict[Service, float]:
+    """The traffic of the junction's busiest hour, shared out as over the whole day."""
+    if not crossings:
+        return {}
+    minutes = np.zeros(DAY // 60)
+    for service, crossing in crossings.items():
+        due = (np.array(service.departures) + service.planned_at(crossing.signal)) % DAY
+        np.add.at(minutes, (due // 60).astype(int), service.share)
+    peak = np.convolve(np.tile(minutes, 2), np.ones(HOUR // 60), "valid").max()
+    rates = {s: peak * s.share * len(s.departures) / minutes.sum() for s in crossings}
+    by_stock: dict[str, float] = defaultdict(float)
+    for service, rate in rates.items():
+        by_stock[service.stock] += rate
+    for service in rates:
+        given = spec.stock.get(service.stock)
+        if given and given.trains_per_hour:
+            rates[service] *= given.trains_per_hour / by_stock[service.stock]
+    return {service: max(float(rate), 1e-3) for service, rate in rates.items()}
+
+
+def _mean_type(group: list[tuple[TrainType, float]]) -> TrainType:
+    """Whole seconds, so that a table's inputs are the same on every machine."""
+    times = [(t.approach_s, t.acceleration_loss_s, t.run_s, t.headway_s) for t, _ in group]
+    approach, loss, run, headway = (
+        np.average(times, 0, [rate for _, rate in group]).round().tolist()
+    )
+    first = group[0][0]
+    return TrainType(first.name, approach, loss, run, min(headway, approach), first.priority)
+
+
+def _model(tracks: list[ArrivalTrack]) -> Model:
+    types = [kind for track in tracks for kind in track.types]
+    spread = max(kind.run_s for kind in types) - min(kind.run_s for kind in types)
+    headway = min(kind.approach_s for kind in types)
+    model = Model(tuple(tracks), headway, max(5, math.ceil(spread / (_TRACK_SPEEDS - 1))))
+    for index in sorted(range(len(tracks)), key=lambda i: sum(tracks[i].trains_per_hour)):
+        if States(model).count > _PREFERRED_STATES:
+            tracks[index] = replace(tracks[index], capacity=1)
+            model = replace(model, tracks=tuple(tracks))
+    return model
