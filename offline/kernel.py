@@ -5,10 +5,11 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
-Records: TypeAlias = NDArray[Any]
+Records: TypeAlias = Any
 """A structured array. Kernels read a field as `row.name`; Python code as `rows["name"]`."""
 Record: TypeAlias = Any
 
@@ -17,4 +18,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use and keep the result on disk. Threads can run kernels side by side."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    return cast(_Function, compiled(function))
+
+
+def inner(function: _Function) -> _Function:
+    """A part of kernels that Python never calls. With no wrapper it compiles much sooner."""
+    return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))

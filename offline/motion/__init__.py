@@ -1,37 +1,87 @@
 """The one place that knows forces: a train, its course, one step along it, and the fastest run."""
 
-from offline.motion.course import ceiling, lay_course, potential, potential_in, stage_at
+from offline.motion.course import Band, ceiling, lay_course, potential, potential_in, stage_at
 from offline.motion.journey import SETBACK_M, STANDING_REACH_M, Journey, UnrunnableError
-from offline.motion.profile import POINT, fastest_run, reach_time, record, speed_at, time_at
-from offline.motion.step import ACCELERATE, BRAKE, COAST, HOLD, STOP, Step, cut_short, step
-from offline.motion.train import Train, disturbed, peak_power, train_from
+from offline.motion.profile import (
+    POINT,
+    braking_point,
+    fastest_run,
+    first_at,
+    grown,
+    reach_time,
+    record,
+    speed_at,
+    start_profile,
+    time_at,
+)
+from offline.motion.step import (
+    ACCELERATE,
+    BRAKE,
+    COAST,
+    FULL_POWER,
+    HOLD,
+    REGIMES,
+    STOP,
+    Order,
+    Step,
+    cross,
+    cut_short,
+    disturbance,
+    standing,
+    step,
+)
+from offline.motion.train import (
+    DEVIATION_LIMIT,
+    TRUE_DEVIATION,
+    Train,
+    disturb,
+    peak_power,
+    resistance,
+    traction,
+    train_from,
+)
 
 __all__ = [
     "ACCELERATE",
     "BRAKE",
     "COAST",
+    "DEVIATION_LIMIT",
+    "FULL_POWER",
     "HOLD",
     "POINT",
+    "REGIMES",
     "SETBACK_M",
     "STANDING_REACH_M",
     "STOP",
+    "TRUE_DEVIATION",
+    "Band",
     "Journey",
+    "Order",
     "Step",
     "Train",
     "UnrunnableError",
+    "braking_point",
     "ceiling",
+    "cross",
     "cut_short",
-    "disturbed",
+    "disturb",
+    "disturbance",
     "fastest_run",
+    "first_at",
+    "grown",
     "lay_course",
     "peak_power",
     "potential",
     "potential_in",
     "reach_time",
     "record",
+    "resistance",
     "speed_at",
     "stage_at",
+    "standing",
+    "start_profile",
     "step",
     "time_at",
+    "traction",
     "train_from",
 ]

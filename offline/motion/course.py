@@ -12,11 +12,12 @@ all that lies ahead is the braking curve, however many short sections it spans.
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from offline.kernel import Floats, Record, Records, kernel
-from offline.motion.train import Train
+from offline.kernel import Floats, Record, Records, inner, kernel
+from offline.motion.train import Train, resistance, traction
 from offline.railway import Route, TrackSpec
 from offline.units import KMH, PERMILLE
 
@@ -26,14 +27,17 @@ _MIN_STAGES_PER_LEG = 40
 _MIN_SLOPE_M = 40.0
 """Changes of gradient closer together than this share a stage, and their work is averaged."""
 _SAME_PLACE_M = 1e-3
+_RUN_UP_SHARE = 0.95
+"""The share of its traction that a train counts on to reach a least speed."""
 
 STAGE = np.dtype(
     [
         ("start", "f8"),
         ("end", "f8"),
         ("limit", "f8"),
+        ("floor", "f8"),  # the least speed at its end, for a band that lies ahead
         ("drag", "f8"),  # force of gradient and curve against the motion
-        ("braking", "f8"),  # deceleration; a descent takes from the level-track rate
+        ("braking", "f8"),  # deceleration
         ("potential", "f8"),  # B(start)
         ("bound", "f8"),  # the highest reach that the limits and stops ahead allow
         ("stops", "i8"),  # whether the stage ends at a stop
@@ -41,7 +45,21 @@ STAGE = np.dtype(
 )
 
 
-def lay_course(train: Train, route: Route, stops: Sequence[float], end: float) -> Records:
+class Band(NamedTuple):
+    """While its front is from `start` to `end`, a train runs at most at `high`.
+
+    It passes `end` at no less than `low`.
+    """
+
+    start: float
+    end: float
+    low: float
+    high: float
+
+
+def lay_course(
+    train: Train, route: Route, stops: Sequence[float], end: float, bands: Sequence[Band] = ()
+) -> Records:
     """The stages from the start of the route to `end`."""
     length = float(train["length"])
     limit_starts, limits = _along(route, lambda track: track.speed_limits_kmh)
@@ -49,6 +67,7 @@ def lay_course(train: Train, route: Route, stops: Sequence[float], end: float) -
     curve_starts, radii = _along(route, lambda track: track.curve_radii_m)
     change = np.diff(limits)
     hard = [*limit_starts[1:][change < 0], *(limit_starts[1:][change > 0] + length)]
+    hard += [at for band in bands for at in (band.start, band.end)]
     turns = slope_starts[1:][np.diff(slopes) != 0]
     cuts = _cuts([0.0, *stops, end], hard, [*turns, *(turns + length)])
 
@@ -61,14 +80,61 @@ def lay_course(train: Train, route: Route, stops: Sequence[float], end: float) -
     weight = train["mass"] * GRAVITY
     slope = weight * _felt(slope_starts, slopes * PERMILLE, cuts, length)
     stages["drag"] = slope + weight * _felt(curve_starts, _curve_drag(radii), cuts, length)
-    stages["braking"] = train["braking"] + np.minimum(slope, 0) / train["inertia"]
     stages["stops"] = np.isin(cuts[1:], stops)
 
+    exits = np.where(stages["stops"], 0, math.inf)
+    for band in bands:
+        inside = (cuts[1:] > band.start + _SAME_PLACE_M) & (cuts[:-1] < band.end - _SAME_PLACE_M)
+        stages["limit"][inside] = np.minimum(stages["limit"][inside], band.high)
+        if 0 < band.end <= end:
+            final = int(np.searchsorted(cuts[1:], band.end - _SAME_PLACE_M))
+            exits[final] = min(exits[final], band.high)
+            _run_up(train, stages[: final + 1], band.low)
+    exits[:-1] = np.minimum(exits[:-1], stages["limit"][1:])
+
+    if train["brake_force"]:
+        _brake_by_force(train, stages, exits, any(block.signalled for block in route.blocks))
+    else:
+        stages["braking"] = train["braking"] + np.minimum(slope, 0) / train["inertia"]
     potentials = np.concatenate([[0], np.cumsum(stages["braking"] * np.diff(cuts))])
-    exit_speeds = np.where(stages["stops"], 0, np.append(stages["limit"][1:], math.inf))
     stages["potential"] = potentials[:-1]
-    stages["bound"] = np.minimum.accumulate((exit_speeds**2 / 2 + potentials[1:])[::-1])[::-1]
+    stages["bound"] = np.minimum.accumulate((exits**2 / 2 + potentials[1:])[::-1])[::-1]
     return stages
+
+
+@kernel
+def _run_up(train: Train, stages: Records, speed: float) -> None:
+    """Raise the floors so that the train can leave the last of these stages at `speed`."""
+    for stage in stages[::-1]:
+        if speed == 0 or stage.stops:
+            return
+        speed = min(speed, stage.limit)
+        stage.floor = max(stage.floor, speed)
+        against = resistance(train, speed) + stage.drag
+        rate = min((traction(train, speed) - against) / train.inertia, train.max_acceleration)
+        gain = (rate - (1 - _RUN_UP_SHARE) * abs(rate)) * (stage.end - stage.start)
+        speed = math.sqrt(max(speed * speed - 2 * gain, 0.0))
+
+
+@kernel
+def _brake_by_force(train: Train, stages: Records, exits: Floats, signalled: bool) -> None:
+    """Set each stage's rate from the brake force, the drag, and the resistance that is sure.
+
+    Before a signal a train may have to stop anywhere, so only its resistance at rest is sure.
+    Without signals it brakes along the known curves, at speeds that are known too.
+    """
+    speed = math.inf
+    for index in range(len(stages) - 1, -1, -1):
+        stage = stages[index]
+        speed, length = min(speed, exits[index], stage.limit), stage.end - stage.start
+        halfway = 0.0
+        for _ in range(2):
+            force = (
+                train.brake_force + stage.drag + resistance(train, 0.0 if signalled else halfway)
+            )
+            stage.braking = min(train.braking, force / train.inertia)
+            halfway = min(math.sqrt(max(speed**2 + stage.braking * length, 0.0)), stage.limit)
+        speed = math.sqrt(max(speed**2 + 2 * stage.braking * length, 0.0))
 
 
 def _along(
@@ -119,7 +185,7 @@ def _cuts(ends: list[float], limits: list[float], slopes: list[float]) -> Floats
     pieces = []
     for start, end in pairwise(cuts):
         leg = np.searchsorted(legs, start, "right")
-        longest = np.clip((legs[leg] - legs[leg - 1]) / _MIN_STAGES_PER_LEG, 25, MAX_STAGE_M)
+        longest = np.clip((legs[leg] - legs[leg - 1]) / _MIN_STAGES_PER_LEG, 10, MAX_STAGE_M)
         pieces.append(np.linspace(start, end, math.ceil((end - start) / longest), endpoint=False))
     return np.concatenate([*pieces, cuts[-1:]])
 
@@ -137,7 +203,7 @@ def stage_at(stages: Records, position: float) -> int:
     return low
 
 
-@kernel
+@inner
 def potential_in(stage: Record, position: float) -> float:
     return float(stage.potential + stage.braking * (position - stage.start))
 

@@ -1,13 +1,15 @@
 """One kind of train on one route with one pattern of stops."""
 
 import math
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
-from offline.motion.course import ceiling, lay_course, stage_at
+from offline.kernel import Records
+from offline.motion.course import Band, ceiling, lay_course, stage_at
 from offline.motion.profile import fastest_run, time_at
-from offline.motion.train import train_from
+from offline.motion.train import traction, train_from
 from offline.railway import Railway, Route, Service
 
 SETBACK_M = 10.0
@@ -24,16 +26,23 @@ class Journey:
     """Its course starts with the route, and ends at the last stop if the train `terminates`."""
 
     def __init__(
-        self, railway: Railway, stock: str, route: Route, stops: tuple[float, ...], terminates: bool
+        self,
+        railway: Railway,
+        stock: str,
+        route: Route,
+        stops: tuple[float, ...],
+        terminates: bool,
+        bands: tuple[Band, ...] = (),
     ) -> None:
         self.stock = stock
         self.route = route
         self.stops = stops
         self.terminates = terminates
+        self.bands = bands
         self.end = stops[-1] if terminates else route.length
         self.train = train_from(railway.spec.rolling_stock[stock])
         self.length = float(self.train["length"])
-        self.stages = lay_course(self.train, route, stops, self.end)
+        self.stages = self.course()
         runaway = np.flatnonzero(self.stages["braking"] <= 0)
         if len(runaway):
             where = self._place(self.stages["start"][runaway[0]])
@@ -45,7 +54,7 @@ class Journey:
             drag = self.stages["drag"][stage_at(self.stages, reached)] + self.train["a"]
             raise UnrunnableError(
                 f"{stock} stalls on the gradient {self._place(reached)}: it needs "
-                f"{drag / 1e3:.0f} kN there and has {self.train['effort'][0] / 1e3:.0f} kN"
+                f"{drag / 1e3:.0f} kN there and has {traction(self.train, 0.0) / 1e3:.0f} kN"
             )
 
     @classmethod
@@ -57,10 +66,15 @@ class Journey:
         return cls(railway, stock, route, (platform,) if terminates else (), terminates)
 
     @staticmethod
-    def pattern(service: Service) -> tuple[str, Route, tuple[float, ...], bool]:
+    def pattern(service: Service) -> tuple[str, Route, tuple[float, ...], bool, tuple[Band, ...]]:
         """The arguments for a service's journey. Services that agree in them can share one."""
         stops = tuple(call.position for call in service.calls if call.stops)
-        return service.stock, service.route, stops, service.calls[-1].stops
+        bands = tuple(Band(c.position, c.position, *c.speeds) for c in service.calls if c.speeds)
+        return service.stock, service.route, stops, service.calls[-1].stops, bands
+
+    def course(self, bands: Sequence[Band] = ()) -> Records:
+        """Its stages, under further bands."""
+        return lay_course(self.train, self.route, self.stops, self.end, [*self.bands, *bands])
 
     def running_time(self, start: float, end: float) -> float:
         """The time that the fastest run takes between two positions, without dwell."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from offline.kernel import Records, kernel
+from offline.kernel import Record, Records, inner, kernel
 from offline.motion.course import potential, potential_in, stage_at
-from offline.motion.step import ACCELERATE, STOP, Step, step
+from offline.motion.step import FULL_POWER, STOP, Order, Step, step
 from offline.motion.train import Train
 
 POINT = np.dtype(
@@ -16,49 +16,70 @@ POINT = np.dtype(
         ("speed", "f8"),
         ("reach", "f8"),  # v^2/2 + B(x), which never falls
         ("work", "f8"),  # traction at the wheel since the first point
-        ("regime", "i4"),  # on the way to this point
-        ("cause", "i4"),  # left to whoever plans the run; -1 for none
+        ("top", "f8"),  # the highest speed that limits and stops allow here
+        ("aim", "f8"),  # this and the rest: of the step that led here
+        ("cruise", "f8"),
+        ("cap", "f8"),
+        ("regime", "i8"),
+        ("cause", "i8"),  # left to whoever plans the run; -1 for none
     ]
 )
+_MAX_POINTS = 10_000_000
 
 
-@kernel
-def record(
-    points: Records, count: int, taken: Step, time: float, potential_there: float, cause: int
-) -> Records:
-    """Write the end of a step as point number `count`. Returns the array, grown if it was full."""
-    if count == len(points):
-        longer = np.empty(2 * count + 256, dtype=POINT)
-        for index in range(count):
-            longer[index] = points[index]
-        points = longer
-    point = points[count]
-    point.position, point.time, point.speed = taken.position, time, taken.speed
-    point.reach = taken.speed**2 / 2 + potential_there
-    point.work = taken.work + (points[count - 1].work if count else 0.0)
-    point.regime, point.cause = taken.regime, cause
+@inner
+def start_profile(stages: Records, position: float, time: float, speed: float) -> Records:
+    """Room for a run, with its first point."""
+    index = stage_at(stages, position)
+    points = np.empty(2 * (len(stages) - index) + 128, dtype=POINT)
+    first = points[0]
+    first.time, first.work = time, 0.0
+    record(first, first, stages[index], Step(position, speed, 0.0, 0.0, STOP, 0.0), FULL_POWER)
     return points
+
+
+@inner
+def record(point: Record, before: Record, stage: Record, taken: Step, order: Order) -> None:
+    """Make `point` the end of a step that began at the point `before`."""
+    potential_there = potential_in(stage, taken.position)
+    point.position, point.speed = taken.position, taken.speed
+    point.time, point.work = before.time + taken.duration, before.work + taken.work
+    point.reach = taken.speed**2 / 2 + potential_there
+    point.top = min(stage.limit, math.sqrt(2 * max(stage.bound - potential_there, 0.0)))
+    point.aim, point.cruise, point.cap = taken.aim, order.cruise, order.cap
+    point.regime, point.cause = taken.regime, -1
+
+
+@inner
+def grown(points: Records) -> Records:
+    """The same points, with room for as many again."""
+    if len(points) > _MAX_POINTS:
+        raise OverflowError("a run does not end")
+    longer = np.empty(2 * len(points), dtype=POINT)
+    for index in range(len(points)):
+        longer[index] = points[index]
+    return longer
 
 
 @kernel
 def fastest_run(train: Train, stages: Records, position: float, speed: float) -> Records:
     """Flat out to the end of the course, with no dwell. A train that stalls ends it short."""
-    time, count = 0.0, 1
-    start = Step(position, speed, 0.0, 0.0, STOP)
-    points = record(np.empty(0, dtype=POINT), 0, start, time, potential(stages, position), -1)
+    points, count = start_profile(stages, position, 0.0, speed), 1
     for stage in stages[stage_at(stages, position) :]:
         while position < stage.end:
-            taken = step(train, stage, position, speed, ACCELERATE, stage.limit, stage.bound)
+            taken = step(train, stage, position, speed, FULL_POWER, stage.bound)
             if taken.duration == math.inf:
                 return points[:count]
-            position, speed, time = taken.position, taken.speed, time + taken.duration
-            points = record(points, count, taken, time, potential_in(stage, position), -1)
-            count += 1
+            if count == len(points):
+                points = grown(points)
+            record(points[count], points[count - 1], stage, taken, FULL_POWER)
+            position, speed, count = taken.position, taken.speed, count + 1
     return points[:count]
 
 
-@kernel
-def _first_at(values: Records, value: float) -> int:
+@inner
+def first_at(values: Records, value: float) -> int:
+    """The index of the first of some rising values that is at least `value`."""
     low, high = 0, len(values)
     while low < high:
         middle = (low + high) // 2
@@ -71,8 +92,8 @@ def _first_at(values: Records, value: float) -> int:
 
 @kernel
 def speed_at(points: Records, position: float) -> float:
-    index = _first_at(points["position"], position)
-    if index in (0, len(points)):
+    index = first_at(points.position, position)
+    if index == 0 or index == len(points):
         return float(points[min(index, len(points) - 1)].speed)
     before, after = points[index - 1], points[index]
     share = (position - before.position) / (after.position - before.position)
@@ -82,9 +103,9 @@ def speed_at(points: Records, position: float) -> float:
 @kernel
 def time_at(points: Records, position: float) -> float:
     """When the front first reaches a position. Beyond the last point the speed stays as it is."""
-    index = _first_at(points["position"], position)
-    if index == 0:
-        return float(points[0].time)
+    index = first_at(points.position, position)
+    if index == 0 or (index < len(points) and points[index].position == position):
+        return float(points[index].time)
     before = points[index - 1]
     mean_speed = (before.speed + speed_at(points, position)) / 2
     if mean_speed == 0:
@@ -93,12 +114,19 @@ def time_at(points: Records, position: float) -> float:
 
 
 @kernel
-def reach_time(points: Records, stages: Records, halt: float) -> float:
-    """The last moment at which the train could start to brake and still stop at `halt`."""
-    reach = potential(stages, halt)
-    index = _first_at(points["reach"], reach)
-    if index in (0, len(points)):
-        return math.inf if index else float(points[0].time)
+def braking_point(points: Records, stages: Records, halt: float) -> float:
+    """The last position from which the train could stop at `halt`; infinite if it always can."""
+    reach = potential(stages, halt) - 1e-4
+    index = first_at(points.reach, reach)
+    if index == 0 or index == len(points):
+        return math.inf if index else float(points[0].position)
     before, after = points[index - 1], points[index]
     share = (reach - before.reach) / (after.reach - before.reach)
-    return time_at(points, before.position + max(share * (after.position - before.position), 1e-6))
+    return float(before.position + max(share * (after.position - before.position), 1e-6))
+
+
+@kernel
+def reach_time(points: Records, stages: Records, halt: float) -> float:
+    """The last moment at which the train could start to brake and still stop at `halt`."""
+    position = braking_point(points, stages, halt)
+    return math.inf if position == math.inf else time_at(points, position)

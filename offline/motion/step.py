@@ -1,25 +1,39 @@
 """One step of a train along its course.
 
 With e = v^2/2, the motion is de/dx = (force - resistance - drag) / inertia. A step integrates this
-by the midpoint rule and counts as uniformly accelerated. It ends where the stage does, where the
-train meets the limit or a braking curve, or where e has changed by a tenth.
+by the midpoint rule and counts as uniformly accelerated. It ends where the stage or the order
+does, where the regime changes, or where e has changed by a sixth.
 """
 
 import math
 from typing import NamedTuple
 
-from offline.kernel import Record, kernel
-from offline.motion.course import potential_in
-from offline.motion.train import Train, resistance, traction
+from offline.kernel import Record, inner, kernel
+from offline.motion.course import MAX_STAGE_M, potential_in
+from offline.motion.train import TRUE_DEVIATION, Train, resistance, traction
 
-# Regimes. The first three can be commanded; braking follows from limits and curves.
 ACCELERATE, HOLD, COAST, BRAKE, STOP = range(5)
+REGIMES = ("accelerate", "hold", "coast", "brake", "stop")
 
-_ENERGY_STEP = 0.1
+_ENERGY_STEP = 1 / 6
 _STABLE_STEP = 0.5
 """Traction that falls with speed makes the motion stiff: a step stays under this x e / (F/m)."""
 _MIN_STEP_M = 1.0
 _ROUNDING = 1e-6
+
+
+class Order(NamedTuple):
+    """How to drive as far as `until`: full traction below `cruise`, none above, brakes above `cap`.
+
+    Limits and braking curves hold as well.
+    """
+
+    cruise: float
+    cap: float
+    until: float
+
+
+FULL_POWER = Order(math.inf, math.inf, math.inf)
 
 
 class Step(NamedTuple):
@@ -30,77 +44,85 @@ class Step(NamedTuple):
     duration: float
     work: float
     regime: int
-    """What the train really did, which limits and curves may have made of the command."""
+    aim: float
+    """The speed that the regime leads to, or holds, if it goes on."""
 
 
 @kernel
 def step(
-    train: Train,
-    stage: Record,
-    position: float,
-    speed: float,
-    command: int,
-    limit: float,
-    bound: float,
+    train: Train, stage: Record, position: float, speed: float, order: Order, bound: float
 ) -> Step:
-    """Drive on under `command`, below `limit` and with a reach of at most `bound`."""
-    energy, top = speed * speed / 2, limit * limit / 2
-    room = bound - potential_in(stage, position) - energy
-    if room <= _ROUNDING:
-        return _uniform(stage, position, speed, energy / stage.braking, -stage.braking, 0.0, BRAKE)
-    if energy > top + _ROUNDING:
-        length = (energy - top) / stage.braking
-        return _uniform(stage, position, speed, length, -stage.braking, 0.0, BRAKE)
+    """Drive on under an order, with a reach of at most `bound`."""
+    limit = min(stage.limit, order.cap)
+    aim = min(max(order.cruise, stage.floor), limit)
+    energy, top, wanted = speed * speed / 2, limit * limit / 2, aim * aim / 2
+    end = min(stage.end, order.until)
+    length, room = end - position, bound - potential_in(stage, position) - energy
+    if room <= _ROUNDING or energy > top + _ROUNDING:
+        aim = 0.0 if room <= _ROUNDING else limit
+        length = min(length, (energy - aim * aim / 2) / stage.braking)
+        return _uniform(position, end, speed, length, -stage.braking, 0.0, BRAKE, aim)
 
-    length = stage.end - position
-    force, rate = _drive(train, stage, speed, command)
-    if rate >= 0 and energy >= top - _ROUNDING:
-        command = HOLD
-        force, rate = _drive(train, stage, speed, HOLD)
-    if rate != 0:
-        quickest = max(abs(rate) / _ENERGY_STEP, force / train.inertia / _STABLE_STEP)
-        length = min(length, max(_MIN_STEP_M, energy / quickest))
-        halfway = min(max(energy + rate * length / 2, 0.0), top)
-        force, rate = _drive(train, stage, math.sqrt(2 * halfway), command)
-    if rate > 0 and energy < top - _ROUNDING:
-        length = min(length, (top - energy) / rate)
-    elif rate > 0:
-        rate = 0.0
-    elif rate < 0:
-        length = min(length, energy / -rate)
-    if rate + stage.braking > 0:
-        length = min(length, room / (rate + stage.braking))
-    return _uniform(stage, position, speed, length, rate, force, command)
-
-
-@kernel
-def _drive(train: Train, stage: Record, speed: float, command: int) -> tuple[float, float]:
-    """Traction and acceleration. Holding a speed on a descent uses the brakes."""
     against = resistance(train, speed) + stage.drag
-    force = 0.0 if command == COAST else traction(train, speed)
-    if command == HOLD and against <= force:
-        return max(against, 0.0), 0.0
+    below, above = energy < wanted - _ROUNDING, energy > wanted + _ROUNDING
+    if below or (not above and against > traction(train, speed)):
+        regime, low, high = ACCELERATE, 0.0, wanted
+    elif against < 0 and energy >= top - _ROUNDING:
+        regime, low, high, aim = HOLD, top, top, limit
+    elif above or against < 0:
+        regime, low, high = COAST, wanted, top
+    else:
+        regime, low, high = HOLD, wanted, wanted
+
+    force, rate = max(against, 0.0), 0.0
+    if regime != HOLD:
+        force, first = _drive(train, stage, speed, regime)
+        quickest = max(abs(first) * (1 / _ENERGY_STEP), force / (train.inertia * _STABLE_STEP))
+        if quickest * length > energy:
+            length = min(length, max(_MIN_STEP_M, energy / quickest))
+        final = min(max(energy + first * length, low), high)
+        force, rate = _drive(train, stage, math.sqrt(energy + final), regime)
+        if rate * first <= 0:  # The forces balance on the way.
+            rate = 0.0
+        elif not low <= energy + rate * length <= high:
+            length = min(length, ((high if rate > 0 else low) - energy) / rate)
+    if (rate + stage.braking) * length > room:
+        length = room / (rate + stage.braking)
+    return _uniform(position, end, speed, length, rate, force, regime, aim)
+
+
+@inner
+def _drive(train: Train, stage: Record, speed: float, regime: int) -> tuple[float, float]:
+    """Traction and acceleration, at full power or coasting."""
+    against = resistance(train, speed) + stage.drag
+    force = 0.0
+    if regime == ACCELERATE:
+        force = min(
+            traction(train, speed), max(against + train.inertia * train.max_acceleration, 0)
+        )
     return force, (force - against) / train.inertia
 
 
-@kernel
+@inner
 def _uniform(
-    stage: Record,
     position: float,
+    end: float,
     speed: float,
     length: float,
     rate: float,
     force: float,
     regime: int,
+    aim: float,
 ) -> Step:
-    end = position + length
-    if end > stage.end - 100 * _ROUNDING:
-        end, length = stage.end, min(length, stage.end - position)
     energy = speed * speed / 2 + rate * length
     final = math.sqrt(2 * energy) if energy > 10 * _ROUNDING or rate > 0 else 0.0
+    arrives = position + length > end - 100 * _ROUNDING
     if speed + final == 0:
-        return Step(end, 0.0, math.inf if end == position else 0.0, 0.0, STOP)
-    return Step(end, final, 2 * length / (speed + final), force * length, regime)
+        if end - position < 100 * _ROUNDING:
+            return Step(end, 0.0, 0.0, 0.0, regime, aim)
+        return Step(position, 0.0, math.inf, 0.0, STOP, 0.0)
+    duration = 2 * length / (speed + final)
+    return Step(end if arrives else position + length, final, duration, force * length, regime, aim)
 
 
 @kernel
@@ -111,4 +133,33 @@ def cut_short(taken: Step, position: float, speed: float, duration: float) -> St
     final = speed + (taken.speed - speed) * duration / taken.duration
     share = (speed + final) * duration / ((speed + taken.speed) * taken.duration)
     end = position + share * (taken.position - position)
-    return Step(end, final, duration, share * taken.work, taken.regime)
+    if taken.position - end < 100 * _ROUNDING < taken.position - position:
+        return taken
+    return Step(end, final, duration, share * taken.work, taken.regime, taken.aim)
+
+
+@inner
+def disturbance(train: Train, speed: float, regime: int) -> float:
+    """The variance that a metre adds to v^2/2. Disturbances are drawn anew for every stage."""
+    spread = 0.0
+    if regime == ACCELERATE:
+        by_force = train.force * speed <= train.power
+        spread = train.force_spread if by_force else train.power_spread / speed
+    variance = spread**2 + train.resistance_spread**2
+    return float(MAX_STAGE_M * variance * (TRUE_DEVIATION / train.inertia) ** 2)
+
+
+@inner
+def standing(position: float, duration: float) -> Step:
+    return Step(position, 0.0, duration, 0.0, STOP, 0.0)
+
+
+@inner
+def cross(train: Train, stage: Record, position: float, speed: float, order: Order) -> Step:
+    """All the rest of a stage under one order, with the regime of its last step."""
+    taken = Step(position, speed, 0.0, 0.0, STOP, 0.0)
+    duration = work = 0.0
+    while taken.position < stage.end and duration < math.inf:
+        taken = step(train, stage, taken.position, taken.speed, order, stage.bound)
+        duration, work = duration + taken.duration, work + taken.work
+    return Step(taken.position, taken.speed, duration, work, taken.regime, taken.aim)

@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 
-from offline.kernel import Record, Records, kernel
+from offline.kernel import Record, Records, inner, kernel
 from offline.railway import StockSpec
 from offline.units import KILO, KMH
 
 _CURVE_POINTS = 602
 """The tractive-effort curve is kept at every km/h, up to the highest speed that a file allows."""
+DEVIATION_LIMIT = 2.0
+"""A disturbance is normal, and cut off this many of its stated spreads from its mean."""
+TRUE_DEVIATION = 0.8796
+"""The standard deviation that is left after the cut, in spreads."""
 
 TRAIN = np.dtype(
     [
@@ -17,12 +21,15 @@ TRAIN = np.dtype(
         ("inertia", "f8"),  # mass plus the equivalent of the rotating parts
         ("length", "f8"),
         ("max_speed", "f8"),
-        ("braking", "f8"),  # service deceleration on level track
+        ("max_acceleration", "f8"),
+        ("braking", "f8"),  # service deceleration
+        ("brake_force", "f8"),  # zero if unknown
+        ("force", "f8"),  # traction is at most force x effort(v), and power / v
         ("power", "f8"),
         ("a", "f8"),  # resistance is a + b v + c v^2
         ("b", "f8"),
         ("c", "f8"),
-        ("force_spread", "f8"),  # standard deviations
+        ("force_spread", "f8"),
         ("power_spread", "f8"),
         ("resistance_spread", "f8"),
         ("effort", "f8", (_CURVE_POINTS,)),
@@ -39,25 +46,30 @@ _C_KN_PER_KMH2_M = 3e-6
 
 
 def train_from(stock: StockSpec) -> Train:
+    """The train to be expected: that of the file, with the mean of its disturbances."""
     if stock.resistance is None:
         a, b = _A_KN_PER_T * stock.mass_t, _B_KN_PER_KMH_T * stock.mass_t
         c = _C_NOSE_KN_PER_KMH2 + _C_KN_PER_KMH2_M * stock.length_m
     else:
         a, b, c = stock.resistance.model_dump().values()
+    effort, noise = _effort_kn(stock), stock.uncertainty
     fields = (
         stock.mass_t * KILO,
         stock.mass_t * KILO * stock.rotating_mass_factor,
         stock.length_m,
         stock.max_speed_kmh * KMH,
+        stock.max_acceleration_mps2 or math.inf,
         stock.braking_mps2,
-        (stock.max_power_kw or math.inf) * KILO,
-        a * KILO,
+        (stock.max_brake_force_kn or 0) * KILO,
+        (effort.max() + noise.mean_force_kn) * KILO,
+        ((stock.max_power_kw or math.inf) + noise.mean_power_kw) * KILO,
+        (a + noise.mean_resistance_kn) * KILO,
         b * KILO / KMH,
         c * KILO / KMH**2,
-        stock.uncertainty.force_kn * KILO,
-        stock.uncertainty.power_kw * KILO,
-        stock.uncertainty.resistance_kn * KILO,
-        _effort_kn(stock) * KILO,
+        noise.force_kn * KILO,
+        noise.power_kw * KILO,
+        noise.resistance_kn * KILO,
+        effort / effort.max(),
     )
     return np.array([fields], dtype=TRAIN)[0]
 
@@ -74,28 +86,29 @@ def _effort_kn(stock: StockSpec) -> Records:
     return effort
 
 
-def disturbed(train: Train, force: float, power: float, resistance: float) -> Train:
-    """The train with each of three quantities off by so many of its standard deviations."""
-    other = train.copy()
-    other["effort"] = np.maximum(train["effort"] + force * train["force_spread"], 0)
-    other["power"] += power * train["power_spread"]
-    other["a"] += resistance * train["resistance_spread"]
-    return other
-
-
 def peak_power(train: Train) -> float:
     speeds = np.arange(1, train["max_speed"] / KMH + 1) * KMH
-    return float(min(train["power"], np.max(speeds * train["effort"][1 : len(speeds) + 1])))
+    curve = train["force"] * np.max(speeds * train["effort"][1 : len(speeds) + 1])
+    return float(min(train["power"], curve))
+
+
+@kernel
+def disturb(train: Train, mean: Train, force: float, power: float, resistance: float) -> None:
+    """Make `train` the train `mean`, with each of three quantities off by so many spreads."""
+    train.force = mean.force + force * mean.force_spread
+    train.power = mean.power + power * mean.power_spread
+    train.a = mean.a + resistance * mean.resistance_spread
 
 
 @kernel
 def traction(train: Train, speed: float) -> float:
-    place = min(speed / KMH, _CURVE_POINTS - 2)
+    place = min(speed * (1 / KMH), _CURVE_POINTS - 2)
     below = int(place)
-    effort = train.effort[below] + (place - below) * (train.effort[below + 1] - train.effort[below])
-    return float(effort if effort * speed <= train.power else train.power / speed)
+    share = train.effort[below] + (place - below) * (train.effort[below + 1] - train.effort[below])
+    force = train.force * share
+    return float(force if force * speed <= train.power else train.power / speed)
 
 
-@kernel
+@inner
 def resistance(train: Train, speed: float) -> float:
     return float(train.a + speed * (train.b + speed * train.c))

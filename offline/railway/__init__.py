@@ -3,13 +3,14 @@
 from offline.railway.document import Document, Problem
 from offline.railway.network import Block, Merge, Network, Route
 from offline.railway.reader import Railway, parse_railway, read_railway
-from offline.railway.schema import JunctionSpec, StockSpec, TrackSpec
+from offline.railway.schema import DrivingSpec, JunctionSpec, StockSpec, TrackSpec
 from offline.railway.timetable import Call, Run, Service, Timetable, clock_text
 
 __all__ = [
     "Block",
     "Call",
     "Document",
+    "DrivingSpec",
     "JunctionSpec",
     "Merge",
     "Network",

@@ -1,5 +1,6 @@
 """The keys of the railway file, in the file's own units. docs/railway-file.md explains them."""
 
+import math
 import re
 from itertools import pairwise
 from typing import Annotated, Self, TypeAlias
@@ -72,7 +73,7 @@ def _radius(radius_m: float) -> float:
 Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=100)]
 ClockTime: TypeAlias = Annotated[int, BeforeValidator(_seconds_after_midnight)]
 Offset: TypeAlias = NonNegativeFloat
-Speed: TypeAlias = Annotated[float, Field(ge=5, le=600)]
+Speed: TypeAlias = Annotated[float, Field(ge=1, le=600)]
 Gradient: TypeAlias = Annotated[float, Field(ge=-200, le=200)]
 Radius: TypeAlias = Annotated[float, AfterValidator(_radius)]
 Seconds: TypeAlias = Annotated[float, Field(ge=0, le=2 * HOUR)]
@@ -103,6 +104,16 @@ class UncertaintySpec(Spec):
     force_kn: NonNegativeFloat = 0
     power_kw: NonNegativeFloat = 0
     resistance_kn: NonNegativeFloat = 0
+    mean_force_kn: float = 0
+    mean_power_kw: float = 0
+    mean_resistance_kn: float = 0
+
+
+class SupplySpec(Spec):
+    traction_efficiency: float = Field(gt=0, le=1)
+    regeneration_efficiency: float = Field(default=0, ge=0, le=1)
+    max_regenerative_force_kn: NonNegativeFloat | None = None
+    max_regenerative_power_kw: NonNegativeFloat | None = None
 
 
 class StockSpec(Spec):
@@ -110,6 +121,8 @@ class StockSpec(Spec):
     length_m: float = Field(ge=0, le=10_000)
     max_speed_kmh: Speed
     braking_mps2: float = Field(ge=0.05, le=5)
+    max_brake_force_kn: PositiveFloat | None = None
+    max_acceleration_mps2: float | None = Field(default=None, ge=0.01, le=5)
     max_force_kn: float | None = Field(default=None, gt=0, le=20_000)
     max_power_kw: float | None = Field(default=None, gt=0, le=100_000)
     tractive_effort_kn: (
@@ -118,14 +131,19 @@ class StockSpec(Spec):
     rotating_mass_factor: float = Field(default=1.06, ge=1, le=2)
     resistance: ResistanceSpec | None = None
     uncertainty: UncertaintySpec = UncertaintySpec()
+    supply: SupplySpec | None = None
     priority: float = Field(default=1, ge=0.01, le=100)
 
     @model_validator(mode="after")
     def _has_traction(self) -> Self:
         if self.max_force_kn is None and self.tractive_effort_kn is None:
             raise ValueError("no traction; give max_force_kn or tractive_effort_kn")
-        if self.uncertainty.power_kw >= (self.max_power_kw or float("inf")):
-            raise ValueError("uncertainty.power_kw must be less than max_power_kw")
+        curve = max((force for _, force in self.tractive_effort_kn or []), default=math.inf)
+        noise = self.uncertainty
+        if min(curve, self.max_force_kn or math.inf) + noise.mean_force_kn <= 2 * noise.force_kn:
+            raise ValueError("no force is left at twice its uncertainty below the mean")
+        if (self.max_power_kw or math.inf) + noise.mean_power_kw <= 2 * noise.power_kw:
+            raise ValueError("no power is left at twice its uncertainty below the mean")
         return self
 
 
@@ -148,12 +166,18 @@ class CallSpec(Spec):
     passes: ClockTime | None = Field(default=None, alias="pass")
     min_dwell_s: Seconds = 30
     tolerance_s: Seconds = 60
+    min_speed_kmh: Speed | None = None
+    max_speed_kmh: Speed | None = None
 
     @model_validator(mode="after")
     def _stops_or_passes(self) -> Self:
         stops = self.arrive is not None or self.depart is not None
         if stops == (self.passes is not None):
             raise ValueError("give `arrive`, `depart` or both for a stop, or else `pass` alone")
+        if stops and (self.min_speed_kmh or self.max_speed_kmh):
+            raise ValueError("a stop has no speed; give speeds with `pass`")
+        if (self.min_speed_kmh or 0) > (self.max_speed_kmh or math.inf):
+            raise ValueError("min_speed_kmh is above max_speed_kmh")
         return self
 
 
@@ -187,6 +211,12 @@ class JunctionSpec(Spec):
     stock: dict[Name, JunctionStockSpec] = {}
 
 
+class DrivingSpec(Spec):
+    punctuality: float = Field(default=0.99, ge=0.5, le=0.9999)
+    reaction_s: float = Field(default=4, ge=0, le=30)
+    speed_tolerance_kmh: float = Field(default=3, ge=0, le=10)
+
+
 class RailwaySpec(Spec):
     format: Annotated[int, AfterValidator(_known_format)]
     name: Name
@@ -196,3 +226,4 @@ class RailwaySpec(Spec):
     routes: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(min_length=1)
     services: list[ServiceSpec] = []
     junctions: dict[Name, JunctionSpec] = {}
+    driving: DrivingSpec = DrivingSpec()

@@ -1,8 +1,10 @@
 """Services, their calls, and the runs that they make each day."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,7 +12,10 @@ import numpy as np
 from offline.railway.document import Key, Problem, suggestion
 from offline.railway.network import Network, Route
 from offline.railway.schema import CallSpec, RailwaySpec, ServiceSpec
-from offline.units import DAY, HOUR, MINUTE
+from offline.units import DAY, HOUR, KMH, MINUTE
+
+Place: TypeAlias = Callable[[Route], float | None]
+"""Gives a place's position on a route; None if it is not on it."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,8 @@ class Call:
     min_dwell: float
     tolerance: float
     """How far either side of its time the train may pass. Zero at a stop."""
+    speeds: tuple[float, float] | None
+    """The least and the highest speed at which it may pass."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +84,16 @@ class Timetable:
             else:
                 self._add(_service(key, entry, network.routes[entry.route]))
 
-    def run(self, run_id: str, position: float, t: float) -> Run | None:
-        """The run with this id, on the day that best fits a report from `position` at `t`."""
+    def run(self, run_id: str, place: Place, t: float) -> Run | None:
+        """The run with this id, on the day that best fits a report from a place at `t`."""
         found = self._by_run.get(run_id)
-        return None if found is None else self._nearest([found], position, t)
+        return None if found is None else self._nearest([found], place, t)
 
-    def run_of(self, service_id: str, position: float, t: float) -> Run | None:
-        """The run of a service that is due at `position` nearest to `t`."""
-        found = self._by_service.get(service_id)
-        return None if found is None else self._nearest(found, position, t)
+    def run_of(self, service_id: str, place: Place, t: float) -> Run | None:
+        """The run of a service that is due at a place nearest to `t`."""
+        found = self._by_service.get(service_id, [])
+        passing = [entry for entry in found if place(entry[0].route) is not None]
+        return self._nearest(passing or found, place, t) if found else None
 
     def runs(self, start: float, end: float) -> list[Run]:
         """All runs that are planned to begin from `start` until before `end`, in that order."""
@@ -94,11 +102,11 @@ class Timetable:
         runs = [self._on(day, *entry) for day in days for entry in self._by_run.values()]
         return sorted((run for run in runs if start <= run.start < end), key=lambda run: run.start)
 
-    def _nearest(self, entries: Iterable[tuple[Service, int]], position: float, t: float) -> Run:
+    def _nearest(self, entries: Iterable[tuple[Service, int]], place: Place, t: float) -> Run:
         began: dict[Service, float] = {}
         for service, _ in entries:
             if service not in began:
-                began[service] = t - service.planned_at(position)
+                began[service] = t - service.planned_at(place(service.route) or 0.0)
         local = {service: datetime.fromtimestamp(at, self.zone) for service, at in began.items()}
 
         def lateness(entry: tuple[Service, int]) -> float:
@@ -143,6 +151,7 @@ def _service(key: Key, spec: ServiceSpec, route: Route) -> Service:
             depart=depart - first,
             min_dwell=min(call.min_dwell_s, depart - arrive),
             tolerance=0 if call.passes is None else call.tolerance_s,
+            speeds=_speeds(call),
         )
         for call, (arrive, depart) in zip(spec.calls, times, strict=True)
     )
@@ -153,6 +162,12 @@ def _service(key: Key, spec: ServiceSpec, route: Route) -> Service:
     return Service(
         spec.id, key, spec.stock, route, calls, departures, spec.mean_entry_delay_s, spec.share
     )
+
+
+def _speeds(call: CallSpec) -> tuple[float, float] | None:
+    if call.min_speed_kmh or call.max_speed_kmh:
+        return (call.min_speed_kmh or 0) * KMH, (call.max_speed_kmh or math.inf) * KMH
+    return None
 
 
 def _times(call: CallSpec) -> tuple[float, float]:
