@@ -1,0 +1,41 @@
+"""Energy-saving driving: priced policies, and the advice that keeps a train's windows."""
+
+from offline.driving.cue import Cue, Phase
+from offline.driving.guidance import Guidance, Memory, guide, new_memory
+from offline.driving.plan import NO_ORDERS, order_at, orders_of, soonest
+from offline.driving.policies import (
+    NO_POLICIES,
+    SPEED_STEP,
+    Policies,
+    likely_trains,
+    policies_from,
+    speed_grid,
+    sweep,
+)
+from offline.driving.task import Driver, Kind, State, Task, Window, pack
+
+__all__ = [
+    "NO_ORDERS",
+    "NO_POLICIES",
+    "SPEED_STEP",
+    "Cue",
+    "Driver",
+    "Guidance",
+    "Kind",
+    "Memory",
+    "Phase",
+    "Policies",
+    "State",
+    "Task",
+    "Window",
+    "guide",
+    "likely_trains",
+    "new_memory",
+    "order_at",
+    "orders_of",
+    "pack",
+    "policies_from",
+    "soonest",
+    "speed_grid",
+    "sweep",
+]

@@ -1,0 +1,202 @@
+"""Finds the orders that keep a train's windows on the least energy.
+
+Deadlines choose the level: the lowest whose policy meets them all. The time that is then left is
+spent by coasting sooner or by easing to the level below, at a point inside a stage. If the train
+would be too early somewhere, a pace holds it back, and ends just in time. A standing train with
+more time than the lowest level needs waits where it is.
+"""
+
+import math
+from typing import NamedTuple
+
+from offline.driving.fit import Fit, Slack, fit, timings
+from offline.driving.plan import (
+    Style,
+    orders_of,
+    try_orders,
+    try_style,
+)
+from offline.driving.policies import SPEED_STEP
+from offline.driving.task import Kind, State, Task
+from offline.driving.trim import CLOSE_ENOUGH, trim
+from offline.kernel import Records, inner
+from offline.motion import stage_at
+
+_LOWEST_PACE = 6
+"""In steps: 30 km/h. A train that is too early even at this pace stops at the signal."""
+_LOOK_PAST_S = 30.0
+"""A trial of a pace ends this long after the last window opens: more than any margin."""
+_HALVINGS = 14
+_GRACE = 1 / 8
+"""Of the reaction time. A deadline out of reach is not chased for less gain than this."""
+
+
+class Choice(NamedTuple):
+    level: int
+    orders: Records
+    leaves: float
+    """When a standing train should set out."""
+    paced_for: int
+    """The index of the window that holds the train back, or -1."""
+
+
+@inner
+def choose(task: Task, state: State, level: int, command: int) -> Choice:
+    """The search starts from `level`. `command` is the one in force."""
+    level = min(level, len(task.policies.levels))
+    style = Style(level, command, math.inf, math.inf, -math.inf, -math.inf, False)
+    style, reachable, found = _cheapest(task, state, style)
+    if style.level == 0 and state.speed == 0 and 0 < found.late.seconds < math.inf:
+        leaves = max(state.ready, state.time) + found.late.seconds * (1 - 1e-9)
+        state = State(state.position, state.time, state.speed, leaves, False)
+        found = _trial(task, state, style, math.inf)
+    paced_for = -1
+    for _ in range(2):
+        if not _needs_pace(task.windows, found) and paced_for < 0:
+            break
+        paced, paced_for = _paced(task, state, style)
+        style, reachable, found = _cheapest(task, state, paced)
+        if style.level == paced.level:
+            break
+    points = try_style(task, state, style, math.inf)
+    orders = orders_of(points)
+    if CLOSE_ENOUGH * found.late.margin < found.late.seconds < math.inf:
+        relaxed = Task(task.train, task.stages, task.policies, reachable, task.driver)
+        orders = _spent(relaxed, state, style, points, found.late)
+    return Choice(style.level, orders, state.ready, paced_for)
+
+
+@inner
+def _spent(task: Task, state: State, style: Style, points: Records, late: Slack) -> Records:
+    """The cheaper of the two ways to spend the time that a style leaves over."""
+    orders, trimmed = orders_of(points), orders_of(points)
+    if style.level > 0:
+        eased = _eased(task, state, style, task.windows[late.window].position)
+        orders = orders_of(try_style(task, state, eased, math.inf))
+    works = trim(task, state, trimmed, points, late)
+    return (
+        trimmed if works and _cost(task, state, trimmed) <= _cost(task, state, orders) else orders
+    )
+
+
+@inner
+def _cost(task: Task, state: State, orders: Records) -> float:
+    """The work less the energy left at the end, with the cost of each change of order."""
+    _, _, grid, rows = task.policies
+    last = try_orders(task, state, orders)[-1]
+    change = rows[stage_at(grid, state.position)].change if len(rows) else 0.0
+    return float(last.work - task.train.inertia * last.speed**2 / 2 + change * len(orders))
+
+
+@inner
+def _trial(task: Task, state: State, style: Style, horizon: float) -> Fit:
+    return fit(task, try_style(task, state, style, horizon))
+
+
+@inner
+def _at_level(style: Style, level: int, eases_at: float) -> Style:
+    _, command, _, pace, paced_until, paced_to, brakes = style
+    return Style(level, command, eases_at, pace, paced_until, paced_to, brakes)
+
+
+@inner
+def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, Fit]:
+    """The style at the lowest level that is on time, the windows that it keeps, and its fit.
+
+    A deadline that is out of reach is moved to the nearest time within.
+    """
+    low, high = -1, len(task.policies.levels)
+    points = try_style(task, state, _at_level(style, high, math.inf), math.inf)
+    soonest, windows = timings(task, points), task.windows.copy()
+    for index in range(len(soonest)):
+        timing = soonest[index]
+        nearest = timing.time + timing.margin + timing.waited + _GRACE * task.driver.reaction + 1e-6
+        if nearest > windows[index].latest:
+            windows[index].earliest += nearest - windows[index].latest
+            windows[index].latest = nearest
+    task = Task(task.train, task.stages, task.policies, windows, task.driver)
+    best = fit(task, points)
+    level, stride = min(style.level, high - 1), 1
+    while high - low > 1 and best.late.seconds < math.inf:
+        found = _trial(task, state, _at_level(style, level, math.inf), math.inf)
+        if 0 <= found.late.seconds < math.inf:
+            high, best, level = level, found, max(level - stride, (low + level) // 2)
+        else:
+            low, level = level, min(level + stride, (level + high) // 2)
+        stride *= 2
+    return _at_level(style, high, math.inf), windows, best
+
+
+@inner
+def _eased(task: Task, state: State, style: Style, deadline_at: float) -> Style:
+    low, high = state.position, deadline_at
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        late = _trial(task, state, _at_level(style, style.level, middle), math.inf).late
+        if not 0 <= late.seconds < math.inf:
+            low = middle
+            continue
+        high = middle
+        if late.seconds <= CLOSE_ENOUGH * late.margin:
+            break
+    return _at_level(style, style.level, high)
+
+
+@inner
+def _needs_pace(windows: Records, found: Fit) -> bool:
+    """Beyond the deadline that sets the level, a lower level will do; a signal cannot wait."""
+    missed = found.early.first_missed
+    if missed == len(windows):
+        return False
+    return bool(missed <= found.late.window or windows[missed].kind == Kind.SIGNAL.value)
+
+
+@inner
+def _paced(task: Task, state: State, free: Style) -> tuple[Style, int]:
+    """The highest and shortest pace that is early nowhere, and the window that binds it."""
+    windows, none = task.windows, len(task.windows)
+    horizon = state.time
+    for window in windows:
+        if window.kind != Kind.HALT.value:
+            horizon = max(horizon, window.earliest + _LOOK_PAST_S)
+        if window.kind == Kind.STOP.value:
+            break
+
+    def paced(steps: int, until: float, brakes: bool, to: float) -> Style:
+        return Style(free.level, free.command, math.inf, steps * SPEED_STEP, until, to, brakes)
+
+    def too_fast(found: Fit) -> int:
+        """The window that it is early for, unless it is late for a nearer one; else `none`."""
+        missed = found.early.first_missed
+        if missed < none and windows[missed].kind == Kind.SIGNAL.value:
+            return missed
+        return missed if missed <= found.late.first_missed else none
+
+    low, high = _LOWEST_PACE, math.ceil(task.train.max_speed / SPEED_STEP) + 1
+    binding = too_fast(_trial(task, state, paced(high, -math.inf, False, 0.0), horizon))
+    if binding == none:
+        return paced(high, -math.inf, False, 0.0), -1
+    coasting = _trial(task, state, paced(low, horizon, False, 0.0), horizon)
+    brakes = too_fast(coasting) < none and coasting.early.seconds < -coasting.early.margin / 2
+    while high - low > 1:
+        middle = (low + high) // 2
+        missed = too_fast(_trial(task, state, paced(middle, horizon, brakes, 0.0), horizon))
+        if missed == none:
+            low = middle
+        else:
+            high, binding = middle, missed
+
+    # Towards a signal the train gathers speed again; towards a timing point it only eases up.
+    window = windows[binding]
+    to = 0.0 if window.kind == Kind.SIGNAL.value else window.position
+    short, long = state.time, window.earliest + 2
+    for _ in range(_HALVINGS):
+        moment = (short + long) / 2
+        early = _trial(task, state, paced(low, moment, brakes, to), horizon).early
+        if early.first_missed <= binding:
+            short = moment
+            continue
+        long = moment
+        if early.window == binding and 0 <= early.seconds <= early.margin / 2:
+            break
+    return paced(low, long, brakes, to), binding

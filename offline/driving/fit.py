@@ -1,0 +1,137 @@
+"""How well a run keeps its windows as far as the next stop, with a margin for what is uncertain.
+
+The margin is a number of standard deviations of the time at a window. The variance is carried
+along the run, linearised. An error d in v^2/2 costs d dt / v^2 seconds. It grows with the
+disturbances of the train, is set by the driver's tolerance while a speed is held, and vanishes on a
+braking curve. Where the train runs below the top speed, later advice can make up for a loss, and
+the variance shrinks.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from offline.driving.task import Kind, Task
+from offline.kernel import Floats, Records, inner
+from offline.motion import (
+    ACCELERATE,
+    BRAKE,
+    HOLD,
+    braking_point,
+    disturbance,
+    first_at,
+    time_at,
+)
+
+_LEAST_MARGIN_S = 0.02
+"""For rounding: two integrations of one run differ by about half of this."""
+_LEAST_SIGNAL_MARGIN_S = 2.0
+_RECOVERY = 0.05
+"""The share of what the top speed would gain that advice counts on, to make up a loss."""
+_PATIENCE = 0.015
+"""Of the time to go. Making up a drift of this size later costs almost no energy."""
+
+_TIMING = np.dtype(
+    [
+        ("time", "f8"),  # at a signal: when the train needs it clear
+        ("margin", "f8"),
+        ("waited", "f8"),  # what pacing for earlier windows will yet add
+        ("gain", "f8"),  # what the top speed would gain on the way there
+    ]
+)
+
+
+class Slack(NamedTuple):
+    """Time in hand, beyond the margin, at the tightest window. Infinite if there is none."""
+
+    seconds: float
+    margin: float
+    patience: float
+    """How many seconds of drift later advice could still make up with ease."""
+    window: int
+    first_missed: int
+    """The first window with less than nothing in hand; the number of windows if there is none."""
+
+
+class Fit(NamedTuple):
+    late: Slack
+    """Against being late."""
+    early: Slack
+
+
+@inner
+def fit(task: Task, points: Records) -> Fit:
+    windows = task.windows
+    times = timings(task, points)
+    late = early = Slack(math.inf, 0.0, 0.0, len(windows), len(windows))
+    for index in range(len(times)):
+        window, timing = windows[index], times[index]
+        patience = _PATIENCE * (timing.time - points[0].time)
+        seconds = window.latest - timing.time - timing.waited - timing.margin
+        late = _tighter(late, seconds, timing.margin, min(patience, _RECOVERY * timing.gain), index)
+        if window.kind != Kind.HALT.value:
+            # A train can always slow down, so only the last moments need a margin.
+            margin = min(timing.margin, _LEAST_SIGNAL_MARGIN_S + task.driver.reaction)
+            early = _tighter(early, timing.time - margin - window.earliest, margin, patience, index)
+    return Fit(late, early)
+
+
+@inner
+def _tighter(slack: Slack, seconds: float, margin: float, patience: float, index: int) -> Slack:
+    missed = min(slack.first_missed, index) if seconds < 0 else slack.first_missed
+    if seconds < slack.seconds:
+        return Slack(seconds, margin, patience, index, missed)
+    return Slack(slack.seconds, slack.margin, slack.patience, slack.window, missed)
+
+
+@inner
+def timings(task: Task, points: Records) -> Records:
+    """One for each window up to the next stop. Its time is NaN if the run ends before it."""
+    windows, doubts = task.windows, _doubts(task, points)
+    times, waited = np.empty(len(windows), _TIMING), 0.0
+    for index in range(len(windows)):
+        window, timing = windows[index], times[index]
+        position, margin = window.position, _LEAST_MARGIN_S
+        if window.kind >= Kind.SIGNAL.value:
+            position = braking_point(points, task.stages, position)
+            margin = _LEAST_SIGNAL_MARGIN_S
+        timing.time, timing.waited, timing.gain = math.nan, waited, 0.0
+        if position <= points[-1].position:
+            point = first_at(points.position, position)
+            timing.time, timing.gain = time_at(points, position), doubts[point, 1]
+            margin += task.driver.deviations * doubts[point, 0]
+            if window.kind == Kind.PASS.value:
+                waited = max(waited, window.earliest - timing.time)
+        timing.margin = max(min(margin, (window.latest - window.earliest) / 2), 0.0)
+        if window.kind == Kind.STOP.value:
+            return times[: index + 1]
+    return times
+
+
+@inner
+def _doubts(task: Task, points: Records) -> Floats:
+    """[point, 2]: the standard deviation of its time, and what the top speed would gain so far."""
+    # At a limit half of a driver's errors are cut off. Below it they can be made up.
+    train, speed_variance = task.train, task.driver.tolerance**2 / 6
+    doubts = np.empty((len(points), 2))
+    energy = both = 0.0  # The variance of v^2/2, and its covariance with the time.
+    deviation = gained = doubts[0, 0] = doubts[0, 1] = 0.0
+    for index in range(1, len(points)):
+        before, point = points[index - 1], points[index]
+        duration, speed = point.time - before.time, (before.speed + point.speed) / 2
+        if point.regime >= BRAKE or speed == 0:
+            energy = both = 0.0
+        else:
+            if point.regime != HOLD:
+                energy += speed * duration * disturbance(train, speed, point.regime)
+            elif before.regime != HOLD and index > 1:  # The present error is known.
+                energy, both = speed * speed * speed_variance, 0.0
+            effect, gain = duration / (speed * speed), 0.0
+            if point.regime != ACCELERATE:
+                gain = duration * (1 - speed / max(point.top, speed))
+            unaided = math.sqrt(deviation**2 + effect * (2 * both + effect * energy))
+            deviation, gained = max(unaided - _RECOVERY * gain, 0.0), gained + gain
+            both = (both + effect * energy) * deviation / unaided if deviation > 0 else 0.0
+        doubts[index, 0], doubts[index, 1] = deviation, gained
+    return doubts

@@ -1,0 +1,84 @@
+"""What a plan is made for: a train, its course, its time windows, and who drives it."""
+
+import math
+from collections.abc import Iterable
+from enum import IntEnum
+from statistics import NormalDist
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from offline.driving.policies import Policies
+from offline.kernel import Records
+from offline.motion import Train
+from offline.railway import DrivingSpec
+from offline.units import KMH
+
+EARLY_ARRIVAL_S = 60.0
+"""A train is held back rather than reach a stop more than this before its time."""
+
+
+class Kind(IntEnum):
+    PASS = 0
+    """Pass between `earliest` and `latest`."""
+    STOP = 1
+    """Arrive between them. Leave after `dwell`, and not before `depart`."""
+    SIGNAL = 2
+    """At stop until `earliest`. The train is paced so that it need not brake for it."""
+    HALT = 3
+    """At stop until `earliest`, which may be infinite. The train runs up to it."""
+
+
+class Window(NamedTuple):
+    position: float
+    kind: int
+    earliest: float = -math.inf
+    latest: float = math.inf
+    dwell: float = 0.0
+    depart: float = -math.inf
+
+    @classmethod
+    def stop(cls, position: float, arrive: float, dwell: float, depart: float) -> Self:
+        earliest = arrive - EARLY_ARRIVAL_S if arrive < math.inf else -math.inf
+        return cls(position, Kind.STOP, earliest, arrive, dwell, depart)
+
+
+_WINDOW = np.dtype([(name, "i8" if name == "kind" else "f8") for name in Window._fields])
+
+
+def pack(windows: Iterable[Window]) -> Records:
+    """Windows as the kernels take them. They must come in the order of their positions."""
+    return np.array([tuple(window) for window in windows], dtype=_WINDOW)
+
+
+class Driver(NamedTuple):
+    """What the advice allows for. An autopilot has no reaction time and no tolerance."""
+
+    deviations: float
+    """A window counts as met with this many standard deviations of the time in hand."""
+    reaction: float
+    tolerance: float
+    """The driver keeps within this of an advised speed."""
+
+    @classmethod
+    def of(cls, spec: DrivingSpec) -> Self:
+        deviations = NormalDist().inv_cdf(spec.punctuality)
+        return cls(deviations, float(spec.reaction_s), spec.speed_tolerance_kmh * KMH)
+
+
+class Task(NamedTuple):
+    train: Train
+    stages: Records
+    policies: Policies
+    windows: Records
+    driver: Driver
+
+
+class State(NamedTuple):
+    position: float
+    time: float
+    speed: float
+    ready: float
+    """A standing train does not move before this time."""
+    holds: bool = False
+    """The driver takes this speed for the advised one, and keeps it until the advice changes."""

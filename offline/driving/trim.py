@@ -1,0 +1,57 @@
+"""Meets a deadline by moving one switching point: the start of the longest coast still to come.
+
+All else stays as it is, so the driver hears nothing of it but a changed preview.
+"""
+
+from offline.driving.fit import Slack, fit
+from offline.driving.plan import try_orders
+from offline.driving.policies import CRAWL_SPEED
+from offline.driving.task import State, Task
+from offline.kernel import Records, inner
+from offline.motion import COAST
+
+CLOSE_ENOUGH = 0.25
+"""A search ends with no more than this share of the margin left over."""
+_TRIES = 10
+
+
+@inner
+def trim(task: Task, state: State, orders: Records, points: Records, late: Slack) -> bool:
+    """Change `orders`, which give `points` and `late`, in place. Returns whether that worked."""
+    turn = _longest_coast(orders, points, task.windows[late.window].position)
+    if turn == 0:
+        return False
+    moved = orders[turn - 1]
+    at, spare = moved.until, late.seconds
+    low = max(state.position, orders[turn - 2].until if turn > 1 else 0.0)
+    high = orders[turn].until
+    moved.until = at + (low - at if spare > 0 else high - at) / 8
+    for _ in range(_TRIES):
+        found = fit(task, try_orders(task, state, orders))
+        now, wanted = found.late.seconds, CLOSE_ENOUGH / 2 * found.late.margin
+        if abs(now - wanted) <= wanted:
+            return bool(found.early.seconds >= -found.early.margin / 2 - found.early.patience)
+        low, high = (low, moved.until) if now > wanted else (moved.until, high)
+        secant = moved.until - (now - wanted) * (moved.until - at) / (now - spare)
+        at, spare = moved.until, now
+        moved.until = secant if low < secant < high else (low + high) / 2
+    return False
+
+
+@inner
+def _longest_coast(orders: Records, points: Records, before: float) -> int:
+    """The index of its order; 0 if there is none."""
+    best = turn = 0
+    longest = lasts = 0.0
+    for index in range(1, len(points)):
+        point = points[index]
+        while turn < len(orders) and orders[turn].until < point.position:
+            turn, lasts = turn + 1, 0.0
+        if turn == len(orders) or points[index - 1].position >= before:
+            break
+        ahead = turn > 0 and orders[turn - 1].until > points[0].position
+        if ahead and point.regime == COAST and orders[turn].cruise <= CRAWL_SPEED:
+            lasts += point.time - points[index - 1].time
+            if lasts > longest:
+                best, longest = turn, lasts
+    return best

@@ -1,0 +1,1 @@
+"""One train on one leg, driven by each of five methods."""

@@ -1,0 +1,130 @@
+"""One leg in closed loop with the advice, driven by an autopilot or by a person."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from offline.driving import NO_ORDERS, Memory, Phase, State, Task, guide, order_at
+from offline.kernel import Floats, Records, inner, kernel
+from offline.motion import (
+    BRAKE,
+    COAST,
+    STOP,
+    Order,
+    Train,
+    cut_short,
+    disturb,
+    first_at,
+    grown,
+    record,
+    stage_at,
+    standing,
+    start_profile,
+    step,
+)
+
+_REPORT_EVERY_S = 1.0
+_AUTOPILOT_REPORT_S = 10.0
+_REACTION_SPREAD = 0.5
+"""A person reacts within this share of the mean reaction time, either way."""
+_POSITION_MEMORY_S = 30.0
+_SPEED_ERROR = 0.1
+
+
+class Conditions(NamedTuple):
+    """What the advice does not know about one run."""
+
+    mean: Train
+    """The real train."""
+    draws: Floats
+    """[stage, 3]: its disturbances of force, power and resistance, in spreads."""
+    position_error: float
+    """The standard deviation of a reported position."""
+    seed: int
+
+
+@kernel
+def drive_advised(
+    task: Task, start: State, memory: Memory, real: Conditions, train: Train
+) -> tuple[Records, int]:
+    """The run, and how often the advice changed. `train` is scratch space.
+
+    A person is told the cue once a second, acts on each change after a reaction time of its own,
+    and misses each speed by an error of its own. An autopilot follows the plan's orders. Either
+    keeps to the limits and braking curves unaided.
+    """
+    np.random.seed(real.seed)
+    stages, driver = task.stages, task.driver
+    person = driver.reaction > 0 or driver.tolerance > 0
+    position, time, speed, _, _ = start
+    points, count, changes = start_profile(stages, position, time, speed), 1, -1
+    orders, told = NO_ORDERS.copy(), Phase(-1, 0.0, 0.0, 0.0, -1)
+    order = coming = Order(speed, speed, math.inf)
+    acts_at, report_at, error = math.inf, time, np.random.normal()
+    while position < stages[-1].end:
+        index = stage_at(stages, position)
+        if time >= report_at - 1e-9 or position >= order.until:
+            kept = math.exp(-_REPORT_EVERY_S / _POSITION_MEMORY_S)
+            error = kept * error + math.sqrt(1 - kept * kept) * np.random.normal()
+            seen = _report(stages, State(position, time, speed, start.ready, False), real, error)
+            passed = first_at(task.windows.position, seen.position + 1e-9)
+            ahead = Task(task.train, stages, task.policies, task.windows[passed:], driver)
+            guidance = guide(ahead, seen, memory, orders, math.inf)
+            orders, now, then = guidance.orders, guidance.cue.now, guidance.cue.then
+            if (now.regime, now.speed) != (told.regime, told.speed):
+                changes, told = changes + 1, now
+                coming = _as_driven(now, driver.tolerance * np.random.uniform(-1, 1))
+                acts_at = time + driver.reaction * (1 + _REACTION_SPREAD * np.random.uniform(-1, 1))
+                if changes == 0:  # The first advice was read at the platform.
+                    acts_at = time
+            report_at = time + (_REPORT_EVERY_S if person else _AUTOPILOT_REPORT_S)
+            if now.regime == STOP and then.regime >= 0:
+                report_at = then.time if not person else report_at
+            elif not person:
+                report_at = min(
+                    report_at, max(then.time, time + 0.1) if then.regime >= 0 else math.inf
+                )
+            if not person:
+                acts_at = time
+                coming = order_at(orders, position)
+                if now.regime == STOP and then.regime >= 0:
+                    coming = Order(0.0, 0.0, math.inf)
+        if time >= acts_at - 1e-9:
+            order, acts_at = coming, math.inf
+
+        draw = real.draws[index]
+        disturb(train, real.mean, draw[0], draw[1], draw[2])
+        lasts = min(report_at, acts_at) - time
+        taken = step(train, stages[index], position, speed, order, stages[index].bound)
+        if taken.duration == math.inf:
+            if order.cruise > 0:
+                break
+            taken = standing(position, lasts)
+        taken = cut_short(taken, position, speed, lasts)
+        if count == len(points):
+            points = grown(points)
+        record(points[count], points[count - 1], stages[index], taken, order)
+        position, time, speed, count = taken.position, points[count].time, taken.speed, count + 1
+    return points[:count], changes
+
+
+@inner
+def _report(stages: Records, state: State, real: Conditions, error: float) -> State:
+    if real.position_error == 0 or state.speed == 0:
+        return state
+    position = state.position + real.position_error * error
+    position = min(max(position, stages[0].start), stages[-1].end - 1e-3)
+    speed = max(state.speed + _SPEED_ERROR * np.random.normal(), 0.01)
+    return State(position, state.time, speed, state.ready, False)
+
+
+@inner
+def _as_driven(told: Phase, error: float) -> Order:
+    """A person brakes for a stop by sight, and draws up to it if need be."""
+    speed = max(told.speed + error, 1.0)
+    if told.regime == STOP:
+        return Order(0.0, 0.0, math.inf)
+    if told.regime == COAST or (told.regime == BRAKE and told.speed == 0):
+        return Order(2.0, math.inf, math.inf)
+    return Order(speed, speed if told.regime == BRAKE else math.inf, math.inf)
