@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 from offline.junctions.model import Model, TrainType
@@ -36,15 +35,6 @@ class States:
             }
             for track in self.model.tracks
         ]
-
-    def index(self, queues: Sequence[Sequence[int]], stopped: Sequence[bool], time: float) -> int:
-        """The state nearest to a situation. Trains beyond a track's capacity are left out."""
-        index = 0
-        for track, known, queue in zip(self.model.tracks, self.queues, queues, strict=True):
-            index = index * len(known) + known[tuple(queue[: track.capacity])]
-        flags = sum(flag << track for track, flag in enumerate(stopped))
-        level = min(range(len(self.times)), key=lambda level: abs(self.times[level] - time))
-        return (index * self.shape[-2] + flags) * len(self.times) + level
 
     def jump(self, kind: TrainType | None, stopped: bool, time: float) -> tuple[float, float]:
         """tau and T' of serving a train of this type, or of idling."""

@@ -1,0 +1,93 @@
+"""Builds the tables of a railway. Each is named by a hash of all that goes into it."""
+
+import hashlib
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+from numpy.typing import NDArray
+
+from offline.bundle.survey import Survey
+from offline.driving import NO_POLICIES, Policies, policies_from, sweep
+from offline.junctions import Junction, Model, solve
+from offline.motion import Journey
+
+Table: TypeAlias = NDArray[np.float32]
+Progress: TypeAlias = Callable[[int, int], None]
+"""Is told how many tables are done, and how many there are."""
+
+_METHOD = b"1"
+"""Part of every table's name. Change it when the same inputs are to give another table."""
+
+
+@dataclass(frozen=True)
+class Bundle:
+    survey: Survey
+    tables: dict[str, Table]
+
+    @property
+    def id(self) -> str:
+        """Differs between any two bundles that could advise differently."""
+        digest = hashlib.sha256(self.survey.railway.document.text.encode())
+        for name in sorted(self.tables):
+            digest.update(self.tables[name].data)
+        return digest.hexdigest()[:16]
+
+    def policies(self, journey: Journey) -> Policies:
+        """Empty for a journey that no service makes."""
+        table = self.tables.get(_driving_name(journey))
+        return NO_POLICIES if table is None else policies_from(journey.train, journey.stages, table)
+
+    def action_values(self, junction: Junction) -> Table:
+        return self.tables[_junction_name(junction.model)]
+
+
+def build(
+    survey: Survey, known: Mapping[str, Table] | None = None, progress: Progress | None = None
+) -> Bundle:
+    """Compute, on all cores, the tables that are not `known` already."""
+    recipes: dict[str, Callable[[], Table]] = {}
+    for junction in survey.junctions:
+        recipes[_junction_name(junction.model)] = partial(_solved, junction.model)
+    for journey in survey.journeys.values():
+        recipes[_driving_name(journey)] = partial(_swept, journey)
+    tables = {name: table for name, table in (known or {}).items() if name in recipes}
+    executor = ThreadPoolExecutor(os.cpu_count())
+    try:
+        jobs = {executor.submit(job): name for name, job in recipes.items() if name not in tables}
+        if progress:
+            progress(len(tables), len(recipes))
+        for job in as_completed(jobs):
+            tables[jobs[job]] = job.result()
+            if progress:
+                progress(len(tables), len(recipes))
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+    return Bundle(survey, tables)
+
+
+def _swept(journey: Journey) -> Table:
+    return sweep(journey.train, journey.stages).table
+
+
+def _solved(model: Model) -> Table:
+    return np.ascontiguousarray(solve(model).values, dtype=np.float32)
+
+
+def _junction_name(model: Model) -> str:
+    return _name("junction", repr(model).encode())
+
+
+def _driving_name(journey: Journey) -> str:
+    # Single precision hides last-bit differences between machines.
+    parts = [structured_to_unstructured(a) for a in (np.array([journey.train]), journey.stages)]
+    return _name("driving", b"".join(part.astype("<f4").tobytes() for part in parts))
+
+
+def _name(kind: str, inputs: bytes) -> str:
+    return f"{kind}-{hashlib.sha256(_METHOD + inputs).hexdigest()[:24]}"

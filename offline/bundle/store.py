@@ -1,0 +1,131 @@
+"""The bundle file: a zip of the railway's text, its tables as .npy arrays, and their checksums.
+
+Since the railway comes along, any release can open any older bundle: it builds the tables that it
+needs and does not find.
+"""
+
+import contextlib
+import hashlib
+import io
+import os
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from offline.bundle.build import Bundle, Progress, Table, build
+from offline.bundle.survey import survey
+from offline.errors import InputError
+from offline.railway import Railway, parse_railway, read_railway
+
+FORMAT = 1
+_MANIFEST = "manifest.json"
+_RAILWAY = "railway.yaml"
+
+
+class _Version(BaseModel):
+    format: int
+
+
+class _Manifest(_Version):
+    sha256: dict[str, str]
+
+
+def open_source(source: str, progress: Progress | None = None) -> Bundle:
+    """The tables of a bundle file, or those of a railway, which are kept in the user's cache."""
+    if _is_bundle(Path(source)):
+        text, tables = _read(Path(source))
+        return build(survey(parse_railway(f"{source}/{_RAILWAY}", text)), tables, progress)
+    railway = read_railway(source)
+    cached = _cache_path(railway)
+    known = _salvage(cached)
+    bundle = build(survey(railway), known, progress)
+    if bundle.tables.keys() != known.keys():
+        with contextlib.suppress(OSError):  # Without a cache the next start builds again.
+            _write(bundle, cached)
+    return bundle
+
+
+def build_to(source: str, path: Path, progress: Progress | None = None) -> Bundle:
+    """Write a railway's bundle. Tables of a bundle that is already there are reused if they fit."""
+    if path.exists() and not (path.is_file() and (_is_bundle(path) or not path.stat().st_size)):
+        raise InputError(f"{path}: exists and is not a bundle; choose another name")
+    bundle = build(survey(read_railway(source)), _salvage(path), progress)
+    try:
+        _write(bundle, path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    return bundle
+
+
+def _cache_path(railway: Railway) -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    name = hashlib.sha256(railway.spec.name.encode()).hexdigest()[:16]
+    return Path(home, "railadvisor", f"{name}.bundle")
+
+
+def _is_bundle(path: Path) -> bool:
+    """By the name of the zip's first member, which is there even if the file was cut short."""
+    try:
+        with path.open("rb") as file:
+            header = file.read(64)
+    except OSError:
+        return False
+    return header.startswith(b"PK") and _MANIFEST.encode() in header
+
+
+def _salvage(path: Path) -> dict[str, Table]:
+    try:
+        return _read(path)[1]
+    except InputError:
+        return {}
+
+
+def _write(bundle: Bundle, path: Path) -> None:
+    """The file appears whole or not at all, and the same inputs give the same bytes."""
+    members = {_RAILWAY: bundle.survey.railway.document.text.encode()}
+    for name, table in sorted(bundle.tables.items()):
+        buffer = io.BytesIO()
+        np.save(buffer, table, allow_pickle=False)
+        members[f"{name}.npy"] = buffer.getvalue()
+    sums = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
+    manifest = _Manifest(format=FORMAT, sha256=sums).model_dump_json(indent=1).encode()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with zipfile.ZipFile(draft, "w") as archive:
+            for name, data in {_MANIFEST: manifest, **members}.items():
+                archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, 1)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _read(path: Path) -> tuple[str, dict[str, Table]]:
+    """The railway's text and the tables."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            manifest = archive.read(_MANIFEST)
+            if (version := _Version.model_validate_json(manifest).format) != FORMAT:
+                raise InputError(
+                    f"{path}: this release reads bundle format {FORMAT}, not {version}"
+                )
+            sums = _Manifest.model_validate_json(manifest).sha256
+            members = {name: archive.read(name) for name in sums}
+        for name, data in members.items():
+            if hashlib.sha256(data).hexdigest() != sums[name]:
+                raise ValueError(f"{name} does not match its checksum")
+        text = members.pop(_RAILWAY).decode()
+        return text, {
+            name.removesuffix(".npy"): np.load(io.BytesIO(data), allow_pickle=False)
+            for name, data in members.items()
+        }
+    except ValidationError:
+        cause = "its manifest cannot be read"
+    except (OSError, EOFError, KeyError, ValueError, RuntimeError, zlib.error) as error:
+        cause = str(error)
+    except zipfile.BadZipFile as error:
+        cause = str(error).replace("File is not a zip file", "it is cut short")
+    raise InputError(f"{path}: the bundle is damaged ({cause}); build it again")

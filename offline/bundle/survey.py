@@ -1,0 +1,115 @@
+"""Runs every service once, to see that the railway works and to find what needs a table."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+from offline.junctions import Junction, States, find_junction
+from offline.motion import SETBACK_M, Journey, UnrunnableError, fastest_run
+from offline.railway import Merge, Problem, Railway, Service
+
+ROUNDING_S = 60
+"""Timetables are written in minutes. A shortfall up to this is a warning; more is an error."""
+HEAVY_LOAD = 0.85
+MAX_STATES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Survey:
+    railway: Railway
+    journeys: dict[Service, Journey]
+    junctions: list[Junction]
+    warnings: list[str]
+
+
+def survey(railway: Railway) -> Survey:
+    """Raises InputError for a train that stalls and for a timetable that cannot be run."""
+    errors: list[Problem] = []
+    warnings = [*railway.network.warnings, *_unused_tracks(railway)]
+    journeys: dict[Service, Journey] = {}
+    journey_for = cache(lambda pattern: Journey(railway, *pattern))
+    for service in railway.timetable.services:
+        try:
+            journey = journeys[service] = journey_for(Journey.pattern(service))
+        except UnrunnableError as error:
+            errors.append(Problem((*service.key, "stock"), f"service {service.id}: {error}"))
+            continue
+        for shortfall, problem in _shortfalls(service, journey):
+            (errors if shortfall > ROUNDING_S else warnings).append(problem)
+    if errors:
+        raise railway.document.error(errors)
+    for journey in dict.fromkeys(journeys.values()):
+        warnings += _no_restart(journey)
+
+    junctions = []
+    for merge in railway.network.merges:
+        junction = find_junction(railway, merge, journeys, _spares(railway, merge))
+        for fatal, text in _faults(merge, junction):
+            (errors if fatal else warnings).append(Problem(("tracks", merge.track), text))
+        junctions += [junction] if junction else []
+    if errors:
+        raise railway.document.error(errors)
+    described = dict.fromkeys(map(railway.document.describe, warnings))
+    return Survey(railway, journeys, junctions, list(described))
+
+
+def _unused_tracks(railway: Railway) -> Iterator[Problem]:
+    used = {track for tracks in railway.spec.routes.values() for track in tracks}
+    for track in railway.spec.tracks:
+        if track not in used:
+            yield Problem(("tracks", track), "no route uses this track")
+
+
+def _shortfalls(service: Service, journey: Journey) -> Iterator[tuple[float, Problem]]:
+    """The calls that even the fastest run misses, when it sets out from each stop on time."""
+    time = 0.0
+    for index, (before, call) in enumerate(pairwise(service.calls), start=1):
+        if before.stops:
+            start, time = before, before.depart
+        elif index == 1:
+            start = before
+        time += journey.running_time(before.position, call.position)
+        if (shortfall := time - call.arrive - call.tolerance) >= 0.5:
+            text = (
+                f"the timetable cannot be run: service {service.id} has "
+                f"{call.arrive - start.depart:.0f} s from {start.at} to {call.at}, "
+                f"and its fastest run takes {time - start.depart:.0f} s"
+            )
+            yield shortfall, Problem((*service.key, "calls", index), text)
+
+
+def _no_restart(journey: Journey) -> Iterator[Problem]:
+    for block, start in zip(journey.route.blocks, journey.route.starts, strict=True):
+        if block.signalled and SETBACK_M < start < journey.end:
+            run = fastest_run(journey.train, journey.stages, start - SETBACK_M, 0.0)
+            if run["position"][-1] < journey.end:
+                text = (
+                    f"{journey.stock} stalls on the gradient if it is stopped at {block.start:g} m"
+                )
+                yield Problem(("tracks", block.track, "signals_m"), text)
+
+
+def _spares(railway: Railway, merge: Merge) -> Iterator[Journey]:
+    """Trains outside the timetable that could use a junction."""
+    for route in railway.network.routes.values():
+        for stock in railway.spec.rolling_stock if route.entry(merge) else ():
+            with contextlib.suppress(UnrunnableError):
+                yield Journey.outside_timetable(railway, stock, route)
+
+
+def _faults(merge: Merge, junction: Junction | None) -> Iterator[tuple[bool, str]]:
+    """Whether each is fatal, and its text."""
+    if junction is None:
+        yield True, f"junction {merge.id} has an approach on which every train stalls or runs away"
+        return
+    load, count = junction.model.load, States(junction.model).count
+    busy = f"its busiest hour needs it {load:.0%} of the time"
+    if load >= 1:
+        yield True, f"the timetable cannot be run: junction {merge.id} is overloaded; {busy}"
+    elif load > HEAVY_LOAD:
+        yield False, f"junction {merge.id} is nearly overloaded; {busy}"
+    if count > MAX_STATES:
+        size = f"junction {merge.id} would have {count:,} states, and {MAX_STATES:,} is the most"
+        yield True, f"{size}; group its approaches, or let them join in stages"
