@@ -1,1 +1,5 @@
-"""The live half: train positions in, junction decisions and speed advice out."""
+"""The live half: positions in, junction decisions and speed advice out."""
+
+from importlib.metadata import version
+
+VERSION = version("railadvisor")

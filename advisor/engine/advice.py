@@ -1,0 +1,211 @@
+"""Plans one train among its windows, and words the result as advice."""
+
+import math
+from typing import cast
+
+from advisor.engine import targets
+from advisor.engine.blocks import Blocks, LiveBlock
+from advisor.engine.dispatch import window_of
+from advisor.engine.instructions import Instructor
+from advisor.engine.trains import SILENCE_S, LiveTrain, Target
+from advisor.wire import Advice, Alert, Next, Reason, Regime, TimeWindow
+from offline.driving import Driver, Guidance, Kind, Task, guide, pack, soonest
+from offline.motion import BRAKE, REGIMES, SETBACK_M, STOP, ceiling, time_at
+
+_LATE_S = 1.0
+"""A window that is missed by less counts as kept."""
+_WARN_AGAIN_S = 60.0
+_LEAST_VALIDITY_S = 2.0
+
+
+class Adviser:
+    def __init__(self, driver: Driver, blocks: Blocks, instructor: Instructor) -> None:
+        self._driver, self._blocks, self._instructor = driver, blocks, instructor
+
+    def foresee(self, train: LiveTrain, now: float) -> None:
+        """Find how soon the train could be at its next junction."""
+        train.soonest = None
+        if _withheld(train, now):
+            return
+        found = targets.timetabled(train) + targets.ahead(train, self._along(train), now)[0]
+        points = train.soonest = soonest(self._task(train, found), train.state())
+        train.spare, train.held = math.inf, 0.0
+        junction = max((turn.crossing.clear for turn in train.turns), default=0.0)
+        for window, _, _ in found:
+            if window.kind <= Kind.STOP and (time := time_at(points, window.position)) < math.inf:
+                if window.kind == Kind.PASS and window.position <= junction:
+                    train.held = max(train.held, window.earliest - time)
+                elif window.position > junction:
+                    train.spare = min(train.spare, window.latest - time - train.held)
+        train.spare = 0.0 if train.spare == math.inf else train.spare
+
+    def advise(self, train: LiveTrain, now: float) -> tuple[Advice, Alert | None]:
+        if reason := _withheld(train, now):
+            return self.withdraw(train, reason, now), None
+        found, halt = targets.ahead(train, self._along(train), now)
+        found += targets.timetabled(train)
+        for turn in train.turns:
+            found += targets.for_turn(turn, self._along(train), now)
+            if turn.opens > -math.inf and train.position <= turn.crossing.signal:
+                halt = min(halt, turn.crossing.signal - SETBACK_M)
+        task, state = self._task(train, found), train.state()
+        plan = guide(task, state, train.memory, train.orders, halt - train.accuracy)
+        train.points, train.orders = plan.points, plan.orders
+        (regime, speed, _, _, _), then, brakes_at = plan.cue
+        if len(plan.points) == 1:
+            text = f"{train.id} cannot start on the gradient at {train.position:.0f} m"
+            return self.withdraw(train, "stall", now), Alert(
+                t=now, code="stall", text=text, train=train.id
+            )
+
+        preview = departs = None
+        if then.regime >= 0:
+            in_m, in_s = max(then.position - state.position, 0.0), max(then.time - now, 0.0)
+            preview = Next(regime=_regime(then.regime), speed_mps=then.speed, in_m=in_m, in_s=in_s)
+            departs = in_s if regime == STOP else None
+        reason, target = _reason(train, plan, found)
+        advice = Advice(
+            t=train.t,
+            issued_at=now,
+            seq=train.advice.seq + 1 if train.advice else 1,
+            valid_until=max(min(train.t + SILENCE_S, brakes_at), now + _LEAST_VALIDITY_S),
+            regime=_regime(regime),
+            speed_mps=speed,
+            limit_mps=ceiling(task.stages, state.position, math.inf)[0],
+            reason=reason,
+            next=preview,
+            target=target and _told(train, target, now),
+            delay_s=_delay(train),
+            departs_in_s=departs,
+        )
+        return advice, _out_of_reach(train, plan, found, now)
+
+    def withdraw(self, train: LiveTrain, reason: Reason, now: float) -> Advice:
+        train.points = train.soonest = None
+        stages = self._instructor.course(train)
+        return Advice(
+            t=train.t,
+            issued_at=now,
+            seq=train.advice.seq + 1 if train.advice else 1,
+            valid_until=now + SILENCE_S,
+            regime="none",
+            speed_mps=0.0,
+            limit_mps=ceiling(stages, train.position, math.inf)[0],
+            reason=reason,
+            delay_s=_delay(train),
+        )
+
+    def _along(self, train: LiveTrain) -> list[LiveBlock]:
+        return self._blocks.along[train.journey.route]
+
+    def _task(self, train: LiveTrain, found: list[Target]) -> Task:
+        """Puts `found` in the order of the task's windows."""
+        found.sort()
+        windows = pack(target.window for target in found)
+        stages = self._instructor.course(train)
+        return Task(train.journey.train, stages, train.policies, windows, self._driver)
+
+
+def _withheld(train: LiveTrain, now: float) -> Reason | None:
+    if train.finished:
+        return "finished"
+    if train.silent or train.t + SILENCE_S < now:
+        return "silent" if train.silent else "stale"
+    return None if train.knows_speed else "no_speed"
+
+
+def _regime(code: int) -> Regime:
+    return cast(Regime, REGIMES[code])
+
+
+def _reason(train: LiveTrain, plan: Guidance, found: list[Target]) -> tuple[Reason, Target | None]:
+    """Why the train is driven as it is, and the window that it is driven for."""
+    now = plan.cue.now
+    call = next((t for t in found if t.window.kind <= Kind.STOP and t.reason == "early"), None)
+    waits = train.arrived_at is not None and train.state().ready > train.t
+    if now.cause >= 0:
+        cause = found[now.cause]
+        return cause.reason, cause if cause.window.earliest < math.inf else call
+    if now.regime == STOP and (waits or math.isnan(plan.paced_for)):
+        return "station" if train.arrived_at is not None else "early", call
+    if now.regime == BRAKE and now.speed == 0:
+        return "station", call
+    pacing = [
+        t for t in found if t.window.position == plan.paced_for and t.window.earliest > train.t
+    ]
+    if pacing:
+        yields = [t for t in found if t.reason == "yield" and t.window.position <= plan.paced_for]
+        cause = yields[0] if yields and pacing[0].reason == "train_ahead" else pacing[-1]
+        return cause.reason, cause
+    if now.regime == BRAKE:
+        return "speed_limit", call
+    if plan.due < len(found) and found[plan.due].reason == "clear_junction":
+        return "clear_junction", found[plan.due]
+    if train.run is None and not train.given:
+        return "no_timetable", None
+    return "late" if plan.lateness > _LATE_S else "on_time", call
+
+
+def _told(train: LiveTrain, target: Target, now: float) -> TimeWindow | None:
+    """A window with both ends. One that is out of reach is moved to the nearest time within."""
+    for turn in train.turns:
+        if turn.junction == target.at and target.reason in ("yield", "clear_junction"):
+            return window_of(turn, now)
+    window = target.window
+    expected = time_at(train.points, window.position)
+    if expected == math.inf and window.latest == math.inf:
+        return None
+    latest = (
+        expected
+        if window.latest == math.inf or window.latest < expected < math.inf
+        else window.latest
+    )
+    earliest = window.earliest if window.earliest > -math.inf else now
+    return TimeWindow(at=target.at, earliest=min(earliest, latest), latest=latest)
+
+
+def _delay(train: LiveTrain) -> float:
+    """As expected at its next stop, or at its last call if it makes no more."""
+    if train.run is None:
+        return 0.0
+    if train.finished and train.advice and train.advice.reason == "finished":
+        return train.advice.delay_s
+    calls = train.calls[train.call + (train.arrived_at is not None) :]
+    call = next((call for call in calls if call.stops), train.calls[-1])
+    if train.position > call.position and train.advice and not train.journey.terminates:
+        return train.advice.delay_s
+    expected = math.inf if train.points is None else time_at(train.points, call.position)
+    if expected == math.inf:
+        leaves = max(train.t, train.state().ready if calls else 0.0)
+        expected = leaves + train.journey.running_time(train.position, call.position)
+    return round(expected - train.start - call.arrive, 1)
+
+
+def _out_of_reach(
+    train: LiveTrain, plan: Guidance, found: list[Target], now: float
+) -> Alert | None:
+    """Once for each window, and again if its lateness changes much."""
+    if plan.lateness <= _LATE_S:
+        return None
+    late = [
+        (target.at, lateness)
+        for target in found[: plan.due + 1]
+        if target.reason == "early"
+        and _LATE_S
+        < (lateness := time_at(plan.points, target.window.position) - target.window.latest)
+        < math.inf
+    ]
+    for at, lateness in late:
+        if abs(lateness - train.warned.get(at, -math.inf)) > _WARN_AGAIN_S:
+            train.warned[at] = lateness
+            text = (
+                f"{train.id} cannot keep its window at {at}; it is expected {lateness:.0f} s late"
+            )
+            return Alert(
+                t=now,
+                code="window_missed",
+                text=text,
+                train=train.id,
+                lateness_s=round(lateness, 1),
+            )
+    return None

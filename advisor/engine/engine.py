@@ -1,0 +1,253 @@
+"""The chain: position -> blocks, track speed -> junction order -> time window -> speed advice."""
+
+import math
+from collections.abc import Iterable
+
+from advisor import VERSION
+from advisor.engine.advice import Adviser
+from advisor.engine.alerts import Alerts
+from advisor.engine.blocks import Blocks
+from advisor.engine.clock import Clock
+from advisor.engine.dispatch import Dispatcher
+from advisor.engine.fleet import Fleet
+from advisor.engine.instructions import Instructor, RefusedError
+from advisor.engine.junctions import Junctions
+from advisor.engine.tracks import TrackSpeeds
+from advisor.engine.trains import SILENCE_S, LiveTrain
+from advisor.wire import (
+    Ack,
+    Advice,
+    Alert,
+    CancelTrain,
+    Command,
+    Detection,
+    LiftRestriction,
+    Message,
+    Position,
+    Reason,
+    Rejected,
+    Restrict,
+    SetWindow,
+    SignalAspect,
+    Status,
+)
+from offline.bundle import Bundle
+from offline.driving import Driver
+
+TAKES = (Position, Detection, SignalAspect, Command)
+_COMMAND_LIFE_S = 60.0
+"""How long a command without `valid_until` stays valid."""
+_ACKS_KEPT = 1000
+
+
+class Engine:
+    """Every method returns the messages to publish, in order."""
+
+    def __init__(self, bundle: Bundle, driver: Driver | None = None) -> None:
+        railway = bundle.survey.railway
+        self._bundle_id = bundle.id
+        self._clock, self._alerts = Clock(), Alerts()
+        self._fleet, self._blocks = Fleet(bundle), Blocks(railway.network)
+        self._tracks, self._junctions = TrackSpeeds(bundle.survey), Junctions(bundle, self._blocks)
+        self._instructor = Instructor(railway, self._fleet)
+        driver = driver or Driver.of(railway.spec.driving)
+        self._adviser = Adviser(driver, self._blocks, self._instructor)
+        self._acks: dict[tuple[str, str], Ack] = {}
+        self._counted = 0
+        self._ticked = -math.inf
+
+    def handle(self, message: Message, wall: float | None = None) -> list[Message]:
+        """Without `wall`, time is that of the messages, and ticks follow from it."""
+        subject, body = message
+        try:
+            if isinstance(body, Position):
+                return self._position(subject, body, wall)
+            if isinstance(body, Detection | SignalAspect):
+                return self._feed(subject, body, wall)
+            assert isinstance(body, Command)
+            return self._command(subject, body, wall)
+        except Rejected as rejected:
+            return self.reject(rejected, wall)
+
+    def reject(self, rejected: Rejected, wall: float | None = None) -> list[Message]:
+        """Count and report a message that was not taken."""
+        self._alerts.rejected[rejected.code] += 1
+        now = self._clock.now if wall is None else wall
+        out = self._alerts.limited(
+            Alert(t=now, code=rejected.code, text=rejected.text, train=rejected.train)
+        )
+        return [*filter(None, [rejected.reply]), *out, *([self.status()] if out else [])]
+
+    def tick(self, now: float) -> list[Message]:
+        """Call about once a second, unless time is that of the messages."""
+        self._clock.now = self._ticked = now
+        out = [self.status()] if self._alerts.rejected.total() != self._counted else []
+        for train in self._fleet.fallen_silent(now):
+            if train.is_ending:
+                out += self._remove(train, "finished", now)
+                continue
+            train.silent = True
+            text = f"{train.id} has not reported for {SILENCE_S:.0f} s; it keeps its blocks"
+            out += self._alerts.limited(Alert(t=now, code="silent", text=text, train=train.id))
+            out += self._settle([train], self._junctions.update(train), now)
+        if (trains := self._instructor.expire(now)) is not None:
+            out += [self._instructor.state(now), *self._settle(trains, [], now)]
+        return out
+
+    def state(self, wall: float | None = None) -> list[Message]:
+        """All that is retained, for a broker that may have lost it. The status comes last."""
+        now = self._clock.now if wall is None else wall
+        decisions = [m for d in self._junctions.dispatchers.values() for m in d.state(now)]
+        parts = *self._blocks.state(now), *self._tracks.state(now), *decisions
+        return [*parts, self._instructor.state(now), self.status()]
+
+    def status(self, online: bool = True) -> Message:
+        self._counted = self._alerts.rejected.total()
+        counts = dict(self._alerts.rejected)
+        return Message(
+            "", Status(online=online, bundle=self._bundle_id, version=VERSION, rejected=counts)
+        )
+
+    def _position(self, name: str, report: Position, wall: float | None) -> list[Message]:
+        train, position = self._fleet.locate(name, report)
+        self._clock.check(name, report.t, wall, train.t)
+        out: list[Message] = []
+        if (earlier := self._fleet.trains.get(name, train)) is not train:
+            out += self._remove(earlier, "finished", self._clock.now)
+        train.accuracy = report.accuracy_m or 0.0
+        train.move(report.t, position, report.speed_mps)
+        gone = train.tail >= train.journey.route.length or self._fleet.has_just_left(train)
+        if not gone:
+            self._fleet.heard(train)
+        out += self._advance(name, report.t, wall)
+        now = max(self._clock.now, report.t) if wall is None else wall
+        if gone or self._fleet.trains.get(name) is not train:
+            return out + self._remove(train, "finished", now, answer=True)
+        self._blocks.place(train)
+        return out + self._settle([train], self._junctions.update(train), now, train)
+
+    def _feed(self, name: str, body: Detection | SignalAspect, wall: float | None) -> list[Message]:
+        block = self._blocks.check(name, body)
+        if (
+            wall is not None and body.t > wall
+        ):  # An old one may be a retained state that still holds.
+            self._clock.check(name, body.t, wall, -math.inf)
+        out = self._advance(body.topic, body.t, wall)
+        now = self._clock.now
+        for train in self._blocks.feed(block, body):
+            out += self._remove(train, "silent", now)
+        junctions = [
+            self._junctions.dispatchers[t.junction] for h in block.heading for t in h.turns
+        ]
+        return out + self._settle([], junctions, now)
+
+    def _command(self, sender: str, command: Command, wall: float | None) -> list[Message]:
+        if known := self._acks.get((sender, command.id)):
+            return [Message(sender, known)]
+        now = (self._clock.now or command.t) if wall is None else wall
+        try:
+            out = self._carry_out(sender, command, now)
+        except RefusedError as error:
+            return [Message(sender, Ack(id=command.id, accepted=False, reason=str(error)))]
+        ack = self._acks[sender, command.id] = Ack(id=command.id, accepted=True)
+        if len(self._acks) > _ACKS_KEPT:
+            del self._acks[next(iter(self._acks))]
+        return [*out, Message(sender, ack)]
+
+    def _carry_out(self, sender: str, command: Command, now: float) -> list[Message]:
+        expires = (
+            command.t + _COMMAND_LIFE_S if command.valid_until is None else command.valid_until
+        )
+        if expires < now:
+            raise RefusedError(f"the command expired {now - expires:.0f} s ago")
+        if command.what_if:
+            raise RefusedError("what_if is not supported")
+        instructor = self._instructor
+        match command:
+            case SetWindow():
+                return self._settle(instructor.set_window(command), [], now)
+            case CancelTrain():
+                return self._remove(instructor.train(command.train), "cancelled", now)
+            case Restrict():
+                trains = instructor.restrict(sender, command, now)
+            case LiftRestriction():
+                trains = instructor.lift(command)
+            case _:
+                raise RefusedError(f"commands of kind {command.kind[:50]!r} are not supported")
+        return [instructor.state(now), *self._settle(trains, [], now)]
+
+    def _advance(self, sender: str, t: float, wall: float | None) -> list[Message]:
+        if wall is not None:
+            self._clock.now = wall
+            return []
+        self._clock.follow(sender, t, lambda: self._fleet.is_alone(sender))
+        return self.tick(self._clock.now) if self._clock.now >= self._ticked + 1 else []
+
+    def _remove(
+        self, train: LiveTrain, reason: Reason, now: float, answer: bool = False
+    ) -> list[Message]:
+        self._fleet.remove(train)
+        self._blocks.remove(train)
+        out = self._tracks.remove(train, now) + self._settle([], self._junctions.remove(train), now)
+        advice = self._adviser.withdraw(train, reason, now)
+        return (
+            [*out, Message(train.id, advice)] if answer or _differs(advice, train.advice) else out
+        )
+
+    def _settle(
+        self,
+        trains: list[LiveTrain],
+        junctions: Iterable[Dispatcher],
+        now: float,
+        reporter: LiveTrain | None = None,
+    ) -> list[Message]:
+        """Decide at these junctions, and advise these trains and all others that it concerns.
+
+        The reporter's advice comes last, so that whoever waits for it has seen all the rest.
+        """
+        junctions = list(dict.fromkeys(junctions))
+        due = dict.fromkeys([*trains, *self._blocks.concerned()])
+        for dispatcher in junctions:
+            if len(dispatcher.order) > 1:
+                for turn in dispatcher.order:
+                    if not turn.frozen and (turn.train in due or turn.train.soonest is None):
+                        self._adviser.foresee(turn.train, now)
+            elif dispatcher.order:
+                dispatcher.order[0].train.soonest = None
+        out: list[Message] = []
+        answer: list[Message] = []
+
+        def advise(train: LiveTrain) -> None:
+            advice, alert = self._adviser.advise(train, max(now, train.t))
+            if train is reporter:
+                answer[:] = [Message(train.id, advice)]
+            elif _differs(advice, train.advice):
+                out.append(Message(train.id, advice))
+                train.advice = advice
+            out.extend(self._alerts.limited(alert) if alert else ())
+
+        for dispatcher in junctions:
+            if dispatcher.decide(now):
+                for turn in dispatcher.order:
+                    advise(turn.train)
+                    due.pop(turn.train, None)
+                    dispatcher.set_windows(now)
+        for train in due:
+            advise(train)
+        for train in trains:
+            out += self._tracks.follow(train, now)
+        for dispatcher in junctions:
+            out += dispatcher.news(now)
+        if reporter:
+            assert isinstance(advice := answer[0].body, Advice)
+            reporter.advice = advice
+        return out + self._blocks.news(now) + answer
+
+
+def _differs(advice: Advice, last: Advice | None) -> bool:
+    def gist(advice: Advice) -> tuple[object, ...]:
+        preview = advice.next and (advice.next.regime, advice.next.speed_mps)
+        target = advice.target and (advice.target.at, advice.target.latest // 30)
+        return advice.regime, advice.speed_mps, advice.limit_mps, advice.reason, preview, target
+
+    return last is None or gist(advice) != gist(last)

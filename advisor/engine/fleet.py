@@ -1,0 +1,122 @@
+"""The trains in the area: tells which one a report is from, and which have fallen silent."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from functools import cache
+
+from advisor.engine.trains import SILENCE_S, LiveTrain
+from advisor.wire import Position, Rejected
+from offline.bundle import Bundle
+from offline.driving import NO_POLICIES
+from offline.motion import Journey, UnrunnableError
+from offline.railway import Route, Run
+
+_REMEMBERED_S = 300.0
+"""For so long after a train has left, late reports from it do not bring it back."""
+_BEYOND_ROUTE_M = 1000.0
+"""How far a train's tail may report beyond its route, as it leaves."""
+
+
+class Fleet:
+    def __init__(self, bundle: Bundle) -> None:
+        self.trains: dict[str, LiveTrain] = {}
+        self._railway = bundle.survey.railway
+        self._journeys = bundle.survey.journeys
+        self._policies = {j: bundle.policies(j) for j in dict.fromkeys(self._journeys.values())}
+        self._spare_journey = cache(
+            lambda stock, route: Journey.outside_timetable(self._railway, stock, route)
+        )
+        self._left: dict[str, float] = {}
+        self._checks: list[tuple[float, str]] = []
+        self._watched: set[str] = set()
+
+    def locate(self, name: str, report: Position) -> tuple[LiveTrain, float]:
+        """The train and its position. A train that is new is not yet one of the fleet."""
+        train = self.trains.get(name)
+        last = train.t if train else self._left.get(name, -math.inf)
+        if report.t == last:
+            raise Rejected("duplicate", f"{name}: a second report for t={last:.3f}", name)
+        if report.t < last:
+            text = f"{name}: the report is {last - report.t:.3f} s older than the last one"
+            raise Rejected("out_of_order", text, name)
+        if train is None or (train.silent and train.run and report.t > train.t + 12 * 3600):
+            train = self._identify(name, report)
+        journey = train.journey
+        position = _position(journey.route, report)
+        if position is None:
+            text = f"{name}: track {report.track!r} is not on route {journey.route.id!r}"
+            raise Rejected("off_route", text, name)
+        if position - journey.length > journey.route.length + _BEYOND_ROUTE_M:
+            text = f"{name}: {position:.0f} m is beyond its route's {journey.route.length:.0f} m"
+            raise Rejected("off_route", text, name)
+        return train, position
+
+    def has_just_left(self, train: LiveTrain) -> bool:
+        return train.id in self._left and train.finished
+
+    def is_alone(self, name: str) -> bool:
+        """Whether a train is the only one that is expected to report again."""
+        others = (train for train in self.trains.values() if train.id != name)
+        return name in self.trains and all(train.silent or train.is_ending for train in others)
+
+    def heard(self, train: LiveTrain) -> None:
+        self.trains[train.id] = train
+        if train.id not in self._watched:
+            self._watched.add(train.id)
+            heapq.heappush(self._checks, (train.t + SILENCE_S, train.id))
+
+    def remove(self, train: LiveTrain) -> None:
+        self.trains.pop(train.id, None)
+        self._left.pop(train.id, None)
+        self._left[train.id] = train.t
+
+    def fallen_silent(self, now: float) -> Iterator[LiveTrain]:
+        while self._left and next(iter(self._left.values())) < now - _REMEMBERED_S:
+            del self._left[next(iter(self._left))]
+        while self._checks and self._checks[0][0] < now:
+            _, name = heapq.heappop(self._checks)
+            self._watched.remove(name)
+            if (train := self.trains.get(name)) and train.t + SILENCE_S < now:
+                yield train
+            elif train:
+                self.heard(train)
+
+    def _identify(self, name: str, report: Position) -> LiveTrain:
+        stocks = self._railway.spec.rolling_stock
+        if run := self._run(name, report):
+            journey = self._journeys[run.service]
+            return LiveTrain(
+                name, journey, self._policies[journey], run, stocks[journey.stock].priority
+            )
+        route = self._railway.network.routes.get(report.route or "")
+        if route and report.stock in stocks:
+            try:
+                journey = self._spare_journey(report.stock, route)
+            except UnrunnableError as error:
+                raise Rejected("stall", f"{name}: {error}", name) from None
+            return LiveTrain(name, journey, NO_POLICIES, None, stocks[journey.stock].priority)
+        if report.route and report.stock:
+            cause = f"no stock {report.stock!r}" if route else f"no route {report.route!r}"
+        elif report.service:
+            cause = f"no service {report.service!r}"
+        else:
+            cause = "no such run in the timetable; give `service`, or `route` and `stock`"
+        raise Rejected("unknown_train", f"{name}: {cause}", name)
+
+    def _run(self, name: str, report: Position) -> Run | None:
+        def place(route: Route) -> float | None:
+            return _position(route, report)
+
+        timetable = self._railway.timetable
+        run = timetable.run(name, place, report.t)
+        if run is None and report.service:
+            return timetable.run_of(report.service, place, report.t)
+        return run
+
+
+def _position(route: Route, report: Position) -> float | None:
+    if report.position_m is not None:
+        return report.position_m
+    start = route.offsets.get(report.track or "")
+    return None if start is None or report.offset_m is None else start + report.offset_m

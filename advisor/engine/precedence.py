@@ -1,0 +1,62 @@
+"""What the trains' places and speeds leave no choice about."""
+
+from advisor.engine.trains import Turn
+from advisor.wire import SignalAspect
+from offline.motion import SETBACK_M, potential
+
+_NOTICE_S = 10.0
+"""The time that a change of order needs to reach a driver and be acted on."""
+_EMERGENCY = 1.5
+"""A train that would need this many times its service braking is not going to stop."""
+
+
+def is_committed(turn: Turn, first: bool, signal: SignalAspect | None) -> bool:
+    """Whether a train has the junction for good.
+
+    The first train has it once it could no longer brake for a change. Any other has it only by
+    taking it, or by being given it by the real signal.
+    """
+    train, position = turn.train, turn.crossing.signal
+    if train.position > position + (0 if first else train.accuracy):
+        return True
+    if train.speed == 0 or train.stages is None:
+        return False
+    room = potential(train.stages, position) - potential(train.stages, train.position)
+    energy = train.speed**2 / 2
+    if signal and signal.aspect == "stop":
+        first = False
+    elif signal:
+        route = train.journey.route
+        first = first or route.section(route.block_at(train.position)).stop == turn.crossing.guard
+    if not first:
+        return energy > _EMERGENCY * room + 1 and train.position + train.accuracy < position
+    soon = train.position + _NOTICE_S * train.speed + SETBACK_M
+    return turn.frozen or energy >= potential(train.stages, position) - potential(
+        train.stages, soon
+    )
+
+
+def is_in_the_way(turn: Turn, other: Turn) -> bool:
+    """Whether the train of `turn` is ahead of the other one, on that one's own route."""
+    train, behind = turn.train, other.train
+    route, theirs = train.journey.route, behind.journey.route
+    tail = route.block_at(train.tail)
+    index = theirs.index.get(route.blocks[tail])
+    if index is None or index > other.crossing.entry:
+        return False
+    return theirs.starts[index] + train.position - route.starts[tail] > behind.position
+
+
+def leaves_room(turn: Turn, other: Turn) -> bool:
+    """Whether the train of `turn`, waiting at its signal, stands clear of the other's route."""
+    journey = turn.train.journey
+    tail = journey.route.block_at(turn.crossing.signal - SETBACK_M - journey.length)
+    theirs = other.train.journey.route.index
+    return not any(block in theirs for block in journey.route.blocks[tail : turn.crossing.guard])
+
+
+def must_follow(turn: Turn, other: Turn) -> bool:
+    if turn.crossing.approach == other.crossing.approach:
+        distances = (t.crossing.signal - t.train.position for t in (turn, other))
+        return (next(distances), turn.train.id) > (next(distances), other.train.id)
+    return is_in_the_way(other, turn) and not leaves_room(other, turn)

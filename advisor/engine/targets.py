@@ -1,0 +1,145 @@
+"""A train's time windows: from its timetable, the trains ahead of it, and its junctions."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+from advisor.engine.blocks import SIGHT_M, LiveBlock
+from advisor.engine.trains import LiveTrain, Target, Turn
+from offline.driving import Kind, Window
+from offline.motion import SETBACK_M, Journey
+
+BUFFER_S = 10.0
+"""Between one train's clearing a section and the next one's needing it."""
+_FAR_TOO_EARLY_S = 600.0
+"""A train this far ahead of a passing time runs on another path, and is not held for it."""
+_ON_SIGHT_M = 50.0
+"""The distance kept from a train in the same block."""
+
+
+def timetabled(train: LiveTrain) -> list[Target]:
+    """The calls still to come, and a dispatcher's windows in their place or between them."""
+    targets: dict[float, Target] = {}
+    for call in train.calls[train.call + (train.arrived_at is not None) :]:
+        due = train.start + call.arrive
+        if call.stops:
+            window = Window.stop(call.position, due, call.min_dwell, train.departure(call))
+        else:
+            window = Window(call.position, Kind.PASS, due - call.tolerance, due + call.tolerance)
+        if (
+            not targets
+            and window.earliest > train.t + _FAR_TOO_EARLY_S
+            and train.arrived_at is None
+        ):
+            soonest = train.t + train.journey.running_time(train.position, call.position)
+            if window.earliest > soonest + _FAR_TOO_EARLY_S:
+                window = window._replace(earliest=-math.inf)
+        targets[call.position] = Target(window, call.at, "early")
+    for position, target in train.given.items():
+        if position in targets or (position > train.position and target.window.kind == Kind.PASS):
+            targets[position] = target
+    return list(targets.values())
+
+
+def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[Target], float]:
+    """Windows at the signals that others will keep at stop, and the first place to stop at now."""
+    route, targets, halt = train.journey.route, [], math.inf
+    front = route.block_at(train.position)
+    leader = _next_in_block(train, blocks[front])
+    if leader:
+        tail = (
+            leader.tail
+            - leader.journey.route.starts[leader.journey.route.index[blocks[front].block]]
+        )
+        halt = route.starts[front] + tail - _ON_SIGHT_M
+        targets.append(Target(Window(halt, Kind.HALT, math.inf), leader.id, "train_ahead"))
+    turns = {turn.crossing.guard: turn for turn in train.turns if turn.frozen}
+    index, end = front + 1, min(train.position + SIGHT_M, train.journey.end)
+    while index < len(blocks) and route.starts[index] < end:
+        section, first = route.section(index), blocks[index]
+        position = route.starts[index] - SETBACK_M
+        taken = False
+        if index in turns:
+            leader = turns[index].follows or leader
+        for block in blocks[index : section.stop]:
+            if block.trains and not taken:
+                leader, taken = next(reversed(block.trains)), True
+        opens = _cleared(leader, train.journey, index, now) if leader else -math.inf
+        unknown = not taken and any(_strange(b, train) for b in blocks[index : section.stop])
+        held = first.signal is not None and first.signal.aspect == "stop"
+        if taken or unknown or held:
+            halt, opens = min(halt, position), max(opens, now)
+        if unknown or (held and opens <= now and not taken):
+            targets.append(Target(Window(position, Kind.HALT, math.inf), first.block.id, "signal"))
+        elif opens + BUFFER_S > now and (taken or opens > now):
+            kind = Kind.SIGNAL if opens < math.inf else Kind.HALT
+            window = Window(position, kind, opens + BUFFER_S)
+            targets.append(Target(window, first.block.id, "train_ahead"))
+        index = section.stop
+    return targets, halt
+
+
+def for_turn(turn: Turn, blocks: list[LiveBlock], now: float) -> Iterator[Target]:
+    """Windows that keep a train to its place in a junction's order."""
+    train, crossing = turn.train, turn.crossing
+    route = train.journey.route
+    if turn.opens > -math.inf and train.position <= crossing.signal:
+        kind = Kind.HALT if turn.makes_way or turn.opens == math.inf else Kind.SIGNAL
+        opens = max(turn.opens, now + turn.buffer)
+        yield Target(Window(crossing.signal - SETBACK_M, kind, opens), turn.junction, "yield")
+    if turn.follows and not turn.frozen:
+        index = route.section(crossing.guard).stop
+        while index < len(blocks) and route.starts[index] < min(
+            crossing.exit, train.position + SIGHT_M
+        ):
+            opens = _cleared(turn.follows, train.journey, index, now) + BUFFER_S
+            if now < opens < math.inf and not turn.makes_way:
+                window = Window(route.starts[index] - SETBACK_M, Kind.SIGNAL, opens)
+                yield Target(window, blocks[index].block.id, "train_ahead")
+            index = route.section(index).stop
+    if turn.clear_by < math.inf:
+        position = crossing.signal - 2 * SETBACK_M if turn.makes_way else crossing.clear
+        if train.position < position < train.journey.end:
+            window = Window(position, Kind.PASS, latest=turn.clear_by)
+            yield Target(window, turn.junction, "clear_junction")
+
+
+def _next_in_block(train: LiveTrain, block: LiveBlock) -> LiveTrain | None:
+    def into(other: LiveTrain) -> float:
+        route = other.journey.route
+        return other.position - route.starts[route.index[block.block]]
+
+    if len(block.trains) < 2:
+        return None
+    return min((t for t in block.trains if into(t) > into(train)), key=into, default=None)
+
+
+def _strange(block: LiveBlock, train: LiveTrain) -> bool:
+    """Whether a detector shows a train that the reports do not account for.
+
+    Detectors are quicker than reports, so the train itself may be what they see.
+    """
+    if not (block.detection and block.detected) or block.detection.train == train.id:
+        return False
+    route = train.journey.route
+    run_since = train.speed * max(block.detection.t - train.t, 0) + train.accuracy
+    return route.starts[route.index[block.block]] > train.position + run_since or bool(
+        block.detection.train
+    )
+
+
+def _cleared(leader: LiveTrain, journey: Journey, index: int, now: float) -> float:
+    """When `leader` will have left the section that starts at block `index` of a journey."""
+    position = _clearing_point(leader.journey, journey, index)
+    if position is None or (position <= leader.position and not leader.finished):
+        return -math.inf
+    return leader.passes(position) if leader.t < now + _FAR_TOO_EARLY_S else math.inf
+
+
+@lru_cache(maxsize=100_000)
+def _clearing_point(leader: Journey, journey: Journey, index: int) -> float | None:
+    """Where the leader's front is as its tail leaves that section; None if it never enters."""
+    blocks = (journey.route.blocks[i] for i in journey.route.section(index))
+    shared = [leader.route.index[block] for block in blocks if block in leader.route.index]
+    ends = [leader.route.ends[i] for i in shared if leader.route.starts[i] < leader.end]
+    return max(ends) + leader.length if ends else None

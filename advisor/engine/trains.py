@@ -1,0 +1,182 @@
+"""A train as the engine knows it: what it is, where it is, and how far through its calls."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from advisor.wire import Advice, Reason
+from offline.driving import NO_ORDERS, Memory, Policies, State, Window, new_memory
+from offline.junctions import Crossing
+from offline.kernel import Records
+from offline.motion import Band, Journey, time_at
+from offline.railway import Call, Run
+
+STANDING_SPEED = 0.3
+SILENCE_S = 30.0
+"""A train that has not reported for this long has its advice withdrawn."""
+LAYOVER_S = 60.0
+"""How long a train is expected to keep the platform at its last stop."""
+_PLATFORM_M = 50.0
+"""A train that stands this near to its stop has made it."""
+_OVERRUN_SPEED = 8.0
+"""A train that is faster than this beyond its stop is leaving it out."""
+_RESTART_M = 200.0
+"""A train that reports itself this much further back is planned afresh."""
+
+
+class Target(NamedTuple):
+    """A window, with what the driver is told of it."""
+
+    window: Window
+    at: str
+    reason: Reason
+
+
+@dataclass(eq=False)
+class Turn:
+    """A train's place in the order of one junction."""
+
+    train: "LiveTrain"
+    junction: str
+    crossing: Crossing
+    kind: int
+    buffer: float
+    frozen: bool = False
+    follows: "LiveTrain | None" = None
+    """The train before it in the order, or the last one to have crossed."""
+    opens: float = -math.inf
+    """When its signal is expected to clear."""
+    clear_by: float = math.inf
+    """When it should have left the junction, so as not to hold up the next train."""
+    makes_way: bool = False
+    """It must run into its loop, for a train behind it to pass."""
+
+
+@dataclass(eq=False)
+class LiveTrain:
+    id: str
+    journey: Journey
+    policies: Policies
+    run: Run | None
+    priority: float
+    t: float = -math.inf
+    position: float = -math.inf
+    speed: float = 0.0
+    knows_speed: bool = False
+    accuracy: float = 0.0
+    silent: bool = False
+    call: int = 0
+    """The index of the first call that it has not left behind."""
+    arrived_at: float | None = None
+    """When it came to stand at that call."""
+    turns: list[Turn] = field(default_factory=list)
+    given: dict[float, Target] = field(default_factory=dict)
+    """A dispatcher's windows, by position."""
+    bands: dict[float, Band] = field(default_factory=dict)
+    stages: Records = None
+    """Its course under the restrictions in force; None until it is needed."""
+    orders: Records = field(default_factory=lambda: NO_ORDERS)
+    points: Records = None
+    """Its plan; None while it has no advice."""
+    soonest: Records = None
+    """Its plan if it ran flat out and had its next junction to itself."""
+    spare: float = 0.0
+    """How long that run could wait and still keep its deadlines."""
+    held: float = 0.0
+    """How much later than that run its passing times let it come."""
+    advice: Advice | None = None
+    warned: dict[str, float] = field(default_factory=dict)
+    """The windows reported as out of reach, and by how much."""
+
+    @cached_property
+    def memory(self) -> Memory:
+        return new_memory(self.journey.train)
+
+    @cached_property
+    def calls(self) -> tuple[Call, ...]:
+        if self.run:
+            return self.run.service.calls
+        places = {at: name for name, at in self.journey.route.stops.items()}
+        return tuple(
+            Call(places[at], at, True, math.inf, -math.inf, 0, 0, None) for at in self.journey.stops
+        )
+
+    @property
+    def start(self) -> float:
+        return self.run.start if self.run else 0.0
+
+    @property
+    def tail(self) -> float:
+        return self.position - self.journey.length
+
+    @property
+    def finished(self) -> bool:
+        if self.journey.terminates:
+            return self.call + (self.arrived_at is not None) >= len(self.calls)
+        return self.position >= self.journey.end
+
+    @property
+    def is_ending(self) -> bool:
+        """Whether its journey is over, or will be before it could count as silent."""
+        if self.finished or self.points is None:
+            return self.finished
+        last = self.points[-1]
+        return bool(last["position"] >= self.journey.end and last["time"] < self.t + SILENCE_S)
+
+    def move(self, t: float, position: float, speed: float | None) -> None:
+        new = position < self.position - _RESTART_M or self.t == -math.inf
+        if new:
+            self.call, self.arrived_at, self.orders = 0, None, NO_ORDERS
+        self.knows_speed = speed is not None or (not new and t - self.t <= 2 * SILENCE_S)
+        if speed is None:
+            speed = max(position - self.position, 0) / (t - self.t) if self.knows_speed else 0.0
+            speed = min(speed, float(self.journey.train["max_speed"]))
+        self.t, self.position, self.silent = t, position, False
+        self.speed = speed if speed >= STANDING_SPEED else 0.0
+        while self.call < len(self.calls) and self._has_left(self.calls[self.call], new):
+            self.call, self.arrived_at = self.call + 1, None
+
+    def _has_left(self, call: Call, new: bool) -> bool:
+        beyond = self.position - call.position
+        if not call.stops or beyond > _PLATFORM_M:
+            return beyond >= 0
+        if self.speed == 0 and beyond >= -_PLATFORM_M:
+            if self.arrived_at is None and self.knows_speed:
+                self.arrived_at = -math.inf if new else self.t
+            return False
+        if self.arrived_at is not None:
+            return self.speed > 0
+        return beyond >= 0 and (new or self.speed > _OVERRUN_SPEED)
+
+    def state(self) -> State:
+        """Within a platform's length of a stop, a train counts as short of it, at it, or past it."""
+        position, ready = max(self.position, 0.0), -math.inf
+        if self.call and self.calls[self.call - 1].stops:
+            position = max(position, self.calls[self.call - 1].position)
+        if self.call < len(self.calls) and (call := self.calls[self.call]).stops:
+            if self.arrived_at is None:
+                position = min(position, call.position - 0.01)
+            else:
+                position = max(position, call.position)
+                ready = max(self.arrived_at + call.min_dwell, self.departure(call))
+        return State(position, self.t, self.speed, ready, False)
+
+    def departure(self, call: Call) -> float:
+        given = self.given.get(call.position)
+        return max(self.start + call.depart, given.window.depart if given else -math.inf)
+
+    def passes(self, position: float, points: Records = None) -> float:
+        """When its front is expected at a position, by its plan or by `points`; else infinite."""
+        points = self.points if points is None else points
+        if position <= self.position:
+            return self.t
+        if self.finished:
+            if self.journey.terminates:
+                return max(self.arrived_at or self.t, self.t - LAYOVER_S) + LAYOVER_S
+            return self.t + (position - self.position) / self.speed if self.speed else math.inf
+        if points is None:
+            return math.inf
+        if self.journey.terminates and position >= self.journey.end:
+            return time_at(points, self.journey.end) + LAYOVER_S
+        return time_at(points, position)

@@ -1,0 +1,66 @@
+"""What a dispatcher can send to `command/{sender}`."""
+
+import math
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import Field, model_validator
+
+from advisor.wire.messages import Body, Id, Metres, Speed, Time
+
+
+class Command(Body):
+    topic = "command"
+    id: Id
+    t: Time
+    valid_until: Time | None = None
+    kind: str
+    what_if: bool = False
+
+
+class SetWindow(Command):
+    kind: Literal["set_window"]
+    train: Id
+    at: Metres | Id
+    earliest: Time | None = None
+    latest: Time | None = None
+    min_speed_mps: Speed | None = None
+    max_speed_mps: Annotated[Speed, Field(ge=1)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _flattened(cls, value: object) -> object:
+        """The window's fields may also stand under `window`."""
+        if isinstance(value, dict) and isinstance(value.get("window"), dict):
+            return value | value["window"]
+        return value
+
+    @model_validator(mode="after")
+    def _opens_before_it_closes(self) -> Self:
+        if self.latest is not None and (self.earliest or 0) > self.latest:
+            raise ValueError("earliest is after latest")
+        if (self.min_speed_mps or 0) > (self.max_speed_mps or math.inf):
+            raise ValueError("min_speed_mps is above max_speed_mps")
+        return self
+
+
+class Restrict(Command):
+    kind: Literal["restrict"]
+    track: Id
+    from_m: Metres = 0.0
+    to_m: Metres | None = None
+    speed_mps: Annotated[Speed, Field(ge=1)]
+    until: Time | None = None
+
+
+class LiftRestriction(Command):
+    kind: Literal["lift_restriction"]
+    restriction: Id
+    """The id of the command that set it."""
+
+
+class CancelTrain(Command):
+    kind: Literal["cancel_train"]
+    train: Id
+
+
+AnyCommand: TypeAlias = SetWindow | Restrict | LiftRestriction | CancelTrain

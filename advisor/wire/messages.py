@@ -1,0 +1,188 @@
+"""The payloads. docs/messages.md explains each field."""
+
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self, TypeAlias
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _as_text(value: object) -> object:
+    """Train numbers are often sent as numbers."""
+    return str(value) if type(value) is int else value
+
+
+Id: TypeAlias = Annotated[str, BeforeValidator(_as_text), Field(min_length=1, max_length=200)]
+Time: TypeAlias = Annotated[float, Field(ge=0, le=2**33)]
+"""Unix seconds. The bound refuses milliseconds."""
+Metres: TypeAlias = Annotated[float, Field(ge=-1e3, le=1e8)]
+Speed: TypeAlias = Annotated[float, Field(ge=0, le=200)]
+Aspect: TypeAlias = Literal["stop", "caution", "clear"]
+Regime: TypeAlias = Literal["accelerate", "hold", "coast", "brake", "stop", "none"]
+Reason: TypeAlias = Literal[
+    "on_time",
+    "late",
+    "early",
+    "clear_junction",
+    "yield",
+    "train_ahead",
+    "signal",
+    "speed_limit",
+    "station",
+    "no_timetable",
+    "silent",
+    "stale",
+    "no_speed",
+    "stall",
+    "finished",
+    "cancelled",
+]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Body(Part):
+    topic: ClassVar[str]
+    qos: ClassVar[int] = 1
+    retained: ClassVar[bool] = False
+
+
+class Message(NamedTuple):
+    subject: str
+    """The topic's last level: the train, block, junction or sender. Empty if it has none."""
+    body: Body
+
+
+class Position(Body):
+    topic, qos = "position", 0
+    t: Time
+    position_m: Metres | None = None
+    track: Id | None = None
+    offset_m: Metres | None = None
+    lat: float | None = None
+    lon: float | None = None
+    speed_mps: Speed | None = None
+    accuracy_m: Annotated[float, Field(ge=0, le=1e5)] | None = None
+    service: Id | None = None
+    route: Id | None = None
+    stock: Id | None = None
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if self.position_m is None and (self.track is None or self.offset_m is None):
+            hint = "" if self.lat is None else "; lat and lon are not matched to a route"
+            raise ValueError(f"give position_m, or track and offset_m{hint}")
+        return self
+
+
+class Detection(Body):
+    topic = "detection"
+    t: Time
+    occupied: bool
+    train: Id | None = None
+
+
+class SignalAspect(Body):
+    topic = "signal"
+    t: Time
+    aspect: Aspect
+
+
+class TimeWindow(Part):
+    at: str
+    earliest: float
+    latest: float
+
+
+class Next(Part):
+    regime: Regime
+    speed_mps: float
+    in_m: float
+    in_s: float
+
+
+class Advice(Body):
+    topic, qos = "advice", 0
+    t: float
+    issued_at: float
+    seq: int
+    valid_until: float
+    regime: Regime
+    speed_mps: float
+    limit_mps: float
+    reason: Reason
+    next: Next | None = None
+    target: TimeWindow | None = None
+    delay_s: float
+    departs_in_s: float | None = None
+
+
+class Alternative(Part):
+    order: list[str]
+    extra_delay_s: float
+
+
+class Decision(Body):
+    topic, retained = "junction", True
+    t: float
+    order: list[str]
+    windows: dict[str, TimeWindow]
+    frozen: bool
+    frozen_trains: list[str]
+    reason: str
+    alternatives: list[Alternative]
+
+
+class BlockState(Body):
+    topic, retained = "block", True
+    t: float
+    state: Literal["free", "occupied", "unknown"]
+    train: str | None = None
+    aspect: Aspect
+    inferred: bool
+
+
+class TrackSpeed(Body):
+    topic, retained = "track", True
+    t: float
+    speed_mps: float
+
+
+class Restriction(Part):
+    id: str
+    sender: str
+    track: str
+    from_m: float
+    to_m: float
+    speed_mps: float
+    until: float | None = None
+
+
+class Instructions(Body):
+    topic, retained = "instructions", True
+    t: float
+    restrictions: list[Restriction]
+
+
+class Ack(Body):
+    topic = "ack"
+    id: str
+    accepted: bool
+    reason: str | None = None
+
+
+class Alert(Body):
+    topic = "alert"
+    t: float
+    code: str
+    text: str
+    train: str | None = None
+    lateness_s: float | None = None
+
+
+class Status(Body):
+    topic, retained = "status", True
+    online: bool
+    bundle: str
+    version: str
+    rejected: dict[str, int] = Field(default_factory=dict)
