@@ -45,6 +45,6 @@ pins:
 	@touch $@
 
 # numba keeps a compiled kernel even when a kernel that it calls, in another file, has changed.
-.venv/kernels: $(wildcard offline/kernel.py offline/motion/*.py offline/driving/*.py offline/runs/*.py) | .venv/installed
+.venv/kernels: $(shell grep -rlE "^@(kernel|inner)" --include=*.py offline) offline/kernel.py | .venv/installed
 	@find offline -name '*.nb[ic]' -delete
 	@touch $@

@@ -1,6 +1,7 @@
 """How numerical kernels are compiled, and the types of the arrays that they take."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -13,6 +14,7 @@ Records: TypeAlias = Any
 """A structured array. Kernels read a field as `row.name`; Python code as `rows["name"]`."""
 Record: TypeAlias = Any
 
+_Row = TypeVar("_Row", bound=tuple[float, ...])
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -25,3 +27,14 @@ def kernel(function: _Function) -> _Function:
 def inner(function: _Function) -> _Function:
     """A part of kernels that Python never calls. With no wrapper it compiles much sooner."""
     return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def records(kind: type[_Row], rows: Iterable[_Row]) -> Records:
+    """Named tuples of ints and floats, as the structured array that a kernel takes."""
+    return np.array(list(rows), _dtype(kind))
+
+
+@cache
+def _dtype(kind: type) -> Records:
+    fields = kind.__annotations__.items()
+    return np.dtype([(name, "i8" if field is int else "f8") for name, field in fields])

@@ -12,7 +12,7 @@ from offline.driving.policies import (
     speed_grid,
     sweep,
 )
-from offline.driving.task import Driver, Kind, State, Task, Window, pack
+from offline.driving.task import Driver, Kind, State, Task, Window
 
 __all__ = [
     "NO_ORDERS",
@@ -33,7 +33,6 @@ __all__ = [
     "new_memory",
     "order_at",
     "orders_of",
-    "pack",
     "policies_from",
     "soonest",
     "speed_grid",

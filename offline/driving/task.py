@@ -1,12 +1,9 @@
 """What a plan is made for: a train, its course, its time windows, and who drives it."""
 
 import math
-from collections.abc import Iterable
 from enum import IntEnum
 from statistics import NormalDist
 from typing import NamedTuple, Self
-
-import numpy as np
 
 from offline.driving.policies import Policies
 from offline.kernel import Records
@@ -41,14 +38,6 @@ class Window(NamedTuple):
     def stop(cls, position: float, arrive: float, dwell: float, depart: float) -> Self:
         earliest = arrive - EARLY_ARRIVAL_S if arrive < math.inf else -math.inf
         return cls(position, Kind.STOP, earliest, arrive, dwell, depart)
-
-
-_WINDOW = np.dtype([(name, "i8" if name == "kind" else "f8") for name in Window._fields])
-
-
-def pack(windows: Iterable[Window]) -> Records:
-    """Windows as the kernels take them. They must come in the order of their positions."""
-    return np.array([tuple(window) for window in windows], dtype=_WINDOW)
 
 
 class Driver(NamedTuple):

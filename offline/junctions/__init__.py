@@ -10,7 +10,6 @@ from offline.junctions.search import (
     best_order,
     order_cost,
     outlook,
-    pack_jobs,
 )
 from offline.junctions.solver import Solution, solve
 from offline.junctions.states import States
@@ -31,6 +30,5 @@ __all__ = [
     "find_junction",
     "order_cost",
     "outlook",
-    "pack_jobs",
     "solve",
 ]

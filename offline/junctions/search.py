@@ -7,7 +7,6 @@ a fixed number of steps. With no foresight it is the table's own policy.
 """
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,15 +36,6 @@ class Job(NamedTuple):
     """The jobs that must go first, as bits."""
     rank: int
     """Its place in the order so far; -1 for a newcomer."""
-
-
-_JOB = np.dtype(
-    [(name, "i8" if kind is int else "f8") for name, kind in Job.__annotations__.items()]
-)
-
-
-def pack_jobs(jobs: Iterable[Job]) -> Records:
-    return np.array([tuple(job) for job in jobs], dtype=_JOB)
 
 
 class Outlook(NamedTuple):

@@ -1,7 +1,8 @@
 """The one place that knows forces: a train, its course, one step along it, and the fastest run."""
 
 from offline.motion.course import Band, ceiling, lay_course, potential, potential_in, stage_at
-from offline.motion.journey import SETBACK_M, STANDING_REACH_M, Journey, UnrunnableError
+from offline.motion.driver import REACTION_SPREAD, as_driven
+from offline.motion.journey import LAYOVER_S, SETBACK_M, STANDING_REACH_M, Journey, UnrunnableError
 from offline.motion.profile import (
     POINT,
     braking_point,
@@ -31,10 +32,10 @@ from offline.motion.step import (
     step,
 )
 from offline.motion.train import (
-    DEVIATION_LIMIT,
     TRUE_DEVIATION,
     Train,
     disturb,
+    draw_disturbances,
     peak_power,
     resistance,
     traction,
@@ -45,10 +46,11 @@ __all__ = [
     "ACCELERATE",
     "BRAKE",
     "COAST",
-    "DEVIATION_LIMIT",
     "FULL_POWER",
     "HOLD",
+    "LAYOVER_S",
     "POINT",
+    "REACTION_SPREAD",
     "REGIMES",
     "SETBACK_M",
     "STANDING_REACH_M",
@@ -60,12 +62,14 @@ __all__ = [
     "Step",
     "Train",
     "UnrunnableError",
+    "as_driven",
     "braking_point",
     "ceiling",
     "cross",
     "cut_short",
     "disturb",
     "disturbance",
+    "draw_disturbances",
     "fastest_run",
     "first_at",
     "grown",

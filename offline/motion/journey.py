@@ -16,6 +16,8 @@ SETBACK_M = 10.0
 """A train stops this far before a signal."""
 STANDING_REACH_M = 300.0
 """A standing train does not draw up to a signal at stop that is nearer than this."""
+LAYOVER_S = 60.0
+"""How long a train keeps the platform at its last stop."""
 
 
 class UnrunnableError(Exception):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from offline.kernel import Record, Records, inner, kernel
+from offline.kernel import Floats, Record, Records, inner, kernel
 from offline.railway import StockSpec
 from offline.units import KILO, KMH
 
@@ -90,6 +90,14 @@ def peak_power(train: Train) -> float:
     speeds = np.arange(1, train["max_speed"] / KMH + 1) * KMH
     curve = train["force"] * np.max(speeds * train["effort"][1 : len(speeds) + 1])
     return float(min(train["power"], curve))
+
+
+def draw_disturbances(random: np.random.Generator, count: int) -> Floats:
+    """[count, 3]: of force, power and resistance, in spreads."""
+    draws = random.standard_normal((count, 3))
+    while (far := np.abs(draws) > DEVIATION_LIMIT).any():
+        draws[far] = random.standard_normal(far.sum())
+    return draws
 
 
 @kernel

@@ -8,11 +8,11 @@ import numpy as np
 from offline.driving import NO_ORDERS, Memory, Phase, State, Task, guide, order_at
 from offline.kernel import Floats, Records, inner, kernel
 from offline.motion import (
-    BRAKE,
-    COAST,
+    REACTION_SPREAD,
     STOP,
     Order,
     Train,
+    as_driven,
     cut_short,
     disturb,
     first_at,
@@ -26,8 +26,6 @@ from offline.motion import (
 
 _REPORT_EVERY_S = 1.0
 _AUTOPILOT_REPORT_S = 10.0
-_REACTION_SPREAD = 0.5
-"""A person reacts within this share of the mean reaction time, either way."""
 _POSITION_MEMORY_S = 30.0
 _SPEED_ERROR = 0.1
 
@@ -74,8 +72,10 @@ def drive_advised(
             orders, now, then = guidance.orders, guidance.cue.now, guidance.cue.then
             if (now.regime, now.speed) != (told.regime, told.speed):
                 changes, told = changes + 1, now
-                coming = _as_driven(now, driver.tolerance * np.random.uniform(-1, 1))
-                acts_at = time + driver.reaction * (1 + _REACTION_SPREAD * np.random.uniform(-1, 1))
+                coming = as_driven(
+                    now.regime, now.speed, driver.tolerance * np.random.uniform(-1, 1)
+                )
+                acts_at = time + driver.reaction * (1 + REACTION_SPREAD * np.random.uniform(-1, 1))
                 if changes == 0:  # The first advice was read at the platform.
                     acts_at = time
             report_at = time + (_REPORT_EVERY_S if person else _AUTOPILOT_REPORT_S)
@@ -117,14 +117,3 @@ def _report(stages: Records, state: State, real: Conditions, error: float) -> St
     position = min(max(position, stages[0].start), stages[-1].end - 1e-3)
     speed = max(state.speed + _SPEED_ERROR * np.random.normal(), 0.01)
     return State(position, state.time, speed, state.ready, False)
-
-
-@inner
-def _as_driven(told: Phase, error: float) -> Order:
-    """A person brakes for a stop by sight, and draws up to it if need be."""
-    speed = max(told.speed + error, 1.0)
-    if told.regime == STOP:
-        return Order(0.0, 0.0, math.inf)
-    if told.regime == COAST or (told.regime == BRAKE and told.speed == 0):
-        return Order(2.0, math.inf, math.inf)
-    return Order(speed, speed if told.regime == BRAKE else math.inf, math.inf)

@@ -1,0 +1,21 @@
+"""What a person makes of advice."""
+
+import math
+
+from offline.kernel import inner
+from offline.motion.step import BRAKE, COAST, STOP, Order
+
+REACTION_SPREAD = 0.5
+"""A person reacts within this share of the mean reaction time, either way."""
+_DRAW_UP_SPEED = 2.0
+
+
+@inner
+def as_driven(regime: int, speed: float, error: float) -> Order:
+    """The speed is missed by `error`. A stop is braked for by sight, and drawn up to if need be."""
+    if regime == STOP:
+        return Order(0.0, 0.0, math.inf)
+    if regime == COAST or (regime == BRAKE and speed == 0):
+        return Order(_DRAW_UP_SPEED, math.inf, math.inf)
+    speed = max(speed + error, 1.0)
+    return Order(speed, speed if regime == BRAKE else math.inf, math.inf)

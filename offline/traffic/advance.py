@@ -1,0 +1,140 @@
+"""Moves all trains on, second by second. Within a second the motion is that of `motion.step`."""
+
+import math
+
+from offline.kernel import Record, inner, kernel
+from offline.motion import (
+    LAYOVER_S,
+    STANDING_REACH_M,
+    Order,
+    cut_short,
+    potential_in,
+    step,
+)
+from offline.traffic.drivers import drive
+from offline.traffic.signals import ask, is_free, leave, section_end, take, track
+from offline.traffic.world import COMING, GONE, RUNNING, World
+
+DEADLOCK_S = 1800.0
+"""If no train has moved or waited for its time for this long, none ever will."""
+
+
+@kernel
+def advance(world: World, until: float) -> None:
+    """It stops early once all trains are gone, or stuck."""
+    tally, runners, active = world.tally[0], world.runners, world.active
+    while tally.now < until and tally.now < tally.moved_at + DEADLOCK_S:
+        now = tally.now
+        while tally.entered < len(runners) and runners[tally.entered].enters <= now:
+            active[tally.active] = tally.entered
+            tally.active, tally.entered = tally.active + 1, tally.entered + 1
+        if tally.active == 0:
+            if tally.entered == len(runners):
+                return
+            tally.moved_at = now
+        kept = 0
+        for index in active[: tally.active]:
+            runner = runners[index]
+            if runner.status == COMING:
+                _enter(world, index, now)
+            if runner.status == RUNNING:
+                ask(world, index, now)
+                drive(runner, world.cabs[index], tally)
+                _move(world, index, now)
+            if runner.status != GONE:
+                active[kept], kept = index, kept + 1
+        tally.active, tally.now = kept, now + 1
+
+
+@inner
+def _enter(world: World, index: int, now: float) -> None:
+    """A train appears at its platform, or at the highest speed from which it could still stop."""
+    runner, end = world.runners[index], world.runners[index].tail
+    while end == runner.tail or (end < runner.pieces_end and _is_behind(world, runner, end)):
+        end = section_end(world, runner, end)
+    if not is_free(world, runner.tail, end, now):
+        return
+    take(world, index, end, now)
+    runner.status, stage, call = RUNNING, world.stages[runner.stage], world.calls[runner.call]
+    if call.stops and call.position == runner.position:
+        _arrive(runner, call, now)
+    else:
+        here = potential_in(stage, runner.position)
+        runner.speed = min(stage.limit, math.sqrt(2 * max(stage.bound - here, 0.0)))
+        ask(world, index, now)
+        runner.speed = min(runner.speed, math.sqrt(2 * max(_bound(world, runner) - here, 0.0)))
+    track(world, runner, runner.position, now, 0.0)
+
+
+@inner
+def _is_behind(world: World, runner: Record, piece: int) -> bool:
+    return bool(world.pieces[piece].start < runner.position)
+
+
+@inner
+def _bound(world: World, runner: Record) -> float:
+    """The highest reach that the train's signals allow."""
+    return float(
+        world.pieces[runner.granted].reach if runner.granted < runner.pieces_end else math.inf
+    )
+
+
+@inner
+def _arrive(runner: Record, call: Record, time: float) -> None:
+    call.arrived_at, runner.speed = time, 0.0
+    runner.ready = max(time + call.dwell, call.depart)
+    if runner.terminates and runner.call + 1 == runner.calls_end:
+        runner.ready = time + LAYOVER_S
+
+
+@inner
+def _move(world: World, index: int, now: float) -> None:
+    runner, train, tally = world.runners[index], world.trains[index], world.tally[0]
+    before, time, end = runner.position, now, now + 1
+    order, bound = Order(runner.cruise, runner.cap, math.inf), _bound(world, runner)
+    if runner.speed == 0:
+        time = max(now, runner.ready)
+        if runner.ready > now:
+            tally.moved_at = now
+        if bound < math.inf and world.pieces[runner.granted].halt - before < STANDING_REACH_M:
+            return
+    while time < end and runner.position < runner.end:
+        stage, position, speed = world.stages[runner.stage], runner.position, runner.speed
+        taken = step(train, stage, position, speed, order, min(bound, stage.bound))
+        if taken.duration == math.inf:
+            break
+        taken = cut_short(taken, position, speed, max(end - time, 1e-3))
+        runner.position, runner.speed = taken.position, taken.speed
+        runner.work += taken.work
+        runner.stage += taken.position >= stage.end and runner.stage < runner.last_stage
+        time += taken.duration
+        if _make_calls(world, runner, position, time, taken.duration):
+            break
+        if taken.speed == 0 < speed:
+            runner.stops += 1
+            break
+    if runner.position >= runner.end and not runner.terminates:
+        runner.position += runner.speed * max(end - time, 0.0)  # Its tail has yet to leave.
+    if runner.position > before:
+        tally.moved_at = now
+        track(world, runner, before, end, 1.0)
+    arrived = runner.terminates and runner.position >= runner.end and runner.ready <= end
+    if arrived or runner.tail == runner.pieces_end:
+        while runner.tail < runner.granted:
+            leave(world, runner, end)
+        runner.status = GONE
+
+
+@inner
+def _make_calls(world: World, runner: Record, before: float, time: float, took: float) -> bool:
+    """Note the calls that a step has reached or left. Returns whether it ends at a stop."""
+    while runner.call < runner.calls_end and world.calls[runner.call].position <= runner.position:
+        call = world.calls[runner.call]
+        if call.stops and call.arrived_at == math.inf:
+            _arrive(runner, call, time)
+            return True
+        if not call.stops:
+            beyond = (runner.position - call.position) / max(runner.position - before, 1e-9)
+            call.arrived_at = time - took * beyond
+        runner.call += 1
+    return False

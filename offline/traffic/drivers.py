@@ -1,0 +1,37 @@
+"""The drivers. Each keeps to limits, stops and signals unaided, whatever the advice says."""
+
+import math
+
+import numpy as np
+
+from offline.kernel import Record, inner
+from offline.motion import FULL_POWER, REACTION_SPREAD, STOP, as_driven
+from offline.traffic.trips import Driving
+
+
+@inner
+def drive(runner: Record, cab: Record, tally: Record) -> None:
+    """Set a train's `cruise` and `cap` for the next second."""
+    if runner.driving != Driving.ADVISED.value:
+        return
+    now = tally.now
+    if now >= cab.next_at - tally.reaction and cab.next_regime != STOP:
+        cab.regime, cab.speed, cab.next_at = cab.next_regime, cab.next_speed, math.inf
+    regime = cab.regime if now <= cab.valid_until else -1
+    if regime != cab.read_regime or cab.speed != cab.read_speed:
+        cab.read_regime, cab.read_speed = regime, cab.speed
+        reaction = tally.reaction * (1 + REACTION_SPREAD * _whim(runner))
+        cab.acts_at = min(cab.acts_at, now + (reaction if regime != STOP else 0.0))
+    if now >= cab.acts_at - 0.5:
+        order = FULL_POWER
+        if regime >= 0 and (regime != STOP or runner.speed == 0):
+            order = as_driven(regime, cab.speed, tally.tolerance * _whim(runner))
+        runner.cruise, runner.cap, cab.acts_at = order.cruise, order.cap, math.inf
+
+
+@inner
+def _whim(runner: Record) -> float:
+    """Uniform from -1 to 1, from the train's own stream (Knuth's MMIX generator)."""
+    state = np.uint64(runner.seed) * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    runner.seed = np.int64(state)
+    return float(state >> np.uint64(11)) / 2.0**52 - 1
