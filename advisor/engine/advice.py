@@ -9,7 +9,8 @@ from advisor.engine.dispatch import window_of
 from advisor.engine.instructions import Instructor
 from advisor.engine.trains import SILENCE_S, LiveTrain, Target
 from advisor.wire import Advice, Alert, Next, Reason, Regime, TimeWindow
-from offline.driving import Driver, Guidance, Kind, Task, guide, pack, soonest
+from offline.driving import Driver, Guidance, Kind, Task, Window, guide, soonest
+from offline.kernel import records
 from offline.motion import BRAKE, REGIMES, SETBACK_M, STOP, ceiling, time_at
 
 _LATE_S = 1.0
@@ -101,7 +102,7 @@ class Adviser:
     def _task(self, train: LiveTrain, found: list[Target]) -> Task:
         """Puts `found` in the order of the task's windows."""
         found.sort()
-        windows = pack(target.window for target in found)
+        windows = records(Window, (target.window for target in found))
         stages = self._instructor.course(train)
         return Task(train.journey.train, stages, train.policies, windows, self._driver)
 

@@ -18,9 +18,8 @@ from offline.junctions import (
     Situation,
     best_order,
     order_cost,
-    pack_jobs,
 )
-from offline.kernel import Records
+from offline.kernel import Records, records
 from offline.motion import SETBACK_M, reach_time
 
 CHANGE_COST_S = 15.0
@@ -83,14 +82,16 @@ class Dispatcher:
         coming = sorted((t for t in free if needs[t] < math.inf), key=_distance)[:MAX_TRAINS]
         last = frozen[-1] if frozen else self._last
         free_at = _clears(frozen[-1]) + frozen[-1].buffer if frozen else now
-        if len(coming) < 2 or free_at == math.inf:
-            return coming + [t for t in free if t not in coming] if len(coming) < 2 else free
+        if len(coming) < 2:
+            return coming + [turn for turn in free if turn not in coming]
+        if free_at == math.inf:
+            return free
         last_exit = (
             min(last.train.passes(last.crossing.exit), free_at + 3600) if last else -math.inf
         )
         horizon = max(now + self.junction.spec.scope_s, *(needs[turn] for turn in coming))
         start = Situation(free_at, last_exit, horizon, CHANGE_COST_S)
-        jobs = pack_jobs(self._job(turn, coming, needs[turn]) for turn in coming)
+        jobs = records(Job, (self._job(turn, coming, needs[turn]) for turn in coming))
         best = best_order(self._table, jobs, start)
         order = [coming[index] for index in best]
         order += sorted((turn for turn in free if turn not in order), key=_distance)
@@ -192,7 +193,8 @@ class Dispatcher:
             return f"{one} goes first: {other} is behind it and cannot pass"
         for alternative in self._alternatives:
             if alternative.order[0] == other and alternative.extra_delay_s:
-                return f"{one} goes first: {other} first would add {alternative.extra_delay_s:.0f} s of delay"
+                added = alternative.extra_delay_s
+                return f"{one} goes first: {other} first would add {added:.0f} s of delay"
         return f"{one} goes first: putting {other} first would gain too little"
 
 

@@ -43,15 +43,14 @@ _ACKS_KEPT = 1000
 class Engine:
     """Every method returns the messages to publish, in order."""
 
-    def __init__(self, bundle: Bundle, driver: Driver | None = None) -> None:
+    def __init__(self, bundle: Bundle) -> None:
         railway = bundle.survey.railway
         self._bundle_id = bundle.id
         self._clock, self._alerts = Clock(), Alerts()
         self._fleet, self._blocks = Fleet(bundle), Blocks(railway.network)
         self._tracks, self._junctions = TrackSpeeds(bundle.survey), Junctions(bundle, self._blocks)
         self._instructor = Instructor(railway, self._fleet)
-        driver = driver or Driver.of(railway.spec.driving)
-        self._adviser = Adviser(driver, self._blocks, self._instructor)
+        self._adviser = Adviser(Driver.of(railway.spec.driving), self._blocks, self._instructor)
         self._acks: dict[tuple[str, str], Ack] = {}
         self._counted = 0
         self._ticked = -math.inf
@@ -78,10 +77,14 @@ class Engine:
         )
         return [*filter(None, [rejected.reply]), *out, *([self.status()] if out else [])]
 
-    def tick(self, now: float) -> list[Message]:
-        """Call about once a second, unless time is that of the messages."""
-        self._clock.now = self._ticked = now
+    def tick(self, wall: float | None = None) -> list[Message]:
+        """Call about once a second. Without `wall` no time passes."""
         out = [self.status()] if self._alerts.rejected.total() != self._counted else []
+        return out if wall is None else out + self._tick(wall)
+
+    def _tick(self, now: float) -> list[Message]:
+        self._clock.now = self._ticked = now
+        out: list[Message] = []
         for train in self._fleet.fallen_silent(now):
             if train.is_ending:
                 out += self._remove(train, "finished", now)
@@ -128,9 +131,7 @@ class Engine:
 
     def _feed(self, name: str, body: Detection | SignalAspect, wall: float | None) -> list[Message]:
         block = self._blocks.check(name, body)
-        if (
-            wall is not None and body.t > wall
-        ):  # An old one may be a retained state that still holds.
+        if wall is not None and body.t > wall:  # An old one may be a state that still holds.
             self._clock.check(name, body.t, wall, -math.inf)
         out = self._advance(body.topic, body.t, wall)
         now = self._clock.now
@@ -181,7 +182,7 @@ class Engine:
             self._clock.now = wall
             return []
         self._clock.follow(sender, t, lambda: self._fleet.is_alone(sender))
-        return self.tick(self._clock.now) if self._clock.now >= self._ticked + 1 else []
+        return self._tick(self._clock.now) if self._clock.now >= self._ticked + 1 else []
 
     def _remove(
         self, train: LiveTrain, reason: Reason, now: float, answer: bool = False
@@ -190,9 +191,7 @@ class Engine:
         self._blocks.remove(train)
         out = self._tracks.remove(train, now) + self._settle([], self._junctions.remove(train), now)
         advice = self._adviser.withdraw(train, reason, now)
-        return (
-            [*out, Message(train.id, advice)] if answer or _differs(advice, train.advice) else out
-        )
+        return out + _issued(train, advice, answer)
 
     def _settle(
         self,
@@ -208,46 +207,44 @@ class Engine:
         junctions = list(dict.fromkeys(junctions))
         due = dict.fromkeys([*trains, *self._blocks.concerned()])
         for dispatcher in junctions:
-            if len(dispatcher.order) > 1:
-                for turn in dispatcher.order:
-                    if not turn.frozen and (turn.train in due or turn.train.soonest is None):
-                        self._adviser.foresee(turn.train, now)
-            elif dispatcher.order:
-                dispatcher.order[0].train.soonest = None
+            for turn in dispatcher.order:
+                if len(dispatcher.order) == 1:
+                    turn.train.soonest = None
+                elif not turn.frozen and (turn.train in due or turn.train.soonest is None):
+                    self._adviser.foresee(turn.train, now)
+        advice: dict[LiveTrain, Advice] = {}
         out: list[Message] = []
-        answer: list[Message] = []
 
         def advise(train: LiveTrain) -> None:
-            advice, alert = self._adviser.advise(train, max(now, train.t))
-            if train is reporter:
-                answer[:] = [Message(train.id, advice)]
-            elif _differs(advice, train.advice):
-                out.append(Message(train.id, advice))
-                train.advice = advice
+            advice[train], alert = self._adviser.advise(train, max(now, train.t))
             out.extend(self._alerts.limited(alert) if alert else ())
 
         for dispatcher in junctions:
-            if dispatcher.decide(now):
-                for turn in dispatcher.order:
-                    advise(turn.train)
-                    due.pop(turn.train, None)
-                    dispatcher.set_windows(now)
+            for turn in dispatcher.order if dispatcher.decide(now) else ():
+                advise(turn.train)
+                dispatcher.set_windows(now)
         for train in due:
-            advise(train)
+            if train not in advice:
+                advise(train)
         for train in trains:
             out += self._tracks.follow(train, now)
         for dispatcher in junctions:
             out += dispatcher.news(now)
-        if reporter:
-            assert isinstance(advice := answer[0].body, Advice)
-            reporter.advice = advice
-        return out + self._blocks.news(now) + answer
+        out += self._blocks.news(now)
+        for train in sorted(advice, key=lambda train: train is reporter):
+            out += _issued(train, advice[train], train is reporter)
+        return out
 
 
-def _differs(advice: Advice, last: Advice | None) -> bool:
-    def gist(advice: Advice) -> tuple[object, ...]:
-        preview = advice.next and (advice.next.regime, advice.next.speed_mps)
-        target = advice.target and (advice.target.at, advice.target.latest // 30)
-        return advice.regime, advice.speed_mps, advice.limit_mps, advice.reason, preview, target
+def _issued(train: LiveTrain, advice: Advice, always: bool) -> list[Message]:
+    """Advice goes out in answer to a report, and otherwise only if it has changed."""
+    if not always and train.advice and _gist(advice) == _gist(train.advice):
+        return []
+    train.advice = advice
+    return [Message(train.id, advice)]
 
-    return last is None or gist(advice) != gist(last)
+
+def _gist(advice: Advice) -> tuple[object, ...]:
+    preview = advice.next and (advice.next.regime, advice.next.speed_mps)
+    target = advice.target and (advice.target.at, advice.target.latest // 30)
+    return advice.regime, advice.speed_mps, advice.limit_mps, advice.reason, preview, target

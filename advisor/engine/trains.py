@@ -9,14 +9,12 @@ from advisor.wire import Advice, Reason
 from offline.driving import NO_ORDERS, Memory, Policies, State, Window, new_memory
 from offline.junctions import Crossing
 from offline.kernel import Records
-from offline.motion import Band, Journey, time_at
+from offline.motion import LAYOVER_S, Band, Journey, time_at
 from offline.railway import Call, Run
 
 STANDING_SPEED = 0.3
 SILENCE_S = 30.0
 """A train that has not reported for this long has its advice withdrawn."""
-LAYOVER_S = 60.0
-"""How long a train is expected to keep the platform at its last stop."""
 _PLATFORM_M = 50.0
 """A train that stands this near to its stop has made it."""
 _OVERRUN_SPEED = 8.0
@@ -150,7 +148,7 @@ class LiveTrain:
         return beyond >= 0 and (new or self.speed > _OVERRUN_SPEED)
 
     def state(self) -> State:
-        """Within a platform's length of a stop, a train counts as short of it, at it, or past it."""
+        """Near a stop, a train counts as short of it, at it, or past it."""
         position, ready = max(self.position, 0.0), -math.inf
         if self.call and self.calls[self.call - 1].stops:
             position = max(position, self.calls[self.call - 1].position)

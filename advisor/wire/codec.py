@@ -13,11 +13,12 @@ import msgpack
 from pydantic import ValidationError
 
 from advisor.wire.commands import AnyCommand, Command
-from advisor.wire.messages import Ack, Body, Message, Status
+from advisor.wire.messages import Ack, Alert, Body, Instructions, Message, Status
 
 MAX_BYTES = 16_384
 """The most that a message to the service may have. A position has about a hundred."""
 _MAX_SUBJECT = 200
+_WITHOUT_SUBJECT = Alert, Instructions, Status
 _COMMANDS = {
     get_args(kind.model_fields["kind"].annotation)[0]: kind for kind in get_args(AnyCommand)
 }
@@ -67,7 +68,7 @@ class Codec:
     def subscriptions(self) -> list[tuple[str, int]]:
         """Topic filters, each with its QoS."""
         return [
-            (self.prefix + topic + ("" if kind is Status else "/#"), kind.qos)
+            (self.prefix + topic + ("" if kind in _WITHOUT_SUBJECT else "/#"), kind.qos)
             for topic, kind in self._takes.items()
         ]
 
@@ -86,7 +87,11 @@ class Codec:
         kind, subject = self._takes[topic], unquote(escaped)
         where = f"{topic}/{subject[:_MAX_SUBJECT]}"
         train = subject[:_MAX_SUBJECT] if topic == "position" else None
-        if "/" in escaped or len(subject) > _MAX_SUBJECT or not (subject or kind is Status):
+        if (
+            "/" in escaped
+            or len(subject) > _MAX_SUBJECT
+            or not (subject or kind in _WITHOUT_SUBJECT)
+        ):
             cause = f"the topic must end in one id of at most {_MAX_SUBJECT} characters"
             raise Rejected("malformed", f"{where}: {cause}, with / written as %2F")
         if len(packet.payload) > MAX_BYTES:

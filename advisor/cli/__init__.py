@@ -1,0 +1,42 @@
+"""The `advisor` command. Each module is one command, and imports its work only when it runs."""
+
+import sys
+
+import typer
+
+from advisor import VERSION
+from advisor.cli import build, check, demo, serve
+from offline.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo.demo, check.check, build.build, serve.serve):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"railadvisor {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: bool = typer.Option(False, "--version", callback=_print_version, help="Print the version."),
+) -> None:
+    """Junction order and energy-saving speed advice for a railway."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="advisor")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except ConnectionError as error:
+        print(error, file=sys.stderr)
+        sys.exit(1)

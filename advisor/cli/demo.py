@@ -1,0 +1,42 @@
+"""advisor demo"""
+
+import math
+from typing import Annotated
+
+import typer
+
+from advisor.cli.lifetime import run_until_stopped
+from advisor.cli.options import Json, RailwayName, Seed, positive
+from advisor.cli.terminal import announce_compiling, out, print_json, progress
+
+
+def demo(
+    railway: RailwayName = "utrecht-gouda",
+    duration: Annotated[
+        float | None,
+        typer.Option(
+            callback=positive, metavar="S", help="Seconds to run. [default: until Ctrl-C]"
+        ),
+    ] = None,
+    speed: Annotated[
+        float, typer.Option(callback=positive, metavar="X", help="Railway seconds per second.")
+    ] = 60,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Open no browser.")] = False,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Run the service with simulated trains, over an embedded broker."""
+    from advisor.cli.board import Board, summary, summary_table
+    from advisor.harness import Demo
+    from offline.bundle import open_source
+
+    announce_compiling()
+    with progress("Building tables") as bar:
+        bundle = open_source(railway, bar)
+    show = Demo(bundle, seed)
+    with Board(bundle.survey.railway, quiet=as_json) as board:
+        run_until_stopped(show.run(duration or math.inf, speed, board.show))
+    if show.session and as_json:
+        print_json(summary(show.session))
+    elif show.session:
+        out.print(summary_table(show.session))

@@ -1,0 +1,56 @@
+"""advisor serve"""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from advisor.cli.lifetime import run_until_stopped
+from advisor.cli.terminal import announce_compiling, notice, progress, start_logging
+
+
+def serve(
+    source: Annotated[
+        str, typer.Argument(metavar="RAILWAY|BUNDLE", help="A file, or the name of an example.")
+    ],
+    broker: Annotated[
+        str | None,
+        typer.Option(metavar="mqtt://HOST:PORT", help="[default: an embedded one, on loopback]"),
+    ] = None,
+    area: Annotated[str, typer.Option(help="The topics are under rail/v1/AREA/.")] = "main",
+    clock: Annotated[
+        Literal["wall", "messages"], typer.Option(help="Where the time comes from.")
+    ] = "wall",
+    encoding: Annotated[
+        Literal["msgpack", "json"], typer.Option(help="Of the output. Input may be either.")
+    ] = "msgpack",
+    as_json: Annotated[bool, typer.Option("--json", help="Write the log as JSON lines.")] = False,
+    state: Annotated[Path | None, typer.Option(hidden=True)] = None,
+    console_port: Annotated[int | None, typer.Option(hidden=True)] = None,
+    no_console: Annotated[bool, typer.Option("--no-console", hidden=True)] = False,
+) -> None:
+    """Listen to positions over MQTT, and publish junction decisions and speed advice."""
+    from advisor import service
+    from advisor.wire import Encoding
+    from offline.bundle import open_source
+
+    given = None if broker is None else service.Address.parse(broker)
+    if not 0 < len(area) <= 100:
+        raise typer.BadParameter("must have 1 to 100 characters", param_hint="--area")
+    if state or console_port:
+        notice("warning: this release has no journal and no console; the option has no effect")
+    announce_compiling()
+    start_logging(as_json)
+    with progress("Building tables") as bar:
+        bundle = open_source(source, bar)
+    for warning in bundle.survey.warnings:
+        notice(f"warning: {warning}")
+    gateway = service.Gateway(bundle, area, service.Clock(clock), Encoding(encoding))
+
+    async def run() -> None:
+        embedded = service.embedded_broker(service.DEFAULT_PORT)
+        async with contextlib.nullcontext(given) if given else embedded as address:
+            await service.serve(gateway, address)
+
+    run_until_stopped(run())

@@ -1,0 +1,47 @@
+"""The whole system in one process: a broker, the service, and a day of simulated trains."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+
+from advisor.harness.onboard import Onboard, morning
+from advisor.harness.session import Session
+from advisor.service import Address, Clock, Gateway, embedded_broker, serving
+from offline.bundle import Bundle
+from offline.errors import InputError
+from offline.traffic import Driving, Traffic, draw_trips
+from offline.units import DAY
+
+_LONGEST_LULL_S = 5.0
+
+
+class Demo:
+    def __init__(self, bundle: Bundle, seed: int) -> None:
+        start = morning(bundle.survey.railway.timetable)
+        trips = draw_trips(bundle.survey, start, start + DAY, seed, Driving.ADVISED)
+        if not trips:
+            name = bundle.survey.railway.document.name
+            raise InputError(f"{name}: no train runs; the demo needs `services`")
+        self._gateway = Gateway(bundle, clock=Clock.MESSAGES)
+        self.traffic = Traffic(bundle.survey, trips)
+        self.traffic.advance(0)  # Compiles the kernels before any time is measured.
+        self.session: Session | None = None
+
+    async def run(
+        self, duration: float, speed: float, show: Callable[[Session, Address], None]
+    ) -> None:
+        """For `duration` seconds of the wall, with the trains' clock `speed` times as fast."""
+        loop = asyncio.get_running_loop()
+        async with contextlib.AsyncExitStack() as stack:
+            broker = await stack.enter_async_context(embedded_broker())
+            await stack.enter_async_context(serving(self._gateway, broker))
+            opening = Session.open(Onboard(self.traffic), broker)
+            self.session = await stack.enter_async_context(opening)
+            due, end, lull = loop.time(), loop.time() + duration, 0.0
+            while loop.time() < end and not self.traffic.is_over:
+                await self.session.step()
+                show(self.session, broker)
+                lull = 0.0 if self.traffic.sightings() else lull + 1
+                if lull < _LONGEST_LULL_S:  # An empty railway is not worth watching.
+                    due = max(due + 1 / speed, loop.time() - 1)
+                await asyncio.sleep(min(due, end) - loop.time())
