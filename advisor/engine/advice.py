@@ -1,19 +1,21 @@
 """Plans one train among its windows, and words the result as advice."""
 
 import math
+from operator import itemgetter
 from typing import cast
 
 from advisor.engine import targets
 from advisor.engine.blocks import Blocks, LiveBlock
 from advisor.engine.dispatch import window_of
 from advisor.engine.instructions import Instructor
+from advisor.engine.pressure import press, relent
 from advisor.engine.trains import SILENCE_S, LiveTrain, Target
 from advisor.wire import Advice, Alert, Next, Reason, Regime, TimeWindow
 from offline.driving import Driver, Guidance, Kind, Task, Window, guide, soonest
 from offline.kernel import records
 from offline.motion import BRAKE, REGIMES, SETBACK_M, STOP, ceiling, time_at
 
-_LATE_S = 1.0
+_LATE_S = 5.0
 """A window that is missed by less counts as kept."""
 _WARN_AGAIN_S = 60.0
 _LEAST_VALIDITY_S = 2.0
@@ -24,32 +26,31 @@ class Adviser:
         self._driver, self._blocks, self._instructor = driver, blocks, instructor
 
     def foresee(self, train: LiveTrain, now: float) -> None:
-        """Find how soon the train could be at its next junction."""
-        train.soonest = None
-        if _withheld(train, now):
+        """Find how soon the train could be at its next junction, unless that is known."""
+        if train.soonest is not None or _withheld(train, now):
             return
         found = targets.timetabled(train) + targets.ahead(train, self._along(train), now)[0]
         points = train.soonest = soonest(self._task(train, found), train.state())
-        train.spare, train.held = math.inf, 0.0
         junction = max((turn.crossing.clear for turn in train.turns), default=0.0)
-        for window, _, _ in found:
-            if window.kind <= Kind.STOP and (time := time_at(points, window.position)) < math.inf:
-                if window.kind == Kind.PASS and window.position <= junction:
-                    train.held = max(train.held, window.earliest - time)
-                elif window.position > junction:
-                    train.spare = min(train.spare, window.latest - time - train.held)
-        train.spare = 0.0 if train.spare == math.inf else train.spare
+        train.held = 0.0
+        for window, *_ in found:
+            if window.kind == Kind.PASS and window.position <= junction:
+                train.held = max(train.held, window.earliest - time_at(points, window.position))
 
     def advise(self, train: LiveTrain, now: float) -> tuple[Advice, Alert | None]:
         if reason := _withheld(train, now):
             return self.withdraw(train, reason, now), None
         found, halt = targets.ahead(train, self._along(train), now)
-        found += targets.timetabled(train)
+        calls = targets.timetabled(train)
+        found += calls + targets.pressing(train)
         for turn in train.turns:
             found += targets.for_turn(turn, self._along(train), now)
             if turn.opens > -math.inf and train.position <= turn.crossing.signal:
                 halt = min(halt, turn.crossing.signal - SETBACK_M)
         task, state = self._task(train, found), train.state()
+        relent(train)
+        if any(target.ahead for target in found):
+            press(train, found, soonest(self._task(train, calls), state))
         plan = guide(task, state, train.memory, train.orders, halt - train.accuracy)
         train.points, train.orders = plan.points, plan.orders
         (regime, speed, _, _, _), then, brakes_at = plan.cue
@@ -83,6 +84,7 @@ class Adviser:
 
     def withdraw(self, train: LiveTrain, reason: Reason, now: float) -> Advice:
         train.points = train.soonest = None
+        relent(train)
         stages = self._instructor.course(train)
         return Advice(
             t=train.t,
@@ -101,7 +103,7 @@ class Adviser:
 
     def _task(self, train: LiveTrain, found: list[Target]) -> Task:
         """Puts `found` in the order of the task's windows."""
-        found.sort()
+        found.sort(key=itemgetter(0))
         windows = records(Window, (target.window for target in found))
         stages = self._instructor.course(train)
         return Task(train.journey.train, stages, train.policies, windows, self._driver)
@@ -124,8 +126,10 @@ def _reason(train: LiveTrain, plan: Guidance, found: list[Target]) -> tuple[Reas
     now = plan.cue.now
     call = next((t for t in found if t.window.kind <= Kind.STOP and t.reason == "early"), None)
     waits = train.arrived_at is not None and train.state().ready > train.t
+    yields = [target for target in found if target.reason == "yield"]
     if now.cause >= 0:
         cause = found[now.cause]
+        cause = next((t for t in yields if t.window.position == cause.window.position), cause)
         return cause.reason, cause if cause.window.earliest < math.inf else call
     if now.regime == STOP and (waits or math.isnan(plan.paced_for)):
         return "station" if train.arrived_at is not None else "early", call
@@ -135,13 +139,13 @@ def _reason(train: LiveTrain, plan: Guidance, found: list[Target]) -> tuple[Reas
         t for t in found if t.window.position == plan.paced_for and t.window.earliest > train.t
     ]
     if pacing:
-        yields = [t for t in found if t.reason == "yield" and t.window.position <= plan.paced_for]
+        yields = [t for t in yields if t.window.position <= plan.paced_for]
         cause = yields[0] if yields and pacing[0].reason == "train_ahead" else pacing[-1]
         return cause.reason, cause
     if now.regime == BRAKE:
         return "speed_limit", call
-    if plan.due < len(found) and found[plan.due].reason == "clear_junction":
-        return "clear_junction", found[plan.due]
+    if plan.due < len(found) and found[plan.due].reason != "early":
+        return found[plan.due].reason, found[plan.due]
     if train.run is None and not train.given:
         return "no_timetable", None
     return "late" if plan.lateness > _LATE_S else "on_time", call

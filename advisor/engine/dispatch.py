@@ -1,7 +1,7 @@
 """One junction: who is coming, in which order they go, and when each one's signal will clear."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -27,8 +27,6 @@ CHANGE_COST_S = 15.0
 _NOTABLE_S = 5.0
 """A window that has moved by less is not published again."""
 _ALTERNATIVES = 3
-_SHARE_OF_SPARE = 0.5
-"""How much of its spare time a train gives up before the one ahead of it is hurried."""
 
 
 class Dispatcher:
@@ -38,7 +36,6 @@ class Dispatcher:
         self._table, self._blocks = table, blocks
         self._last: Turn | None = None
         """That of the last train to have crossed."""
-        self._needs: dict[Turn, float] = {}
         self._alternatives: list[Alternative] = []
         self._shown: Decision | None = None
 
@@ -57,13 +54,14 @@ class Dispatcher:
         if self._last and self._last.train is train:
             self._last = None
 
-    def decide(self, now: float) -> bool:
+    def decide(self, now: float, foresee: Callable[[LiveTrain, float], None]) -> bool:
         """Bring the order up to date. Returns whether it has changed."""
         frozen = self._frozen()
         free = [turn for turn in self.order if not turn.frozen]
-        self._needs = {turn: _need(turn) for turn in free}
         self._alternatives = []
         if len(free) > 1:
+            for turn in free:
+                foresee(turn.train, now)
             free = self._best(frozen, free, now)
         self.order = frozen + free
         self.set_windows(now)
@@ -78,7 +76,7 @@ class Dispatcher:
         return sorted(frozen, key=lambda turn: turn.train.position <= turn.crossing.signal)
 
     def _best(self, frozen: list[Turn], free: list[Turn], now: float) -> list[Turn]:
-        needs = self._needs
+        needs = {turn: _need(turn) for turn in free}
         coming = sorted((t for t in free if needs[t] < math.inf), key=_distance)[:MAX_TRAINS]
         last = frozen[-1] if frozen else self._last
         free_at = _clears(frozen[-1]) + frozen[-1].buffer if frozen else now
@@ -140,15 +138,11 @@ class Dispatcher:
             turn.follows, turn.opens = self._last.train if self._last else None, -math.inf
         for before, turn in pairwise(self.order):
             turn.follows, turn.opens = before.train, max(_clears(before), now) + turn.buffer
+            turn.clears = before.crossing.clear
         for place, turn in enumerate(self.order):
             train = turn.train
             passer = next((t for t in self.order[:place] if is_in_the_way(turn, t)), None)
             turn.makes_way = passer is not None and leaves_room(turn, passer)
-            turn.clear_by = now if turn.makes_way else math.inf
-            if not turn.makes_way and place + 1 < len(self.order):
-                waiting = self.order[place + 1]
-                patience = _SHARE_OF_SPARE * max(waiting.train.spare, 0.0)
-                turn.clear_by = self._needs.get(waiting, math.inf) + patience - 2 * turn.buffer
             first = self.order[0].crossing.approach
             guard = train.journey.route.blocks[turn.crossing.guard]
             self._blocks.bar(guard, turn.junction, turn.crossing.approach != first)

@@ -206,12 +206,8 @@ class Engine:
         """
         junctions = list(dict.fromkeys(junctions))
         due = dict.fromkeys([*trains, *self._blocks.concerned()])
-        for dispatcher in junctions:
-            for turn in dispatcher.order:
-                if len(dispatcher.order) == 1:
-                    turn.train.soonest = None
-                elif not turn.frozen and (turn.train in due or turn.train.soonest is None):
-                    self._adviser.foresee(turn.train, now)
+        for train in due:
+            train.soonest = None
         advice: dict[LiveTrain, Advice] = {}
         out: list[Message] = []
 
@@ -220,7 +216,7 @@ class Engine:
             out.extend(self._alerts.limited(alert) if alert else ())
 
         for dispatcher in junctions:
-            for turn in dispatcher.order if dispatcher.decide(now) else ():
+            for turn in dispatcher.order if dispatcher.decide(now, self._adviser.foresee) else ():
                 advise(turn.train)
                 dispatcher.set_windows(now)
         for train in due:

@@ -21,6 +21,8 @@ def is_committed(turn: Turn, first: bool, signal: SignalAspect | None) -> bool:
         return True
     if train.speed == 0 or train.stages is None:
         return False
+    if any(call.stops and call.position <= position for call in train.calls[train.call :]):
+        return False
     room = potential(train.stages, position) - potential(train.stages, train.position)
     energy = train.speed**2 / 2
     if signal and signal.aspect == "stop":

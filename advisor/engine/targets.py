@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from advisor.engine.blocks import SIGHT_M, LiveBlock
-from advisor.engine.trains import LiveTrain, Target, Turn
+from advisor.engine.trains import Ahead, LiveTrain, Target, Turn
 from offline.driving import Kind, Window
 from offline.motion import SETBACK_M, Journey
 
@@ -13,6 +13,8 @@ BUFFER_S = 10.0
 """Between one train's clearing a section and the next one's needing it."""
 _FAR_TOO_EARLY_S = 600.0
 """A train this far ahead of a passing time runs on another path, and is not held for it."""
+_OVERDUE_S = 5.0
+"""A train that should have left a section this long ago may stay for any time."""
 _ON_SIGHT_M = 50.0
 """The distance kept from a train in the same block."""
 
@@ -41,6 +43,12 @@ def timetabled(train: LiveTrain) -> list[Target]:
     return list(targets.values())
 
 
+def pressing(train: LiveTrain) -> list[Target]:
+    """The deadlines that keep a train out of the way of those behind it."""
+    asked = (target for targets in train.pressed.values() for target in targets)
+    return [target for target in asked if target.window.position > train.position]
+
+
 def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[Target], float]:
     """Windows at the signals that others will keep at stop, and the first place to stop at now."""
     route, targets, halt = train.journey.route, [], math.inf
@@ -64,17 +72,21 @@ def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[T
         for block in blocks[index : section.stop]:
             if block.trains and not taken:
                 leader, taken = next(reversed(block.trains)), True
-        opens = _cleared(leader, train.journey, index, now) if leader else -math.inf
+        behind = _behind(leader, train.journey, index, now) if leader else None
+        opens = behind.window.earliest - BUFFER_S if behind else -math.inf
         unknown = not taken and any(_strange(b, train) for b in blocks[index : section.stop])
         held = first.signal is not None and first.signal.aspect == "stop"
         if taken or unknown or held:
-            halt, opens = min(halt, position), max(opens, now)
+            halt = min(halt, position)
         if unknown or (held and opens <= now and not taken):
             targets.append(Target(Window(position, Kind.HALT, math.inf), first.block.id, "signal"))
-        elif opens + BUFFER_S > now and (taken or opens > now):
-            kind = Kind.SIGNAL if opens < math.inf else Kind.HALT
-            window = Window(position, kind, opens + BUFFER_S)
-            targets.append(Target(window, first.block.id, "train_ahead"))
+        elif taken and opens < now:
+            kind = Kind.HALT if opens < now - _OVERDUE_S else Kind.SIGNAL
+            targets.append(
+                Target(Window(position, kind, now + BUFFER_S), first.block.id, "train_ahead")
+            )
+        elif behind and opens >= now:
+            targets.append(behind)
         index = section.stop
     return targets, halt
 
@@ -86,22 +98,22 @@ def for_turn(turn: Turn, blocks: list[LiveBlock], now: float) -> Iterator[Target
     if turn.opens > -math.inf and train.position <= crossing.signal:
         kind = Kind.HALT if turn.makes_way or turn.opens == math.inf else Kind.SIGNAL
         opens = max(turn.opens, now + turn.buffer)
-        yield Target(Window(crossing.signal - SETBACK_M, kind, opens), turn.junction, "yield")
-    if turn.follows and not turn.frozen:
-        index = route.section(crossing.guard).stop
-        while index < len(blocks) and route.starts[index] < min(
-            crossing.exit, train.position + SIGHT_M
-        ):
-            opens = _cleared(turn.follows, train.journey, index, now) + BUFFER_S
-            if now < opens < math.inf and not turn.makes_way:
-                window = Window(route.starts[index] - SETBACK_M, Kind.SIGNAL, opens)
-                yield Target(window, blocks[index].block.id, "train_ahead")
+        window = Window(crossing.signal - SETBACK_M, kind, opens)
+        leader = Ahead(turn.follows, turn.clears, 2 * turn.buffer) if turn.follows else None
+        yield Target(window, turn.junction, "yield", leader)
+    if turn.makes_way:
+        if train.position < (position := crossing.signal - 2 * SETBACK_M):
+            yield Target(Window(position, Kind.PASS, latest=now), turn.junction, "clear_junction")
+    elif turn.follows and not turn.frozen:
+        index, end = (
+            route.section(crossing.guard).stop,
+            min(crossing.exit, train.position + SIGHT_M),
+        )
+        while index < len(blocks) and route.starts[index] < end:
+            behind = _behind(turn.follows, train.journey, index, now)
+            if behind and now < behind.window.earliest < math.inf:
+                yield behind
             index = route.section(index).stop
-    if turn.clear_by < math.inf:
-        position = crossing.signal - 2 * SETBACK_M if turn.makes_way else crossing.clear
-        if train.position < position < train.journey.end:
-            window = Window(position, Kind.PASS, latest=turn.clear_by)
-            yield Target(window, turn.junction, "clear_junction")
 
 
 def _next_in_block(train: LiveTrain, block: LiveBlock) -> LiveTrain | None:
@@ -128,12 +140,16 @@ def _strange(block: LiveBlock, train: LiveTrain) -> bool:
     )
 
 
-def _cleared(leader: LiveTrain, journey: Journey, index: int, now: float) -> float:
-    """When `leader` will have left the section that starts at block `index` of a journey."""
-    position = _clearing_point(leader.journey, journey, index)
-    if position is None or (position <= leader.position and not leader.finished):
-        return -math.inf
-    return leader.passes(position) if leader.t < now + _FAR_TOO_EARLY_S else math.inf
+def _behind(leader: LiveTrain, journey: Journey, index: int, now: float) -> Target | None:
+    """The window at the signal of a journey's block `index`, if `leader` has yet to clear it."""
+    clears = _clearing_point(leader.journey, journey, index)
+    if clears is None or (clears <= leader.position and not leader.finished):
+        return None
+    opens = leader.passes(clears) if leader.t < now + _FAR_TOO_EARLY_S else math.inf
+    kind, route = Kind.SIGNAL if opens < math.inf else Kind.HALT, journey.route
+    window = Window(route.starts[index] - SETBACK_M, kind, opens + BUFFER_S)
+    ahead = Ahead(leader, clears, 2 * BUFFER_S)
+    return Target(window, route.blocks[index].id, "train_ahead", ahead)
 
 
 @lru_cache(maxsize=100_000)

@@ -23,12 +23,22 @@ _RESTART_M = 200.0
 """A train that reports itself this much further back is planned afresh."""
 
 
+class Ahead(NamedTuple):
+    """The train that keeps a signal at stop."""
+
+    train: "LiveTrain"
+    clears: float
+    """Where its front is as the signal can clear."""
+    buffer: float
+
+
 class Target(NamedTuple):
     """A window, with what the driver is told of it."""
 
     window: Window
     at: str
     reason: Reason
+    ahead: Ahead | None = None
 
 
 @dataclass(eq=False)
@@ -43,10 +53,10 @@ class Turn:
     frozen: bool = False
     follows: "LiveTrain | None" = None
     """The train before it in the order, or the last one to have crossed."""
+    clears: float = math.inf
+    """Where the front of that train is as the signal can clear."""
     opens: float = -math.inf
-    """When its signal is expected to clear."""
-    clear_by: float = math.inf
-    """When it should have left the junction, so as not to hold up the next train."""
+    """When the signal is expected to clear."""
     makes_way: bool = False
     """It must run into its loop, for a train behind it to pass."""
 
@@ -79,10 +89,11 @@ class LiveTrain:
     """Its plan; None while it has no advice."""
     soonest: Records = None
     """Its plan if it ran flat out and had its next junction to itself."""
-    spare: float = 0.0
-    """How long that run could wait and still keep its deadlines."""
     held: float = 0.0
     """How much later than that run its passing times let it come."""
+    pressed: dict["LiveTrain", list[Target]] = field(default_factory=dict)
+    """The deadlines that the trains behind it have set."""
+    presses: list["LiveTrain"] = field(default_factory=list)
     advice: Advice | None = None
     warned: dict[str, float] = field(default_factory=dict)
     """The windows reported as out of reach, and by how much."""

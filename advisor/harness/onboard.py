@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from advisor.wire import Advice, Decision, Message, Position
 from offline.motion import REGIMES
 from offline.railway import Timetable
-from offline.traffic import Traffic
+from offline.traffic import Sighting, Traffic
 from offline.units import DAY
 
 _CODES = {name: code for code, name in enumerate(REGIMES)}
@@ -18,11 +18,18 @@ class Onboard:
 
     def step(self) -> list[Message]:
         """Run for one period, and report."""
+        before = self.traffic.sightings()
         self.traffic.advance(self._period)
-        now = self.traffic.now
+        seen = self.traffic.sightings()
+        running = {trip.id for trip, _, _ in seen}
+        seen += [  # A train signs off with a place beyond its route.
+            Sighting(trip, trip.journey.route.length + trip.journey.length + 1, speed)
+            for trip, _, speed in before
+            if trip.id not in running
+        ]
         return [
-            Message(trip.id, Position(t=now, position_m=position, speed_mps=speed))
-            for trip, position, speed in self.traffic.sightings()
+            Message(trip.id, Position(t=self.traffic.now, position_m=position, speed_mps=speed))
+            for trip, position, speed in seen
         ]
 
     def hear(self, message: Message) -> None:

@@ -24,6 +24,7 @@ Reason: TypeAlias = Literal[
     "clear_junction",
     "yield",
     "train_ahead",
+    "train_behind",
     "signal",
     "speed_limit",
     "station",

@@ -73,7 +73,7 @@ def cue(points: Records, driver: Driver, told: Phase, limit: float, ceiling: flo
     while end < len(points) and points[end].regime != BRAKE:
         end += 1
     if now.speed > ceiling + _SAME_SPEED:
-        speed = ceiling if ceiling == limit else _steps(ceiling, 0.0)
+        speed = ceiling if ceiling > limit - _SAME_SPEED else _steps(ceiling, 0.0)
         holds = now.regime == ACCELERATE and points[0].speed >= speed - 2 * driver.tolerance
         now = Phase(HOLD if holds else now.regime, speed, now.position, now.time, now.cause)
     if _same(now, told):
@@ -103,9 +103,10 @@ def _phase(points: Records, index: int, driver: Driver, told: Phase) -> tuple[Ph
         low, high = min(low, last.speed), max(high, last.speed)
         if end == len(points) or points[end].regime != regime:
             break
-        if regime == HOLD and points[end].aim != last.aim:
+        if regime == HOLD and abs(points[end].aim - last.aim) > _SAME_SPEED:
             break
-        if regime == ACCELERATE and points[end].top > last.top == last.aim:
+        rises = points[end].top > last.top + _SAME_SPEED and last.aim > last.top - _SAME_SPEED
+        if regime == ACCELERATE and rises:
             break  # A higher limit is told when it applies.
         end += 1
 
