@@ -25,13 +25,14 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: install
-	$(BIN)/python -m tests.benchmarks
+bench: install .venv/dev .venv/bench
+	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 # Needs uv.
 pins:
 	$(PIN) pyproject.toml -o deploy/requirements.txt
 	$(PIN) pyproject.toml --extra dev -c deploy/requirements.txt -o deploy/requirements-dev.txt
+	$(PIN) pyproject.toml --extra bench -c deploy/requirements-dev.txt -o deploy/requirements-bench.txt
 
 .venv/installed: pyproject.toml deploy/requirements.txt
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=/path/to/python"; exit 1; }
@@ -40,8 +41,8 @@ pins:
 	$(BIN)/pip install --quiet --no-deps --editable .
 	@touch $@
 
-.venv/dev: .venv/installed deploy/requirements-dev.txt
-	$(BIN)/pip install --quiet --require-hashes -r deploy/requirements-dev.txt
+.venv/dev .venv/bench: .venv/%: .venv/installed deploy/requirements-%.txt
+	$(BIN)/pip install --quiet --require-hashes -r deploy/requirements-$*.txt
 	@touch $@
 
 # numba keeps a compiled kernel even when a kernel that it calls, in another file, has changed.
