@@ -128,7 +128,7 @@ def _merges(spec: RailwaySpec) -> list[Merge]:
 def network_problems(spec: RailwaySpec) -> Iterator[Problem]:
     """What would keep the tracks and routes from forming a network."""
     for name, track in spec.tracks.items():
-        yield from _beyond_the_end(name, track)
+        yield from beyond_the_end(name, track)
     for name, tracks in spec.routes.items():
         places: set[str] = set()
         for index, step in enumerate(tracks):
@@ -153,7 +153,7 @@ def network_problems(spec: RailwaySpec) -> Iterator[Problem]:
                 places.add(place)
 
 
-def _beyond_the_end(name: str, track: TrackSpec) -> Iterator[Problem]:
+def beyond_the_end(name: str, track: TrackSpec) -> Iterator[Problem]:
     offsets: dict[str, dict[str, float] | dict[int, float]] = {
         "speed_limits_kmh": dict(enumerate(at for at, _ in track.speed_limits_kmh)),
         "gradients_permille": dict(enumerate(at for at, _ in track.gradients_permille)),

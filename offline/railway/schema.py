@@ -46,7 +46,7 @@ def _known_zone(name: str) -> str:
     return name
 
 
-def _rising(values: list[float]) -> list[float]:
+def rising(values: list[float]) -> list[float]:
     for before, after in pairwise(values):
         if after <= before:
             raise ValueError(f"{after:g} follows {before:g}; list them in rising order")
@@ -54,7 +54,7 @@ def _rising(values: list[float]) -> list[float]:
 
 
 def _rising_pairs(pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    _rising([first for first, _ in pairs])
+    rising([first for first, _ in pairs])
     return pairs
 
 
@@ -77,8 +77,8 @@ Speed: TypeAlias = Annotated[float, Field(ge=1, le=600)]
 Gradient: TypeAlias = Annotated[float, Field(ge=-200, le=200)]
 Radius: TypeAlias = Annotated[float, AfterValidator(_radius)]
 Seconds: TypeAlias = Annotated[float, Field(ge=0, le=2 * HOUR)]
-_RISING = AfterValidator(_rising_pairs)
-_FROM_ZERO = AfterValidator(_from_zero)
+RISING = AfterValidator(_rising_pairs)
+FROM_ZERO = AfterValidator(_from_zero)
 
 
 class Spec(BaseModel):
@@ -126,7 +126,7 @@ class StockSpec(Spec):
     max_force_kn: float | None = Field(default=None, gt=0, le=20_000)
     max_power_kw: float | None = Field(default=None, gt=0, le=100_000)
     tractive_effort_kn: (
-        Annotated[list[tuple[NonNegativeFloat, NonNegativeFloat]], _RISING, _FROM_ZERO] | None
+        Annotated[list[tuple[NonNegativeFloat, NonNegativeFloat]], RISING, FROM_ZERO] | None
     ) = None
     rotating_mass_factor: float = Field(default=1.06, ge=1, le=2)
     resistance: ResistanceSpec | None = None
@@ -151,10 +151,10 @@ class TrackSpec(Spec):
     start: Name = Field(alias="from")
     end: Name = Field(alias="to")
     length_m: float = Field(ge=0.1, le=2_000_000)
-    speed_limits_kmh: Annotated[list[tuple[Offset, Speed]], _RISING, _FROM_ZERO]
-    gradients_permille: Annotated[list[tuple[Offset, Gradient]], _RISING] = []
-    curve_radii_m: Annotated[list[tuple[Offset, Radius]], _RISING] = []
-    signals_m: Annotated[list[Offset], AfterValidator(_rising)] = []
+    speed_limits_kmh: Annotated[list[tuple[Offset, Speed]], RISING, FROM_ZERO]
+    gradients_permille: Annotated[list[tuple[Offset, Gradient]], RISING] = []
+    curve_radii_m: Annotated[list[tuple[Offset, Radius]], RISING] = []
+    signals_m: Annotated[list[Offset], AfterValidator(rising)] = []
     stops_m: dict[Name, Offset] = {}
     timing_points_m: dict[Name, Offset] = {}
 

@@ -22,9 +22,10 @@ _EXPECTED = {
 }
 
 
-def validate(document: Document, model: type[_Model]) -> _Model:
+def validate(document: Document, model: type[_Model], derived: object = None) -> _Model:
+    """`derived` stands in for the document's own values, if it was made from them."""
     try:
-        return model.model_validate(document.value)
+        return model.model_validate(document.value if derived is None else derived)
     except ValidationError as error:
         problems = [_problem(fault, model) for fault in error.errors()]
         # A misspelt key is also a missing one. Its line comes first, since it names the fix.
@@ -38,7 +39,7 @@ def _problem(fault: ErrorDetails, model: type[BaseModel]) -> Problem:
         return Problem(key, "unknown key" + suggestion(str(key[-1]), _keys_at(model, key[:-1])))
     if kind == "missing" and isinstance(key[-1], str):
         return Problem(key, "this key is required; add it")
-    if kind in ("missing", "too_long"):
+    if kind in ("missing", "too_long") and isinstance(given, list):
         return Problem(key, f"expected {_EXPECTED['tuple_type']}, but found {given}")
     if kind == "value_error":
         return Problem(key, str(fault["ctx"]["error"]))

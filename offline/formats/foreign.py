@@ -1,0 +1,26 @@
+"""What the readers of outside formats share."""
+
+from collections.abc import Mapping
+from typing import TypeAlias, TypeVar
+
+from pydantic import BaseModel, ConfigDict
+
+from offline.errors import InputError
+from offline.railway.document import suggestion
+
+Fields: TypeAlias = dict[str, object]
+"""A track or a train, with the keys and in the units of the railway file."""
+_Item = TypeVar("_Item")
+
+
+class Foreign(BaseModel):
+    """Keys that mean nothing here are passed over."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+def pick(file: str, noun: str, items: Mapping[str, _Item], name: str | None) -> _Item:
+    """The item of that name; with no name, the first."""
+    if name is not None and name not in items:
+        raise InputError(f"{file}: no {noun} {name!r}{suggestion(name, items)}")
+    return next(iter(items.values())) if name is None else items[name]
