@@ -6,7 +6,7 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 BIN := .venv/bin
 PIN := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 
-.PHONY: demo install test test-install lint bench pins
+.PHONY: demo install test test-long test-install lint bench pins
 
 demo: install
 	$(BIN)/advisor demo $(ARGS)
@@ -16,8 +16,8 @@ install: .venv/installed .venv/kernels
 test: install .venv/dev
 	$(BIN)/pytest $(ARGS)
 
-test-install: install .venv/dev
-	$(BIN)/pytest -m install $(ARGS)
+test-long test-install: test-%: install .venv/dev
+	$(BIN)/pytest -m $* $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

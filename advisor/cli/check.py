@@ -28,10 +28,14 @@ def check(railway: RailwayName, as_json: Json = False) -> None:
         print_json({"junctions": junctions, "warnings": found.warnings, "blocks": blocks})
         return
     runs = sum(len(service.departures) for service in services)
-    out.print(
-        f"{found.railway.spec.name}: {len(found.railway.spec.tracks)} tracks, "
-        f"{len(network.blocks)} blocks, {len(services)} services, {runs} runs a day\n"
-    )
+    counts = {
+        "track": len(found.railway.spec.tracks),
+        "block": len(network.blocks),
+        "service": len(services),
+        "daily run": runs,
+    }
+    sizes = (f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    out.print(f"{found.railway.spec.name}: {', '.join(sizes)}\n")
     for junction in found.junctions:
         model = junction.model
         title = (

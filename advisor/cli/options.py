@@ -1,6 +1,7 @@
 """Arguments and options that several commands take."""
 
 import math
+from pathlib import Path
 from typing import Annotated, TypeAlias
 
 import typer
@@ -23,3 +24,19 @@ RailwayName: TypeAlias = Annotated[
 ]
 Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed: TypeAlias = Annotated[int, typer.Option(min=0, help="Makes all random draws repeatable.")]
+Plot: TypeAlias = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")
+]
+Track: TypeAlias = Annotated[
+    str,
+    typer.Argument(metavar="TRACK", help="A TTOBench track, a railtoolkit path, or a railway."),
+]
+Train: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="FILE", help="In any of those formats. [default: TRACK's own]")
+]
+Way: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="ID", help="A route or path of TRACK. [default: the first]")
+]
+Stock: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="ID", help="A train of the train's file. [default: the first]")
+]

@@ -116,7 +116,7 @@ def likely_trains(train: Train) -> Records:
     draws = list(itertools.product(*(either if spread else (0.0,) for spread in spreads)))
     trains = np.array([train] * len(draws))
     for other, draw in zip(trains, draws, strict=True):
-        disturb(other, train, *draw)
+        disturb(other, train, np.array(draw))
     return trains
 
 

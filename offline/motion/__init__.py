@@ -1,8 +1,24 @@
 """The one place that knows forces: a train, its course, one step along it, and the fastest run."""
 
-from offline.motion.course import Band, ceiling, lay_course, potential, potential_in, stage_at
+from offline.motion.course import (
+    Band,
+    ceiling,
+    gradients,
+    lay_course,
+    potential,
+    potential_in,
+    stage_at,
+)
 from offline.motion.driver import REACTION_SPREAD, as_driven
-from offline.motion.journey import LAYOVER_S, SETBACK_M, STANDING_REACH_M, Journey, UnrunnableError
+from offline.motion.energy import supply_energy
+from offline.motion.journey import (
+    LAYOVER_S,
+    SETBACK_M,
+    STANDING_REACH_M,
+    Journey,
+    UnrunnableError,
+    checked_run,
+)
 from offline.motion.profile import (
     POINT,
     braking_point,
@@ -32,6 +48,7 @@ from offline.motion.step import (
     step,
 )
 from offline.motion.train import (
+    DEVIATION_LIMIT,
     TRUE_DEVIATION,
     Train,
     disturb,
@@ -46,6 +63,7 @@ __all__ = [
     "ACCELERATE",
     "BRAKE",
     "COAST",
+    "DEVIATION_LIMIT",
     "FULL_POWER",
     "HOLD",
     "LAYOVER_S",
@@ -65,6 +83,7 @@ __all__ = [
     "as_driven",
     "braking_point",
     "ceiling",
+    "checked_run",
     "cross",
     "cut_short",
     "disturb",
@@ -72,6 +91,7 @@ __all__ = [
     "draw_disturbances",
     "fastest_run",
     "first_at",
+    "gradients",
     "grown",
     "lay_course",
     "peak_power",
@@ -85,6 +105,7 @@ __all__ = [
     "standing",
     "start_profile",
     "step",
+    "supply_energy",
     "time_at",
     "traction",
     "train_from",

@@ -63,7 +63,7 @@ def lay_course(
     """The stages from the start of the route to `end`."""
     length = float(train["length"])
     limit_starts, limits = _along(route, lambda track: track.speed_limits_kmh)
-    slope_starts, slopes = _along(route, lambda track: track.gradients_permille)
+    slope_starts, slopes = gradients(route)
     curve_starts, radii = _along(route, lambda track: track.curve_radii_m)
     change = np.diff(limits)
     hard = [*limit_starts[1:][change < 0], *(limit_starts[1:][change > 0] + length)]
@@ -147,6 +147,11 @@ def _along(
             if offset < track.length_m:
                 values[route.offsets[name] + offset] = value
     return np.array(list(values)), np.array(list(values.values()))
+
+
+def gradients(route: Route) -> tuple[Floats, Floats]:
+    """Where each starts, and its value in per mille."""
+    return _along(route, lambda track: track.gradients_permille)
 
 
 def _curve_drag(radii: Floats) -> Floats:

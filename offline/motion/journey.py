@@ -4,12 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Self
 
-import numpy as np
-
 from offline.kernel import Records
 from offline.motion.course import Band, ceiling, lay_course, stage_at
 from offline.motion.profile import fastest_run, time_at
-from offline.motion.train import traction, train_from
+from offline.motion.train import Train, traction, train_from
 from offline.railway import Railway, Route, Service
 
 SETBACK_M = 10.0
@@ -45,19 +43,8 @@ class Journey:
         self.train = train_from(railway.spec.rolling_stock[stock])
         self.length = float(self.train["length"])
         self.stages = self.course()
-        runaway = np.flatnonzero(self.stages["braking"] <= 0)
-        if len(runaway):
-            where = self._place(self.stages["start"][runaway[0]])
-            raise UnrunnableError(f"{stock} cannot brake on the gradient {where}")
         entry_speed = 0.0 if 0 in stops else ceiling(self.stages, 0.0, math.inf)[1]
-        self.fastest = fastest_run(self.train, self.stages, 0.0, entry_speed)
-        reached = float(self.fastest["position"][-1])
-        if reached < self.end:
-            drag = self.stages["drag"][stage_at(self.stages, reached)] + self.train["a"]
-            raise UnrunnableError(
-                f"{stock} stalls on the gradient {self._place(reached)}: it needs "
-                f"{drag / 1e3:.0f} kN there and has {traction(self.train, 0.0) / 1e3:.0f} kN"
-            )
+        self.fastest = checked_run(stock, self.train, route, self.stages, entry_speed)
 
     @classmethod
     def outside_timetable(cls, railway: Railway, stock: str, route: Route) -> Self:
@@ -82,6 +69,21 @@ class Journey:
         """The time that the fastest run takes between two positions, without dwell."""
         return time_at(self.fastest, min(end, self.end)) - time_at(self.fastest, start)
 
-    def _place(self, position: float) -> str:
-        track = self.route.blocks[self.route.block_at(position)].track
-        return f"at {position - self.route.offsets[track]:.0f} m of track {track!r}"
+
+def checked_run(name: str, train: Train, route: Route, stages: Records, speed: float) -> Records:
+    """The fastest run over some stages of a route. Raises UnrunnableError."""
+
+    def place(position: float) -> str:
+        track = route.blocks[route.block_at(position)].track
+        return f"at {position - route.offsets[track]:.0f} m of track {track!r}"
+
+    if len(runaway := stages["start"][stages["braking"] <= 0]):
+        raise UnrunnableError(f"{name} cannot brake on the gradient {place(runaway[0])}")
+    run = fastest_run(train, stages, stages["start"][0], speed)
+    if (reached := float(run["position"][-1])) < stages["end"][-1]:
+        drag = stages["drag"][stage_at(stages, reached)] + train["a"]
+        raise UnrunnableError(
+            f"{name} stalls on the gradient {place(reached)}: it needs "
+            f"{drag / 1e3:.0f} kN there and has {traction(train, 0.0) / 1e3:.0f} kN"
+        )
+    return run

@@ -101,11 +101,11 @@ def draw_disturbances(random: np.random.Generator, count: int) -> Floats:
 
 
 @kernel
-def disturb(train: Train, mean: Train, force: float, power: float, resistance: float) -> None:
-    """Make `train` the train `mean`, with each of three quantities off by so many spreads."""
-    train.force = mean.force + force * mean.force_spread
-    train.power = mean.power + power * mean.power_spread
-    train.a = mean.a + resistance * mean.resistance_spread
+def disturb(train: Train, mean: Train, draw: Floats) -> None:
+    """Make `train` the train `mean`, with force, power and resistance off by so many spreads."""
+    train.force = mean.force + draw[0] * mean.force_spread
+    train.power = mean.power + draw[1] * mean.power_spread
+    train.a = mean.a + draw[2] * mean.resistance_spread
 
 
 @kernel

@@ -1,1 +1,16 @@
-"""One train on one leg, driven by each of five methods."""
+"""One train on one line, driven by each of five methods, over many draws of its disturbances."""
+
+from offline.runs.envelope import Envelope, Leg, TimingPoint, lay_legs, parse_timing_point
+from offline.runs.study import Method, Result, Study, study
+
+__all__ = [
+    "Envelope",
+    "Leg",
+    "Method",
+    "Result",
+    "Study",
+    "TimingPoint",
+    "lay_legs",
+    "parse_timing_point",
+    "study",
+]

@@ -1,17 +1,15 @@
 """One leg in closed loop with the advice, driven by an autopilot or by a person."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from offline.driving import NO_ORDERS, Memory, Phase, State, Task, guide, order_at
-from offline.kernel import Floats, Records, inner, kernel
+from offline.kernel import Records, inner, kernel
 from offline.motion import (
     REACTION_SPREAD,
     STOP,
     Order,
-    Train,
     as_driven,
     cut_short,
     disturb,
@@ -23,6 +21,7 @@ from offline.motion import (
     start_profile,
     step,
 )
+from offline.runs.replay import Conditions
 
 _REPORT_EVERY_S = 1.0
 _AUTOPILOT_REPORT_S = 10.0
@@ -30,23 +29,11 @@ _POSITION_MEMORY_S = 30.0
 _SPEED_ERROR = 0.1
 
 
-class Conditions(NamedTuple):
-    """What the advice does not know about one run."""
-
-    mean: Train
-    """The real train."""
-    draws: Floats
-    """[stage, 3]: its disturbances of force, power and resistance, in spreads."""
-    position_error: float
-    """The standard deviation of a reported position."""
-    seed: int
-
-
 @kernel
 def drive_advised(
-    task: Task, start: State, memory: Memory, real: Conditions, train: Train
+    task: Task, start: State, memory: Memory, real: Conditions
 ) -> tuple[Records, int]:
-    """The run, and how often the advice changed. `train` is scratch space.
+    """The run, and how often the advice changed.
 
     A person is told the cue once a second, acts on each change after a reaction time of its own,
     and misses each speed by an error of its own. An autopilot follows the plan's orders. Either
@@ -93,10 +80,9 @@ def drive_advised(
         if time >= acts_at - 1e-9:
             order, acts_at = coming, math.inf
 
-        draw = real.draws[index]
-        disturb(train, real.mean, draw[0], draw[1], draw[2])
+        disturb(real.train, real.mean, real.draws[index])
         lasts = min(report_at, acts_at) - time
-        taken = step(train, stages[index], position, speed, order, stages[index].bound)
+        taken = step(real.train, stages[index], position, speed, order, stages[index].bound)
         if taken.duration == math.inf:
             if order.cruise > 0:
                 break

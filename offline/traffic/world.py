@@ -210,7 +210,7 @@ def lay_world(survey: Survey, trips: Sequence[Trip], now: float) -> World:
 
     trains = np.array([trip.journey.train for trip in trips], TRAIN)
     for train, trip in zip(trains, trips, strict=True):
-        disturb(train, trip.journey.train, *trip.traction)
+        disturb(train, trip.journey.train, np.array(trip.traction))
     junction_of = np.array([turn.junction for turn in turns], np.int64)
     ends = np.cumsum(np.bincount(junction_of, minlength=len(survey.junctions))).tolist()
     driving = survey.railway.spec.driving

@@ -1,0 +1,29 @@
+"""The energy that a run draws from the supply."""
+
+import math
+
+import numpy as np
+
+from offline.kernel import Records
+from offline.motion.train import Train
+from offline.railway.schema import SupplySpec
+from offline.units import KILO
+
+
+def supply_energy(points: Records, train: Train, stages: Records, supply: SupplySpec) -> float:
+    """Traction with its losses, less what the electric brake feeds back. It brakes first."""
+    length, work = np.diff(points["position"]), np.diff(points["work"])
+    speed = np.sqrt((points["speed"][1:] ** 2 + points["speed"][:-1] ** 2) / 2)
+    stage = np.searchsorted(stages["end"], points["position"][1:]).clip(max=len(stages) - 1)
+    against = train["a"] + speed * (train["b"] + speed * train["c"]) + stages["drag"][stage]
+    braked = work - against * length - train["inertia"] * np.diff(points["speed"] ** 2) / 2
+    force, power = (
+        math.inf if limit is None else limit * KILO
+        for limit in (supply.max_regenerative_force_kn, supply.max_regenerative_power_kw)
+    )
+    moving = (length > 0) & (work == 0)
+    electric = np.minimum(force, power / speed[moving]) * length[moving]
+    returned = np.minimum(braked[moving].clip(min=0), electric).sum()
+    return float(
+        work.sum() / supply.traction_efficiency - returned * supply.regeneration_efficiency
+    )
