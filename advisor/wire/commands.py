@@ -20,7 +20,7 @@ class Command(Body):
 class SetWindow(Command):
     kind: Literal["set_window"]
     train: Id
-    at: Metres | Id
+    at: Metres | Id = Field(union_mode="left_to_right")
     earliest: Time | None = None
     latest: Time | None = None
     min_speed_mps: Speed | None = None

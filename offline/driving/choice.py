@@ -9,8 +9,11 @@ more time than the lowest level needs waits where it is.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from offline.driving.fit import Fit, Slack, fit, timings
 from offline.driving.plan import (
+    ORDER,
     Style,
     orders_of,
     try_orders,
@@ -22,10 +25,12 @@ from offline.driving.trim import CLOSE_ENOUGH, trim
 from offline.kernel import Records, inner
 from offline.motion import stage_at
 
-_LOWEST_PACE = 6
-"""In steps: 30 km/h. A train that is too early even at this pace stops at the signal."""
+_LOWEST_PACE, _LOWEST_PACE_EVER = 5, 2
+"""In steps: 25 km/h, or half of a lower limit. A train that is too early even so stays so."""
 _LOOK_PAST_S = 30.0
 """A trial of a pace ends this long after the last window opens: more than any margin."""
+_RESERVE, _MOST_RESERVE_S = 0.1, 45.0
+"""Of the running time: kept in hand by a train that waits, since it may prove to be weak."""
 _HALVINGS = 14
 _GRACE = 1 / 8
 """Of the reaction time. A deadline out of reach is not chased for less gain than this."""
@@ -45,11 +50,10 @@ def choose(task: Task, state: State, level: int, command: int) -> Choice:
     """The search starts from `level`. `command` is the one in force."""
     level = min(level, len(task.policies.levels))
     style = Style(level, command, math.inf, math.inf, -math.inf, -math.inf, False)
-    style, reachable, found = _cheapest(task, state, style)
-    if style.level == 0 and state.speed == 0 and 0 < found.late.seconds < math.inf:
-        leaves = max(state.ready, state.time) + found.late.seconds * (1 - 1e-9)
+    if state.speed == 0 and len(task.policies.levels):
+        leaves = max(state.ready, state.time) + _wait(task, state, style)
         state = State(state.position, state.time, state.speed, leaves, False)
-        found = _trial(task, state, style, math.inf)
+    style, reachable, found = _cheapest(task, state, style)
     paced_for = -1
     for _ in range(2):
         if not _needs_pace(task.windows, found) and paced_for < 0:
@@ -67,11 +71,37 @@ def choose(task: Task, state: State, level: int, command: int) -> Choice:
 
 
 @inner
+def _wait(task: Task, state: State, style: Style) -> float:
+    """For how long a standing train stays: by what even the lowest level would be too early.
+
+    It stays longer if that level then still keeps every deadline.
+    """
+    slowest = timings(task, try_style(task, state, _at_level(style, 0, math.inf), math.inf))
+    fastest = timings(task, try_orders(task, state, np.empty(0, ORDER)))
+    needed, affordable, possible = 0.0, math.inf, math.inf
+    for index in range(len(slowest)):
+        window, slow, fast = task.windows[index], slowest[index], fastest[index]
+        if window.latest - fast.time - fast.margin < possible:
+            possible = window.latest - fast.time - fast.margin
+        if window.kind <= Kind.STOP.value and window.earliest - slow.time + slow.margin > needed:
+            needed = max(min(window.earliest - slow.time + slow.margin, affordable), needed)
+        if window.latest - slow.time - slow.margin < affordable:
+            affordable = window.latest - slow.time - slow.margin
+    reserve = (
+        min(_RESERVE * (fastest[-1].time - max(state.time, state.ready)), _MOST_RESERVE_S)
+        if len(fastest)
+        else 0
+    )
+    spare = min(affordable, possible - reserve) if affordable < math.inf else 0.0
+    return max(min(max(needed, spare), possible) - 1e-6, 0.0)
+
+
+@inner
 def _spent(task: Task, state: State, style: Style, points: Records, late: Slack) -> Records:
     """The cheaper of the two ways to spend the time that a style leaves over."""
     orders, trimmed = orders_of(points), orders_of(points)
     if style.level > 0:
-        eased = _eased(task, state, style, task.windows[late.window].position)
+        eased = _eased(task, state, style, points[-1].position)
         orders = orders_of(try_style(task, state, eased, math.inf))
     works = trim(task, state, trimmed, points, late)
     return (
@@ -128,8 +158,8 @@ def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, F
 
 
 @inner
-def _eased(task: Task, state: State, style: Style, deadline_at: float) -> Style:
-    low, high = state.position, deadline_at
+def _eased(task: Task, state: State, style: Style, end: float) -> Style:
+    low, high = state.position, end
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         late = _trial(task, state, _at_level(style, style.level, middle), math.inf).late
@@ -172,7 +202,9 @@ def _paced(task: Task, state: State, free: Style) -> tuple[Style, int]:
             return missed
         return missed if missed <= found.late.first_missed else none
 
-    low, high = _LOWEST_PACE, math.ceil(task.train.max_speed / SPEED_STEP) + 1
+    limit = task.stages[stage_at(task.stages, state.position)].limit
+    low = min(max(round(limit / 2 / SPEED_STEP), _LOWEST_PACE_EVER), _LOWEST_PACE)
+    high = math.ceil(task.train.max_speed / SPEED_STEP) + 1
     binding = too_fast(_trial(task, state, paced(high, -math.inf, False, 0.0), horizon))
     if binding == none:
         return paced(high, -math.inf, False, 0.0), -1

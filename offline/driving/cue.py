@@ -2,16 +2,17 @@
 
 The driver is told a change one reaction time ahead. What is too brief to act on is left out, a
 speed within the driver's tolerance of the one to hold counts as held, and a figure that has been
-told stays until it is clearly wrong.
+told stays until it is clearly wrong. Within one plan, only braking replaces advice that the driver
+has had no time to act on.
 """
 
 import math
 from typing import NamedTuple
 
-from offline.driving.policies import CRAWL_SPEED, SPEED_STEP
+from offline.driving.policies import SPEED_STEP
 from offline.driving.task import Driver
 from offline.kernel import Records, inner
-from offline.motion import ACCELERATE, BRAKE, COAST, HOLD, STOP
+from offline.motion import ACCELERATE, BRAKE, COAST, CRAWL_SPEED, HOLD, STOP
 
 _BRIEF = 2.0
 """A phase shorter than this many reaction times is not told."""
@@ -42,7 +43,9 @@ class Cue(NamedTuple):
 
 
 @inner
-def cue(points: Records, driver: Driver, told: Phase, limit: float, ceiling: float) -> Cue:
+def cue(
+    points: Records, driver: Driver, told: Phase, is_new_plan: bool, limit: float, ceiling: float
+) -> Cue:
     """`told` is the last cue's `now`. No speed above `ceiling` is told for now."""
     if len(points) == 1:
         point = points[0]
@@ -53,6 +56,8 @@ def cue(points: Records, driver: Driver, told: Phase, limit: float, ceiling: flo
         following, after = _phase(points, end, driver, told)
         lasts = following.time - max(now.time, acts_at)
         is_new = not _same(now, told) and now.regime < BRAKE
+        if now.regime == ACCELERATE and following.regime == COAST and points[0].speed == 0:
+            break
         if is_new and 0 < lasts < _BRIEF * driver.reaction:
             if following.regime == BRAKE and HOLD <= told.regime <= COAST:
                 now = Phase(told.regime, told.speed, now.position, now.time, now.cause)
@@ -76,8 +81,10 @@ def cue(points: Records, driver: Driver, told: Phase, limit: float, ceiling: flo
         speed = ceiling if ceiling > limit - _SAME_SPEED else _steps(ceiling, 0.0)
         holds = now.regime == ACCELERATE and points[0].speed >= speed - 2 * driver.tolerance
         now = Phase(HOLD if holds else now.regime, speed, now.position, now.time, now.cause)
-    if _same(now, told):
-        now = Phase(now.regime, told.speed, told.position, told.time, now.cause)
+    unread = points[0].time < told.time + driver.reaction and not is_new_plan
+    urgent = now.regime >= BRAKE and (told.regime != BRAKE or now.speed < told.speed)
+    if _same(now, told) or (unread and not urgent and told.regime < STOP and told.speed <= ceiling):
+        now = Phase(told.regime, told.speed, told.position, told.time, now.cause)
     else:
         now = Phase(now.regime, now.speed, points[0].position, points[0].time, now.cause)
     return Cue(now, then, points[end - 1].time if end < len(points) else math.inf)
@@ -127,14 +134,14 @@ def _phase(points: Records, index: int, driver: Driver, told: Phase) -> tuple[Ph
         speed = 0.0
     elif regime == BRAKE:
         speed = last.speed if abs(last.speed - last.top) < _SAME_SPEED else _steps(last.speed, 0.0)
-    elif holds_next:
+    elif holds_next and (regime == ACCELERATE or aim <= low + _SAME_SPEED):
         speed = aim
     elif regime == ACCELERATE:
         speed = min(_steps(high, 0.999), aim)
         if told.regime == ACCELERATE and speed < told.speed <= min(speed + 2.5 * SPEED_STEP, aim):
             speed = told.speed
     else:
-        speed = _steps(last.speed, 0.0)
+        speed = _steps(low, 0.0)
     if regime == told.regime == COAST and not max(speed, first.speed + SPEED_STEP) < told.speed:
         speed = told.speed
     return Phase(regime, speed, first.position, first.time, last.cause), end

@@ -35,8 +35,8 @@ _UNEXPLAINED = 0.02
 """m/s per root second: wind, and what the model lacks."""
 _GATE = 4.0
 """A report this many deviations off shows that the driver does something else."""
-_CLEAR = 3.0
-"""Plans use a factor once it is this many deviations from 1. Noise alone must not move them."""
+_CLEAR, _CLEARLY_WEAK = 3.0, 2.0
+"""Plans use a factor once it is this many deviations from 1. Noise alone should not move them."""
 _LONGEST_GAP_S = 60.0
 
 
@@ -50,9 +50,10 @@ def adopt(estimate: Floats, stated: Train, train: Train) -> None:
     """Make `train` the train of the file, as far as the estimate clearly corrects it."""
     mean, factor, spread = estimate[0], estimate[1], estimate[2:]
     for index in (FORCE, POWER, RESISTANCE):
-        known_off = factor[index] != 1.0
-        clear = (1.0 if known_off else _CLEAR) ** 2 * spread[index, index]
-        if (mean[index] - factor[index]) ** 2 > clear:
+        clear = _CLEARLY_WEAK if index != RESISTANCE and mean[index] < 1 else _CLEAR
+        if factor[index] != 1.0:
+            clear = 1.0
+        if (mean[index] - factor[index]) ** 2 > clear**2 * spread[index, index]:
             factor[index] = mean[index]
     train.force, train.power = stated.force * factor[FORCE], stated.power * factor[POWER]
     train.a, train.b = stated.a * factor[RESISTANCE], stated.b * factor[RESISTANCE]

@@ -24,7 +24,7 @@ from offline.motion import (
     time_at,
 )
 
-_LEAST_MARGIN_S = 0.02
+LEAST_MARGIN_S = 0.04
 """For rounding: two integrations of one run differ by about half of this."""
 _LEAST_SIGNAL_MARGIN_S = 2.0
 _RECOVERY = 0.05
@@ -92,7 +92,7 @@ def timings(task: Task, points: Records) -> Records:
     times, waited = np.empty(len(windows), _TIMING), 0.0
     for index in range(len(windows)):
         window, timing = windows[index], times[index]
-        position, margin = window.position, _LEAST_MARGIN_S
+        position, margin = window.position, LEAST_MARGIN_S
         if window.kind >= Kind.SIGNAL.value:
             position = braking_point(points, task.stages, position)
             margin = _LEAST_SIGNAL_MARGIN_S

@@ -12,13 +12,13 @@ import numpy as np
 from offline.driving.choice import choose
 from offline.driving.cue import Cue, Phase, cue
 from offline.driving.estimate import adopt, learn, no_estimate
-from offline.driving.fit import Slack, fit
+from offline.driving.fit import LEAST_MARGIN_S, Slack, fit
 from offline.driving.plan import FLAT_OUT, order_at, plan, try_orders
-from offline.driving.policies import CRAWL_SPEED, CRUISE, DRIFT, FULL
+from offline.driving.policies import CRUISE, DRIFT, FULL
 from offline.driving.task import State, Task
 from offline.driving.trim import trim
 from offline.kernel import Floats, Record, Records, inner, kernel
-from offline.motion import ACCELERATE, COAST, HOLD, Train, ceiling
+from offline.motion import ACCELERATE, COAST, CRAWL_SPEED, HOLD, Train, ceiling
 from offline.motion.train import TRAIN
 
 _MAY_LOSE = 0.4
@@ -41,6 +41,7 @@ _MEMORY = np.dtype(
         ("level", "i8"),
         ("leaves", "f8"),
         ("paced_for", "f8"),  # the position of the window that holds the train back, or NaN
+        ("good_to", "f8"),  # from this position the orders would be too early for some window
         ("chosen_at", "f8"),
         ("trimmed", "f8"),  # the seconds that trimming has spent since
         ("late", "f8"),  # the time in hand when the orders were made
@@ -97,7 +98,7 @@ def guide(stated: Task, state: State, memory: Memory, orders: Records, halt: flo
     points = plan(task, State(position, time, speed, max(ready, notes.leaves), False), orders)
 
     limit, highest = ceiling(task.stages, state.position, halt)
-    said = cue(points, driver, _told(notes), limit, highest)
+    said = cue(points, driver, _told(notes), notes.chosen_at == time, limit, highest)
     notes.told_regime, notes.told_speed = said.now.regime, said.now.speed
     notes.told_position, notes.told_time = said.now.position, said.now.time
     notes.told_until = said.then.time if said.then.regime >= 0 else math.inf
@@ -109,7 +110,7 @@ def guide(stated: Task, state: State, memory: Memory, orders: Records, halt: flo
 def _revised(task: Task, free: State, notes: Record, orders: Records) -> Records:
     """The same orders if they will do; with a coast moved if that will; else new ones."""
     state = _waiting(free, notes.leaves)
-    if len(orders) and state.position < orders[-1].until:
+    if len(orders) and state.position < min(orders[-1].until, notes.good_to):
         points = try_orders(task, state, orders)
         late, early = fit(task, points)
         fresh = state.time < notes.told_time + _LASTS * task.driver.reaction
@@ -138,7 +139,10 @@ def _revised(task: Task, free: State, notes: Record, orders: Records) -> Records
     state = _waiting(free, notes.leaves)
     points, trimmed = try_orders(task, state, choice.orders), choice.orders.copy()
     late, early = fit(task, points)
-    notes.late, notes.early = late.seconds, early.seconds
+    notes.late, notes.early, notes.good_to = late.seconds, early.seconds, math.inf
+    served = choice.paced_for if choice.paced_for >= 0 else late.window
+    if early.seconds < -early.margin and served < early.window:
+        notes.good_to = task.windows[served].position
     if state.holds and abs(late.seconds) < math.inf and trim(task, state, trimmed, points, late):
         notes.late = 0.0
         return trimmed
@@ -167,7 +171,7 @@ def _drift(slack: Slack, chosen: float) -> float:
     """How far the time in hand has left the band around what it was; positive if it grew."""
     if chosen == math.inf or slack.seconds == math.inf:
         return 0.0 if chosen == slack.seconds else slack.seconds - chosen
-    low = min(chosen, 0.0) - _MAY_LOSE * slack.margin
+    low = min(chosen, 0.0) - max(_MAY_LOSE * slack.margin, 0.9 * LEAST_MARGIN_S)
     high = chosen + _MAY_GAIN * slack.margin + 0.05
     return slack.seconds - min(max(slack.seconds, low), high)
 

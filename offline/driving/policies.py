@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 
 from offline.kernel import Floats, Record, Records, inner, kernel
 from offline.motion import (
+    CRAWL_SPEED,
     TRUE_DEVIATION,
     Order,
     Train,
@@ -42,8 +43,6 @@ _COMMANDS = 3
 
 SPEED_STEP = 5 * KMH
 """Speeds that a driver is asked to hold are multiples of this, or the limit."""
-CRAWL_SPEED = 15 * KMH
-"""A coasting train takes power again at this speed."""
 _LOWEST_CRUISE = 25 * KMH
 _LOWEST_CRUISE_SHARE = 1 / 3
 """Of the line's top speed. With more time than that needs, a train waits at the platform."""
@@ -53,7 +52,10 @@ _LEAST_PRICE = 0.004
 """Both in multiples of the peak power. The second keeps a train with no resistance moving."""
 _CHANGE_COST = 0.001
 """A change of command costs this share of the leg's flat-out work: 0.4 kWh on 48 km."""
-_GRID_STEP = 2.5 * KMH
+_CRAWL_COST = 2.0
+"""Crawling saves next to nothing, and no driver wants it. So its work counts double."""
+_GRID_SPANS = 56
+"""Up to the top speed: 2.5 km/h each at 140 km/h."""
 _STALL_S = 3600.0
 
 ROW = np.dtype([("first", "i8"), ("spans", "i8"), ("top", "f8"), ("change", "f8")])
@@ -81,7 +83,7 @@ NO_POLICIES = Policies(
 
 def policies_from(train: Train, stages: Records, table: NDArray[np.float32]) -> Policies:
     """A stored table, with the grid that it lies on."""
-    rows = speed_grid(stages, _GRID_STEP)
+    rows = speed_grid(stages, stages["limit"].max() / _GRID_SPANS)
     run = fastest_run(train, stages, stages["start"][0], 0.0)
     ends = np.union1d(stages["end"][stages["stops"] > 0], stages["end"][-1:])
     work = np.diff(np.interp(ends, run["position"], run["work"]), prepend=0)
@@ -209,7 +211,10 @@ def _outcome(
 ) -> tuple[float, float, float]:
     """Loss, time and final speed over the rest of a stage."""
     crossed = cross(train, stage, position, speed, Order(cruise, math.inf, math.inf))
-    loss = crossed.work - train.inertia * (crossed.speed**2 - speed**2) / 2
+    loss = (
+        crossed.work * (_CRAWL_COST if cruise == CRAWL_SPEED else 1)
+        - train.inertia * (crossed.speed**2 - speed**2) / 2
+    )
     return loss, min(crossed.duration, _STALL_S), crossed.speed
 
 

@@ -5,14 +5,14 @@ All else stays as it is, so the driver hears nothing of it but a changed preview
 
 from offline.driving.fit import Slack, fit
 from offline.driving.plan import try_orders
-from offline.driving.policies import CRAWL_SPEED
 from offline.driving.task import State, Task
 from offline.kernel import Records, inner
-from offline.motion import COAST
+from offline.motion import COAST, CRAWL_SPEED, HOLD
 
 CLOSE_ENOUGH = 0.25
 """A search ends with no more than this share of the margin left over."""
 _TRIES = 10
+_BRIEF_CRAWL_S = 10.0
 
 
 @inner
@@ -27,10 +27,12 @@ def trim(task: Task, state: State, orders: Records, points: Records, late: Slack
     high = orders[turn].until
     moved.until = at + (low - at if spare > 0 else high - at) / 8
     for _ in range(_TRIES):
-        found = fit(task, try_orders(task, state, orders))
+        tried = try_orders(task, state, orders)
+        found = fit(task, tried)
         now, wanted = found.late.seconds, CLOSE_ENOUGH / 2 * found.late.margin
         if abs(now - wanted) <= wanted:
-            return bool(found.early.seconds >= -found.early.margin / 2 - found.early.patience)
+            too_early = found.early.seconds < -found.early.margin / 2 - found.early.patience
+            return not too_early and _crawling(tried) <= max(_crawling(points), _BRIEF_CRAWL_S)
         low, high = (low, moved.until) if now > wanted else (moved.until, high)
         secant = moved.until - (now - wanted) * (moved.until - at) / (now - spare)
         at, spare = moved.until, now
@@ -55,3 +57,13 @@ def _longest_coast(orders: Records, points: Records, before: float) -> int:
             if lasts > longest:
                 best, longest = turn, lasts
     return best
+
+
+@inner
+def _crawling(points: Records) -> float:
+    """For how long a run that has coasted down to a crawl keeps it up."""
+    seconds = 0.0
+    for index in range(1, len(points)):
+        if points[index].regime == HOLD and points[index].aim == CRAWL_SPEED < points[index].top:
+            seconds += points[index].time - points[index - 1].time
+    return seconds

@@ -9,7 +9,7 @@ from offline.motion.course import (
     potential_in,
     stage_at,
 )
-from offline.motion.driver import REACTION_SPREAD, as_driven
+from offline.motion.driver import CRAWL_SPEED, REACTION_SPREAD, as_driven
 from offline.motion.energy import supply_energy
 from offline.motion.journey import (
     LAYOVER_S,
@@ -63,6 +63,7 @@ __all__ = [
     "ACCELERATE",
     "BRAKE",
     "COAST",
+    "CRAWL_SPEED",
     "DEVIATION_LIMIT",
     "FULL_POWER",
     "HOLD",

@@ -26,6 +26,8 @@ MAX_STAGE_M = 250.0
 _MIN_STAGES_PER_LEG = 40
 _MIN_SLOPE_M = 40.0
 """Changes of gradient closer together than this share a stage, and their work is averaged."""
+_STARTING_M = 40, 85, 140, 220, 330
+"""Stages are shorter after a stop, where the speed changes most in a metre."""
 _SAME_PLACE_M = 1e-3
 _RUN_UP_SHARE = 0.95
 """The share of its traction that a train counts on to reach a least speed."""
@@ -69,7 +71,8 @@ def lay_course(
     hard = [*limit_starts[1:][change < 0], *(limit_starts[1:][change > 0] + length)]
     hard += [at for band in bands for at in (band.start, band.end)]
     turns = slope_starts[1:][np.diff(slopes) != 0]
-    cuts = _cuts([0.0, *stops, end], hard, [*turns, *(turns + length)])
+    starting = [stop + beyond for stop in (0.0, *stops) for beyond in _STARTING_M]
+    cuts = _cuts([0.0, *stops, end], hard, [*turns, *(turns + length), *starting])
 
     stages = np.zeros(len(cuts) - 1, dtype=STAGE)
     stages["start"], stages["end"] = cuts[:-1], cuts[1:]

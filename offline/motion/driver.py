@@ -4,10 +4,12 @@ import math
 
 from offline.kernel import inner
 from offline.motion.step import BRAKE, COAST, STOP, Order
+from offline.units import KMH
 
 REACTION_SPREAD = 0.5
 """A person reacts within this share of the mean reaction time, either way."""
-_DRAW_UP_SPEED = 2.0
+CRAWL_SPEED = 15 * KMH
+"""A coasting train takes power again at this speed."""
 
 
 @inner
@@ -16,6 +18,6 @@ def as_driven(regime: int, speed: float, error: float) -> Order:
     if regime == STOP:
         return Order(0.0, 0.0, math.inf)
     if regime == COAST or (regime == BRAKE and speed == 0):
-        return Order(_DRAW_UP_SPEED, math.inf, math.inf)
+        return Order(CRAWL_SPEED, math.inf, math.inf)
     speed = max(speed + error, 1.0)
     return Order(speed, speed if regime == BRAKE else math.inf, math.inf)

@@ -24,7 +24,7 @@ from offline.motion import (
 from offline.runs.replay import Conditions
 
 _REPORT_EVERY_S = 1.0
-_AUTOPILOT_REPORT_S = 10.0
+_AUTOPILOT_REPORT_S = 5.0
 _POSITION_MEMORY_S = 30.0
 _SPEED_ERROR = 0.1
 
