@@ -1,0 +1,36 @@
+import time
+from statistics import median
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    figure: str
+    value: float
+    target: str
+    baseline: str
+    baseline_value: float
+    unit: str = "s"
+
+    def cells(self):
+        value, other = (_text(v, self.unit) for v in (self.value, self.baseline_value))
+        ratio = self.value / self.baseline_value
+        times = f"{ratio:,.1f}" if ratio >= 1 else f"1/{1 / ratio:,.1f}"
+        return self.figure, value, self.target, self.baseline, other, times
+
+
+def _text(value, unit):
+    scales = (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""), (1e-3, "m"), (1e-6, "µ")
+    scale, prefix = next((pair for pair in scales if value >= pair[0]), scales[-1])
+    return f"{value / scale:.3g} {prefix}{unit}"
+
+
+def seconds(work, repeats=5, calls=1):
+    """The median time of one call, after a first one that loads or compiles the kernels."""
+    work()
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        for _ in range(calls):
+            work()
+        times.append((time.perf_counter() - started) / calls)
+    return median(times)

@@ -1,0 +1,125 @@
+"""Small railways, and ways to drive the product as its users do."""
+
+import contextlib
+import io
+import json
+import sys
+from datetime import datetime
+from pathlib import Path
+from unittest import mock
+from zoneinfo import ZoneInfo
+
+from advisor.cli import main
+from advisor.engine import Engine
+from advisor.harness import Onboard
+from advisor.wire import Advice, Message, Position
+from offline.bundle import build, survey
+from offline.examples import EXAMPLES
+from offline.formats import Line
+from offline.railway import parse_railway
+
+ADVISOR = str(Path(sys.executable).with_name("advisor"))
+EIGHT = datetime(2026, 3, 2, 8, tzinfo=ZoneInfo("Europe/Amsterdam")).timestamp()
+MERGE = EXAMPLES["merge"].read_text()
+UNCERTAIN = str(Path(__file__).parent / "reference" / "uncertain.yaml")
+INTERCITY = {
+    "mass_t": 391,
+    "length_m": 162,
+    "max_speed_kmh": 140,
+    "max_force_kn": 214,
+    "max_power_kw": 2157,
+    "braking_mps2": 0.66,
+    "resistance": {"a_kn": 5.86, "b_kn_per_kmh": 0.0206, "c_kn_per_kmh2": 0.001},
+}
+
+
+def merge_with(old, new):
+    assert old in MERGE
+    return MERGE.replace(old, new, 1)
+
+
+def bundle_of(text):
+    return build(survey(parse_railway("test.yaml", text)))
+
+
+def plain_text(length=10_000, stock=(), services=(), **track):
+    """One track, by default level and with a stop at each end."""
+    track = {"speed_limits_kmh": [[0, 140]], "stops_m": {"A": 0, "B": length}} | track
+    return json.dumps(
+        {
+            "format": 1,
+            "name": "Plain",
+            "timezone": "Europe/Amsterdam",
+            "rolling_stock": {"train": INTERCITY | dict(stock)},
+            "tracks": {"line": {"from": "A", "to": "B", "length_m": length} | track},
+            "routes": {"line": ["line"]},
+            "services": [{"stock": "train", "route": "line"} | service for service in services],
+        }
+    )
+
+
+def plain_line(*args, **kwargs):
+    railway = parse_railway("plain.json", plain_text(*args, **kwargs))
+    return Line("Plain", railway.network.routes["line"], railway.spec.rolling_stock["train"])
+
+
+def advisor(*arguments):
+    """The command line, in this process: its exit code, standard output and standard error."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch("sys.argv", ["advisor", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            return stop.code, out.getvalue(), err.getvalue()
+    raise AssertionError("the command did not exit")
+
+
+def advisor_json(*arguments):
+    code, out, err = advisor(*arguments, "--json")
+    assert code == 0, err
+    return json.loads(out)
+
+
+def refusal(*arguments):
+    code, out, err = advisor(*arguments)
+    assert (code, out) == (2, "")
+    return err
+
+
+class Desk:
+    """An engine on the messages' clock. Times count from eight in the morning."""
+
+    def __init__(self, bundle):
+        self.engine, self.said = Engine(bundle), []
+
+    def send(self, subject, body):
+        answers = self.engine.handle(Message(subject, body))
+        self.said += answers
+        return answers
+
+    def report(self, train, t, position, speed=None, **fields):
+        """The advice that answers it; None if it is not taken."""
+        report = Position(t=EIGHT + t, position_m=position, speed_mps=speed, **fields)
+        answers = self.send(train, report)
+        return answers[-1].body if answers and isinstance(answers[-1].body, Advice) else None
+
+    def all(self, kind, subject=None):
+        return [body for name, body in self.said if type(body) is kind and subject in (None, name)]
+
+    def last(self, kind, subject=None):
+        return self.all(kind, subject)[-1]
+
+    def drive(self, traffic, period=2, each=lambda: None):
+        """Close the loop until the trains are gone. Returns each train's reports."""
+        onboard, reports = Onboard(traffic, period), {}
+        while not traffic.is_over:
+            for subject, report in onboard.step():
+                reports.setdefault(subject, []).append(report)
+                for answer in self.send(subject, report):
+                    onboard.hear(answer)
+            each()
+        return reports
