@@ -9,7 +9,7 @@ from advisor.engine.blocks import Blocks, LiveBlock
 from advisor.engine.dispatch import window_of
 from advisor.engine.instructions import Instructor
 from advisor.engine.pressure import press, relent
-from advisor.engine.trains import SILENCE_S, LiveTrain, Target
+from advisor.engine.trains import REVIEW_S, SILENCE_S, LiveTrain, Target
 from advisor.wire import Advice, Alert, Next, Reason, Regime, TimeWindow
 from offline.driving import Driver, Guidance, Kind, Task, Window, guide, soonest
 from offline.kernel import records
@@ -29,7 +29,9 @@ class Adviser:
         """Find how soon the train could be at its next junction, unless that is known."""
         if train.soonest is not None or _withheld(train, now):
             return
-        found = targets.timetabled(train) + targets.ahead(train, self._along(train), now)[0]
+        if train.obstacles is None:
+            train.obstacles = targets.ahead(train, self._along(train), now)[0]
+        found, train.foreseen_at = targets.timetabled(train) + train.obstacles, train.t
         points = train.soonest = soonest(self._task(train, found), train.state())
         junction = max((turn.crossing.clear for turn in train.turns), default=0.0)
         train.held = 0.0
@@ -40,17 +42,19 @@ class Adviser:
     def advise(self, train: LiveTrain, now: float) -> tuple[Advice, Alert | None]:
         if reason := _withheld(train, now):
             return self.withdraw(train, reason, now), None
-        found, halt = targets.ahead(train, self._along(train), now)
-        calls = targets.timetabled(train)
-        found += calls + targets.pressing(train)
+        train.obstacles, train.halt = targets.ahead(train, self._along(train), now)
+        calls, halt = targets.timetabled(train), train.halt
+        found = train.obstacles + calls + targets.pressing(train)
         for turn in train.turns:
             found += targets.for_turn(turn, self._along(train), now)
             if turn.opens > -math.inf and train.position <= turn.crossing.signal:
                 halt = min(halt, turn.crossing.signal - SETBACK_M)
         task, state = self._task(train, found), train.state()
-        relent(train)
-        if any(target.ahead for target in found):
-            press(train, found, soonest(self._task(train, calls), state))
+        # Foreseeing and pressing take turns, so that no report has to wait for both.
+        if train.t >= train.pressed_at + REVIEW_S * (1 + (train.foreseen_at == train.t)):
+            relent(train)
+            if any(target.ahead for target in found):
+                press(train, found, soonest(self._task(train, calls), state))
         plan = guide(task, state, train.memory, train.orders, halt - train.accuracy)
         train.points, train.orders = plan.points, plan.orders
         (regime, speed, _, _, _), then, brakes_at = plan.cue
@@ -83,7 +87,7 @@ class Adviser:
         return advice, _out_of_reach(train, plan, found, now)
 
     def withdraw(self, train: LiveTrain, reason: Reason, now: float) -> Advice:
-        train.points = train.soonest = None
+        train.points = train.soonest = train.obstacles = None
         relent(train)
         stages = self._instructor.course(train)
         return Advice(

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 
 from advisor.engine.trains import LiveTrain
 from advisor.wire import Aspect, BlockState, Detection, Message, Rejected, SignalAspect
+from offline.motion import SETBACK_M
 from offline.railway import Block, Network
 
 SIGHT_M = 12_000.0
 """How far ahead a train is planned around others: five minutes at 140 km/h."""
+_NEAR_M = 1500.0
 
 
 @dataclass(eq=False)
@@ -134,8 +136,18 @@ class Blocks:
             self._changed[live] = None
 
     def concerned(self) -> Iterator[LiveTrain]:
-        """The trains that are heading for a block that has changed."""
-        return (train for block in self._changed for train in block.heading)
+        """The trains that should hear of a changed block before they next report.
+
+        It is a block up to their first signal at stop, which they did not know of or are close to.
+        """
+        for block in self._changed:
+            fed = block.detection or block.signal
+            for train in block.heading:
+                route = train.journey.route
+                signal = route.starts[route.guard(route.index[block.block])] - SETBACK_M
+                near = signal == train.halt < train.position + _NEAR_M
+                if fed or near or (signal < train.halt and block.trains):
+                    yield train
 
     def news(self, now: float) -> list[Message]:
         blocks = {other: None for block in self._changed for other in block.affects}

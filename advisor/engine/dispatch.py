@@ -36,7 +36,9 @@ class Dispatcher:
         self._table, self._blocks = table, blocks
         self._last: Turn | None = None
         """That of the last train to have crossed."""
-        self._alternatives: list[Alternative] = []
+        self._searched: list[Turn] | None = None
+        """The order that the last search gave, unless there is no choice any more."""
+        self._alternatives: Callable[[], list[Alternative]] = list
         self._shown: Decision | None = None
 
     def join(self, turn: Turn) -> None:
@@ -58,14 +60,15 @@ class Dispatcher:
         """Bring the order up to date. Returns whether it has changed."""
         frozen = self._frozen()
         free = [turn for turn in self.order if not turn.frozen]
-        self._alternatives = []
-        if len(free) > 1:
+        if len(free) < 2:
+            self._searched = None
+        elif free != self._searched or any(turn.train.soonest is None for turn in free):
             for turn in free:
                 foresee(turn.train, now)
-            free = self._best(frozen, free, now)
+            free = self._searched = self._best(frozen, free, now)
         self.order = frozen + free
         self.set_windows(now)
-        return self._shown is None or self._shown.order != [turn.train.id for turn in self.order]
+        return self._shown is None or self._shown.order != _names(self.order)
 
     def _frozen(self) -> list[Turn]:
         """Trains that are past their signal come first, whatever the order was."""
@@ -76,6 +79,7 @@ class Dispatcher:
         return sorted(frozen, key=lambda turn: turn.train.position <= turn.crossing.signal)
 
     def _best(self, frozen: list[Turn], free: list[Turn], now: float) -> list[Turn]:
+        self._alternatives = list
         needs = {turn: _need(turn) for turn in free}
         coming = sorted((t for t in free if needs[t] < math.inf), key=_distance)[:MAX_TRAINS]
         last = frozen[-1] if frozen else self._last
@@ -93,14 +97,17 @@ class Dispatcher:
         best = best_order(self._table, jobs, start)
         order = [coming[index] for index in best]
         order += sorted((turn for turn in free if turn not in order), key=_distance)
-        for cost, other in sorted(self._swaps(jobs, start, best.tolist()))[:_ALTERNATIVES]:
-            names = [
-                turn.train.id
-                for turn in (*frozen, *(coming[i] for i in other), *order[len(other) :])
+
+        def alternatives() -> list[Alternative]:
+            return [
+                Alternative(
+                    order=_names([*frozen, *(coming[i] for i in other), *order[len(other) :]]),
+                    extra_delay_s=round(max(cost, 0.0), 1),
+                )
+                for cost, other in sorted(self._swaps(jobs, start, best.tolist()))[:_ALTERNATIVES]
             ]
-            self._alternatives.append(
-                Alternative(order=names, extra_delay_s=round(max(cost, 0.0), 1))
-            )
+
+        self._alternatives = alternatives
         return order
 
     def _swaps(
@@ -149,7 +156,7 @@ class Dispatcher:
 
     def news(self, now: float) -> list[Message]:
         """The decision, if it differs notably from the last one published."""
-        names = [turn.train.id for turn in self.order]
+        names = _names(self.order)
         frozen = [turn.train.id for turn in self.order if turn.frozen]
         shown = self._shown
         if shown and (shown.order, shown.frozen_trains) == (names, frozen):
@@ -160,21 +167,22 @@ class Dispatcher:
             )
             if not any(_NOTABLE_S < seconds < math.inf for seconds in moved):
                 return []
+        alternatives = self._alternatives() if self._searched else []
         self._shown = Decision(
             t=now,
             order=names,
             windows={t.train.id: window for t in self.order if (window := window_of(t, now))},
             frozen=bool(frozen),
             frozen_trains=frozen,
-            reason=self._reason(),
-            alternatives=self._alternatives,
+            reason=self._reason(alternatives),
+            alternatives=alternatives,
         )
         return self.state(now)
 
     def state(self, now: float) -> list[Message]:
         return [Message(self.junction.merge.id, self._shown)] if self._shown else self.news(now)
 
-    def _reason(self) -> str:
+    def _reason(self, alternatives: list[Alternative]) -> str:
         if len(self.order) < 2:
             return (
                 f"{self.order[0].train.id} is the only train" if self.order else "no train is near"
@@ -185,7 +193,7 @@ class Dispatcher:
             return f"{one} goes first: it has the junction, or cannot stop short of it"
         if must_follow(second, first):
             return f"{one} goes first: {other} is behind it and cannot pass"
-        for alternative in self._alternatives:
+        for alternative in alternatives:
             if alternative.order[0] == other and alternative.extra_delay_s:
                 added = alternative.extra_delay_s
                 return f"{one} goes first: {other} first would add {added:.0f} s of delay"
@@ -198,6 +206,10 @@ def window_of(turn: Turn, now: float) -> TimeWindow | None:
     if max(earliest, latest) == math.inf:
         return None
     return TimeWindow(at=turn.junction, earliest=earliest, latest=max(earliest, latest))
+
+
+def _names(turns: list[Turn]) -> list[str]:
+    return [turn.train.id for turn in turns]
 
 
 def _distance(turn: Turn) -> float:

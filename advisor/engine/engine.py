@@ -207,7 +207,8 @@ class Engine:
         junctions = list(dict.fromkeys(junctions))
         due = dict.fromkeys([*trains, *self._blocks.concerned()])
         for train in due:
-            train.soonest = None
+            if train is not reporter:
+                train.soonest = train.obstacles = None
         advice: dict[LiveTrain, Advice] = {}
         out: list[Message] = []
 
@@ -217,6 +218,7 @@ class Engine:
 
         for dispatcher in junctions:
             for turn in dispatcher.order if dispatcher.decide(now, self._adviser.foresee) else ():
+                turn.train.pressed_at = -math.inf
                 advise(turn.train)
                 dispatcher.set_windows(now)
         for train in due:

@@ -20,7 +20,7 @@ _SLACK_S = 120.0
 
 def press(train: LiveTrain, found: list[Target], unhindered: Records) -> None:
     """`unhindered` is the train's fastest run among its calls, with no other train about."""
-    spare, due = math.inf, math.inf
+    train.pressed_at, spare, due = train.t, math.inf, math.inf
     for window, *_ in found:
         if window.latest < math.inf:
             time = time_at(unhindered, window.position)
@@ -28,7 +28,7 @@ def press(train: LiveTrain, found: list[Target], unhindered: Records) -> None:
                 spare, due = window.latest - time, time
     spare = max(spare, 0.0) if spare < math.inf else 0.0
     for window, at, reason, ahead in found:
-        if ahead is None:
+        if ahead is None or ahead.train.points is None:
             continue
         need = reach_time(unhindered, train.stages, window.position)
         share = min(max((need - train.t) / max(due - train.t, 1.0), _LEAST_SHARE), _MOST_SHARE)
@@ -47,4 +47,4 @@ def relent(train: LiveTrain) -> None:
     """Take back all that a train has asked."""
     for leader in train.presses:
         leader.pressed.pop(train, None)
-    train.presses.clear()
+    train.presses, train.pressed_at = [], -math.inf

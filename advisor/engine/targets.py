@@ -65,16 +65,16 @@ def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[T
     index, end = front + 1, min(train.position + SIGHT_M, train.journey.end)
     while index < len(blocks) and route.starts[index] < end:
         section, first = route.section(index), blocks[index]
-        position = route.starts[index] - SETBACK_M
-        taken = False
+        position, taken, unknown = route.starts[index] - SETBACK_M, False, False
         if index in turns:
             leader = turns[index].follows or leader
         for block in blocks[index : section.stop]:
-            if block.trains and not taken:
-                leader, taken = next(reversed(block.trains)), True
+            if block.trains:
+                leader, taken, unknown = next(reversed(block.trains)), True, False
+                break
+            unknown = unknown or (block.detection is not None and _strange(block, train))
         behind = _behind(leader, train.journey, index, now) if leader else None
         opens = behind.window.earliest - BUFFER_S if behind else -math.inf
-        unknown = not taken and any(_strange(b, train) for b in blocks[index : section.stop])
         held = first.signal is not None and first.signal.aspect == "stop"
         if taken or unknown or held:
             halt = min(halt, position)

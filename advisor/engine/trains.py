@@ -13,12 +13,16 @@ from offline.motion import LAYOVER_S, Band, Journey, time_at
 from offline.railway import Call, Run
 
 STANDING_SPEED = 0.3
+REVIEW_S = 4.0
+"""How often a train that runs as expected has its place among the others looked at again."""
 SILENCE_S = 30.0
 """A train that has not reported for this long has its advice withdrawn."""
 _PLATFORM_M = 50.0
 """A train that stands this near to its stop has made it."""
 _OVERRUN_SPEED = 8.0
 """A train that is faster than this beyond its stop is leaving it out."""
+_SUDDEN = 3.0
+"""m/s between two reports."""
 _RESTART_M = 200.0
 """A train that reports itself this much further back is planned afresh."""
 
@@ -74,6 +78,7 @@ class LiveTrain:
     knows_speed: bool = False
     accuracy: float = 0.0
     silent: bool = False
+    finished: bool = False
     call: int = 0
     """The index of the first call that it has not left behind."""
     arrived_at: float | None = None
@@ -87,6 +92,12 @@ class LiveTrain:
     orders: Records = field(default_factory=lambda: NO_ORDERS)
     points: Records = None
     """Its plan; None while it has no advice."""
+    halt: float = math.inf
+    """The first place at which it would have to stop if nothing changed."""
+    obstacles: list[Target] | None = None
+    """The windows that other trains and signals last set it."""
+    foreseen_at: float = -math.inf
+    pressed_at: float = -math.inf
     soonest: Records = None
     """Its plan if it ran flat out and had its next junction to itself."""
     held: float = 0.0
@@ -120,12 +131,6 @@ class LiveTrain:
         return self.position - self.journey.length
 
     @property
-    def finished(self) -> bool:
-        if self.journey.terminates:
-            return self.call + (self.arrived_at is not None) >= len(self.calls)
-        return self.position >= self.journey.end
-
-    @property
     def is_ending(self) -> bool:
         """Whether its journey is over, or will be before it could count as silent."""
         if self.finished or self.points is None:
@@ -141,10 +146,20 @@ class LiveTrain:
         if speed is None:
             speed = max(position - self.position, 0) / (t - self.t) if self.knows_speed else 0.0
             speed = min(speed, float(self.journey.train["max_speed"]))
+        if (
+            new
+            or self.silent
+            or abs(speed - self.speed) > _SUDDEN
+            or t > self.foreseen_at + REVIEW_S
+        ):
+            self.soonest, self.foreseen_at = None, -math.inf
         self.t, self.position, self.silent = t, position, False
         self.speed = speed if speed >= STANDING_SPEED else 0.0
         while self.call < len(self.calls) and self._has_left(self.calls[self.call], new):
             self.call, self.arrived_at = self.call + 1, None
+        self.finished = position >= self.journey.end
+        if self.journey.terminates:
+            self.finished = self.call + (self.arrived_at is not None) >= len(self.calls)
 
     def _has_left(self, call: Call, new: bool) -> bool:
         beyond = self.position - call.position

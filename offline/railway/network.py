@@ -4,7 +4,7 @@ A block is the piece of one track between two signals or track ends. A signal ha
 block that starts at it, and guards all blocks up to the next signal on a train's route.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -44,6 +44,8 @@ class Route:
         self.index = {block: index for index, block in enumerate(blocks)}
         self.starts = [self.offsets[block.track] + block.start for block in blocks]
         self.ends = [*self.starts[1:], self.length]
+        signals = [*(index for index, block in enumerate(blocks) if block.signalled), len(blocks)]
+        self._sections = [range(i, signals[bisect_right(signals, i)]) for i in range(len(blocks))]
         self.stops: dict[str, float] = {}
         self.places: dict[str, float] = {}
         for track, offset in zip(tracks.values(), offsets, strict=True):
@@ -63,10 +65,7 @@ class Route:
 
     def section(self, index: int) -> range:
         """The blocks from `index` up to the next signal."""
-        end = index + 1
-        while end < len(self.blocks) and not self.blocks[end].signalled:
-            end += 1
-        return range(index, end)
+        return self._sections[index]
 
     def entry(self, merge: Merge) -> int | None:
         """The index of the first block beyond a merge, if the route leads through it."""
