@@ -58,9 +58,42 @@ class LiftRestriction(Command):
     """The id of the command that set it."""
 
 
+class FixOrder(Command):
+    kind: Literal["fix_order"]
+    junction: Id
+    order: list[Id] = Field(min_length=1, max_length=50)
+
+
+class ReleaseOrder(Command):
+    kind: Literal["release_order"]
+    junction: Id
+
+
+class Hold(Command):
+    kind: Literal["hold"]
+    train: Id
+    at: Id | None = None
+    """A stop, a junction or a signal. By default the first that the train can stop at."""
+    until: Time | None = None
+
+
+class ReleaseHold(Command):
+    kind: Literal["release_hold"]
+    train: Id
+
+
 class CancelTrain(Command):
     kind: Literal["cancel_train"]
     train: Id
 
 
-AnyCommand: TypeAlias = SetWindow | Restrict | LiftRestriction | CancelTrain
+AnyCommand: TypeAlias = (
+    FixOrder
+    | ReleaseOrder
+    | Hold
+    | ReleaseHold
+    | SetWindow
+    | Restrict
+    | LiftRestriction
+    | CancelTrain
+)

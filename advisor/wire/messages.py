@@ -26,6 +26,7 @@ Reason: TypeAlias = Literal[
     "train_ahead",
     "train_behind",
     "signal",
+    "held",
     "speed_limit",
     "station",
     "no_timetable",
@@ -159,9 +160,24 @@ class Restriction(Part):
     until: float | None = None
 
 
+class FixedOrder(Part):
+    junction: str
+    sender: str
+    order: list[str]
+
+
+class HeldTrain(Part):
+    train: str
+    sender: str
+    at: str
+    until: float | None = None
+
+
 class Instructions(Body):
     topic, retained = "instructions", True
     t: float
+    orders: list[FixedOrder] = Field(default_factory=list)
+    holds: list[HeldTrain] = Field(default_factory=list)
     restrictions: list[Restriction]
 
 
@@ -170,6 +186,7 @@ class Ack(Body):
     id: str
     accepted: bool
     reason: str | None = None
+    what_if: dict[str, float] | None = None
 
 
 class Alert(Body):
