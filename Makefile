@@ -46,6 +46,6 @@ pins:
 	@touch $@
 
 # numba keeps a compiled kernel even when a kernel that it calls, in another file, has changed.
-.venv/kernels: $(shell grep -rlE "^@(kernel|inner)" --include=*.py offline) offline/kernel.py | .venv/installed
+.venv/kernels: $(shell grep -rlE "^@(kernel|inner|light)" --include=*.py offline) offline/kernel.py | .venv/installed
 	@find offline -name '*.nb[ic]' -delete
 	@touch $@

@@ -29,6 +29,13 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
+def light(function: _Function) -> _Function:
+    """An `inner` that makes no array, nor calls what does. It counts no references, which would
+    cost more than its work where it is handed many arrays."""
+    compiled = register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+    return cast(_Function, compiled(function))
+
+
 def records(kind: type[_Row], rows: Iterable[_Row]) -> Records:
     """Named tuples of ints and floats, as the structured array that a kernel takes."""
     return np.array(list(rows), _dtype(kind))

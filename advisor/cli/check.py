@@ -7,7 +7,6 @@ from advisor.cli.terminal import announce_compiling, out, print_json, table
 def check(railway: RailwayName, as_json: Json = False) -> None:
     """Check a railway, and list the junctions that its routes make."""
     from offline.bundle import survey
-    from offline.junctions import States
     from offline.railway import read_railway
 
     announce_compiling()
@@ -20,7 +19,7 @@ def check(railway: RailwayName, as_json: Json = False) -> None:
                 "approaches": junction.merge.approaches,
                 "shared_length_m": junction.shared_length,
                 "load": round(junction.model.load, 3),
-                "states": States(junction.model).count,
+                "states": junction.states.count,
             }
             for junction in found.junctions
         ]
@@ -40,13 +39,13 @@ def check(railway: RailwayName, as_json: Json = False) -> None:
         model = junction.model
         title = (
             f"Junction {junction.merge.id}: {junction.shared_length:,.0f} m shared, "
-            f"load {model.load:.0%}, {States(model).count:,} states"
+            f"load {model.load:.0%}, {junction.states.count:,} states"
         )
         rows = [
             (name, kind.name, f"{rate:.1f}", *(f"{s:.0f}" for s in seconds))
             for name, track in zip(junction.merge.approaches, model.tracks, strict=True)
             for kind, rate in zip(track.types, track.trains_per_hour, strict=True)
-            for seconds in [(kind.approach_s, kind.acceleration_loss_s, kind.run_s)]
+            for seconds in [(kind.approach_s, kind.losses_s[-1], kind.run_s)]
         ]
         columns = "From", "Trains", ">Per hour", ">Approach s", ">Loss s", ">Run s"
         out.print(table(title, columns, rows))

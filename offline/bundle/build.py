@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from offline.bundle.survey import Survey
 from offline.driving import NO_POLICIES, Policies, policies_from, sweep
-from offline.junctions import Junction, Model, solve
+from offline.junctions import Junction, Model, Outlook, outlook, solve
 from offline.motion import Journey
 
 Table: TypeAlias = NDArray[np.float32]
@@ -43,8 +43,8 @@ class Bundle:
         table = self.tables.get(_driving_name(journey))
         return NO_POLICIES if table is None else policies_from(journey.train, journey.stages, table)
 
-    def action_values(self, junction: Junction) -> Table:
-        return self.tables[_junction_name(junction.model)]
+    def outlook(self, junction: Junction) -> Outlook:
+        return outlook(junction.states, self.tables[_junction_name(junction.model)])
 
 
 def build(
@@ -53,7 +53,7 @@ def build(
     """Compute, on all cores, the tables that are not `known` already."""
     recipes: dict[str, Callable[[], Table]] = {}
     for junction in survey.junctions:
-        recipes[_junction_name(junction.model)] = partial(_solved, junction.model)
+        recipes[_junction_name(junction.model)] = partial(_solved, junction)
     for journey in survey.journeys.values():
         recipes[_driving_name(journey)] = partial(_swept, journey)
     tables = {name: table for name, table in (known or {}).items() if name in recipes}
@@ -75,8 +75,8 @@ def _swept(journey: Journey) -> Table:
     return sweep(journey.train, journey.stages).table
 
 
-def _solved(model: Model) -> Table:
-    return np.ascontiguousarray(solve(model).values, dtype=np.float32)
+def _solved(junction: Junction) -> Table:
+    return solve(junction.states).values
 
 
 def _junction_name(model: Model) -> str:

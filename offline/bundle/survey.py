@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 
-from offline.junctions import Junction, States, find_junction
+from offline.errors import InputError
+from offline.junctions import Junction, Passage, find_junction, find_passages
 from offline.motion import SETBACK_M, Journey, UnrunnableError, fastest_run
 from offline.railway import Merge, Problem, Railway, Service
 
 ROUNDING_S = 60
 """Timetables are written in minutes. A shortfall up to this is a warning; more is an error."""
 HEAVY_LOAD = 0.85
-MAX_STATES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,10 @@ class Survey:
     journeys: dict[Service, Journey]
     junctions: list[Junction]
     warnings: list[str]
+
+    def passages(self, journey: Journey) -> list[Passage]:
+        longest = max(stock.length_m for stock in self.railway.spec.rolling_stock.values())
+        return find_passages(self.junctions, journey, longest)
 
 
 def survey(railway: Railway) -> Survey:
@@ -41,13 +45,13 @@ def survey(railway: Railway) -> Survey:
     if errors:
         raise railway.document.error(errors)
     for journey in dict.fromkeys(journeys.values()):
-        warnings += _no_restart(journey)
+        warnings += _no_restart(railway, journey)
 
     junctions = []
     for merge in railway.network.merges:
         junction = find_junction(railway, merge, journeys, _spares(railway, merge))
         for fatal, text in _faults(merge, junction):
-            (errors if fatal else warnings).append(Problem(("tracks", merge.track), text))
+            (errors if fatal else warnings).append(Problem(railway.network.key(merge.track), text))
         junctions += [junction] if junction else []
     if errors:
         raise railway.document.error(errors)
@@ -56,7 +60,9 @@ def survey(railway: Railway) -> Survey:
 
 
 def _unused_tracks(railway: Railway) -> Iterator[Problem]:
-    used = {track for tracks in railway.spec.routes.values() for track in tracks}
+    used = {
+        railway.network.key(t)[1] for route in railway.network.routes.values() for t in route.tracks
+    }
     for track in railway.spec.tracks:
         if track not in used:
             yield Problem(("tracks", track), "no route uses this track")
@@ -80,7 +86,7 @@ def _shortfalls(service: Service, journey: Journey) -> Iterator[tuple[float, Pro
             yield shortfall, Problem((*service.key, "calls", index), text)
 
 
-def _no_restart(journey: Journey) -> Iterator[Problem]:
+def _no_restart(railway: Railway, journey: Journey) -> Iterator[Problem]:
     for block, start in zip(journey.route.blocks, journey.route.starts, strict=True):
         if block.signalled and SETBACK_M < start < journey.end:
             run = fastest_run(journey.train, journey.stages, start - SETBACK_M, 0.0)
@@ -88,7 +94,7 @@ def _no_restart(journey: Journey) -> Iterator[Problem]:
                 text = (
                     f"{journey.stock} stalls on the gradient if it is stopped at {block.start:g} m"
                 )
-                yield Problem(("tracks", block.track, "signals_m"), text)
+                yield Problem((*railway.network.key(block.track), "signals_m"), text)
 
 
 def _spares(railway: Railway, merge: Merge) -> Iterator[Journey]:
@@ -104,12 +110,14 @@ def _faults(merge: Merge, junction: Junction | None) -> Iterator[tuple[bool, str
     if junction is None:
         yield True, f"junction {merge.id} has an approach on which every train stalls or runs away"
         return
-    load, count = junction.model.load, States(junction.model).count
+    load = junction.model.load
     busy = f"its busiest hour needs it {load:.0%} of the time"
     if load >= 1:
         yield True, f"the timetable cannot be run: junction {merge.id} is overloaded; {busy}"
     elif load > HEAVY_LOAD:
         yield False, f"junction {merge.id} is nearly overloaded; {busy}"
-    if count > MAX_STATES:
-        size = f"junction {merge.id} would have {count:,} states, and {MAX_STATES:,} is the most"
-        yield True, f"{size}; group its approaches, or let them join in stages"
+    try:
+        _ = junction.states
+    except InputError as error:
+        size = str(error).partition(". ")[0]
+        yield True, f"junction {merge.id}: {size}; group its approaches, or let them join in stages"

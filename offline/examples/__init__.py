@@ -3,3 +3,4 @@
 from pathlib import Path
 
 EXAMPLES = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}
+JUNCTION_EXAMPLES = {p.stem: p for p in sorted(Path(__file__).parent.glob("junctions/*.yaml"))}

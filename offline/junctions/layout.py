@@ -4,17 +4,20 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from offline.junctions.model import ArrivalTrack, Model, TrainType
+from offline.junctions.model import ArrivalTrack, Model, SharedTrack, TrainType
+from offline.junctions.queues import Queues
 from offline.junctions.states import States
 from offline.motion import SETBACK_M, STANDING_REACH_M, Journey, fastest_run, reach_time, time_at
-from offline.railway import Call, JunctionSpec, Merge, Railway, Service
-from offline.units import DAY, HOUR
+from offline.railway import Call, JunctionSpec, Merge, Railway, Route, Service
+from offline.railway.schema import JunctionStockSpec
+from offline.units import DAY, HOUR, KMH
 
 _TRACK_SPEEDS = 12
-_PREFERRED_STATES = 150_000
+_PREFERRED_QUEUES = 8000
 """A larger model shortens its queues to one train, the least used track first."""
 _IDLE_TRAINS_PER_HOUR = 0.1
 """The traffic assumed on an approach that no service uses."""
@@ -27,6 +30,7 @@ class Crossing:
     """How one journey leads through a junction. Positions are the front's, along its route."""
 
     approach: int
+    direction: int
     guard: int
     """The index, in the route, of the block behind the junction's signal."""
     entry: int
@@ -36,6 +40,8 @@ class Crossing:
     """From here the next train can have the junction."""
     exit: float
     """The end of the shared track."""
+    release: float
+    """From here every train can have it: on single track, also one that comes the other way."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,10 @@ class Junction:
     spec: JunctionSpec
     shared_length: float
     model: Model
+
+    @cached_property
+    def states(self) -> States:
+        return States(self.model)
 
     def crossing(self, journey: Journey) -> Crossing | None:
         return _crossing(self.merge, self.shared_length, journey)
@@ -62,13 +72,13 @@ def find_junction(
 ) -> Junction | None:
     """`spares` stand in where no service uses an approach. None if no train can use one."""
     spec = railway.spec.junctions.get(merge.id, JunctionSpec())
-    shared = spec.shared_length_m or _shared_length(railway, merge)
+    shared = (not merge.single_track and spec.shared_length_m) or _shared_length(railway, merge)
     crossings = {s: c for s, j in journeys.items() if (c := _crossing(merge, shared, j))}
     rates = _hourly_rates(crossings, spec)
     traffic: list[dict[str, list[tuple[TrainType, float]]]] = [{} for _ in merge.approaches]
     for service, crossing in crossings.items():
-        kind = _derive(journeys[service], crossing, service.calls, spec)
-        kind = replace(kind, priority=railway.spec.rolling_stock[service.stock].priority)
+        priority = railway.spec.rolling_stock[service.stock].priority
+        kind = _derive(journeys[service], crossing, service.calls, spec, priority)
         traffic[crossing.approach].setdefault(kind.name, []).append((kind, rates[service]))
     for journey in () if all(traffic) else spares:
         spare = _crossing(merge, shared, journey)
@@ -79,16 +89,25 @@ def find_junction(
         return None
     tracks = [
         ArrivalTrack(
+            name,
             tuple(map(_mean_type, groups.values())),
             tuple(round(sum(rate for _, rate in group), 4) for group in groups.values()),
+            direction=int(onto != merge.track),
         )
-        for groups in traffic
+        for name, onto, groups in zip(merge.approaches, merge.onto, traffic, strict=True)
     ]
-    return Junction(merge, spec, shared, _model(tracks))
+    return Junction(merge, spec, shared, _model(tracks, shared))
+
+
+def standing_blocks(route: Route, guard: int, length: float) -> range:
+    """Those that a train is in while it waits at the signal of block `guard`."""
+    return range(route.block_at(route.starts[guard] - SETBACK_M - length + 1e-6), guard)
 
 
 def _shared_length(railway: Railway, merge: Merge) -> float:
     """From the junction to where its routes part, or the first of them ends."""
+    if merge.single_track:
+        return sum(railway.network.tracks[track].length_m for track in merge.single_track)
     onward = [
         list(route.tracks)[list(route.tracks).index(merge.track) :]
         for route in railway.network.routes.values()
@@ -98,23 +117,31 @@ def _shared_length(railway: Railway, merge: Merge) -> float:
     for tracks in zip(*onward, strict=False):
         if len(set(tracks)) > 1:
             break
-        length += railway.spec.tracks[tracks[0]].length_m
+        length += railway.network.tracks[tracks[0]].length_m
     return length
 
 
 def _crossing(merge: Merge, shared_length: float, journey: Journey) -> Crossing | None:
     route = journey.route
-    entry = route.entry(merge)
-    if entry is None or route.starts[entry] >= journey.end:
+    if (found := route.entry(merge)) is None or route.starts[found[1]] >= journey.end:
         return None
+    approach, entry = found
     guard = route.guard(entry)
+    while any(route.blocks[i].opposite for i in standing_blocks(route, guard, journey.length)):
+        guard = route.guard(guard - 1)
+    clear = min(route.ends[route.section(entry)[-1]] + journey.length, journey.end)
+    exit_at = min(route.starts[entry] + shared_length, journey.end)
     return Crossing(
-        approach=merge.approaches.index(route.blocks[entry - 1].track),
+        approach=approach,
+        direction=int(merge.onto[approach] != merge.track),
         guard=guard,
         entry=entry,
         signal=route.starts[guard],
-        clear=min(route.ends[route.section(guard)[-1]] + journey.length, journey.end),
-        exit=min(route.starts[entry] + shared_length, journey.end),
+        clear=clear,
+        exit=exit_at,
+        release=max(clear, min(exit_at + journey.length, journey.end))
+        if merge.single_track
+        else clear,
     )
 
 
@@ -127,7 +154,11 @@ def _type_name(journey: Journey, crossing: Crossing) -> str:
 
 
 def _derive(
-    journey: Journey, crossing: Crossing, calls: Sequence[Call], spec: JunctionSpec
+    journey: Journey,
+    crossing: Crossing,
+    calls: Sequence[Call],
+    spec: JunctionSpec,
+    priority: float = 1.0,
 ) -> TrainType:
     route = journey.route
 
@@ -146,17 +177,20 @@ def _derive(
         halt = max(crossing.signal - SETBACK_M, 0.0)
         restart = time_at(fastest_run(journey.train, journey.stages, halt, 0.0), crossing.exit)
         loss = min(restart - journey.running_time(halt, crossing.exit), _MAX_LOSS_S)
-    node = route.starts[crossing.entry]
-    kind = TrainType(
+    node, given = route.starts[crossing.entry], spec.stock.get(journey.stock, JunctionStockSpec())
+    begins, approach = node, blocking_time(route.guard(crossing.entry))
+    if route.blocks[crossing.entry].opposite:  # Its run is what an opposing train waits on top.
+        begins = min(crossing.clear, crossing.release)
+    end = crossing.release if route.blocks[crossing.entry].opposite else crossing.exit
+    loss = max(loss, 0.0) if given.acceleration_loss_s is None else given.acceleration_loss_s
+    return TrainType(
         name=_type_name(journey, crossing),
-        approach_s=blocking_time(crossing.guard),
-        acceleration_loss_s=max(loss, 0.0),
-        run_s=journey.running_time(node, crossing.exit) + dwell(node, crossing.exit),
+        approach_s=given.approach_s or approach,
+        losses_s=(0.0, loss),
+        priorities=(priority, priority),
+        run_s=max(journey.running_time(begins, end) + dwell(begins, end), 1.0),
         headway_s=blocking_time(route.guard(route.block_at(crossing.exit))),
     )
-    if given := spec.stock.get(journey.stock):
-        return replace(kind, **given.model_dump(exclude_none=True, exclude={"trains_per_hour"}))
-    return kind
 
 
 def _hourly_rates(
@@ -183,21 +217,22 @@ def _hourly_rates(
 
 def _mean_type(group: list[tuple[TrainType, float]]) -> TrainType:
     """Whole seconds, so that a table's inputs are the same on every machine."""
-    times = [(t.approach_s, t.acceleration_loss_s, t.run_s, t.headway_s) for t, _ in group]
+    times = [(t.approach_s, t.losses_s[1], t.run_s, t.headway_s) for t, _ in group]
     approach, loss, run, headway = (
         np.average(times, 0, [rate for _, rate in group]).round().tolist()
     )
     first = group[0][0]
-    return TrainType(first.name, approach, loss, run, min(headway, approach), first.priority)
+    return TrainType(
+        first.name, approach, (0.0, loss), first.priorities, run, min(headway, approach)
+    )
 
 
-def _model(tracks: list[ArrivalTrack]) -> Model:
+def _model(tracks: list[ArrivalTrack], length: float) -> Model:
     types = [kind for track in tracks for kind in track.types]
-    spread = max(kind.run_s for kind in types) - min(kind.run_s for kind in types)
+    speeds = [length / kind.run_s / KMH for kind in types]
     headway = min(kind.approach_s for kind in types)
-    model = Model(tuple(tracks), headway, max(5, math.ceil(spread / (_TRACK_SPEEDS - 1))))
     for index in sorted(range(len(tracks)), key=lambda i: sum(tracks[i].trains_per_hour)):
-        if States(model).count > _PREFERRED_STATES:
+        if math.prod(Queues(track, 2, headway).count for track in tracks) > _PREFERRED_QUEUES:
             tracks[index] = replace(tracks[index], capacity=1)
-            model = replace(model, tracks=tuple(tracks))
-    return model
+    aggregation = max(math.ceil((max(speeds) - min(speeds)) / _TRACK_SPEEDS), 1)
+    return Model(tuple(tracks), (SharedTrack(length),), headway, aggregation_kmh=aggregation)

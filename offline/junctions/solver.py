@@ -5,181 +5,275 @@ With g the least cost per second and h the relative values, the action values ar
     Q(s, a) = c(s, a) - g tau(s, a) + E[h(s')],        h(s) = min over a of Q(s, a).
 
 The iteration gives all jumps one length, `step`, shorter than any tau: a jump then happens with
-probability step / tau. A decision leads to one post-decision state, and the tracks fill
-independently from there. So E[h] is one small matrix product for each track and value of tau, and
-no transition matrix is ever formed.
+probability step / tau. A move leads to one post-decision state of each track, and the tracks fill
+independently from there. So E[h] is one small matrix product for each track and move, and no
+transition matrix is ever formed.
 """
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from offline.errors import InputError
-from offline.junctions.arrivals import arrivals
-from offline.junctions.model import Model
-from offline.junctions.states import States
-from offline.kernel import Floats
+from offline.junctions.states import Effect, Move, States
+from offline.kernel import Floats, kernel
 
 _STEP_SHARE = 17 / 18
 _TOLERANCE = 1e-7
+_ROUGH = 1e-3
+"""The first pass only has to find out how often trains are slowed."""
 _MAX_SWEEPS = 20_000
 _MAX_LOAD = 0.98
 """The cost of a rejected train grows without bound as the load nears 1."""
 
 
 class Solution(NamedTuple):
-    values: Floats
-    """[state, action]: Q in train-seconds; infinite where the queue is empty. The last idles."""
+    values: NDArray[np.float32]
+    """[state, action]: Q in train-seconds; infinite for an action that cannot be taken."""
     cost_rate: float
+    service: Floats
+    """By type: the mean time that it keeps the junction."""
 
 
-def solve(model: Model) -> Solution:
-    """Two passes. The first tells how often each type starts from a stand, which adds load."""
-    if model.load >= 1:
-        raise InputError(f"the junction is overloaded: its load is {model.load:.2f}")
-    process = _Process(States(model))
-    approach, loss = np.array([(t.approach_s, t.acceleration_loss_s) for t in model.types]).T
-    first = process.iterate(approach, np.zeros(process.states.count))
-    service = approach + loss * process.stopped_shares(first.values.argmin(axis=1))
-    return process.iterate(service, first.values.min(axis=1))
+def solve(states: States, max_sweeps: int = _MAX_SWEEPS) -> Solution:
+    """Two passes. The first tells how often each type is slowed, which adds to the load."""
+    if (load := states.model.load) >= 1:
+        raise InputError(f"the junction is overloaded: its load is {load:.2f}, and must be below 1")
+    process = Process(states)
+    relative = np.zeros((states.size // states.shape[-1], states.shape[-1]))
+    approach = np.array([kind.approach_s for kind in states.model.types])
+    first = process.iterate(approach, relative, _ROUGH, max_sweeps)
+    service = process.mean_service(first.values.argmin(axis=1).reshape(relative.shape))
+    return process.iterate(service, relative, _TOLERANCE, max_sweeps)
 
 
-class _Process:
-    """All decisions of a model, as arrays of [action, state]."""
+class Branch:
+    """One move, from all the queues that it applies to. `rows` and `posts` count those jointly."""
 
-    def __init__(self, states: States) -> None:
-        self.states, self.model = states, states.model
-        model = states.model
-        moves = [(kind, stopped) for kind in model.types for stopped in (False, True)]
-        jumps = np.array(
-            [[states.jump(*m, t) for t in states.times] for m in [*moves, (None, False)]]
-        )
-        taus, tau_of_move = np.unique(jumps[:, 0, 0], return_inverse=True)
-        rounded: Floats = np.vectorize(states.rounded)(jumps[..., 1])
-        levels = np.searchsorted(states.times, rounded)
-        self.arrivals = [
-            [
-                arrivals(track, queues, tau, model.headway_s)
-                for track, queues in zip(model.tracks, states.queues, strict=True)
-            ]
-            for tau in taus
-        ]
-        self.step = _STEP_SHARE * taus[0]
+    def __init__(self, states: States, move: Move, effect: Effect) -> None:
+        self.move, self.effect, self._states = move, effect, states
+        rows, posts, waiting = [], [], []
+        self.filling, self._rejected = list[Floats](), list[Floats]()
+        for track, queues in enumerate(states.queues):
+            head, types = move.heads.get(track), queues.track.types
+            own = {
+                index: queue
+                for index, queue in enumerate(queues.states)
+                if head is None or (*queue.trains[:1], queue.level) == head
+            }
+            after = [queues.after(queue, head is not None) for queue in own.values()]
+            distinct = {queue: index for index, queue in enumerate(dict.fromkeys(after))}
+            moves, rejected = queues.filling(list(distinct), move.tau)
+            self.filling.append(moves)
+            self._rejected.append(rejected)
+            rows.append(list(own))
+            posts.append([distinct[queue] for queue in after])
+            weights = [sum(types[t].priorities[q.level] for t in q.trains) for q in own.values()]
+            waiting.append(move.tau * np.array(weights, float))
+            if head:  # A train that is served beside a slower one is through sooner.
+                entry = states.entry(track, *head)
+                waiting[-1] -= (move.tau - entry.tau) * entry.kind.priorities[head[1]]
+        self.rows = np.ravel_multi_index(np.ix_(*rows), states.shape[:-1]).ravel()
+        self.posts = np.ravel_multi_index(np.ix_(*posts), [len(m) for m in self.filling]).ravel()
+        self._waiting = _joint(waiting)
+        # The axes that shrink most go first.
+        self._axes = sorted(range(len(rows)), key=lambda t: np.divide(*self.filling[t].shape))
 
-        *queue, flags, level = np.unravel_index(np.arange(states.count), states.shape)
-        priority = np.array([kind.priority for kind in model.types])
-        waiting = sum(self._totals(priority, track)[q] for track, q in enumerate(queue))
-        occupied = sum((q > 0) << track for track, q in enumerate(queue))
-        shape = (len(queue) + 1, states.count)
-        self.move = np.full(shape, len(moves))
-        """2 x type + stopped; the highest number idles."""
-        self.post = np.empty(shape, dtype=np.intp)
-        """The index of tau and of the state before arrivals, as one number."""
-        self.cost = np.zeros(shape)
-        for action in range(len(queue) + 1):
-            after = list(queue)
-            if action < len(queue):
-                known = states.queues[action]
-                heads = np.array([q[0] if q else 0 for q in known]) + self._first_type(action)
-                kind = heads[queue[action]]
-                after[action] = np.array([known[q[1:]] for q in known])[queue[action]]
-                self.move[action] = 2 * kind + (flags >> action & 1)
-                on_shared_track = priority[kind] * jumps[self.move[action], level, 1]
-                self.cost[action] = np.where(queue[action] > 0, on_shared_track, math.inf)
-            move = self.move[action]
-            place = [tau_of_move[move], *after, occupied & ~(1 << action), levels[move, level]]
-            self.post[action] = np.ravel_multi_index(np.array(place), (len(taus), *states.shape))
-        self.tau = jumps[self.move, 0, 0]
-        self.cost += self.tau * waiting
+    def expected(self, relative: Floats) -> Floats:
+        """[post-decision queues, occupancy]: the mean of `relative` after the arrivals."""
+        return _along(relative, self.filling, self._axes)
 
-    def iterate(self, service: Floats, relative: Floats) -> Solution:
-        """Solve from the relative values given, with these mean service times by type."""
-        cost = self.cost + self._rejection_costs(service).take(self.post)
-        pace = self.step / self.tau
-        for _ in range(_MAX_SWEEPS):
-            total = cost + self._expected(relative).take(self.post)
-            change = ((total - relative) * pace).min(axis=0)
-            low, high = change.min() / self.step, change.max() / self.step
-            if high - low < _TOLERANCE:
-                rate = (low + high) / 2
-                return Solution((total - rate * self.tau).T, rate)
-            relative = relative + change - change[0]
-        raise InputError(
-            f"value iteration did not converge in {_MAX_SWEEPS} sweeps: "
-            f"the cost rate lies between {low:.6g} and {high:.6g}"
-        )
+    def spread(self, posts: Floats) -> Floats:
+        """The reverse: where the arrivals take a distribution over post-decision states."""
+        return _along(posts, [matrix.T for matrix in self.filling], self._axes[::-1])
 
-    def stopped_shares(self, policy: NDArray[np.intp]) -> Floats:
-        """For each type, the share that a policy serves from a stand in the long run."""
-        chosen = policy, np.arange(self.states.count)
-        post, move = self.post[chosen], self.move[chosen]
-        pace = self.step / self.tau[chosen]
-        time_share = np.eye(1, self.states.count)[0]
-        for _ in range(_MAX_SWEEPS):
-            leaving = time_share * pace
-            posts = np.bincount(post, leaving, len(self.arrivals) * self.states.count)
-            arriving = np.zeros(self.states.count)
-            for part, tracks in zip(
-                np.split(posts, len(self.arrivals)), self.arrivals, strict=True
-            ):
-                arriving += self._spread(part.astype(float), [track.moves.T for track in tracks])
-            time_share += arriving - leaving
-            if np.abs(arriving - leaving).sum() < _TOLERANCE:
-                break
-        served = np.bincount(move, leaving, 2 * len(self.model.types) + 1)[:-1].reshape(-1, 2)
-        return np.asarray(served[:, 1] / np.maximum(served.sum(axis=1), 1e-300))
-
-    def _expected(self, relative: Floats) -> Floats:
-        """[tau, post-decision state]: the mean of `relative` after the arrivals."""
-        return np.array(
-            [self._spread(relative, [track.moves for track in tracks]) for tracks in self.arrivals]
-        )
-
-    def _spread(self, values: Floats, matrices: Sequence[Floats]) -> Floats:
-        """Apply each track's matrix along that track's axis."""
-        before = 1
-        for matrix in matrices:
-            values = matrix @ values.reshape(before, len(matrix), -1)
-            before *= len(matrix)
-        return values.ravel()
-
-    def _rejection_costs(self, service: Floats) -> Floats:
-        """[tau, post-decision state]: what the trains that find no room would have cost.
+    def cost(self, service: Floats) -> Floats:
+        """For each of `rows`: the waiting, and what the trains that find no room would have cost.
 
         Each costs (W + rho R + b) / (1 - rho) + run, its externality in an M/G/1 queue: W is the
         service time of all queued trains, b its own, rho the load and R the mean residual service.
         """
-        model, tracks = self.model, range(len(self.model.tracks))
-        rates = np.array(model.rates)
-        load = min(rates @ service, _MAX_LOAD)
+        model, rates = self._states.model, np.array(self._states.model.rates)
+        load = min(model.load_with(service.tolist()), _MAX_LOAD)
         residual = rates @ service**2 / (2 * rates @ service)
-        run, priority = np.array([(kind.run_s, kind.priority) for kind in model.types]).T
+        run, priority = np.array([(t.run_s * t.leaves_at, t.priorities[0]) for t in model.types]).T
         per_wait = rates @ priority / rates.sum() / (1 - load)
         own = per_wait * (load * residual + service) + priority * run
-        work = [self._totals(service, track) for track in tracks]
-        costs = np.zeros((len(self.arrivals), *self.states.shape))
-        for cost, filling in zip(costs, self.arrivals, strict=True):
-            mean_work = [self._on_axis(filling[t].moves @ work[t], t) for t in tracks]
-            for track in tracks:
-                types = slice(self._first_type(track), self._first_type(track + 1))
-                alone = per_wait * work[track] + np.average(own[types], weights=rates[types])
-                others = sum(mean_work) - mean_work[track]
-                cost += self._on_axis(filling[track].rejected @ alone, track)
-                cost += (
-                    self._on_axis(filling[track].rejected.sum(axis=1), track) * per_wait * others
+        alone, turned_away, mean_work = [], [], []
+        for track, queues in enumerate(self._states.queues):
+            types = [index for index, way in enumerate(model.ways) if way[0] == track]
+            times = service[types].tolist()
+            work = np.array([sum(times[kind] for kind in queue.trains) for queue in queues.states])
+            each = np.average(own[types], weights=rates[types])
+            mean_work.append(per_wait * self.filling[track] @ work)
+            turned_away.append(self._rejected[track].sum(axis=1))
+            alone.append(
+                self._rejected[track] @ (per_wait * work + each) - turned_away[-1] * mean_work[-1]
+            )
+        rejections = _joint(alone) + _joint(turned_away) * _joint(mean_work)
+        return np.asarray(self._waiting + rejections[self.posts])
+
+
+class Process:
+    def __init__(self, states: States) -> None:
+        self.states = states
+        self.branches = [
+            Branch(states, *pair) for pair in zip(states.moves, states.effects, strict=True)
+        ]
+        self.step = _STEP_SHARE * min(move.tau for move in states.moves)
+
+    def sweep(self, costs: Sequence[Floats], relative: Floats) -> tuple[float, float]:
+        """Improves `relative` in place. Returns bounds on the cost rate."""
+        change = np.full(relative.shape, math.inf)
+        for branch, cost in zip(self.branches, costs, strict=True):
+            after = _ahead(branch.expected(relative), branch.effect)
+            _lower(
+                change,
+                relative,
+                branch.rows,
+                branch.posts,
+                cost,
+                after,
+                self.step / branch.move.tau,
+            )
+        low, high = change.min() / self.step, change.max() / self.step
+        change -= change[0, 0]
+        relative += change
+        return low, high
+
+    def iterate(self, service: Floats, relative: Floats, tolerance: float, sweeps: int) -> Solution:
+        costs = [branch.cost(service) for branch in self.branches]
+        low, high = -math.inf, math.inf
+        while not high - low < tolerance * max(high, 1.0):
+            if (sweeps := sweeps - 1) < 0:
+                raise InputError(
+                    "value iteration did not converge: "
+                    f"the cost rate lies between {low:.6g} and {high:.6g}"
                 )
-        return costs
+            low, high = self.sweep(costs, relative)
+        rate = (low + high) / 2
+        values = np.full((*relative.shape, len(self.states.actions)), math.inf, np.float32)
+        for branch, cost in zip(self.branches, costs, strict=True):
+            after = _ahead(branch.expected(relative), branch.effect)[branch.posts]
+            values[branch.rows, :, branch.move.action] = (
+                after + (cost - rate * branch.move.tau)[:, None]
+            )
+        return Solution(values.reshape(self.states.size, -1), rate, service)
 
-    def _first_type(self, track: int) -> int:
-        return sum(len(before.types) for before in self.model.tracks[:track])
+    def flow(self, policy: NDArray[np.intp], shares: Floats) -> tuple[Floats, Floats]:
+        """One step of a distribution over the states: its change, and how much takes each move."""
+        change, taken = np.zeros(shares.shape), []
+        for branch in self.branches:
+            posts = np.zeros((branch.posts.max() + 1, shares.shape[1]))
+            pace, action = self.step / branch.move.tau, branch.move.action
+            _depart(
+                change,
+                posts,
+                shares,
+                policy,
+                action,
+                branch.rows,
+                branch.posts,
+                branch.effect,
+                pace,
+            )
+            taken.append(posts.sum())
+            if taken[-1]:
+                change += branch.spread(posts)
+        return change, np.array(taken)
 
-    def _totals(self, by_type: Floats, track: int) -> Floats:
-        """For each queue of a track, the sum of a quantity over its trains."""
-        own = by_type[self._first_type(track) :]
-        return np.array([own[list(queue)].sum() for queue in self.states.queues[track]])
+    def mean_service(self, policy: NDArray[np.intp]) -> Floats:
+        """By type, in the long run under a policy."""
+        shares = np.eye(1, policy.size).reshape(policy.shape)
+        for _ in range(_MAX_SWEEPS):
+            change, taken = self.flow(policy, shares)
+            shares += change
+            if np.abs(change).sum() < _ROUGH / 10:
+                break
+        model = self.states.model
+        served, seconds = np.full((2, len(model.types)), 1e-300)
+        seconds *= [kind.approach_s for kind in model.types]
+        for move, share in zip(self.states.moves, taken, strict=True):
+            for track, head in move.heads.items():
+                kind = [way[0] for way in model.ways].index(track) + head[0]
+                served[kind] += share
+                seconds[kind] += share * self.states.entry(track, *head).tau
+        return np.asarray(seconds / served)
 
-    def _on_axis(self, by_queue: Floats, track: int) -> Floats:
-        return by_queue.reshape(-1, *[1] * (len(self.states.shape) - track - 1))
+
+def _joint(by_track: Sequence[Floats]) -> Floats:
+    """The sum over the tracks, for every combination."""
+    return reduce(np.add.outer, by_track).ravel()
+
+
+def _along(values: Floats, matrices: Sequence[Floats], axes: Sequence[int]) -> Floats:
+    """Apply each track's matrix along that track's axis."""
+    sizes, last = [matrix.shape[1] for matrix in matrices], values.shape[-1]
+    for axis in axes:
+        values = matrices[axis] @ values.reshape(math.prod(sizes[:axis]), sizes[axis], -1)
+        sizes[axis] = len(matrices[axis])
+    return values.reshape(-1, last)
+
+
+@kernel
+def _ahead(expected: Floats, effect: Effect) -> Floats:
+    """[post-decision queues, occupancy before the move]: the stay, and the mean value after it."""
+    following, chances, cost = effect
+    after = np.empty(expected.shape)
+    for post in range(len(expected)):
+        for now in range(len(cost)):
+            value = cost[now]
+            for outcome in range(chances.shape[1]):
+                value += chances[now, outcome] * expected[post, following[now, outcome]]
+            after[post, now] = value
+    return after
+
+
+@kernel
+def _lower(
+    change: Floats,
+    relative: Floats,
+    rows: NDArray[np.intp],
+    posts: NDArray[np.intp],
+    cost: Floats,
+    after: Floats,
+    pace: float,
+) -> None:
+    for index in range(len(rows)):
+        lowest, old, ahead, own = (
+            change[rows[index]],
+            relative[rows[index]],
+            after[posts[index]],
+            cost[index],
+        )
+        for now in range(len(lowest)):
+            value = pace * (own + ahead[now] - old[now])
+            lowest[now] = value if value < lowest[now] else lowest[now]
+
+
+@kernel
+def _depart(
+    change: Floats,
+    arrived: Floats,
+    shares: Floats,
+    policy: NDArray[np.intp],
+    action: int,
+    rows: NDArray[np.intp],
+    posts: NDArray[np.intp],
+    effect: Effect,
+    pace: float,
+) -> None:
+    following, chances, _ = effect
+    for index, row in enumerate(rows):
+        for now in range(shares.shape[1]):
+            if policy[row, now] == action:
+                leaving = pace * shares[row, now]
+                change[row, now] -= leaving
+                for outcome in range(chances.shape[1]):
+                    arrived[posts[index], following[now, outcome]] += (
+                        leaving * chances[now, outcome]
+                    )

@@ -1,56 +1,163 @@
-"""The states of a junction model, and where each stands in a table."""
+"""The states of a junction model, and the moves between them.
+
+A table's axes are each arrival track's `Queues.states`, then `occupancies`, then the actions.
+"""
 
 import itertools
 import math
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from offline.errors import InputError
 from offline.junctions.model import Model, TrainType
+from offline.junctions.queues import Queues
+from offline.junctions.shared import Entry, Occupancy, Shared
+from offline.kernel import Floats
+
+MAX_BYTES = 1_000_000_000
+_MAX_OCCUPANCIES = 5000
+_WORKING_BYTES = 44
+"""For each state, beside the table."""
+
+
+class Move(NamedTuple):
+    """An action, taken with given trains at the heads of its queues."""
+
+    action: int
+    heads: dict[int, tuple[int, int]]
+    """By track: the index of the type, and the level."""
+    tau: float
+
+
+class Effect(NamedTuple):
+    """Of one move on each occupancy."""
+
+    following: NDArray[np.intp]
+    chances: Floats
+    """Both [occupancy, outcome]."""
+    cost: Floats
+    """The weighted stay of the trains that enter; infinite where they cannot."""
 
 
 class States:
-    """A table's axes are each track's queue, then the stopped flags as bits, then T."""
-
     def __init__(self, model: Model) -> None:
+        """Raises InputError for a model that is too large."""
         self.model = model
-        self._shortest = min(kind.run_s for kind in model.types)
-        self.times = self._reachable_times()
-        lengths = [
-            sum(len(track.types) ** size for size in range(track.capacity + 1))
-            for track in model.tracks
-        ]
-        self.shape = (*lengths, 2 ** len(model.tracks), len(self.times))
-        self.count = math.prod(self.shape)
+        self.queues = [Queues(track, model.levels, model.headway_s) for track in model.tracks]
+        self._check_size(1, len(model.tracks) + 1)
+        self.actions = [*self._serving(), ()]
+        """The tracks that each serves. The last one idles."""
+        self.moves = list(self._moves())
+        self._shared = [Shared(model, index) for index in range(len(model.shared))]
+        if model.aggregation_kmh and not model.by_blocks:
+            for index, shared in enumerate(self._shared):
+                self._explore([shared], index)
+                shared.aggregate()
+        self.occupancies, self._outcomes = self._explore(self._shared, 0)
+        self._check_size(len(self.occupancies), len(self.actions))
+        self.shape = (*(queues.count for queues in self.queues), len(self.occupancies))
+        self.size = math.prod(self.shape)
+
+    @property
+    def count(self) -> int:
+        """As the thesis counts them: with every level for an empty track too."""
+        return len(self.occupancies) * self._queue_count()
+
+    def kind(self, track: int, index: int) -> TrainType:
+        return self.model.tracks[track].types[index]
 
     @cached_property
-    def queues(self) -> list[dict[tuple[int, ...], int]]:
-        """For each track, the index of every queue. A queue lists type indices, head first."""
-        return [
-            {
-                queue: index
-                for index, queue in enumerate(
-                    queue
-                    for size in range(track.capacity + 1)
-                    for queue in itertools.product(range(len(track.types)), repeat=size)
-                )
+    def effects(self) -> list[Effect]:
+        """For each of `moves`."""
+        effects = []
+        for rows in zip(*self._outcomes, strict=True):
+            table = np.zeros((len(rows), max(1, *map(len, rows)), 3))
+            for place, row in zip(table, rows, strict=True):
+                place[: len(row)] = np.reshape(row, (-1, 3))
+            following, chances, stays = table.transpose(2, 0, 1)
+            cost = np.where(chances.any(axis=1), (chances * stays).sum(axis=1), math.inf)
+            effects.append(Effect(following.astype(np.intp), chances.copy(), cost))
+        return effects
+
+    def _serving(self) -> Iterator[tuple[int, ...]]:
+        """Each track alone, in their order, then the sets that can be served together."""
+        sets = [[way] for way in dict.fromkeys(self.model.ways)]
+        for ways in sets:
+            later = (way for way in dict.fromkeys(self.model.ways) if way[0] > ways[-1][0])
+            sets += [[*ways, w] for w in later if not any(self.model.conflict(w, v) for v in ways)]
+        return iter(dict.fromkeys(tuple(track for track, _ in ways) for ways in sets))
+
+    def _moves(self) -> Iterator[Move]:
+        model = self.model
+        for action, tracks in enumerate(self.actions):
+            heads = [
+                itertools.product(range(len(model.tracks[track].types)), range(model.levels))
+                for track in tracks
+            ]
+            for chosen in itertools.product(*heads):
+                served = dict(zip(tracks, chosen, strict=True))
+                ways = [(t, self.kind(t, kind).destination) for t, (kind, _) in served.items()]
+                if not any(model.conflict(*pair) for pair in itertools.combinations(ways, 2)):
+                    taus = [self.entry(track, *head).tau for track, head in served.items()]
+                    yield Move(action, served, max(taus, default=model.headway_s))
+
+    def entry(self, track: int, index: int, level: int) -> Entry:
+        kind = self.kind(track, index)
+        return Entry(
+            kind, self.model.tracks[track].direction, kind.approach_s + kind.losses_s[level]
+        )
+
+    def _explore(
+        self, shared: list[Shared], first: int
+    ) -> tuple[list[tuple[Occupancy, ...]], list[list[list[tuple[int, float, float]]]]]:
+        """What can be reached from empty tracks, and [occupancy, move]: (next, chance, cost)."""
+        moves = []
+        for move in self.moves:
+            entries = {
+                e.kind.destination - first: (e, e.kind.priorities[head[1]])
+                for track, head in move.heads.items()
+                if (e := self.entry(track, *head))
             }
-            for track in self.model.tracks
-        ]
+            moves.append((move.tau, [entries.get(i, (None, 0.0)) for i in range(len(shared))]))
+        found = [tuple(track.empty for track in shared)]
+        index, outcomes = {found[0]: 0}, []
+        for occupancy in found:
+            if len(found) > _MAX_OCCUPANCIES:
+                raise self._too_large(f"more than {len(found) * self._queue_count():,} states")
+            outcomes.append([list[tuple[int, float, float]]() for _ in moves])
+            for row, (tau, entering) in zip(outcomes[-1], moves, strict=True):
+                each = [
+                    s.jump(o, tau, e)
+                    for s, o, (e, _) in zip(shared, occupancy, entering, strict=True)
+                ]
+                for parts in itertools.product(*each):
+                    after = tuple(part.occupancy for part in parts)
+                    if index.setdefault(after, len(found)) == len(found):
+                        found.append(after)
+                    cost = sum(
+                        p.stay * weight for p, (_, weight) in zip(parts, entering, strict=True)
+                    )
+                    row.append((index[after], math.prod(part.probability for part in parts), cost))
+        return found, outcomes
 
-    def jump(self, kind: TrainType | None, stopped: bool, time: float) -> tuple[float, float]:
-        """tau and T' of serving a train of this type, or of idling."""
-        if kind is None:
-            return self.model.headway_s, max(self._shortest, time - self.model.headway_s)
-        tau = kind.approach_s + stopped * kind.acceleration_loss_s
-        return tau, max(kind.run_s, time - tau + min(kind.headway_s, kind.approach_s))
+    def _queue_count(self) -> int:
+        return math.prod(q.contents * self.model.levels * q.track.phases for q in self.queues)
 
-    def rounded(self, time: float) -> float:
-        step = self.model.resolution_s
-        return self._shortest + step * round((time - self._shortest) / step)
+    def _check_size(self, occupancies: int, actions: int) -> None:
+        size = occupancies * math.prod(queues.count for queues in self.queues)
+        needs = size * (_WORKING_BYTES + 4 * actions) + max(q.count for q in self.queues) ** 2 * 200
+        if needs > MAX_BYTES:
+            count, least = occupancies * self._queue_count(), "at least " * (occupancies == 1)
+            raise self._too_large(
+                f"{least}{count:,} states, and needs {least}{needs / 1e9:,.1f} GB"
+            )
 
-    def _reachable_times(self) -> list[float]:
-        found, fresh = set[float](), {self._shortest}
-        moves = list(itertools.product([None, *self.model.types], (False, True)))
-        while fresh:
-            found |= fresh
-            fresh = {self.rounded(self.jump(*move, t)[1]) for t in fresh for move in moves} - found
-        return sorted(found)
+    def _too_large(self, size: str) -> InputError:
+        return InputError(
+            f"the model is too large: it has {size}. Lower a track's capacity, give a track fewer "
+            "train types, or describe the shared track by track speeds and raise aggregation_kmh"
+        )

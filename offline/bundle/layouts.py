@@ -1,0 +1,24 @@
+"""The junctions of a junction file, or of a railway."""
+
+from pathlib import Path
+
+from offline.bundle.survey import survey
+from offline.errors import InputError
+from offline.examples import EXAMPLES, JUNCTION_EXAMPLES
+from offline.junctions import Layout, read_layout
+from offline.railway import Document, parse_railway
+from offline.railway.document import read_text
+
+
+def read_layouts(source: str) -> list[Layout]:
+    """Each junction of a railway is a layout of its own."""
+    examples = EXAMPLES | JUNCTION_EXAMPLES
+    path = examples[source] if source in examples and not Path(source).is_file() else Path(source)
+    if not path.exists():
+        raise InputError(f"{source}: no such file or example; examples: {', '.join(examples)}")
+    document = Document(source, read_text(path))
+    if not (isinstance(document.value, dict) and document.value.keys() & {"tracks", "routes"}):
+        return [read_layout(document)]
+    if junctions := survey(parse_railway(source, document.text)).junctions:
+        return [Layout(each.merge.id, {each.merge.id: each.model}) for each in junctions]
+    raise InputError(f"{source}: no routes merge or meet, so the railway has no junction")

@@ -1,0 +1,213 @@
+"""The junctions of a layout as flat arrays, for the queueing simulator."""
+
+import math
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from offline.junctions.file import Layout
+from offline.junctions.lookup import Outlook
+from offline.junctions.shared import FREE
+from offline.junctions.states import States
+from offline.kernel import Floats, Records, records
+from offline.units import HOUR
+
+LONGEST_QUEUE = 2048
+"""A rule under which a queue grows this long cannot carry the load."""
+
+
+class Choice(IntEnum):
+    """How a rule chooses between the heads of the queues. What is left goes to the first come."""
+
+    TABLE = 0
+    LOOK_AHEAD = 1
+    FIRST_COME = 2
+    FOLLOW = 3
+    RANK = 4
+    RANK_THEN_FOLLOW = 5
+    FOLLOW_THEN_RANK = 6
+
+
+class Node(NamedTuple):
+    """A junction."""
+
+    track: int
+    tracks_end: int
+    shared: int
+    shared_end: int
+    headway: float
+    table: int
+    """Its first row of `Floor.policy`."""
+    mark: int
+    marks_end: int
+    now: float = 0.0
+    last: int = -1
+    """The track that was served last."""
+    idle: int = 0
+
+
+class Track(NamedTuple):
+    node: int
+    kind: int
+    types: int
+    rate: float
+    """Of the trains from outside the layout, per second."""
+    direction: int
+    capacity: int
+    levels: int
+    phases: int
+    size: int
+    head: int = 0
+    tail: int = 0
+    """Its trains, including those known to be coming, are from `head` up to here in its ring."""
+    drawn: int = 0
+    """The next of the arrivals that were fixed in advance."""
+    drawn_end: int = 0
+    level: int = 0
+    phase: int = 0
+    last_arrival: float = 0.0
+
+
+class Kind(NamedTuple):
+    """One train type on one track."""
+
+    track: int
+    name: int
+    """The same for the same type at every junction."""
+    weight: float
+    """Its share of the track's trains."""
+    approach: float
+    run: float
+    priority: float
+    shared: int
+    leaves_at: float
+
+
+class Shared(NamedTuple):
+    blocks: int
+    two_way: int
+    reopen: float
+    direction: int = FREE
+    trains: int = 0
+
+
+class Train(NamedTuple):
+    kind: int
+    arrives: float
+    clock: float
+    """From when its delay here is counted."""
+    delay: float
+    """At earlier junctions."""
+    luck: float
+    """Uniform. It decides where the train goes on to, the same under every rule."""
+
+
+class Floor(NamedTuple):
+    nodes: Records
+    tracks: Records
+    kinds: Records
+    shared: Records
+    losses: Floats
+    """[kind, level]"""
+    conflicts: NDArray[np.bool_]
+    onward: Floats
+    """[kind, kind]: the share of the first's trains that go on as the second."""
+    parts: Floats
+    exits: Floats
+    """[shared track, part]: where it ends, and when the last train passes there."""
+    blocks: NDArray[np.int64]
+    """[shared track, train, 2]: its block and kind, from the front."""
+    rings: Records
+    policy: NDArray[np.int32]
+    """By state: the tracks to serve, as bits."""
+    marks: Floats
+
+
+def lay_floor(
+    layout: Layout, solved: Mapping[str, tuple[States, Outlook]], names: list[str]
+) -> Floor:
+    """`names` lists the train types."""
+    nodes, tracks, kinds, shared = list[Node](), list[Track](), list[Kind](), list[Shared]()
+    policies, marks, first = list[NDArray[np.int32]](), list[Floats](), {}
+    models, fed = layout.models, {feed.target for feed in layout.feeds}
+    for name, model in models.items():
+        states, table = solved[name]
+        rows, seen = sum(map(len, policies)), sum(map(len, marks))
+        ends = len(tracks) + len(model.tracks), len(shared) + len(model.shared)
+        node = Node(
+            len(tracks),
+            ends[0],
+            len(shared),
+            ends[1],
+            model.headway_s,
+            rows,
+            seen,
+            seen + len(table.marks),
+        )
+        bits = np.array(
+            [sum(1 << track for track in action) for action in states.actions], np.int32
+        )
+        policies.append(bits[table.values.argmin(axis=1)])
+        marks.append(table.marks)
+        for index, (track, axis) in enumerate(zip(model.tracks, table.axes, strict=True)):
+            total, first[name, index] = sum(track.trains_per_hour), len(tracks)
+            rate = 0.0 if (name, index) in fed else total / HOUR
+            tracks.append(
+                Track(
+                    len(nodes),
+                    len(kinds),
+                    len(track.types),
+                    rate,
+                    track.direction,
+                    *axis.item()[1:],
+                )
+            )
+            kinds += [
+                Kind(
+                    len(tracks) - 1,
+                    names.index(t.name),
+                    r / total,
+                    t.approach_s,
+                    t.run_s,
+                    t.priorities[0],
+                    node.shared + t.destination,
+                    t.leaves_at,
+                )
+                for t, r in zip(track.types, track.trains_per_hour, strict=True)
+            ]
+        shared += [
+            Shared(s.blocks, model.is_two_way(i), s.reopen_s) for i, s in enumerate(model.shared)
+        ]
+        nodes.append(node)
+
+    conflicts, at = np.zeros((len(kinds), len(kinds)), bool), 0
+    for model in models.values():
+        span = slice(at, at := at + len(model.ways))
+        conflicts[span, span] = [[model.conflict(a, b) for b in model.ways] for a in model.ways]
+    onward = np.zeros(conflicts.shape)
+    for feed in layout.feeds:
+        for a, b in np.ndindex(*onward.shape):
+            joins = (kinds[a].track, kinds[b].track) == (first[feed.source], first[feed.target])
+            onward[a, b] += feed.share * (joins and kinds[a].name == kinds[b].name)
+    shape = np.max([each.shape[1:] for each in marks], axis=0)
+    parts = [track.parts for model in models.values() for track in model.shared]
+    return Floor(
+        records(Node, nodes),
+        records(Track, tracks),
+        records(Kind, kinds),
+        records(Shared, shared),
+        np.array([kind.losses_s for model in models.values() for kind in model.types], float),
+        conflicts,
+        onward,
+        np.array([(*ends, *[0.0] * (shape[1] - 1 - len(ends))) for ends in parts]),
+        np.full((len(shared), shape[1] - 1), -math.inf),
+        np.zeros((len(shared), LONGEST_QUEUE, 2), np.int64),
+        np.tile(records(Train, [Train(0, 0.0, 0.0, 0.0, 0.0)]), (len(tracks), LONGEST_QUEUE)),
+        np.concatenate(policies),
+        np.concatenate(
+            [np.pad(m, [(0, 0), *((0, n) for n in shape - m.shape[1:])]) for m in marks]
+        ),
+    )

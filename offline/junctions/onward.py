@@ -1,0 +1,90 @@
+"""The queueing simulator's shared tracks: with exact times, or in blocks as the thesis has them."""
+
+import math
+
+import numpy as np
+
+from offline.junctions.floor import Floor
+from offline.junctions.shared import FREE
+from offline.kernel import Floats, Record, light
+
+
+@light
+def opens_at(floor: Floor, kind: Record, thesis: bool) -> float:
+    """From when the shared track is open to a train of this kind."""
+    shared = floor.shared[kind.shared]
+    if shared.direction == FREE or shared.direction == floor.tracks[kind.track].direction:
+        return -math.inf
+    return math.inf if thesis else last_exit(floor, kind.shared) - shared.reopen
+
+
+@light
+def last_exit(floor: Floor, shared: int) -> float:
+    latest = -math.inf
+    for time in floor.exits[shared]:
+        latest = max(latest, time)
+    return latest
+
+
+@light
+def enter(floor: Floor, index: int, time: float, headway: float, thesis: bool) -> float:
+    """Put a train of a kind on its shared track. Returns when it will leave."""
+    kind = floor.kinds[index]
+    shared, exits = floor.shared[kind.shared], floor.exits[kind.shared]
+    shared.direction = floor.tracks[kind.track].direction if shared.two_way else FREE
+    if thesis:
+        floor.blocks[kind.shared, shared.trains, 0] = 0
+        floor.blocks[kind.shared, shared.trains, 1] = index
+        shared.trains += 1
+        return time + _remaining(floor, kind.shared, headway)
+    start = 0.0
+    for part, end in enumerate(floor.parts[kind.shared]):
+        if start < min(kind.leaves_at, end):
+            whole = max(time + kind.run * (end - start), exits[part] + headway)
+            time += min((kind.leaves_at - start) / (end - start), 1.0) * (whole - time)
+            exits[part], start = max(exits[part], time), end
+    return time
+
+
+@light
+def advance_blocks(floor: Floor, index: int, tau: float) -> None:
+    shared, trains = floor.shared[index], floor.blocks[index]
+    draw, kept = 0.0 if shared.two_way else np.random.random(), 0
+    for train in range(shared.trains):
+        kind = floor.kinds[trains[train, 1]]
+        steps = tau * shared.blocks / kind.run + 1e-9
+        block = trains[train, 0] + int(steps) + (draw < steps % 1 - 2e-9)
+        block = min(block, trains[kept - 1, 0] - 1) if kept else block
+        if block < max(round(kind.leaves_at * shared.blocks), 1):
+            trains[kept, 0], trains[kept, 1], kept = block, trains[train, 1], kept + 1
+    shared.trains, shared.direction = kept, shared.direction if kept else FREE
+
+
+@light
+def _remaining(floor: Floor, index: int, gap: float) -> float:
+    """Of the last train. With no gap, each follows at its own time per block."""
+    shared, time = floor.shared[index], -math.inf
+    for train in range(shared.trains):
+        kind = floor.kinds[floor.blocks[index, train, 1]]
+        pace = kind.run / shared.blocks
+        left = max(round(kind.leaves_at * shared.blocks), 1) - floor.blocks[index, train, 0]
+        time = max(left * pace, time + (gap or pace))
+    return max(time, 0.0)
+
+
+@light
+def observe(floor: Floor, node: Record, thesis: bool, seen: Floats) -> None:
+    """Fill `seen` with a junction's shared tracks, in the terms of `Outlook.marks`."""
+    for row in range(len(seen)):
+        index = node.shared + row
+        for part in range(seen.shape[1]):
+            seen[row, part] = 0.0
+        if index < node.shared_end:
+            shared = floor.shared[index]
+            in_use = thesis or last_exit(floor, index) - shared.reopen > node.now
+            seen[row, 0] = shared.direction if in_use else FREE
+            for part, end in enumerate(floor.parts[index]):
+                left = floor.exits[index, part] - node.now
+                seen[row, 1 + part] = (
+                    end * _remaining(floor, index, 0.0) if thesis else max(left, 0.0)
+                )
