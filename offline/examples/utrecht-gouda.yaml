@@ -336,3 +336,15 @@ services:
       - {at: Oudewater, pass: "06:20"}
       - {at: Gouda Goverwelle, pass: "06:24"}
       - {at: Gouda, pass: "06:27"}
+
+junctions:
+  Utrecht:
+    tad:
+      - {train: "2000", from_min: 6, to_min: 10, order: ["2800", "2000", "9800"]}
+      - {train: "2000", from_min: 11, order: ["2800", "9800", "2000"]}
+      - {train: "2800", from_min: 8, order: ["9800", "2800"]}
+  Woerden:
+    tad:
+      - {train: "4000", to_min: 6, order: ["4000", "2000", "2800", BK10D, EK20D]}
+      - {train: "4000", from_min: 6, to_min: 10, order: ["2000", "2800", BK10D, EK20D, "4000"]}
+      - {train: "9800", from_min: 3, to_min: 9, order: ["1700", "500", "12700", "12500", "9800"]}

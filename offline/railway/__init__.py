@@ -1,7 +1,8 @@
 """A railway as its user describes it: the file, its checks, its blocks and its timetable."""
 
 from offline.railway.document import Document, Problem
-from offline.railway.network import Block, Merge, Network, Route
+from offline.railway.merges import Merge
+from offline.railway.network import Block, Network, Route
 from offline.railway.reader import Railway, parse_railway, read_railway
 from offline.railway.schema import DrivingSpec, JunctionSpec, StockSpec, TrackSpec
 from offline.railway.timetable import Call, Run, Service, Timetable, clock_text

@@ -47,8 +47,15 @@ def _unknown_overrides(spec: RailwaySpec, network: Network) -> Iterator[Problem]
     junctions = [merge.id for merge in network.merges]
     for name, junction in spec.junctions.items():
         if name not in junctions:
-            yield Problem(("junctions", name), f"no routes merge here{suggestion(name, junctions)}")
+            yield Problem(
+                ("junctions", name), f"no routes merge or meet here{suggestion(name, junctions)}"
+            )
         for stock in junction.stock:
             if stock not in spec.rolling_stock:
                 cause = f"no such rolling stock{suggestion(stock, spec.rolling_stock)}"
                 yield Problem(("junctions", name, "stock", stock), cause)
+        services = [service.id for service in spec.services]
+        for index, rule in enumerate(junction.tad):
+            for service in (service for service in rule.order if service not in services):
+                cause = f"no service {service!r}{suggestion(service, services)}"
+                yield Problem(("junctions", name, "tad", index, "order"), cause)

@@ -70,6 +70,7 @@ def _radius(radius_m: float) -> float:
     return radius_m
 
 
+Format: TypeAlias = Annotated[int, AfterValidator(_known_format)]
 Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=100)]
 ClockTime: TypeAlias = Annotated[int, BeforeValidator(_seconds_after_midnight)]
 Offset: TypeAlias = NonNegativeFloat
@@ -157,6 +158,14 @@ class TrackSpec(Spec):
     signals_m: Annotated[list[Offset], AfterValidator(rising)] = []
     stops_m: dict[Name, Offset] = {}
     timing_points_m: dict[Name, Offset] = {}
+    two_way: bool = False
+    reverse_signals_m: Annotated[list[Offset], AfterValidator(rising)] = []
+
+    @model_validator(mode="after")
+    def _signals_face_trains(self) -> Self:
+        if self.reverse_signals_m and not self.two_way:
+            raise ValueError("reverse_signals_m needs `two_way: true`")
+        return self
 
 
 class CallSpec(Spec):
@@ -189,6 +198,7 @@ class ServiceSpec(Spec):
     every_min: float | None = Field(default=None, ge=1)
     until: ClockTime | None = None
     mean_entry_delay_s: Seconds = 60
+    mean_dwell_delay_s: Seconds = 0
     share: float = Field(default=1, gt=0, le=1)
 
     @model_validator(mode="after")
@@ -204,11 +214,27 @@ class JunctionStockSpec(Spec):
     trains_per_hour: PositiveFloat | None = None
 
 
+class TadSpec(Spec):
+    train: Name
+    from_min: float = 0
+    to_min: float | None = None
+    order: list[Name] = Field(min_length=2)
+
+    @model_validator(mode="after")
+    def _is_about_its_train(self) -> Self:
+        if self.train not in self.order:
+            raise ValueError(f"`order` must name the rule's own train, {self.train}")
+        if self.to_min is not None and self.to_min <= self.from_min:
+            raise ValueError("to_min must be above from_min")
+        return self
+
+
 class JunctionSpec(Spec):
     scope_s: float = Field(default=600, ge=60, le=2 * HOUR)
     buffer_s: float = Field(default=10, ge=2, le=600)
     shared_length_m: PositiveFloat | None = None
     stock: dict[Name, JunctionStockSpec] = {}
+    tad: list[TadSpec] = []
 
 
 class DrivingSpec(Spec):
@@ -218,7 +244,7 @@ class DrivingSpec(Spec):
 
 
 class RailwaySpec(Spec):
-    format: Annotated[int, AfterValidator(_known_format)]
+    format: Format
     name: Name
     timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
     rolling_stock: dict[Name, StockSpec] = Field(min_length=1)

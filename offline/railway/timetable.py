@@ -44,6 +44,7 @@ class Service:
     departures: tuple[int, ...]
     """Each run's first departure, in seconds after local midnight."""
     mean_entry_delay: float
+    mean_dwell_delay: float
     share: float
 
     def run_id(self, departure: int) -> str:
@@ -160,7 +161,15 @@ def _service(key: Key, spec: ServiceSpec, route: Route) -> Service:
     every = DAY if spec.every_min is None else round(spec.every_min * MINUTE)
     departures = tuple(at % DAY for at in range(first, first + span + 1, every))
     return Service(
-        spec.id, key, spec.stock, route, calls, departures, spec.mean_entry_delay_s, spec.share
+        spec.id,
+        key,
+        spec.stock,
+        route,
+        calls,
+        departures,
+        spec.mean_entry_delay_s,
+        spec.mean_dwell_delay_s,
+        spec.share,
     )
 
 

@@ -15,6 +15,7 @@ _EXPECTED = {
     "tuple_type": "a pair such as [0, 80]",
     "string_type": "a name",
     "float_type": "a number",
+    "bool_parsing": "true or false",
     "int_type": "a whole number",
     "int_parsing": "a whole number",
     "finite_number": "a finite number",

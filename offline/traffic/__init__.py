@@ -1,7 +1,36 @@
 """Many trains under fixed-block signals, each with its own driver and its own bad luck."""
 
-from offline.traffic.outcome import PUNCTUAL_S, Outcome
+from offline.traffic.laying import Dispatch
+from offline.traffic.outcome import PUNCTUAL_S, Blocking, Outcome
 from offline.traffic.traffic import Sighting, Traffic
-from offline.traffic.trips import Driving, Trip, draw_trips
+from offline.traffic.trips import (
+    Connection,
+    Constraints,
+    Driving,
+    FixedOrder,
+    Held,
+    Trip,
+    draw_trips,
+)
+from offline.traffic.whatif import LiveState, Moment, changes_in_delay
+from offline.traffic.world import Rule
 
-__all__ = ["PUNCTUAL_S", "Driving", "Outcome", "Sighting", "Traffic", "Trip", "draw_trips"]
+__all__ = [
+    "PUNCTUAL_S",
+    "Blocking",
+    "Connection",
+    "Constraints",
+    "Dispatch",
+    "Driving",
+    "FixedOrder",
+    "Held",
+    "LiveState",
+    "Moment",
+    "Outcome",
+    "Rule",
+    "Sighting",
+    "Traffic",
+    "Trip",
+    "changes_in_delay",
+    "draw_trips",
+]

@@ -7,17 +7,30 @@ import numpy as np
 from offline.kernel import Record, inner
 from offline.motion import FULL_POWER, REACTION_SPREAD, STOP, as_driven
 from offline.traffic.trips import Driving
+from offline.traffic.world import Rule
+
+_NOTICED_S = 3.0
+"""A driver who keeps to the timetable speeds up when later than this."""
 
 
 @inner
-def drive(runner: Record, cab: Record, tally: Record) -> None:
-    """Set a train's `cruise` and `cap` for the next second."""
+def drive(
+    runner: Record, cab: Record, tally: Record, stage: Record, mark: Record, cleared: bool
+) -> None:
+    """Set a train's `cruise` and `cap` for the next second. `cleared`: its next signal is off."""
+    now = tally.now
+    if runner.driving == Driving.TIMETABLE.value:
+        pace = min(mark.cruise, stage.limit, max(runner.speed, 1.0))
+        late = now - runner.start - mark.planned - (runner.position - stage.start) / pace
+        hurries = late > (0.0 if runner.cruise == math.inf else _NOTICED_S)
+        runner.cruise = math.inf if hurries else mark.cruise
     if runner.driving != Driving.ADVISED.value:
         return
-    now = tally.now
     if now >= cab.next_at - tally.reaction and cab.next_regime != STOP:
         cab.regime, cab.speed, cab.next_at = cab.next_regime, cab.next_speed, math.inf
     regime = cab.regime if now <= cab.valid_until else -1
+    if regime == STOP and cleared and tally.rule != Rule.GIVEN.value:
+        regime = -1  # The signaller has decided otherwise than the service.
     if regime != cab.read_regime or cab.speed != cab.read_speed:
         cab.read_regime, cab.read_speed = regime, cab.speed
         reaction = tally.reaction * (1 + REACTION_SPREAD * _whim(runner))

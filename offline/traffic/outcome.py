@@ -1,10 +1,13 @@
 """What became of the trains of a simulation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from offline.kernel import Floats
+from offline.traffic.trips import Trip
 from offline.traffic.world import World
 
 PUNCTUAL_S = 180.0
@@ -15,6 +18,7 @@ class Outcome:
     """One entry in each array for each train that has made its last call."""
 
     ids: list[str]
+    arrivals: Floats
     delays: Floats
     """At the last call. Early counts as zero."""
     work: Floats
@@ -23,14 +27,35 @@ class Outcome:
     deadlocked: bool
 
     @classmethod
-    def of(cls, world: World, ids: list[str], deadlocked: bool) -> "Outcome":
+    def of(cls, world: World, trips: Sequence[Trip], deadlocked: bool) -> "Outcome":
         last = world.calls[world.runners["calls_end"] - 1]
         done = np.isfinite(last["arrived_at"])
         return cls(
-            [name for name, is_done in zip(ids, done, strict=True) if is_done],
-            np.maximum(last["arrived_at"] - last["due"], 0)[done],
+            [trip.id for trip, is_done in zip(trips, done, strict=True) if is_done],
+            last["arrived_at"][done],
+            np.maximum(last["arrived_at"][done] - last["due"][done], 0),
             world.runners["work"][done],
             world.runners["stops"][done].astype(float),
             int(world.tally["violations"][0]),
             deadlocked,
         )
+
+
+class Blocking(NamedTuple):
+    """One train's use of one block. A time that has not come is infinite."""
+
+    block: str
+    start: float
+    end: float
+    taken_at: float
+    entered_at: float
+    left_at: float
+
+
+def blockings(world: World, trip: Trip, index: int) -> list[Blocking]:
+    route = trip.journey.route
+    first = world.runners["pieces_end"][index - 1] if index else 0
+    pieces = world.pieces[first : world.runners["pieces_end"][index]]
+    times = pieces[["taken_at", "entered_at", "left_at"]].tolist()
+    places = zip(route.blocks, route.starts, route.ends, times, strict=False)
+    return [Blocking(block.id, start, end, *when) for block, start, end, when in places]

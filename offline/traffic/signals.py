@@ -6,8 +6,9 @@ junction's signal stays at stop until the train needs it, so that the order can 
 
 import math
 
-from offline.kernel import Record, inner, kernel
+from offline.kernel import Floats, Record, kernel, light
 from offline.motion import STANDING_REACH_M, potential_in
+from offline.traffic.passages import is_open
 from offline.traffic.rules import has_precedence
 from offline.traffic.world import RUNNING, World
 
@@ -17,8 +18,8 @@ RELEASE_S = 3.0
 """From a tail's leaving a block until the block can be given again."""
 
 
-@inner
-def ask(world: World, index: int, now: float) -> None:
+@light
+def ask(world: World, index: int, now: float, seen: Floats) -> None:
     """Clear as many signals for a train as it wants and can have."""
     runner = world.runners[index]
     while runner.granted < runner.pieces_end:
@@ -29,14 +30,23 @@ def ask(world: World, index: int, now: float) -> None:
             return
         piece.asked_at = min(piece.asked_at, now)
         end = section_end(world, runner, runner.granted)
-        if not is_free(world, runner.granted, end, now):
+        if (
+            piece.blockings
+            or piece.held_until > now
+            or not is_free(world, runner.granted, end, now)
+        ):
             return
-        if piece.turns_end and not (needs and has_precedence(world, piece, now)):
+        if piece.turns_end and not (
+            needs and is_open(world, index, piece, now) and has_precedence(world, piece, now, seen)
+        ):
             return
         take(world, index, end, now)
+        for turn in world.turns[piece.turn : piece.turns_end]:
+            gate = world.gates[turn.junction]
+            gate.approach, gate.last_exit = turn.approach, max(now + turn.run, gate.last_exit)
 
 
-@inner
+@light
 def _needs(world: World, runner: Record, piece: Record) -> bool:
     """Whether the train must soon brake for a signal, or stands before it."""
     if runner.speed == 0 and piece.halt - runner.position < STANDING_REACH_M:
@@ -45,7 +55,7 @@ def _needs(world: World, runner: Record, piece: Record) -> bool:
     return bool(runner.speed**2 / 2 + potential_in(world.stages[runner.stage], soon) >= piece.reach)
 
 
-@inner
+@light
 def _stops_before(world: World, runner: Record, piece: Record, now: float) -> bool:
     for call in world.calls[runner.call : runner.calls_end]:
         if call.position > piece.start:
@@ -55,7 +65,7 @@ def _stops_before(world: World, runner: Record, piece: Record, now: float) -> bo
     return False
 
 
-@inner
+@light
 def section_end(world: World, runner: Record, piece: int) -> int:
     """The first piece behind a signal, beyond this one."""
     piece += 1
@@ -64,7 +74,7 @@ def section_end(world: World, runner: Record, piece: int) -> int:
     return piece
 
 
-@inner
+@light
 def is_free(world: World, first: int, end: int, now: float) -> bool:
     for piece in world.pieces[first:end]:
         block = world.blocks[piece.block]
@@ -73,7 +83,7 @@ def is_free(world: World, first: int, end: int, now: float) -> bool:
     return True
 
 
-@inner
+@light
 def take(world: World, index: int, end: int, now: float) -> None:
     runner = world.runners[index]
     for piece in world.pieces[runner.granted : end]:
@@ -81,7 +91,7 @@ def take(world: World, index: int, end: int, now: float) -> None:
     runner.granted = end
 
 
-@inner
+@light
 def track(world: World, runner: Record, before: float, now: float, elapsed: float) -> None:
     """Enter and leave blocks, for a train that came from `before` in the seconds up to `now`."""
     pace = elapsed / (runner.position - before) if runner.position > before else 0.0
@@ -93,9 +103,20 @@ def track(world: World, runner: Record, before: float, now: float, elapsed: floa
         runner.front += 1
     while runner.tail < runner.front and world.pieces[runner.tail].clear <= runner.position:
         leave(world, runner, now - pace * (runner.position - world.pieces[runner.tail].clear))
+    for release in world.releases[runner.release : runner.releases_end]:
+        if release.position <= runner.position:
+            runner.release += 1
+            if release.piece >= 0:
+                world.pieces[release.piece].blockings -= 1
+            else:
+                call = world.calls[release.call]
+                call.blockings, call.depart = (
+                    call.blockings - 1,
+                    max(call.depart, now + release.transfer),
+                )
 
 
-@inner
+@light
 def leave(world: World, runner: Record, time: float) -> None:
     """Give up the hindmost block."""
     piece = world.pieces[runner.tail]

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from offline.bundle import Survey
 from offline.traffic.advance import DEADLOCK_S, advance
-from offline.traffic.outcome import Outcome
+from offline.traffic.laying import Dispatch, lay_world
+from offline.traffic.outcome import Blocking, Outcome, blockings
 from offline.traffic.signals import recall
-from offline.traffic.trips import Trip
-from offline.traffic.world import RUNNING, lay_world
+from offline.traffic.trips import Constraints, Driving, Trip
+from offline.traffic.world import RUNNING, Rule
 
 
 class Sighting(NamedTuple):
@@ -19,10 +20,17 @@ class Sighting(NamedTuple):
 
 
 class Traffic:
-    def __init__(self, survey: Survey, trips: Sequence[Trip]) -> None:
+    def __init__(
+        self,
+        survey: Survey,
+        trips: Sequence[Trip],
+        dispatch: Dispatch | None = None,
+        constraints: Constraints | None = None,
+    ) -> None:
         self.trips = sorted(trips, key=lambda trip: trip.enters)
-        start = math.floor(self.trips[0].enters) if trips else 0.0
-        self.world = lay_world(survey, self.trips, start)
+        self.world = lay_world(
+            survey, self.trips, dispatch or Dispatch(), constraints or Constraints()
+        )
         self._junctions = {j.merge.id: index for index, j in enumerate(survey.junctions)}
         self._orders: dict[str, Sequence[str]] = {}
         self._running: dict[str, int] = {}
@@ -38,7 +46,10 @@ class Traffic:
     @property
     def is_over(self) -> bool:
         tally = self.world.tally[0]
-        return self.deadlocked or (tally["entered"] == len(self.trips) and not tally["active"])
+        if self.deadlocked or tally["entered"] < len(self.trips):
+            return self.deadlocked
+        active = self.world.active[: tally["active"]]
+        return bool((self.world.runners["driving"][active] == Driving.EXTERNAL).all())
 
     def advance(self, seconds: float = math.inf) -> None:
         advance(self.world, self.now + seconds)
@@ -68,15 +79,27 @@ class Traffic:
 
     def follow(self, junction: str, order: Sequence[str]) -> None:
         """Have a junction's signaller keep to an order. Other trains go as they come."""
-        if self._orders.get(junction) == order or junction not in self._junctions:
+        listens = self.world.tally["rule"][0] == Rule.GIVEN and junction in self._junctions
+        if not listens or self._orders.get(junction) == order:
             return
         self._orders[junction], index = order, self._junctions[junction]
         ranks = {self._running[name]: i for i, name in enumerate(order) if name in self._running}
-        first, end = self.world.gates[index].item()
+        first, _, end = self.world.gates[index].item()
         turns = self.world.queue[first:end]
         runners = self.world.turns["runner"][turns].tolist()
         self.world.turns["rank"][turns] = [ranks.get(runner, -1) for runner in runners]
         recall(self.world, index)
 
+    def put(self, train: str, position: float, speed: float) -> None:
+        """Say where a train is that is not simulated."""
+        for index, trip in enumerate(self.trips):
+            if trip.id == train and trip.driving is Driving.EXTERNAL:
+                self.world.runners[["said_at", "speed"]][index] = position, speed
+
+    def blockings(self, train: str | None = None) -> dict[str, list[Blocking]]:
+        """Of all trains, or of one."""
+        chosen = ((i, trip) for i, trip in enumerate(self.trips) if train in (None, trip.id))
+        return {trip.id: blockings(self.world, trip, index) for index, trip in chosen}
+
     def outcome(self) -> Outcome:
-        return Outcome.of(self.world, [trip.id for trip in self.trips], self.deadlocked)
+        return Outcome.of(self.world, self.trips, self.deadlocked)

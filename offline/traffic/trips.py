@@ -4,14 +4,17 @@ A train's draws follow from the seed and its own name and time. So every dispatc
 kind of driving meets the same trains with the same luck.
 """
 
+import math
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from offline.bundle import Survey
-from offline.motion import Journey, draw_disturbances
+from offline.motion import Band, Journey, draw_disturbances
 from offline.railway import Call, Run
 
 BOARDING_S = 30.0
@@ -20,12 +23,17 @@ BOARDING_S = 30.0
 
 class Driving(IntEnum):
     FASTEST = 0
-    ADVISED = 1
+    TIMETABLE = 1
+    """At the even speed that keeps the timetable, and flat out while late."""
+    ADVISED = 2
+    EXTERNAL = 3
+    """Not simulated: it is where it is said to be."""
 
 
 @dataclass(frozen=True)
 class Trip:
     id: str
+    service: str
     journey: Journey
     calls: tuple[Call, ...]
     start: float
@@ -34,6 +42,8 @@ class Trip:
     """When it appears, if there is room for it."""
     position: float
     driving: Driving
+    speed: float = math.nan
+    """Given for a train that is on its way already."""
     traction: tuple[float, ...] = (0.0, 0.0, 0.0)
     """How far its force, power and resistance are off, in spreads."""
     seed: int = 0
@@ -41,21 +51,68 @@ class Trip:
     @classmethod
     def of(cls, run: Run, journey: Journey, driving: Driving, delay: float = 0.0) -> "Trip":
         """A run that sets out `delay` seconds late, and is otherwise undisturbed."""
-        first = run.service.calls[0]
+        first, *later = run.service.calls
         position = first.position if first.stops else 0.0
         lead = BOARDING_S if first.stops else journey.running_time(0.0, first.position)
-        enters = run.start + delay - lead
-        return cls(run.id, journey, run.service.calls, run.start, enters, position, driving)
+        calls, enters = (replace(first, min_dwell=BOARDING_S), *later), run.start + delay - lead
+        return cls(run.id, run.service.id, journey, calls, run.start, enters, position, driving)
 
 
-def draw_trips(survey: Survey, start: float, end: float, seed: int, driving: Driving) -> list[Trip]:
-    """The runs that are planned to begin between two times, in the order of their entry."""
+class FixedOrder(NamedTuple):
+    junction: str
+    trains: Sequence[str]
+
+
+class Connection(NamedTuple):
+    """`train` leaves the stop no sooner than `transfer` seconds after `feeder` has arrived."""
+
+    feeder: str
+    train: str
+    stop: str
+    transfer: float
+
+
+class Held(NamedTuple):
+    """A train stays at the stop or the signal at a position until a time."""
+
+    train: str
+    position: float
+    until: float
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Each applies if its trains are in the simulation."""
+
+    orders: Sequence[FixedOrder] = ()
+    connections: Sequence[Connection] = ()
+    holds: Sequence[Held] = ()
+    bands: Sequence[tuple[Journey, tuple[Band, ...]]] = ()
+
+
+def draw_trips(
+    survey: Survey, start: float, end: float, seed: int, driving: Driving, ignoring: float = 0.0
+) -> list[Trip]:
+    """The runs that are planned to begin between two times.
+
+    A share `ignoring` of the drivers takes no advice, and runs flat out.
+    """
     trips = []
     for run in survey.railway.timetable.runs(start, end):
-        random = np.random.default_rng([seed, zlib.crc32(run.id.encode()), int(run.start)])
-        if random.random() < run.service.share:
-            delay = random.exponential(run.service.mean_entry_delay)
-            trip = Trip.of(run, survey.journeys[run.service], driving, delay)
-            traction = tuple(draw_disturbances(random, 1)[0])
-            trips.append(replace(trip, traction=traction, seed=int(random.integers(2**62))))
-    return sorted(trips, key=lambda trip: trip.enters)
+        service = run.service
+        name = zlib.crc32(f"{run.id} {service.key}".encode())
+        random = np.random.default_rng([seed, name, int(run.start)])
+        if random.random() < service.share:
+            delay = random.exponential(service.mean_entry_delay)
+            ignores = random.random() < ignoring and driving is Driving.ADVISED
+            trip = Trip.of(
+                run, survey.journeys[service], Driving.FASTEST if ignores else driving, delay
+            )
+            longer = [0.0, *random.exponential(service.mean_dwell_delay, len(trip.calls) - 1)]
+            calls = (
+                replace(c, min_dwell=c.min_dwell + s)
+                for c, s in zip(trip.calls, longer, strict=True)
+            )
+            traction, own_seed = tuple(draw_disturbances(random, 1)[0]), int(random.integers(2**62))
+            trips.append(replace(trip, calls=tuple(calls), traction=traction, seed=own_seed))
+    return trips

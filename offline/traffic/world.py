@@ -1,22 +1,29 @@
 """The state of a simulation as flat arrays. A train owns one slice of each."""
 
 import math
-from collections.abc import Sequence
-from functools import cache
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from offline.bundle import Survey
-from offline.junctions import Crossing
-from offline.kernel import Records, records
-from offline.motion import SETBACK_M, Journey, braking_point, disturb, potential, stage_at
-from offline.motion.course import STAGE
-from offline.motion.train import TRAIN
-from offline.traffic.trips import BOARDING_S, Trip
-from offline.units import KMH
+from offline.kernel import Floats, Records
 
 COMING, RUNNING, GONE = range(3)
+
+
+class Rule(IntEnum):
+    """Who goes first where trains conflict. Between equals it is the first to come."""
+
+    GIVEN = 0
+    """As an order from outside says."""
+    FIRST_COME = 1
+    FOLLOW = 2
+    RANK = 3
+    LEAST_DELAYED = 4
+    MOST_DELAYED = 5
+    TAD = 6
+    TABLE = 7
 
 
 class Runner(NamedTuple):
@@ -41,8 +48,16 @@ class Runner(NamedTuple):
     granted: int
     """The first piece that it may not enter."""
     pieces_end: int
+    turn: int
+    turns_end: int
+    release: int
+    releases_end: int
+    start: float
+    service: int
+    rank: int
+    speed: float
+    """NaN until it enters, unless it is on its way already."""
     status: int = COMING
-    speed: float = 0.0
     work: float = 0.0
     stops: int = 0
     """How often it has come to stand away from a platform."""
@@ -50,6 +65,8 @@ class Runner(NamedTuple):
     """It stays at its platform until then."""
     cruise: float = math.inf
     cap: float = math.inf
+    said_at: float = -math.inf
+    """Where a train that is not simulated is said to be."""
 
 
 class Cab(NamedTuple):
@@ -64,6 +81,16 @@ class Cab(NamedTuple):
     read_regime: int = -1
     read_speed: float = 0.0
     acts_at: float = math.inf
+
+
+class Mark(NamedTuple):
+    """The start of a stage, in seconds after the train's first departure."""
+
+    fastest: float
+    """Without dwell."""
+    planned: float
+    cruise: float
+    """The speed that keeps the timetable."""
 
 
 class Piece(NamedTuple):
@@ -83,6 +110,14 @@ class Piece(NamedTuple):
     turn: int = 0
     turns_end: int = 0
     """The train's turns at the junctions that the signal guards."""
+    passage: int = -1
+    spare: int = -1
+    """The passage that starts here, and how many others its refuge holds; -1 if it has none."""
+    blockings: int = 0
+    """The number of trains that must go first."""
+    held_until: float = -math.inf
+    deferred: int = 0
+    """For how many seconds it has let a standing train have the junction."""
     asked_at: float = math.inf
     taken_at: float = math.inf
     entered_at: float = math.inf
@@ -104,7 +139,18 @@ class Stop(NamedTuple):
     due: float
     depart: float
     dwell: float
+    blockings: int = 0
+    """The number of connections that it still waits for."""
     arrived_at: float = math.inf
+
+
+class Release(NamedTuple):
+    """Once a train is at `position`, another has one blocking less, at a piece or at a call."""
+
+    position: float
+    piece: int = -1
+    call: int = -1
+    transfer: float = 0.0
 
 
 class Turn(NamedTuple):
@@ -113,7 +159,17 @@ class Turn(NamedTuple):
     runner: int
     junction: int
     piece: int
+    direction: int
+    approach: int
+    kind: int
     clear: float
+    release: float
+    needs: float
+    busy: float
+    busy_against: float
+    """Of the fastest run: when it needs the signal, and for how long it keeps others waiting."""
+    planned: float
+    run: float
     rank: int = -1
     """Its place in an order that was given from outside."""
 
@@ -122,11 +178,28 @@ class Gate(NamedTuple):
     """A junction: the slice of `World.queue` with its turns, in the order of the trains' entry."""
 
     first: int
+    coming: int
     end: int
+    tad: int
+    tads_end: int
+    approach: int = -1
+    last_exit: float = -math.inf
+    """Of the last train to be given it."""
+
+
+class Tad(NamedTuple):
+    """While `subject` is so much later than the other of two services, `first` goes first."""
+
+    first: int
+    second: int
+    subject: int
+    least: float
+    most: float
 
 
 class Tally(NamedTuple):
     now: float
+    rule: int
     reaction: float
     tolerance: float
     moved_at: float
@@ -137,116 +210,35 @@ class Tally(NamedTuple):
     violations: int = 0
 
 
+class Tables(NamedTuple):
+    """The junctions' tables one after another, with the bounds of each in `spans`."""
+
+    policy: NDArray[np.int64]
+    axes: Records
+    marks: Floats
+    spans: NDArray[np.int64]
+    """[junction and one more, 3]: where it starts in each of the three."""
+
+
 class World(NamedTuple):
     runners: Records
     trains: Records
     cabs: Records
     stages: Records
+    marks: Records
     pieces: Records
     blocks: Records
     calls: Records
+    releases: Records
+    tads: Records
     turns: Records
     gates: Records
     queue: Records
+    crowds: NDArray[np.bool_]
+    """[passage, other]: whether a train that waits for the other takes room in its refuge."""
+    obstructs: NDArray[np.bool_]
+    """[passage, other]: whether a train that waits for it stands on the other's route."""
+    tables: Tables
     active: Records
     """The indices of the trains that are running, or waiting to enter."""
     tally: Records
-
-
-def lay_world(survey: Survey, trips: Sequence[Trip], now: float) -> World:
-    """`trips` come in the order of their entry."""
-    blocks = {block: index for index, block in enumerate(survey.railway.network.blocks.values())}
-
-    @cache
-    def pieces_of(journey: Journey) -> list[Piece]:
-        route, length = journey.route, journey.length
-        return [
-            Piece(blocks[block], start, end + length, block.signalled, *_signal(journey, start))
-            for block, start, end in zip(route.blocks, route.starts, route.ends, strict=True)
-            if start < journey.end
-        ]
-
-    @cache
-    def crossings_of(journey: Journey) -> list[tuple[int, Crossing]]:
-        found = [(index, j.crossing(journey)) for index, j in enumerate(survey.junctions)]
-        return sorted(((index, c) for index, c in found if c), key=lambda entry: entry[1].entry)
-
-    journeys = list(dict.fromkeys(trip.journey for trip in trips))
-    offsets = np.cumsum([0, *(len(journey.stages) for journey in journeys)])
-    first_stage = dict(zip(journeys, offsets.tolist(), strict=False))
-    runners: list[Runner] = []
-    pieces: list[Piece] = []
-    calls: list[Stop] = []
-    turns: list[Turn] = []
-    for index, trip in enumerate(trips):
-        journey, first_piece, first_call = trip.journey, len(pieces), len(calls)
-        pieces += pieces_of(journey)
-        calls += _calls(trip)
-        for junction, crossing in crossings_of(journey):
-            guard = first_piece + crossing.guard
-            first = pieces[guard].turn if pieces[guard].turns_end else len(turns)
-            turns.append(Turn(index, junction, guard, crossing.clear))
-            pieces[guard] = pieces[guard]._replace(turn=first, turns_end=len(turns))
-        tail = first_piece + journey.route.block_at(trip.position - journey.length + 1e-6)
-        runners.append(
-            Runner(
-                enters=trip.enters,
-                length=journey.length,
-                end=journey.end,
-                terminates=journey.terminates,
-                driving=trip.driving,
-                seed=trip.seed,
-                position=trip.position,
-                stage=first_stage[journey] + stage_at(journey.stages, trip.position),
-                last_stage=first_stage[journey] + len(journey.stages) - 1,
-                call=first_call,
-                calls_end=len(calls),
-                tail=tail,
-                front=tail,
-                granted=tail,
-                pieces_end=len(pieces),
-            )
-        )
-
-    trains = np.array([trip.journey.train for trip in trips], TRAIN)
-    for train, trip in zip(trains, trips, strict=True):
-        disturb(train, trip.journey.train, np.array(trip.traction))
-    junction_of = np.array([turn.junction for turn in turns], np.int64)
-    ends = np.cumsum(np.bincount(junction_of, minlength=len(survey.junctions))).tolist()
-    driving = survey.railway.spec.driving
-    return World(
-        runners=records(Runner, runners),
-        trains=trains,
-        cabs=records(Cab, [Cab()] * len(trips)),
-        stages=np.concatenate([np.zeros(0, STAGE), *(journey.stages for journey in journeys)]),
-        pieces=records(Piece, pieces),
-        blocks=records(Block, [Block()] * len(blocks)),
-        calls=records(Stop, calls),
-        turns=records(Turn, turns),
-        gates=records(Gate, map(Gate, [0, *ends], ends)),
-        queue=np.argsort(junction_of, kind="stable"),
-        active=np.zeros(len(trips), np.int64),
-        tally=records(
-            Tally, [Tally(now, driving.reaction_s, driving.speed_tolerance_kmh * KMH, now)]
-        ),
-    )
-
-
-def _signal(journey: Journey, position: float) -> tuple[float, float, float]:
-    """A piece's `halt`, `reach` and `distant`."""
-    halt = max([position - SETBACK_M, 0.0, *(at for at in journey.stops if at <= position)])
-    distant = braking_point(journey.fastest, journey.stages, halt)
-    return halt, potential(journey.stages, halt), min(distant, halt)
-
-
-def _calls(trip: Trip) -> list[Stop]:
-    return [
-        Stop(
-            call.position,
-            call.stops,
-            trip.start + call.arrive,
-            trip.start + call.depart,
-            BOARDING_S if call.position == trip.position else call.min_dwell,
-        )
-        for call in trip.calls
-    ]

@@ -1,0 +1,65 @@
+"""Trains run along a track from `from` to `to`. A two-way track has a twin that runs back."""
+
+from offline.railway.schema import RailwaySpec, TrackSpec
+
+_REVERSE = "-reverse"
+
+
+def twin(name: str) -> str:
+    return name + _REVERSE
+
+
+def directed_tracks(spec: RailwaySpec) -> dict[str, TrackSpec]:
+    two_way = {name: track for name, track in spec.tracks.items() if track.two_way}
+    return spec.tracks | {twin(name): _reversed(track) for name, track in two_way.items()}
+
+
+def directed_route(names: list[str], tracks: dict[str, TrackSpec]) -> list[str]:
+    """Each two-way track in the direction in which it joins its neighbours."""
+
+    def ways(name: str) -> list[str]:
+        return (
+            [name, twin(name)]
+            if name in tracks and tracks[name].two_way and twin(name) in tracks
+            else [name]
+        )
+
+    attempts = []
+    for first in ways(names[0]):
+        route, joints = [first], 0
+        for name in names[1:]:
+            end = tracks[route[-1]].end if route[-1] in tracks else None
+            joining = [way for way in ways(name) if way in tracks and tracks[way].start == end]
+            route, joints = [*route, *(joining or [name])[:1]], joints + bool(joining)
+        attempts.append((joints, route))
+    return max(attempts, key=lambda attempt: attempt[0])[1]
+
+
+def mirrored(track: TrackSpec, offset: float) -> float:
+    return round(track.length_m - offset, 6)
+
+
+def _reversed(track: TrackSpec) -> TrackSpec:
+    def steps(pairs: list[tuple[float, float]], sign: int = 1) -> list[tuple[float, float]]:
+        values = {at: value for at, value in [(0.0, 0.0), *pairs] if at < track.length_m}
+        ends = [*list(values)[1:], track.length_m]
+        return [(mirrored(track, e), sign * v) for e, v in zip(ends, values.values(), strict=True)][
+            ::-1
+        ]
+
+    def places(offsets: dict[str, float]) -> dict[str, float]:
+        return {name: mirrored(track, at) for name, at in offsets.items()}
+
+    return track.model_copy(
+        update={
+            "start": track.end,
+            "end": track.start,
+            "speed_limits_kmh": steps(track.speed_limits_kmh),
+            "gradients_permille": steps(track.gradients_permille, -1),
+            "curve_radii_m": steps(track.curve_radii_m),
+            "signals_m": [mirrored(track, at) for at in track.reverse_signals_m[::-1]],
+            "reverse_signals_m": [mirrored(track, at) for at in track.signals_m[::-1]],
+            "stops_m": places(track.stops_m),
+            "timing_points_m": places(track.timing_points_m),
+        }
+    )

@@ -1,0 +1,60 @@
+"""How a driver who keeps to the timetable runs: at one even speed from stop to stop."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from offline.kernel import Floats, Records, inner, kernel, records
+from offline.motion import Order, Train, cross
+from offline.traffic.trips import Driving, Trip
+from offline.traffic.world import Mark
+
+_LOWEST_SHARE = 1 / 3
+"""Of the train's top speed."""
+
+
+def marks_of(trip: Trip, stages: Records) -> Records:
+    marks, fastest = (
+        records(Mark, [Mark(0.0, -math.inf, math.inf)] * len(stages)),
+        trip.journey.fastest,
+    )
+    marks["fastest"] = np.interp(stages["start"], fastest["position"], fastest["time"])
+    ends = [trip.calls[0], *(call for call in trip.calls[1:-1] if call.stops), trip.calls[-1]]
+    for origin, goal in pairwise(ends if trip.driving is Driving.TIMETABLE else ()):
+        leg = (stages["end"] > origin.position) & (stages["start"] < goal.position)
+        speed = 0.0 if origin.stops else math.inf
+        cruise, times = _even_run(
+            trip.journey.train, stages[leg], speed, goal.position, goal.arrive - origin.depart
+        )
+        marks["cruise"][leg], marks["planned"][leg] = cruise, origin.depart + times
+    return marks
+
+
+@kernel
+def _even_run(
+    train: Train, stages: Records, speed: float, goal: float, time: float
+) -> tuple[float, Floats]:
+    """The speed that takes this time to `goal`, and the time at the start of each stage."""
+    low, high, times = _LOWEST_SHARE * train.max_speed, train.max_speed, np.zeros(len(stages))
+    for _ in range(14):
+        cruise = (low + high) / 2
+        low, high = (
+            (cruise, high)
+            if _time(train, stages, speed, goal, cruise, times) > time
+            else (low, cruise)
+        )
+    _time(train, stages, speed, goal, high, times)
+    return high, times
+
+
+@inner
+def _time(
+    train: Train, stages: Records, speed: float, goal: float, cruise: float, times: Floats
+) -> float:
+    time, speed = 0.0, min(speed, cruise, stages[0].limit)
+    for index, stage in enumerate(stages):
+        crossed = cross(train, stage, stage.start, speed, Order(cruise, math.inf, math.inf))
+        times[index], speed = time, crossed.speed
+        time += crossed.duration * min((goal - stage.start) / (stage.end - stage.start), 1.0)
+    return time
