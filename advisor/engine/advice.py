@@ -13,7 +13,7 @@ from advisor.engine.trains import REVIEW_S, SILENCE_S, LiveTrain, Target
 from advisor.wire import Advice, Alert, Next, Reason, Regime, TimeWindow
 from offline.driving import Driver, Guidance, Kind, Task, Window, guide, soonest
 from offline.kernel import records
-from offline.motion import BRAKE, REGIMES, SETBACK_M, STOP, ceiling, time_at
+from offline.motion import BRAKE, REGIMES, SETBACK_M, STANDING_REACH_M, STOP, ceiling, time_at
 
 _LATE_S = 5.0
 """A window that is missed by less counts as kept."""
@@ -38,12 +38,14 @@ class Adviser:
         for window, *_ in found:
             if window.kind == Kind.PASS and window.position <= junction:
                 train.held = max(train.held, window.earliest - time_at(points, window.position))
+        train.slack = _slack(train, junction)
 
     def advise(self, train: LiveTrain, now: float) -> tuple[Advice, Alert | None]:
         if reason := _withheld(train, now):
             return self.withdraw(train, reason, now), None
         train.obstacles, train.halt = targets.ahead(train, self._along(train), now)
-        calls, halt = targets.timetabled(train), train.halt
+        calls = targets.timetabled(train)
+        halt = min(train.halt, train.hold.window.position if train.hold else math.inf)
         found = train.obstacles + calls + targets.pressing(train)
         for turn in train.turns:
             found += targets.for_turn(turn, self._along(train), now)
@@ -113,6 +115,20 @@ class Adviser:
         return Task(train.journey.train, stages, train.policies, windows, self._driver)
 
 
+def _slack(train: LiveTrain, beyond: float) -> float:
+    """Time that it would stand at later stops, past their least dwell, counts too."""
+    if train.run is None:
+        return 0.0
+    *stops, last = train.calls
+    slack = train.start + last.arrive - time_at(train.soonest, last.position) - train.held
+    for call in stops:
+        if call.stops and call.position > beyond:
+            slack += max(
+                train.departure(call) - call.min_dwell - time_at(train.soonest, call.position), 0
+            )
+    return max(slack, 0.0)
+
+
 def _withheld(train: LiveTrain, now: float) -> Reason | None:
     if train.finished:
         return "finished"
@@ -131,6 +147,8 @@ def _reason(train: LiveTrain, plan: Guidance, found: list[Target]) -> tuple[Reas
     call = next((t for t in found if t.window.kind <= Kind.STOP and t.reason == "early"), None)
     waits = train.arrived_at is not None and train.state().ready > train.t
     yields = [target for target in found if target.reason == "yield"]
+    if now.regime == STOP and train.is_held_before(train.position + STANDING_REACH_M):
+        return "held", call
     if now.cause >= 0:
         cause = found[now.cause]
         cause = next((t for t in yields if t.window.position == cause.window.position), cause)

@@ -30,7 +30,19 @@ class LiveBlock:
     """For each route on from here: the blocks up to the next signal, and the one behind it."""
     affects: dict["LiveBlock", None] = field(default_factory=dict)
     """The blocks whose aspect depends on this one."""
+    opposite: "LiveBlock | None" = None
     shown: BlockState | None = None
+
+    @property
+    def is_taken(self) -> bool:
+        return bool(self.trains) or self.detected
+
+    @property
+    def occupant(self) -> "LiveBlock | None":
+        """Itself or, on single track, its opposite: whichever has a train in it."""
+        if self.is_taken:
+            return self
+        return self.opposite if self.opposite and self.opposite.is_taken else None
 
     @property
     def detected(self) -> bool:
@@ -40,8 +52,8 @@ class LiveBlock:
     def at_stop(self) -> bool:
         if self.signal:
             return self.signal.aspect == "stop"
-        taken = (b.trains or b.detected for section, _ in self.ways for b in section)
-        return bool(self.barred_by or self.trains or self.detected or any(taken))
+        taken = (block.occupant for section, _ in self.ways for block in section)
+        return bool(self.barred_by or self.occupant or any(taken))
 
     @property
     def aspect(self) -> Aspect:
@@ -70,6 +82,10 @@ class Blocks:
             for own, ahead in block.ways:
                 for part in (*own, *(b for way, _ in (ahead.ways if ahead else ()) for b in way)):
                     part.affects[block] = None
+        for block in self._by_id.values():
+            if block.block.opposite:
+                block.opposite = self._by_id[block.block.opposite.id]
+                block.affects |= block.opposite.affects
         self._spans: dict[LiveTrain, tuple[range, range]] = {}
         self._changed: dict[LiveBlock, None] = {}
 
@@ -159,14 +175,12 @@ class Blocks:
 
     def _shown(self, blocks: Iterable[LiveBlock], now: float) -> Iterator[tuple[Message, bool]]:
         for block in blocks:
-            train = next((train.id for train in block.trains), None)
-            if train is None and block.detection and block.detected:
-                train = block.detection.train
-            taken, aspect, inferred = (
-                bool(block.trains or block.detected),
-                block.aspect,
-                not block.detection,
-            )
+            inside, train = block.occupant, None
+            if inside:
+                detected = inside.detection.train if inside.detection else None
+                train = next((train.id for train in inside.trains), detected)
+            taken, aspect = inside is not None, block.aspect
+            inferred = not (block.detection or (block.opposite and block.opposite.detection))
             last = block.shown
             is_new = last is None or (taken, train, aspect, inferred) != (
                 last.state == "occupied",

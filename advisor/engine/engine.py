@@ -16,16 +16,22 @@ from advisor.engine.tracks import TrackSpeeds
 from advisor.engine.trains import SILENCE_S, LiveTrain
 from advisor.wire import (
     Ack,
+    AddTrain,
     Advice,
     Alert,
     CancelTrain,
     Command,
     Detection,
+    FixedOrder,
+    FixOrder,
+    Hold,
     LiftRestriction,
     Message,
     Position,
     Reason,
     Rejected,
+    ReleaseHold,
+    ReleaseOrder,
     Restrict,
     SetWindow,
     SignalAspect,
@@ -94,7 +100,7 @@ class Engine:
             out += self._alerts.limited(Alert(t=now, code="silent", text=text, train=train.id))
             out += self._settle([train], self._junctions.update(train), now)
         if (trains := self._instructor.expire(now)) is not None:
-            out += [self._instructor.state(now), *self._settle(trains, [], now)]
+            out += [self._instructions(now), *self._settle(trains, [], now)]
         return out
 
     def state(self, wall: float | None = None) -> list[Message]:
@@ -102,7 +108,7 @@ class Engine:
         now = self._clock.now if wall is None else wall
         decisions = [m for d in self._junctions.dispatchers.values() for m in d.state(now)]
         parts = *self._blocks.state(now), *self._tracks.state(now), *decisions
-        return [*parts, self._instructor.state(now), self.status()]
+        return [*parts, self._instructions(now), self.status()]
 
     def status(self, online: bool = True) -> Message:
         self._counted = self._alerts.rejected.total()
@@ -148,7 +154,7 @@ class Engine:
         now = (self._clock.now or command.t) if wall is None else wall
         try:
             out = self._carry_out(sender, command, now)
-        except RefusedError as error:
+        except (RefusedError, Rejected) as error:
             return [Message(sender, Ack(id=command.id, accepted=False, reason=str(error)))]
         ack = self._acks[sender, command.id] = Ack(id=command.id, accepted=True)
         if len(self._acks) > _ACKS_KEPT:
@@ -163,19 +169,34 @@ class Engine:
             raise RefusedError(f"the command expired {now - expires:.0f} s ago")
         if command.what_if:
             raise RefusedError("what_if is not supported")
-        instructor = self._instructor
+        instructor, trains, junctions = self._instructor, list[LiveTrain](), list[Dispatcher]()
         match command:
             case SetWindow():
                 return self._settle(instructor.set_window(command), [], now)
+            case AddTrain():
+                self._fleet.add(command)
+                return []
             case CancelTrain():
                 return self._remove(instructor.train(command.train), "cancelled", now)
+            case FixOrder():
+                order = FixedOrder(junction=command.junction, sender=sender, order=command.order)
+                junctions = self._junctions.fix(order, [*map(instructor.train, command.order)])
+            case ReleaseOrder():
+                junctions = self._junctions.release(command.junction)
+            case Hold():
+                trains = instructor.hold(sender, command, now)
+            case ReleaseHold():
+                trains = instructor.release(instructor.train(command.train))
             case Restrict():
                 trains = instructor.restrict(sender, command, now)
             case LiftRestriction():
                 trains = instructor.lift(command)
             case _:
                 raise RefusedError(f"commands of kind {command.kind[:50]!r} are not supported")
-        return [instructor.state(now), *self._settle(trains, [], now)]
+        return [self._instructions(now), *self._settle(trains, junctions, now)]
+
+    def _instructions(self, now: float) -> Message:
+        return self._instructor.state(now, self._junctions.fixed)
 
     def _advance(self, sender: str, t: float, wall: float | None) -> list[Message]:
         if wall is not None:
@@ -204,7 +225,8 @@ class Engine:
 
         The reporter's advice comes last, so that whoever waits for it has seen all the rest.
         """
-        junctions = list(dict.fromkeys(junctions))
+        own = (self._junctions.dispatchers[turn.junction] for t in trains for turn in t.turns)
+        junctions = list(dict.fromkeys([*junctions, *own]))
         due = dict.fromkeys([*trains, *self._blocks.concerned()])
         for train in due:
             if train is not reporter:
@@ -227,6 +249,7 @@ class Engine:
         for train in trains:
             out += self._tracks.follow(train, now)
         for dispatcher in junctions:
+            out += [self._instructions(now)] if self._junctions.lapse(dispatcher) else []
             out += dispatcher.news(now)
         out += self._blocks.news(now)
         for train in sorted(advice, key=lambda train: train is reporter):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cache
 
 from advisor.engine.trains import SILENCE_S, LiveTrain
-from advisor.wire import Position, Rejected
+from advisor.wire import AddTrain, Position, Rejected
 from offline.bundle import Bundle
 from offline.driving import NO_POLICIES
 from offline.motion import Journey, UnrunnableError
@@ -14,6 +14,7 @@ from offline.railway import Route, Run
 
 _REMEMBERED_S = 300.0
 """For so long after a train has left, late reports from it do not bring it back."""
+_ADDED_KEPT = 10_000
 _BEYOND_ROUTE_M = 1000.0
 """How far a train's tail may report beyond its route, as it leaves."""
 
@@ -27,6 +28,7 @@ class Fleet:
         self._spare_journey = cache(
             lambda stock, route: Journey.outside_timetable(self._railway, stock, route)
         )
+        self._added: dict[str, AddTrain] = {}
         self._left: dict[str, float] = {}
         self._checks: list[tuple[float, str]] = []
         self._watched: set[str] = set()
@@ -51,6 +53,14 @@ class Fleet:
             text = f"{name}: {position:.0f} m is beyond its route's {journey.route.length:.0f} m"
             raise Rejected("off_route", text, name)
         return train, position
+
+    def add(self, command: AddTrain) -> None:
+        """Remember what a train is, so that its reports need not say. Raises Rejected."""
+        what = command.model_dump(include={"t", "service", "route", "stock"})
+        self._identify(command.train, Position(position_m=0.0, **what))
+        self._added[command.train] = command
+        if len(self._added) > _ADDED_KEPT:
+            del self._added[next(iter(self._added))]
 
     def has_just_left(self, train: LiveTrain) -> bool:
         return train.id in self._left and train.finished
@@ -84,6 +94,10 @@ class Fleet:
 
     def _identify(self, name: str, report: Position) -> LiveTrain:
         stocks = self._railway.spec.rolling_stock
+        if (added := self._added.get(name)) and not (report.service or report.route):
+            report = report.model_copy(
+                update=added.model_dump(include={"service", "route", "stock"})
+            )
         if run := self._run(name, report):
             journey = self._journeys[run.service]
             return LiveTrain(
@@ -118,5 +132,4 @@ class Fleet:
 def _position(route: Route, report: Position) -> float | None:
     if report.position_m is not None:
         return report.position_m
-    start = route.offsets.get(report.track or "")
-    return None if start is None or report.offset_m is None else start + report.offset_m
+    return route.position(report.track or "", report.offset_m or 0.0)

@@ -1,47 +1,51 @@
-"""All junctions of the area: which of them each train has a turn at."""
+"""All junctions of the area: which of them each train has a turn at, and their fixed orders."""
 
+from collections.abc import Iterator
 from functools import cache
+from itertools import combinations
 
 from advisor.engine.blocks import Blocks
 from advisor.engine.dispatch import Dispatcher
+from advisor.engine.instructions import RefusedError
 from advisor.engine.trains import LiveTrain, Turn
+from advisor.engine.waits import Waits
+from advisor.wire import FixedOrder
 from offline.bundle import Bundle
-from offline.junctions import Crossing, States, outlook
+from offline.junctions import Crossing, Passage
 from offline.motion import Journey
 
 
 class Junctions:
     def __init__(self, bundle: Bundle, blocks: Blocks) -> None:
-        self.dispatchers = {
-            junction.merge.id: Dispatcher(
-                junction, outlook(States(junction.model), bundle.action_values(junction)), blocks
-            )
+        self._waits = Waits(lambda name: self.dispatchers[name].order)
+        self.dispatchers: dict[str, Dispatcher] = {
+            junction.merge.id: Dispatcher(junction, bundle.outlook(junction), blocks, self._waits)
             for junction in bundle.survey.junctions
         }
-        self._crossings = cache(self._find_crossings)
+        self._passages = cache(bundle.survey.passages)
+        self._crossings = cache(lambda journey: list(self._find_crossings(journey)))
+
+    @property
+    def fixed(self) -> list[FixedOrder]:
+        return [dispatcher.fixed for dispatcher in self.dispatchers.values() if dispatcher.fixed]
 
     def update(self, train: LiveTrain) -> list[Dispatcher]:
-        """Give a train a turn at its next junction, once that is in scope, and end the turns that
-        it has had. Returns the junctions that must decide again."""
+        """Give a train its turns at the next signal, once that is in scope, and end those that it
+        has had. Returns the junctions that must decide again."""
         touched: list[Dispatcher] = []
         turns = {turn.junction: turn for turn in train.turns}
-        undecided = None  # The signal of the first junction that the train may yet have to wait at.
-        for dispatcher, crossing, kind in self._crossings(train.journey):
-            name, spec = dispatcher.junction.merge.id, dispatcher.junction.spec
-            turn = turns.get(name)
-            wanted = train.position < crossing.clear or (
-                train.finished and crossing.clear == train.journey.end and train.journey.terminates
-            )
-            if wanted and train.position <= crossing.signal:
-                wanted = undecided in (None, crossing.signal) and (
-                    turn.frozen or not train.silent
-                    if turn
-                    else _in_scope(train, crossing, spec.scope_s)
-                )
-                if undecided is None and not (turn and turn.frozen):
-                    undecided = crossing.signal
+        train.passages = self._passages(train.journey)
+        self._waits.note(train, train.first_undecided())
+        for dispatcher, passage, crossing, kind in self._crossings(train.journey):
+            turn, spec = turns.get(dispatcher.id), dispatcher.junction.spec
+            at_its_end = train.journey.terminates and crossing.release == train.journey.end
+            wanted = train.position < crossing.release or at_its_end
+            if train.position <= crossing.signal and not (turn and turn.frozen):
+                near = bool(turn) or _in_scope(train, passage)
+                next_one = passage is train.awaits and near and not train.silent
+                wanted = next_one or dispatcher.is_fixed(train)
             if wanted and not turn:
-                dispatcher.join(Turn(train, name, crossing, kind, spec.buffer_s))
+                dispatcher.join(Turn(train, dispatcher.id, passage, crossing, kind, spec.buffer_s))
             elif turn and not wanted:
                 dispatcher.leave(turn)
             if turn or wanted:
@@ -51,23 +55,72 @@ class Junctions:
     def remove(self, train: LiveTrain) -> list[Dispatcher]:
         for turn in list(train.turns):
             self.dispatchers[turn.junction].leave(turn)
-        touched = [dispatcher for dispatcher, _, _ in self._crossings(train.journey)]
+        self._waits.note(train, None)
+        touched = [dispatcher for dispatcher, *_ in self._crossings(train.journey)]
         for dispatcher in touched:
             dispatcher.forget(train)
         return touched
 
-    def _find_crossings(self, journey: Journey) -> list[tuple[Dispatcher, Crossing, int]]:
-        found = [
-            (dispatcher, crossing, dispatcher.junction.nearest_type(journey, crossing))
-            for dispatcher in self.dispatchers.values()
-            if (crossing := dispatcher.junction.crossing(journey))
-        ]
-        return sorted(found, key=lambda entry: entry[1].entry)
+    def fix(self, order: FixedOrder, trains: list[LiveTrain]) -> list[Dispatcher]:
+        """Raises RefusedError, and changes nothing, if the order cannot be carried out."""
+        dispatcher = self.dispatcher(order.junction)
+        self.check(dispatcher, trains)
+        dispatcher.fix(order)
+        return self._review(dispatcher, trains)
+
+    def release(self, junction: str) -> list[Dispatcher]:
+        dispatcher = self.dispatcher(junction)
+        if dispatcher.fixed is None:
+            raise RefusedError(f"no order is fixed at {junction}")
+        dispatcher.fix(None)
+        return self._review(dispatcher, [])
+
+    def lapse(self, dispatcher: Dispatcher) -> bool:
+        """End a fixed order of which no train has yet to go. Returns whether it has ended."""
+        waiting = (t for t in dispatcher.order if t.train.position <= t.crossing.signal)
+        if dispatcher.fixed is None or any(dispatcher.is_fixed(turn.train) for turn in waiting):
+            return False
+        dispatcher.fix(None)
+        return True
+
+    def dispatcher(self, name: str) -> Dispatcher:
+        if name not in self.dispatchers:
+            raise RefusedError(f"no junction {name!r}")
+        return self.dispatchers[name]
+
+    def check(self, dispatcher: Dispatcher, trains: list[LiveTrain]) -> None:
+        """Raises RefusedError if these trains cannot go first, in this order."""
+        frozen = [turn.train for turn in dispatcher.order if turn.frozen]
+        waiters = []
+        for place, train in enumerate(trains):
+            found = [(p, c) for d, p, c, _ in self._crossings(train.journey) if d is dispatcher]
+            if train in trains[:place]:
+                raise RefusedError(f"{train.id} is named twice")
+            if not found or (train.position > found[0][1].signal and train not in frozen):
+                raise RefusedError(f"{train.id} is not on its way to {dispatcher.id}")
+            waiters.append((train, found[0][0]))
+        fixed = {order.junction: order.order for order in self.fixed}
+        for first, later in combinations(waiters, 2):
+            if later[0] in frozen and first[0] not in frozen[: frozen.index(later[0])]:
+                raise RefusedError(f"{later[0].id} has the junction, or cannot stop short of it")
+            cause = self._waits.beyond(first, dispatcher.id, fixed).get(later)
+            if cause and first[0] not in frozen:
+                raise RefusedError(f"{first[0].id} cannot go before {later[0].id}: {cause}")
+
+    def _review(self, dispatcher: Dispatcher, trains: list[LiveTrain]) -> list[Dispatcher]:
+        concerned = dict.fromkeys([*trains, *(turn.train for turn in dispatcher.order)])
+        return [dispatcher, *(other for train in concerned for other in self.update(train))]
+
+    def _find_crossings(
+        self, journey: Journey
+    ) -> Iterator[tuple[Dispatcher, Passage, Crossing, int]]:
+        for passage in self._passages(journey):
+            for junction, crossing in passage.crossings:
+                kind = junction.nearest_type(journey, crossing)
+                yield self.dispatchers[junction.merge.id], passage, crossing, kind
 
 
-def _in_scope(train: LiveTrain, crossing: Crossing, scope: float) -> bool:
+def _in_scope(train: LiveTrain, passage: Passage) -> bool:
     waits = max(train.state().ready - train.t, 0.0)
-    return (
-        not train.silent
-        and waits + train.journey.running_time(train.position, crossing.signal) <= scope
-    )
+    scope = max(junction.spec.scope_s for junction, _ in passage.crossings)
+    return waits + train.journey.running_time(train.position, passage.signal) <= scope

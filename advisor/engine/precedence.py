@@ -4,7 +4,7 @@ from advisor.engine.trains import Turn
 from advisor.wire import SignalAspect
 from offline.motion import SETBACK_M, potential
 
-_NOTICE_S = 10.0
+NOTICE_S = 10.0
 """The time that a change of order needs to reach a driver and be acted on."""
 _EMERGENCY = 1.5
 """A train that would need this many times its service braking is not going to stop."""
@@ -17,9 +17,9 @@ def is_committed(turn: Turn, first: bool, signal: SignalAspect | None) -> bool:
     taking it, or by being given it by the real signal.
     """
     train, position = turn.train, turn.crossing.signal
-    if train.position > position + (0 if first else train.accuracy):
+    if train.position > position + (0 if first else train.accuracy) or turn.crossing.entry == 0:
         return True
-    if train.speed == 0 or train.stages is None:
+    if train.speed == 0 or train.stages is None or train.is_held_before(position):
         return False
     if any(call.stops and call.position <= position for call in train.calls[train.call :]):
         return False
@@ -32,7 +32,7 @@ def is_committed(turn: Turn, first: bool, signal: SignalAspect | None) -> bool:
         first = first or route.section(route.block_at(train.position)).stop == turn.crossing.guard
     if not first:
         return energy > _EMERGENCY * room + 1 and train.position + train.accuracy < position
-    soon = train.position + _NOTICE_S * train.speed + SETBACK_M
+    soon = train.position + NOTICE_S * train.speed + SETBACK_M
     return turn.frozen or energy >= potential(train.stages, position) - potential(
         train.stages, soon
     )
@@ -51,14 +51,14 @@ def is_in_the_way(turn: Turn, other: Turn) -> bool:
 
 def leaves_room(turn: Turn, other: Turn) -> bool:
     """Whether the train of `turn`, waiting at its signal, stands clear of the other's route."""
-    journey = turn.train.journey
-    tail = journey.route.block_at(turn.crossing.signal - SETBACK_M - journey.length)
-    theirs = other.train.journey.route.index
-    return not any(block in theirs for block in journey.route.blocks[tail : turn.crossing.guard])
+    return turn.passage.stands.isdisjoint(other.train.journey.route.index)
 
 
 def must_follow(turn: Turn, other: Turn) -> bool:
-    if turn.crossing.approach == other.crossing.approach:
-        distances = (t.crossing.signal - t.train.position for t in (turn, other))
-        return (next(distances), turn.train.id) > (next(distances), other.train.id)
-    return is_in_the_way(other, turn) and not leaves_room(other, turn)
+    """Whether the other train is ahead on this one's way, or will be before the junction."""
+    if is_in_the_way(other, turn):
+        return not leaves_room(other, turn)
+    if other.passage.stands.isdisjoint(turn.passage.stands) or is_in_the_way(turn, other):
+        return False
+    distances = [(t.crossing.signal - t.train.position, t.train.id) for t in (turn, other)]
+    return turn.passage is turn.train.awaits and distances[0] > distances[1]

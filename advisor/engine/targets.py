@@ -40,7 +40,7 @@ def timetabled(train: LiveTrain) -> list[Target]:
     for position, target in train.given.items():
         if position in targets or (position > train.position and target.window.kind == Kind.PASS):
             targets[position] = target
-    return list(targets.values())
+    return [*targets.values(), *filter(None, [train.hold])]
 
 
 def pressing(train: LiveTrain) -> list[Target]:
@@ -62,6 +62,7 @@ def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[T
         halt = route.starts[front] + tail - _ON_SIGHT_M
         targets.append(Target(Window(halt, Kind.HALT, math.inf), leader.id, "train_ahead"))
     turns = {turn.crossing.guard: turn for turn in train.turns if turn.frozen}
+    awaited = train.awaits.crossings[0][1].guard if train.awaits else len(blocks)
     index, end = front + 1, min(train.position + SIGHT_M, train.journey.end)
     while index < len(blocks) and route.starts[index] < end:
         section, first = route.section(index), blocks[index]
@@ -73,6 +74,8 @@ def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[T
                 leader, taken, unknown = next(reversed(block.trains)), True, False
                 break
             unknown = unknown or (block.detection is not None and _strange(block, train))
+            if block.opposite and block.opposite.is_taken:  # A turn's window covers a known one.
+                halt, unknown = min(halt, position), unknown or index < awaited
         behind = _behind(leader, train.journey, index, now) if leader else None
         opens = behind.window.earliest - BUFFER_S if behind else -math.inf
         held = first.signal is not None and first.signal.aspect == "stop"
@@ -99,14 +102,13 @@ def for_turn(turn: Turn, blocks: list[LiveBlock], now: float) -> Iterator[Target
         kind = Kind.HALT if turn.makes_way or turn.opens == math.inf else Kind.SIGNAL
         opens = max(turn.opens, now + turn.buffer)
         window = Window(crossing.signal - SETBACK_M, kind, opens)
-        leader = Ahead(turn.follows, turn.clears, 2 * turn.buffer) if turn.follows else None
-        yield Target(window, turn.junction, "yield", leader)
+        yield Target(window, turn.junction, "yield", turn.waits_for)
     if turn.makes_way:
         if train.position < (position := crossing.signal - 2 * SETBACK_M):
             yield Target(Window(position, Kind.PASS, latest=now), turn.junction, "clear_junction")
     elif turn.follows and not turn.frozen:
         index, end = (
-            route.section(crossing.guard).stop,
+            route.section(crossing.entry).stop,
             min(crossing.exit, train.position + SIGHT_M),
         )
         while index < len(blocks) and route.starts[index] < end:

@@ -14,7 +14,7 @@ from offline.units import KMH
 
 class TrackSpeeds:
     def __init__(self, survey: Survey) -> None:
-        self._tracks = survey.railway.spec.tracks
+        self._tracks = survey.railway.network.tracks
         self._free: dict[str, float] = {}
         for journey in survey.journeys.values():
             for name, start in journey.route.offsets.items():

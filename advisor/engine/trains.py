@@ -1,15 +1,16 @@
 """A train as the engine knows it: what it is, where it is, and how far through its calls."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from advisor.wire import Advice, Reason
 from offline.driving import NO_ORDERS, Memory, Policies, State, Window, new_memory
-from offline.junctions import Crossing
+from offline.junctions import Crossing, Passage
 from offline.kernel import Records
-from offline.motion import LAYOVER_S, Band, Journey, time_at
+from offline.motion import LAYOVER_S, SETBACK_M, Band, Journey, reach_time, time_at
 from offline.railway import Call, Run
 
 STANDING_SPEED = 0.3
@@ -51,16 +52,18 @@ class Turn:
 
     train: "LiveTrain"
     junction: str
+    passage: Passage
     crossing: Crossing
     kind: int
     buffer: float
     frozen: bool = False
     follows: "LiveTrain | None" = None
-    """The train before it in the order, or the last one to have crossed."""
-    clears: float = math.inf
-    """Where the front of that train is as the signal can clear."""
-    opens: float = -math.inf
-    """When the signal is expected to clear."""
+    """The train before it on the shared track, if that runs the same way."""
+    waits_for: Ahead | None = None
+    room_at: float = -math.inf
+    """On single track: when there will be room for it at the other end."""
+    opens: float = math.inf
+    """When its signal is expected to clear; minus infinity if nothing keeps it at stop."""
     makes_way: bool = False
     """It must run into its loop, for a train behind it to pass."""
 
@@ -84,6 +87,10 @@ class LiveTrain:
     arrived_at: float | None = None
     """When it came to stand at that call."""
     turns: list[Turn] = field(default_factory=list)
+    passages: Sequence[Passage] = ()
+    awaits: Passage | None = None
+    """The first of them that it has not been given."""
+    hold: Target | None = None
     given: dict[float, Target] = field(default_factory=dict)
     """A dispatcher's windows, by position."""
     bands: dict[float, Band] = field(default_factory=dict)
@@ -105,6 +112,8 @@ class LiveTrain:
     pressed: dict["LiveTrain", list[Target]] = field(default_factory=dict)
     """The deadlines that the trains behind it have set."""
     presses: list["LiveTrain"] = field(default_factory=list)
+    slack: float = 0.0
+    """How much later still it could be, and make its last call on time."""
     advice: Advice | None = None
     warned: dict[str, float] = field(default_factory=dict)
     """The windows reported as out of reach, and by how much."""
@@ -189,6 +198,20 @@ class LiveTrain:
     def departure(self, call: Call) -> float:
         given = self.given.get(call.position)
         return max(self.start + call.depart, given.window.depart if given else -math.inf)
+
+    def first_undecided(self) -> Passage | None:
+        given = [turn.passage for turn in self.turns if turn.frozen]
+        ahead = (p for p in self.passages if self.position <= p.signal and p not in given)
+        return next(ahead, None)
+
+    def is_held_before(self, position: float) -> bool:
+        return self.hold is not None and self.hold.window.position <= position
+
+    def needs(self, signal: float) -> float:
+        """The earliest time at which it would have to find a signal clear."""
+        if self.soonest is None:
+            return math.inf
+        return reach_time(self.soonest, self.stages, signal - SETBACK_M) + self.held
 
     def passes(self, position: float, points: Records = None) -> float:
         """When its front is expected at a position, by its plan or by `points`; else infinite."""

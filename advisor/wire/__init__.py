@@ -2,6 +2,7 @@
 
 from advisor.wire.codec import MAX_BYTES, Codec, Encoding, Packet, Rejected
 from advisor.wire.commands import (
+    AddTrain,
     AnyCommand,
     CancelTrain,
     Command,
@@ -41,6 +42,7 @@ from advisor.wire.messages import (
 __all__ = [
     "MAX_BYTES",
     "Ack",
+    "AddTrain",
     "Advice",
     "Alert",
     "Alternative",

@@ -82,6 +82,14 @@ class ReleaseHold(Command):
     train: Id
 
 
+class AddTrain(Command):
+    kind: Literal["add_train"]
+    train: Id
+    service: Id | None = None
+    route: Id | None = None
+    stock: Id | None = None
+
+
 class CancelTrain(Command):
     kind: Literal["cancel_train"]
     train: Id
@@ -95,5 +103,6 @@ AnyCommand: TypeAlias = (
     | SetWindow
     | Restrict
     | LiftRestriction
+    | AddTrain
     | CancelTrain
 )

@@ -131,6 +131,7 @@ class Decision(Body):
     windows: dict[str, TimeWindow]
     frozen: bool
     frozen_trains: list[str]
+    fixed: bool = False
     reason: str
     alternatives: list[Alternative]
 
