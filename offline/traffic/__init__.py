@@ -2,7 +2,7 @@
 
 from offline.traffic.laying import Dispatch
 from offline.traffic.outcome import PUNCTUAL_S, Blocking, Outcome
-from offline.traffic.traffic import Sighting, Traffic
+from offline.traffic.traffic import Sighting, Trace, Traffic
 from offline.traffic.trips import (
     Connection,
     Constraints,
@@ -29,6 +29,7 @@ __all__ = [
     "Outcome",
     "Rule",
     "Sighting",
+    "Trace",
     "Traffic",
     "Trip",
     "changes_in_delay",

@@ -32,6 +32,9 @@ class Traffic:
             survey, self.trips, dispatch or Dispatch(), constraints or Constraints()
         )
         self._junctions = {j.merge.id: index for index, j in enumerate(survey.junctions)}
+        self._external = {
+            t.id: i for i, t in enumerate(self.trips) if t.driving is Driving.EXTERNAL
+        }
         self._orders: dict[str, Sequence[str]] = {}
         self._running: dict[str, int] = {}
 
@@ -84,17 +87,30 @@ class Traffic:
             return
         self._orders[junction], index = order, self._junctions[junction]
         ranks = {self._running[name]: i for i, name in enumerate(order) if name in self._running}
-        first, _, end = self.world.gates[index].item()
+        first, end = self.world.gates[["first", "end"]][index].item()
         turns = self.world.queue[first:end]
         runners = self.world.turns["runner"][turns].tolist()
         self.world.turns["rank"][turns] = [ranks.get(runner, -1) for runner in runners]
         recall(self.world, index)
 
-    def put(self, train: str, position: float, speed: float) -> None:
-        """Say where a train is that is not simulated."""
-        for index, trip in enumerate(self.trips):
-            if trip.id == train and trip.driving is Driving.EXTERNAL:
-                self.world.runners[["said_at", "speed"]][index] = position, speed
+    def put(
+        self,
+        train: str,
+        position: float | None,
+        track: str | None,
+        offset: float | None,
+        speed: float | None,
+    ) -> None:
+        """Say where a train is that is not simulated: along its route, or else on a track."""
+        if (index := self._external.get(train)) is not None:
+            if position is None:
+                position = self.trips[index].journey.route.position(track or "", offset or 0.0)
+            if position is not None:
+                self.world.runners[["said_at", "speed"]][index] = position, speed or 0.0
+
+    def restart_at(self, time: float) -> None:
+        """Set the clock, before any train has moved."""
+        self.world.tally[["now", "moved_at"]][0] = time, time
 
     def blockings(self, train: str | None = None) -> dict[str, list[Blocking]]:
         """Of all trains, or of one."""
@@ -103,3 +119,16 @@ class Traffic:
 
     def outcome(self) -> Outcome:
         return Outcome.of(self.world, self.trips, self.deadlocked)
+
+
+class Trace:
+    """Call it with a simulation as that runs. It keeps each train's times, positions and speeds."""
+
+    def __init__(self) -> None:
+        self.traffic: Traffic | None = None
+        self.samples: dict[str, list[tuple[float, float, float]]] = {}
+
+    def __call__(self, traffic: Traffic) -> None:
+        self.traffic = traffic
+        for trip, position, speed in traffic.sightings():
+            self.samples.setdefault(trip.id, []).append((traffic.now, position, speed))

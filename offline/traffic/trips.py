@@ -91,7 +91,13 @@ class Constraints:
 
 
 def draw_trips(
-    survey: Survey, start: float, end: float, seed: int, driving: Driving, ignoring: float = 0.0
+    survey: Survey,
+    start: float,
+    end: float,
+    seed: int,
+    driving: Driving,
+    ignoring: float = 0.0,
+    external: Sequence[str] = (),
 ) -> list[Trip]:
     """The runs that are planned to begin between two times.
 
@@ -102,7 +108,11 @@ def draw_trips(
         service = run.service
         name = zlib.crc32(f"{run.id} {service.key}".encode())
         random = np.random.default_rng([seed, name, int(run.start)])
-        if random.random() < service.share:
+        if run.id in external:
+            trips.append(
+                replace(Trip.of(run, survey.journeys[service], Driving.EXTERNAL), enters=start)
+            )
+        elif random.random() < service.share:
             delay = random.exponential(service.mean_entry_delay)
             ignores = random.random() < ignoring and driving is Driving.ADVISED
             trip = Trip.of(
