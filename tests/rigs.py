@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 from advisor.cli import main
 from advisor.engine import Engine
-from advisor.harness import Onboard
+from advisor.harness import Onboard, Reports
 from advisor.wire import Advice, Message, Position
 from offline.bundle import build, survey
 from offline.examples import EXAMPLES
@@ -115,8 +115,8 @@ class Desk:
 
     def drive(self, traffic, period=2, each=lambda: None):
         """Close the loop until the trains are gone. Returns each train's reports."""
-        onboard, reports = Onboard(traffic, period), {}
-        while not traffic.is_over:
+        onboard, reports = Onboard(traffic, Reports(period)), {}
+        while not onboard.is_over:
             for subject, report in onboard.step():
                 reports.setdefault(subject, []).append(report)
                 for answer in self.send(subject, report):

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from advisor import VERSION
-from advisor.cli import build, check, demo, importing, junction, run, serve
+from advisor.cli import build, check, demo, importing, junction, replay, run, serve, simulate
 from offline.errors import InputError
 
 app = typer.Typer(
@@ -14,7 +14,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, check.check, build.build, serve.serve, run.run, junction.junction):
+for command in (
+    demo.demo,
+    check.check,
+    build.build,
+    serve.serve,
+    run.run,
+    junction.junction,
+    simulate.simulate,
+    replay.replay,
+):
     app.command()(command)
 app.command("import")(importing.import_railway)
 

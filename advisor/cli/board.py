@@ -1,19 +1,17 @@
 """What the demo shows in the terminal: trains, advice and decisions, and a summary."""
 
-import logging
 import math
 import time
 from datetime import datetime
 from typing import Self
 
 import numpy as np
-import structlog
 from rich.console import Group
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from advisor.cli.terminal import err, out, table
+from advisor.cli.terminal import out, quiet_logging, table
 from advisor.harness import Session
 from advisor.service import Address
 from advisor.wire import Advice, Decision, Position
@@ -33,10 +31,7 @@ class Board:
         self._live = Live(console=out, auto_refresh=False, vertical_overflow="crop")
 
     def __enter__(self) -> Self:
-        structlog.configure(
-            wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR),
-            logger_factory=structlog.PrintLoggerFactory(err.file),  # type: ignore[arg-type]
-        )
+        quiet_logging()
         if out.is_terminal and not self._quiet:
             self._live.start()
         return self

@@ -40,3 +40,6 @@ Way: TypeAlias = Annotated[
 Stock: TypeAlias = Annotated[
     str | None, typer.Option(metavar="ID", help="A train of the train's file. [default: the first]")
 ]
+Broker: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="mqtt://HOST:PORT", help="Use the service on this broker.")
+]

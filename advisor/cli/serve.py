@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from advisor.cli.lifetime import run_until_stopped
-from advisor.cli.terminal import announce_compiling, notice, progress, start_logging
+from advisor.cli.terminal import announce_compiling, notice, progress, start_logging, writing
 
 
 def serve(
@@ -18,6 +18,10 @@ def serve(
         str | None,
         typer.Option(metavar="mqtt://HOST:PORT", help="[default: an embedded one, on loopback]"),
     ] = None,
+    port: Annotated[
+        int,
+        typer.Option(min=0, max=65535, help="Of the embedded broker; any other if it is taken."),
+    ] = 1883,
     area: Annotated[str, typer.Option(help="The topics are under rail/v1/AREA/.")] = "main",
     clock: Annotated[
         Literal["wall", "messages"], typer.Option(help="Where the time comes from.")
@@ -25,6 +29,7 @@ def serve(
     encoding: Annotated[
         Literal["msgpack", "json"], typer.Option(help="Of the output. Input may be either.")
     ] = "msgpack",
+    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Record, for replay.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Write the log as JSON lines.")] = False,
     state: Annotated[Path | None, typer.Option(hidden=True)] = None,
     console_port: Annotated[int | None, typer.Option(hidden=True)] = None,
@@ -49,8 +54,11 @@ def serve(
     gateway = service.Gateway(bundle, area, service.Clock(clock), Encoding(encoding))
 
     async def run() -> None:
-        embedded = service.embedded_broker(service.DEFAULT_PORT)
+        embedded = service.embedded_broker(port)
         async with contextlib.nullcontext(given) if given else embedded as address:
             await service.serve(gateway, address)
 
-    run_until_stopped(run())
+    with writing(record) if record else contextlib.nullcontext() as file:
+        if file:
+            gateway.record(file, source)
+        run_until_stopped(run())

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -80,6 +81,14 @@ def announce_compiling() -> None:
             pass
 
     event.register("numba:compile", Notice())
+
+
+def quiet_logging() -> None:
+    """For a service that runs inside another command: only its own faults are logged."""
+    import structlog
+
+    start_logging()
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
 
 
 def start_logging(as_json: bool = False) -> None:

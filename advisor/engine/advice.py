@@ -11,18 +11,21 @@ from advisor.engine.instructions import Instructor
 from advisor.engine.pressure import press, relent
 from advisor.engine.trains import REVIEW_S, SILENCE_S, LiveTrain, Target
 from advisor.wire import Advice, Alert, Next, Reason, Regime, TimeWindow
-from offline.driving import Driver, Guidance, Kind, Task, Window, guide, soonest
+from offline.driving import SPEED_STEP, Driver, Guidance, Kind, Task, Window, guide, soonest
 from offline.kernel import records
 from offline.motion import BRAKE, REGIMES, SETBACK_M, STANDING_REACH_M, STOP, ceiling, time_at
 
 _LATE_S = 5.0
 """A window that is missed by less counts as kept."""
+_DOUBT = 1.6
+"""A train that only detectors see is planned with its driver's tolerance times this."""
 _WARN_AGAIN_S = 60.0
 _LEAST_VALIDITY_S = 2.0
 
 
 class Adviser:
     def __init__(self, driver: Driver, blocks: Blocks, instructor: Instructor) -> None:
+        self._wary = driver._replace(tolerance=_DOUBT * driver.tolerance)
         self._driver, self._blocks, self._instructor = driver, blocks, instructor
 
     def foresee(self, train: LiveTrain, now: float) -> None:
@@ -57,7 +60,11 @@ class Adviser:
             relent(train)
             if any(target.ahead for target in found):
                 press(train, found, soonest(self._task(train, calls), state))
-        plan = guide(task, state, train.memory, train.orders, halt - train.accuracy)
+        if train.estimated:  # Its own plan can teach nothing about the train.
+            train.memory.notes["time"] = train.t
+        plan = guide(
+            task, state, train.memory, train.orders, halt - train.accuracy * (not train.estimated)
+        )
         train.points, train.orders = plan.points, plan.orders
         (regime, speed, _, _, _), then, brakes_at = plan.cue
         if len(plan.points) == 1:
@@ -66,6 +73,9 @@ class Adviser:
                 t=now, code="stall", text=text, train=train.id
             )
 
+        if train.estimated:  # It may be as far on as the fastest run would be.
+            highest = ceiling(task.stages, state.position + train.accuracy, halt)[1]
+            speed = speed if speed <= highest else highest // SPEED_STEP * SPEED_STEP
         preview = departs = None
         if then.regime >= 0:
             in_m, in_s = max(then.position - state.position, 0.0), max(then.time - now, 0.0)
@@ -112,7 +122,13 @@ class Adviser:
         found.sort(key=itemgetter(0))
         windows = records(Window, (target.window for target in found))
         stages = self._instructor.course(train)
-        return Task(train.journey.train, stages, train.policies, windows, self._driver)
+        return Task(
+            train.journey.train,
+            stages,
+            train.policies,
+            windows,
+            self._wary if train.estimated else self._driver,
+        )
 
 
 def _slack(train: LiveTrain, beyond: float) -> float:

@@ -92,7 +92,9 @@ class Blocks:
     def place(self, train: LiveTrain) -> None:
         route = train.journey.route
         front = route.block_at(train.position)
-        tail = route.block_at(min(train.tail - train.accuracy + 1e-6, train.position))
+        tail = route.block_at(
+            min(train.tail - train.accuracy * (not train.estimated) + 1e-6, train.position)
+        )
         self._span(
             train,
             range(tail, front + 1),

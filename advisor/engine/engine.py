@@ -8,37 +8,32 @@ from advisor.engine.advice import Adviser
 from advisor.engine.alerts import Alerts
 from advisor.engine.blocks import Blocks
 from advisor.engine.clock import Clock
+from advisor.engine.commands import Desk
 from advisor.engine.dispatch import Dispatcher
 from advisor.engine.fleet import Fleet
 from advisor.engine.instructions import Instructor, RefusedError
+from advisor.engine.jobs import Job
 from advisor.engine.junctions import Junctions
+from advisor.engine.reckoning import Reckoning
 from advisor.engine.tracks import TrackSpeeds
 from advisor.engine.trains import SILENCE_S, LiveTrain
 from advisor.wire import (
     Ack,
-    AddTrain,
     Advice,
     Alert,
     CancelTrain,
     Command,
     Detection,
-    FixedOrder,
-    FixOrder,
-    Hold,
-    LiftRestriction,
     Message,
     Position,
     Reason,
     Rejected,
-    ReleaseHold,
-    ReleaseOrder,
-    Restrict,
-    SetWindow,
     SignalAspect,
     Status,
 )
 from offline.bundle import Bundle
 from offline.driving import Driver
+from offline.railway import Block
 
 TAKES = (Position, Detection, SignalAspect, Command)
 _COMMAND_LIFE_S = 60.0
@@ -57,9 +52,20 @@ class Engine:
         self._tracks, self._junctions = TrackSpeeds(bundle.survey), Junctions(bundle, self._blocks)
         self._instructor = Instructor(railway, self._fleet)
         self._adviser = Adviser(Driver.of(railway.spec.driving), self._blocks, self._instructor)
+        self._desk = Desk(self._fleet, self._instructor, self._junctions)
+        self._reckoning, self._jobs = Reckoning(), list[Job]()
         self._acks: dict[tuple[str, str], Ack] = {}
         self._counted = 0
         self._ticked = -math.inf
+
+    @property
+    def now(self) -> float:
+        return self._clock.now
+
+    def take_jobs(self) -> list[Job]:
+        """Those that have come up since the last call. Their messages are to be published too."""
+        jobs, self._jobs = self._jobs, []
+        return jobs
 
     def handle(self, message: Message, wall: float | None = None) -> list[Message]:
         """Without `wall`, time is that of the messages, and ticks follow from it."""
@@ -91,6 +97,8 @@ class Engine:
     def _tick(self, now: float) -> list[Message]:
         self._clock.now = self._ticked = now
         out: list[Message] = []
+        for train, report in self._reckoning.reckoned(now):
+            out += self._estimated(train, report, now)
         for train in self._fleet.fallen_silent(now):
             if train.is_ending:
                 out += self._remove(train, "finished", now)
@@ -123,7 +131,8 @@ class Engine:
         out: list[Message] = []
         if (earlier := self._fleet.trains.get(name, train)) is not train:
             out += self._remove(earlier, "finished", self._clock.now)
-        train.accuracy = report.accuracy_m or 0.0
+        self._reckoning.forget(train)
+        train.accuracy, train.estimated = report.accuracy_m or 0.0, False
         train.move(report.t, position, report.speed_mps)
         gone = train.tail >= train.journey.route.length or self._fleet.has_just_left(train)
         if not gone:
@@ -135,13 +144,34 @@ class Engine:
         self._blocks.place(train)
         return out + self._settle([train], self._junctions.update(train), now, train)
 
+    def _estimated(self, train: LiveTrain, report: Position, now: float) -> list[Message]:
+        assert report.position_m is not None
+        train.accuracy, train.estimated = report.accuracy_m or 0.0, True
+        train.move(report.t, report.position_m, report.speed_mps)
+        if train.tail >= train.journey.end - 1e-3:
+            return self._remove(train, "finished", now)
+        self._fleet.heard(train)
+        self._blocks.place(train)
+        return self._settle([train], self._junctions.update(train), now, train)
+
+    def _detected(self, block: Block, body: Detection, now: float) -> list[Message]:
+        """A detection that names a train stands in for its reports, if it sends none."""
+        train = self._fleet.named_by(body, block)
+        if train is None or not (train.estimated or train.silent or train.t == -math.inf):
+            return []
+        report = self._reckoning.detected(train, block, body.occupied, body.t)
+        return self._estimated(train, report, now) if report else []
+
     def _feed(self, name: str, body: Detection | SignalAspect, wall: float | None) -> list[Message]:
         block = self._blocks.check(name, body)
         if wall is not None and body.t > wall:  # An old one may be a state that still holds.
             self._clock.check(name, body.t, wall, -math.inf)
-        out = self._advance(body.topic, body.t, wall)
+        out = self._advance(f"{body.topic}/{name}", body.t, wall)
         now = self._clock.now
-        for train in self._blocks.feed(block, body):
+        gone = self._blocks.feed(block, body)
+        if isinstance(body, Detection):
+            out += self._detected(block.block, body, max(now, body.t))
+        for train in (train for train in gone if train.silent):
             out += self._remove(train, "silent", now)
         junctions = [
             self._junctions.dispatchers[t.junction] for h in block.heading for t in h.turns
@@ -152,48 +182,26 @@ class Engine:
         if known := self._acks.get((sender, command.id)):
             return [Message(sender, known)]
         now = (self._clock.now or command.t) if wall is None else wall
+        expires = (
+            command.t + _COMMAND_LIFE_S if command.valid_until is None else command.valid_until
+        )
         try:
-            out = self._carry_out(sender, command, now)
+            if expires < now:
+                raise RefusedError(f"the command expired {now - expires:.0f} s ago")
+            if command.what_if:
+                self._jobs.append(self._desk.try_out(sender, command, now))
+                return []
+            if isinstance(command, CancelTrain):
+                out = self._remove(self._instructor.train(command.train), "cancelled", now)
+            else:
+                effect = self._desk.carry_out(sender, command, now)
+                out = [self._instructions(now), *self._settle(*effect, now)]
         except (RefusedError, Rejected) as error:
             return [Message(sender, Ack(id=command.id, accepted=False, reason=str(error)))]
         ack = self._acks[sender, command.id] = Ack(id=command.id, accepted=True)
         if len(self._acks) > _ACKS_KEPT:
             del self._acks[next(iter(self._acks))]
         return [*out, Message(sender, ack)]
-
-    def _carry_out(self, sender: str, command: Command, now: float) -> list[Message]:
-        expires = (
-            command.t + _COMMAND_LIFE_S if command.valid_until is None else command.valid_until
-        )
-        if expires < now:
-            raise RefusedError(f"the command expired {now - expires:.0f} s ago")
-        if command.what_if:
-            raise RefusedError("what_if is not supported")
-        instructor, trains, junctions = self._instructor, list[LiveTrain](), list[Dispatcher]()
-        match command:
-            case SetWindow():
-                return self._settle(instructor.set_window(command), [], now)
-            case AddTrain():
-                self._fleet.add(command)
-                return []
-            case CancelTrain():
-                return self._remove(instructor.train(command.train), "cancelled", now)
-            case FixOrder():
-                order = FixedOrder(junction=command.junction, sender=sender, order=command.order)
-                junctions = self._junctions.fix(order, [*map(instructor.train, command.order)])
-            case ReleaseOrder():
-                junctions = self._junctions.release(command.junction)
-            case Hold():
-                trains = instructor.hold(sender, command, now)
-            case ReleaseHold():
-                trains = instructor.release(instructor.train(command.train))
-            case Restrict():
-                trains = instructor.restrict(sender, command, now)
-            case LiftRestriction():
-                trains = instructor.lift(command)
-            case _:
-                raise RefusedError(f"commands of kind {command.kind[:50]!r} are not supported")
-        return [self._instructions(now), *self._settle(trains, junctions, now)]
 
     def _instructions(self, now: float) -> Message:
         return self._instructor.state(now, self._junctions.fixed)
@@ -209,6 +217,7 @@ class Engine:
         self, train: LiveTrain, reason: Reason, now: float, answer: bool = False
     ) -> list[Message]:
         self._fleet.remove(train)
+        self._reckoning.forget(train)
         self._blocks.remove(train)
         out = self._tracks.remove(train, now) + self._settle([], self._junctions.remove(train), now)
         advice = self._adviser.withdraw(train, reason, now)

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from functools import cache
 
 from advisor.engine.trains import SILENCE_S, LiveTrain
-from advisor.wire import AddTrain, Position, Rejected
+from advisor.wire import AddTrain, Detection, Position, Rejected
 from offline.bundle import Bundle
 from offline.driving import NO_POLICIES
 from offline.motion import Journey, UnrunnableError
-from offline.railway import Route, Run
+from offline.railway import Block, Route, Run
 
 _REMEMBERED_S = 300.0
 """For so long after a train has left, late reports from it do not bring it back."""
@@ -54,6 +54,18 @@ class Fleet:
             raise Rejected("off_route", text, name)
         return train, position
 
+    def named_by(self, detection: Detection, block: Block) -> LiveTrain | None:
+        """The train that a detection names, if it is known, or enters and is in the timetable."""
+        name = detection.train or ""
+        if name in self.trains or not (name and detection.occupied):
+            return self.trains.get(name)
+        try:
+            return self._identify(
+                name, Position(t=detection.t, track=block.track, offset_m=block.start)
+            )
+        except Rejected:
+            return None
+
     def add(self, command: AddTrain) -> None:
         """Remember what a train is, so that its reports need not say. Raises Rejected."""
         what = command.model_dump(include={"t", "service", "route", "stock"})
@@ -68,7 +80,8 @@ class Fleet:
     def is_alone(self, name: str) -> bool:
         """Whether a train is the only one that is expected to report again."""
         others = (train for train in self.trains.values() if train.id != name)
-        return name in self.trains and all(train.silent or train.is_ending for train in others)
+        quiet = (train.silent or train.estimated or train.is_ending for train in others)
+        return (name in self.trains or name.startswith("detection/")) and all(quiet)
 
     def heard(self, train: LiveTrain) -> None:
         self.trains[train.id] = train

@@ -126,7 +126,15 @@ class Instructor:
         train.hold, train.orders = None, NO_ORDERS
         return [train]
 
+    @property
+    def restrictions(self) -> list[Restriction]:
+        return list(self._restrictions.values())
+
     def restrict(self, sender: str, command: Restrict, now: float) -> list[LiveTrain]:
+        self._restrictions[command.id] = self.restriction(sender, command, now)
+        return self._lay_again(command.track)
+
+    def restriction(self, sender: str, command: Restrict, now: float) -> Restriction:
         if (track := self._tracks.get(command.track)) is None:
             raise RefusedError(f"no track {command.track!r}")
         end = track.length_m if command.to_m is None else command.to_m
@@ -138,7 +146,7 @@ class Instructor:
             raise RefusedError("`until` has passed")
         if command.id in self._restrictions:
             raise RefusedError(f"a restriction {command.id!r} is in force; use another id")
-        self._restrictions[command.id] = Restriction(
+        return Restriction(
             id=command.id,
             sender=sender,
             track=command.track,
@@ -147,7 +155,6 @@ class Instructor:
             speed_mps=command.speed_mps,
             until=command.until,
         )
-        return self._lay_again(command.track)
 
     def lift(self, command: LiftRestriction) -> list[LiveTrain]:
         if command.restriction not in self._restrictions:

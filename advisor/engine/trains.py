@@ -80,6 +80,8 @@ class LiveTrain:
     speed: float = 0.0
     knows_speed: bool = False
     accuracy: float = 0.0
+    estimated: bool = False
+    """Its place is reckoned from detections."""
     silent: bool = False
     finished: bool = False
     call: int = 0

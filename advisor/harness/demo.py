@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 from collections.abc import Callable
 
-from advisor.harness.onboard import Onboard, morning
+from advisor.harness.onboard import Onboard, on_the_day
 from advisor.harness.session import Session
 from advisor.service import Address, Clock, Gateway, embedded_broker, serving
 from offline.bundle import Bundle
@@ -12,12 +12,10 @@ from offline.errors import InputError
 from offline.traffic import Driving, Traffic, draw_trips
 from offline.units import DAY
 
-_LONGEST_LULL_S = 5.0
-
 
 class Demo:
     def __init__(self, bundle: Bundle, seed: int) -> None:
-        start = morning(bundle.survey.railway.timetable)
+        start = on_the_day(bundle.survey.railway.timetable)
         trips = draw_trips(bundle.survey, start, start + DAY, seed, Driving.ADVISED)
         if not trips:
             name = bundle.survey.railway.document.name
@@ -36,12 +34,7 @@ class Demo:
             broker = await stack.enter_async_context(embedded_broker())
             await stack.enter_async_context(serving(self._gateway, broker))
             opening = Session.open(Onboard(self.traffic), broker)
-            self.session = await stack.enter_async_context(opening)
-            due, end, lull = loop.time(), loop.time() + duration, 0.0
-            while loop.time() < end and not self.traffic.is_over:
-                await self.session.step()
-                show(self.session, broker)
-                lull = 0.0 if self.traffic.sightings() else lull + 1
-                if lull < _LONGEST_LULL_S:  # An empty railway is not worth watching.
-                    due = max(due + 1 / speed, loop.time() - 1)
-                await asyncio.sleep(min(due, end) - loop.time())
+            session = self.session = await stack.enter_async_context(opening)
+            await session.run(
+                speed, True, loop.time() + duration, lambda: show(session, broker), True
+            )

@@ -1,24 +1,68 @@
-"""Simulated trains on a broker, in lock-step with the service there."""
+"""Simulated trains on a broker, with the service there."""
 
 import asyncio
 import contextlib
+import secrets
 import time
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from typing import Self
 
 from advisor.harness.onboard import Onboard
-from advisor.service import Address, Link, LinkError, connect
-from advisor.wire import Advice, Alert, Codec, Decision, Message, Packet, Position
+from advisor.service import Address, Link, LinkError, Recorder, connect
+from advisor.wire import (
+    Ack,
+    Advice,
+    Alert,
+    BlockState,
+    Codec,
+    Command,
+    Decision,
+    Detection,
+    Instructions,
+    Message,
+    Packet,
+    Position,
+    Rejected,
+    Status,
+    TrackSpeed,
+)
 
-_ANSWER_S = 10.0
+ANSWER_S = 10.0
+_STATUS_S = 3.0
+_LONGEST_LULL = 5
+"""Periods with no train, after which the simulation skips ahead."""
+
+
+def fence(area: str) -> tuple[Packet, str]:
+    """A command that changes nothing, and the topic of its refusal.
+
+    The service takes messages in order, so that comes after its answers to all earlier ones.
+    """
+    sender, codec = f"fence-{secrets.token_hex(4)}", Codec(area, ())
+    packet = codec.encode(Message(sender, Command(id="0", t=0.0, kind="fence")))
+    return packet, f"{codec.prefix}ack/{sender}"
+
+
+async def is_served(broker: Address, area: str) -> bool:
+    codec = Codec(area, [Status])
+    async with connect(broker, codec.subscriptions) as link:
+        with contextlib.suppress(TimeoutError, Rejected):
+            async with asyncio.timeout(_STATUS_S):
+                async for packet in link:
+                    if isinstance(status := codec.decode(packet).body, Status) and status.online:
+                        return True
+    return False
 
 
 class Session:
     """It also keeps what it has seen on the broker."""
 
-    def __init__(self, onboard: Onboard, link: Link, codec: Codec) -> None:
-        self.onboard, self._link, self._codec = onboard, link, codec
+    def __init__(
+        self, onboard: Onboard, link: Link, area: str, codec: Codec, recorder: Recorder | None
+    ) -> None:
+        self._recorder = recorder
+        self.onboard, self._link, self._codec, self._fence = onboard, link, codec, fence(area)
         self.seen = Counter[type]()
         self.latencies: list[float] = []
         """Seconds from sending a position until its advice had come."""
@@ -29,30 +73,81 @@ class Session:
     @classmethod
     @contextlib.asynccontextmanager
     async def open(
-        cls, onboard: Onboard, broker: Address, area: str = "main"
+        cls, onboard: Onboard, broker: Address, area: str = "main", recorder: Recorder | None = None
     ) -> AsyncIterator[Self]:
-        codec = Codec(area, (Position, Advice, Decision, Alert))
+        everything = (
+            (Detection, Command, BlockState, TrackSpeed, Instructions, Status) if recorder else ()
+        )
+        codec = Codec(area, (Position, Advice, Decision, Alert, Ack, *everything))
         async with connect(broker, codec.subscriptions) as link:
-            yield cls(onboard, link, codec)
+            session = cls(onboard, link, area, codec, recorder)
+            if recorder:
+                recorder.event(0.0, "connect")
+            await session.catch_up()
+            yield session
+            await session.catch_up()
 
-    async def step(self) -> None:
-        """Each position waits for its advice."""
-        for report in self.onboard.step():
+    async def run(
+        self,
+        speed: float,
+        lock_step: bool,
+        end: float = float("inf"),
+        each: Callable[[], object] = lambda: None,
+        skips_lulls: bool = False,
+    ) -> None:
+        """Until the trains are gone, or the loop's time is `end`. `speed` may be infinite."""
+        loop = asyncio.get_running_loop()
+        due, lull = loop.time(), 0
+        while loop.time() < end and not self.onboard.is_over:
+            await self.step(lock_step)
+            each()
+            lull = 0 if self.onboard.traffic.sightings() or not skips_lulls else lull + 1
+            if lull < _LONGEST_LULL:
+                due += self.onboard.reports.period / speed
+                due = max(due, loop.time() - 1) if lock_step else due
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout_at(min(due, end)):
+                    async for packet in self._link:
+                        self._hear(packet)
+
+    async def step(self, lock_step: bool = True) -> None:
+        """In lock-step each position waits for its advice, and all else for a fence."""
+        messages = self.onboard.step()
+        for subject, body in messages:
             sent = time.perf_counter()
-            await self._link.publish([self._codec.encode(report)])
-            try:
-                async with asyncio.timeout(_ANSWER_S):
-                    while not _answers(self._hear(await anext(self._link)), report):
-                        pass
-            except TimeoutError:
-                said = f": {self.alerts[-1].text}" if self.alerts else ""
-                raise LinkError(
-                    f"no advice for {report.subject} in {_ANSWER_S:g} s{said}"
-                ) from None
-            self.latencies.append(time.perf_counter() - sent)
+            await self._link.publish([self._codec.encode(Message(subject, body))])
+            if lock_step and isinstance(body, Position):
+                await self._until(f"advice for {subject}", _answering(subject, body.t))
+                self.latencies.append(time.perf_counter() - sent)
+        if lock_step and not all(isinstance(body, Position) for _, body in messages):
+            await self.catch_up()
 
-    def _hear(self, packet: Packet) -> Message:
-        subject, body = message = self._codec.decode(packet)
+    async def catch_up(self) -> None:
+        await self._link.publish([self._fence[0]])
+        await self._until("answer", lambda heard: self._fence[1].endswith(f"/{heard.subject}"))
+
+    async def _until(self, what: str, has_come: Callable[[Message], bool]) -> None:
+        try:
+            async with asyncio.timeout(ANSWER_S):
+                async for packet in self._link:
+                    if (message := self._hear(packet)) and has_come(message):
+                        return
+        except TimeoutError:
+            said = f"; its last alert: {self.alerts[-1].text}" if self.alerts else ""
+            raise LinkError(f"no {what} from the service in {ANSWER_S:g} s{said}") from None
+
+    def _hear(self, packet: Packet) -> Message | None:
+        if self._recorder:
+            way = (
+                "in"
+                if packet.topic.split("/")[3] in ("position", "detection", "command")
+                else "out"
+            )
+            self._recorder.packet(self.onboard.traffic.now, way, packet)
+        try:
+            subject, body = message = self._codec.decode(packet)
+        except Rejected:  # Others use the broker too, and the service reports what they get wrong.
+            return None
         self.onboard.hear(message)
         if isinstance(body, Decision):
             self.decisions[subject] = body
@@ -64,7 +159,7 @@ class Session:
         return message
 
 
-def _answers(heard: Message, report: Message) -> bool:
-    assert isinstance(report.body, Position)
-    body = heard.body
-    return heard.subject == report.subject and isinstance(body, Advice) and body.t == report.body.t
+def _answering(train: str, t: float) -> Callable[[Message], bool]:
+    return lambda heard: (
+        heard.subject == train and isinstance(heard.body, Advice) and heard.body.t == t
+    )

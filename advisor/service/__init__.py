@@ -2,19 +2,24 @@
 
 from advisor.service.broker import embedded_broker, free_port
 from advisor.service.gateway import Clock, Gateway
-from advisor.service.mqtt import DEFAULT_PORT, Address, Link, LinkError, connect
+from advisor.service.mqtt import Address, Link, LinkError, connect
+from advisor.service.recording import Header, Recorder, Recording, header_of, read_recording
 from advisor.service.serve import serve, serving
 
 __all__ = [
-    "DEFAULT_PORT",
     "Address",
     "Clock",
     "Gateway",
+    "Header",
     "Link",
     "LinkError",
+    "Recorder",
+    "Recording",
     "connect",
     "embedded_broker",
     "free_port",
+    "header_of",
+    "read_recording",
     "serve",
     "serving",
 ]

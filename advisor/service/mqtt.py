@@ -15,7 +15,7 @@ import aiomqtt
 from advisor.wire import Packet
 from offline.errors import InputError
 
-DEFAULT_PORT = 1883
+_DEFAULT_PORT = 1883
 _TIMEOUT_S = 5.0
 _KEEPALIVE_S = 10
 _SILENT = logging.Logger("aiomqtt", logging.CRITICAL)
@@ -38,7 +38,7 @@ class Address(NamedTuple):
             raise InputError("the broker's address must not hold a user name or a password")
         if parts.scheme != "mqtt" or not host or port == 0 or parts.path.strip("/"):
             raise InputError(f"{url!r} is not a broker's address; write mqtt://HOST:PORT")
-        return cls(host, port or DEFAULT_PORT)
+        return cls(host, port or _DEFAULT_PORT)
 
     def __str__(self) -> str:
         return f"mqtt://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"

@@ -7,8 +7,11 @@ from collections.abc import AsyncIterator
 
 import structlog
 
+from advisor.engine import Job
 from advisor.service.gateway import Gateway
 from advisor.service.mqtt import Address, Link, LinkError, connect, first_cause
+from advisor.service.workers import Workers
+from advisor.wire import Packet
 
 log = structlog.get_logger()
 _TICK_S = 1.0
@@ -18,6 +21,13 @@ _FAREWELL_S = 1.0
 
 async def serve(gateway: Gateway, broker: Address, online: asyncio.Event | None = None) -> None:
     """Runs until it is cancelled. `online` is set once the first connection stands."""
+    with contextlib.closing(Workers(gateway.bundle.survey.railway.document.text)) as workers:
+        await _stay_connected(gateway, workers, broker, online)
+
+
+async def _stay_connected(
+    gateway: Gateway, workers: Workers, broker: Address, online: asyncio.Event | None
+) -> None:
     pause, complaint = _FIRST_PAUSE_S, ""
     while True:
         try:
@@ -29,7 +39,7 @@ async def serve(gateway: Gateway, broker: Address, online: asyncio.Event | None 
                     log.info("online", broker=str(broker))
                     if online:
                         online.set()
-                    await _run(gateway, link)
+                    await _run(gateway, workers, link)
                 except asyncio.CancelledError:
                     await _take_leave(gateway, link)
                     raise
@@ -42,16 +52,24 @@ async def serve(gateway: Gateway, broker: Address, online: asyncio.Event | None 
         pause = min(2 * pause, _LONGEST_PAUSE_S)
 
 
-async def _run(gateway: Gateway, link: Link) -> None:
+async def _run(gateway: Gateway, workers: Workers, link: Link) -> None:
+    async def send(packets: list[Packet]) -> None:
+        for job in gateway.jobs():
+            tasks.create_task(work(job), name="job")
+        await link.publish(packets)
+
+    async def work(job: Job) -> None:
+        await link.publish(gateway.result(await workers.run(job)))
+
     async def tick() -> None:
         while True:
             await asyncio.sleep(_TICK_S)
-            await link.publish(gateway.tick())
+            await send(gateway.tick())
 
     async with asyncio.TaskGroup() as tasks:
         tasks.create_task(tick(), name="tick")
         async for packet in link:
-            await link.publish(gateway.receive(packet))
+            await send(gateway.receive(packet))
 
 
 async def _take_leave(gateway: Gateway, link: Link) -> None:

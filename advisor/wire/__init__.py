@@ -1,6 +1,6 @@
 """What travels over MQTT: the messages, their topics, and their encoding."""
 
-from advisor.wire.codec import MAX_BYTES, Codec, Encoding, Packet, Rejected
+from advisor.wire.codec import MAX_BYTES, Codec, Encoding, Packet, Rejected, fields_of
 from advisor.wire.commands import (
     AddTrain,
     AnyCommand,
@@ -78,4 +78,5 @@ __all__ = [
     "Status",
     "TimeWindow",
     "TrackSpeed",
+    "fields_of",
 ]

@@ -13,7 +13,7 @@ import msgpack
 from pydantic import ValidationError
 
 from advisor.wire.commands import AnyCommand, Command
-from advisor.wire.messages import Ack, Alert, Body, Instructions, Message, Status
+from advisor.wire.messages import Ack, Alert, Body, Decision, Instructions, Message, Status
 
 MAX_BYTES = 16_384
 """The most that a message to the service may have. A position has about a hundred."""
@@ -94,10 +94,10 @@ class Codec:
         ):
             cause = f"the topic must end in one id of at most {_MAX_SUBJECT} characters"
             raise Rejected("malformed", f"{where}: {cause}, with / written as %2F")
-        if len(packet.payload) > MAX_BYTES:
+        if len(packet.payload) > MAX_BYTES and kind not in (Decision, Instructions, Ack):
             cause = f"{len(packet.payload):,} bytes, and {MAX_BYTES:,} is the most"
             raise Rejected("oversized", f"{where}: {cause}", train)
-        fields = _fields(packet.payload)
+        fields = fields_of(packet.payload)
         if fields is None:
             raise Rejected("malformed", f"{where}: not a msgpack map or a JSON object", train)
         try:
@@ -118,7 +118,7 @@ class Codec:
         raise Rejected("malformed", f"{where}: {cause}", train, reply)
 
 
-def _fields(payload: bytes) -> dict[str, object] | None:
+def fields_of(payload: bytes) -> dict[str, object] | None:
     text = payload.removeprefix(codecs.BOM_UTF8).lstrip()
     try:
         fields = json.loads(text) if text.startswith(b"{") else msgpack.unpackb(payload)

@@ -6,7 +6,7 @@ import time
 import msgpack
 import pytest
 
-from advisor.harness import Onboard, Session
+from advisor.harness import Onboard, Reports, Session
 from advisor.service import Clock, Gateway, connect, embedded_broker, serving
 from advisor.wire import Packet
 from offline.traffic import Driving, Traffic, Trip
@@ -26,7 +26,7 @@ async def run_conflict(merge, driving):
     async with (
         embedded_broker() as broker,
         serving(Gateway(merge, clock=Clock.MESSAGES), broker),
-        Session.open(Onboard(traffic, 2), broker) as session,
+        Session.open(Onboard(traffic, Reports(2)), broker) as session,
     ):
         while not traffic.is_over:
             await session.step()

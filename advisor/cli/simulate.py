@@ -1,0 +1,117 @@
+"""advisor simulate"""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from advisor.cli.options import Broker, Json, Plot, RailwayName, Seed, not_negative, positive
+from advisor.cli.terminal import announce_compiling, print_json, progress, quiet_logging
+from offline.errors import InputError
+
+
+def _share(value: float) -> float:
+    if not 0 <= value <= 1:
+        raise typer.BadParameter("must be a share from 0 to 1")
+    return value
+
+
+def simulate(
+    railway: RailwayName,
+    dispatch: Annotated[
+        str,
+        typer.Option(
+            metavar="RULE",
+            help="advisor, smd, fcfs, follow, tad, least-delayed, most-delayed, "
+            "or priority:STOCK,STOCK",
+        ),
+    ] = "advisor",
+    driving: Annotated[Literal["advised", "fastest", "timetable"], typer.Option()] = "advised",
+    compare: Annotated[bool, typer.Option("--compare", help="Run every rule beside it.")] = False,
+    runs: Annotated[int, typer.Option(min=1, help="Each with draws of its own.")] = 1,
+    start: Annotated[str, typer.Option(metavar="HH:MM|now", help="Of the first train.")] = "07:45",
+    hours: Annotated[float, typer.Option(callback=positive, max=720, help="Of departures.")] = 2,
+    ignoring: Annotated[
+        float,
+        typer.Option(callback=_share, metavar="SHARE", help="Of drivers, who take no advice."),
+    ] = 0,
+    order: Annotated[
+        list[str] | None, typer.Option(metavar="JUNCTION,TRAIN,TRAIN...", help="Fix an order.")
+    ] = None,
+    connection: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FEEDER,TRAIN,STOP,S", help="TRAIN waits S seconds for passengers."),
+    ] = None,
+    reports: Annotated[
+        Literal["gnss", "detectors"], typer.Option(help="What the service hears.")
+    ] = "gnss",
+    period_s: Annotated[int, typer.Option(min=1, max=25, help="Between two reports.")] = 3,
+    noise_m: Annotated[
+        float, typer.Option(callback=not_negative, max=100, help="Of a position.")
+    ] = 0,
+    latency_s: Annotated[
+        float, typer.Option(callback=not_negative, max=120, help="Of a report.")
+    ] = 0,
+    loss: Annotated[
+        float, typer.Option(callback=_share, metavar="SHARE", help="Of positions.")
+    ] = 0,
+    record: Annotated[Path | None, typer.Option(metavar="FILE", help="The first run.")] = None,
+    broker: Broker = None,
+    area: Annotated[str, typer.Option(help="Of the service on the broker.")] = "main",
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            callback=positive, metavar="X", help="On a broker; 1 is real time. [default: lock-step]"
+        ),
+    ] = None,
+    external: Annotated[
+        list[str] | None, typer.Option(metavar="TRAIN", help="Leave it to a device on the broker.")
+    ] = None,
+    seed: Seed = 0,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Run disturbed traffic under signals, with a dispatch rule and a kind of driving."""
+    from advisor.cli import simulate_report as report
+    from advisor.harness import Policy, Reports, Summary, campaign, lay_scenario, run_on_broker
+    from advisor.service import Address
+    from offline.bundle import open_source
+    from offline.traffic import Driving, Trace
+
+    address = None if broker is None else Address.parse(broker)
+    if address and (compare or runs > 1):
+        raise InputError("--broker makes one run, since a service keeps its trains and its clock")
+    if not address and (speed or external):
+        raise InputError("--speed and --external need --broker")
+    announce_compiling()
+    quiet_logging()
+    hearing = Reports(period_s, noise_m, latency_s, loss, reports == "detectors")
+    scenario = lay_scenario(
+        open_source(railway),
+        start,
+        hours,
+        hearing,
+        ignoring,
+        order or [],
+        connection or [],
+        external or [],
+    )
+    policy, trace = Policy(dispatch, Driving[driving.upper()]), Trace() if plot else None
+    scenario.dispatch(dispatch)
+    with report.recording(record, railway) as file:
+        if address:
+            traffic = run_on_broker(scenario, policy, seed, address, area, speed, trace, file)
+            results = {policy: Summary([traffic.outcome()])}
+        else:
+            with progress("Simulating") as bar:
+                results = campaign(
+                    scenario, policy, compare, range(seed, seed + runs), trace, file, bar
+                )
+    if plot and trace:
+        from offline.plots.traffic import plot_traffic
+
+        plot_traffic(plot, scenario.bundle.survey.railway, trace)
+    if as_json:
+        print_json(report.figures(results, policy))
+    else:
+        report.print_table(scenario, results)

@@ -1,0 +1,59 @@
+"""What `advisor simulate` prints and saves."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TextIO
+
+from advisor.cli.terminal import finite, out, table, writing
+from advisor.harness import BASELINE, Policy, Scenario, Summary
+
+
+@contextlib.contextmanager
+def recording(path: Path | None, source: str) -> Iterator[tuple[TextIO, str] | None]:
+    with writing(path) if path else contextlib.nullcontext() as file:
+        yield (file, source) if file else None
+
+
+def figures(results: Mapping[Policy, Summary], chosen: Policy) -> dict[str, object]:
+    def of(policy: Policy) -> dict[str, object]:
+        summary, means = results[policy], results[policy].means()
+        changes = summary.against(results[BASELINE]) if len(results) > 1 else {}
+        return {
+            "dispatch": policy.dispatch,
+            "driving": policy.driving.name.lower(),
+            "runs": len(summary.outcomes),
+            "trains": summary.trains,
+            **{key: finite(mean.value) for key, mean in means.items()},
+            "block_violations": sum(outcome.block_violations for outcome in summary.outcomes),
+            "deadlocks": sum(outcome.deadlocked for outcome in summary.outcomes),
+            "intervals": {key: finite(mean.error) for key, mean in means.items()},
+        } | (
+            {"against_tad": {key: [*map(finite, c)] for key, c in changes.items()}}
+            if changes
+            else {}
+        )
+
+    return of(chosen) | ({"compared": [*map(of, results)]} if len(results) > 1 else {})
+
+
+def print_table(scenario: Scenario, results: Mapping[Policy, Summary]) -> None:
+    rows, first = [], next(iter(results.values()))
+    for policy, summary in results.items():
+        delay, punctual, energy, stops = summary.means().values()
+        row = [policy.dispatch, policy.driving.name.lower(), delay.text(0), punctual.text(0, 100)]
+        row += [energy.text(0), stops.text(3)]
+        if len(results) > 1:
+            change = summary.against(results[BASELINE])["mean_delay_s"]
+            row.append(change.text(0, 100) if finite(change.value) and policy != BASELINE else "")
+        rows.append(row)
+    runs = len(first.outcomes)
+    title = f"{scenario.bundle.survey.railway.spec.name}: means of {first.trains:,} trains"
+    title += f" in {runs} runs, with 95% intervals" * (runs > 1)
+    columns = ["Dispatch", "Driving", ">Delay s", ">Punctual %", ">kWh", ">Stops"]
+    out.print(table(title, columns + [">Delay to TAD %"] * (len(results) > 1), rows))
+    outcomes = [outcome for summary in results.values() for outcome in summary.outcomes]
+    violations, deadlocks = (
+        sum(n) for n in zip(*((o.block_violations, o.deadlocked) for o in outcomes), strict=True)
+    )
+    out.print(f"Block violations: {violations}. Deadlocks: {deadlocks}.")

@@ -1,0 +1,156 @@
+"""From a user's request to many runs: in this process and its workers, or on a broker."""
+
+import asyncio
+import contextlib
+import math
+import multiprocessing
+import os
+import re
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import TextIO
+
+from advisor.harness.onboard import Reports, on_the_day
+from advisor.harness.session import Session, is_served
+from advisor.harness.trial import Policy, Scenario, Summary, rule_names
+from advisor.service import Address, LinkError, Recorder, header_of
+from offline.bundle import Bundle
+from offline.errors import InputError
+from offline.railway.document import suggestion
+from offline.traffic import Connection, Constraints, Driving, FixedOrder, Outcome, Trace, Traffic
+from offline.units import HOUR
+
+BASELINE = Policy("tad", Driving.FASTEST)
+_scenario: Scenario
+"""Of a worker, which inherits it."""
+
+
+def lay_scenario(
+    bundle: Bundle,
+    start: str,
+    hours: float,
+    reports: Reports,
+    ignoring: float,
+    orders: Iterable[str],
+    connections: Iterable[str],
+    external: Sequence[str],
+) -> Scenario:
+    """From the texts of the command line."""
+    survey, timetable = bundle.survey, bundle.survey.railway.timetable
+    if start != "now" and not (clock := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", start)):
+        raise InputError(f"--start {start!r} is not a time such as 07:45, or `now`")
+    begins = (
+        time.time()
+        if start == "now" or not clock
+        else on_the_day(timetable, int(clock[1]), int(clock[2]))
+    )
+    runs = {run.id: run for run in timetable.runs(begins, begins + hours * HOUR)}
+    if not runs:
+        raise InputError(f"{survey.railway.document.name}: no train sets out in that time")
+
+    def known(noun: str, name: str, names: Iterable[str]) -> str:
+        if name not in (names := list(names)):
+            raise InputError(f"no {noun} {name!r}{suggestion(name, names)}")
+        return name
+
+    fixed, connecting = [], []
+    for text in orders:
+        name, *trains = text.split(",")
+        junctions = {junction.merge.id: junction for junction in survey.junctions}
+        junction = junctions[known("junction", name, junctions)]
+        crossing = [n for n, run in runs.items() if junction.crossing(survey.journeys[run.service])]
+        if len(set(trains)) < max(len(trains), 2):
+            raise InputError(f"--order {text!r} must name two or more trains, each once")
+        fixed.append(
+            FixedOrder(name, [known(f"train at {name}", train, crossing) for train in trains])
+        )
+    for text in connections:
+        if not (parts := re.fullmatch(r"([^,]+),([^,]+),(.+),(\d+\.?\d*)", text)):
+            raise InputError(f"--connection {text!r} is not of the form FEEDER,TRAIN,STOP,SECONDS")
+        for train in parts.group(1, 2):
+            calls = runs[known("train in that time", train, runs)].service.calls
+            known(f"stop of {train}", parts[3], (call.at for call in calls if call.stops))
+        connecting.append(Connection(parts[1], parts[2], parts[3], float(parts[4])))
+    left = [known("train in that time", train, runs) for train in external]
+    return Scenario(
+        bundle,
+        begins,
+        begins + hours * HOUR,
+        reports,
+        ignoring,
+        Constraints(fixed, connecting),
+        left,
+    )
+
+
+def campaign(
+    scenario: Scenario,
+    chosen: Policy,
+    compare: bool,
+    seeds: Sequence[int],
+    trace: Trace | None = None,
+    record: tuple[TextIO, str] | None = None,
+    progress: Callable[[int, int], None] = lambda *_: None,
+) -> dict[Policy, Summary]:
+    """The first run of the chosen policy is the one traced and recorded."""
+    policies = [chosen]
+    if compare:
+        policies += [Policy("advisor", Driving.ADVISED), Policy("tad", Driving.ADVISED)]
+        policies += [Policy(name, Driving.FASTEST) for name in rule_names(scenario.bundle)]
+        policies += [Policy("tad", Driving.TIMETABLE)]
+    first, *tasks = [(policy, seed) for policy in dict.fromkeys(policies) for seed in seeds]
+    outcomes = {first: scenario.run(*first, trace, record).outcome()}
+    global _scenario
+    _scenario = scenario
+    with contextlib.ExitStack() as stack:
+        results: Iterable[Outcome] = map(_run, tasks)
+        if (
+            sum(policy.needs_service for policy, _ in tasks) > 1
+            and "fork" in multiprocessing.get_all_start_methods()
+        ):
+            if record:
+                record[0].flush()
+            pool = ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("fork"))
+            stack.callback(pool.shutdown, cancel_futures=True)
+            results = pool.map(_run, tasks)
+        for task, outcome in zip(tasks, results, strict=True):
+            outcomes[task] = outcome
+            progress(len(outcomes), len(tasks) + 1)
+    return {policy: Summary([outcomes[policy, seed] for seed in seeds]) for policy in policies}
+
+
+def _run(task: tuple[Policy, int]) -> Outcome:
+    return _scenario.run(*task).outcome()
+
+
+def run_on_broker(
+    scenario: Scenario,
+    policy: Policy,
+    seed: int,
+    broker: Address,
+    area: str,
+    speed: float | None,
+    trace: Trace | None = None,
+    record: tuple[TextIO, str] | None = None,
+) -> Traffic:
+    """Against a service that runs elsewhere. With no `speed`, in lock-step."""
+    onboard = scenario.onboard(policy, seed)
+    traffic = onboard.traffic
+    traffic.advance(0)  # Compiles the kernels before the clock runs.
+    if abs(scenario.start - time.time()) < HOUR:  # It starts now, on the wall's clock.
+        traffic.restart_at(math.floor(time.time()) - scenario.reports.period)
+    recorder = record and Recorder(
+        record[0], header_of(scenario.bundle, record[1], area, "messages")
+    )
+
+    async def run() -> None:
+        if not await is_served(broker, area):
+            raise LinkError(f"no service is online for area {area} on {broker}")
+        async with Session.open(onboard, broker, area, recorder) as session:
+            await session.run(
+                speed or math.inf, speed is None, each=lambda: trace and trace(traffic)
+            )
+
+    asyncio.run(run())
+    return traffic

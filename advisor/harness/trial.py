@@ -1,0 +1,161 @@
+"""Runs a railway's traffic under one dispatch rule and one kind of driving."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TextIO
+
+import numpy as np
+
+from advisor.harness.onboard import Onboard, Reports
+from advisor.service import Clock, Gateway
+from advisor.wire import Advice, Codec, Decision
+from offline.bundle import Bundle
+from offline.errors import InputError
+from offline.railway.document import suggestion
+from offline.statistics import Estimate
+from offline.traffic import (
+    PUNCTUAL_S,
+    Constraints,
+    Dispatch,
+    Driving,
+    Outcome,
+    Rule,
+    Traffic,
+    draw_trips,
+)
+from offline.units import KWH
+
+_RULES = {
+    "advisor": Rule.GIVEN,
+    "smd": Rule.TABLE,
+    "fcfs": Rule.FIRST_COME,
+    "follow": Rule.FOLLOW,
+    "tad": Rule.TAD,
+    "least-delayed": Rule.LEAST_DELAYED,
+    "most-delayed": Rule.MOST_DELAYED,
+}
+_PRIORITY = "priority:"
+_MOST_RANKED = 3
+
+
+class Policy(NamedTuple):
+    dispatch: str
+    driving: Driving
+
+    @property
+    def needs_service(self) -> bool:
+        return self.dispatch == "advisor" or self.driving is Driving.ADVISED
+
+
+def rule_names(bundle: Bundle) -> list[str]:
+    """With many kinds of stock, each is put first once; else every ranking is there."""
+    stock = list(
+        dict.fromkeys(service.stock for service in bundle.survey.railway.timetable.services)
+    )
+    rankings = itertools.permutations(stock, None if len(stock) <= _MOST_RANKED else 1)
+    return [*_RULES, *(_PRIORITY + ",".join(ranking) for ranking in rankings if stock[1:])]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    bundle: Bundle
+    start: float
+    end: float
+    """Trains set out between these times, and run to the end of their way."""
+    reports: Reports = field(default_factory=Reports)
+    ignoring: float = 0.0
+    constraints: Constraints = field(default_factory=Constraints)
+    external: Sequence[str] = ()
+
+    def dispatch(self, name: str) -> Dispatch:
+        stock = self.bundle.survey.railway.spec.rolling_stock
+        if name.startswith(_PRIORITY):
+            ranking = tuple(part.strip() for part in name.removeprefix(_PRIORITY).split(","))
+            for unknown in (part for part in ranking if part not in stock):
+                raise InputError(
+                    f"--dispatch: no rolling stock {unknown!r}{suggestion(unknown, stock)}"
+                )
+            return Dispatch(Rule.RANK, ranking)
+        if name not in _RULES:
+            raise InputError(
+                f"--dispatch: no rule {name!r}{suggestion(name, rule_names(self.bundle))}"
+            )
+        return Dispatch(_RULES[name], (), self.bundle if name == "smd" else None)
+
+    def onboard(self, policy: Policy, seed: int) -> Onboard:
+        survey = self.bundle.survey
+        trips = draw_trips(
+            survey, self.start, self.end, seed, policy.driving, self.ignoring, self.external
+        )
+        traffic = Traffic(survey, trips, self.dispatch(policy.dispatch), self.constraints)
+        return Onboard(traffic, self.reports, seed, self.constraints.orders)
+
+    def run(
+        self,
+        policy: Policy,
+        seed: int,
+        each: Callable[[Traffic], object] | None = None,
+        record: tuple[TextIO, str] | None = None,
+    ) -> Traffic:
+        """With the service, if it is needed, in this process. `each` is called every period."""
+        onboard = self.onboard(policy, seed)
+        traffic = onboard.traffic
+        if not (policy.needs_service or record):
+            while not traffic.is_over:
+                traffic.advance(self.reports.period if each else math.inf)
+                _ = each and each(traffic)
+            return traffic
+        gateway, codec = (
+            Gateway(self.bundle, clock=Clock.MESSAGES),
+            Codec("main", (Advice, Decision)),
+        )
+        if record:
+            gateway.record(*record)
+        gateway.state()
+        heard = tuple(topic.removesuffix("#") for topic, _ in codec.subscriptions)
+        while not onboard.is_over:
+            for message in onboard.step():
+                for packet in gateway.receive(codec.encode(message)):
+                    if packet.topic.startswith(heard):
+                        onboard.hear(codec.decode(packet))
+            gateway.jobs()  # No simulated train waits for one.
+            _ = each and each(traffic)
+        return traffic
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Means per train, over several runs. The intervals come from the spread between the runs."""
+
+    outcomes: Sequence[Outcome]
+
+    @property
+    def trains(self) -> int:
+        return sum(len(outcome.ids) for outcome in self.outcomes)
+
+    def totals(self) -> dict[str, list[float]]:
+        """Of each run."""
+        return {
+            "mean_delay_s": [o.delays.sum() for o in self.outcomes],
+            "punctuality": [(o.delays <= PUNCTUAL_S).sum() for o in self.outcomes],
+            "energy_kwh": [o.work.sum() / KWH for o in self.outcomes],
+            "unplanned_stops": [o.unplanned_stops.sum() for o in self.outcomes],
+        }
+
+    def means(self) -> dict[str, Estimate]:
+        counts = [len(outcome.ids) for outcome in self.outcomes]
+        return {key: _ratio(totals, counts) for key, totals in self.totals().items()}
+
+    def against(self, baseline: "Summary") -> dict[str, Estimate]:
+        """The change of each mean, as a share of the baseline's. Runs are paired by their seeds."""
+        ratios = {key: _ratio(ours, baseline.totals()[key]) for key, ours in self.totals().items()}
+        return {key: ratio._replace(value=ratio.value - 1) for key, ratio in ratios.items()}
+
+
+def _ratio(above: Sequence[float], below: Sequence[float]) -> Estimate:
+    if not (mean := float(np.mean(below))):
+        return Estimate(math.nan, math.nan)
+    ratio = float(np.mean(above)) / mean
+    return Estimate(ratio, Estimate.of((np.array(above) - ratio * np.array(below)) / mean).error)

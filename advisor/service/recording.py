@@ -1,0 +1,130 @@
+"""The recording: JSON Lines with a header, then all that went into the engine and came out."""
+
+import base64
+import codecs
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple, TextIO
+
+from pydantic import BaseModel, JsonValue, ValidationError
+
+from advisor.wire import Packet, fields_of
+from offline.bundle import Bundle
+from offline.errors import InputError
+
+FORMAT = 1
+
+
+class _Version(BaseModel):
+    format: int
+
+
+class Header(_Version):
+    source: str
+    """The railway or bundle, as an absolute path or the name of an example."""
+    railway: str
+    """Its text, for when that is gone."""
+    bundle: str
+    area: str
+    clock: Literal["wall", "messages"]
+
+
+def header_of(bundle: Bundle, source: str, area: str, clock: Literal["wall", "messages"]) -> Header:
+    found, text = str(Path(source).resolve()), bundle.survey.railway.document.text
+    source = found if Path(source).is_file() else source
+    return Header(
+        format=FORMAT, source=source, railway=text, bundle=bundle.id, area=area, clock=clock
+    )
+
+
+class Line(BaseModel):
+    t: float
+    way: Literal["in", "out"]
+    topic: str | None
+    """None for an event: `tick`, `connect`, or a worker's `result`."""
+    payload: dict[str, JsonValue] | None
+    raw: str | None = None
+    """In base64: what came, if it was no map that JSON can hold."""
+    retained: bool = False
+
+    def packet(self) -> Packet:
+        assert self.topic is not None
+        payload = (
+            json.dumps(self.payload, separators=(",", ":")).encode()
+            if self.raw is None
+            else base64.b64decode(self.raw)
+        )
+        return Packet(self.topic, payload, 0 if "/position/" in self.topic else 1, self.retained)
+
+
+class Recorder:
+    def __init__(self, file: TextIO, header: Header) -> None:
+        self._file = file
+        file.write(header.model_dump_json() + "\n")
+
+    def packet(self, t: float, way: str, packet: Packet) -> None:
+        line: dict[str, object] = {"t": t, "way": way, "topic": packet.topic}
+        line |= {"retained": True} if way == "in" and packet.retained else {}
+        fields = fields_of(packet.payload) if len(packet.payload) < 4000 or way == "out" else None
+        try:
+            text = fields is not None and json.dumps(line | {"payload": fields}, allow_nan=False)
+        except (ValueError, TypeError, RecursionError):
+            text = False
+        raw = {"payload": None, "raw": base64.b64encode(packet.payload).decode()}
+        self._file.write((text or json.dumps(line | raw)) + "\n")
+
+    def event(self, t: float, name: str, **fields: object) -> None:
+        payload = {"event": name, **fields}
+        self._file.write(
+            json.dumps({"t": t, "way": "in", "topic": None, "payload": payload}) + "\n"
+        )
+        self._file.flush()
+
+
+class Recording(NamedTuple):
+    header: Header
+    lines: list[tuple[int, Line]]
+    """Each with its number."""
+    cut: bool
+    """Whether it ends in the middle of a line."""
+
+
+def read_recording(path: Path) -> Recording:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16", "replace").encode()
+    texts = [
+        (n, text)
+        for n, text in enumerate(data.removeprefix(codecs.BOM_UTF8).splitlines(), 1)
+        if text.strip()
+    ]
+    try:
+        first = texts[0][1] if texts else b""
+        if (version := _Version.model_validate_json(first).format) != FORMAT:
+            raise InputError(f"{path}: this release reads recording format {FORMAT}, not {version}")
+        header = Header.model_validate_json(first)
+    except ValidationError:
+        raise InputError(f"{path}:1: not a recording: its first line is not a header") from None
+    lines = list(_lines(path, texts[1:]))
+    return Recording(header, lines, len(lines) < len(texts) - 1)
+
+
+def _lines(path: Path, texts: list[tuple[int, bytes]]) -> Iterator[tuple[int, Line]]:
+    for number, text in texts:
+        try:
+            line = Line.model_validate_json(text)
+            base64.b64decode(line.raw or "", validate=True)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            if number != texts[-1][0] or fault["type"] != "json_invalid":
+                raise InputError(
+                    ": ".join([f"{path}:{number}", *map(str, fault["loc"][:1]), fault["msg"]])
+                ) from None
+        except ValueError:
+            raise InputError(f"{path}:{number}: raw: not base64") from None
+        else:
+            yield number, line
