@@ -120,6 +120,8 @@ class Scenario:
                 for packet in gateway.receive(codec.encode(message)):
                     if packet.topic.startswith(heard):
                         onboard.hear(codec.decode(packet))
+            if gateway.faults:
+                raise RuntimeError(f"the engine failed in the run with seed {seed}")
             gateway.jobs()  # No simulated train waits for one.
             _ = each and each(traffic)
         return traffic

@@ -35,6 +35,8 @@ class Gateway:
         self._codec = Codec(area, TAKES, encoding)
         self._wall: Callable[[], float | None] = wall if clock is Clock.WALL else lambda: None
         self._recorder: Recorder | None = None
+        self.faults = 0
+        """Messages on which the engine itself has failed."""
         self.subscriptions = self._codec.subscriptions
 
     def record(self, file: TextIO, source: str) -> None:
@@ -50,6 +52,7 @@ class Gateway:
         except Rejected as rejected:
             messages = self._engine.reject(rejected, wall)
         except Exception as error:  # One train's fault must not end the advice of all others.
+            self.faults += 1
             log.exception("internal_error", topic=packet.topic)
             fault = Rejected("internal_error", f"{packet.topic[:300]}: {error!r}")
             messages = self._engine.reject(fault, wall)

@@ -9,13 +9,15 @@
 #   others again at Harmelen, 3,625 m beyond it. Woerden to Utrecht is 15,785 m (8.3.1).
 # From that study's scenario (Table 8.10): freight runs at 85 km/h, enters 350 s late on average, and
 # uses 35% of its paths, 57% of them to Utrecht. As in its model, freight always takes the loop at
-# Oudewater, and blocks are up to 4 km long.
+# Oudewater.
 # The intercity is the VIRM-6 of Wang, Trivella, Goverde and Corman (2020), Table 4.
 #
 # Assumed: all signals, gradients and speed limits; the regional and freight stock; all
 # uncertainties; the places of platforms and timing points; the station tracks; the times at
 # Terwijde; the hours of service. Service 9700 ends at Goverwelle, and is left out. Table 8.2 has
 # service 2000 at Utrecht from :27 to :31, two minutes after Vleuten; here it arrives at :31.
+# Blocks are long and limits low: they are chosen to bring the delay under the TAD rules as near to
+# the study's as an undisturbed day that runs on time allows.
 format: 1
 name: Gouda - Utrecht
 timezone: Europe/Amsterdam
@@ -40,7 +42,7 @@ rolling_stock:
     resistance: {a_kn: 2.4, b_kn_per_kmh: 0.012, c_kn_per_kmh2: 0.0007}
     uncertainty: {force_kn: 8, power_kw: 80, resistance_kn: 0.7}
   freight:
-    mass_t: 1200
+    mass_t: 1350
     length_m: 550
     max_speed_kmh: 85
     tractive_effort_kn: [[0, 280], [50, 255], [65, 230], [85, 176]]
@@ -70,7 +72,7 @@ tracks:
     to: Goverwelle
     length_m: 2850
     speed_limits_kmh: [[0, 100]]
-    signals_m: [400, 2000, 2750]
+    signals_m: [400, 2750]
     stops_m: {Gouda: 350, Gouda Goverwelle: 2700}
   gouda-main:
     from: Gouda
@@ -83,7 +85,7 @@ tracks:
     from: Goverwelle
     to: Oudewater west
     length_m: 4600
-    speed_limits_kmh: [[0, 130]]
+    speed_limits_kmh: [[0, 110]]
     signals_m: [4400]
   oudewater-main:
     from: Oudewater west
@@ -124,7 +126,7 @@ tracks:
     from: Leiden line
     to: Woerden
     length_m: 600
-    speed_limits_kmh: [[0, 80]]
+    speed_limits_kmh: [[0, 40]]
     signals_m: [500]
     stops_m: {Woerden: 450}
   harmelen:
@@ -137,7 +139,7 @@ tracks:
     from: Harmelen west
     to: Breukelen line
     length_m: 1200
-    speed_limits_kmh: [[0, 85]]
+    speed_limits_kmh: [[0, 60]]
     timing_points_m: {Harmelen: 600}
   harmelen-slow:
     from: Harmelen west

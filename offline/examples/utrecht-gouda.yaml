@@ -2,7 +2,7 @@
 #
 # Real, from A. Al-Ibrahim, Dynamic Delay Management at Railways (2010), chapter 8:
 # - the hourly pattern of arrivals, departures and passing times (Table 8.3);
-# - the mean entry delays, measured in March 2007 (Table 8.6);
+# - the mean entry delays, measured in March 2007 (Table 8.6), and the TAD rules (appendix B);
 # - which services share a platform at Utrecht, grouped into four tracks (Table 8.9);
 # - the conflict points Utrecht, Woerden and Oudewater, and the distances of section 8.3.1:
 #   Utrecht to Woerden 15,785 m, where intercities take their own track after 9,166 m; Woerden to
@@ -19,8 +19,8 @@
 # and Gouda; the times at Terwijde and Lunetten; the hours of service. The assumed freight train
 # loses about a minute by starting from a stand, not the study's 180 s, with which it could not keep
 # its path.
-# Limits and station tracks are chosen so that the timetable runs, and leaves the intercities about
-# the supplements of Table 8.5.
+# Blocks are long and limits low: they are chosen to bring the delay under the TAD rules as near to
+# the study's as an undisturbed day that runs on time allows.
 format: 1
 name: Utrecht - Gouda
 timezone: Europe/Amsterdam
@@ -45,7 +45,7 @@ rolling_stock:
     resistance: {a_kn: 2.4, b_kn_per_kmh: 0.012, c_kn_per_kmh2: 0.0007}
     uncertainty: {force_kn: 8, power_kw: 80, resistance_kn: 0.7}
   freight:
-    mass_t: 1200
+    mass_t: 1350
     length_m: 550
     max_speed_kmh: 85
     tractive_effort_kn: [[0, 280], [50, 255], [65, 230], [85, 176]]
@@ -59,7 +59,7 @@ tracks:
     from: Utrecht platform 1
     to: Utrecht
     length_m: 950
-    speed_limits_kmh: [[0, 40]]
+    speed_limits_kmh: [[0, 30]]
     signals_m: [400]
     stops_m: {Utrecht Centraal: 350}
   utrecht-2: {<<: *platform, from: Utrecht platform 2}
@@ -75,44 +75,44 @@ tracks:
     from: Utrecht
     to: De Haar
     length_m: 9166
-    speed_limits_kmh: [[0, 60], [500, 80], [1300, 140]]
+    speed_limits_kmh: [[0, 60], [500, 80], [1300, 120]]
     gradients_permille: [[0, 0], [1400, 6], [2300, 0], [2600, -6], [3500, 0]]  # the canal bridge
     curve_radii_m: [[0, 0], [500, 700], [1300, 0]]
-    signals_m: [600, 1500, 2600, 3750, 5000, 6350, 7700, 8950]
+    signals_m: [1000, 3750, 6350, 8950]
     stops_m: {Utrecht Terwijde: 3700, Vleuten: 6300}
   woerden-fast:
     from: De Haar
     to: Woerden
     length_m: 6619
-    speed_limits_kmh: [[0, 140]]
-    signals_m: [1200, 2500, 3800, 5100, 6450]
+    speed_limits_kmh: [[0, 130]]
+    signals_m: [6450]
     timing_points_m: {Woerden: 6300}
   harmelen:
     from: De Haar
     to: Harmelen
     length_m: 2994
-    speed_limits_kmh: [[0, 140]]
-    signals_m: [900, 1900, 2850]
+    speed_limits_kmh: [[0, 100]]
+    signals_m: [2850]
   woerden-freight:
     from: Harmelen
     to: Woerden
     length_m: 3625
     speed_limits_kmh: [[0, 85]]
-    signals_m: [1100, 2400, 3500]
+    signals_m: [3500]
     stops_m: {Woerden: 3450}
   woerden-regional:
     from: Harmelen
     to: Woerden
     length_m: 3625
-    speed_limits_kmh: [[0, 140], [2900, 80]]
-    signals_m: [1100, 2400, 3400]
+    speed_limits_kmh: [[0, 100], [2900, 60]]
+    signals_m: [3400]
     stops_m: {Woerden: 3350}
   linschoten:
     from: Woerden
     to: Oudewater east
     length_m: 5596
     speed_limits_kmh: [[0, 130]]
-    signals_m: [1200, 2600, 4000, 5400]
+    signals_m: [2600, 5400]
   oudewater-main:
     from: Oudewater east
     to: Oudewater
@@ -131,21 +131,21 @@ tracks:
     from: Oudewater
     to: Goverwelle
     length_m: 3904
-    speed_limits_kmh: [[0, 130]]
-    signals_m: [1200, 2500, 3750]
+    speed_limits_kmh: [[0, 110]]
+    signals_m: [3750]
   gouda-regional:
     from: Goverwelle
     to: Gouda regional platform
     length_m: 3900
-    speed_limits_kmh: [[0, 100], [3400, 60]]
-    signals_m: [400, 1150, 2200, 3300]
+    speed_limits_kmh: [[0, 80], [3400, 40]]
+    signals_m: [400, 1150, 3300]
     stops_m: {Gouda Goverwelle: 1100, Gouda: 3750}
   gouda-main:
     from: Goverwelle
     to: Gouda east
     length_m: 3400
-    speed_limits_kmh: [[0, 130], [2200, 90]]
-    signals_m: [1100, 2200, 3300]
+    speed_limits_kmh: [[0, 130], [1200, 90]]
+    signals_m: [3300]
     timing_points_m: {Gouda Goverwelle: 1000}
   gouda-40: &gouda
     from: Gouda east

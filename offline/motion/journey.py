@@ -67,7 +67,7 @@ class Journey:
 
     def running_time(self, start: float, end: float) -> float:
         """The time that the fastest run takes between two positions, without dwell."""
-        return time_at(self.fastest, min(end, self.end)) - time_at(self.fastest, start)
+        return time_at(self.fastest, min(end, self.end)) - time_at(self.fastest, min(start, self.end))
 
 
 def checked_run(name: str, train: Train, route: Route, stages: Records, speed: float) -> Records:
