@@ -14,6 +14,8 @@ from offline.junctions import Junction, Outlook
 _NOTABLE_S = 5.0
 """A window that has moved by less is not published again."""
 _ALTERNATIVES = 3
+_CUSHION_S = 10.0
+"""A train is asked to clear the junction this much sooner than the next one needs."""
 
 
 class Dispatcher:
@@ -130,7 +132,7 @@ class Dispatcher:
                     if opens >= turn.opens:
                         turn.opens, turn.waits_for = (
                             opens,
-                            Ahead(other.train, clears, 2 * turn.buffer),
+                            Ahead(other.train, clears, turn.buffer + _CUSHION_S),
                         )
             passer = next((other for other in before if is_in_the_way(turn, other)), None)
             turn.makes_way = passer is not None and leaves_room(turn, passer)

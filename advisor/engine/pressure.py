@@ -12,7 +12,7 @@ from offline.driving import Kind, Window
 from offline.kernel import Records
 from offline.motion import LAYOVER_S, reach_time, time_at
 
-_LEAST_SHARE, _MOST_SHARE = 0.5, 0.9
+_LEAST_SHARE, _MOST_SHARE = 0.4, 0.7
 """Of its spare time, what a train gives up at a signal close by, and at the last one."""
 _SLACK_S = 120.0
 """A deadline that the leader's plan keeps by more than this is left out."""

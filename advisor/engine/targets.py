@@ -9,7 +9,7 @@ from advisor.engine.trains import Ahead, LiveTrain, Target, Turn
 from offline.driving import Kind, Window
 from offline.motion import SETBACK_M, Journey
 
-BUFFER_S = 10.0
+BUFFER_S = 5.0
 """Between one train's clearing a section and the next one's needing it."""
 _FAR_TOO_EARLY_S = 600.0
 """A train this far ahead of a passing time runs on another path, and is not held for it."""
@@ -150,7 +150,7 @@ def _behind(leader: LiveTrain, journey: Journey, index: int, now: float) -> Targ
     opens = leader.passes(clears) if leader.t < now + _FAR_TOO_EARLY_S else math.inf
     kind, route = Kind.SIGNAL if opens < math.inf else Kind.HALT, journey.route
     window = Window(route.starts[index] - SETBACK_M, kind, opens + BUFFER_S)
-    ahead = Ahead(leader, clears, 2 * BUFFER_S)
+    ahead = Ahead(leader, clears, 3 * BUFFER_S)
     return Target(window, route.blocks[index].id, "train_ahead", ahead)
 
 

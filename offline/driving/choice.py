@@ -20,7 +20,7 @@ from offline.driving.plan import (
     try_style,
 )
 from offline.driving.policies import SPEED_STEP
-from offline.driving.task import Kind, State, Task
+from offline.driving.task import Driver, Kind, State, Task
 from offline.driving.trim import CLOSE_ENOUGH, trim
 from offline.kernel import Records, inner
 from offline.motion import stage_at
@@ -53,19 +53,19 @@ def choose(task: Task, state: State, level: int, command: int) -> Choice:
     if state.speed == 0 and len(task.policies.levels):
         leaves = max(state.ready, state.time) + _wait(task, state, style)
         state = State(state.position, state.time, state.speed, leaves, False)
-    style, reachable, found = _cheapest(task, state, style)
+    style, reachable, driver, found = _cheapest(task, state, style)
     paced_for = -1
     for _ in range(2):
         if not _needs_pace(task.windows, found) and paced_for < 0:
             break
         paced, paced_for = _paced(task, state, style)
-        style, reachable, found = _cheapest(task, state, paced)
+        style, reachable, driver, found = _cheapest(task, state, paced)
         if style.level == paced.level:
             break
     points = try_style(task, state, style, math.inf)
     orders = orders_of(points)
     if CLOSE_ENOUGH * found.late.margin < found.late.seconds < math.inf:
-        relaxed = Task(task.train, task.stages, task.policies, reachable, task.driver)
+        relaxed = Task(task.train, task.stages, task.policies, reachable, driver)
         orders = _spent(relaxed, state, style, points, found.late)
     return Choice(style.level, orders, state.ready, paced_for)
 
@@ -130,21 +130,28 @@ def _at_level(style: Style, level: int, eases_at: float) -> Style:
 
 
 @inner
-def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, Fit]:
-    """The style at the lowest level that is on time, the windows that it keeps, and its fit.
+def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, Driver, Fit]:
+    """The style at the lowest level that is on time, the windows and margins it keeps, its fit.
 
     A deadline that is out of reach is moved to the nearest time within.
     """
     low, high = -1, len(task.policies.levels)
     points = try_style(task, state, _at_level(style, high, math.inf), math.inf)
-    soonest, windows = timings(task, points), task.windows.copy()
+    driver, wary = task.driver, timings(task, points)
+    if fit(task, points).late.seconds < 0:  # Or a run that is more certain could be slower.
+        driver = Driver(0.0, driver.reaction, driver.tolerance)
+    windows = task.windows.copy()
+    task = Task(task.train, task.stages, task.policies, windows, driver)
+    soonest = timings(task, points)
     for index in range(len(soonest)):
         timing = soonest[index]
         nearest = timing.time + timing.margin + timing.waited + _GRACE * task.driver.reaction + 1e-6
-        if nearest > windows[index].latest:
-            windows[index].earliest += nearest - windows[index].latest
+        doubt = wary[index].margin - timing.margin
+        if nearest > windows[index].latest - doubt:
+            windows[index].earliest += max(nearest - windows[index].latest, 0.0)
             windows[index].latest = nearest
-    task = Task(task.train, task.stages, task.policies, windows, task.driver)
+        else:
+            windows[index].latest -= doubt
     best = fit(task, points)
     level, stride = min(style.level, high - 1), 1
     while high - low > 1 and best.late.seconds < math.inf:
@@ -154,7 +161,7 @@ def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, F
         else:
             low, level = level, min(level + stride, (level + high) // 2)
         stride *= 2
-    return _at_level(style, high, math.inf), windows, best
+    return _at_level(style, high, math.inf), windows, driver, best
 
 
 @inner

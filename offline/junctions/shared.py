@@ -67,7 +67,7 @@ class Shared:
         for known, end in zip(self._known, self._track.parts, strict=True):
             length, groups = self._track.length_m * end, list[list[float]]()
             for speed in sorted(length / time for time in known):
-                if not groups or speed > groups[-1][0] + self._model.aggregation_kmh * KMH:
+                if not groups or speed > groups[-1][0] + self._model.aggregation_kmh * KMH + 1e-9:
                     groups.append([])
                 groups[-1].append(speed)
             known[:] = sorted(length / fmean(group) for group in groups)

@@ -231,7 +231,7 @@ class TadSpec(Spec):
 
 class JunctionSpec(Spec):
     scope_s: float = Field(default=600, ge=60, le=2 * HOUR)
-    buffer_s: float = Field(default=10, ge=2, le=600)
+    buffer_s: float = Field(default=5, ge=2, le=600)
     shared_length_m: PositiveFloat | None = None
     stock: dict[Name, JunctionStockSpec] = {}
     tad: list[TadSpec] = []

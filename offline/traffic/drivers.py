@@ -10,7 +10,8 @@ from offline.traffic.trips import Driving
 from offline.traffic.world import Rule
 
 _NOTICED_S = 3.0
-"""A driver who keeps to the timetable speeds up when later than this."""
+"""A driver who keeps to the timetable speeds up when later than this, and eases when earlier."""
+_EASED = 0.85
 
 
 @inner
@@ -23,7 +24,7 @@ def drive(
         pace = min(mark.cruise, stage.limit, max(runner.speed, 1.0))
         late = now - runner.start - mark.planned - (runner.position - stage.start) / pace
         hurries = late > (0.0 if runner.cruise == math.inf else _NOTICED_S)
-        runner.cruise = math.inf if hurries else mark.cruise
+        runner.cruise = math.inf if hurries else mark.cruise * (_EASED if late < -_NOTICED_S else 1)
     if runner.driving != Driving.ADVISED.value:
         return
     if now >= cab.next_at - tally.reaction and cab.next_regime != STOP:
