@@ -14,9 +14,12 @@ from advisor.engine import Engine
 from advisor.harness import Onboard, Reports
 from advisor.wire import Advice, Message, Position
 from offline.bundle import build, survey
-from offline.examples import EXAMPLES
+from offline.examples import EXAMPLES, JUNCTION_EXAMPLES
 from offline.formats import Line
-from offline.railway import parse_railway
+from offline.junctions import read_layout
+from offline.junctions.comparison import solve_layout
+from offline.railway import Document, parse_railway
+from offline.traffic import Trip
 
 ADVISOR = str(Path(sys.executable).with_name("advisor"))
 EIGHT = datetime(2026, 3, 2, 8, tzinfo=ZoneInfo("Europe/Amsterdam")).timestamp()
@@ -94,7 +97,7 @@ class Desk:
     """An engine on the messages' clock. Times count from eight in the morning."""
 
     def __init__(self, bundle):
-        self.engine, self.said = Engine(bundle), []
+        self.engine, self.survey, self.said = Engine(bundle), bundle.survey, []
 
     def send(self, subject, body):
         answers = self.engine.handle(Message(subject, body))
@@ -123,3 +126,29 @@ class Desk:
                     onboard.hear(answer)
             each()
         return reports
+
+
+def solved_text(text):
+    layout = read_layout(Document("test.yaml", text))
+    return layout, solve_layout(layout)
+
+
+def junction_text(name, *changes):
+    text = JUNCTION_EXAMPLES[name].read_text()
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    return text
+
+
+def solved_example(name, *changes):
+    return solved_text(junction_text(name, *changes))
+
+
+def runs_of(bundle, driving, **delays):
+    """Trips of the runs named, with `_` for `-` after a leading `r`, each so many seconds late."""
+    runs = {run.id: run for run in bundle.survey.railway.timetable.runs(EIGHT - 3600, EIGHT + 7200)}
+    chosen = {runs[name[1:].replace("_", "-")]: delay for name, delay in delays.items()}
+    return [
+        Trip.of(run, bundle.survey.journeys[run.service], driving, s) for run, s in chosen.items()
+    ]

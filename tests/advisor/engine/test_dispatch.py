@@ -1,6 +1,20 @@
+from collections import defaultdict
+from itertools import combinations, pairwise
+from typing import get_args
+
 import pytest
 
-from advisor.wire import Advice, BlockState, Decision
+from advisor.wire import (
+    Advice,
+    BlockState,
+    Decision,
+    FixOrder,
+    Hold,
+    Instructions,
+    ReleaseHold,
+    ReleaseOrder,
+    Restrict,
+)
 from offline.traffic import Driving, Traffic, draw_trips
 from tests.rigs import EIGHT, Desk
 
@@ -69,3 +83,112 @@ def test_two_disturbed_hours_run_safely_and_on_less_energy(utrecht_gouda):
     outcome = advised.outcome()
     assert (len(outcome.ids), outcome.block_violations) == (len(advised.trips), 0)
     assert outcome.work.sum() < 0.85 * unadvised.outcome().work.sum()
+
+
+def command(desk, body, **fields):
+    kind = get_args(body.model_fields["kind"].annotation)[0]
+    answers = desk.send(
+        "desk", body(id=str(len(desk.said)), t=desk.engine.now, kind=kind, **fields)
+    )
+    jobs = [m for job in desk.engine.take_jobs() for m in job.run(desk.survey)]
+    return [*answers, *jobs][-1].body
+
+
+def test_fixed_order_wins_until_it_is_released(desk):
+    best = desk.last(Decision).order
+    assert command(desk, FixOrder, junction="J", order=best[::-1]).accepted
+    desk.report(IC, 206, 4716, 36.0)
+    assert (desk.last(Decision).order, desk.last(Decision).fixed) == (best[::-1], True)
+    assert "desk has fixed the order" in desk.last(Decision).reason
+    assert desk.last(Advice, best[0]).reason == "yield"
+    assert desk.last(Instructions).orders[0].sender == "desk"
+    assert command(desk, ReleaseOrder, junction="J").accepted
+    assert (desk.last(Decision).fixed, desk.last(Instructions).orders) == (False, [])
+
+
+def test_fixed_order_ends_when_its_trains_have_gone(desk):
+    command(desk, FixOrder, junction="J", order=[IC])
+    desk.report(IC, 210, 8900, 36.0)
+    assert desk.last(Instructions).orders == []
+
+
+@pytest.mark.parametrize(
+    ("junction", "order", "cause"),
+    [
+        ("J", ["1700-0830", IC], "1700-0830 cannot pass 1700-0800, which is ahead of it"),
+        ("J", [REGIONAL, IC], "1700-0800 has the junction"),
+        ("J", [IC, IC], "named twice"),
+        ("J", ["ghost"], "no train 'ghost'"),
+        ("K", [IC], "no junction 'K'"),
+    ],
+)
+def test_order_that_cannot_be_carried_out_is_refused(desk, junction, order, cause):
+    desk.report("1700-0830", 200, 1000, 20.0)
+    if "has the junction" in cause:
+        desk.report(IC, 205, 8900, 30.0)
+    ack = command(desk, FixOrder, junction=junction, order=order)
+    assert (ack.accepted, desk.last(Decision).fixed) == (False, False)
+    assert cause in ack.reason
+
+
+def test_held_train_stops_and_gives_up_its_turn(desk):
+    first, second = desk.last(Decision).order
+    assert command(desk, Hold, train=first).accepted
+    assert desk.last(Decision).order == [second, first]
+    place = {IC: ("north-6400", 6385), REGIONAL: ("south-5100", 5085)}[first]
+    assert desk.last(Instructions).holds[0].at == place[0]
+    advice = desk.report(first, 215, place[1], 0.0)
+    assert (advice.regime, advice.reason, advice.next) == ("stop", "held", None)
+    assert command(desk, ReleaseHold, train=first).accepted
+    assert desk.last(Advice, first).reason != "held"
+
+
+def test_what_if_gives_each_trains_change_in_delay_and_changes_nothing(merge):
+    desk = Desk(merge)
+    desk.report(IC, 500, 4500, 36.0)
+    desk.report(REGIONAL, 500, 3300, 33.0)
+    before, (first, second) = desk.engine.state(), desk.last(Decision).order
+    swapped = command(desk, FixOrder, junction="J", order=[second, first], what_if=True).what_if
+    assert swapped[first] > 60 > -60 > swapped[second]
+    assert command(desk, FixOrder, junction="J", order=[first], what_if=True).what_if == {
+        IC: 0,
+        REGIONAL: 0,
+    }
+    slow = command(desk, Restrict, track="main", from_m=3000, to_m=5000, speed_mps=10, what_if=True)
+    assert 2000 / 10 - 2000 / 33 < slow.what_if[first] < 300
+    held = command(desk, Hold, train=second, until=EIGHT + 1500, what_if=True).what_if
+    assert (held[first], held[second] > 700) == (0, True)
+    assert not command(desk, Hold, train=IC, what_if=True).accepted
+    assert desk.engine.state() == before
+
+
+def test_more_trains_than_the_tables_queues_hold_keep_their_line(merge):
+    desk, north, south = Desk(merge), [f"n{n}" for n in range(5)], [f"s{n}" for n in range(4)]
+    for names, route, first in ((north, "north-east", 6300), (south, "south-east", 6700)):
+        for number, name in enumerate(names):
+            desk.report(name, 0, first - 1500 * number, 0.0, route=route, stock="regional")
+    order = desk.last(Decision).order
+    assert ([n for n in order if n in north], [n for n in order if n in south]) == (north, south)
+
+
+def test_junction_is_held_for_a_late_train_behind_one_with_time_in_hand(merge):
+    desk = Desk(merge)
+    desk.report(IC, 60, 5500, 36.0)
+    desk.report("5600-0728", 60, 3300, 33.0)
+    assert desk.last(Decision).order == ["5600-0728", IC]
+    assert "the junction is held for it" in desk.last(Decision).reason
+
+
+def test_orders_do_not_flip_back_and_forth(utrecht_gouda):
+    desk = Desk(utrecht_gouda)
+    desk.drive(
+        Traffic(desk.survey, draw_trips(desk.survey, EIGHT, EIGHT + 3600, 7, Driving.ADVISED)),
+        period=4,
+    )
+    leads = defaultdict(list)
+    for junction, body in desk.said:
+        for pair in combinations(body.order, 2) if isinstance(body, Decision) else ():
+            leads[junction, frozenset(pair)].append(pair[0])
+    changes = [sum(a != b for a, b in pairwise(firsts)) for firsts in leads.values()]
+    assert len(changes) > 20
+    assert max(changes) <= 2

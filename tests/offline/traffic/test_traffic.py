@@ -1,0 +1,202 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from offline.bundle import survey
+from offline.examples import EXAMPLES
+from offline.railway import parse_railway, read_railway
+from offline.traffic import (
+    Connection,
+    Constraints,
+    Dispatch,
+    Driving,
+    FixedOrder,
+    Rule,
+    Traffic,
+    Trip,
+    draw_trips,
+)
+from offline.traffic.signals import RELEASE_S, SIGHTING_S
+from tests.rigs import EIGHT, INTERCITY, MERGE, bundle_of, runs_of
+
+SPEED, BLOCK = 30.0, 2000
+BRAKING_M = SPEED**2 / (2 * 0.66) + 10
+
+
+def join(starts, first=None):
+    """The paper's example: two equal lines that join at km 13.5, and a train on each."""
+
+    def track(origin, end, length, signals, point):
+        return {
+            "from": origin,
+            "to": end,
+            "length_m": length,
+            "speed_limits_kmh": [[0, SPEED * 3.6]],
+            "signals_m": signals,
+            "timing_points_m": point,
+        }
+
+    calls = [{"at": "A", "pass": "08:00"}, {"at": "B", "pass": "08:15"}]
+    text = {
+        "format": 1,
+        "name": "Join",
+        "timezone": "Europe/Amsterdam",
+        "rolling_stock": {"train": INTERCITY},
+        "tracks": {n: track(n, "J", 13_500, [*range(1000, 13_001, BLOCK)], {"A": 0}) for n in "12"}
+        | {"on": track("J", "E", 12_000, [*range(1500, 12_000, BLOCK)], {"B": 12_000})},
+        "routes": {n: [n, "on"] for n in "12"},
+        "services": [{"id": n, "stock": "train", "route": n, "calls": calls} for n in "12"],
+    }
+    found = survey(parse_railway("join.json", json.dumps(text)))
+    runs = found.railway.timetable.runs(EIGHT, EIGHT + 1)
+    trips = [
+        Trip.of(run, found.journeys[run.service], Driving.FASTEST, s)
+        for run, s in zip(runs, starts, strict=True)
+    ]
+    orders = [FixedOrder("J", [first, "2-0800"])] if first else []
+    traffic = Traffic(found, trips, Dispatch(Rule.FIRST_COME), Constraints(orders))
+    traffic.advance()
+    return traffic
+
+
+def arrivals(traffic):
+    outcome = traffic.outcome()
+    assert (outcome.block_violations, outcome.deadlocked, len(outcome.ids)) == (
+        0,
+        False,
+        len(traffic.trips),
+    )
+    return dict(
+        sorted(zip(outcome.ids, outcome.arrivals - EIGHT, strict=True), key=lambda pair: pair[1])
+    )
+
+
+@pytest.mark.parametrize(
+    ("starts", "fixed", "leader"),
+    [
+        ((0, 90), None, "1"),
+        ((90, 0), None, "2"),
+        ((0, 90), "1-0800", "1"),
+        ((90, 0), "1-0800", "1"),
+    ],
+)
+def test_four_merge_cases_of_the_paper(starts, fixed, leader):
+    first, time = next(iter(arrivals(join(starts, fixed)).items()))
+    assert first == f"{leader}-0800"
+    assert time == pytest.approx(starts[int(leader) - 1] + 25_500 / SPEED, abs=0.01)
+
+
+def test_blocking_time_is_sighting_approach_block_and_clearing():
+    _, _, _, taken, entered, left = join((0, 600)).blockings()["1-0800"][3]
+    assert left - entered == pytest.approx((BLOCK + 162) / SPEED, abs=0.01)
+    assert entered - taken == pytest.approx(SIGHTING_S + BRAKING_M / SPEED, abs=1)
+
+
+def test_train_is_hindered_exactly_below_the_headway():
+    headway = (BRAKING_M + BLOCK + 162) / SPEED + RELEASE_S
+    free, close = (
+        arrivals(join((0, gap)))["2-0800"] - gap for gap in (int(headway) + 2, int(headway) - 2)
+    )
+    assert free == pytest.approx(25_500 / SPEED, abs=0.01)
+    assert close > free + 0.1
+
+
+def test_train_that_must_let_a_later_one_go_first_stops_once():
+    outcome = join((90, 0), "1-0800").outcome()
+    assert dict(zip(outcome.ids, outcome.unplanned_stops, strict=True)) == {
+        "2-0800": 1,
+        "1-0800": 0,
+    }
+
+
+def test_train_waits_for_its_connection():
+    line = bundle_of(EXAMPLES["single-track"].read_text())
+    trips = runs_of(line, Driving.FASTEST, r100_0800=0, r200_0806=240)
+    traffic = Traffic(
+        line.survey,
+        trips,
+        None,
+        Constraints(connections=[Connection("200-0806", "100-0800", "Dale", 300)]),
+    )
+    traffic.advance()
+    ours, theirs = ({b.block: b for b in own} for own in traffic.blockings().values())
+    assert 300 < ours["dale-east-750"].entered_at - theirs["dale-west-0"].entered_at < 300 + 90
+
+
+def test_two_trains_in_one_block_are_counted(merge):
+    ahead, behind = runs_of(merge, Driving.FASTEST, r1700_0800=0, r1700_0830=-1740)
+    traffic = Traffic(merge.survey, [ahead, replace(behind, driving=Driving.EXTERNAL)])
+    traffic.advance(150)
+    for _ in range(2):
+        traffic.put("1700-0830", traffic.sightings()[0].position - 170, None, None, 30.0)
+        traffic.advance(1)
+    assert traffic.outcome().block_violations == 1
+
+
+def test_orders_that_wait_for_each_other_are_a_deadlock(merge):
+    trips = runs_of(merge, Driving.FASTEST, r1700_0800=0, r1700_0830=0)
+    traffic = Traffic(
+        merge.survey, trips, None, Constraints([FixedOrder("J", ["1700-0830", "1700-0800"])])
+    )
+    traffic.advance()
+    assert traffic.outcome().deadlocked
+
+
+def test_driver_who_keeps_to_the_timetable_arrives_on_the_minute_with_less_energy(merge):
+    outcomes = []
+    for driving in (Driving.TIMETABLE, Driving.FASTEST):
+        traffic = Traffic(merge.survey, runs_of(merge, driving, r1700_0800=60))
+        traffic.advance()
+        outcomes.append(traffic.outcome())
+    assert outcomes[0].arrivals[0] - EIGHT == pytest.approx(840, abs=10)
+    assert outcomes[0].work[0] < 0.9 * outcomes[1].work[0]
+
+
+TAD = 'junctions: {J: {tad: [{train: "5600", from_min: 1, to_min: 5, order: ["1700", "5600"]}]}}'
+
+
+@pytest.mark.parametrize(
+    ("rule", "ranking", "late", "first"),
+    [
+        (Rule.FIRST_COME, (), 150, "5600"),
+        (Rule.RANK, ("intercity",), 150, "1700"),
+        (Rule.RANK, ("intercity",), 0, "5600"),
+        (Rule.LEAST_DELAYED, (), 150, "1700"),
+        (Rule.MOST_DELAYED, (), 220, "5600"),
+        (Rule.FIRST_COME, (), 220, "1700"),
+        (Rule.TAD, (), 150, "1700"),
+    ],
+)
+def test_rule_decides_a_conflict(rule, ranking, late, first):
+    bundle = bundle_of(MERGE + TAD)
+    trips = runs_of(bundle, Driving.FASTEST, r1700_0800=0, r5600_0758=late)
+    traffic = Traffic(bundle.survey, trips, Dispatch(rule, ranking))
+    traffic.advance()
+    assert next(iter(arrivals(traffic))).startswith(first)
+
+
+def test_every_kind_of_driving_meets_the_same_luck(merge):
+    one, other = (
+        draw_trips(merge.survey, EIGHT, EIGHT + 7200, 3, d, 0.3)
+        for d in (Driving.FASTEST, Driving.ADVISED)
+    )
+    assert [replace(trip, driving=Driving.FASTEST) for trip in other] == one
+    assert {trip.driving for trip in other} == {Driving.FASTEST, Driving.ADVISED}
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_undisturbed_day_runs_on_time(example):
+    found = survey(read_railway(example))
+    runs = found.railway.timetable.runs(EIGHT - 3 * 3600, EIGHT + 15 * 3600)
+    sharing_a_path = "freight-from-woerden", "freight-to-amsterdam"
+    trips = [
+        Trip.of(r, found.journeys[r.service], Driving.FASTEST)
+        for r in runs
+        if r.service.route.id not in sharing_a_path
+    ]
+    traffic = Traffic(found, trips, Dispatch(Rule.TAD))
+    traffic.advance()
+    assert len(arrivals(traffic)) == len(trips)
+    assert np.max(traffic.outcome().delays) == 0
