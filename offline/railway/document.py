@@ -54,13 +54,17 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    return decode_text(str(path), data)
+
+
+def decode_text(file: str, data: bytes) -> str:
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     try:
         return data.decode(encoding).removeprefix("\ufeff")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}:{line}: byte 0x{data[error.start]:02x} is not {encoding.upper()} text; "
+            f"{file}:{line}: byte 0x{data[error.start]:02x} is not {encoding.upper()} text; "
             "save the file as UTF-8"
         ) from None
 

@@ -1,0 +1,153 @@
+"""A line and the trains that follow each other on it: a uniform one, or a railway's track."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from offline.kernel import Floats
+from offline.motion import LAYOVER_S, Journey
+from offline.railway import Service
+from offline.risk.curve import Curve, Runner, critical_headways
+from offline.risk.paths import Model, Sampling
+from offline.risk.stairway import Plan, Rule, Stairway, stairway
+
+SPREAD_RUN_S = 600.0
+"""A railway's `spread_s` is the standard deviation of a run that takes this long."""
+_BRAKING = 0.7
+"""m/s^2 on a uniform line, as in the thesis."""
+
+
+@dataclass(frozen=True)
+class Line:
+    name: str
+    edges: Floats
+    """Of its blocks."""
+    trains: list[Runner]
+    shares: list[float]
+    """Of its traffic. The trains come in random order."""
+
+    def pairs(self) -> Iterator[tuple[Runner, Runner, float]]:
+        """Each leader and follower, with the share of all pairs."""
+        for (first, p), (second, q) in product(
+            zip(self.trains, self.shares, strict=True), repeat=2
+        ):
+            yield first, second, p * q
+
+    @property
+    def minimum_headway(self) -> float:
+        return sum(share * a.stairway.headway(b.stairway) for a, b, share in self.pairs())
+
+    @property
+    def commonest(self) -> Runner:
+        return self.trains[int(np.argmax(self.shares))]
+
+    def curve(self, sampling: Sampling, of_buffer: bool = False) -> Curve:
+        """Against the headway, or against what it has above each pair's minimum."""
+        found: list[Floats] = []
+        due = 0.0
+        for index, (leader, follower, share) in enumerate(self.pairs()):
+            due += share * sampling.runs
+            if runs := round(due) - sum(map(len, found)):
+                part = sampling._replace(runs=runs, seed=(sampling.seed * 1009 + index) % 2**62)
+                least = leader.stairway.headway(follower.stairway) if of_buffer else 0.0
+                found.append(critical_headways(leader, follower, part) - least)
+        return Curve(np.sort(np.concatenate(found)))
+
+
+def uniform_line(
+    length: float, block: float, train_length: float, models: Sequence[Model], rule: Rule
+) -> Line:
+    """Trains of each model in equal shares, at constant speeds. They vanish at its end."""
+    edges = np.append(np.arange(0, length - 1e-6, block), length)
+    ends, trains = np.array([0.0, length]), []
+    for model in models:
+        halt = ends + model.speed**2 / (2 * _BRAKING)
+        plan = Plan(ends / model.speed, ends, halt, edges[:-1], train_length)
+        trains.append(Runner(f"{model.speed:g} m/s", stairway(plan, edges, rule), model))
+    return Line("Line", edges, trains, [1 / len(trains)] * len(trains))
+
+
+def plan_of(service: Service, journey: Journey, flat_out: bool = False) -> Plan:
+    """The fastest run, slowed evenly from call to call so as to keep the timetable.
+
+    Time counts from the first departure. `flat_out` leaves it unslowed, with the shortest stops.
+    """
+    points, stages, calls = journey.fastest, journey.stages, service.calls
+    first = calls[0].position if calls[0].stops else 0.0
+    at = np.array([call.position for call in calls])
+    position = np.union1d(points["position"], at)
+    position = position[position >= first]
+    position = np.sort(np.append(position, [call.position for call in calls if call.stops]))
+    fastest = np.interp(position, points["position"], points["time"])
+    reached = np.interp(at, points["position"], points["time"])
+    time = fastest - reached[0]
+    for index, call in enumerate(calls):
+        here = int(np.searchsorted(position, call.position))
+        if index and not flat_out and (lost := call.arrive - time[here]) > 0:
+            time += lost * np.interp(fastest, reached[index - 1 : index + 1], [0, 1])
+        if call.stops and index:
+            dwell = call.min_dwell if flat_out else max(call.min_dwell, call.depart - time[here])
+            time[here + 1 :] += LAYOVER_S if call is calls[-1] else dwell
+        elif call.stops:
+            time[here] = call.arrive
+    potentials = np.append(stages["potential"], stages["potential"][-1] + _rise(stages[-1]))
+    reach = np.interp(position, points["position"], points["reach"])
+    halt = np.interp(reach - 1e-3, potentials, np.append(stages["start"], journey.end))
+    route = journey.route
+    signals = np.array([s for s, b in zip(route.starts, route.blocks, strict=True) if b.signalled])
+    halt = np.maximum.accumulate(np.maximum(halt, position))
+    return Plan(time, position, halt, signals, journey.length)
+
+
+def _rise(stage: Mapping[str, float]) -> float:
+    return stage["braking"] * (stage["end"] - stage["start"])
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A service on one track."""
+
+    service: Service
+    enters: float
+    """After its first departure."""
+    speed: float
+    """Its mean there."""
+    stairway: Stairway
+    """With metres from the track's start, and seconds from `enters`."""
+
+
+def passages(
+    journeys: Mapping[Service, Journey], rule: Rule
+) -> dict[str, tuple[Floats, list[Passage]]]:
+    """For each track with traffic, the edges of its blocks and the services that use it."""
+    found: dict[str, tuple[Floats, list[Passage]]] = {}
+    for service, journey in journeys.items():
+        plan, route = plan_of(service, journey), journey.route
+        for track, offset in route.offsets.items():
+            starts = [block.start for block in route.blocks if block.track == track]
+            edges = np.unique([*starts, route.tracks[track].length_m])
+            ends = (edges[[0, -1]] + offset).clip(plan.position[0], plan.position[-1])
+            if ends[1] > ends[0]:
+                enters, leaves = plan.passes(ends)[0], plan.reaches(ends)[1]
+                steps = stairway(replace(plan, time=plan.time - enters), edges + offset, rule)
+                steps = steps._replace(edges=steps.edges - offset)
+                speed = float((ends[1] - ends[0]) / max(leaves - enters, 1e-6))
+                passage = Passage(service, float(enters), speed, steps)
+                found.setdefault(track, (edges, []))[1].append(passage)
+    return found
+
+
+def track_line(
+    name: str, edges: Floats, users: Sequence[Passage], spread: float, model: Model | None = None
+) -> Line:
+    """Its trains are Brownian with this `spread`, or follow `model` at their own mean speeds."""
+    trains, counts = [], []
+    for user in users:
+        own = Model(user.speed, user.speed * spread / math.sqrt(SPREAD_RUN_S))
+        own = model._replace(speed=user.speed) if model else own
+        trains.append(Runner(user.service.id, user.stairway, own))
+        counts.append(user.service.share * len(user.service.departures))
+    return Line(name, edges, trains, [count / sum(counts) for count in counts])

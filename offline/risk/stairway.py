@@ -1,0 +1,99 @@
+"""Blocking-time stairways: when a train that runs to plan needs each block, and when it frees it.
+
+All that the signalling means for capacity is in these times. A system without fixed blocks is
+taken as one with very short ones.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from offline.kernel import Floats
+
+SIGHTING_S = 6.0
+"""How long before a distant signal its aspect must be right."""
+RELEASE_S = 3.0
+"""From a tail's leaving a block until the block can be given again."""
+_MOVING_MARGIN_M = 100.0
+"""Under moving block, kept free beyond the braking distance."""
+_CELLS = 8192
+"""The blocks that stand in for none: 3 m each on the thesis's line."""
+
+
+class Rule(StrEnum):
+    """When a train hinders the one behind it."""
+
+    DISTANCE = "distance"
+    """The follower is within two mean blocks of its tail."""
+    OWN_SIGNAL = "own-signal"
+    """It has not cleared the block after the follower's."""
+    NEXT_SIGNAL = "next-signal"
+    """It has not cleared the second block after the follower's."""
+    DISTANT_SIGNAL = "distant-signal"
+    """It holds a block whose signal the follower must soon brake for."""
+    MOVING_BLOCK = "moving-block"
+    """The follower must soon brake for its tail."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A train's run, as points with straight lines between them. A stop has two."""
+
+    time: Floats
+    position: Floats
+    halt: Floats
+    """Where it would come to rest if it braked now."""
+    signals: Floats
+    """All those on its way."""
+    length: float
+
+    def reaches(self, positions: Floats) -> Floats:
+        return _when(self.time, self.position, positions, "left")
+
+    def passes(self, positions: Floats) -> Floats:
+        """Differs from `reaches` at a stop, where it is the departure."""
+        return _when(self.time, self.position, positions, "right")
+
+    def brakes_for(self, positions: Floats) -> Floats:
+        return _when(self.time, self.halt, positions, "right")
+
+
+class Stairway(NamedTuple):
+    edges: Floats
+    """[block + 1], metres."""
+    begin: Floats
+    """[block], seconds."""
+    end: Floats
+
+    def headway(self, follower: "Stairway") -> float:
+        """The least by which the follower's times must be later."""
+        return float(np.max(self.end - follower.begin))
+
+
+def stairway(plan: Plan, edges: Floats, rule: Rule) -> Stairway:
+    """Of the blocks between `edges`, on the plan's own clock."""
+    if rule in (Rule.DISTANCE, Rule.MOVING_BLOCK):
+        block = (edges[-1] - edges[0]) / (len(edges) - 1)
+        edges = np.linspace(edges[0], edges[-1], _CELLS + 1)
+        places = (edges[:-1] + edges[1:]) / 2
+        end = plan.reaches(places + plan.length)
+        if rule is Rule.DISTANCE:
+            return Stairway(edges, plan.passes(places - 2 * block), end)
+        begin = plan.brakes_for(places - _MOVING_MARGIN_M)
+    else:
+        end = plan.reaches(edges[1:] + plan.length)
+        signals = np.append(-np.inf, plan.signals)
+        guards = np.searchsorted(signals, edges[:-1] + 1e-6) - 1
+        if rule is not Rule.DISTANT_SIGNAL:
+            back = 1 if rule is Rule.OWN_SIGNAL else 2
+            return Stairway(edges, plan.passes(signals[np.maximum(guards - back, 0)]), end)
+        begin = plan.brakes_for(signals[guards])
+    return Stairway(edges, begin - SIGHTING_S, end + RELEASE_S)
+
+
+def _when(times: Floats, values: Floats, wanted: Floats, side: str) -> Floats:
+    """The first or last moment at which values that never fall are as wanted."""
+    nudge = 1e-6 if side == "right" else -1e-6
+    return np.asarray(np.interp(wanted + nudge, values, times))
