@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import typer
 
@@ -17,6 +17,18 @@ def not_negative(value: float | None) -> float | None:
     if value is not None and not 0 <= value < math.inf:
         raise typer.BadParameter("must be a number, and not below zero")
     return value
+
+
+def number(low: float, high: float, text: str, metavar: str) -> Any:
+    """An option within bounds. Unlike a range of typer's, it refuses NaN."""
+
+    def check(value: Any) -> Any:
+        for each in value if isinstance(value, list | tuple) else [value]:
+            if each is not None and not low <= each <= high:
+                raise typer.BadParameter(f"must be from {low:g} to {high:g}")
+        return value
+
+    return typer.Option(callback=check, help=text, metavar=metavar)
 
 
 RailwayName: TypeAlias = Annotated[

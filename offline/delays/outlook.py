@@ -54,6 +54,14 @@ class Outlook:
     elements: list[Usage]
     """The worst bottleneck first."""
 
+    @property
+    def overall(self) -> Delay:
+        """At the last stop of a train taken at random from those that run."""
+        seconds = np.concatenate([delays[-1].seconds for _, delays in self.trains])
+        chances = np.concatenate([train.share * each[-1].chances for train, each in self.trains])
+        values, groups = np.unique(seconds, return_inverse=True)
+        return Delay(values, np.bincount(groups, chances) / chances.sum())
+
 
 def simulate(schedule: Schedule, disturbance: Disturbance, runs: int = 0, seed: int = 0) -> Outlook:
     """Symbolically, or else by Monte Carlo with so many `runs`."""
@@ -80,8 +88,9 @@ def _states(schedule: Schedule, disturbance: Disturbance) -> tuple[Records, Reco
     """The visits with all that the kernel needs, and their indexes in order of rank."""
     visits, trains = schedule.visits, schedule.trains
     states = np.zeros(len(visits), STATE)
-    for name in visits.dtype.names:
+    for name in ("train", "element", "planned", "least", "blocking"):
         states[name] = visits[name]
+    states["party"] = np.where(visits["way"], -visits["way"], visits["train"])
     capacities = np.array([*(element.capacity for element in schedule.elements), 0])
     states["capacity"] = capacities[visits["element"]]
     states["touched"] = np.iinfo("i4").min
@@ -157,13 +166,14 @@ def _usage(schedule: Schedule, share: Floats, means: Floats) -> list[Usage]:
     utilisation = np.zeros(len(groups))
     np.maximum.at(utilisation, group, taken / DAY / [e.capacity for e in elements])
     weight = share[inside] * np.array([bool(each.stops) for each in schedule.trains])[train]
-    arrives = np.diff(group[element], prepend=-1) | np.diff(train, prepend=-1) != 0
+    arrives = np.zeros(len(inside))
+    arrives[np.unique(train * len(groups) + group[element], return_index=True)[1]] = 1
     trains, added, waiting = (
         np.bincount(group[element], weight * values, len(groups)).tolist()
         for values in (arrives, entered[inside + 1] - entered[inside], waited[inside])
     )
     found = [
-        Usage(element, trains[i], float(utilisation[i]), added[i] / trains[i], waiting[i])
+        Usage(element, trains[i], min(float(utilisation[i]), 1.0), added[i] / trains[i], waiting[i])
         for i, element in enumerate(groups.values())
         if trains[i]
     ]

@@ -25,6 +25,7 @@ _ASKING = 2**31
 STATE = np.dtype(
     [
         ("train", "i4"),
+        ("party", "i4"),  # visits of one party do not hinder each other
         ("element", "i4"),
         ("planned", "i4"),
         ("least", "i4"),
@@ -149,11 +150,11 @@ def _admitted(
     held = state.element != NOWHERE and now - state.planned < rules.patience
     if held and _count(states, heads, state.element, now) >= state.capacity:
         first = heads[state.element]
-        full = chance_full(states, first, state.train, state.capacity, table)
+        full = chance_full(states, first, state.party, state.capacity, table)
         refused = _split(ready, full, rules, random)
         if state.waiting and full:
             if not rules.sampled:
-                full = chance_still_full(states, first, state.train, state.capacity, table, now)
+                full = chance_still_full(states, first, state.party, state.capacity, table, now)
             refused += _split(state.waiting, full, rules, random)
     state.waiting = refused
     state.waited += refused

@@ -11,7 +11,7 @@ def touch(state: Record, now: int) -> None:
 
 
 @inner
-def chance_full(states: Records, first: int, train: int, capacity: int, table: Floats) -> float:
+def chance_full(states: Records, first: int, party: int, capacity: int, table: Floats) -> float:
     """The tail of a Poisson binomial distribution. The element's visits are linked from `first`."""
     counts = table[0]
     counts[0] = 1.0
@@ -19,7 +19,7 @@ def chance_full(states: Records, first: int, train: int, capacity: int, table: F
         counts[count] = 0.0
     while first >= 0:
         other = states[first]
-        if other.train != train:
+        if other.party != party:
             chance = other.inside * other.share
             counts[capacity] += counts[capacity - 1] * chance
             for count in range(capacity - 1, 0, -1):
@@ -31,7 +31,7 @@ def chance_full(states: Records, first: int, train: int, capacity: int, table: F
 
 @inner
 def chance_still_full(
-    states: Records, first: int, train: int, capacity: int, table: Floats, now: int
+    states: Records, first: int, party: int, capacity: int, table: Floats, now: int
 ) -> float:
     """Given that it was full one step ago. `table[i, j]` is the chance of i trains then, j now."""
     for then in range(capacity + 1):
@@ -40,7 +40,7 @@ def chance_still_full(
     table[0, 0] = 1.0
     while first >= 0:
         other = states[first]
-        if other.train != train:
+        if other.party != party:
             touch(other, now)
             stayed = other.stayed * other.share
             left = other.before * other.share - stayed

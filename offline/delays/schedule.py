@@ -31,6 +31,8 @@ class Visit(NamedTuple):
     """It stays at least this long."""
     blocking: int
     """It keeps its place for this long after leaving; one step or more."""
+    way: int = 0
+    """1 or 2 on single track, where it is kept out only by trains of the other way."""
 
 
 class Stop(NamedTuple):
@@ -88,6 +90,11 @@ def geometric(chance: float, every: int = 1) -> Floats:
     chances[:-1:every] = chance * (1 - chance) ** np.arange(count)
     chances[-1] = (1 - chance) ** count
     return chances
+
+
+def exponential(mean: float, step: float) -> Floats:
+    """Its like in whole steps, with the same mean."""
+    return geometric(step / (mean + step))
 
 
 def observed(delays: Floats, step: float) -> Floats:

@@ -243,6 +243,11 @@ class DrivingSpec(Spec):
     speed_tolerance_kmh: float = Field(default=3, ge=0, le=10)
 
 
+class RiskSpec(Spec):
+    accepted: float = Field(default=0.05, ge=0.001, le=0.5)
+    spread_s: float = Field(default=26, ge=0, le=300)
+
+
 class RailwaySpec(Spec):
     format: Format
     name: Name
@@ -253,3 +258,4 @@ class RailwaySpec(Spec):
     services: list[ServiceSpec] = []
     junctions: dict[Name, JunctionSpec] = {}
     driving: DrivingSpec = DrivingSpec()
+    risk: RiskSpec = RiskSpec()

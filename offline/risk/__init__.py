@@ -3,12 +3,12 @@
 After Stok, *Estimation of Railway Capacity Consumption Using Stochastic Differential Equations*.
 """
 
-from offline.risk.curve import Curve, Runner, Spread, spread
-from offline.risk.formulas import bound, uic_405_headway
-from offline.risk.lines import SPREAD_RUN_S, Line, passages, plan_of, track_line, uniform_line
-from offline.risk.occupation import Occupation, occupation
-from offline.risk.paths import Model, Sampling, passings
-from offline.risk.stairway import RELEASE_S, SIGHTING_S, Plan, Rule, Stairway, stairway
+from offline.risk.curve import Curve
+from offline.risk.formulas import bound
+from offline.risk.lines import SPREAD_RUN_S, Line, plan_of, uniform_line
+from offline.risk.paths import Model, Sampling
+from offline.risk.stairway import RELEASE_S, SIGHTING_S, Plan, Rule, stairway
+from offline.risk.study import Study, Track, study, tracks
 
 __all__ = [
     "RELEASE_S",
@@ -17,21 +17,15 @@ __all__ = [
     "Curve",
     "Line",
     "Model",
-    "Occupation",
     "Plan",
     "Rule",
-    "Runner",
     "Sampling",
-    "Spread",
-    "Stairway",
+    "Study",
+    "Track",
     "bound",
-    "occupation",
-    "passages",
-    "passings",
     "plan_of",
-    "spread",
     "stairway",
-    "track_line",
-    "uic_405_headway",
+    "study",
+    "tracks",
     "uniform_line",
 ]

@@ -1,16 +1,20 @@
 """The models' parameters from observed running times, with jackknife errors."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
+from offline.errors import InputError
+from offline.formats.observations import Observation
 from offline.kernel import Floats
 from offline.risk.lines import SPREAD_RUN_S
 from offline.risk.paths import Model, Sampling, passings
 
-LEAST_RUNS = 5
+_LEAST_RUNS = 5
+_FIT_RUNS, _FIT_STEP_S = 500, 0.1
 _LOG_BOUNDS = np.log([[1e-8, 1e-3], [1.0, 10.0]])
 """Of the style and of sigma."""
 
@@ -18,6 +22,73 @@ _LOG_BOUNDS = np.log([[1e-8, 1e-3], [1.0, 10.0]])
 class Estimate(NamedTuple):
     value: float
     error: float
+
+
+class Leg(NamedTuple):
+    name: str
+    times: Floats
+    """Those to fit."""
+    later: Floats
+    """Those to test the fit on."""
+    length: float | None
+
+
+class Test(NamedTuple):
+    runs: int
+    mean_s: float
+    sd_s: float
+    coverage: float
+
+
+class Fit(NamedTuple):
+    estimates: dict[str, Estimate]
+    test: Test | None
+
+
+def legs_of(
+    file: str, observations: Sequence[Observation], split: date | None, length: float | None
+) -> tuple[list[Leg], list[str]]:
+    """The legs with enough runs before `split`, and what is wrong with the others."""
+    if split and any(each.day is None for each in observations):
+        raise InputError(f"{file}: there is no column date to split by")
+    groups: dict[str, list[Observation]] = {}
+    for each in observations:
+        groups.setdefault(each.leg, []).append(each)
+    legs, skipped = [], []
+    for name, own in groups.items():
+        times = np.array([each.seconds for each in own])
+        later = np.array([bool(split and each.day and each.day >= split) for each in own])
+        if (count := int(sum(~later))) < _LEAST_RUNS:
+            skipped.append(
+                f"{file}: too few observations of {name}: {count}, and {_LEAST_RUNS} are needed"
+            )
+        else:
+            legs.append(Leg(name, times[~later], times[later], length or own[0].length))
+    if not legs:
+        raise InputError("\n".join(skipped[:20]) or f"{file}: too few observations: none")
+    if length and len(legs) > 1:
+        raise InputError(f"{file}: it has {len(legs)} legs, and one length is given; choose a leg")
+    return legs, skipped
+
+
+def fit_leg(leg: Leg, planned: float | None = None, seed: int = 0) -> Fit:
+    """With a `planned` time and a length, mu and sigma are those of the controlled model."""
+    estimates, later = brownian(leg.times, leg.length), leg.later
+    if planned and leg.length:
+        estimates |= controlled(
+            leg.times, leg.length, planned, Sampling(_FIT_RUNS, _FIT_STEP_S, seed)
+        )
+    if len(later) < 2:
+        return Fit(estimates, None)
+    moments = float(later.mean()), float(later.std(ddof=1))
+    return Fit(estimates, Test(len(later), *moments, coverage(leg.times, later)))
+
+
+def pooled_spread(legs: Sequence[Leg]) -> float:
+    """Each run counts alike, whatever its leg's length."""
+    variances = [leg.times.var(ddof=1) / leg.times.mean() for leg in legs]
+    weights = [len(leg.times) - 1 for leg in legs]
+    return math.sqrt(SPREAD_RUN_S * np.average(variances, weights=weights))
 
 
 def jackknife(times: Floats, statistic: Callable[[Floats, Floats], Floats]) -> Estimate:

@@ -11,6 +11,7 @@ from offline.kernel import Floats
 from offline.motion import LAYOVER_S, Journey
 from offline.railway import Service
 from offline.risk.curve import Curve, Runner, critical_headways
+from offline.risk.formulas import uic_405_headway
 from offline.risk.paths import Model, Sampling
 from offline.risk.stairway import Plan, Rule, Stairway, stairway
 
@@ -39,6 +40,11 @@ class Line:
     @property
     def minimum_headway(self) -> float:
         return sum(share * a.stairway.headway(b.stairway) for a, b, share in self.pairs())
+
+    @property
+    def uic_405_headway(self) -> float:
+        """The line counts as one section, since no train can pass another on it."""
+        return uic_405_headway(self.minimum_headway, 1)
 
     @property
     def commonest(self) -> Runner:
@@ -140,14 +146,14 @@ def passages(
     return found
 
 
-def track_line(
-    name: str, edges: Floats, users: Sequence[Passage], spread: float, model: Model | None = None
-) -> Line:
-    """Its trains are Brownian with this `spread`, or follow `model` at their own mean speeds."""
+def track_line(name: str, edges: Floats, users: Sequence[Passage], noise: float | Model) -> Line:
+    """`noise` is the `spread_s` of Brownian trains, or a model to follow at their own speeds."""
     trains, counts = [], []
     for user in users:
-        own = Model(user.speed, user.speed * spread / math.sqrt(SPREAD_RUN_S))
-        own = model._replace(speed=user.speed) if model else own
-        trains.append(Runner(user.service.id, user.stairway, own))
+        if isinstance(noise, Model):
+            model = noise._replace(speed=user.speed)
+        else:
+            model = Model(user.speed, user.speed * noise / math.sqrt(SPREAD_RUN_S))
+        trains.append(Runner(user.service.id, user.stairway, model))
         counts.append(user.service.share * len(user.service.departures))
     return Line(name, edges, trains, [count / sum(counts) for count in counts])

@@ -20,7 +20,7 @@ class Occupation(NamedTuple):
 def occupation(users: Sequence[Passage], opposing: Sequence[Passage] = ()) -> Occupation:
     """`opposing` trains use the track from its other end. Every path counts, run daily or not."""
     paths = [(user, user.stairway) for user in users]
-    paths += [(user, _mirrored(user.stairway, users[0].stairway)) for user in opposing]
+    paths += [(user, _mirrored(user.stairway)) for user in opposing]
     runs = [
         ((departure + user.enters) % DAY, steps)
         for user, steps in paths
@@ -35,9 +35,6 @@ def occupation(users: Sequence[Passage], opposing: Sequence[Passage] = ()) -> Oc
     return Occupation(len(runs), compressed(twice[: len(runs)]) / DAY, peak / HOUR)
 
 
-def _mirrored(steps: Stairway, like: Stairway) -> Stairway:
-    """The times of a train from the other end, on the blocks of `like`."""
-    edges = steps.edges[-1] - steps.edges[::-1]
-    first = np.searchsorted(edges, like.edges[:-1] + 1e-6).clip(1, len(edges) - 1) - 1
-    last = np.searchsorted(edges, like.edges[1:] - 1e-6).clip(1, len(edges) - 1) - 1
-    return Stairway(like.edges, steps.begin[::-1][last], steps.end[::-1][first])
+def _mirrored(steps: Stairway) -> Stairway:
+    """A train from the other end, on this way's blocks. Both ways are cut at the same places."""
+    return steps._replace(begin=steps.begin[::-1], end=steps.end[::-1])

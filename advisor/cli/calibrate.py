@@ -1,0 +1,82 @@
+"""advisor calibrate"""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from advisor.cli.options import Json, Plot, Seed, number
+from advisor.cli.terminal import announce_compiling, notice, out, print_json, table
+from offline.errors import InputError
+
+
+def calibrate(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A CSV file of observed times, or a recording.")
+    ],
+    between: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="FROM TO", help="Two places. [default: each stop and the next]"),
+    ] = None,
+    length_m: Annotated[float | None, number(1, 1e7, "Of the leg, for mu and sigma.", "L")] = None,
+    planned_s: Annotated[
+        float | None, number(1, 2e4, "Fit the controlled model, to this planned time.", "S")
+    ] = None,
+    test_from: Annotated[
+        datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="YYYY-MM-DD",
+            help="Fit before this day, and test on the rest.",
+        ),
+    ] = None,
+    seed: Seed = 0,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate the risk models' parameters from observed running times."""
+    from offline.formats.observations import read_running_times
+    from offline.risk.calibration import fit_leg, legs_of, pooled_spread
+
+    observations = read_running_times(file, between)
+    legs, skipped = legs_of(str(file), observations, test_from and test_from.date(), length_m)
+    if planned_s and not (len(legs) == 1 and legs[0].length):
+        raise InputError("--planned-s needs one leg, and its --length-m")
+    for text in skipped:
+        notice(f"warning: {text}")
+    announce_compiling()
+    fits = [fit_leg(leg, planned_s, seed) for leg in legs]
+    rows: list[dict[str, Any]] = [
+        {"name": leg.name, "runs": len(leg.times), "test": fit.test and fit.test._asdict()}
+        | {key: each.value for key, each in fit.estimates.items()}
+        | {"errors": {key: each.error for key, each in fit.estimates.items()}}
+        for leg, fit in zip(legs, fits, strict=True)
+    ]
+    spread = pooled_spread(legs)
+    if plot:
+        from offline.plots.calibration import plot_legs
+
+        plot_legs(plot, legs)
+    if as_json:
+        print_json({"spread_s": spread, "legs": rows})
+        return
+    keys = list(fits[0].estimates)
+    cells = [
+        [row["name"], str(row["runs"]), *(f"{row[k]:.4g} ± {row['errors'][k]:.2g}" for k in keys)]
+        for row in rows
+    ]
+    heads = ["Leg", ">Runs", *(f">{key}" for key in keys)]
+    if len(legs) == 1:
+        out.print(table(legs[0].name, ["", ">"], zip(["runs", *keys], cells[0][1:], strict=True)))
+    else:
+        out.print(table("Estimates, with jackknife errors", heads, cells))
+    tests = [
+        (leg.name, str(t.runs), f"{t.mean_s:.0f}", f"{t.sd_s:.0f}", f"{t.coverage:.0%}")
+        for leg, fit in zip(legs, fits, strict=True)
+        if (t := fit.test)
+    ]
+    if tests:
+        heads = ["Leg", ">Runs", ">mean_s", ">sd_s", ">In the 80% interval"]
+        out.print(table("The later runs", heads, tests))
+    out.print(f"For a railway file: risk: {{spread_s: {spread:.1f}}}")

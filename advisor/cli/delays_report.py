@@ -1,0 +1,93 @@
+"""What `advisor delays` prints and saves."""
+
+import csv
+from pathlib import Path
+
+from advisor.cli.terminal import out, table, writing
+from offline.delays import Delay, Outlook, Usage
+from offline.errors import InputError
+
+_SHOWN = 10
+_FORMULA_STARTS = tuple("=+-@\t\r\n")
+
+
+def _train(name: str, delay: Delay) -> dict[str, object]:
+    return {
+        "id": name,
+        "expected_delay_s": delay.mean,
+        "punctuality": delay.punctuality,
+        "p50_s": delay.quantile(0.5),
+        "p90_s": delay.quantile(0.9),
+    }
+
+
+def _element(usage: Usage) -> dict[str, object]:
+    return usage.element._asdict() | {
+        "trains": usage.trains,
+        "utilisation": usage.utilisation,
+        "added_delay_s": usage.added_delay,
+        "waiting_s": usage.waiting,
+    }
+
+
+def figures(outlook: Outlook) -> dict[str, object]:
+    overall = outlook.overall
+    return {
+        "mean_delay_s": overall.mean,
+        "punctuality": overall.punctuality,
+        "trains": [
+            _train(train.id, last)
+            | {"distribution": list(zip(last.seconds.tolist(), last.chances.tolist(), strict=True))}
+            for train, (*_, last) in outlook.trains
+        ],
+        "elements": [_element(usage) for usage in outlook.elements],
+    }
+
+
+def print_tables(outlook: Outlook) -> None:
+    overall = outlook.overall
+    out.print(
+        f"{outlook.schedule.name}: {len(outlook.trains):,} trains, {overall.mean:.1f} s late on "
+        f"average, {overall.punctuality:.1%} punctual.\n",
+        soft_wrap=True,
+    )
+    trains = [
+        (train.id, f"{last.mean:.0f}", f"{last.quantile(0.9):.0f}", f"{last.punctuality:.1%}")
+        for train, (*_, last) in sorted(outlook.trains, key=lambda each: -each[1][-1].mean)[:_SHOWN]
+    ]
+    heads = "Train", ">Expected s", ">90% within s", ">Punctual"
+    out.print(table("The most delayed trains", heads, trains))
+    elements = [
+        (
+            element.name,
+            element.kind,
+            f"{count:.0f}",
+            f"{used:.0%}",
+            f"{added:.1f}",
+            f"{waiting:.0f}",
+        )
+        for element, count, used, added, waiting in outlook.elements[:_SHOWN]
+    ]
+    columns = "Place", "Kind", ">Trains", ">Used", ">Added s", ">Waited for s"
+    out.print(table("The worst bottlenecks", columns, elements))
+
+
+def write_csv(folder: Path, outlook: Outlook) -> None:
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+    files = {
+        "trains.csv": [_train(train.id, delays[-1]) for train, delays in outlook.trains],
+        "elements.csv": [_element(usage) for usage in outlook.elements],
+    }
+    for name, rows in files.items():
+        with writing(folder / name) as file:
+            csv.writer(file).writerows([list(rows[0]), *(map(_cell, row.values()) for row in rows)])
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula."""
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return round(value, 4) + 0.0 if isinstance(value, float) else value

@@ -1,0 +1,173 @@
+"""The schedule of a railway: each block holds one train, for that train's own blocking time.
+
+A train enters a block, in this sense, when it needs the block's signal clear. Before single track
+it also takes a lock, which keeps out the other way for as long as it should need to get through.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from offline.bundle import Survey
+from offline.delays.schedule import NOWHERE, Element, Schedule, Stop, Train, Visit
+from offline.errors import InputError
+from offline.kernel import Floats, records
+from offline.motion import Journey
+from offline.railway import Block, Call, Railway
+from offline.risk import Plan, Rule, plan_of, stairway
+from offline.units import DAY, HOUR
+
+STEP_S = 5.0
+_NEIGHBOURS_S = 3 * HOUR
+"""Trains of other days count if they run this near to the day."""
+
+
+@dataclass(frozen=True)
+class Itinerary:
+    """What is left of a run. Its times count from `start`."""
+
+    id: str
+    journey: Journey
+    start: float
+    plan: Plan
+    """It is never ahead of this,"""
+    flat_out: Plan
+    """and never faster than this."""
+    calls: tuple[Call, ...]
+    """Those whose delay is wanted."""
+    priority: float
+    share: float = 1.0
+    mean_delay: float = 0.0
+    under_way: bool = False
+    """Whether it is on the railway already, where its plan begins."""
+
+
+class _Claim(NamedTuple):
+    element: int
+    way: int
+    first: int
+    """This and the next index the route's blocks."""
+    last: int
+
+
+def day_schedule(survey: Survey, day: date, step: float = STEP_S) -> Schedule:
+    railway = survey.railway
+    midnight = datetime.combine(day, time(), railway.timetable.zone).timestamp()
+    plans = {s: (plan_of(s, j), plan_of(s, j, flat_out=True)) for s, j in survey.journeys.items()}
+    if not plans:
+        raise InputError(f"{railway.document.name}: the railway has no services")
+    reach = max(plan.time[-1] for plan, _ in plans.values()) + _NEIGHBOURS_S
+    itineraries = []
+    for run in railway.timetable.runs(midnight - reach, midnight + DAY + reach):
+        service, today = run.service, datetime.fromtimestamp(run.start, railway.timetable.zone)
+        itineraries.append(
+            Itinerary(
+                run.id,
+                survey.journeys[service],
+                run.start - midnight,
+                *plans[service],
+                service.calls[-1:] if today.date() == day else (),
+                railway.spec.rolling_stock[service.stock].priority,
+                service.share,
+                service.mean_entry_delay,
+            )
+        )
+    return railway_schedule(railway, itineraries, step)
+
+
+def railway_schedule(railway: Railway, itineraries: Iterable[Itinerary], step: float) -> Schedule:
+    layout, visits, trains = _Layout(railway), list[Visit](), list[Train]()
+    for run in itineraries:
+        own, stops = _lay(run, layout.claims(run), len(trains), step)
+        stops = [stop._replace(visit=stop.visit + len(visits)) for stop in stops]
+        visits += own
+        trains.append(Train(run.id, run.priority, stops, run.share, run.mean_delay))
+    return Schedule(railway.spec.name, step, layout.elements, trains, records(Visit, visits))
+
+
+def _lay(
+    run: Itinerary, claims: list[_Claim], train: int, step: float
+) -> tuple[list[Visit], list[Stop]]:
+    def steps(times: Floats) -> list[int]:
+        return [int(count) for count in np.floor((run.start + times) / step + 0.5)]
+
+    firsts = [claim.first for claim in (*claims, claims[-1])]
+    (begin, end), (soonest, _) = _times(run, run.plan), _times(run, run.flat_out)
+    planned, fast = steps(begin[firsts]), steps(soonest[firsts])
+    frees = steps(end[[claim.last for claim in claims]])
+    planned[0] -= run.under_way  # So that it does not find its own block taken.
+    visits = []
+    for i, claim in enumerate(claims):
+        least = min(fast[i + 1] - fast[i], planned[i + 1] - planned[i])
+        blocking = max(frees[i] - planned[i + 1], 1)
+        visits.append(Visit(train, claim.element, planned[i], least, blocking, claim.way))
+    places = np.array([call.position for call in run.calls])
+    starts = np.array(run.journey.route.starts)[firsts[:-1]]
+    stops = []
+    for call, i, due, quickest in zip(
+        run.calls,
+        (np.searchsorted(starts, places) - 1).clip(0).tolist(),
+        run.plan.reaches(places),
+        run.flat_out.reaches(places),
+        strict=True,
+    ):
+        arrives = run.start + min(due, begin[firsts[i]] + quickest - soonest[firsts[i]])
+        stops.append(Stop(i, call.at, float(arrives - planned[i] * step), run.start + call.arrive))
+    return [*visits, Visit(train, NOWHERE, planned[-1], 0, 1)], stops
+
+
+def _times(run: Itinerary, plan: Plan) -> tuple[Floats, Floats]:
+    """When it needs each block of its route, and when it frees it."""
+    route = run.journey.route
+    _, begin, end = stairway(plan, np.array([*route.starts, route.length]), Rule.DISTANT_SIGNAL)
+    return np.maximum(begin, plan.time[0]), end
+
+
+class _Layout:
+    """Numbers the blocks and the locks of single track."""
+
+    def __init__(self, railway: Railway) -> None:
+        self.elements: list[Element] = []
+        self._tracks = railway.network.tracks
+        self._numbers: dict[Block | tuple[str, ...], int] = {}
+        self._users: dict[str, set[str]] = {}
+        for route in railway.network.routes.values():
+            for block in route.blocks:
+                self._users.setdefault(_rails(block), set()).add(route.id)
+
+    def claims(self, run: Itinerary) -> list[_Claim]:
+        """One lock serves single tracks that follow each other with no route joining or leaving."""
+        route, claims = run.journey.route, []
+        first, last = map(route.block_at, run.plan.position[[0, -1]].tolist())
+        blocks = [block for block in route.blocks if block.end > block.start]
+        for users, group in groupby(blocks, lambda b: b.opposite and self._users[_rails(b)]):
+            stretch = list(group)
+            ahead = [route.index[b] for b in stretch if first <= route.index[b] <= last]
+            if users and ahead:
+                names = tuple(sorted(set(map(_rails, stretch))))
+                way = 1 + any(block.track == names[0] for block in stretch)
+                lock = self._number(names, "single track", " + ".join(names))
+                claims.append(_Claim(lock, way, ahead[0], ahead[-1]))
+            claims += [_Claim(self._block(route.blocks[i]), 0, i, i) for i in ahead]
+        return claims
+
+    def _block(self, block: Block) -> int:
+        for name, at in self._tracks[block.track].stops_m.items():
+            if block.start < at <= block.end or at == block.start == 0:
+                return self._number(block, "station", name)
+        return self._number(block, "track", block.track)
+
+    def _number(self, key: Block | tuple[str, ...], kind: str, name: str) -> int:
+        if key not in self._numbers:
+            self._numbers[key] = len(self.elements)
+            self.elements.append(Element(name, kind, name, 1))
+        return self._numbers[key]
+
+
+def _rails(block: Block) -> str:
+    """The track, by one name for both ways."""
+    return min(block.track, block.opposite.track, key=len) if block.opposite else block.track
