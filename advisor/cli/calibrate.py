@@ -63,7 +63,7 @@ def calibrate(
         return
     keys = list(fits[0].estimates)
     cells = [
-        [row["name"], str(row["runs"]), *(f"{row[k]:.4g} ± {row['errors'][k]:.2g}" for k in keys)]
+        [row["name"], str(row["runs"]), *(_with_error(row[k], row["errors"][k]) for k in keys)]
         for row in rows
     ]
     heads = ["Leg", ">Runs", *(f">{key}" for key in keys)]
@@ -80,3 +80,7 @@ def calibrate(
         heads = ["Leg", ">Runs", ">mean_s", ">sd_s", ">In the 80% interval"]
         out.print(table("The later runs", heads, tests))
     out.print(f"For a railway file: risk: {{spread_s: {spread:.1f}}}")
+
+
+def _with_error(value: float, error: float) -> str:
+    return f"{value:.0f} ± {error:.0f}" if error >= 10 else f"{value:.4g} ± {error:.2g}"

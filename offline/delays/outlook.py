@@ -145,7 +145,7 @@ def _delays(schedule: Schedule, entries: Records) -> list[tuple[Train, list[Dela
         for stop in train.stops:
             part = slice(bounds[stop.visit], bounds[stop.visit + 1])
             seconds = np.maximum(times[part] + stop.after - stop.planned, 0)
-            on_time = max(np.count_nonzero(seconds == 0), 1)
+            on_time = max(int(np.count_nonzero(seconds == 0)), 1)
             chances = entries["chance"][part][on_time - 1 :].copy()
             chances[0] = entries["chance"][part][:on_time].sum()
             delays.append(Delay(seconds[on_time - 1 :], chances))

@@ -67,7 +67,7 @@ def propagate(
 ) -> list[tuple[int, int, float]]:
     """Returns each entry into a wanted visit: the visit, the step and the probability.
 
-    `ranked` lists the visits by rank. `starts` has a `visit`, `step` and `chance`, in order of step.
+    `ranked` lists the visits by rank. `starts` has a `visit`, `step` and `chance`, by step.
     """
     elements = largest = 0
     for state in states:

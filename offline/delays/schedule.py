@@ -98,7 +98,7 @@ def exponential(mean: float, step: float) -> Floats:
 
 
 def observed(delays: Floats, step: float) -> Floats:
-    """A delay is shared between the steps on either side, which keeps the mean. Early is on time."""
+    """A delay is shared by the steps on either side, which keeps the mean. Early is on time."""
     whole, part = np.divmod(np.maximum(delays, 0) / step, 1)
     steps = np.concatenate([whole, whole + 1]).astype(int)
     return np.asarray(np.bincount(steps, np.concatenate([1 - part, part])) / len(delays))

@@ -52,20 +52,29 @@ class Table:
     def __iter__(self) -> Iterator[Row]:
         """The rows that are not empty, trimmed, each as long as the header."""
         lines = self._lines[self._header :]
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=False)
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
         width, line = len(self._columns), self._header + 1
         try:
             for raw in reader:
-                cells = [cell.strip() for cell in raw]
-                if any(cells[width:]):
-                    raise self.error(Row(line, cells), f"{len(cells)} cells under {width} columns")
-                if any("\n" in cell and cell.count(self._delimiter) >= width for cell in cells):
-                    raise self.error(Row(line, cells), "a quotation mark is not closed")
-                if any(cells):
-                    yield Row(line, cells + [""] * (width - len(cells)))
-                line = self._header + reader.line_num + 1
+                row, following = (
+                    Row(line, [*map(str.strip, raw)]),
+                    self._header + reader.line_num + 1,
+                )
+                if len(raw) != width or following > line + 1:
+                    self._mend(row)
+                if any(row.cells):
+                    yield row
+                line = following
         except csv.Error as error:
             raise self.error(Row(line, []), f"not CSV: {error}") from None
+
+    def _mend(self, row: Row) -> None:
+        cells, width = row.cells, len(self._columns)
+        if any(cells[width:]):
+            raise self.error(row, f"{len(cells)} cells under {width} columns")
+        if any("\n" in cell and cell.count(self._delimiter) >= width - 1 for cell in cells):
+            raise self.error(row, "a quotation mark is not closed")
+        cells += [""] * (width - len(cells))
 
     def where(self, row: Row) -> str:
         return f"{self.name}:{row.line}"

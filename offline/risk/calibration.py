@@ -155,7 +155,7 @@ def controlled(
 
 
 def coverage(fitted: Floats, later: Floats) -> float:
-    """The share of later times within the 80% interval of the Brownian model fitted to the first."""
+    """The share of later times within the 80% interval of the fitted Brownian model."""
     from scipy.stats import invgauss
 
     mean, variance = fitted.mean(), max(fitted.var(ddof=1), 1e-9)
