@@ -14,6 +14,8 @@ from offline.units import HOUR, MINUTE
 _START_PROBABILITY = 0.8
 _ANY_DAY = date(2026, 1, 14)
 """A railway runs the same trains daily. Clocks do not change in the middle of January."""
+_RAILWAY_RUNS = 200
+"""Trains that follow each other from block to block are far from independent."""
 _LONGEST_BLOCKING_S = 2 * HOUR
 
 
@@ -51,7 +53,7 @@ def delays(
         int | None, typer.Option(min=1, metavar="D", help="[default: 60; 5 for a railway]")
     ] = None,
     runs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Use Monte Carlo, with so many runs.")
+        int | None, typer.Option(min=0, metavar="N", help="Of Monte Carlo. [default: 0; 200 for a railway]")
     ] = None,
     seed: Seed = 0,
     csv: Annotated[
@@ -92,6 +94,7 @@ def delays(
     else:
         surveyed = survey(read_railway(source))
         schedule = model.day_schedule(surveyed, day.date() if day else _ANY_DAY, step_s or 5)
+        runs = _RAILWAY_RUNS if runs is None else runs
     for text in warnings:
         notice(f"warning: {text}")
 

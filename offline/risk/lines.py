@@ -90,9 +90,13 @@ def plan_of(service: Service, journey: Journey, flat_out: bool = False) -> Plan:
     fastest = np.interp(position, points["position"], points["time"])
     reached = np.interp(at, points["position"], points["time"])
     time = fastest - reached[0]
+    due = [call.arrive for call in calls]
+    for index in range(len(calls) - 2, 0, -1):  # It passes early where the next call needs that.
+        soon_enough = due[index + 1] - (reached[index + 1] - reached[index])
+        due[index] = max(min(due[index], soon_enough), due[index] - calls[index].tolerance)
     for index, call in enumerate(calls):
         here = int(np.searchsorted(position, call.position))
-        if index and not flat_out and (lost := call.arrive - time[here]) > 0:
+        if index and not flat_out and (lost := due[index] - time[here]) > 0:
             time += lost * np.interp(fastest, reached[index - 1 : index + 1], [0, 1])
         if call.stops and index:
             dwell = call.min_dwell if flat_out else max(call.min_dwell, call.depart - time[here])

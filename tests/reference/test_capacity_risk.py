@@ -84,13 +84,16 @@ def test_gains_and_linear_domain_are_table_7_1(style):
     assert ours == pytest.approx(TABLE_7_1[style], abs=0.006)
 
 
-@pytest.mark.parametrize("style", TABLE_7_2)
+@pytest.mark.parametrize(
+    "style", [s if s == 1e-3 else pytest.param(s, marks=pytest.mark.long) for s in TABLE_7_2]
+)
 def test_time_under_linear_control_is_table_7_2(style):
     end, sampling = np.array([LENGTH / SPEED]), Sampling(400, 0.1)
     ours = [passings(Model(SPEED, n / 10, style), end, sampling).linear_share for n in range(1, 11)]
     assert 100 * np.array(ours) == pytest.approx(TABLE_7_2[style], abs=3)
 
 
+@pytest.mark.long
 def test_case_study_has_the_thesis_mean_but_not_its_spread():
     """The thesis has 81 s; 51 s is a separate prototype's, with the same floor under the speed."""
     found = passings(Model(SPEED, 3.19, 3e-6), np.array([LENGTH / SPEED]), Sampling(10_000, 0.1))

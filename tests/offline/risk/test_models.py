@@ -37,12 +37,12 @@ def test_undisturbed_trains_need_the_headway_of_a_hand_calculation(rule, metres,
 
 
 def plain_risk(leader, follower, headway, correlation):
-    """The gap at every second, with the two noises correlated on the common clock."""
+    """The gap at every second, with the two noises correlated after equal times on the line."""
     random, steps = np.random.default_rng(1), 520
     first, other = random.standard_normal((2, 5000, steps))
     second = correlation * first + math.sqrt(1 - correlation**2) * other
     ahead = np.cumsum(leader.speed + leader.sigma * first, axis=1)[:, headway:]
-    behind = np.cumsum((follower.speed + follower.sigma * second)[:, headway:], axis=1)
+    behind = np.cumsum((follower.speed + follower.sigma * second)[:, :-headway], axis=1)
     on_line = np.maximum.accumulate(ahead, axis=1) < 9000
     return ((ahead - behind < 2200) & on_line).any(axis=1).mean()
 
@@ -143,10 +143,11 @@ def test_jackknife_equals_leaving_out_each_run_in_turn():
     )
 
 
+@pytest.mark.long
 def test_fitted_controlled_model_has_the_observed_moments():
     truth = passings(Model(30.0, 1.5, 1e-5), np.array([300.0]), Sampling(300, 0.1, seed=9))
     times = 300 + truth.delays[:, 0]
     fit = controlled(times, 9000.0, 300.0, Sampling(500, 0.1))
-    assert fit["model_mean_s"].value == pytest.approx(times.mean(), abs=0.3)
+    assert fit["model_mean_s"].value == pytest.approx(times.mean(), abs=fit["model_mean_s"].error)
     assert fit["model_sd_s"].value == pytest.approx(times.std(), rel=0.03)
     assert abs(fit["sigma"].value - 1.5) < 3 * fit["sigma"].error
