@@ -53,7 +53,8 @@ def delays(
         int | None, typer.Option(min=1, metavar="D", help="[default: 60; 5 for a railway]")
     ] = None,
     runs: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Of Monte Carlo. [default: 0; 200 for a railway]")
+        int | None,
+        typer.Option(min=0, metavar="N", help="Of Monte Carlo. [default: 0; 200 for a railway]"),
     ] = None,
     seed: Seed = 0,
     csv: Annotated[

@@ -13,6 +13,7 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
+from unicodedata import normalize
 from urllib.parse import unquote
 
 import numpy as np
@@ -62,7 +63,7 @@ def read_start_delays(path: Path) -> Floats:
     """A column of delays, or the delay with which each run left its first place."""
     table = Table(str(path), read_text(path), "delay_s", *_ACTUAL)
     if (column := table.find("delay_s")) is not None:
-        delays = [(row, table.number(row, column)) for row in table if row.cells[column]]
+        delays = list(_numbers(table, column))
     else:
         table.column(*_PLANNED)
         firsts = (_stays(events)[0][-1] for _, events in _runs(table))
@@ -75,14 +76,22 @@ def read_start_delays(path: Path) -> Floats:
     return np.array([delay for _, delay in delays])
 
 
+def _numbers(table: Table, column: int) -> Iterator[tuple[Row, float]]:
+    """An empty cell is a run that was not observed."""
+    for row in table:
+        if row.cells[0].casefold() in ("total", "sum", "mean", "average"):
+            raise table.error(row, f"{row.cells[0]!r} is not an observation; delete the row")
+        if row.cells[column]:
+            yield row, table.number(row, column)
+
+
 def _listed(table: Table) -> Iterator[Observation]:
     column, day, leg = table.column(*_RUNNING), table.find(*_DATE), table.find("leg")
-    for row in table:
-        if row.cells[column]:
-            if not 0 < (seconds := table.number(row, column)) < 10 * DAY:
-                raise table.error(row, f"{seconds:g} s is not a running time")
-            when = None if day is None else table.moment(row, day).date()
-            yield Observation("all" if leg is None else row.cells[leg], seconds, when)
+    for row, seconds in _numbers(table, column):
+        if not 0 < seconds < 10 * DAY:
+            raise table.error(row, f"{seconds:g} s is not a running time")
+        when = None if day is None else table.moment(row, day).date()
+        yield Observation("all" if leg is None else row.cells[leg], seconds, when)
 
 
 def _runs(table: Table) -> Iterator[tuple[date, list[_Event]]]:
@@ -95,7 +104,10 @@ def _runs(table: Table) -> Iterator[tuple[date, list[_Event]]]:
             table.moment(row, column) if column is not None and row.cells[column] else None
             for column in times
         )
-        key = table.moment(row, day).date(), "" if train is None else row.cells[train]
+        key = (
+            table.moment(row, day).date(),
+            "" if train is None else normalize("NFKC", row.cells[train]),
+        )
         runs.setdefault(key, []).append(_Event(row, row.cells[place], actual, planned))
     return ((key[0], events) for key, events in runs.items())
 

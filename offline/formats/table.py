@@ -7,10 +7,13 @@ import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import NamedTuple
+from unicodedata import normalize
 
 from offline.errors import InputError
 
 _DELIMITERS = ";,\t|"
+_NOT_TEXT = re.compile(r"\x1b\[[0-9;]*m|[\0\x1a\x1b]")
+"""Colour codes, padding and the end mark that some exports leave."""
 _HEADER_WITHIN = 20
 """Lines. Those above the header are taken for a title."""
 
@@ -26,7 +29,7 @@ class Table:
     def __init__(self, name: str, text: str, *known: str) -> None:
         """The header is the first line with one of the `known` columns."""
         self.name = name
-        self._lines = io.StringIO(text.replace("\x1a", ""), newline=None).readlines()
+        self._lines = io.StringIO(_NOT_TEXT.sub("", text), newline=None).readlines()
         for number, line in enumerate(self._lines[:_HEADER_WITHIN]):
             self._delimiter = max(_DELIMITERS, key=line.count)
             cells = [_key(cell) for cell in line.split(self._delimiter)]
@@ -84,7 +87,8 @@ class Table:
 
     def number(self, row: Row, column: int) -> float:
         cell = row.cells[column]
-        text = re.sub(r"(?<=\d)[\s'](?=\d{3})", "", cell).replace("\N{MINUS SIGN}", "-")
+        text = re.sub(r"(?<=\d)[\s'](?=\d{3})", "", normalize("NFKC", cell))
+        text = text.replace("\N{MINUS SIGN}", "-")
         grouping = "[.,]" if self._delimiter == ";" and len(self._columns) > 1 else ","
         if re.fullmatch(rf"-?[1-9]\d{{0,2}}{grouping}\d{{3}}", text):
             raise self.error(row, f"{cell!r} may or may not be thousands; write 1234 or 1.2340")
@@ -98,7 +102,7 @@ class Table:
     def moment(self, row: Row, column: int) -> datetime:
         """One without a time zone is taken as UTC."""
         try:
-            moment = datetime.fromisoformat(row.cells[column])
+            moment = datetime.fromisoformat(row.cells[column].replace("/", "-"))
         except ValueError:
             cause = f"{row.cells[column]!r} is not a date or time such as 2026-03-04T08:15:00Z"
             raise self.error(row, cause) from None

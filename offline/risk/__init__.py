@@ -5,7 +5,7 @@ After Stok, *Estimation of Railway Capacity Consumption Using Stochastic Differe
 
 from offline.risk.curve import Curve
 from offline.risk.formulas import bound
-from offline.risk.lines import SPREAD_RUN_S, Line, plan_of, uniform_line
+from offline.risk.lines import SPREAD_RUN_S, Line, plan_from, plan_of, uniform_line
 from offline.risk.paths import Model, Sampling
 from offline.risk.stairway import RELEASE_S, SIGHTING_S, Plan, Rule, stairway
 from offline.risk.study import Study, Track, study, tracks
@@ -23,6 +23,7 @@ __all__ = [
     "Study",
     "Track",
     "bound",
+    "plan_from",
     "plan_of",
     "stairway",
     "study",

@@ -81,7 +81,7 @@ def plan_of(service: Service, journey: Journey, flat_out: bool = False) -> Plan:
 
     Time counts from the first departure. `flat_out` leaves it unslowed, with the shortest stops.
     """
-    points, stages, calls = journey.fastest, journey.stages, service.calls
+    points, calls = journey.fastest, service.calls
     first = calls[0].position if calls[0].stops else 0.0
     at = np.array([call.position for call in calls])
     position = np.union1d(points["position"], at)
@@ -103,17 +103,21 @@ def plan_of(service: Service, journey: Journey, flat_out: bool = False) -> Plan:
             time[here + 1 :] += LAYOVER_S if call is calls[-1] else dwell
         elif call.stops:
             time[here] = call.arrive
-    potentials = np.append(stages["potential"], stages["potential"][-1] + _rise(stages[-1]))
-    reach = np.interp(position, points["position"], points["reach"])
-    halt = np.interp(reach - 1e-3, potentials, np.append(stages["start"], journey.end))
-    route = journey.route
+    return plan_from(
+        journey, time, position, np.interp(position, points["position"], points["reach"])
+    )
+
+
+def plan_from(journey: Journey, time: Floats, position: Floats, reach: Floats) -> Plan:
+    route, stages, last = journey.route, journey.stages, journey.stages[-1]
+    at_end = last["potential"] + last["braking"] * (last["end"] - last["start"])
+    potentials, places = (
+        np.append(stages["potential"], at_end),
+        np.append(stages["start"], last["end"]),
+    )
+    halt = np.maximum(np.interp(reach - 1e-3, potentials, places), position)
     signals = np.array([s for s, b in zip(route.starts, route.blocks, strict=True) if b.signalled])
-    halt = np.maximum.accumulate(np.maximum(halt, position))
-    return Plan(time, position, halt, signals, journey.length)
-
-
-def _rise(stage: Mapping[str, float]) -> float:
-    return stage["braking"] * (stage["end"] - stage["start"])
+    return Plan(time, position, np.maximum.accumulate(halt), signals, journey.length)
 
 
 @dataclass(frozen=True)
@@ -152,12 +156,15 @@ def passages(
 
 def track_line(name: str, edges: Floats, users: Sequence[Passage], noise: float | Model) -> Line:
     """`noise` is the `spread_s` of Brownian trains, or a model to follow at their own speeds."""
-    trains, counts = [], []
+    trains: dict[bytes, Runner] = {}
+    counts: dict[bytes, float] = {}
     for user in users:
         if isinstance(noise, Model):
             model = noise._replace(speed=user.speed)
         else:
             model = Model(user.speed, user.speed * noise / math.sqrt(SPREAD_RUN_S))
-        trains.append(Runner(user.service.id, user.stairway, model))
-        counts.append(user.service.share * len(user.service.departures))
-    return Line(name, edges, trains, [count / sum(counts) for count in counts])
+        kind = np.round([user.stairway.begin, user.stairway.end]).astype(int).tobytes()
+        trains.setdefault(kind, Runner(user.service.id, user.stairway, model))
+        counts[kind] = counts.get(kind, 0) + user.service.share * len(user.service.departures)
+    total = sum(counts.values())
+    return Line(name, edges, [*trains.values()], [count / total for count in counts.values()])

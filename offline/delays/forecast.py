@@ -1,0 +1,154 @@
+"""When the trains that are running now will be at their calls.
+
+Each keeps to its present plan, unless the simulation has it held up by another train. Around that
+lies its own scatter: that of a driver who follows advice, or of a train that has none.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from offline.bundle import Survey
+from offline.delays.outlook import Delay, simulate
+from offline.delays.railways import Itinerary, railway_schedule
+from offline.delays.schedule import Disturbance, exponential
+from offline.kernel import Floats, Records
+from offline.motion import Journey
+from offline.railway import Railway, Run, Service
+from offline.risk import SPREAD_RUN_S, Plan, plan_from, plan_of
+from offline.units import KMH, MINUTE
+
+_STEP_S, _RUNS = 2.0, 40
+_COMING_S = 20 * MINUTE
+"""Trains that are to set out within this time count as traffic."""
+_NORMAL = np.array([NormalDist().inv_cdf((index + 0.5) / 55) for index in range(55)])
+
+
+class Progress(NamedTuple):
+    """A train on the railway."""
+
+    id: str
+    journey: Journey
+    run: Run | None
+    priority: float
+    t: float
+    position: float
+    call: int
+    """The index of the first call that it has yet to reach."""
+    points: Records
+    """Its plan; None if it has no advice."""
+
+
+class Arrival(NamedTuple):
+    at: str
+    planned: float
+    delay_s: float
+    """The mean. Early is negative."""
+    p10_s: float
+    p90_s: float
+
+
+def forecast(survey: Survey, trains: Sequence[Progress], now: float) -> dict[str, list[Arrival]]:
+    """For each train of the timetable. The same state always gives the same forecast."""
+    running = {train.id: (train, run) for train in trains if (run := _itinerary(train, now))}
+    if not running:
+        return {}
+    coming = _coming(survey, now, {train.run for train in trains})
+    schedule = railway_schedule(
+        survey.railway, [*(run for _, run in running.values()), *coming], _STEP_S
+    )
+    starts = [exponential(train.mean_delay, _STEP_S) for train in schedule.trains]
+    return {
+        train.id: list(_arrivals(survey.railway, *running[train.id], delays))
+        for train, delays in simulate(schedule, Disturbance(starts), _RUNS).trains
+    }
+
+
+@lru_cache(maxsize=4096)
+def _plans(service: Service, journey: Journey) -> tuple[Plan, Plan]:
+    return plan_of(service, journey), plan_of(service, journey, flat_out=True)
+
+
+def _coming(survey: Survey, now: float, running: set[Run | None]) -> Iterator[Itinerary]:
+    for run in survey.railway.timetable.runs(now, now + _COMING_S):
+        if run not in running:
+            service, journey = run.service, survey.journeys[run.service]
+            priority = survey.railway.spec.rolling_stock[service.stock].priority
+            odds = service.share, service.mean_entry_delay
+            yield Itinerary(
+                run.id, journey, run.start - now, *_plans(service, journey), (), priority, *odds
+            )
+
+
+def _itinerary(train: Progress, now: float) -> Itinerary | None:
+    """Its calls are due as its plan has them, so that their delay is what others add."""
+    journey, points = train.journey, train.points
+    if points is None or len(points) < 2:
+        points = journey.fastest[:1].copy()
+        points["position"], points["time"] = min(max(train.position, 0.0), journey.end), train.t
+        points["reach"] = 0.0
+    points = points[np.isfinite(points["time"])]
+    plan = plan_from(journey, points["time"] - now, points["position"], points["reach"])
+    if train.run is None:
+        if len(points) < 2:
+            return None
+        return Itinerary(train.id, journey, 0.0, plan, plan, (), train.priority, under_way=True)
+    timetable, flat_out = _plans(train.run.service, journey)
+    plan = _continued(plan, timetable, flat_out, train.run.start - now)
+    calls = train.run.service.calls[train.call :]
+    times = plan.reaches(np.array([call.position for call in calls])).tolist()
+    calls = tuple(replace(call, arrive=time) for call, time in zip(calls, times, strict=True))
+    onward = _continued(_start(plan), flat_out, flat_out, -math.inf)
+    return Itinerary(train.id, journey, 0.0, plan, onward, calls, train.priority, under_way=True)
+
+
+def _start(plan: Plan) -> Plan:
+    return replace(plan, time=plan.time[:1], position=plan.position[:1], halt=plan.halt[:1])
+
+
+def _continued(plan: Plan, timetable: Plan, flat_out: Plan, start: float) -> Plan:
+    """To the journey's end: flat out, but never ahead of the timetable, which begins at `start`."""
+    last = plan.position[-1:]
+    rest = flat_out.position > last
+    rest[-1] = True
+    times = flat_out.time[rest] - flat_out.reaches(last) + plan.time[-1]
+    times += np.maximum.accumulate(np.maximum(timetable.time[rest] + start - times, 0.0))
+    return replace(
+        plan,
+        time=np.append(plan.time, times),
+        position=np.append(plan.position, np.maximum(flat_out.position[rest], last)),
+        halt=np.maximum.accumulate(np.append(plan.halt, flat_out.halt[rest])),
+    )
+
+
+def _arrivals(
+    railway: Railway, train: Progress, run: Itinerary, delays: list[Delay]
+) -> Iterator[Arrival]:
+    assert train.run is not None
+    for timetabled, call, delay in zip(
+        train.run.service.calls[train.call :], run.calls, delays, strict=True
+    ):
+        to_go = max(call.arrive - run.plan.time[0], 0.0)
+        if train.points is None:
+            scatter = railway.spec.risk.spread_s * math.sqrt(to_go / SPREAD_RUN_S)
+        else:  # A speed is missed by up to the tolerance, either way.
+            speed = max(call.position - train.position, 1.0) / max(to_go, 1.0)
+            scatter = to_go * min(
+                railway.spec.driving.speed_tolerance_kmh * KMH / math.sqrt(3) / speed, 0.1
+            )
+        planned = train.run.start + timetabled.arrive
+        late = train.t + to_go - planned
+        spread = _blurred(delay, scatter * _NORMAL)
+        figures = spread.mean, spread.quantile(0.1), spread.quantile(0.9)
+        yield Arrival(call.at, planned, *(round(late + each, 1) for each in figures))
+
+
+def _blurred(delay: Delay, noise: Floats) -> Delay:
+    seconds = np.add.outer(delay.seconds, noise).ravel()
+    order = np.argsort(seconds)
+    return Delay(seconds[order], np.repeat(delay.chances / len(noise), len(noise))[order])

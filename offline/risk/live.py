@@ -1,0 +1,60 @@
+"""The curves that a bundle holds. Each gives risk against the *buffer*: the time from one
+train's freeing a block until the next one needs it, both as planned."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from offline.kernel import Floats
+from offline.motion import Journey
+from offline.railway import Railway, Service
+from offline.risk.lines import SPREAD_RUN_S, Line, passages, track_line
+from offline.risk.paths import Model, Sampling, passings
+from offline.risk.stairway import SIGHTING_S, Rule
+
+_LEVELS = (np.arange(500) + 0.5) / 500
+"""A table holds these quantiles of the critical buffer."""
+_TRACK_PAIRS, _JUNCTION_PAIRS = 2000, 10_000
+_REPORT_S = 2.0
+"""The age of a position as it is acted on."""
+
+
+class Approach(NamedTuple):
+    """Two advised trains at a junction. Advice corrects all but their last seconds."""
+
+    spread: float
+    blind: float
+
+
+def track_lines(railway: Railway, journeys: Mapping[Service, Journey]) -> dict[str, Line]:
+    return {
+        name: track_line(name, edges, users, railway.spec.risk.spread_s)
+        for name, (edges, users) in passages(journeys, Rule.DISTANT_SIGNAL).items()
+    }
+
+
+def approach_of(railway: Railway) -> Approach:
+    blind = _REPORT_S + railway.spec.driving.reaction_s + SIGHTING_S
+    return Approach(float(railway.spec.risk.spread_s), blind)
+
+
+def inputs(source: Line | Approach) -> Floats:
+    """All that a table depends on."""
+    if isinstance(source, Approach):
+        return np.array(source)
+    trains = [
+        (*t.stairway.begin, *t.stairway.end, t.model.sigma / t.model.speed) for t in source.trains
+    ]
+    return np.append(np.round(trains, 2), source.shares)
+
+
+def tabulate(source: Line | Approach) -> Floats:
+    if isinstance(source, Approach):
+        model = Model(1.0, source.spread / math.sqrt(SPREAD_RUN_S))
+        late = passings(model, np.array([source.blind]), Sampling(2 * _JUNCTION_PAIRS, 0.25)).delays
+        critical = late[::2, 0] - late[1::2, 0]
+    else:
+        critical = source.curve(Sampling(_TRACK_PAIRS, 1.0), of_buffer=True).critical
+    return np.asarray(np.quantile(critical, _LEVELS))
