@@ -10,6 +10,9 @@ from advisor.cli.options import Json, Plot, Seed, number
 from advisor.cli.terminal import announce_compiling, notice, out, print_json, table
 from offline.errors import InputError
 
+_MISFIT = 0.2
+"""Of the standard deviation."""
+
 
 def calibrate(
     file: Annotated[
@@ -53,6 +56,13 @@ def calibrate(
         | {"errors": {key: each.error for key, each in fit.estimates.items()}}
         for leg, fit in zip(legs, fits, strict=True)
     ]
+    if (
+        planned_s
+        and abs(rows[0]["model_sd_s"] - rows[0]["sd_s"])
+        + abs(rows[0]["model_mean_s"] - rows[0]["mean_s"])
+        > _MISFIT * rows[0]["sd_s"]
+    ):
+        notice("warning: no controlled train has both this mean and this deviation")
     spread = pooled_spread(legs)
     if plot:
         from offline.plots.calibration import plot_legs

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from offline.delays.schedule import NOWHERE, Element, Schedule, Stop, Train, Visit, least_capacities
 from offline.errors import InputError
 from offline.formats.capacities import Capacity
 from offline.formats.gtfs import Feed, Trip
-from offline.kernel import records
+from offline.kernel import Records, records
 from offline.units import MINUTE
 
 # The paper's section 3.1.
@@ -30,14 +32,16 @@ def feed_schedule(
     """
     blocking = {"": BLOCKING_S, **(blocking or {})}
     places = _Places({each.stations for each in given if each.two_way})
-    visits: list[Visit] = []
-    trains = []
+    parts: list[Records] = []
+    trains, count = [], 0
     for number, trip in enumerate(feed.trips):
         steps = max(math.ceil(blocking.get(trip.kind, blocking[""]) / step), 1)
-        visits += _visits(number, trip, places, step, steps)
-        last = Stop(len(visits) - 2, trip.calls[-1].station, 0.0, visits[-2].planned * step)
+        visits = _visits(number, trip, places, step, steps)
+        parts.append(records(Visit, visits))
+        count += len(visits)
+        last = Stop(count - 2, trip.calls[-1].station, 0.0, visits[-2].planned * step)
         trains.append(Train(trip.id, _PRIORITY.get(trip.kind, 0), [last] if trip.today else []))
-    table = records(Visit, visits)
+    table = np.frombuffer(b"".join(parts), parts[0].dtype)
     capacities = least_capacities(table, len(places.numbers))
     for each in given:
         if unknown := [name for name in each.stations if name not in feed.stations]:

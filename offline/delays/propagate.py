@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from offline.delays.room import chance_full, chance_still_full, touch
 from offline.delays.schedule import NOWHERE
-from offline.kernel import Floats, Record, Records, inner, kernel
+from offline.kernel import Floats, Record, Records, inner, kernel, light
 
 _SMALLEST = 1e-7
 """No probability below this is split off. It stays with the rest, so that none is lost."""
@@ -113,7 +113,7 @@ def _ask(events: list[tuple[int, float]], state: Record, step: int, chance: floa
     heapq.heappush(events, (step * _TICK + _ASKING + state.rank, chance))
 
 
-@inner
+@light
 def _split(chance: float, share: float, rules: Rules, random: Generator) -> float:
     """The part of a probability that goes one way."""
     if chance * share < _SMALLEST and share < 0.5:
@@ -123,7 +123,7 @@ def _split(chance: float, share: float, rules: Rules, random: Generator) -> floa
     return chance * (random.random() < share if rules.sampled else share)
 
 
-@inner
+@light
 def _ready(state: Record, chance: float, rules: Rules, random: Generator) -> float:
     """What is ready to enter for the first time, once primary delays have begun and ended."""
     struck = _split(chance, state.mishap, rules, random)
@@ -133,7 +133,7 @@ def _ready(state: Record, chance: float, rules: Rules, random: Generator) -> flo
     return chance - struck + over
 
 
-@inner
+@light
 def _admitted(
     states: Records,
     heads: Records,
@@ -161,7 +161,7 @@ def _admitted(
     return float(asking - refused)
 
 
-@inner
+@light
 def _count(states: Records, heads: Records, element: int, now: int) -> int:
     """The visits in an element's list, after dropping those that are over."""
     count, last, visit = 0, -1, heads[element]
@@ -177,7 +177,7 @@ def _count(states: Records, heads: Records, element: int, now: int) -> int:
     return count
 
 
-@inner
+@light
 def _enter(
     states: Records, heads: Records, visit: int, now: int, chance: float, rules: Rules
 ) -> None:
@@ -192,7 +192,7 @@ def _enter(
             heads[state.element] = visit
 
 
-@inner
+@light
 def _give_back(state: Record, now: int, chance: float, rules: Rules) -> None:
     touch(state, now)
     state.inside = state.stayed = state.inside - chance if state.inside - chance > 1e-13 else 0.0

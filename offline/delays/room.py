@@ -1,16 +1,16 @@
 """The chance that an element has no room for a train, if the others are independent."""
 
-from offline.kernel import Floats, Record, Records, inner
+from offline.kernel import Floats, Record, Records, light
 
 
-@inner
+@light
 def touch(state: Record, now: int) -> None:
     """Call this before a visit's `inside` changes."""
     if state.touched != now:
         state.touched, state.before, state.stayed = now, state.inside, state.inside
 
 
-@inner
+@light
 def chance_full(states: Records, first: int, party: int, capacity: int, table: Floats) -> float:
     """The tail of a Poisson binomial distribution. The element's visits are linked from `first`."""
     counts = table[0]
@@ -29,7 +29,7 @@ def chance_full(states: Records, first: int, party: int, capacity: int, table: F
     return float(counts[capacity])
 
 
-@inner
+@light
 def chance_still_full(
     states: Records, first: int, party: int, capacity: int, table: Floats, now: int
 ) -> float:
