@@ -5,7 +5,20 @@ import sys
 import typer
 
 from advisor import VERSION
-from advisor.cli import build, check, demo, importing, junction, replay, run, serve, simulate
+from advisor.cli import (
+    build,
+    calibrate,
+    check,
+    delays,
+    demo,
+    importing,
+    junction,
+    replay,
+    risk,
+    run,
+    serve,
+    simulate,
+)
 from offline.errors import InputError
 
 app = typer.Typer(
@@ -23,6 +36,9 @@ for command in (
     junction.junction,
     simulate.simulate,
     replay.replay,
+    risk.risk,
+    calibrate.calibrate,
+    delays.delays,
 ):
     app.command()(command)
 app.command("import")(importing.import_railway)
