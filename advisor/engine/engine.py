@@ -11,6 +11,7 @@ from advisor.engine.clock import Clock
 from advisor.engine.commands import Desk
 from advisor.engine.dispatch import Dispatcher
 from advisor.engine.fleet import Fleet
+from advisor.engine.forecasts import Forecasts
 from advisor.engine.instructions import Instructor, RefusedError
 from advisor.engine.jobs import Job
 from advisor.engine.junctions import Junctions
@@ -49,11 +50,12 @@ class Engine:
         self._bundle_id = bundle.id
         self._clock, self._alerts = Clock(), Alerts()
         self._fleet, self._blocks = Fleet(bundle), Blocks(railway.network)
-        self._tracks, self._junctions = TrackSpeeds(bundle.survey), Junctions(bundle, self._blocks)
+        self._tracks, self._junctions = TrackSpeeds(bundle), Junctions(bundle, self._blocks)
         self._instructor = Instructor(railway, self._fleet)
         self._adviser = Adviser(Driver.of(railway.spec.driving), self._blocks, self._instructor)
         self._desk = Desk(self._fleet, self._instructor, self._junctions)
         self._reckoning, self._jobs = Reckoning(), list[Job]()
+        self._forecasts = Forecasts()
         self._acks: dict[tuple[str, str], Ack] = {}
         self._counted = 0
         self._ticked = -math.inf
@@ -109,6 +111,7 @@ class Engine:
             out += self._settle([train], self._junctions.update(train), now)
         if (trains := self._instructor.expire(now)) is not None:
             out += [self._instructions(now), *self._settle(trains, [], now)]
+        self._jobs += self._forecasts.due(self._fleet.trains.values(), now)
         return out
 
     def state(self, wall: float | None = None) -> list[Message]:
@@ -217,6 +220,7 @@ class Engine:
         self, train: LiveTrain, reason: Reason, now: float, answer: bool = False
     ) -> list[Message]:
         self._fleet.remove(train)
+        self._jobs += self._forecasts.remove(train, now)
         self._reckoning.forget(train)
         self._blocks.remove(train)
         out = self._tracks.remove(train, now) + self._settle([], self._junctions.remove(train), now)

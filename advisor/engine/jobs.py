@@ -15,6 +15,10 @@ from offline.traffic import Held, LiveState, Moment, changes_in_delay
 class Job(Protocol):
     """It can be pickled."""
 
+    @property
+    def can_be_skipped(self) -> bool:
+        """Whether it is dropped when the worker is busy, since its like will come again."""
+
     def run(self, survey: Survey) -> list[Message]: ...
 
     def failed(self, cause: str) -> list[Message]: ...
@@ -26,6 +30,7 @@ class WhatIf:
     id: str
     before: Moment
     after: Moment
+    can_be_skipped = False
 
     def run(self, survey: Survey) -> list[Message]:
         if (changes := changes_in_delay(survey, self.before, self.after)) is None:

@@ -22,6 +22,7 @@ class Junctions:
             junction.merge.id: Dispatcher(junction, bundle.outlook(junction), blocks, self._waits)
             for junction in bundle.survey.junctions
         }
+        self._buffers = {j.merge.id: bundle.buffer(j) for j in bundle.survey.junctions}
         self._passages = cache(bundle.survey.passages)
         self._crossings = cache(lambda journey: list(self._find_crossings(journey)))
 
@@ -37,7 +38,7 @@ class Junctions:
         train.passages = self._passages(train.journey)
         self._waits.note(train, train.first_undecided())
         for dispatcher, passage, crossing, kind in self._crossings(train.journey):
-            turn, spec = turns.get(dispatcher.id), dispatcher.junction.spec
+            turn, buffer = turns.get(dispatcher.id), self._buffers[dispatcher.id]
             at_its_end = train.journey.terminates and crossing.release == train.journey.end
             wanted = train.position < crossing.release or at_its_end
             if train.position <= crossing.signal and not (turn and turn.frozen):
@@ -45,7 +46,7 @@ class Junctions:
                 next_one = passage is train.awaits and near and not train.silent
                 wanted = next_one or dispatcher.is_fixed(train)
             if wanted and not turn:
-                dispatcher.join(Turn(train, dispatcher.id, passage, crossing, kind, spec.buffer_s))
+                dispatcher.join(Turn(train, dispatcher.id, passage, crossing, kind, buffer))
             elif turn and not wanted:
                 dispatcher.leave(turn)
             if turn or wanted:

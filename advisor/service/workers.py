@@ -34,7 +34,7 @@ class Workers:
         return pool
 
     async def run(self, job: Job) -> list[Message]:
-        if self._waiting >= _MOST_WAITING:
+        if self._waiting >= (1 if job.can_be_skipped else _MOST_WAITING):
             return job.failed("the worker is busy; try again")
         pool, self._waiting = self._pool, self._waiting + 1
         try:

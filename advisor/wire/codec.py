@@ -13,7 +13,16 @@ import msgpack
 from pydantic import ValidationError
 
 from advisor.wire.commands import AnyCommand, Command
-from advisor.wire.messages import Ack, Alert, Body, Decision, Instructions, Message, Status
+from advisor.wire.messages import (
+    Ack,
+    Alert,
+    Body,
+    Decision,
+    Forecast,
+    Instructions,
+    Message,
+    Status,
+)
 
 MAX_BYTES = 16_384
 """The most that a message to the service may have. A position has about a hundred."""
@@ -75,7 +84,9 @@ class Codec:
     def encode(self, message: Message) -> Packet:
         subject, body = message
         topic = self.prefix + (f"{body.topic}/{_escaped(subject)}" if subject else body.topic)
-        if self._encoding is Encoding.JSON:
+        if type(body) is Forecast and not body.stops:
+            payload = b""
+        elif self._encoding is Encoding.JSON:
             payload = body.model_dump_json(exclude_none=True).encode()
         else:
             payload = msgpack.packb(body.model_dump(exclude_none=True))

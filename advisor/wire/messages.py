@@ -145,10 +145,34 @@ class BlockState(Body):
     inferred: bool
 
 
+class Pair(Part):
+    leader: str
+    follower: str
+    risk: float
+
+
 class TrackSpeed(Body):
     topic, retained = "track", True
     t: float
     speed_mps: float
+    risk: float | None = None
+    pairs: list[Pair] | None = None
+
+
+class ForecastStop(Part):
+    at: str
+    planned: float
+    delay_s: float
+    p10_s: float
+    p90_s: float
+
+
+class Forecast(Body):
+    """Without stops it is sent as an empty payload, which clears the retained one."""
+
+    topic, retained = "forecast", True
+    t: float
+    stops: list[ForecastStop]
 
 
 class Restriction(Part):

@@ -16,6 +16,8 @@ from offline.bundle.survey import Survey
 from offline.driving import NO_POLICIES, Policies, policies_from, sweep
 from offline.junctions import Junction, Model, Outlook, outlook, solve
 from offline.motion import Journey
+from offline.risk import RELEASE_S, Curve, Line
+from offline.risk.live import Approach, approach_of, inputs, tabulate, track_lines
 
 Table: TypeAlias = NDArray[np.float32]
 Progress: TypeAlias = Callable[[int, int], None]
@@ -46,6 +48,21 @@ class Bundle:
     def outlook(self, junction: Junction) -> Outlook:
         return outlook(junction.states, self.tables[_junction_name(junction.model)])
 
+    def track_curves(self) -> dict[str, Curve]:
+        """Risk against buffer, for each track that the timetable uses."""
+        lines = track_lines(self.survey.railway, self.survey.journeys)
+        return {name: self._curve(line) for name, line in lines.items()}
+
+    def buffer(self, junction: Junction) -> float:
+        """The junction's own, or else what leaves the risk that the railway accepts."""
+        if "buffer_s" in junction.spec.model_fields_set:
+            return junction.spec.buffer_s
+        curve = self._curve(approach_of(self.survey.railway))
+        return RELEASE_S + round(curve.headway(self.survey.railway.spec.risk.accepted), 1)
+
+    def _curve(self, source: Line | Approach) -> Curve:
+        return Curve(self.tables[_risk_name(source)].astype(float))
+
 
 def build(
     survey: Survey, known: Mapping[str, Table] | None = None, progress: Progress | None = None
@@ -56,6 +73,9 @@ def build(
         recipes[_junction_name(junction.model)] = partial(_solved, junction)
     for journey in survey.journeys.values():
         recipes[_driving_name(journey)] = partial(_swept, journey)
+    lines = track_lines(survey.railway, survey.journeys)
+    sources: list[Line | Approach] = [approach_of(survey.railway), *lines.values()]
+    recipes |= {_risk_name(source): partial(_tabulated, source) for source in sources}
     tables = {name: table for name, table in (known or {}).items() if name in recipes}
     executor = ThreadPoolExecutor(os.cpu_count())
     try:
@@ -77,6 +97,14 @@ def _swept(journey: Journey) -> Table:
 
 def _solved(junction: Junction) -> Table:
     return solve(junction.states).values
+
+
+def _tabulated(source: Line | Approach) -> Table:
+    return tabulate(source).astype(np.float32)
+
+
+def _risk_name(source: Line | Approach) -> str:
+    return _name("risk", inputs(source).astype("<f4").tobytes())
 
 
 def _junction_name(model: Model) -> str:
