@@ -92,6 +92,10 @@ def _itinerary(train: Progress, now: float) -> Itinerary | None:
         points = journey.fastest[:1].copy()
         points["position"], points["time"] = min(max(train.position, 0.0), journey.end), train.t
         points["reach"] = 0.0
+    calls = train.run.service.calls[train.call :] if train.run else ()
+    # Advice plans up to the next stop. Beyond it, a plan is only the fastest run.
+    stop = next((call.position for call in calls if call.stops), math.inf)
+    points = points[: np.searchsorted(points["position"], stop - 1e-3) + 1]
     points = points[np.isfinite(points["time"])]
     plan = plan_from(journey, points["time"] - now, points["position"], points["reach"])
     if train.run is None:
@@ -100,7 +104,6 @@ def _itinerary(train: Progress, now: float) -> Itinerary | None:
         return Itinerary(train.id, journey, 0.0, plan, plan, (), train.priority, under_way=True)
     timetable, flat_out = _plans(train.run.service, journey)
     plan = _continued(plan, timetable, flat_out, train.run.start - now)
-    calls = train.run.service.calls[train.call :]
     times = plan.reaches(np.array([call.position for call in calls])).tolist()
     calls = tuple(replace(call, arrive=time) for call, time in zip(calls, times, strict=True))
     onward = _continued(_start(plan), flat_out, flat_out, -math.inf)

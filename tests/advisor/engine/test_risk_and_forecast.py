@@ -1,0 +1,130 @@
+"""The accepted risk, the risk on a track and the forecast, also in closed loop."""
+
+import math
+import pickle
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+
+from advisor.harness import Onboard
+from advisor.wire import Advice, CancelTrain, Codec, Decision, Forecast, TrackSpeed
+from offline.motion import SETBACK_M, potential
+from offline.risk import RELEASE_S, SIGHTING_S
+from offline.traffic import Dispatch, Driving, Rule, Traffic, draw_trips
+from tests.rigs import EIGHT, MERGE, Desk, bundle_of
+
+IC, REGIONAL = "1700-0800", "5600-0758"
+
+
+def buffer_in_window(extra):
+    desk = Desk(bundle_of(f"{MERGE}\n{extra}\n"))
+    desk.report(IC, 200, 4500, 36.0)
+    desk.report(REGIONAL, 200, 3300, 33.0)
+    decision = desk.last(Decision, "J")
+    first, second = (decision.windows[train] for train in decision.order)
+    return second.earliest - first.latest
+
+
+@pytest.mark.parametrize("accepted", [0.05, 0.2])
+def test_accepted_risk_sets_the_buffer_between_windows(accepted):
+    """Two trains each run unadvised for 12 s; a block takes 3 s to release."""
+    deviation = 26 * math.sqrt(2 * 12 / 600)
+    expected = 3 + NormalDist(0, deviation).inv_cdf(1 - accepted)
+    assert buffer_in_window(f"risk: {{accepted: {accepted}}}") == pytest.approx(expected, abs=0.5)
+
+
+def test_a_junctions_own_buffer_wins():
+    assert buffer_in_window("junctions: {J: {buffer_s: 30}}") == pytest.approx(30)
+
+
+def test_a_close_follower_has_more_risk_than_a_far_one(merge):
+    def track_after(ahead):
+        desk = Desk(merge)
+        desk.report("a", 0, 9100 + ahead, 30.0, route="north-east", stock="regional")
+        desk.report("b", 0, 9100, 30.0, route="north-east", stock="regional")
+        return desk.last(TrackSpeed, "main")
+
+    near, far = track_after(3000), track_after(6000)
+    assert [(pair.leader, pair.follower, pair.risk) for pair in near.pairs] == [
+        ("a", "b", near.risk)
+    ]
+    assert near.risk > 0.2 > (far.risk or 0)
+
+
+def work(desk, bundle):
+    jobs = pickle.loads(pickle.dumps(desk.engine.take_jobs()))
+    return [message for job in jobs for message in job.run(bundle.survey)]
+
+
+def test_a_late_train_is_forecast_late_until_it_leaves(merge):
+    desk = Desk(merge)
+    desk.report("extra", 900, 100, 10.0, route="south-east", stock="regional")
+    work(desk, merge)
+    advice = desk.report(IC, 930, 12_000, 38.0)
+    desk.report("extra", 930, 500, 20.0)
+    desk.report(IC, 960, 13_140, 38.0)
+    name, forecast = work(desk, merge)[-1]
+    (stop,) = forecast.stops
+    assert (name, stop.at, stop.planned) == (IC, "Easton", EIGHT + 14 * 60)
+    assert 300 < stop.p10_s < advice.delay_s < stop.p90_s
+
+    desk.send("me", CancelTrain(id="1", t=EIGHT + 960, kind="cancel_train", train=IC))
+    (packet,) = map(Codec("main", ()).encode, work(desk, merge))
+    assert packet == (f"rail/v1/main/forecast/{IC}", b"", 1, True)
+
+
+def test_a_train_without_advice_is_forecast_from_its_fastest_run(merge):
+    desk = Desk(merge)
+    advice = desk.report(IC, 900, 12_000)
+    ((_, forecast),) = work(desk, merge)
+    assert forecast.stops[0].delay_s == pytest.approx(advice.delay_s, abs=2)
+
+
+def forecast_coverage(bundle, hours, seed=1):
+    """The share of all forecast stops at which the train came between p10 and p90."""
+    trips = draw_trips(bundle.survey, EIGHT, EIGHT + 3600 * hours, seed, Driving.ADVISED)
+    traffic, desk, made = Traffic(bundle.survey, trips, Dispatch(Rule.GIVEN)), Desk(bundle), []
+    desk.drive(traffic, each=lambda: (made.extend(work(desk, bundle)), desk.said.clear()))
+    calls = ((trip.id, call.at) for trip in traffic.trips for call in trip.calls)
+    arrived = dict(zip(calls, traffic.world.calls["arrived_at"], strict=True))
+    stops = [(name, stop) for name, body in made if type(body) is Forecast for stop in body.stops]
+    return np.mean([s.p10_s <= arrived[name, s.at] - s.planned <= s.p90_s for name, s in stops])
+
+
+@pytest.mark.long
+def test_the_forecasts_interval_holds_about_four_in_five_arrivals(utrecht_gouda):
+    assert 0.7 < forecast_coverage(utrecht_gouda, 3) < 0.9
+
+
+def signal_slack(accepted, pairs):
+    """For each train told to yield: the time from its block's being free until it needs it.
+
+    Each regional train is so late that it wants the junction within a minute of the intercity.
+    """
+    bundle = bundle_of(f"{MERGE}\nrisk: {{accepted: {accepted}}}\n")
+    survey, random, slack = bundle.survey, np.random.default_rng(0), []
+    for seed in range(pairs):
+        drawn = draw_trips(survey, EIGHT - 120, EIGHT + 1, seed, Driving.ADVISED)
+        regional, intercity = sorted(drawn, key=lambda trip: trip.start)
+        trips = [
+            replace(regional, enters=regional.start + random.uniform(60, 180)),
+            replace(intercity, enters=intercity.start - 30),
+        ]
+        traffic, desk = Traffic(survey, trips, Dispatch(Rule.GIVEN)), Desk(bundle)
+        onboard, needed = Onboard(traffic), {}
+        while len(needed) < 2 or max(needed.values()) + 60 > traffic.now:
+            for subject, report in onboard.step():
+                for answer in desk.send(subject, report):
+                    onboard.hear(answer)
+            for trip, position, speed in traffic.sightings():
+                stages, signal = trip.journey.stages, survey.junctions[0].crossing(trip.journey).signal
+                soon = speed**2 / 2 + potential(stages, position + SIGHTING_S * speed)
+                if soon >= potential(stages, signal - SETBACK_M):
+                    needed.setdefault(trip.id, traffic.now)
+        first, second = needed
+        if any(advice.reason == "yield" for advice in desk.all(Advice, second)):
+            left = next(b.left_at for b in traffic.blockings(first)[first] if b.block == "main-0")
+            slack.append(needed[second] - left - RELEASE_S)
+    return np.array(slack)
