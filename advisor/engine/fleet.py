@@ -24,6 +24,7 @@ class Fleet:
         self.trains: dict[str, LiveTrain] = {}
         self._railway = bundle.survey.railway
         self._journeys = bundle.survey.journeys
+        self._buffer = bundle.buffer()
         self._policies = {j: bundle.policies(j) for j in dict.fromkeys(self._journeys.values())}
         self._spare_journey = cache(
             lambda stock, route: Journey.outside_timetable(self._railway, stock, route)
@@ -113,16 +114,16 @@ class Fleet:
             )
         if run := self._run(name, report):
             journey = self._journeys[run.service]
-            return LiveTrain(
-                name, journey, self._policies[journey], run, stocks[journey.stock].priority
-            )
+            policies, priority = self._policies[journey], stocks[journey.stock].priority
+            return LiveTrain(name, journey, policies, run, priority, self._buffer)
         route = self._railway.network.routes.get(report.route or "")
         if route and report.stock in stocks:
             try:
                 journey = self._spare_journey(report.stock, route)
             except UnrunnableError as error:
                 raise Rejected("stall", f"{name}: {error}", name) from None
-            return LiveTrain(name, journey, NO_POLICIES, None, stocks[journey.stock].priority)
+            priority = stocks[journey.stock].priority
+            return LiveTrain(name, journey, NO_POLICIES, None, priority, self._buffer)
         if report.route and report.stock:
             cause = f"no stock {report.stock!r}" if route else f"no route {report.route!r}"
         elif report.service:

@@ -2,7 +2,6 @@
 
 import math
 
-from advisor.engine.targets import BUFFER_S
 from advisor.engine.trains import LiveTrain
 from advisor.wire import Pair
 from offline.motion import reach_time
@@ -18,7 +17,7 @@ def pair_of(train: LiveTrain, track: str, curve: Curve | None) -> Pair | None:
     for window, _, _, ahead in train.obstacles or ():
         if ahead and window.position <= end:
             needed = reach_time(train.points, train.stages, window.position) - SIGHTING_S
-            freed = window.earliest - BUFFER_S + RELEASE_S
+            freed = window.earliest - train.buffer + RELEASE_S
             if needed - freed < least:
                 least, leader = needed - freed, ahead.train
     return leader and Pair(leader=leader.id, follower=train.id, risk=round(curve.risk(least), 2))

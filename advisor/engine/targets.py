@@ -9,8 +9,6 @@ from advisor.engine.trains import Ahead, LiveTrain, Target, Turn
 from offline.driving import Kind, Window
 from offline.motion import SETBACK_M, Journey
 
-BUFFER_S = 10.0
-"""Between one train's clearing a section and the next one's needing it."""
 _FAR_TOO_EARLY_S = 600.0
 """A train this far ahead of a passing time runs on another path, and is not held for it."""
 _OVERDUE_S = 5.0
@@ -77,7 +75,7 @@ def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[T
             if block.opposite and block.opposite.is_taken:  # A turn's window covers a known one.
                 halt, unknown = min(halt, position), unknown or index < awaited
         behind = _behind(leader, train.journey, index, now) if leader else None
-        opens = behind.window.earliest - BUFFER_S if behind else -math.inf
+        opens = behind.window.earliest - train.buffer if behind else -math.inf
         held = first.signal is not None and first.signal.aspect == "stop"
         if taken or unknown or held:
             halt = min(halt, position)
@@ -86,7 +84,7 @@ def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[T
         elif taken and opens < now:
             kind = Kind.HALT if opens < now - _OVERDUE_S else Kind.SIGNAL
             targets.append(
-                Target(Window(position, kind, now + BUFFER_S), first.block.id, "train_ahead")
+                Target(Window(position, kind, now + train.buffer), first.block.id, "train_ahead")
             )
         elif behind and opens >= now:
             targets.append(behind)
@@ -149,8 +147,8 @@ def _behind(leader: LiveTrain, journey: Journey, index: int, now: float) -> Targ
         return None
     opens = leader.passes(clears) if leader.t < now + _FAR_TOO_EARLY_S else math.inf
     kind, route = Kind.SIGNAL if opens < math.inf else Kind.HALT, journey.route
-    window = Window(route.starts[index] - SETBACK_M, kind, opens + BUFFER_S)
-    ahead = Ahead(leader, clears, 2 * BUFFER_S)
+    window = Window(route.starts[index] - SETBACK_M, kind, opens + leader.buffer)
+    ahead = Ahead(leader, clears, 2 * leader.buffer)
     return Target(window, route.blocks[index].id, "train_ahead", ahead)
 
 

@@ -75,6 +75,8 @@ class LiveTrain:
     policies: Policies
     run: Run | None
     priority: float
+    buffer: float
+    """Between one train's clearing a section and the next one's needing it."""
     t: float = -math.inf
     position: float = -math.inf
     speed: float = 0.0

@@ -53,9 +53,9 @@ class Bundle:
         lines = track_lines(self.survey.railway, self.survey.journeys)
         return {name: self._curve(line) for name, line in lines.items()}
 
-    def buffer(self, junction: Junction) -> float:
-        """The junction's own, or else what leaves the risk that the railway accepts."""
-        if "buffer_s" in junction.spec.model_fields_set:
+    def buffer(self, junction: Junction | None = None) -> float:
+        """A junction's own, or else what leaves the risk that the railway accepts."""
+        if junction and "buffer_s" in junction.spec.model_fields_set:
             return junction.spec.buffer_s
         curve = self._curve(approach_of(self.survey.railway))
         return RELEASE_S + round(curve.headway(self.survey.railway.spec.risk.accepted), 1)

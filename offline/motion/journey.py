@@ -67,7 +67,9 @@ class Journey:
 
     def running_time(self, start: float, end: float) -> float:
         """The time that the fastest run takes between two positions, without dwell."""
-        return time_at(self.fastest, min(end, self.end)) - time_at(self.fastest, min(start, self.end))
+        return time_at(self.fastest, min(end, self.end)) - time_at(
+            self.fastest, min(start, self.end)
+        )
 
 
 def checked_run(name: str, train: Train, route: Route, stages: Records, speed: float) -> Records:

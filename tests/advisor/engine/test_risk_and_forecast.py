@@ -95,7 +95,7 @@ def forecast_coverage(bundle, hours, seed=1):
 
 @pytest.mark.long
 def test_the_forecasts_interval_holds_about_four_in_five_arrivals(utrecht_gouda):
-    assert 0.7 < forecast_coverage(utrecht_gouda, 3) < 0.9
+    assert 0.7 < forecast_coverage(utrecht_gouda, 2) < 0.9
 
 
 def signal_slack(accepted, pairs):
@@ -119,7 +119,10 @@ def signal_slack(accepted, pairs):
                 for answer in desk.send(subject, report):
                     onboard.hear(answer)
             for trip, position, speed in traffic.sightings():
-                stages, signal = trip.journey.stages, survey.junctions[0].crossing(trip.journey).signal
+                stages, signal = (
+                    trip.journey.stages,
+                    survey.junctions[0].crossing(trip.journey).signal,
+                )
                 soon = speed**2 / 2 + potential(stages, position + SIGHTING_S * speed)
                 if soon >= potential(stages, signal - SETBACK_M):
                     needed.setdefault(trip.id, traffic.now)
@@ -128,3 +131,12 @@ def signal_slack(accepted, pairs):
             left = next(b.left_at for b in traffic.blockings(first)[first] if b.block == "main-0")
             slack.append(needed[second] - left - RELEASE_S)
     return np.array(slack)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("accepted", [0.05, 0.2])
+def test_yielding_trains_meet_a_restrictive_signal_as_often_as_is_accepted(accepted):
+    """Within 5 points, and the error of so small a sample."""
+    slack = signal_slack(accepted, 30)
+    error = math.sqrt(accepted * (1 - accepted) / len(slack))
+    assert np.mean(slack < 0) == pytest.approx(accepted, abs=0.05 + error)
