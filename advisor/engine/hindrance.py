@@ -20,4 +20,6 @@ def pair_of(train: LiveTrain, track: str, curve: Curve | None) -> Pair | None:
             freed = window.earliest - train.buffer + RELEASE_S
             if needed - freed < least:
                 least, leader = needed - freed, ahead.train
-    return leader and Pair(leader=leader.id, follower=train.id, risk=round(curve.risk(least), 2))
+    if leader is None:
+        return None
+    return Pair(leader=leader.id, follower=train.id, risk=round(curve.risk(least), 2))
