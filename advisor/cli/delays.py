@@ -96,6 +96,8 @@ def delays(
         surveyed = survey(read_railway(source))
         schedule = model.day_schedule(surveyed, day.date() if day else _ANY_DAY, step_s or 5)
         runs = _RAILWAY_RUNS if runs is None else runs
+        if not runs:
+            notice("warning: on a busy railway, --runs 0 can overstate delays many times over")
     for text in warnings:
         notice(f"warning: {text}")
 
