@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from advisor.engine.blocks import Blocks
 from advisor.engine.ordering import Ordering, search
 from advisor.engine.precedence import is_committed, is_in_the_way, leaves_room
-from advisor.engine.trains import Ahead, LiveTrain, Turn
+from advisor.engine.trains import CUSHION_S, Ahead, LiveTrain, Turn
 from advisor.engine.waits import Waits
 from advisor.wire import Alternative, Decision, FixedOrder, Message, TimeWindow
 from offline.junctions import Junction, Outlook
@@ -14,8 +14,6 @@ from offline.junctions import Junction, Outlook
 _NOTABLE_S = 5.0
 """A window that has moved by less is not published again."""
 _ALTERNATIVES = 3
-_CUSHION_S = 10.0
-"""A train is asked to clear the junction this much sooner than the next one needs."""
 
 
 class Dispatcher:
@@ -132,7 +130,7 @@ class Dispatcher:
                     if opens >= turn.opens:
                         turn.opens, turn.waits_for = (
                             opens,
-                            Ahead(other.train, clears, turn.buffer + _CUSHION_S),
+                            Ahead(other.train, clears, turn.buffer + CUSHION_S),
                         )
             passer = next((other for other in before if is_in_the_way(turn, other)), None)
             turn.makes_way = passer is not None and leaves_room(turn, passer)

@@ -14,6 +14,8 @@ from offline.motion import LAYOVER_S, SETBACK_M, Band, Journey, reach_time, time
 from offline.railway import Call, Run
 
 STANDING_SPEED = 0.3
+CUSHION_S = 10.0
+"""A train is asked to clear a section this much sooner than the next one needs it."""
 REVIEW_S = 4.0
 """How often a train that runs as expected has its place among the others looked at again."""
 SILENCE_S = 30.0
@@ -75,6 +77,8 @@ class LiveTrain:
     policies: Policies
     run: Run | None
     priority: float
+    buffer: float
+    """Between one train's clearing a section and the next one's needing it."""
     t: float = -math.inf
     position: float = -math.inf
     speed: float = 0.0

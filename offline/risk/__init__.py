@@ -1,0 +1,32 @@
+"""The risk that one train hinders the next, and the capacity that a line has at a given risk.
+
+After Stok, *Estimation of Railway Capacity Consumption Using Stochastic Differential Equations*.
+"""
+
+from offline.risk.curve import Curve
+from offline.risk.formulas import bound
+from offline.risk.lines import SPREAD_RUN_S, Line, plan_from, plan_of, uniform_line
+from offline.risk.paths import Model, Sampling
+from offline.risk.stairway import RELEASE_S, SIGHTING_S, Plan, Rule, stairway
+from offline.risk.study import Study, Track, study, tracks
+
+__all__ = [
+    "RELEASE_S",
+    "SIGHTING_S",
+    "SPREAD_RUN_S",
+    "Curve",
+    "Line",
+    "Model",
+    "Plan",
+    "Rule",
+    "Sampling",
+    "Study",
+    "Track",
+    "bound",
+    "plan_from",
+    "plan_of",
+    "stairway",
+    "study",
+    "tracks",
+    "uniform_line",
+]

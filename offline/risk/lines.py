@@ -1,0 +1,170 @@
+"""A line and the trains that follow each other on it: a uniform one, or a railway's track."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from offline.kernel import Floats
+from offline.motion import LAYOVER_S, Journey
+from offline.railway import Service
+from offline.risk.curve import Curve, Runner, critical_headways
+from offline.risk.formulas import uic_405_headway
+from offline.risk.paths import Model, Sampling
+from offline.risk.stairway import Plan, Rule, Stairway, stairway
+
+SPREAD_RUN_S = 600.0
+"""A railway's `spread_s` is the standard deviation of a run that takes this long."""
+_BRAKING = 0.7
+"""m/s^2 on a uniform line, as in the thesis."""
+
+
+@dataclass(frozen=True)
+class Line:
+    name: str
+    edges: Floats
+    """Of its blocks."""
+    trains: list[Runner]
+    shares: list[float]
+    """Of its traffic. The trains come in random order."""
+
+    def pairs(self) -> Iterator[tuple[Runner, Runner, float]]:
+        """Each leader and follower, with the share of all pairs."""
+        for (first, p), (second, q) in product(
+            zip(self.trains, self.shares, strict=True), repeat=2
+        ):
+            yield first, second, p * q
+
+    @property
+    def minimum_headway(self) -> float:
+        return sum(share * a.stairway.headway(b.stairway) for a, b, share in self.pairs())
+
+    @property
+    def uic_405_headway(self) -> float:
+        """The line counts as one section, since no train can pass another on it."""
+        return uic_405_headway(self.minimum_headway, 1)
+
+    @property
+    def commonest(self) -> Runner:
+        return self.trains[int(np.argmax(self.shares))]
+
+    def curve(self, sampling: Sampling, of_buffer: bool = False) -> Curve:
+        """Against the headway, or against what it has above each pair's minimum."""
+        found: list[Floats] = []
+        due = 0.0
+        for index, (leader, follower, share) in enumerate(self.pairs()):
+            due += share * sampling.runs
+            if runs := round(due) - sum(map(len, found)):
+                part = sampling._replace(runs=runs, seed=(sampling.seed * 1009 + index) % 2**62)
+                least = leader.stairway.headway(follower.stairway) if of_buffer else 0.0
+                found.append(critical_headways(leader, follower, part) - least)
+        return Curve(np.sort(np.concatenate(found)))
+
+
+def uniform_line(
+    length: float, block: float, train_length: float, models: Sequence[Model], rule: Rule
+) -> Line:
+    """Trains of each model in equal shares, at constant speeds. They vanish at its end."""
+    edges = np.append(np.arange(0, length - 1e-6, block), length)
+    ends, trains = np.array([0.0, length]), []
+    for model in models:
+        halt = ends + model.speed**2 / (2 * _BRAKING)
+        plan = Plan(ends / model.speed, ends, halt, edges[:-1], train_length)
+        trains.append(Runner(f"{model.speed:g} m/s", stairway(plan, edges, rule), model))
+    return Line("Line", edges, trains, [1 / len(trains)] * len(trains))
+
+
+def plan_of(service: Service, journey: Journey, flat_out: bool = False) -> Plan:
+    """The fastest run, slowed evenly from call to call so as to keep the timetable.
+
+    Time counts from the first departure. `flat_out` leaves it unslowed, with the shortest stops.
+    """
+    points, calls = journey.fastest, service.calls
+    first = calls[0].position if calls[0].stops else 0.0
+    at = np.array([call.position for call in calls])
+    position = np.union1d(points["position"], at)
+    position = position[position >= first]
+    position = np.sort(np.append(position, [call.position for call in calls if call.stops]))
+    fastest = np.interp(position, points["position"], points["time"])
+    reached = np.interp(at, points["position"], points["time"])
+    time = fastest - reached[0]
+    due = [call.arrive for call in calls]
+    for index in range(len(calls) - 2, 0, -1):  # It passes early where the next call needs that.
+        soon_enough = due[index + 1] - (reached[index + 1] - reached[index])
+        due[index] = max(min(due[index], soon_enough), due[index] - calls[index].tolerance)
+    for index, call in enumerate(calls):
+        here = int(np.searchsorted(position, call.position))
+        if index and not flat_out and (lost := due[index] - time[here]) > 0:
+            time += lost * np.interp(fastest, reached[index - 1 : index + 1], [0, 1])
+        if call.stops and index:
+            dwell = call.min_dwell if flat_out else max(call.min_dwell, call.depart - time[here])
+            time[here + 1 :] += LAYOVER_S if call is calls[-1] else dwell
+        elif call.stops:
+            time[here] = call.arrive
+    return plan_from(
+        journey, time, position, np.interp(position, points["position"], points["reach"])
+    )
+
+
+def plan_from(journey: Journey, time: Floats, position: Floats, reach: Floats) -> Plan:
+    route, stages, last = journey.route, journey.stages, journey.stages[-1]
+    at_end = last["potential"] + last["braking"] * (last["end"] - last["start"])
+    potentials, places = (
+        np.append(stages["potential"], at_end),
+        np.append(stages["start"], last["end"]),
+    )
+    halt = np.maximum(np.interp(reach - 1e-3, potentials, places), position)
+    signals = np.array([s for s, b in zip(route.starts, route.blocks, strict=True) if b.signalled])
+    return Plan(time, position, np.maximum.accumulate(halt), signals, journey.length)
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A service on one track."""
+
+    service: Service
+    enters: float
+    """After its first departure."""
+    speed: float
+    """Its mean there."""
+    stairway: Stairway
+    """With metres from the track's start, and seconds from `enters`."""
+
+
+def passages(
+    journeys: Mapping[Service, Journey], rule: Rule
+) -> dict[str, tuple[Floats, list[Passage]]]:
+    """For each track with traffic, the edges of its blocks and the services that use it."""
+    found: dict[str, tuple[Floats, list[Passage]]] = {}
+    for service, journey in journeys.items():
+        plan, route = plan_of(service, journey), journey.route
+        for track, offset in route.offsets.items():
+            starts = [block.start for block in route.blocks if block.track == track]
+            edges = np.unique([*starts, route.tracks[track].length_m])
+            ends = (edges[[0, -1]] + offset).clip(plan.position[0], plan.position[-1])
+            if ends[1] > ends[0]:
+                enters, leaves = plan.passes(ends)[0], plan.reaches(ends)[1]
+                steps = stairway(replace(plan, time=plan.time - enters), edges + offset, rule)
+                steps = steps._replace(edges=steps.edges - offset)
+                speed = float((ends[1] - ends[0]) / max(leaves - enters, 1e-6))
+                passage = Passage(service, float(enters), speed, steps)
+                found.setdefault(track, (edges, []))[1].append(passage)
+    return found
+
+
+def track_line(name: str, edges: Floats, users: Sequence[Passage], noise: float | Model) -> Line:
+    """`noise` is the `spread_s` of Brownian trains, or a model to follow at their own speeds."""
+    trains: dict[bytes, Runner] = {}
+    counts: dict[bytes, float] = {}
+    for user in users:
+        if isinstance(noise, Model):
+            model = noise._replace(speed=user.speed)
+        else:
+            model = Model(user.speed, user.speed * noise / math.sqrt(SPREAD_RUN_S))
+        kind = np.round([user.stairway.begin, user.stairway.end]).astype(int).tobytes()
+        trains.setdefault(kind, Runner(user.service.id, user.stairway, model))
+        counts[kind] = counts.get(kind, 0) + user.service.share * len(user.service.departures)
+    total = sum(counts.values())
+    return Line(name, edges, [*trains.values()], [count / total for count in counts.values()])
