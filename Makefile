@@ -6,7 +6,7 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 BIN := .venv/bin
 PIN := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 
-.PHONY: demo install test test-long test-install lint bench pins
+.PHONY: demo install test test-long test-install test-sumo lint bench pins
 
 demo: install
 	$(BIN)/advisor demo $(ARGS)
@@ -18,6 +18,10 @@ test: install .venv/dev
 
 test-long test-install: test-%: install .venv/dev
 	$(BIN)/pytest -m $* $(ARGS)
+
+test-sumo: install .venv/dev
+	$(BIN)/pip install --quiet --editable '.[sumo]'
+	$(BIN)/pytest -m sumo $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
