@@ -1,5 +1,8 @@
 """advisor delays"""
 
+import contextlib
+import gc
+from collections.abc import Iterator
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated
@@ -19,6 +22,17 @@ _RAILWAY_RUNS = 200
 _LONGEST_BLOCKING_S = 2 * HOUR
 
 
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A feed makes many small objects and no cycles. Looking for some takes a fifth of the time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
+@_without_collecting()
 def delays(
     source: Annotated[
         str, typer.Argument(metavar="GTFS|RAILWAY", help="A feed's zip or folder, or a railway.")
