@@ -144,10 +144,11 @@ def test_jackknife_equals_leaving_out_each_run_in_turn():
 
 
 @pytest.mark.long
-def test_fitted_controlled_model_has_the_observed_moments():
+def test_fitted_controlled_model_recovers_sigma_and_the_moments_within_their_errors():
     truth = passings(Model(30.0, 1.5, 1e-5), np.array([300.0]), Sampling(300, 0.1, seed=9))
     times = 300 + truth.delays[:, 0]
     fit = controlled(times, 9000.0, 300.0, Sampling(500, 0.1))
     assert fit["model_mean_s"].value == pytest.approx(times.mean(), abs=fit["model_mean_s"].error)
-    assert fit["model_sd_s"].value == pytest.approx(times.std(), rel=0.03)
+    seen = jackknife(times, lambda _, variance: np.sqrt(variance))
+    assert fit["model_sd_s"].value == pytest.approx(seen.value, abs=2 * seen.error)
     assert abs(fit["sigma"].value - 1.5) < 3 * fit["sigma"].error
