@@ -10,7 +10,7 @@ from offline.motion.course import (
     stage_at,
 )
 from offline.motion.driver import CRAWL_SPEED, REACTION_SPREAD, as_driven
-from offline.motion.energy import supply_energy
+from offline.motion.energy import supply_energy, traction_work
 from offline.motion.journey import (
     LAYOVER_S,
     SETBACK_M,
@@ -109,5 +109,6 @@ __all__ = [
     "supply_energy",
     "time_at",
     "traction",
+    "traction_work",
     "train_from",
 ]

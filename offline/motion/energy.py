@@ -1,4 +1,4 @@
-"""The energy that a run draws from the supply."""
+"""The energy that a run draws from the supply, and the work that an observed train has done."""
 
 import math
 
@@ -27,3 +27,15 @@ def supply_energy(points: Records, train: Train, stages: Records, supply: Supply
     return float(
         work.sum() / supply.traction_efficiency - returned * supply.regeneration_efficiency
     )
+
+
+def traction_work(
+    train: Train, stages: Records, before: tuple[float, float], after: tuple[float, float]
+) -> float:
+    """The least work at the wheel that takes a train from one (position, speed) to another."""
+    (start, initial), (end, final) = before, after
+    lengths = np.minimum(stages["end"], end) - np.maximum(stages["start"], start)
+    speed = math.sqrt((initial**2 + final**2) / 2)
+    against = train["a"] + speed * (train["b"] + speed * train["c"]) + stages["drag"]
+    gained = train["inertia"] * (final**2 - initial**2) / 2
+    return max(float(gained + against @ lengths.clip(min=0)), 0.0) if end > start else 0.0

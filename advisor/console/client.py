@@ -1,0 +1,91 @@
+"""The console's side of the broker: it listens to every topic, and passes commands on."""
+
+import asyncio
+import json
+import secrets
+import time
+from urllib.parse import quote, unquote
+
+import structlog
+
+from advisor.console.picture import SECTIONS, Picture
+from advisor.service import Address, Clock, Link, LinkError, connect
+from advisor.wire import Ack, Codec, Command, Message, Packet, Position, Rejected
+
+log = structlog.get_logger()
+_RETRY_S = 0.5
+_ANSWER_S = 10.0
+_LIFE_S = {Clock.WALL: _ANSWER_S, Clock.MESSAGES: 900.0}
+"""A command must not be carried out after its sender was told of no answer. The messages' clock
+may run at any speed, so there it needs a margin."""
+
+
+class Client:
+    def __init__(self, picture: Picture, area: str, clock: Clock) -> None:
+        self._picture, self._clock = picture, clock
+        self._kinds = {kind.topic: kind for kind in (Position, Ack, *SECTIONS)}
+        self._codec, self._commands = Codec(area, self._kinds.values()), Codec(area, [Command])
+        self._link: Link | None = None
+        self._asked: dict[tuple[str, str], asyncio.Future[Ack]] = {}
+        self.online = asyncio.Event()
+
+    @property
+    def now(self) -> float:
+        """The service's time. Zero while it is unknown."""
+        return time.time() if self._clock is Clock.WALL else self._picture.heard_at
+
+    async def listen(self, broker: Address) -> None:
+        """Runs until it is cancelled."""
+        complaint = ""
+        while True:
+            try:
+                async with connect(broker, self._codec.subscriptions) as self._link:
+                    self.online.set()
+                    complaint = ""
+                    async for packet in self._link:
+                        self._hear(packet)
+            except LinkError as error:
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from None
+                if str(error) != complaint:
+                    complaint = str(error)
+                    log.warning("console_without_broker", broker=str(broker), cause=complaint)
+            finally:
+                self._link = None
+                self.online.clear()
+            await asyncio.sleep(_RETRY_S)
+
+    def command(self, sender: str, fields: dict[str, object]) -> Message:
+        """Checked as the service will check it, with its id and times filled in. Raises Rejected."""
+        t = self.now or time.time()
+        stamp = {"id": secrets.token_hex(4), "t": t, "valid_until": t + _LIFE_S[self._clock]}
+        topic = f"{self._commands.prefix}{Command.topic}/{quote(sender, '', errors='replace')}"
+        return self._commands.decode(Packet(topic, json.dumps(stamp | fields).encode()))
+
+    async def ask(self, message: Message) -> Ack:
+        """Raises LinkError and TimeoutError."""
+        assert isinstance(message.body, Command)
+        if self._link is None:
+            raise LinkError("the console has no connection to the broker")
+        key = message.subject, message.body.id
+        answer = self._asked.setdefault(key, asyncio.get_running_loop().create_future())
+        try:
+            async with asyncio.timeout(_ANSWER_S):
+                await self._link.publish([self._commands.encode(message)])
+                return await asyncio.shield(answer)
+        finally:
+            self._asked.pop(key, None)
+
+    def _hear(self, packet: Packet) -> None:
+        if not packet.payload:
+            topic, _, subject = packet.topic.removeprefix(self._codec.prefix).partition("/")
+            self._picture.clear(self._kinds[topic], unquote(subject))
+            return
+        try:
+            subject, body = message = self._codec.decode(packet)
+        except Rejected:
+            return  # The service reports bad input, in an alert.
+        if not isinstance(body, Ack):
+            self._picture.hear(message)
+        elif answer := self._asked.pop((subject, body.id), None):
+            answer.set_result(body)

@@ -1,0 +1,79 @@
+"""The picture as JSON: a snapshot, and a stream of changes for any number of readers.
+
+Nothing is queued for a reader. One that misses a frame gets a new snapshot when it is ready again,
+so a slow one costs neither memory nor anyone else's time.
+"""
+
+import asyncio
+import json
+import time
+from collections.abc import AsyncIterator, Mapping
+
+from advisor.console.picture import KEYED, Changes, Key
+
+_OF_A_TRAIN = "trains", "advice", "forecasts"
+_WHOLE = "status", "instructions", "today"
+
+
+class Feed:
+    def __init__(self, bundle_id: str) -> None:
+        self._head = {"bundle": bundle_id, "connected": False, "now": 0.0, "sent_at": time.time()}
+        self._entries: dict[Key, str] = {}
+        self._changed: dict[Key, str] = {}
+        self._frame = b""
+        self._count = 0
+        self._next = asyncio.Event()
+        self._closed = False
+
+    def publish(self, changes: Changes, now: float, connected: bool) -> None:
+        self._head |= {"connected": connected, "now": now, "sent_at": time.time()}
+        self._changed = {}
+        for key, entry in changes.items():
+            if entry is None:
+                if self._entries.pop(key, None):
+                    self._changed[key] = "null"
+            elif (text := entry.model_dump_json(exclude_none=True)) != self._entries.get(key):
+                self._changed[key] = self._entries[key] = text
+        self._frame, self._count = b"", self._count + 1
+        self._next.set()
+        self._next = asyncio.Event()
+
+    def close(self) -> None:
+        self._closed = True
+        self._next.set()
+
+    def snapshot(self, train: str | None = None) -> str:
+        return self._json(self._entries, train, KEYED)
+
+    async def events(self, train: str | None = None) -> AsyncIterator[bytes]:
+        """As server-sent events."""
+        expected = -1
+        while not self._closed:
+            in_step, expected, ready = self._count == expected, self._count + 1, self._next
+            yield self._change(train) if in_step else _event("snapshot", self.snapshot(train))
+            await ready.wait()
+
+    def _change(self, train: str | None) -> bytes:
+        if train is not None:
+            return _event("change", self._json(self._changed, train))
+        self._frame = self._frame or _event("change", self._json(self._changed, None))
+        return self._frame
+
+    def _json(
+        self, entries: Mapping[Key, str], train: str | None, always: tuple[str, ...] = ()
+    ) -> str:
+        if train is not None:
+            keys = [*(Key(section, train) for section in _OF_A_TRAIN), *map(Key, _WHOLE)]
+            entries = {key: entries[key] for key in keys if key in entries}
+        members, sections = [json.dumps(self._head)[1:-1]], {name: list[str]() for name in always}
+        for (section, name), text in entries.items():
+            if section in _WHOLE:
+                members.append(f'"{section}":{text}')
+            else:
+                sections.setdefault(section, []).append(f"{json.dumps(name)}:{text}")
+        members += [f'"{section}":{{{",".join(texts)}}}' for section, texts in sections.items()]
+        return f"{{{','.join(members)}}}"
+
+
+def _event(name: str, data: str) -> bytes:
+    return f"event: {name}\ndata: {data}\n\n".encode()

@@ -1,0 +1,106 @@
+"""The state of the area, as its messages tell it, and what has changed in it. It does no I/O."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
+
+from pydantic import BaseModel
+
+from advisor.console.trains import Trains
+from advisor.wire import (
+    Advice,
+    Alert,
+    BlockState,
+    Body,
+    Decision,
+    Instructions,
+    Message,
+    Position,
+    Status,
+    TrackSpeed,
+)
+from offline.bundle import Survey
+
+SECTIONS: dict[type[Body], str] = {
+    Advice: "advice",
+    Decision: "junctions",
+    BlockState: "blocks",
+    TrackSpeed: "tracks",
+    Alert: "alerts",
+    Instructions: "instructions",
+    Status: "status",
+}
+KEYED = "trains", "advice", "forecasts", "junctions", "blocks", "tracks", "alerts"
+"""The sections that map ids to entries. Each of the others is one entry."""
+_ALERTS_KEPT = 50
+_FORGET_S = 300.0
+"""A train that holds no block is dropped this long after its last advice has expired."""
+_LAST_WORDS = "finished", "cancelled", "silent"
+
+
+class Key(NamedTuple):
+    section: str
+    id: str = ""
+
+
+Changes: TypeAlias = dict[Key, BaseModel | None]
+"""None is an entry that is gone."""
+
+
+class Picture:
+    def __init__(self, survey: Survey) -> None:
+        self.trains = Trains(survey)
+        self.heard_at = 0.0
+        """The service's time, as of its latest advice."""
+        self._advice: dict[str, Advice] = {}
+        self._occupants: dict[str, str | None] = {}
+        self._alerts = 0
+        self._changes: Changes = {}
+
+    def hear(self, message: Message) -> None:
+        subject, body = message
+        if isinstance(body, Position):
+            self.trains.reported(subject, body)
+            if advice := self._advice.get(subject):  # A broker may deliver the answer first.
+                self._place(subject, advice, body.t == advice.t)
+            return
+        if isinstance(body, Advice):
+            self._advice[subject], self.heard_at = body, body.issued_at
+            self._place(subject, body, True)
+        elif isinstance(body, BlockState):
+            self._occupants[subject] = body.train
+        elif isinstance(body, Alert):
+            subject, self._alerts = str(self._alerts + 1), self._alerts + 1
+            if self._alerts > _ALERTS_KEPT:
+                self._changes[Key("alerts", str(self._alerts - _ALERTS_KEPT))] = None
+        self._changes[Key(SECTIONS[type(body)], subject)] = body
+
+    def clear(self, kind: type[Body], subject: str) -> None:
+        """Its retained message has been taken off the broker."""
+        if kind.retained:
+            self._changes[Key(SECTIONS[kind], subject)] = None
+
+    def changes(self, now: float) -> Changes:
+        """Since the last call."""
+        for name in list(self._departed(now)):
+            del self._advice[name]
+            self.trains.leave(name)
+            self._changes |= {Key(part, name): None for part in ("trains", "advice", "forecasts")}
+        changes, self._changes = self._changes, {}
+        for key in changes:
+            if key.section == "trains":
+                changes[key] = self.trains.train(key.id)
+        if now:
+            changes[Key("today")] = self.trains.today(now)
+        return changes
+
+    def _place(self, name: str, advice: Advice, is_answer: bool) -> None:
+        if is_answer:
+            self.trains.answered(name, advice)
+            self._changes[Key("trains", name)] = None  # Filled in once, when it is asked for.
+
+    def _departed(self, now: float) -> Iterable[str]:
+        on_track = set(self._occupants.values())
+        for name, advice in self._advice.items():
+            is_over = advice.reason in _LAST_WORDS or abs(now - advice.valid_until) > _FORGET_S
+            if is_over and name not in on_track:
+                yield name

@@ -1,0 +1,91 @@
+"""What does not change while the service runs, as the pages need it."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from advisor.console.layout import lay_out
+from offline.bundle import Bundle, Survey
+from offline.motion import Journey
+from offline.railway import Route, Service
+from offline.traffic import PUNCTUAL_S
+from offline.units import KMH
+
+_PATH_STEP_S = 15.0
+"""Of running time, between the points of a timetable path."""
+
+
+def describe(bundle: Bundle) -> dict[str, object]:
+    survey, railway = bundle.survey, bundle.survey.railway
+    return {
+        "name": railway.spec.name,
+        "timezone": railway.spec.timezone,
+        "bundle": bundle.id,
+        "punctual_s": PUNCTUAL_S,
+        "stock": {
+            name: {
+                "length_m": stock.length_m,
+                "max_speed_mps": stock.max_speed_kmh * KMH,
+                "braking_mps2": stock.braking_mps2,
+            }
+            for name, stock in railway.spec.rolling_stock.items()
+        },
+        "tracks": _tracks(survey),
+        "routes": {name: _route(survey, route) for name, route in railway.network.routes.items()},
+        "services": [_service(*entry) for entry in survey.journeys.items()],
+        "junctions": {j.merge.id: {"track": j.merge.track} for j in survey.junctions},
+    }
+
+
+def _tracks(survey: Survey) -> dict[str, object]:
+    tracks, network = survey.railway.spec.tracks, survey.railway.network
+    twins: dict[str, str] = {}
+    strokes = lay_out(tracks, [list(route.tracks) for route in network.routes.values()], twins)
+    blocks: dict[str, list[object]] = {name: [] for name in tracks}
+    for block in network.blocks.values():
+        blocks[block.track].append(
+            {"id": block.id, "from_m": block.start, "to_m": block.end, "signal": block.signalled}
+        )
+    return {
+        name: {
+            "length_m": track.length_m,
+            "limits_mps": [(at, limit * KMH) for at, limit in track.speed_limits_kmh],
+            "stops_m": track.stops_m,
+            "timing_points_m": track.timing_points_m,
+            "blocks": blocks[name],
+            "opposite": twins.get(name),
+            "start": strokes[name].start._asdict(),
+            "end": strokes[name].end._asdict(),
+            "lane": strokes[name].lane,
+        }
+        for name, track in tracks.items()
+    }
+
+
+def _route(survey: Survey, route: Route) -> dict[str, object]:
+    entries = {junction.merge.id: route.entry(junction.merge) for junction in survey.junctions}
+    signals = {name: route.starts[route.guard(i)] for name, i in entries.items() if i is not None}
+    return {"tracks": list(route.tracks), "junctions_m": signals}
+
+
+def _service(service: Service, journey: Journey) -> dict[str, object]:
+    """The path is the fastest run, stretched between each two calls to take the planned time."""
+    run, path = journey.fastest, list[tuple[float, float]]()
+    for before, call in pairwise(service.calls):
+        start, end = np.interp([before.position, call.position], run["position"], run["time"])
+        count = int((end - start) // _PATH_STEP_S) + 2
+        places = np.interp(np.linspace(start, end, count), run["time"], run["position"])
+        times = np.linspace(before.depart, call.arrive, count)
+        path += zip(times.round(1).tolist(), places.round(1).tolist(), strict=True)
+    calls = [
+        {
+            "at": call.at,
+            "position_m": call.position,
+            "stops": call.stops,
+            "arrive_s": call.arrive,
+            "depart_s": call.depart,
+            "min_dwell_s": call.min_dwell,
+        }
+        for call in service.calls
+    ]
+    return {"route": service.route.id, "stock": service.stock, "calls": calls, "path": path}

@@ -1,0 +1,87 @@
+// One card for each junction, the most urgent first.
+
+import { h, patch } from "./dom.js";
+import { clock, lateness, minutes, signed } from "./words.js";
+
+const URGENT_S = 45;
+
+export class Cards {
+  #ranks = new Map();
+
+  constructor(element, desk) {
+    Object.assign(this, { element, desk });
+  }
+
+  draw() {
+    const cards = [...this.desk.railway.junctions.keys()].map((id) => this.#facts(id));
+    // Cards do not change places under the pointer.
+    if (!this.element.matches(":hover") || !this.#ranks.size) {
+      cards.sort((a, b) => a.urgency - b.urgency);
+      this.#ranks = new Map(cards.map(({ id }, rank) => [id, rank]));
+    }
+    cards.sort((a, b) => this.#ranks.get(a.id) - this.#ranks.get(b.id));
+    const views = cards.map((card) => this.#card(card));
+    patch(this.element, views.length ? views : h("p.empty", {}, "This railway has no junctions."));
+  }
+
+  /** An alternative is open until the train that it would put back can no longer stop. */
+  #facts(id) {
+    const { feed, runs } = this.desk;
+    const decision = feed.junctions.get(id) ?? { order: [], alternatives: [] };
+    const times = decision.alternatives
+      .map(({ order }) => decision.order.find((train, place) => train !== order[place]))
+      .map((train) => runs.timeToCommit(train, id))
+      .filter((time) => time !== null);
+    const left = times.length ? Math.min(...times) : null;
+    const fixed = feed.instructions?.orders.find(({ junction }) => junction === id);
+    const urgency = left ?? 1e6 - decision.order.length - (fixed ? 100 : 0);
+    return { id, decision, left, fixed, urgency };
+  }
+
+  #card({ id, decision, left, fixed }) {
+    const { commands } = this.desk;
+    const { order, alternatives } = decision;
+    const state = left !== null ? `${minutes(left)} to change` : order.length > 1 ? "No choice" : "";
+    return h(
+      "article.card",
+      { key: id, "data-junction": id, class: left !== null && (left < URGENT_S ? "urgent" : "open") },
+      h(
+        "header",
+        {},
+        h("h3", {}, id),
+        h("span.state", {}, fixed ? `Fixed by ${fixed.sender}` : order.length ? state : "No train near"),
+      ),
+      order.length > 0 && [
+        h("ol", {}, order.map((train) => this.#turn(train, decision))),
+        order.length > 1 && h("p", {}, decision.reason),
+      ],
+      alternatives.map((other) => this.#alternative(id, order, other)),
+      fixed &&
+        h("button.choice", { key: "release", onclick: () => commands.releaseOrder(id) }, "Release the order"),
+    );
+  }
+
+  #turn(train, { windows, frozen_trains: frozen, order }) {
+    const { feed, railway, selected } = this.desk;
+    const delay = feed.advice.get(train)?.delay_s;
+    const opens = train !== order[0] && Object.hasOwn(windows, train) && windows[train].earliest;
+    const note = frozen.includes(train) ? "committed" : opens ? `from ${clock(opens)}` : "";
+    return h(
+      "li",
+      { key: train, class: train === selected && "selected" },
+      h("button.name", { onclick: () => this.desk.select(train) }, train),
+      h("span.dim", {}, note),
+      delay !== undefined && h("span", { class: lateness(delay, railway) }, signed(delay)),
+    );
+  }
+
+  #alternative(junction, present, { order, extra_delay_s: cost }) {
+    const place = order.findIndex((train, i) => train !== present[i]);
+    return h(
+      "button.choice",
+      { key: JSON.stringify(order), onclick: () => this.desk.commands.fixOrder(junction, order) },
+      h("span", {}, `${order[place]} before ${present[place]}`),
+      h("b", { title: "Delay that it adds, over all trains" }, signed(cost)),
+    );
+  }
+}

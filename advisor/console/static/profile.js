@@ -1,0 +1,99 @@
+// The line ahead of a train: its speed limits, its stops and junctions, and the advised speed.
+
+import { clamp } from "./curves.js";
+import { h, line } from "./dom.js";
+import { Labels, textWidth } from "./labels.js";
+import { clipped, kmh } from "./words.js";
+
+const [LEFT, TOP, RIGHT, BOTTOM] = [16, 46, 16, 28];
+const STEPS = 24;
+
+export function profile({ clientWidth, clientHeight }, railway, train, advice, instructions) {
+  const [route, stock] = [railway.routes.get(train.route), railway.stock.get(train.stock)];
+  const reach = clientWidth < 600 ? 4000 : 8000;
+  const [from, right, floor] = [train.position_m, clientWidth - RIGHT, clientHeight - BOTTOM];
+  const to = Math.max(Math.min(from + reach, route.length), from);
+  const x = (position) => LEFT + ((position - from) / reach) * (right - LEFT);
+  const y = (speed) => floor - clamp(speed / stock.max_speed_mps, 0, 1.05) * (floor - TOP);
+  const labels = new Labels([2, 2, clientWidth - 2, floor]);
+
+  const stretches = limits(route, stock, instructions?.restrictions ?? [], from, to);
+  const outline = stretches.flatMap(({ start, end, limit }) => [[x(start), y(limit)], [x(end), y(limit)]]);
+  const figures = stretches.map(({ start, limit, restricted }) => {
+    const text = `${kmh(limit)}${restricted ? " restriction" : ""}`;
+    const at = labels.place(textWidth(text, 15, 600), 18, [[x(start) + 5, y(limit) - 20]]);
+    return at && h("text.limit", { x: at[0], y: at[1] + 14, class: restricted && "warn" }, text);
+  });
+
+  const stops = (railway.services[train.service]?.calls ?? []).filter((call) => call.stops);
+  const places = [
+    ...stops.map((call) => ["stop", `■ ${clipped(call.at, 24)}`, call.position_m]),
+    ...[...route.junctions].map(([name, at]) => ["junction", `◇ ${clipped(name, 24)}`, at]),
+  ].filter(([, , position]) => position >= from && position <= to);
+  const marks = places.map(([kind, text, position]) => {
+    const width = textWidth(text, 15, 600);
+    const corners = [5, floor - 22].flatMap((top) => [[x(position) - 6, top], [x(position) - width, top]]);
+    const at = labels.place(width, 18, corners);
+    return h(
+      `g.${kind}`,
+      {},
+      h("path.mark", { d: `M${x(position)} 25V${floor}` }),
+      at && h("text", { x: at[0], y: at[1] + 14 }, text),
+    );
+  });
+
+  const ticks = Array.from({ length: reach / 1000 + 1 }, (_, i) => {
+    const anchor = i === 0 ? "start" : i * 1000 === reach ? "end" : "middle";
+    return h("text.tick", { x: x(from + i * 1000), y: floor + 19, "text-anchor": anchor }, `${i} km`);
+  });
+  const plan = advice ? advised(train, advice, stock).filter(([at]) => at <= to) : [];
+  const change = advice?.next && plan[STEPS];
+  return h(
+    "svg",
+    { width: clientWidth, height: clientHeight, role: "img", "aria-label": "Speed profile ahead" },
+    h("path.allowed", { d: `${line([[LEFT, floor], ...outline, [x(to), floor]])}z` }),
+    h("path.ceiling", { d: line(outline) }),
+    h("g", {}, ticks, marks, figures),
+    h("path.plan", { d: line(plan.map(([at, speed]) => [x(at), y(speed)])) }),
+    change && h("circle.change", { cx: x(change[0]), cy: y(change[1]), r: 6 }),
+    h("circle.here", { cx: LEFT, cy: y(train.speed_mps), r: 7 }),
+  );
+}
+
+/** Stretches of one limit. A limit holds until the train's tail has left it. */
+function limits(route, stock, restrictions, from, to) {
+  const bands = route.limits.map(([start, limit], i) => [start, route.limits[i + 1]?.[0] ?? Infinity, limit]);
+  for (const { track, from_m, to_m, speed_mps } of restrictions) {
+    const offset = route.offsets.get(track);
+    if (offset !== undefined) bands.push([offset + from_m, offset + to_m, speed_mps, true]);
+  }
+  const cuts = bands.flatMap(([start, end]) => [start, end + stock.length_m]);
+  const stretches = [];
+  for (const start of [from, ...cuts.filter((at) => at > from && at < to)].sort((a, b) => a - b)) {
+    const [, , limit, restricted] = bands
+      .filter(([a, b]) => a <= Math.max(start, 0) && start < b + stock.length_m)
+      .reduce((a, b) => (b[2] < a[2] ? b : a), [0, 0, stock.max_speed_mps]);
+    if (stretches.at(-1)?.limit === limit) continue;
+    if (stretches.length) stretches.at(-1).end = start;
+    stretches.push({ start, end: to, limit, restricted });
+  }
+  return stretches;
+}
+
+/** [position, speed] as far as the advice tells: up to the next change, and through any braking. */
+function advised({ position_m: from, speed_mps: speed }, advice, { braking_mps2: braking }) {
+  const evenly = (start, initial, length, final) =>
+    Array.from({ length: STEPS + 1 }, (_, i) => [
+      start + (length * i) / STEPS,
+      Math.sqrt(initial ** 2 + ((final ** 2 - initial ** 2) * i) / STEPS),
+    ]);
+  const slowing = (start, initial, final) =>
+    evenly(start, initial, Math.max(initial ** 2 - final ** 2, 0) / (2 * braking), final);
+  const { regime, next } = advice;
+  if (!next) return regime === "brake" ? slowing(from, speed, advice.speed_mps) : [];
+  const coasted = clamp((2 * next.in_m) / (next.in_s || 1) - speed, 0, advice.limit_mps);
+  const final = regime === "coast" ? coasted : advice.speed_mps;
+  const first = evenly(from, regime === "hold" ? final : speed, next.in_m, final);
+  const end = from + next.in_m;
+  return next.regime === "brake" ? [...first, ...slowing(end, final, next.speed_mps)] : first;
+}

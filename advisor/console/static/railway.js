@@ -1,0 +1,57 @@
+// The railway as the console describes it, with everything along each route in route positions.
+
+import { firstAt } from "./curves.js";
+
+const mapOf = (object, make = (_, value) => value) =>
+  new Map(Object.entries(object).map(([id, value]) => [id, make(id, value)]));
+
+export class Railway {
+  constructor(described) {
+    Object.assign(this, described);
+    this.stock = mapOf(described.stock);
+    this.junctions = mapOf(described.junctions);
+    this.tracks = mapOf(described.tracks, (id, track) => ({ id, ...track }));
+    this.routes = mapOf(described.routes, (id, route) => new Route(id, route, this.tracks));
+  }
+
+  destination(train) {
+    const calls = this.services[train.service]?.calls ?? this.routes.get(train.route).places;
+    return calls.at(-1)?.at;
+  }
+}
+
+class Route {
+  constructor(id, described, tracks) {
+    Object.assign(this, { id, length: 0, legs: [], blocks: [], places: [], limits: [] });
+    this.junctions = mapOf(described.junctions_m);
+    this.offsets = new Map();
+    let signal = 0;
+    for (const track of described.tracks.map((name) => tracks.get(name))) {
+      const offset = this.length;
+      this.legs.push([offset, track]);
+      this.offsets.set(track.id, offset);
+      for (const block of track.blocks) {
+        const [start, end] = [offset + block.from_m, offset + block.to_m];
+        if (block.signal) signal = start;
+        this.blocks.push({ id: block.id, start, end, signal, track });
+      }
+      for (const [at, metres] of Object.entries({ ...track.timing_points_m, ...track.stops_m })) {
+        this.places.push({ at, position: offset + metres, stop: Object.hasOwn(track.stops_m, at) });
+      }
+      this.limits.push(...track.limits_mps.map(([at, limit]) => [offset + at, limit]));
+      this.length += track.length_m;
+    }
+    this.places.sort((a, b) => a.position - b.position);
+  }
+
+  /** The track at a position, and the metres along it. */
+  locate(position) {
+    const [offset, track] = this.legs[Math.max(firstAt(this.legs, position) - 1, 0)];
+    return [track, Math.min(Math.max(position - offset, 0), track.length_m)];
+  }
+
+  /** Whether trains on the two routes can meet. */
+  touches(other) {
+    return other.legs.some(([, t]) => this.offsets.has(t.id) || this.offsets.has(t.opposite));
+  }
+}

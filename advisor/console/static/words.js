@@ -1,0 +1,69 @@
+// How times, speeds and codes are put to people.
+
+export const KMH = 1 / 3.6;
+let clockFormat;
+
+export function useTimeZone(timeZone) {
+  const parts = { hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" };
+  clockFormat = new Intl.DateTimeFormat("en-GB", { timeZone, ...parts });
+}
+
+export const clock = (t) => (t ? clockFormat.format(t * 1000) : "--:--:--");
+export const shortClock = (t) => clock(t).slice(0, 5);
+export const kmh = (speed) => Math.round(speed / KMH);
+export const km = (metres) => (metres / 1000).toFixed(1);
+export const percent = (share) => `${Math.round(100 * share)}%`;
+export const distance = (m) => (m < 995 ? `${Math.round(m / 10) * 10} m` : `${km(m)} km`);
+export const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+
+export function minutes(seconds) {
+  const whole = Math.round(Math.abs(seconds));
+  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+}
+
+export const signed = (seconds) => `${Math.round(seconds) < 0 ? "−" : "+"}${minutes(seconds)}`;
+
+/** The class that colours a delay. */
+export function lateness(delay, railway) {
+  return delay > railway.punctual_s ? "bad" : delay >= 60 ? "warn" : "good";
+}
+
+export const REGIMES = {
+  accelerate: "Accelerate",
+  hold: "Hold",
+  coast: "Coast",
+  brake: "Brake",
+  stop: "Stop",
+  none: "No advice",
+};
+
+export const hasSpeed = ({ regime, speed_mps }) =>
+  ["accelerate", "hold", "brake"].includes(regime) && speed_mps > 0;
+
+export const action = (cue) => REGIMES[cue.regime] + (hasSpeed(cue) ? ` ${kmh(cue.speed_mps)}` : "");
+
+const REASONS = {
+  on_time: "Running to time",
+  late: "Making up time",
+  early: "Time in hand",
+  clear_junction: "Clearing the junction",
+  yield: "Giving way",
+  train_ahead: "Train ahead",
+  train_behind: "Train behind",
+  signal: "Signal at stop",
+  held: "Held by the dispatcher",
+  speed_limit: "Speed limit ahead",
+  station: "Station stop",
+  no_timetable: "No timetable",
+  silent: "No position reports",
+  stale: "Position too old",
+  no_speed: "Speed unknown",
+  stall: "Cannot start here",
+  finished: "Journey complete",
+  cancelled: "Train cancelled",
+};
+
+export function reason({ reason: code, target }) {
+  const where = target && ["yield", "clear_junction"].includes(code) ? ` at ${target.at}` : "";
+  return (REASONS[code] ?? code.replaceAll("_", " ")) + where;
+}

@@ -1,0 +1,183 @@
+"""Follows the trains by the reports that the service has answered, and adds up their day."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from functools import cache
+from statistics import fmean
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from advisor.wire import Advice, Position
+from offline.bundle import Survey
+from offline.motion import Journey, UnrunnableError, traction_work
+from offline.railway import Route, Run
+from offline.traffic import PUNCTUAL_S
+from offline.units import HOUR, KWH
+
+HISTORY_S = HOUR
+_UNANSWERED = 16
+"""How many reports of one train may be waiting for their advice."""
+_UNANSWERED_TRAINS = 20_000
+_FIX_SPEED, _FIX_S = 1.5, 30.0
+"""A trail gets a new fix after this change of speed, or this long. Closer fixes would count the
+noise in the speeds as work."""
+
+
+class Train(BaseModel):
+    route: str
+    stock: str
+    service: int | None
+    """Its index among the railway's services."""
+    start: float | None
+    t: float
+    position_m: float
+    speed_mps: float
+    energy_kwh: float
+
+
+class Today(BaseModel):
+    since: float
+    arrived: int
+    punctuality: float | None
+    mean_delay_s: float | None
+    energy_kwh: float
+
+
+class Fix(NamedTuple):
+    t: float
+    position: float
+    speed: float
+
+
+@dataclass(eq=False)
+class _Followed:
+    journey: Journey
+    run: Run | None
+    last: Fix
+    trail: deque[Fix] = field(default_factory=deque)
+    work: float = 0.0
+    arrived: bool = False
+
+
+class Trains:
+    def __init__(self, survey: Survey) -> None:
+        self._railway, self._journeys = survey.railway, survey.journeys
+        self._services = {service: index for index, service in enumerate(survey.journeys)}
+        self._spare_journey = cache(
+            lambda stock, route: Journey.outside_timetable(self._railway, stock, route)
+        )
+        self._reports: dict[str, deque[Position]] = {}
+        self._running: dict[str, _Followed] = {}
+        self._gone: deque[tuple[str, _Followed]] = deque()
+        self._day: date | None = None
+        self._since, self._work, self._delays = 0.0, 0.0, list[float]()
+
+    def reported(self, name: str, report: Position) -> None:
+        if name not in self._reports:
+            if len(self._reports) >= _UNANSWERED_TRAINS:
+                del self._reports[next(iter(self._reports))]
+            self._reports[name] = deque(maxlen=_UNANSWERED)
+        self._reports[name].append(report)
+
+    def answered(self, name: str, advice: Advice) -> None:
+        if report := next((r for r in self._reports.get(name, ()) if r.t == advice.t), None):
+            self._move(name, report)
+        train = self._running.get(name)
+        if train and train.run and advice.reason == "finished" and not train.arrived:
+            train.arrived = True
+            self._delays.append(max(advice.delay_s, 0.0))
+
+    def leave(self, name: str) -> None:
+        self._reports.pop(name, None)
+        if train := self._running.pop(name, None):
+            self._gone.append((name, train))
+            while self._gone[0][1].last.t < train.last.t - HISTORY_S:
+                self._gone.popleft()
+
+    def train(self, name: str) -> Train | None:
+        """None until one of its reports has said which train it is."""
+        train = self._running.get(name)
+        return None if train is None else self._shown(train)
+
+    def history(self) -> list[dict[str, object]]:
+        return [
+            {
+                "id": name,
+                "train": self._shown(train).model_dump(exclude_none=True),
+                "trail": [(round(t, 1), round(at)) for t, at, _ in (*train.trail, train.last)],
+            }
+            for name, train in (*self._gone, *self._running.items())
+        ]
+
+    def today(self, now: float) -> Today:
+        day = datetime.fromtimestamp(now, self._railway.timetable.zone).date()
+        if self._day not in (None, day):
+            self._work, self._delays = 0.0, []
+        if self._day != day:
+            self._day, self._since = day, now
+        delays = self._delays
+        return Today(
+            since=self._since,
+            arrived=len(delays),
+            punctuality=fmean(delay <= PUNCTUAL_S for delay in delays) if delays else None,
+            mean_delay_s=fmean(delays) if delays else None,
+            energy_kwh=round(self._work / KWH),
+        )
+
+    def _shown(self, train: _Followed) -> Train:
+        return Train(
+            route=train.journey.route.id,
+            stock=train.journey.stock,
+            service=self._services[train.run.service] if train.run else None,
+            start=train.run.start if train.run else None,
+            t=train.last.t,
+            position_m=round(train.last.position, 1),
+            speed_mps=round(train.last.speed, 2),
+            energy_kwh=round(train.work / KWH, 1),
+        )
+
+    def _move(self, name: str, report: Position) -> None:
+        if (train := self._running.get(name)) and abs(report.t - train.last.t) > HISTORY_S:
+            self.leave(name)
+        train = self._running.get(name) or self._identify(name, report)
+        if train is None or (position := _position(train.journey.route, report)) is None:
+            return
+        self._running[name], last, speed = train, train.last, report.speed_mps
+        if speed is None:
+            elapsed = report.t - last.t
+            speed = max(position - last.position, 0) / elapsed if elapsed > 0 else last.speed
+        fix = train.last = Fix(report.t, position, speed)
+        before = train.trail[-1] if train.trail else None
+        if before and abs(speed - before.speed) < _FIX_SPEED and fix.t - before.t < _FIX_S:
+            return
+        if before:
+            work = traction_work(train.journey.train, train.journey.stages, before[1:], fix[1:])
+            train.work, self._work = train.work + work, self._work + work
+        train.trail.append(fix)
+        while train.trail[0].t < fix.t - HISTORY_S:
+            train.trail.popleft()
+
+    def _identify(self, name: str, report: Position) -> _Followed | None:
+        def place(route: Route) -> float | None:
+            return _position(route, report)
+
+        timetable, unplaced = self._railway.timetable, Fix(report.t, 0.0, 0.0)
+        run = timetable.run(name, place, report.t)
+        if run := run or timetable.run_of(report.service or "", place, report.t):
+            return _Followed(self._journeys[run.service], run, unplaced)
+        route = self._railway.network.routes.get(report.route or "")
+        if route is None or report.stock not in self._railway.spec.rolling_stock:
+            return None
+        try:
+            return _Followed(self._spare_journey(report.stock, route), None, unplaced)
+        except UnrunnableError:
+            return None
+
+
+def _position(route: Route, report: Position) -> float | None:
+    if report.position_m is not None:
+        return report.position_m
+    start = route.offsets.get(report.track or "")
+    return None if start is None or report.offset_m is None else start + report.offset_m
