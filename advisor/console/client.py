@@ -10,9 +10,10 @@ import structlog
 
 from advisor.console.picture import SECTIONS, Picture
 from advisor.service import Address, Clock, Link, LinkError, connect
-from advisor.wire import Ack, Codec, Command, Message, Packet, Position, Rejected
+from advisor.wire import Ack, Body, Codec, Command, Message, Packet, Position, Rejected
 
 log = structlog.get_logger()
+_HEARD: list[type[Body]] = [Position, Ack, *SECTIONS]
 _RETRY_S = 0.5
 _ANSWER_S = 10.0
 _LIFE_S = {Clock.WALL: _ANSWER_S, Clock.MESSAGES: 900.0}
@@ -23,8 +24,8 @@ may run at any speed, so there it needs a margin."""
 class Client:
     def __init__(self, picture: Picture, area: str, clock: Clock) -> None:
         self._picture, self._clock = picture, clock
-        self._kinds = {kind.topic: kind for kind in (Position, Ack, *SECTIONS)}
-        self._codec, self._commands = Codec(area, self._kinds.values()), Codec(area, [Command])
+        self._kinds = {kind.topic: kind for kind in _HEARD}
+        self._codec, self._commands = Codec(area, _HEARD), Codec(area, [Command])
         self._link: Link | None = None
         self._asked: dict[tuple[str, str], asyncio.Future[Ack]] = {}
         self.online = asyncio.Event()
@@ -56,7 +57,7 @@ class Client:
             await asyncio.sleep(_RETRY_S)
 
     def command(self, sender: str, fields: dict[str, object]) -> Message:
-        """Checked as the service will check it, with its id and times filled in. Raises Rejected."""
+        """With its id and times filled in, and checked as by the service. Raises Rejected."""
         t = self.now or time.time()
         stamp = {"id": secrets.token_hex(4), "t": t, "valid_until": t + _LIFE_S[self._clock]}
         topic = f"{self._commands.prefix}{Command.topic}/{quote(sender, '', errors='replace')}"

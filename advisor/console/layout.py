@@ -1,7 +1,8 @@
 """Lays tracks out as a schematic diagram: each runs level, in a lane, from one node to another.
 
-Routes are taken longest first. Each is turned to agree with those before it, and then orders its
-nodes from left to right. Its tracks that have no lane yet get the nearest one that is free.
+Routes are taken in the order given, so the first is the straight one. Each is turned to agree with
+those before it, and then orders its nodes from left to right. Its tracks that have no lane yet get
+the nearest one that is free.
 """
 
 from collections import defaultdict
@@ -42,8 +43,8 @@ def lay_out(
     tracks: Mapping[str, TrackSpec], routes: Sequence[Sequence[str]], twins: Mapping[str, str]
 ) -> dict[str, Stroke]:
     """`twins` pairs the two directions of each two-way track, which share their stroke."""
-    ways = sorted(routes, key=lambda way: -sum(tracks[name].length_m for name in way))
-    ways += [[name] for name in tracks if not any(name in way for way in routes)]
+    used = {name for route in routes for name in route}
+    ways = [*routes, *([name] for name in tracks if name not in used)]
     ends = {
         name: (track.start, track.end if track.end != track.start else f"{track.end}\0{name}")
         for name, track in tracks.items()

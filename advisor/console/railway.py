@@ -1,5 +1,6 @@
 """What does not change while the service runs, as the pages need it."""
 
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from advisor.console.layout import lay_out
 from offline.bundle import Bundle, Survey
 from offline.motion import Journey
-from offline.railway import Route, Service
+from offline.railway import Railway, Route, Service
 from offline.traffic import PUNCTUAL_S
 from offline.units import KMH
 
@@ -17,6 +18,7 @@ _PATH_STEP_S = 15.0
 
 def describe(bundle: Bundle) -> dict[str, object]:
     survey, railway = bundle.survey, bundle.survey.railway
+    routes = _busiest_first(railway)
     return {
         "name": railway.spec.name,
         "timezone": railway.spec.timezone,
@@ -30,17 +32,30 @@ def describe(bundle: Bundle) -> dict[str, object]:
             }
             for name, stock in railway.spec.rolling_stock.items()
         },
-        "tracks": _tracks(survey),
-        "routes": {name: _route(survey, route) for name, route in railway.network.routes.items()},
+        "tracks": _tracks(railway, routes),
+        "routes": [_route(survey, route) for route in routes],
         "services": [_service(*entry) for entry in survey.journeys.items()],
         "junctions": {j.merge.id: {"track": j.merge.track} for j in survey.junctions},
     }
 
 
-def _tracks(survey: Survey) -> dict[str, object]:
-    tracks, network = survey.railway.spec.tracks, survey.railway.network
+def _busiest_first(railway: Railway) -> list[Route]:
+    """By the distance that all trains run over their tracks."""
+    trains = Counter[str]()
+    for service in railway.timetable.services:
+        trains.update(
+            dict.fromkeys(service.route.tracks, round(len(service.departures) * service.share))
+        )
+    return sorted(
+        railway.network.routes.values(),
+        key=lambda route: -sum((trains[name] + 1) * t.length_m for name, t in route.tracks.items()),
+    )
+
+
+def _tracks(railway: Railway, routes: list[Route]) -> dict[str, object]:
+    tracks, network = railway.spec.tracks, railway.network
     twins: dict[str, str] = {}
-    strokes = lay_out(tracks, [list(route.tracks) for route in network.routes.values()], twins)
+    strokes = lay_out(tracks, [list(route.tracks) for route in routes], twins)
     blocks: dict[str, list[object]] = {name: [] for name in tracks}
     for block in network.blocks.values():
         blocks[block.track].append(
@@ -65,7 +80,7 @@ def _tracks(survey: Survey) -> dict[str, object]:
 def _route(survey: Survey, route: Route) -> dict[str, object]:
     entries = {junction.merge.id: route.entry(junction.merge) for junction in survey.junctions}
     signals = {name: route.starts[route.guard(i)] for name, i in entries.items() if i is not None}
-    return {"tracks": list(route.tracks), "junctions_m": signals}
+    return {"id": route.id, "tracks": list(route.tracks), "junctions_m": signals}
 
 
 def _service(service: Service, journey: Journey) -> dict[str, object]:

@@ -27,7 +27,9 @@ export class Cards {
   /** An alternative is open until the train that it would put back can no longer stop. */
   #facts(id) {
     const { feed, runs } = this.desk;
-    const decision = feed.junctions.get(id) ?? { order: [], alternatives: [] };
+    const published = feed.junctions.get(id) ?? { order: [], alternatives: [] };
+    const isOpen = ({ order }) => order.every((train) => published.order.includes(train));
+    const decision = { ...published, alternatives: published.alternatives.filter(isOpen) };
     const times = decision.alternatives
       .map(({ order }) => decision.order.find((train, place) => train !== order[place]))
       .map((train) => runs.timeToCommit(train, id))

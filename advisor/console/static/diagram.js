@@ -5,7 +5,7 @@ import { Labels, textWidth } from "./labels.js";
 import { Schematic } from "./schematic.js";
 import { clipped, kmh, lateness, percent, signed } from "./words.js";
 
-const OVERSCAN = 120;
+const OVERSCAN = 200;
 const CHIP = 18;
 // Each aspect has its own shape as well as its colour.
 const ASPECTS = {
@@ -19,6 +19,7 @@ export class Diagram {
   constructor(element, desk) {
     Object.assign(this, { element, desk, schematic: null });
     element.onscroll = desk.redraw;
+    new ResizeObserver(desk.redraw).observe(element);
   }
 
   reveal(train) {
@@ -33,20 +34,19 @@ export class Diagram {
     if (this.schematic?.room !== clientWidth) {
       this.schematic = new Schematic(this.desk.railway, clientWidth);
     }
-    const { width, height, shapes, labels: fixed, view } = this.schematic;
-    const inView = (left, right, y) =>
-      right > scrollLeft - OVERSCAN &&
-      left < scrollLeft + clientWidth + OVERSCAN &&
-      y > scrollTop - OVERSCAN &&
-      y < scrollTop + (clientHeight || height) + OVERSCAN;
-    const tracks = [...shapes].filter(([, s]) => inView(s.left, s.right, s.y)).map(([t]) => t);
-    const labels = new Labels(fixed.bounds, fixed);
-    const [restrictions, trains] = [this.#restrictions(labels), this.#trains(labels, inView)];
-    const layers = [restrictions, tracks.map((track) => this.#track(track))];
-    patch(
-      this.element,
-      h("svg", { width, height }, layers.map((layer) => h("g", {}, layer)), view, h("g", {}, trains)),
-    );
+    const { width, height, shapes, labels: fixed, marks, names } = this.schematic;
+    const [right, bottom] = [scrollLeft + clientWidth, scrollTop + clientHeight];
+    const inView = (from, to, y, margin) =>
+      to > scrollLeft - margin && from < right + margin && y > scrollTop - margin && y < bottom + margin;
+    const labels = new Labels([scrollLeft + 1, scrollTop, right - 1, bottom], fixed);
+    const layers = [
+      this.#restrictions(labels, inView),
+      [...shapes].filter(([, s]) => inView(s.left, s.right, s.y, OVERSCAN)).map(([t]) => this.#track(t)),
+      marks,
+      names.filter(({ box }) => labels.holds(box)).map(({ view }) => view),
+      this.#trains(labels, inView),
+    ];
+    patch(this.element, h("svg", { width, height }, layers.map((layer) => h("g", {}, layer))));
   }
 
   #track(track) {
@@ -87,12 +87,13 @@ export class Diagram {
     );
   }
 
-  #restrictions(labels) {
+  #restrictions(labels, inView) {
     const { feed, railway } = this.desk;
     return (feed.instructions?.restrictions ?? []).map(({ id, track, from_m, to_m, speed_mps }) => {
       if (!railway.tracks.has(track)) return null;
       const ends = [from_m, to_m].map((m) => this.schematic.point(railway.tracks.get(track), m));
       const [left, right, y] = [Math.min(ends[0][0], ends[1][0]), Math.max(ends[0][0], ends[1][0]), ends[0][1]];
+      if (!inView(left, right, y, 0)) return null;
       const text = `${kmh(speed_mps)} km/h`;
       const width = textWidth(text, 12, 600);
       const lefts = [(left + right - width) / 2, left, right - width, right];
@@ -112,7 +113,7 @@ export class Diagram {
     for (const [id, train] of feed.trains) {
       const [track, metres] = railway.routes.get(train.route).locate(train.position_m);
       const [x, y] = this.schematic.point(track, metres);
-      if (inView(x, x, y)) placed.push({ id, x, y, way: this.schematic.shapes.get(track).way });
+      if (inView(x, x, y, 0)) placed.push({ id, x, y, way: this.schematic.shapes.get(track).way });
     }
     placed.sort((a, b) => (b.id === selected) - (a.id === selected));
     return placed.map((train) => this.#train(train, labels));

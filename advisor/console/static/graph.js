@@ -5,7 +5,7 @@ import { h, line, patch } from "./dom.js";
 import { get } from "./feed.js";
 import { Labels, textWidth } from "./labels.js";
 import { conflicts } from "./runs.js";
-import { clipped, clock, km, shortClock } from "./words.js";
+import { clipped, clock, km, shortClock, wrapped } from "./words.js";
 
 const [TOP, RIGHT, BOTTOM] = [24, 12, 26];
 const [SHORTEST_S, USUAL_S, LONGEST_S] = [240, 2700, 4 * 3600];
@@ -19,9 +19,7 @@ export class Graph {
 
   constructor(element, desk) {
     Object.assign(this, { element, desk });
-    const routes = [...desk.railway.routes.values()];
-    const use = (route) => desk.railway.services.filter((s) => s.route === route.id).length;
-    this.show(routes.reduce((a, b) => ((use(b) + 1) * b.length > (use(a) + 1) * a.length ? b : a)));
+    this.show(desk.railway.routes.values().next().value);
     this.#listen();
   }
 
@@ -96,21 +94,8 @@ export class Graph {
     };
   }
 
-  /** A curve from positions on another route to those on this one, as they lie in the diagram. */
   #scale(id) {
-    if (!this.scales.has(id)) {
-      const other = this.desk.railway.routes.get(id);
-      const ends = (route) =>
-        route.legs.flatMap(([at, t]) => [[at, t.start.x], [at + t.length_m, t.end.x]]);
-      const own = ends(this.route).map(([at, x]) => [x, at]).sort((a, b) => a[0] - b[0]);
-      const level = ends(other).map(([at, x]) => [at, along(own, x)]);
-      other.legs.forEach(([, { id: track, opposite, length_m }], i) => {
-        const [same, against] = [track, opposite].map((name) => this.route.offsets.get(name));
-        const span = same >= 0 ? [same, same + length_m] : [against + length_m, against];
-        if (span[1] >= 0) [level[2 * i][1], level[2 * i + 1][1]] = span;
-      });
-      this.scales.set(id, other.touches(this.route) && level);
-    }
+    if (!this.scales.has(id)) this.scales.set(id, this.route.scale(this.desk.railway.routes.get(id)));
     return this.scales.get(id);
   }
 
@@ -130,9 +115,10 @@ export class Graph {
   draw() {
     const { clientWidth, clientHeight } = this.element;
     if (!clientWidth || !this.desk.feed.frameTime) return patch(this.element);
-    const most = clientWidth < 560 ? 11 : 24;
-    const places = this.route.places.map((place) => ({ ...place, text: clipped(place.at, most) }));
-    const left = 18 + Math.max(30, ...places.map(({ text }) => textWidth(text, 12, 600)));
+    const most = clientWidth < 560 ? 12 : 20;
+    const places = this.route.places.map((place) => ({ ...place, lines: wrapped(place.at, most) }));
+    const widths = places.flatMap(({ lines }) => lines.map((text) => textWidth(text, 12, 600)));
+    const left = 18 + Math.max(36, ...widths);
     const [width, height] = [clientWidth - left - RIGHT, clientHeight - TOP - BOTTOM];
     const [from, to] = [this.from, this.from + this.span];
     this.box = { x: left, y: TOP, width, height };
@@ -178,11 +164,13 @@ export class Graph {
     const { x, width, height } = this.box;
     const labels = new Labels([0, 0, x, room]);
     const shown = places.filter(({ position }) => y(position) >= TOP && y(position) <= TOP + height);
-    const texts = shown.sort((a, b) => b.stop - a.stop).map(({ text, position, stop }) => {
-      const at = labels.place(x, 15, [0, -6, 6].map((shift) => [0, y(position) - 8 + shift]));
+    const texts = shown.sort((a, b) => b.stop - a.stop).map(({ lines, position, stop }) => {
+      const tall = 14 * lines.length;
+      const at = labels.place(x, tall, [0.5, 0.9, 0.1].map((share) => [0, y(position) - share * tall]));
+      const tag = stop ? "text.axis.station" : "text.axis.place";
       return [
         h("path.grid", { class: stop && "strong", d: `M${x - 4} ${y(position)}h${width + 4}` }),
-        at && h("text.axis", { class: stop ? "station" : "place", x: x - 8, y: at[1] + 12 }, text),
+        at && lines.map((text, i) => h(tag, { x: x - 8, y: at[1] + 11 + 14 * i }, text)),
       ];
     });
     const step = [500, 1e3, 2e3, 5e3, 1e4, 5e4].find((m) => (m / this.reach) * height > 50) ?? 2e5;

@@ -25,15 +25,20 @@ export class Labels {
 
   /** The first of the `corners` (top left) at which a box fits, which is then taken; or null. */
   place(width, height, corners) {
-    const [left, top, right, bottom] = this.bounds;
+    const [left, , right] = this.bounds;
     for (const [wanted, y] of corners) {
       const x = Math.max(Math.min(wanted, right - width), left);
       const box = [x, y, x + width, y + height];
-      if (y < top || box[2] > right || box[3] > bottom || !this.isFree(box)) continue;
+      if (!this.holds(box) || !this.isFree(box)) continue;
       this.take(box);
       return [x, y];
     }
     return null;
+  }
+
+  holds([left, top, right, bottom]) {
+    const { bounds } = this;
+    return left >= bounds[0] && top >= bounds[1] && right <= bounds[2] && bottom <= bounds[3];
   }
 
   take(box) {

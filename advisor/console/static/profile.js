@@ -3,7 +3,7 @@
 import { clamp } from "./curves.js";
 import { h, line } from "./dom.js";
 import { Labels, textWidth } from "./labels.js";
-import { clipped, kmh } from "./words.js";
+import { action, clipped, kmh } from "./words.js";
 
 const [LEFT, TOP, RIGHT, BOTTOM] = [16, 46, 16, 28];
 const STEPS = 24;
@@ -47,7 +47,10 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
     return h("text.tick", { x: x(from + i * 1000), y: floor + 19, "text-anchor": anchor }, `${i} km`);
   });
   const plan = advice ? advised(train, advice, stock).filter(([at]) => at <= to) : [];
-  const change = advice?.next && plan[STEPS];
+  const change = advice?.next && plan[STEPS] && [x(plan[STEPS][0]), y(plan[STEPS][1])];
+  const then = change && action(advice.next);
+  const sides = (width) => [8, -26].flatMap((dy) => [8, -width - 8].map((dx) => [change[0] + dx, change[1] + dy]));
+  const caption = change && labels.place(textWidth(then, 15, 600), 18, sides(textWidth(then, 15, 600)));
   return h(
     "svg",
     { width: clientWidth, height: clientHeight, role: "img", "aria-label": "Speed profile ahead" },
@@ -55,7 +58,8 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
     h("path.ceiling", { d: line(outline) }),
     h("g", {}, ticks, marks, figures),
     h("path.plan", { d: line(plan.map(([at, speed]) => [x(at), y(speed)])) }),
-    change && h("circle.change", { cx: x(change[0]), cy: y(change[1]), r: 6 }),
+    change && h("circle.change", { cx: change[0], cy: change[1], r: 6 }),
+    caption && h("text.then", { x: caption[0], y: caption[1] + 14 }, then),
     h("circle.here", { cx: LEFT, cy: y(train.speed_mps), r: 7 }),
   );
 }

@@ -1,6 +1,6 @@
 // The railway as the console describes it, with everything along each route in route positions.
 
-import { firstAt } from "./curves.js";
+import { along, firstAt } from "./curves.js";
 
 const mapOf = (object, make = (_, value) => value) =>
   new Map(Object.entries(object).map(([id, value]) => [id, make(id, value)]));
@@ -11,7 +11,7 @@ export class Railway {
     this.stock = mapOf(described.stock);
     this.junctions = mapOf(described.junctions);
     this.tracks = mapOf(described.tracks, (id, track) => ({ id, ...track }));
-    this.routes = mapOf(described.routes, (id, route) => new Route(id, route, this.tracks));
+    this.routes = new Map(described.routes.map((route) => [route.id, new Route(route, this.tracks)]));
   }
 
   destination(train) {
@@ -21,7 +21,7 @@ export class Railway {
 }
 
 class Route {
-  constructor(id, described, tracks) {
+  constructor({ id, ...described }, tracks) {
     Object.assign(this, { id, length: 0, legs: [], blocks: [], places: [], limits: [] });
     this.junctions = mapOf(described.junctions_m);
     this.offsets = new Map();
@@ -53,5 +53,27 @@ class Route {
   /** Whether trains on the two routes can meet. */
   touches(other) {
     return other.legs.some(([, t]) => this.offsets.has(t.id) || this.offsets.has(t.opposite));
+  }
+
+  /**
+   * A curve from positions on another route to those on this one; null if the two never meet.
+   * It is exact on shared tracks and at shared places, and elsewhere level with the diagram.
+   */
+  scale(other) {
+    if (!this.touches(other)) return null;
+    const ends = ([at, track]) => [[at, track.start.x], [at + track.length_m, track.end.x]];
+    const own = this.legs.flatMap(ends).map(([at, x]) => [x, at]).sort((a, b) => a[0] - b[0]);
+    return other.legs.flatMap((leg) => {
+      const [start, { id, opposite, length_m }] = leg;
+      const [end, same, against] = [start + length_m, this.offsets.get(id), this.offsets.get(opposite)];
+      if (same !== undefined) return [[start, same], [end, same + length_m]];
+      if (against !== undefined) return [[start, against + length_m], [end, against]];
+      const [first, last] = ends(leg).map(([at, x]) => [at, along(own, x)]);
+      const places = other.places
+        .filter(({ position }) => position > start && position < end)
+        .map(({ at, position }) => [position, this.places.find((p) => p.at === at)?.position])
+        .filter(([, here]) => here !== undefined);
+      return [first, ...places, last];
+    });
   }
 }

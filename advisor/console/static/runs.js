@@ -9,6 +9,7 @@ import { get } from "./feed.js";
 const HISTORY_S = 3600;
 const FIX_S = 10;
 const PLATFORM_M = 50;
+const NOTICE_S = 10; // What the service allows for a change of order to reach a driver.
 const CONFLICT_S = 20; // A shorter overlap is within the error of the expected paths.
 
 export class Runs {
@@ -132,8 +133,6 @@ export class Runs {
     return Number.isFinite(at) ? Math.max(at - NOTICE_S - this.feed.frameTime, 0) : null;
   }
 }
-
-const NOTICE_S = 10; // What the service allows for a change of order to reach a driver.
 
 /** Where two trains are expected to need the same piece of track at once: the first of each pair. */
 export function conflicts(stairs, now) {

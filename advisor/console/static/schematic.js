@@ -23,7 +23,9 @@ export class Schematic {
     for (const { left, right, y } of this.shapes.values()) {
       this.labels.take([left, y - 9, right, y + 12]);
     }
-    this.view = h("g", {}, this.#places(tracks), this.#junctions(railway));
+    /** Each with its box, so that one that the edge of the view would cut can be left out. */
+    this.names = [];
+    this.marks = h("g", {}, this.#places(tracks), this.#junctions(railway));
   }
 
   /** Metres are spread over the track's level part, between its turnouts. */
@@ -70,13 +72,13 @@ export class Schematic {
     }
     const groups = [...byName].flatMap(([name, found]) => found.map((group) => [name, group]));
     const isStop = ([, group]) => group.some(({ stop }) => stop);
-    const names = groups
-      .sort((a, b) => isStop(b) - isStop(a))
-      .map((entry) => this.#name(...entry, isStop(entry)));
-    return [h("path.platforms", { d: marks.join("") }), names];
+    groups.sort((a, b) => isStop(b) - isStop(a));
+    for (const entry of groups) this.#name(...entry, isStop(entry));
+    return h("path.platforms", { d: marks.join("") });
   }
 
-  #name(name, group, isStop) {
+  #name(name, places, isStop) {
+    const group = places.filter(({ stop }) => stop === isStop);
     const [first, last] = [Math.min, Math.max].map((pick) => pick(...group.map(({ y }) => y)));
     const x = group.find(({ y }) => y === first).x;
     const text = clipped(name, 32);
@@ -87,7 +89,7 @@ export class Schematic {
     const corners = [...rows.filter(Boolean), first - 26, last + 13].flatMap((y) =>
       [0.5, 0.85, 0.15].map((share) => [x - share * width, y]),
     );
-    return this.#text(isStop ? "text.station" : "text.place", text, width, corners);
+    this.#text(isStop ? "text.station" : "text.place", text, width, corners);
   }
 
   #junctions(railway) {
@@ -97,14 +99,17 @@ export class Schematic {
       const width = textWidth(text, 12, 600);
       const lefts = way > 0 ? [x + 2, x - width - 26] : [x - width - 2, x + 26];
       const corners = lefts.flatMap((left) => [y + 13, y - 26].map((top) => [left, top]));
-      const mark = h("path.node", { d: `M${x - 6} ${y}l6 -6l6 6l-6 6z` }, h("title", {}, name));
-      return [mark, this.#text("text.junction", text, width, corners)];
+      this.#text("text.junction", text, width, corners);
+      return h("path.node", { d: `M${x - 6} ${y}l6 -6l6 6l-6 6z` }, h("title", {}, name));
     });
   }
 
   #text(tag, text, width, corners) {
     const at = this.labels.place(width, 16, corners);
-    return at && h(tag, { x: at[0], y: at[1] + 12 }, text);
+    if (!at) return;
+    const [x, y] = at;
+    const view = h(tag, { key: this.names.length, x, y: y + 12 }, text);
+    this.names.push({ box: [x, y, x + width, y + 16], view });
   }
 }
 

@@ -16,6 +16,13 @@ export const percent = (share) => `${Math.round(100 * share)}%`;
 export const distance = (m) => (m < 995 ? `${Math.round(m / 10) * 10} m` : `${km(m)} km`);
 export const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
+/** In one line, or in two of about `most` characters. */
+export function wrapped(text, most) {
+  const space = text.length > most ? text.lastIndexOf(" ", most) : -1;
+  const lines = space > 0 ? [text.slice(0, space), text.slice(space + 1)] : [text];
+  return lines.map((part) => clipped(part, most + 6));
+}
+
 export function minutes(seconds) {
   const whole = Math.round(Math.abs(seconds));
   return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
@@ -25,7 +32,7 @@ export const signed = (seconds) => `${Math.round(seconds) < 0 ? "−" : "+"}${mi
 
 /** The class that colours a delay. */
 export function lateness(delay, railway) {
-  return delay > railway.punctual_s ? "bad" : delay >= 60 ? "warn" : "good";
+  return delay > railway.punctual_s ? "bad" : delay >= 60 ? "warn" : "fine";
 }
 
 export const REGIMES = {

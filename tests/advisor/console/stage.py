@@ -1,0 +1,64 @@
+"""The real broker, service and console, with simulated trains that move only when told to."""
+
+import asyncio
+import contextlib
+from dataclasses import dataclass
+
+from advisor.console import Console, Door
+from advisor.harness import Onboard, Session
+from advisor.service import Address, Clock, Gateway, embedded_broker, serving
+from offline.traffic import Driving, Traffic, Trip
+from tests.rigs import EIGHT
+
+IC, REGIONAL = "1700-0800", "5600-0758"
+PATIENCE_S = 30
+QUIET_CHROMIUM = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+
+
+@dataclass
+class Stage:
+    broker: Address
+    session: Session
+    url: str
+
+    @property
+    def traffic(self):
+        return self.session.onboard.traffic
+
+    async def run_until(self, condition):
+        while not condition():
+            assert not self.traffic.is_over
+            await self.session.step()
+
+    async def run_for(self, seconds):
+        end = self.traffic.now + seconds
+        await self.run_until(lambda: self.traffic.now >= end)
+
+
+def conflict(merge):
+    """The regional train leaves so late that it reaches the junction just behind the intercity."""
+    survey = merge.survey
+    return [
+        Trip.of(run, survey.journeys[run.service], Driving.ADVISED, 70 if run.id == IC else 240)
+        for run in survey.railway.timetable.runs(EIGHT - 180, EIGHT + 60)
+    ]
+
+
+@contextlib.asynccontextmanager
+async def staged(bundle, trips):
+    door = Door(port=0)
+    async with (
+        embedded_broker() as broker,
+        serving(Gateway(bundle, clock=Clock.MESSAGES), broker),
+        Console(bundle, door, clock=Clock.MESSAGES).serving(broker),
+        Session.open(Onboard(Traffic(bundle.survey, trips), 2), broker) as session,
+    ):
+        yield Stage(broker, session, door.url)
+
+
+async def eventually(question):
+    """The first answer that is true."""
+    async with asyncio.timeout(PATIENCE_S):
+        while not (answer := await question()):  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+    return answer
