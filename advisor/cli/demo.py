@@ -1,13 +1,16 @@
 """advisor demo"""
 
 import math
+import os
+import subprocess
+import sys
 from typing import Annotated
 
 import typer
 
 from advisor.cli.lifetime import run_until_stopped
 from advisor.cli.options import Json, RailwayName, Seed, positive
-from advisor.cli.terminal import announce_compiling, out, print_json, progress
+from advisor.cli.terminal import announce_compiling, notice, out, print_json, progress
 
 
 def demo(
@@ -27,16 +30,33 @@ def demo(
 ) -> None:
     """Run the service with simulated trains, over an embedded broker."""
     from advisor.cli.board import Board, summary, summary_table
+    from advisor.console import Door
     from advisor.harness import Demo
     from offline.bundle import open_source
 
     announce_compiling()
     with progress("Building tables") as bar:
         bundle = open_source(railway, bar)
-    show = Demo(bundle, seed)
+    door = Door()
+    show = Demo(bundle, seed, door)
+    notice(f"Dispatcher's console: {door.url}  Driver's display: {door.url}cab")
+    if not no_browser:
+        _open_browser(door.url)
     with Board(bundle.survey.railway, quiet=as_json) as board:
         run_until_stopped(show.run(duration or math.inf, speed, board.show))
     if show.session and as_json:
         print_json(summary(show.session))
     elif show.session:
         out.print(summary_table(show.session))
+
+
+def _open_browser(url: str) -> None:
+    """Away from the terminal, which a browser would write on, and a text browser take over."""
+    subprocess.Popen(
+        [sys.executable, "-m", "webbrowser", "-t", url],
+        env={name: value for name, value in os.environ.items() if name != "TERM"},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )

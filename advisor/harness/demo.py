@@ -1,9 +1,10 @@
-"""The whole system in one process: a broker, the service, and a day of simulated trains."""
+"""The whole system in one process: a broker, the service, the console, and a day of simulated trains."""
 
 import asyncio
 import contextlib
 from collections.abc import Callable
 
+from advisor.console import Console, Door
 from advisor.harness.onboard import Onboard, on_the_day
 from advisor.harness.session import Session
 from advisor.service import Address, Clock, Gateway, embedded_broker, serving
@@ -14,13 +15,14 @@ from offline.units import DAY
 
 
 class Demo:
-    def __init__(self, bundle: Bundle, seed: int) -> None:
+    def __init__(self, bundle: Bundle, seed: int, door: Door) -> None:
         start = on_the_day(bundle.survey.railway.timetable)
         trips = draw_trips(bundle.survey, start, start + DAY, seed, Driving.ADVISED)
         if not trips:
             name = bundle.survey.railway.document.name
             raise InputError(f"{name}: no train runs; the demo needs `services`")
         self._gateway = Gateway(bundle, clock=Clock.MESSAGES)
+        self._console = Console(bundle, door, clock=Clock.MESSAGES)
         self.traffic = Traffic(bundle.survey, trips)
         self.traffic.advance(0)  # Compiles the kernels before any time is measured.
         self.session: Session | None = None
@@ -33,6 +35,7 @@ class Demo:
         async with contextlib.AsyncExitStack() as stack:
             broker = await stack.enter_async_context(embedded_broker())
             await stack.enter_async_context(serving(self._gateway, broker))
+            await stack.enter_async_context(self._console.serving(broker))
             opening = Session.open(Onboard(self.traffic), broker)
             session = self.session = await stack.enter_async_context(opening)
             await session.run(
