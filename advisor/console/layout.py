@@ -8,7 +8,7 @@ the nearest one that is free.
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from graphlib import TopologicalSorter
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 from offline.railway import TrackSpec
@@ -167,7 +167,9 @@ def _stack(
         )
 
     for way in ways:
-        for chain in list(_chains([name for name in way if name not in lanes], edges, nodes)):
+        for chain in _chains(
+            [name for name in dict.fromkeys(way) if name not in lanes], edges, nodes
+        ):
             near = range(min(taken, default=0) - 1, max(taken, default=0) + 2)
             free = [lane for lane in near if all(is_free(lane, *edges[name]) for name in chain)]
             lane = min(free, key=lambda lane: (cost(lane, chain), abs(lane), -lane))
@@ -183,9 +185,15 @@ def _chains(
     names: Sequence[str], edges: Mapping[str, _Edge], placed: Mapping[str, int]
 ) -> Iterator[list[str]]:
     """Runs of tracks that go on from each other in one direction, through nodes not yet placed."""
-    breaks = [0]
-    for one, other in pairwise(edges[name] for name in names):
-        joints = {one.right} & {other.left} | {one.left} & {other.right}
-        breaks.append(breaks[-1] + (not joints or any(node in placed for node in joints)))
-    for _, chain in groupby(zip(breaks, names, strict=False), key=lambda pair: pair[0]):
-        yield [name for _, name in chain]
+    chain, span = list[str](), _Edge("", "")
+    for name in names:
+        left, right = edges[name]
+        if left == span.right and left not in placed:
+            span = span._replace(right=right)
+        elif right == span.left and right not in placed:
+            span = span._replace(left=left)
+        else:
+            yield from [chain] if chain else []
+            chain, span = [], edges[name]
+        chain.append(name)
+    yield from [chain] if chain else []

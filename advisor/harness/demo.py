@@ -1,4 +1,4 @@
-"""The whole system in one process: a broker, the service, the console, and a day of simulated trains."""
+"""The whole system in one process: broker, service, console, and a day of simulated trains."""
 
 import asyncio
 import contextlib

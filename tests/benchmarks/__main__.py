@@ -9,7 +9,7 @@ from rich.console import Console
 
 from advisor.cli.terminal import table
 
-MODULES = "engine", "driving", "risk", "delays"
+MODULES = "engine", "driving", "risk", "delays", "console"
 
 rows = []
 for name in sys.argv[1:] or MODULES:

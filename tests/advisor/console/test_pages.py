@@ -1,0 +1,214 @@
+"""The pages in headless Chromium. A test also fails on any error that the browser reports."""
+
+import contextlib
+from urllib.parse import urlsplit
+
+import pytest
+import pytest_asyncio
+from playwright.async_api import async_playwright, expect
+
+from advisor.console import Console, Door
+from advisor.harness import Onboard, Session
+from advisor.service import Clock, Gateway, connect, embedded_broker, serving
+from advisor.wire import Codec, Message
+from offline.bundle import open_source
+from offline.examples import EXAMPLES
+from offline.traffic import Driving, Traffic, draw_trips
+from tests.advisor.console.stage import (
+    IC,
+    PATIENCE_S,
+    QUIET_CHROMIUM,
+    REGIONAL,
+    conflict,
+    staged,
+)
+from tests.rigs import EIGHT, MERGE, bundle_of
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+expect.set_options(timeout=PATIENCE_S * 1000)
+DESKTOP, PHONE = {"width": 1500, "height": 900}, {"width": 390, "height": 800}
+CLASHES = """() => [...document.querySelectorAll("main svg:not(svg svg)")].flatMap((svg) => {
+  const frame = svg.getBoundingClientRect();
+  const boxes = [...svg.querySelectorAll("text:not(.speed)")]
+    .map((text) => [text.textContent, text.getBoundingClientRect()]);
+  const cut = (a) => a.left < frame.left - 1 || a.right > frame.right + 1
+    || a.top < frame.top - 1 || a.bottom > frame.bottom + 1;
+  const cover = (a, b) => a.left < b.right - 1 && b.left < a.right - 1
+    && a.top < b.bottom - 3 && b.top < a.bottom - 3;
+  return boxes.filter(([, a], i) => cut(a) || boxes.slice(0, i).some(([, b]) => cover(a, b)));
+}).map(([text]) => text).concat(
+  [document.documentElement, ...document.querySelectorAll(".panel, .bar, .card, .figure")]
+    .filter((box) => box.scrollWidth > box.clientWidth + 1).map((box) => box.id || box.className))
+"""
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser(program):
+    chromium = program("chromium")
+    async with async_playwright() as playwright:
+        yield await playwright.chromium.launch(executable_path=chromium, args=QUIET_CHROMIUM)
+
+
+@contextlib.asynccontextmanager
+async def visit(browser, url, viewport=DESKTOP, expected=None):
+    """The browser's clock is in another zone than the railway's. `expected` errors are let pass."""
+    errors, hosts = [], set()
+    async with await browser.new_context(viewport=viewport, timezone_id="Asia/Tokyo") as context:
+        page = await context.new_page()
+        page.on("console", lambda said: said.type == "error" and errors.append(said.text))
+        page.on("pageerror", lambda error: errors.append(error.stack))
+        page.on("dialog", lambda dialog: errors.append(f"a script opened {dialog.type}"))
+        page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
+        await page.goto(url)
+        await expect(page.locator("#link")).to_have_text("Live")
+        yield page
+    assert [error for error in errors if not (expected and expected in error)] == []
+    assert hosts == {urlsplit(url).netloc}
+
+
+async def confirm(page):
+    await page.get_by_role("button", name="Confirm").press("Enter")
+    await expect(page.locator("#ack")).to_contain_text("Accepted")
+    await page.keyboard.press("Escape")
+
+
+async def test_trains_move_by_the_railways_clock(browser, merge):
+    async with staged(merge, conflict(merge)) as stage, visit(browser, stage.url) as page:
+        marker = page.locator(f'[data-train="{IC}"] .marker')
+        await stage.run_until(lambda: stage.traffic.now >= EIGHT + 120)
+        await expect(page.locator("#clock")).to_have_text("08:02:00")
+        before = await marker.bounding_box()
+        await stage.run_for(60)
+        await expect(page.locator("#clock")).to_have_text("08:03:00")
+        assert (await marker.bounding_box())["x"] > before["x"] + 30
+        await expect(page.locator("#graph .run")).to_have_count(2)
+
+        await page.keyboard.press("/")
+        await page.keyboard.type("regional")
+        await expect(page.locator("#trains b")).to_have_text([REGIONAL])
+
+        ticks = page.locator("#graph .tick:not(.now)")
+        await expect(ticks.first).to_have_text("07:45")
+        for key in ("+", "+", "ArrowRight", "ArrowRight", "ArrowRight"):
+            await page.locator("#graph").press(key)
+        await expect(ticks.first).to_have_text("08:02")
+
+
+async def test_override_changes_the_published_order_and_the_other_trains_advice(browser, merge):
+    async with staged(merge, conflict(merge)) as stage, visit(browser, stage.url) as page:
+        seen = stage.session
+        await stage.run_until(lambda: "J" in seen.decisions and seen.decisions["J"].alternatives)
+        await stage.run_for(30)
+        first, second = seen.decisions["J"].order
+        assert seen.advice[first].reason != "yield"
+        card = page.locator('[data-junction="J"]')
+        await expect(card.locator(".state")).to_contain_text("to change")
+        await card.get_by_role("button", name=f"{second} before {first}").press("Enter")
+        await expect(page.locator("#what-if tr", has_text=first)).to_contain_text("+")
+        await confirm(page)
+        await stage.run_for(4)
+        assert seen.decisions["J"].order == [second, first]
+        assert seen.advice[first].reason == "yield"
+        await expect(card.locator(".name")).to_have_text([second, first])
+
+        await card.get_by_role("button", name="Release the order").click()
+        await confirm(page)
+        await expect(page.locator("#instructions")).to_contain_text("No order")
+
+
+async def test_hold_and_restriction_reach_the_driver_and_are_lifted(browser, merge):
+    async with (
+        staged(merge, conflict(merge)) as stage,
+        visit(browser, stage.url) as page,
+        visit(browser, f"{stage.url}cab?train={IC}", PHONE) as cab,
+    ):
+        await stage.run_for(10)
+        await page.locator("button.row", has_text=IC).click()
+        await page.get_by_role("button", name="Hold…").click()
+        await confirm(page)
+        await stage.run_for(60)
+        await expect(cab.locator("#advice")).to_contain_text("Held by the dispatcher")
+        await page.get_by_role("button", name="Release hold").click()
+        await confirm(page)
+
+        await page.get_by_role("button", name="Restrict speed").click()
+        await page.get_by_label("Speed, km/h").fill("30")
+        await confirm(page)
+        await stage.run_for(10)
+        await expect(page.locator(".restriction")).to_have_text("30 km/h")
+        await expect(cab.locator("text.sign")).to_have_text("30")
+        await page.get_by_role("button", name="Lift").click()
+        await confirm(page)
+        await expect(cab.locator("text.sign")).to_have_text("80")
+
+
+async def test_names_with_markup_show_as_text(browser):
+    name = "<img src=x onerror=alert(1)>"
+    bundle = bundle_of(MERGE.replace("Easton", f'"{name}"').replace('"5600"', '"<b>"'))
+    async with staged(bundle, conflict(bundle)) as stage, visit(browser, stage.url) as page:
+        await stage.run_until(lambda: "<b>-0758" in stage.session.advice)
+        await expect(page.locator("#diagram .station", has_text=name)).to_be_visible()
+        await page.locator("button.row", has_text="<b>-0758").click()
+        await expect(page.locator("#selected")).to_contain_text(f"<b>-0758 regional to {name}")
+        await expect(page.locator("img")).to_have_count(0)
+        await page.goto(f"{stage.url}cab")
+        await page.get_by_role("link", name="<b>-0758").click()
+        await expect(page.locator("h1")).to_have_text(f"<b>-0758to {name}")
+        await expect(page.locator("img")).to_have_count(0)
+
+
+async def test_page_says_what_is_lost_and_recovers_from_a_restart(browser, merge):
+    door = Door(port=0)
+    port = urlsplit(door.url).port
+    async with embedded_broker() as broker, contextlib.AsyncExitStack() as running:
+
+        async def start(door):
+            await running.enter_async_context(
+                Console(merge, door, clock=Clock.MESSAGES).serving(broker)
+            )
+
+        await start(door)
+        service = serving(Gateway(merge, clock=Clock.MESSAGES), broker)
+        await running.enter_async_context(service)
+        async with visit(browser, door.url, expected="net::ERR_") as page:
+            await running.aclose()
+            await expect(page.locator("#banner")).to_contain_text("No connection to the console")
+            await start(Door(port=port))
+            await expect(page.locator("#banner")).to_contain_text("service is offline")
+            async with (
+                serving(Gateway(merge, clock=Clock.MESSAGES), broker),
+                Session.open(Onboard(Traffic(merge.survey, conflict(merge))), broker) as session,
+            ):
+                await session.step()
+                await expect(page.locator("#banner")).to_be_hidden()
+                await expect(page.locator(f'[data-train="{IC}"]')).to_be_visible()
+
+
+async def test_advice_disappears_when_it_expires(browser, merge):
+    async with (
+        staged(merge, conflict(merge)) as stage,
+        visit(browser, f"{stage.url}cab?train={IC}", PHONE) as cab,
+        connect(stage.broker) as link,
+    ):
+        await stage.run_for(60)
+        advice = stage.session.advice[IC]
+        await expect(cab.locator("#advice h2")).to_have_text(advice.regime.title())
+        later = advice.model_copy(update={"issued_at": advice.valid_until + 1})
+        await link.publish([Codec("main", []).encode(Message("another", later))])
+        await expect(cab.locator("#advice")).to_have_text("No adviceThe last advice has expired")
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+async def test_no_label_covers_another_or_is_cut_off(browser, example):
+    bundle = open_source(example)
+    trips = draw_trips(bundle.survey, EIGHT - 300, EIGHT + 3600, 0, Driving.ADVISED)
+    async with staged(bundle, trips) as stage, visit(browser, stage.url) as page:
+        await stage.run_for(240)
+        train = stage.traffic.sightings()[0].trip.id
+        for path, mark in (("", "#graph .run text"), (f"cab?train={train}", "#profile text")):
+            await page.goto(stage.url + path)
+            for viewport in (DESKTOP, PHONE):
+                await page.set_viewport_size(viewport)
+                await expect(page.locator(mark).first).to_be_visible()
+                await page.evaluate("new Promise((done) => requestAnimationFrame(done))")
+                assert await page.evaluate(CLASHES) == []

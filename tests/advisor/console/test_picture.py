@@ -1,0 +1,113 @@
+import asyncio
+import json
+
+import pytest
+
+from advisor.console.feed import Feed
+from advisor.console.picture import SECTIONS, Picture
+from advisor.wire import Alert, Message
+from offline.traffic import PUNCTUAL_S, Driving, Traffic, draw_trips
+from offline.units import DAY, KWH
+from tests.rigs import EIGHT, Desk
+
+
+class Watched(Desk):
+    """An engine whose messages, in and out, all reach a picture and its feed."""
+
+    def __init__(self, bundle):
+        super().__init__(bundle)
+        self.picture, self.feed = Picture(bundle.survey), Feed(bundle.id)
+
+    def send(self, subject, body):
+        answers = super().send(subject, body)
+        for message in [Message(subject, body), *(m for m in answers if type(m.body) in SECTIONS)]:
+            self.picture.hear(message)
+        return answers
+
+    def snapshot(self, now=None, train=None):
+        now = now or self.picture.heard_at
+        self.feed.publish(self.picture.changes(now), now, True)
+        return json.loads(self.feed.snapshot(train))
+
+
+def parsed(event):
+    name, data = (line.partition(": ")[2] for line in event.decode().split("\n")[:2])
+    return name, json.loads(data)
+
+
+def test_days_figures_agree_with_what_the_simulated_trains_did(merge):
+    desk = Watched(merge)
+    traffic = Traffic(
+        merge.survey, draw_trips(merge.survey, EIGHT, EIGHT + 7200, 1, Driving.ADVISED)
+    )
+    desk.drive(traffic, each=desk.snapshot)
+    truth, seen = traffic.outcome(), desk.snapshot()
+    assert seen["trains"] == seen["advice"] == {}
+    assert seen["today"]["arrived"] == len(truth.ids) == 8
+    assert seen["today"]["punctuality"] == (truth.delays <= PUNCTUAL_S).mean()
+    assert seen["today"]["mean_delay_s"] == pytest.approx(truth.delays.mean(), abs=3)
+    assert seen["today"]["energy_kwh"] == pytest.approx(truth.work.sum() / KWH, rel=0.05)
+    assert desk.snapshot(EIGHT + DAY)["today"]["arrived"] == 0
+
+
+def test_report_that_the_service_rejects_does_not_move_the_train(merge):
+    desk = Watched(merge)
+    desk.report("1700-0800", 60, 1000, 20)
+    assert desk.report("1700-0800", 61, 90_000, 20) is None
+    assert desk.snapshot()["trains"]["1700-0800"]["position_m"] == 1000
+
+
+def test_train_outside_the_timetable_is_placed_by_its_track(merge):
+    desk = Watched(merge)
+    desk.report(
+        "extra", 0, None, 20, track="main", offset_m=500, route="south-east", stock="regional"
+    )
+    train = desk.snapshot()["trains"]["extra"]
+    assert (train["route"], train["position_m"]) == ("south-east", 7500)
+
+
+def test_silent_train_stays_for_as_long_as_it_keeps_its_blocks(merge):
+    desk = Watched(merge)
+    desk.report("1700-0800", 60, 1000, 20)
+    assert list(desk.snapshot(EIGHT + 3000)["trains"]) == ["1700-0800"]
+
+
+def test_feed_of_one_train_holds_no_other(merge):
+    desk = Watched(merge)
+    desk.report("1700-0800", 60, 1000, 20)
+    desk.report("5600-0758", 60, 3000, 20)
+    seen = desk.snapshot(train="5600-0758")
+    assert (list(seen["trains"]), list(seen["advice"]), seen["blocks"]) == (["5600-0758"],) * 2 + (
+        {},
+    )
+
+
+async def test_changes_add_up_to_the_snapshot(merge):
+    desk = Watched(merge)
+    events = desk.feed.events()
+    _, copy = parsed(await anext(events))
+    for t in range(80):
+        desk.report("1700-0800", 60 + t, 1000 + 25 * t, 25)
+        desk.picture.hear(Message("", Alert(t=t, code="test", text="One of many")))
+        whole = desk.snapshot()
+        name, change = parsed(await anext(events))
+        assert name == "change"
+        for section, value in change.items():
+            if section in ("trains", "advice", "junctions", "blocks", "tracks", "alerts"):
+                value = {key: entry for key, entry in (copy[section] | value).items() if entry}
+            copy[section] = value
+        assert copy == whole
+    assert len(copy["alerts"]) == 50
+
+
+async def test_reader_that_falls_behind_gets_a_snapshot_and_no_backlog(merge):
+    desk = Watched(merge)
+    events = desk.feed.events()
+    await anext(events)
+    for t in range(5):
+        desk.report("1700-0800", 60 + t, 1000 + 25 * t, 25)
+        whole = desk.snapshot()
+    assert parsed(await anext(events)) == ("snapshot", whole)
+    following = asyncio.ensure_future(anext(events, None))
+    desk.feed.close()
+    assert await following is None
