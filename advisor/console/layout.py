@@ -17,6 +17,8 @@ from offline.railway import TrackSpec
 _TURNOUTS = 44
 _PER_BLOCK = 15
 _PER_STOP = 36
+_APART = 3
+"""In lanes, between parts that do not connect: room for the names of both."""
 _CROSSING_COST = 3
 """In lanes: how far out of its way a track goes rather than cross another."""
 
@@ -54,7 +56,7 @@ def lay_out(
     strokes: dict[str, Stroke] = {}
     for part in _parts(ways, edges):
         lanes, nodes = _stack(part, edges, x, twins)
-        top = max((stroke.lane + 2 for stroke in strokes.values()), default=0)
+        top = max((stroke.lane + _APART for stroke in strokes.values()), default=0)
         shift = top - min(lanes.values())
         for name, lane in lanes.items():
             start, end = (Node(x[node], nodes[node] + shift) for node in ends[name])

@@ -74,7 +74,8 @@ $("blocking").onchange = () => {
   desk.redraw();
 };
 $("restrict").onclick = () => desk.commands.restrict();
-$("search").oninput = $("trains").onscroll = window.onresize = desk.redraw;
+$("search").oninput = $("trains").onscroll = scheduled(() => drawTrains(desk));
+window.onresize = desk.redraw;
 
 const tabs = [...document.querySelectorAll("[aria-controls]")];
 for (const tab of tabs) {

@@ -1,6 +1,7 @@
 // The track diagram: blocks, signals, restrictions and trains. Only what is in view is drawn.
 
 import { h, line, patch } from "./dom.js";
+import { scheduled } from "./frame.js";
 import { Labels, textWidth } from "./labels.js";
 import { Schematic } from "./schematic.js";
 import { clipped, kmh, lateness, percent, signed } from "./words.js";
@@ -18,7 +19,7 @@ const ASPECTS = {
 export class Diagram {
   constructor(element, desk) {
     Object.assign(this, { element, desk, schematic: null });
-    element.onscroll = desk.redraw;
+    element.onscroll = scheduled(() => this.draw());
     new ResizeObserver(desk.redraw).observe(element);
   }
 

@@ -73,7 +73,8 @@ function update(node, view) {
 
 /** For the `d` of a path. */
 export function line(points) {
-  return points.map(([x, y], i) => `${i ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`).join("");
+  const tenths = (value) => Math.round(value * 10) / 10;
+  return points.length ? `M${points.map(([x, y]) => `${tenths(x)} ${tenths(y)}`).join(" ")}` : "";
 }
 
 /** A value that outlives the page, where the browser allows that. */

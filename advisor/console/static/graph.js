@@ -3,6 +3,7 @@
 import { along, between, clamp } from "./curves.js";
 import { h, line, patch } from "./dom.js";
 import { get } from "./feed.js";
+import { scheduled } from "./frame.js";
 import { Labels, textWidth } from "./labels.js";
 import { conflicts } from "./runs.js";
 import { clipped, clock, km, shortClock, wrapped } from "./words.js";
@@ -15,6 +16,7 @@ const HOUR = 3600;
 
 export class Graph {
   showsBlocking = true;
+  redraw = scheduled(() => this.draw());
   #planned = { hour: null, runs: [] };
 
   constructor(element, desk) {
@@ -32,7 +34,7 @@ export class Graph {
   /** While `start` is null the graph moves with the clock. */
   reset() {
     Object.assign(this, { start: null, span: USUAL_S, near: 0, reach: this.route.length });
-    this.desk.redraw();
+    this.redraw();
   }
 
   get from() {
@@ -44,7 +46,7 @@ export class Graph {
     const span = clamp(this.span * factor, SHORTEST_S, LONGEST_S);
     if (this.start !== null || share !== NOW_AT) this.start = this.from + share * (this.span - span);
     this.span = span;
-    this.desk.redraw();
+    this.redraw();
   }
 
   zoomDistance(factor, share = 0.5) {
@@ -58,7 +60,7 @@ export class Graph {
   pan(across, down) {
     if (across) this.start = this.from + across * this.span;
     this.near = clamp(this.near + down * this.reach, 0, this.route.length - this.reach);
-    this.desk.redraw();
+    this.redraw();
   }
 
   #listen() {
@@ -219,8 +221,11 @@ export class Graph {
     const point = ([t, at]) => [x(t), y(along(scale, at))];
     const expected = this.desk.runs.expected(id);
     const [past, ahead] = [trail, expected].map((curve) => between(curve, from, to).map(point));
-    const sooner = expected.map(([t, at, by]) => point([t - by, at]));
-    const later = expected.map(([t, at, , by]) => point([t + by, at])).reverse();
+    const spread = expected.some(([, , sooner, later]) => sooner || later) ? expected : [];
+    const band = [
+      ...spread.map(([t, at, sooner]) => point([t - sooner, at])),
+      ...spread.map(([t, at, , later]) => point([t + later, at])).reverse(),
+    ];
     const steps = this.showsBlocking ? stairs.filter((s) => s.to > from && s.from < to) : [];
 
     const name = clipped(id, 20);
@@ -236,7 +241,7 @@ export class Graph {
       "g.run",
       { key: id, class: state, onclick: () => this.desk.select(id) },
       h("path.stairs", { d: steps.map((step) => box(step, plot)).join("") }),
-      expected.some(([, , a, b]) => a || b) && h("path.band", { d: `${line([...sooner, ...later])}z` }),
+      h("path.band", { d: line(band) }),
       h("path.actual", { d: line(past) }),
       h("path.expected", { d: line(ahead) }),
       at && h("text", { x: at[0], y: at[1] + 12 }, name),
@@ -259,6 +264,6 @@ export class Graph {
 }
 
 function box({ from, to, low, high }, { x, y }) {
-  const [left, right, top, bottom] = [x(from), x(to), y(low), y(high)].map((n) => n.toFixed(1));
-  return `M${left} ${top}H${right}V${bottom}H${left}z`;
+  const [left, right, top, bottom] = [x(from), x(to), y(low), y(high)].map(Math.round);
+  return `M${left} ${top}H${right}V${Math.max(bottom - 1, top + 1)}H${left}z`;
 }
