@@ -15,6 +15,7 @@ from advisor.wire import Ack, Body, Codec, Command, Message, Packet, Position, R
 log = structlog.get_logger()
 _HEARD: list[type[Body]] = [Position, Ack, *SECTIONS]
 _RETRY_S = 0.5
+_PING_S, _SILENCE_S = 0.5, 2.0
 _ANSWER_S = 10.0
 _LIFE_S = {Clock.WALL: _ANSWER_S, Clock.MESSAGES: 900.0}
 """A command must not be carried out after its sender was told of no answer. The messages' clock
@@ -28,7 +29,12 @@ class Client:
         self._codec, self._commands = Codec(area, _HEARD), Codec(area, [Command])
         self._link: Link | None = None
         self._asked: dict[tuple[str, str], asyncio.Future[Ack]] = {}
-        self.online = asyncio.Event()
+        self._pinged_at = 0.0
+        self.started = asyncio.Event()
+
+    @property
+    def is_connected(self) -> bool:
+        return self._link is not None and time.monotonic() < self._pinged_at + _SILENCE_S
 
     @property
     def now(self) -> float:
@@ -40,10 +46,13 @@ class Client:
         complaint = ""
         while True:
             try:
-                async with connect(broker, self._codec.subscriptions) as self._link:
-                    self.online.set()
-                    complaint = ""
-                    async for packet in self._link:
+                async with (
+                    connect(broker, self._codec.subscriptions) as link,
+                    asyncio.TaskGroup() as tasks,
+                ):
+                    self._link, complaint = link, ""
+                    tasks.create_task(self._ping(link), name="ping")
+                    async for packet in link:
                         self._hear(packet)
             except LinkError as error:
                 if (task := asyncio.current_task()) and task.cancelling():
@@ -53,7 +62,6 @@ class Client:
                     log.warning("console_without_broker", broker=str(broker), cause=complaint)
             finally:
                 self._link = None
-                self.online.clear()
             await asyncio.sleep(_RETRY_S)
 
     def command(self, sender: str, fields: dict[str, object]) -> Message:
@@ -66,7 +74,7 @@ class Client:
     async def ask(self, message: Message) -> Ack:
         """Raises LinkError and TimeoutError."""
         assert isinstance(message.body, Command)
-        if self._link is None:
+        if self._link is None or not self.is_connected:
             raise LinkError("the console has no connection to the broker")
         key = message.subject, message.body.id
         answer = self._asked.setdefault(key, asyncio.get_running_loop().create_future())
@@ -76,6 +84,14 @@ class Client:
                 return await asyncio.shield(answer)
         finally:
             self._asked.pop(key, None)
+
+    async def _ping(self, link: Link) -> None:
+        """MQTT's own keep-alive takes many seconds to notice a broker that has fallen silent."""
+        while True:
+            await link.ping()
+            self._pinged_at = time.monotonic()
+            self.started.set()
+            await asyncio.sleep(_PING_S)
 
     def _hear(self, packet: Packet) -> None:
         if not packet.payload:

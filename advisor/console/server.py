@@ -53,7 +53,7 @@ class Console:
             async with asyncio.TaskGroup() as tasks:
                 listening = tasks.create_task(self._client.listen(broker), name="console")
                 feeding = tasks.create_task(self._publish(), name="feed")
-                await self._client.online.wait()
+                await self._client.started.wait()
                 yield
                 listening.cancel()
                 feeding.cancel()
@@ -71,5 +71,5 @@ class Console:
         """A frame goes out even if nothing has changed: its absence tells of a lost connection."""
         while True:
             now = self._client.now
-            self._feed.publish(self._picture.changes(now), now, self._client.online.is_set())
+            self._feed.publish(self._picture.changes(now), now, self._client.is_connected)
             await asyncio.sleep(_FRAME_S)

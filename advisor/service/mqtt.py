@@ -82,6 +82,10 @@ class Link:
         if self._unconfirmed and (await asyncio.wait(self._unconfirmed, timeout=_TIMEOUT_S))[1]:
             raise LinkError("the broker does not confirm messages")
 
+    async def ping(self) -> None:
+        """Wait for a sign of life. A broker answers any unsubscription, and it changes nothing."""
+        await self._client.unsubscribe("ping")
+
     async def _send(self, packet: Packet) -> None:
         await self._client.publish(*packet, timeout=math.inf)
 

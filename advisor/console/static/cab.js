@@ -27,6 +27,9 @@ const feed = new Feed(railway, id ? `?train=${encodeURIComponent(id)}` : "", red
 document.title = `${id ?? railway.name} · Railadvisor`;
 $(id ? "display" : "choice").hidden = false;
 window.onresize = redraw;
+// Where the browser allows it, the screen stays on. It forgets this whenever the page is hidden.
+document.onvisibilitychange = () => navigator.wakeLock?.request().catch(() => null);
+document.onvisibilitychange();
 
 const symbol = (regime) =>
   h("svg.symbol", { viewBox: "0 0 48 48", "aria-hidden": "true" }, h("path", { d: SYMBOLS[regime] }));

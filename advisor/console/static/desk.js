@@ -9,6 +9,7 @@ import { scheduled, showFrame } from "./frame.js";
 import { Graph } from "./graph.js";
 import { drawAlerts, drawInstructions, drawTrains } from "./lists.js";
 import { Runs } from "./runs.js";
+import { showSheet } from "./sheets.js";
 import { minutes, percent, shortClock } from "./words.js";
 
 const railway = await loadRailway();
@@ -84,6 +85,7 @@ for (const tab of tabs) {
       other.setAttribute("aria-pressed", other === tab);
       $(other.getAttribute("aria-controls")).hidden = other !== tab;
     }
+    if (!$("sheets").hidden) showSheet(railway, $("sheets").querySelector("select")?.value);
     desk.redraw();
   };
 }

@@ -118,7 +118,10 @@ export class Graph {
     const { clientWidth, clientHeight } = this.element;
     if (!clientWidth || !this.desk.feed.frameTime) return patch(this.element);
     const most = clientWidth < 560 ? 12 : 20;
-    const places = this.route.places.map((place) => ({ ...place, lines: wrapped(place.at, most) }));
+    const junctions = [...this.route.junctions]
+      .filter(([name]) => !this.route.places.some(({ at }) => at === name))
+      .map(([at, position]) => ({ at, position, stop: false, isJunction: true }));
+    const places = [...this.route.places, ...junctions].map((place) => ({ ...place, lines: wrapped(place.at, most) }));
     const widths = places.flatMap(({ lines }) => lines.map((text) => textWidth(text, 12, 600)));
     const left = 18 + Math.max(36, ...widths);
     const [width, height] = [clientWidth - left - RIGHT, clientHeight - TOP - BOTTOM];
@@ -166,10 +169,10 @@ export class Graph {
     const { x, width, height } = this.box;
     const labels = new Labels([0, 0, x, room]);
     const shown = places.filter(({ position }) => y(position) >= TOP && y(position) <= TOP + height);
-    const texts = shown.sort((a, b) => b.stop - a.stop).map(({ lines, position, stop }) => {
+    const texts = shown.sort((a, b) => b.stop - a.stop).map(({ lines, position, stop, isJunction }) => {
       const tall = 14 * lines.length;
       const at = labels.place(x, tall, [0.5, 0.9, 0.1].map((share) => [0, y(position) - share * tall]));
-      const tag = stop ? "text.axis.station" : "text.axis.place";
+      const tag = `text.axis.${stop ? "station" : isJunction ? "junction" : "place"}`;
       return [
         h("path.grid", { class: stop && "strong", d: `M${x - 4} ${y(position)}h${width + 4}` }),
         at && lines.map((text, i) => h(tag, { x: x - 8, y: at[1] + 11 + 14 * i }, text)),

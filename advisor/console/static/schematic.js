@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 import { Labels, textWidth } from "./labels.js";
 import { clipped } from "./words.js";
 
-const [PITCH, TOP, BOTTOM, SIDE] = [46, 54, 42, 22];
+const [PITCH, TOP, BOTTOM, SIDE] = [46, 54, 52, 22];
 const TURNOUT = 22;
 const SAME_STATION_PX = 260;
 

@@ -106,6 +106,21 @@ async def test_messages_that_make_no_sense_leave_the_console_running(stage):
     assert await eventually(is_reported)
 
 
+async def test_broker_that_is_gone_is_reported_and_found_again(merge, mosquitto):
+    door = Door(port=0)
+
+    async def is_lost():
+        return not json.loads((await ask(door.url, "/api/snapshot"))[1])["connected"]
+
+    async with Console(merge, door).serving(mosquitto.address):
+        await entry(door.url, "connected")
+        mosquitto.stop()
+        await eventually(is_lost)
+        assert (await ask(door.url, "/api/commands", RESTRICT))[0] == 503
+        mosquitto.start()
+        assert await entry(door.url, "connected")
+
+
 async def test_token_is_asked_for_and_moves_into_a_cookie(merge, monkeypatch):
     monkeypatch.setenv("RAILADVISOR_CONSOLE_TOKEN", "open;sesame")
     door = Door(port=0, names=["desk.invalid"])
