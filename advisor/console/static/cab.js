@@ -6,7 +6,17 @@ import { $, h, patch } from "./dom.js";
 import { Feed, loadRailway } from "./feed.js";
 import { scheduled, showFrame } from "./frame.js";
 import { profile } from "./profile.js";
-import { REGIMES, action, clock, distance, hasSpeed, kmh, lateness, minutes, reason } from "./words.js";
+import {
+  REGIMES,
+  action,
+  clock,
+  distance,
+  hasSpeed,
+  kmh,
+  lateness,
+  minutes,
+  reason,
+} from "./words.js";
 
 const COUNTDOWN_S = 60;
 const SOON_S = 10;
@@ -32,13 +42,22 @@ document.onvisibilitychange = () => navigator.wakeLock?.request().catch(() => nu
 document.onvisibilitychange();
 
 const symbol = (regime) =>
-  h("svg.symbol", { viewBox: "0 0 48 48", "aria-hidden": "true" }, h("path", { d: SYMBOLS[regime] }));
+  h(
+    "svg.symbol",
+    { viewBox: "0 0 48 48", "aria-hidden": "true" },
+    h("path", { d: SYMBOLS[regime] }),
+  );
 
 function drawChoice() {
   const links = [...feed.advice.keys()].sort().map((name) => {
     const goal = feed.trains.has(name) && railway.destination(feed.trains.get(name));
     const href = `cab?train=${encodeURIComponent(name)}`;
-    return h("a.button", { key: name, href }, h("b", {}, name), goal && h("span.dim", {}, `to ${goal}`));
+    return h(
+      "a.button",
+      { key: name, href },
+      h("b", {}, name),
+      goal && h("span.dim", {}, `to ${goal}`),
+    );
   });
   patch($("name"), "Choose your train");
   patch($("choice"), links.length ? links : h("p.empty", {}, "No train is reporting."));
@@ -52,13 +71,20 @@ function drawDisplay() {
   const current = valid && !["silent", "stale"].includes(valid.reason) ? train : null;
   const top = railway.stock.get(train?.stock)?.max_speed_mps;
   showFrame(feed);
-  patch($("name"), h("a", { href: "cab", title: "Choose another train" }, id), goal && h("small", {}, `to ${goal}`));
+  patch(
+    $("name"),
+    h("a", { href: "cab", title: "Choose another train" }, id),
+    goal && h("small", {}, `to ${goal}`),
+  );
   $("advice").dataset.regime = advice?.regime ?? "none";
   patch($("advice"), instruction(advice ?? { regime: "none" }, valid ? reason(valid) : whyNot()));
   patch($("dial"), dial(current?.speed_mps, valid, top));
   patch($("next"), next(advice));
   patch($("timing"), timing(advice, train));
-  patch($("profile"), current && profile($("profile"), railway, current, advice, feed.instructions));
+  patch(
+    $("profile"),
+    current && profile($("profile"), railway, current, advice, feed.instructions),
+  );
 }
 
 function whyNot() {
@@ -92,7 +118,11 @@ function next(advice) {
       { "data-regime": cue.regime },
       symbol(cue.regime),
       h("span", {}, action(cue)),
-      h("time", { class: left <= SOON_S && "warn" }, left < 99.5 ? `${Math.round(left)} s` : minutes(left)),
+      h(
+        "time",
+        { class: left <= SOON_S && "warn" },
+        left < 99.5 ? `${Math.round(left)} s` : minutes(left),
+      ),
     ),
     h("div.countdown", { class: left <= SOON_S && "warn" }, h("i", { style })),
   ];
@@ -103,7 +133,8 @@ function timing(advice, train) {
     return [h("h3", {}, "Timetable"), h("p.figure.dim", {}, "–")];
   }
   const { delay_s: delay, target } = advice;
-  const state = Math.abs(delay) < ON_TIME_S ? "On time" : `${minutes(delay)} ${delay > 0 ? "late" : "early"}`;
+  const state =
+    Math.abs(delay) < ON_TIME_S ? "On time" : `${minutes(delay)} ${delay > 0 ? "late" : "early"}`;
   const waits = target && ["yield", "train_ahead", "signal", "held"].includes(advice.reason);
   const due = target && (waits ? `from ${clock(target.earliest)}` : `by ${clock(target.latest)}`);
   return [

@@ -43,23 +43,40 @@ export class Cards {
   #card({ id, decision, left, fixed }) {
     const { commands } = this.desk;
     const { order, alternatives } = decision;
-    const state = left !== null ? `${minutes(left)} to change` : order.length > 1 ? "No choice" : "";
+    const state =
+      left !== null ? `${minutes(left)} to change` : order.length > 1 ? "No choice" : "";
     return h(
       "article.card",
-      { key: id, "data-junction": id, class: left !== null && (left < URGENT_S ? "urgent" : "open") },
+      {
+        key: id,
+        "data-junction": id,
+        class: left !== null && (left < URGENT_S ? "urgent" : "open"),
+      },
       h(
         "header",
         {},
         h("h3", {}, id),
-        h("span.state", {}, fixed ? `Fixed by ${fixed.sender}` : order.length ? state : "No train near"),
+        h(
+          "span.state",
+          {},
+          fixed ? `Fixed by ${fixed.sender}` : order.length ? state : "No train near",
+        ),
       ),
       order.length > 0 && [
-        h("ol", {}, order.map((train) => this.#turn(train, decision))),
+        h(
+          "ol",
+          {},
+          order.map((train) => this.#turn(train, decision)),
+        ),
         order.length > 1 && h("p", {}, decision.reason),
       ],
       alternatives.map((other) => this.#alternative(id, order, other)),
       fixed &&
-        h("button.choice", { key: "release", onclick: () => commands.releaseOrder(id) }, "Release the order"),
+        h(
+          "button.choice",
+          { key: "release", onclick: () => commands.releaseOrder(id) },
+          "Release the order",
+        ),
     );
   }
 

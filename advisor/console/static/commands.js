@@ -20,7 +20,8 @@ async function send(command) {
 const field = (label, control) => h("label", {}, h("span", {}, label), control);
 const number = (name, props) => h("input", { name, type: "number", step: "any", min: 0, ...props });
 const option = (value, text, selected) => h("option", { value, selected }, text);
-const duration = () => field("For minutes", number("minutes", { min: 1, placeholder: "until lifted" }));
+const duration = () =>
+  field("For minutes", number("minutes", { min: 1, placeholder: "until lifted" }));
 
 export class Commands {
   #turn = 0;
@@ -33,26 +34,48 @@ export class Commands {
   }
 
   fixOrder(junction, order) {
-    const list = h("ol", {}, order.map((train) => h("li", {}, train)));
-    this.#open(`Fix the order at ${junction}`, list, () => ({ kind: "fix_order", junction, order }), true);
+    const list = h(
+      "ol",
+      {},
+      order.map((train) => h("li", {}, train)),
+    );
+    this.#open(
+      `Fix the order at ${junction}`,
+      list,
+      () => ({ kind: "fix_order", junction, order }),
+      true,
+    );
   }
 
   releaseOrder(junction) {
     const text = h("p", {}, "The service chooses the order again.");
-    this.#open(`Release the order at ${junction}`, text, () => ({ kind: "release_order", junction }));
+    this.#open(`Release the order at ${junction}`, text, () => ({
+      kind: "release_order",
+      junction,
+    }));
   }
 
   hold(id) {
     const train = this.desk.feed.trains.get(id);
     const route = this.desk.railway.routes.get(train?.route);
-    const stops = route?.places.filter(({ stop }) => stop).map(({ at, position }) => [at, position]);
+    const stops = route?.places
+      .filter(({ stop }) => stop)
+      .map(({ at, position }) => [at, position]);
     const ahead = [...(stops ?? []), ...(route?.junctions ?? [])]
       .filter(([, position]) => position >= train.position_m)
       .sort((a, b) => a[1] - b[1]);
     const names = [...new Set(ahead.map(([name]) => name))];
-    const places = [option("", "The first place possible"), names.map((name) => option(name, name))];
+    const places = [
+      option("", "The first place possible"),
+      names.map((name) => option(name, name)),
+    ];
     const fields = [field("At", h("select", { name: "at" }, places)), duration()];
-    const command = (form) => ({ kind: "hold", train: id, at: form.at || null, until: this.#until(form) });
+    const command = (form) => ({
+      kind: "hold",
+      train: id,
+      at: form.at || null,
+      until: this.#until(form),
+    });
     this.#open(`Hold ${id}`, fields, command, true);
   }
 
@@ -84,7 +107,10 @@ export class Commands {
   }
 
   lift(restriction, text) {
-    this.#open("Lift the restriction", h("p", {}, text), () => ({ kind: "lift_restriction", restriction }));
+    this.#open("Lift the restriction", h("p", {}, text), () => ({
+      kind: "lift_restriction",
+      restriction,
+    }));
   }
 
   #until({ minutes }) {
@@ -138,12 +164,28 @@ function whatIf({ accepted, reason, what_if: changes }) {
     .filter(([, change]) => Math.abs(change) >= 0.5)
     .sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
   const row = (name, change) =>
-    h("tr", {}, h("th", {}, name), h("td", { class: change > 0 ? "warn" : "good" }, signed(change)));
+    h(
+      "tr",
+      {},
+      h("th", {}, name),
+      h("td", { class: change > 0 ? "warn" : "good" }, signed(change)),
+    );
   return h(
     "table",
     {},
     h("caption", {}, "What if: change in delay"),
-    h("tbody", {}, rows.map((entry) => row(...entry))),
-    h("tfoot", {}, row("All trains", rows.reduce((sum, [, change]) => sum + change, 0))),
+    h(
+      "tbody",
+      {},
+      rows.map((entry) => row(...entry)),
+    ),
+    h(
+      "tfoot",
+      {},
+      row(
+        "All trains",
+        rows.reduce((sum, [, change]) => sum + change, 0),
+      ),
+    ),
   );
 }

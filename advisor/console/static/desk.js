@@ -64,7 +64,10 @@ function select(id) {
 
 document.title = `${railway.name} · Railadvisor`;
 patch($("name"), railway.name);
-patch($("route"), [...railway.routes.keys()].map((id) => h("option", { value: id }, id)));
+patch(
+  $("route"),
+  [...railway.routes.keys()].map((id) => h("option", { value: id }, id)),
+);
 $("route").value = graph.route.id;
 $("route").onchange = () => graph.show(railway.routes.get($("route").value));
 $("zoom-in").onclick = () => graph.zoomTime(1 / 1.5);

@@ -38,16 +38,28 @@ export class Diagram {
     const { width, height, shapes, labels: fixed, marks, names } = this.schematic;
     const [right, bottom] = [scrollLeft + clientWidth, scrollTop + clientHeight];
     const inView = (from, to, y, margin) =>
-      to > scrollLeft - margin && from < right + margin && y > scrollTop - margin && y < bottom + margin;
+      to > scrollLeft - margin &&
+      from < right + margin &&
+      y > scrollTop - margin &&
+      y < bottom + margin;
     const labels = new Labels([scrollLeft + 1, scrollTop, right - 1, bottom], fixed);
     const layers = [
       this.#restrictions(labels, inView),
-      [...shapes].filter(([, s]) => inView(s.left, s.right, s.y, OVERSCAN)).map(([t]) => this.#track(t)),
+      [...shapes]
+        .filter(([, s]) => inView(s.left, s.right, s.y, OVERSCAN))
+        .map(([t]) => this.#track(t)),
       marks,
       names.filter(({ box }) => labels.holds(box)).map(({ view }) => view),
       this.#trains(labels, inView),
     ];
-    patch(this.element, h("svg", { width, height }, layers.map((layer) => h("g", {}, layer))));
+    patch(
+      this.element,
+      h(
+        "svg",
+        { width, height },
+        layers.map((layer) => h("g", {}, layer)),
+      ),
+    );
   }
 
   #track(track) {
@@ -93,12 +105,20 @@ export class Diagram {
     return (feed.instructions?.restrictions ?? []).map(({ id, track, from_m, to_m, speed_mps }) => {
       if (!railway.tracks.has(track)) return null;
       const ends = [from_m, to_m].map((m) => this.schematic.point(railway.tracks.get(track), m));
-      const [left, right, y] = [Math.min(ends[0][0], ends[1][0]), Math.max(ends[0][0], ends[1][0]), ends[0][1]];
+      const [left, right, y] = [
+        Math.min(ends[0][0], ends[1][0]),
+        Math.max(ends[0][0], ends[1][0]),
+        ends[0][1],
+      ];
       if (!inView(left, right, y, 0)) return null;
       const text = `${kmh(speed_mps)} km/h`;
       const width = textWidth(text, 12, 600);
       const lefts = [(left + right - width) / 2, left, right - width, right];
-      const at = labels.place(width, 15, [y + 13, y - 25].flatMap((top) => lefts.map((x) => [x, top])));
+      const at = labels.place(
+        width,
+        15,
+        [y + 13, y - 25].flatMap((top) => lefts.map((x) => [x, top])),
+      );
       return h(
         "g.restriction",
         { key: id },

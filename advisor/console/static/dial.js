@@ -19,10 +19,12 @@ export function dial(speed, advice, top = 140 * KMH) {
     return `M${at(from, RADIUS)}A${RADIUS} ${RADIUS} 0 ${large} 1 ${at(to, RADIUS)}`;
   };
   const values = Array.from({ length: (2 * full) / step + 1 }, (_, i) => (i * step) / 2);
-  const numbers = values.filter((value) => value % step === 0).map((value) => {
-    const [x, y] = at(value, RADIUS - 34);
-    return h("text.scale", { x, y: y + 5 }, `${value}`);
-  });
+  const numbers = values
+    .filter((value) => value % step === 0)
+    .map((value) => {
+      const [x, y] = at(value, RADIUS - 34);
+      return h("text.scale", { x, y: y + 5 }, `${value}`);
+    });
   const [now, limit] = [speed === undefined ? null : kmh(speed), advice && kmh(advice.limit_mps)];
   const isOver = advice && now > limit;
   const aim = advice && hasSpeed(advice) && kmh(advice.speed_mps);
@@ -32,7 +34,9 @@ export function dial(speed, advice, top = 140 * KMH) {
     h("path.rim", { d: arc(0, full) }),
     advice && h("path.beyond", { d: arc(limit, full) }),
     now > 0 && h("path.sweep", { d: arc(0, now) }),
-    h("path.ticks", { d: values.map((v) => `M${at(v, RADIUS - 10)}L${at(v, RADIUS - 17)}`).join("") }),
+    h("path.ticks", {
+      d: values.map((v) => `M${at(v, RADIUS - 10)}L${at(v, RADIUS - 17)}`).join(""),
+    }),
     numbers,
     advice && h("path.limit", { d: `M${at(limit, RADIUS - 12)}L${at(limit, RADIUS + 12)}` }),
     aim > 0 &&

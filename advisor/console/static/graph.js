@@ -44,7 +44,8 @@ export class Graph {
   /** `share` says where in the picture the time stays put. */
   zoomTime(factor, share = NOW_AT) {
     const span = clamp(this.span * factor, SHORTEST_S, LONGEST_S);
-    if (this.start !== null || share !== NOW_AT) this.start = this.from + share * (this.span - span);
+    if (this.start !== null || share !== NOW_AT)
+      this.start = this.from + share * (this.span - span);
     this.span = span;
     this.redraw();
   }
@@ -76,7 +77,8 @@ export class Graph {
     };
     element.addEventListener("wheel", wheel, { passive: false });
     element.onpointermove = ({ buttons, movementX, movementY }) => {
-      if (buttons === 1 && this.box) this.pan(-movementX / this.box.width, -movementY / this.box.height);
+      if (buttons === 1 && this.box)
+        this.pan(-movementX / this.box.width, -movementY / this.box.height);
     };
     const keys = {
       ArrowLeft: () => this.pan(-0.1, 0),
@@ -97,7 +99,8 @@ export class Graph {
   }
 
   #scale(id) {
-    if (!this.scales.has(id)) this.scales.set(id, this.route.scale(this.desk.railway.routes.get(id)));
+    if (!this.scales.has(id))
+      this.scales.set(id, this.route.scale(this.desk.railway.routes.get(id)));
     return this.scales.get(id);
   }
 
@@ -121,7 +124,10 @@ export class Graph {
     const junctions = [...this.route.junctions]
       .filter(([name]) => !this.route.places.some(({ at }) => at === name))
       .map(([at, position]) => ({ at, position, stop: false, isJunction: true }));
-    const places = [...this.route.places, ...junctions].map((place) => ({ ...place, lines: wrapped(place.at, most) }));
+    const places = [...this.route.places, ...junctions].map((place) => ({
+      ...place,
+      lines: wrapped(place.at, most),
+    }));
     const widths = places.flatMap(({ lines }) => lines.map((text) => textWidth(text, 12, 600)));
     const left = 18 + Math.max(36, ...widths);
     const [width, height] = [clientWidth - left - RIGHT, clientHeight - TOP - BOTTOM];
@@ -153,7 +159,8 @@ export class Graph {
       const text = step < 60 ? clock(t) : shortClock(t);
       views.push(
         h("path.grid", { d: `M${x(t)} ${TOP}v${height}` }),
-        x(t) + textWidth(text) / 2 < room && h("text.tick", { x: x(t), y: TOP + height + 17 }, text),
+        x(t) + textWidth(text) / 2 < room &&
+          h("text.tick", { x: x(t), y: TOP + height + 17 }, text),
       );
     }
     if (now < from || now > to) return views;
@@ -168,16 +175,24 @@ export class Graph {
   #places({ y }, places, room) {
     const { x, width, height } = this.box;
     const labels = new Labels([0, 0, x, room]);
-    const shown = places.filter(({ position }) => y(position) >= TOP && y(position) <= TOP + height);
-    const texts = shown.sort((a, b) => b.stop - a.stop).map(({ lines, position, stop, isJunction }) => {
-      const tall = 14 * lines.length;
-      const at = labels.place(x, tall, [0.5, 0.9, 0.1].map((share) => [0, y(position) - share * tall]));
-      const tag = `text.axis.${stop ? "station" : isJunction ? "junction" : "place"}`;
-      return [
-        h("path.grid", { class: stop && "strong", d: `M${x - 4} ${y(position)}h${width + 4}` }),
-        at && lines.map((text, i) => h(tag, { x: x - 8, y: at[1] + 11 + 14 * i }, text)),
-      ];
-    });
+    const shown = places.filter(
+      ({ position }) => y(position) >= TOP && y(position) <= TOP + height,
+    );
+    const texts = shown
+      .sort((a, b) => b.stop - a.stop)
+      .map(({ lines, position, stop, isJunction }) => {
+        const tall = 14 * lines.length;
+        const at = labels.place(
+          x,
+          tall,
+          [0.5, 0.9, 0.1].map((share) => [0, y(position) - share * tall]),
+        );
+        const tag = `text.axis.${stop ? "station" : isJunction ? "junction" : "place"}`;
+        return [
+          h("path.grid", { class: stop && "strong", d: `M${x - 4} ${y(position)}h${width + 4}` }),
+          at && lines.map((text, i) => h(tag, { x: x - 8, y: at[1] + 11 + 14 * i }, text)),
+        ];
+      });
     const step = [500, 1e3, 2e3, 5e3, 1e4, 5e4].find((m) => (m / this.reach) * height > 50) ?? 2e5;
     for (let m = Math.ceil(this.near / step) * step; m <= this.near + this.reach; m += step) {
       const at = labels.place(x, 19, [[0, y(m) - 10]]);
@@ -200,15 +215,25 @@ export class Graph {
   #trains(plot) {
     const { runs, feed, selected } = this.desk;
     const shown = [...runs.trails].filter(([, { train }]) => this.#scale(train.route));
-    shown.sort(([a], [b]) => (b === selected) - (a === selected) || feed.trains.has(b) - feed.trains.has(a));
+    shown.sort(
+      ([a], [b]) => (b === selected) - (a === selected) || feed.trains.has(b) - feed.trains.has(a),
+    );
     const stairs = shown.map(([id, { train }]) => this.#stairs(id, this.#scale(train.route)));
     const marks = conflicts(stairs.flat(), feed.frameTime).map((c) => this.#conflict(c, plot));
-    return [h("g", {}, shown.map((entry, i) => this.#train(...entry, stairs[i], plot))), h("g", {}, marks)];
+    return [
+      h(
+        "g",
+        {},
+        shown.map((entry, i) => this.#train(...entry, stairs[i], plot)),
+      ),
+      h("g", {}, marks),
+    ];
   }
 
   /** A train's blocking times on the tracks of this route. */
   #stairs(id, scale) {
-    const isOwn = ({ id: track, opposite }) => [track, opposite].some((t) => this.route.offsets.has(t));
+    const isOwn = ({ id: track, opposite }) =>
+      [track, opposite].some((t) => this.route.offsets.has(t));
     return this.desk.runs
       .blockingTimes(id)
       .filter(({ block }) => isOwn(block.track))
@@ -234,10 +259,17 @@ export class Graph {
     const name = clipped(id, 20);
     const width = textWidth(name, 12, 600);
     const { x: left, width: across } = this.box;
-    const spots = [past.at(-1), ...[0.5, 0.25, 0.75].map((s) => past[Math.floor(s * past.length)]), ...ahead];
+    const spots = [
+      past.at(-1),
+      ...[0.5, 0.25, 0.75].map((s) => past[Math.floor(s * past.length)]),
+      ...ahead,
+    ];
     const corners = spots
       .filter((spot) => spot && spot[0] > left && spot[0] < left + across)
-      .flatMap(([a, b]) => [[a + 7, b - 14], [a - width - 7, b]]);
+      .flatMap(([a, b]) => [
+        [a + 7, b - 14],
+        [a - width - 7, b],
+      ]);
     const at = labels.place(width, 15, corners);
     const state = id === this.desk.selected ? "selected" : !this.desk.feed.trains.has(id) && "gone";
     return h(
@@ -252,7 +284,10 @@ export class Graph {
   }
 
   #conflict(conflict, plot) {
-    const [x, y] = [plot.x((conflict.from + conflict.to) / 2), plot.y((conflict.low + conflict.high) / 2)];
+    const [x, y] = [
+      plot.x((conflict.from + conflict.to) / 2),
+      plot.y((conflict.low + conflict.high) / 2),
+    ];
     plot.labels.take([x - 9, y - 9, x + 9, y + 9]);
     const text = `${conflict.trains.join(" and ")} both need ${conflict.block.id} at ${clock(conflict.from)}`;
     return h(

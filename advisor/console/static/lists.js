@@ -18,14 +18,20 @@ export function drawTrains(desk) {
     return words.every((word) => text.includes(word));
   };
   const late = (id) => Math.max(Math.floor(feed.advice.get(id).delay_s / 60), 0);
-  const ids = [...feed.advice.keys()].filter(matches).sort((a, b) => late(b) - late(a) || byName(a, b));
+  const ids = [...feed.advice.keys()]
+    .filter(matches)
+    .sort((a, b) => late(b) - late(a) || byName(a, b));
   const first = Math.min(Math.max(Math.floor(scrollTop / ROW) - OVERSCAN, 0), ids.length);
   const rows = ids.slice(first, first + Math.ceil(clientHeight / ROW) + 2 * OVERSCAN);
   const style = `height:${ids.length * ROW}px;padding-top:${first * ROW}px`;
   patch(
     $("trains"),
     ids.length
-      ? h("div", { style }, rows.map((id) => row(id, desk)))
+      ? h(
+          "div",
+          { style },
+          rows.map((id) => row(id, desk)),
+        )
       : h("p.empty", {}, feed.advice.size ? "No train matches." : "No train is reporting."),
   );
   patch($("selected"), feed.advice.has(desk.selected) && details(desk.selected, desk));
@@ -57,7 +63,8 @@ function details(id, { feed, railway, commands }) {
   return [
     h("p", {}, h("b", {}, id), train && ` ${train.stock}`, goal && ` to ${goal}`),
     h("p.dim", {}, facts.filter(Boolean).join(" · ")),
-    last && h("p.dim", {}, `Forecast at ${last.at}: ${signed(last.p10_s)} to ${signed(last.p90_s)}`),
+    last &&
+      h("p.dim", {}, `Forecast at ${last.at}: ${signed(last.p10_s)} to ${signed(last.p90_s)}`),
     h(
       "div.actions",
       {},
@@ -66,7 +73,11 @@ function details(id, { feed, railway, commands }) {
         { onclick: () => (hold ? commands.releaseHold(id) : commands.hold(id)) },
         hold ? "Release hold" : "Hold…",
       ),
-      h("a.button", { href: `cab?train=${encodeURIComponent(id)}`, target: "_blank" }, "Driver's display"),
+      h(
+        "a.button",
+        { href: `cab?train=${encodeURIComponent(id)}`, target: "_blank" },
+        "Driver's display",
+      ),
     ),
   ];
 }
@@ -87,14 +98,19 @@ export function drawInstructions({ feed, commands }) {
       ),
     ),
     ...holds.map((o) =>
-      item(`h${o.train}`, `${o.train} held at ${o.at}`, o, "Release", () => commands.releaseHold(o.train)),
+      item(`h${o.train}`, `${o.train} held at ${o.at}`, o, "Release", () =>
+        commands.releaseHold(o.train),
+      ),
     ),
     ...restrictions.map((o) => {
       const text = `${kmh(o.speed_mps)} km/h on ${o.track}, km ${km(o.from_m)} to ${km(o.to_m)}`;
       return item(`r${o.id}`, text, o, "Lift", () => commands.lift(o.id, text));
     }),
   ];
-  patch($("instructions"), items.length ? items : h("li.empty", {}, "No order, hold or restriction."));
+  patch(
+    $("instructions"),
+    items.length ? items : h("li.empty", {}, "No order, hold or restriction."),
+  );
 }
 
 export function drawAlerts({ feed }) {

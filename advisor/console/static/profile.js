@@ -18,7 +18,10 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
   const labels = new Labels([2, 2, clientWidth - 2, floor]);
 
   const stretches = limits(route, stock, instructions?.restrictions ?? [], from, to);
-  const outline = stretches.flatMap(({ start, end, limit }) => [[x(start), y(limit)], [x(end), y(limit)]]);
+  const outline = stretches.flatMap(({ start, end, limit }) => [
+    [x(start), y(limit)],
+    [x(end), y(limit)],
+  ]);
   const figures = stretches.map(({ start, limit, restricted }) => {
     const text = `${kmh(limit)}${restricted ? " restriction" : ""}`;
     const at = labels.place(textWidth(text, 15, 600), 18, [[x(start) + 5, y(limit) - 20]]);
@@ -32,7 +35,10 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
   ].filter(([, , position]) => position >= from && position <= to);
   const marks = places.map(([kind, text, position]) => {
     const width = textWidth(text, 15, 600);
-    const corners = [5, floor - 22].flatMap((top) => [[x(position) - 6, top], [x(position) - width, top]]);
+    const corners = [5, floor - 22].flatMap((top) => [
+      [x(position) - 6, top],
+      [x(position) - width, top],
+    ]);
     const at = labels.place(width, 18, corners);
     return h(
       `g.${kind}`,
@@ -44,13 +50,19 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
 
   const ticks = Array.from({ length: reach / 1000 + 1 }, (_, i) => {
     const anchor = i === 0 ? "start" : i * 1000 === reach ? "end" : "middle";
-    return h("text.tick", { x: x(from + i * 1000), y: floor + 19, "text-anchor": anchor }, `${i} km`);
+    return h(
+      "text.tick",
+      { x: x(from + i * 1000), y: floor + 19, "text-anchor": anchor },
+      `${i} km`,
+    );
   });
   const plan = advice ? advised(train, advice, stock).filter(([at]) => at <= to) : [];
   const change = advice?.next && plan[STEPS] && [x(plan[STEPS][0]), y(plan[STEPS][1])];
   const then = change && action(advice.next);
-  const sides = (width) => [8, -26].flatMap((dy) => [8, -width - 8].map((dx) => [change[0] + dx, change[1] + dy]));
-  const caption = change && labels.place(textWidth(then, 15, 600), 18, sides(textWidth(then, 15, 600)));
+  const sides = (width) =>
+    [8, -26].flatMap((dy) => [8, -width - 8].map((dx) => [change[0] + dx, change[1] + dy]));
+  const caption =
+    change && labels.place(textWidth(then, 15, 600), 18, sides(textWidth(then, 15, 600)));
   return h(
     "svg",
     { width: clientWidth, height: clientHeight, role: "img", "aria-label": "Speed profile ahead" },
@@ -66,7 +78,11 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
 
 /** Stretches of one limit. A limit holds until the train's tail has left it. */
 function limits(route, stock, restrictions, from, to) {
-  const bands = route.limits.map(([start, limit], i) => [start, route.limits[i + 1]?.[0] ?? Infinity, limit]);
+  const bands = route.limits.map(([start, limit], i) => [
+    start,
+    route.limits[i + 1]?.[0] ?? Infinity,
+    limit,
+  ]);
   for (const { track, from_m, to_m, speed_mps } of restrictions) {
     const offset = route.offsets.get(track);
     if (offset !== undefined) bands.push([offset + from_m, offset + to_m, speed_mps, true]);

@@ -11,7 +11,9 @@ export class Railway {
     this.stock = mapOf(described.stock);
     this.junctions = mapOf(described.junctions);
     this.tracks = mapOf(described.tracks, (id, track) => ({ id, ...track }));
-    this.routes = new Map(described.routes.map((route) => [route.id, new Route(route, this.tracks)]));
+    this.routes = new Map(
+      described.routes.map((route) => [route.id, new Route(route, this.tracks)]),
+    );
   }
 
   destination(train) {
@@ -61,13 +63,31 @@ class Route {
    */
   scale(other) {
     if (!this.touches(other)) return null;
-    const ends = ([at, track]) => [[at, track.start.x], [at + track.length_m, track.end.x]];
-    const own = this.legs.flatMap(ends).map(([at, x]) => [x, at]).sort((a, b) => a[0] - b[0]);
+    const ends = ([at, track]) => [
+      [at, track.start.x],
+      [at + track.length_m, track.end.x],
+    ];
+    const own = this.legs
+      .flatMap(ends)
+      .map(([at, x]) => [x, at])
+      .sort((a, b) => a[0] - b[0]);
     return other.legs.flatMap((leg) => {
       const [start, { id, opposite, length_m }] = leg;
-      const [end, same, against] = [start + length_m, this.offsets.get(id), this.offsets.get(opposite)];
-      if (same !== undefined) return [[start, same], [end, same + length_m]];
-      if (against !== undefined) return [[start, against + length_m], [end, against]];
+      const [end, same, against] = [
+        start + length_m,
+        this.offsets.get(id),
+        this.offsets.get(opposite),
+      ];
+      if (same !== undefined)
+        return [
+          [start, same],
+          [end, same + length_m],
+        ];
+      if (against !== undefined)
+        return [
+          [start, against + length_m],
+          [end, against],
+        ];
       const [first, last] = ends(leg).map(([at, x]) => [at, along(own, x)]);
       const places = other.places
         .filter(({ position }) => position > start && position < end)

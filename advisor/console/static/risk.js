@@ -19,7 +19,10 @@ export function drawRisk({ railway, feed }) {
 
 /** `curve` is [headway, risk]. `live` is the risk of the trains that are on the track now. */
 function chart(track, curve, live) {
-  const [first, last] = [Math.floor(curve[0][0] / 10) * 10, Math.ceil(curve.at(-1)[0] / 10) * 10 + 10];
+  const [first, last] = [
+    Math.floor(curve[0][0] / 10) * 10,
+    Math.ceil(curve.at(-1)[0] / 10) * 10 + 10,
+  ];
   const x = (headway) => LEFT + ((headway - first) / (last - first)) * (WIDTH - LEFT - RIGHT);
   const y = (risk) => TOP + (1 - risk) * (HEIGHT - TOP - BOTTOM);
   const level = (tag, risk) => h(tag, { d: `M${LEFT} ${y(risk)}H${WIDTH - RIGHT}` });
@@ -35,7 +38,9 @@ function chart(track, curve, live) {
         level("path.grid.strong", risk),
         h("text.axis.km", { x: LEFT - 6, y: y(risk) + 4 }, percent(risk)),
       ]),
-      [first, (first + last) / 2, last].map((s) => h("text.tick", { x: x(s), y: HEIGHT - 4 }, `${s} s`)),
+      [first, (first + last) / 2, last].map((s) =>
+        h("text.tick", { x: x(s), y: HEIGHT - 4 }, `${s} s`),
+      ),
       h("path.curve", { d: line(curve.map(([headway, risk]) => [x(headway), y(risk)])) }),
       isLive && level("path.live", live),
     ),

@@ -83,9 +83,14 @@ export class Runs {
     for (const call of calls.filter(({ arrive_s }) => arrive_s > here)) {
       const stop = forecast.find(({ at }) => at === call.at);
       if (stop) {
-        [delay, sooner, later] = [stop.delay_s, stop.delay_s - stop.p10_s, stop.p90_s - stop.delay_s];
+        [delay, sooner, later] = [
+          stop.delay_s,
+          stop.delay_s - stop.p10_s,
+          stop.p90_s - stop.delay_s,
+        ];
       }
-      if (stop || call.stops || call === calls.at(-1)) anchors.push([call.arrive_s, delay, sooner, later]);
+      if (stop || call.stops || call === calls.at(-1))
+        anchors.push([call.arrive_s, delay, sooner, later]);
       if (call.stops) {
         delay = Math.max(delay - (call.depart_s - call.arrive_s - call.min_dwell_s), 0);
         anchors.push([call.depart_s, delay, Math.min(sooner, delay), later]);

@@ -46,7 +46,11 @@ export class Schematic {
   }
 
   #shape(track) {
-    const [start, end, y] = [this.#node(track.start), this.#node(track.end), TOP + track.lane * PITCH];
+    const [start, end, y] = [
+      this.#node(track.start),
+      this.#node(track.end),
+      TOP + track.lane * PITCH,
+    ];
     const way = Math.sign(end[0] - start[0]);
     const longest = Math.abs(end[0] - start[0]) / 3;
     const turnout = (node) => way * Math.min(TURNOUT * Math.abs(node.lane - track.lane), longest);
@@ -63,7 +67,10 @@ export class Schematic {
         if (!byName.has(name)) byName.set(name, []);
         const near = (group) => group.some((other) => isBeside(other, x, y));
         if (!byName.get(name).some(near)) byName.get(name).push([]);
-        byName.get(name).find((group) => near(group) || !group.length).push({ x, y, stop });
+        byName
+          .get(name)
+          .find((group) => near(group) || !group.length)
+          .push({ x, y, stop });
         const { left, right, way } = this.shapes.get(track);
         const corner = clamp(way > 0 ? x - 24 : x - 2, left, right - 26);
         const edge = way > 0 || track.opposite ? y - 9 : y + 5;

@@ -4,7 +4,8 @@ import { $, h, patch } from "./dom.js";
 import { get } from "./feed.js";
 
 export async function showSheet(railway, junction = railway.junctions.keys().next().value) {
-  if (junction === undefined) return patch($("sheets"), h("p.empty", {}, "This railway has no junctions."));
+  if (junction === undefined)
+    return patch($("sheets"), h("p.empty", {}, "This railway has no junctions."));
   const options = [...railway.junctions.keys()].map((id) => h("option", { value: id }, id));
   const onchange = ({ target }) => showSheet(railway, target.value);
   const choice = h("div.tools", {}, h("select", { "aria-label": "Junction", onchange }, options));
@@ -18,13 +19,27 @@ export async function showSheet(railway, junction = railway.junctions.keys().nex
 }
 
 function table({ columns, rows, otherwise }) {
-  const row = (tag, cells) => h("tr", {}, cells.map((cell) => h(tag, {}, cell)));
+  const row = (tag, cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell) => h(tag, {}, cell)),
+    );
   return [
     h("p.empty", {}, `The first rule that fits applies. ${otherwise}`),
     h(
       "div.sheet",
       { tabindex: 0 },
-      h("table", {}, h("thead", {}, row("th", columns)), h("tbody", {}, rows.map((cells) => row("td", cells)))),
+      h(
+        "table",
+        {},
+        h("thead", {}, row("th", columns)),
+        h(
+          "tbody",
+          {},
+          rows.map((cells) => row("td", cells)),
+        ),
+      ),
     ),
   ];
 }

@@ -47,7 +47,8 @@ export const REGIMES = {
 export const hasSpeed = ({ regime, speed_mps }) =>
   ["accelerate", "hold", "brake"].includes(regime) && speed_mps > 0;
 
-export const action = (cue) => REGIMES[cue.regime] + (hasSpeed(cue) ? ` ${kmh(cue.speed_mps)}` : "");
+export const action = (cue) =>
+  REGIMES[cue.regime] + (hasSpeed(cue) ? ` ${kmh(cue.speed_mps)}` : "");
 
 const REASONS = {
   on_time: "Running to time",
