@@ -13,7 +13,7 @@ from advisor.service import Address, Clock, Link, LinkError, connect
 from advisor.wire import Ack, Body, Codec, Command, Message, Packet, Position, Rejected
 
 log = structlog.get_logger()
-_HEARD: list[type[Body]] = [Position, Ack, *SECTIONS]
+_HEARD: list[type[Body]] = [Position, Command, Ack, *SECTIONS]
 _RETRY_S = 0.5
 _PING_S, _SILENCE_S = 0.5, 2.0
 _ANSWER_S = 10.0
@@ -26,7 +26,7 @@ class Client:
     def __init__(self, picture: Picture, area: str, clock: Clock) -> None:
         self._picture, self._clock = picture, clock
         self._kinds = {kind.topic: kind for kind in _HEARD}
-        self._codec, self._commands = Codec(area, _HEARD), Codec(area, [Command])
+        self._codec = Codec(area, _HEARD)
         self._link: Link | None = None
         self._asked: dict[tuple[str, str], asyncio.Future[Ack]] = {}
         self._pinged_at = 0.0
@@ -68,8 +68,8 @@ class Client:
         """With its id and times filled in, and checked as by the service. Raises Rejected."""
         t = self.now or time.time()
         stamp = {"id": secrets.token_hex(4), "t": t, "valid_until": t + _LIFE_S[self._clock]}
-        topic = f"{self._commands.prefix}{Command.topic}/{quote(sender, '', errors='replace')}"
-        return self._commands.decode(Packet(topic, json.dumps(stamp | fields).encode()))
+        topic = f"{self._codec.prefix}{Command.topic}/{quote(sender, '', errors='replace')}"
+        return self._codec.decode(Packet(topic, json.dumps(stamp | fields).encode()))
 
     async def ask(self, message: Message) -> Ack:
         """Raises LinkError and TimeoutError."""
@@ -80,7 +80,7 @@ class Client:
         answer = self._asked.setdefault(key, asyncio.get_running_loop().create_future())
         try:
             async with asyncio.timeout(_ANSWER_S):
-                await self._link.publish([self._commands.encode(message)])
+                await self._link.publish([self._codec.encode(message)])
                 return await asyncio.shield(answer)
         finally:
             self._asked.pop(key, None)

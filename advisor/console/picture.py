@@ -7,10 +7,12 @@ from pydantic import BaseModel
 
 from advisor.console.trains import Trains
 from advisor.wire import (
+    AddTrain,
     Advice,
     Alert,
     BlockState,
     Body,
+    Command,
     Decision,
     Instructions,
     Message,
@@ -62,6 +64,10 @@ class Picture:
             self.trains.reported(subject, body)
             if advice := self._advice.get(subject):  # A broker may deliver the answer first.
                 self._place(subject, advice, body.t == advice.t)
+            return
+        if isinstance(body, Command):
+            if isinstance(body, AddTrain) and not body.what_if:
+                self.trains.added(body)
             return
         if isinstance(body, Advice):
             self._advice[subject], self.heard_at = body, body.issued_at

@@ -7,8 +7,10 @@ import numpy as np
 
 from advisor.console.layout import lay_out
 from offline.bundle import Bundle, Survey
-from offline.motion import Journey
+from offline.junctions import Junction
+from offline.junctions.sheet import OTHERWISE, condense
 from offline.railway import Railway, Route, Service
+from offline.railway.directions import twin
 from offline.traffic import PUNCTUAL_S
 from offline.units import KMH
 
@@ -34,9 +36,18 @@ def describe(bundle: Bundle) -> dict[str, object]:
         },
         "tracks": _tracks(railway, routes),
         "routes": [_route(survey, route) for route in routes],
-        "services": [_service(*entry) for entry in survey.journeys.items()],
-        "junctions": {j.merge.id: {"track": j.merge.track} for j in survey.junctions},
+        "services": [_service(survey, service) for service in survey.journeys],
+        "junctions": {
+            j.merge.id: {"track": j.merge.track, "single_track": bool(j.merge.single_track)}
+            for j in survey.junctions
+        },
     }
+
+
+def rule_sheet(bundle: Bundle, junction: Junction) -> dict[str, object]:
+    """Raises InputError if the table is too large for one."""
+    sheet = condense(junction.states, bundle.outlook(junction).values)
+    return {"columns": sheet.columns, "rows": sheet.rows, "otherwise": OTHERWISE}
 
 
 def _busiest_first(railway: Railway) -> list[Route]:
@@ -53,8 +64,9 @@ def _busiest_first(railway: Railway) -> list[Route]:
 
 
 def _tracks(railway: Railway, routes: list[Route]) -> dict[str, object]:
-    tracks, network = railway.spec.tracks, railway.network
-    twins: dict[str, str] = {}
+    network, tracks = railway.network, railway.network.tracks
+    twins = {n: twin(n) for n, track in tracks.items() if track.two_way and twin(n) in tracks}
+    twins |= {back: name for name, back in twins.items()}
     strokes = lay_out(tracks, [list(route.tracks) for route in routes], twins)
     blocks: dict[str, list[object]] = {name: [] for name in tracks}
     for block in network.blocks.values():
@@ -69,6 +81,7 @@ def _tracks(railway: Railway, routes: list[Route]) -> dict[str, object]:
             "timing_points_m": track.timing_points_m,
             "blocks": blocks[name],
             "opposite": twins.get(name),
+            "in_file": name in railway.spec.tracks,
             "start": strokes[name].start._asdict(),
             "end": strokes[name].end._asdict(),
             "lane": strokes[name].lane,
@@ -79,12 +92,13 @@ def _tracks(railway: Railway, routes: list[Route]) -> dict[str, object]:
 
 def _route(survey: Survey, route: Route) -> dict[str, object]:
     entries = {junction.merge.id: route.entry(junction.merge) for junction in survey.junctions}
-    signals = {name: route.starts[route.guard(i)] for name, i in entries.items() if i is not None}
+    signals = {name: route.starts[route.guard(at[1])] for name, at in entries.items() if at}
     return {"id": route.id, "tracks": list(route.tracks), "junctions_m": signals}
 
 
-def _service(service: Service, journey: Journey) -> dict[str, object]:
+def _service(survey: Survey, service: Service) -> dict[str, object]:
     """The path is the fastest run, stretched between each two calls to take the planned time."""
+    journey = survey.journeys[service]
     run, path = journey.fastest, list[tuple[float, float]]()
     for before, call in pairwise(service.calls):
         start, end = np.interp([before.position, call.position], run["position"], run["time"])
@@ -103,4 +117,5 @@ def _service(service: Service, journey: Journey) -> dict[str, object]:
         }
         for call in service.calls
     ]
-    return {"route": service.route.id, "stock": service.stock, "calls": calls, "path": path}
+    releases = [(j.merge.id, c.release) for j in survey.junctions if (c := j.crossing(journey))]
+    return {"route": service.route.id, "calls": calls, "path": path, "releases_m": releases}

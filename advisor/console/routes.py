@@ -1,6 +1,8 @@
-"""The pages, and the HTTP interface behind them. docs/console.md describes each route."""
+"""The pages, and the HTTP interface behind them. docs/console.md has its public part."""
 
+import asyncio
 import json
+from functools import cache
 from pathlib import Path
 
 import structlog
@@ -13,11 +15,12 @@ from starlette.staticfiles import StaticFiles
 
 from advisor.console.client import Client
 from advisor.console.feed import Feed
-from advisor.console.railway import describe
+from advisor.console.railway import describe, rule_sheet
 from advisor.console.trains import Trains
 from advisor.service import LinkError
 from advisor.wire import MAX_BYTES, Rejected
 from offline.bundle import Bundle
+from offline.errors import InputError
 from offline.units import DAY
 
 log = structlog.get_logger()
@@ -29,6 +32,8 @@ _LATEST = 2**33
 def application(bundle: Bundle, feed: Feed, trains: Trains, client: Client) -> Starlette:
     described = json.dumps(describe(bundle), allow_nan=False).encode()
     services = {service: index for index, service in enumerate(bundle.survey.journeys)}
+    junctions = {junction.merge.id: junction for junction in bundle.survey.junctions}
+    sheet_of = cache(lambda name: rule_sheet(bundle, junctions[name]))
 
     async def page(request: Request) -> Response:
         return FileResponse(_STATIC / ("cab.html" if request.url.path == "/cab" else "desk.html"))
@@ -41,6 +46,14 @@ def application(bundle: Bundle, feed: Feed, trains: Trains, client: Client) -> S
         return JSONResponse(
             [{"id": run.id, "service": services[run.service], "start": run.start} for run in runs]
         )
+
+    async def rules(request: Request) -> Response:
+        if (name := request.query_params.get("junction")) not in junctions:
+            raise HTTPException(404, "no such junction")
+        try:
+            return JSONResponse(await asyncio.to_thread(sheet_of, name))
+        except InputError as error:
+            raise HTTPException(422, str(error)) from None
 
     async def history(_: Request) -> Response:
         return JSONResponse(trains.history())
@@ -75,7 +88,7 @@ def application(bundle: Bundle, feed: Feed, trains: Trains, client: Client) -> S
             raise HTTPException(504, "the service has not answered") from None
         return JSONResponse(ack.model_dump(exclude_none=True))
 
-    reads = railway, timetable, history, snapshot, stream
+    reads = railway, timetable, rules, history, snapshot, stream
     return Starlette(
         routes=[
             Route("/", page),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from advisor.wire import Advice, Position
+from advisor.wire import AddTrain, Advice, Position
 from offline.bundle import Survey
 from offline.motion import Journey, UnrunnableError, traction_work
 from offline.railway import Route, Run
@@ -69,6 +69,7 @@ class Trains:
             lambda stock, route: Journey.outside_timetable(self._railway, stock, route)
         )
         self._reports: dict[str, deque[Position]] = {}
+        self._added: dict[str, AddTrain] = {}
         self._running: dict[str, _Followed] = {}
         self._gone: deque[tuple[str, _Followed]] = deque()
         self._day: date | None = None
@@ -81,6 +82,10 @@ class Trains:
             self._reports[name] = deque(maxlen=_UNANSWERED)
         self._reports[name].append(report)
 
+    def added(self, command: AddTrain) -> None:
+        """Its reports need not say what it is."""
+        self._added[command.train] = command
+
     def answered(self, name: str, advice: Advice) -> None:
         if report := next((r for r in self._reports.get(name, ()) if r.t == advice.t), None):
             self._move(name, report)
@@ -91,6 +96,7 @@ class Trains:
 
     def leave(self, name: str) -> None:
         self._reports.pop(name, None)
+        self._added.pop(name, None)
         if train := self._running.pop(name, None):
             self._gone.append((name, train))
             while self._gone[0][1].last.t < train.last.t - HISTORY_S:
@@ -164,14 +170,15 @@ class Trains:
             return _position(route, report)
 
         timetable, unplaced = self._railway.timetable, Fix(report.t, 0.0, 0.0)
+        told = report if report.service or report.route else self._added.get(name, report)
         run = timetable.run(name, place, report.t)
-        if run := run or timetable.run_of(report.service or "", place, report.t):
+        if run := run or timetable.run_of(told.service or "", place, report.t):
             return _Followed(self._journeys[run.service], run, unplaced)
-        route = self._railway.network.routes.get(report.route or "")
-        if route is None or report.stock not in self._railway.spec.rolling_stock:
+        route = self._railway.network.routes.get(told.route or "")
+        if route is None or told.stock not in self._railway.spec.rolling_stock:
             return None
         try:
-            return _Followed(self._spare_journey(report.stock, route), None, unplaced)
+            return _Followed(self._spare_journey(told.stock, route), None, unplaced)
         except UnrunnableError:
             return None
 
@@ -179,5 +186,4 @@ class Trains:
 def _position(route: Route, report: Position) -> float | None:
     if report.position_m is not None:
         return report.position_m
-    start = route.offsets.get(report.track or "")
-    return None if start is None or report.offset_m is None else start + report.offset_m
+    return route.position(report.track or "", report.offset_m or 0.0)

@@ -85,7 +85,7 @@ export class Commands {
   }
 
   restrict(chosen) {
-    const tracks = [...this.desk.railway.tracks.values()].map(({ id, length_m }) =>
+    const tracks = [...this.desk.railway.tracks.values()].filter(({ in_file }) => in_file).map(({ id, length_m }) =>
       option(id, `${id} (${length_m} m)`, id === chosen),
     );
     const fields = [

@@ -89,7 +89,7 @@ export class Diagram {
       live?.risk !== undefined && `risk of hindrance ${percent(live.risk)}`,
     ];
     const whole = line(this.schematic.piece(track, 0, track.length_m));
-    const onclick = () => this.desk.commands.restrict(track.id);
+    const onclick = () => this.desk.commands.restrict(track.in_file ? track.id : track.opposite);
     return h(
       "g.track",
       { key: track.id, class: route?.offsets.has(track.id) && "on-route", onclick },

@@ -84,8 +84,8 @@ function limits(route, stock, restrictions, from, to) {
     limit,
   ]);
   for (const { track, from_m, to_m, speed_mps } of restrictions) {
-    const offset = route.offsets.get(track);
-    if (offset !== undefined) bands.push([offset + from_m, offset + to_m, speed_mps, true]);
+    const ends = [from_m, to_m].map((metres) => route.position(track, metres));
+    if (ends[0] !== undefined) bands.push([Math.min(...ends), Math.max(...ends), speed_mps, true]);
   }
   const cuts = bands.flatMap(([start, end]) => [start, end + stock.length_m]);
   const stretches = [];

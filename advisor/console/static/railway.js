@@ -52,6 +52,12 @@ class Route {
     return [track, Math.min(Math.max(position - offset, 0), track.length_m)];
   }
 
+  /** Of a place on a track, whichever way the route uses it; undefined if it does not. */
+  position(track, metres) {
+    const [offset, leg] = this.legs.find(([, { id, opposite }]) => [id, opposite].includes(track)) ?? [];
+    return leg && offset + (leg.id === track ? metres : leg.length_m - metres);
+  }
+
   /** Whether trains on the two routes can meet. */
   touches(other) {
     return other.legs.some(([, t]) => this.offsets.has(t.id) || this.offsets.has(t.opposite));

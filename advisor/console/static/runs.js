@@ -61,7 +61,7 @@ export class Runs {
     const leaves = Math.max(train.t + (advice.departs_in_s ?? 0), stand ? start + here : 0);
     const anchors = [[here, leaves - start - here, 0, 0], ...this.#atCalls(id, calls, here)];
     const [delay, sooner, later] = [1, 2, 3].map((i) => anchors.map((a) => [a[0], a[i]]));
-    delay.push(...this.#atJunctions(id, train, path).filter(([planned]) => planned > here));
+    delay.push(...this.#atJunctions(id, train, service).filter(([planned]) => planned > here));
     delay.sort((a, b) => a[0] - b[0]);
 
     const points = [train.t, leaves].map((t) => [t, position, 0, 0]);
@@ -99,14 +99,12 @@ export class Runs {
     return anchors;
   }
 
-  /** A window closes as the train's tail leaves the section behind the junction's signal. */
-  #atJunctions(id, train, path) {
-    const route = this.railway.routes.get(train.route);
-    return [...route.junctions].flatMap(([name, signal]) => {
+  /** A window closes as the train releases the junction. */
+  #atJunctions(id, train, { path, releases_m }) {
+    return releases_m.flatMap(([name, release]) => {
       const windows = this.feed.junctions.get(name)?.windows ?? {};
-      if (!Object.hasOwn(windows, id) || train.position_m > signal) return [];
-      const section = route.blocks.findLast((block) => block.signal === signal);
-      const planned = timeAt(path, section.end + this.railway.stock.get(train.stock).length_m);
+      if (!Object.hasOwn(windows, id) || release >= path.at(-1)[1]) return [];
+      const planned = timeAt(path, release);
       return [[planned, windows[id].latest - train.start - planned]];
     });
   }

@@ -18,7 +18,9 @@ export class Schematic {
     this.scale = Math.max((room - 2 * SIDE) / least, 1);
     this.width = Math.floor(least * this.scale + 2 * SIDE);
     this.height = TOP + PITCH * Math.max(...tracks.map(({ lane }) => lane)) + BOTTOM;
-    this.shapes = new Map(tracks.map((track) => [track, this.#shape(track)]));
+    // Of a two-way track, the direction that draws the line comes first.
+    const shapes = tracks.map((track) => [track, this.#shape(track)]);
+    this.shapes = new Map(shapes.sort(([, a], [, b]) => b.way - a.way));
     this.labels = new Labels([2, 0, this.width - 2, this.height]);
     for (const { left, right, y } of this.shapes.values()) {
       this.labels.take([left, y - 9, right, y + 12]);
@@ -101,9 +103,14 @@ export class Schematic {
 
   #junctions(railway) {
     return [...railway.junctions].map(([name, junction]) => {
-      const { start, way } = this.shapes.get(railway.tracks.get(junction.track));
+      const { start, way, left, right } = this.shapes.get(railway.tracks.get(junction.track));
       const [[x, y], text] = [start, clipped(name, 24)];
       const width = textWidth(text, 12, 600);
+      if (junction.single_track) {
+        const corners = [y + 33, y + 13, y - 26].map((top) => [(left + right - width) / 2, top]);
+        this.#text("text.junction", text, width, corners);
+        return null;
+      }
       const lefts = way > 0 ? [x + 2, x - width - 26] : [x - width - 2, x + 26];
       const corners = lefts.flatMap((left) => [y + 13, y - 26].map((top) => [left, top]));
       this.#text("text.junction", text, width, corners);

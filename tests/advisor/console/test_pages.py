@@ -93,6 +93,9 @@ async def test_trains_move_by_the_railways_clock(browser, merge):
             await page.locator("#graph").press(key)
         await expect(ticks.first).to_have_text("08:02")
 
+        await page.get_by_role("button", name="Rule sheets").press("Enter")
+        await expect(page.locator("#sheets th").nth(1)).to_have_text("Track north")
+
 
 async def test_override_changes_the_published_order_and_the_other_trains_advice(browser, merge):
     async with staged(merge, conflict(merge)) as stage, visit(browser, stage.url) as page:

@@ -5,7 +5,7 @@ import pytest
 
 from advisor.console.feed import Feed
 from advisor.console.picture import SECTIONS, Picture
-from advisor.wire import Alert, Message
+from advisor.wire import AddTrain, Alert, Message
 from offline.traffic import PUNCTUAL_S, Driving, Traffic, draw_trips
 from offline.units import DAY, KWH
 from tests.rigs import EIGHT, Desk
@@ -64,6 +64,14 @@ def test_train_outside_the_timetable_is_placed_by_its_track(merge):
     )
     train = desk.snapshot()["trains"]["extra"]
     assert (train["route"], train["position_m"]) == ("south-east", 7500)
+
+
+def test_train_that_a_dispatcher_has_added_need_not_say_what_it_is(merge):
+    desk = Watched(merge)
+    fields = {"train": "extra", "route": "south-east", "stock": "regional"}
+    desk.send("desk", AddTrain(id="1", t=EIGHT, kind="add_train", **fields))
+    desk.report("extra", 0, 500, 20)
+    assert desk.snapshot()["trains"]["extra"]["stock"] == "regional"
 
 
 def test_silent_train_stays_for_as_long_as_it_keeps_its_blocks(merge):
