@@ -84,7 +84,7 @@ class Link:
 
     async def ping(self) -> None:
         """Wait for a sign of life. A broker answers any unsubscription, and it changes nothing."""
-        await self._client.unsubscribe("ping")
+        await self._client.unsubscribe("ping", timeout=math.inf)
 
     async def _send(self, packet: Packet) -> None:
         await self._client.publish(*packet, timeout=math.inf)

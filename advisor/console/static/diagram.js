@@ -130,9 +130,17 @@ export class Diagram {
 
   #trains(labels, inView) {
     const { feed, railway, selected } = this.desk;
+    const places = new Map();
+    for (const [id, { train }] of feed.blocks) {
+      // One that has sent no position, as with detectors only, is shown in its block.
+      const block = train && !feed.trains.has(train) && railway.blocks.get(id);
+      if (block) places.set(train, [block.track, (block.from_m + block.to_m) / 2]);
+    }
+    for (const [id, { route, position_m }] of feed.trains) {
+      places.set(id, railway.routes.get(route).locate(position_m));
+    }
     const placed = [];
-    for (const [id, train] of feed.trains) {
-      const [track, metres] = railway.routes.get(train.route).locate(train.position_m);
+    for (const [id, [track, metres]] of places) {
       const [x, y] = this.schematic.point(track, metres);
       if (inView(x, x, y, 0)) placed.push({ id, x, y, way: this.schematic.shapes.get(track).way });
     }

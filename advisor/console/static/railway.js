@@ -11,6 +11,10 @@ export class Railway {
     this.stock = mapOf(described.stock);
     this.junctions = mapOf(described.junctions);
     this.tracks = mapOf(described.tracks, (id, track) => ({ id, ...track }));
+    this.blocks = new Map();
+    for (const track of this.tracks.values()) {
+      for (const block of track.blocks) this.blocks.set(block.id, { ...block, track });
+    }
     this.routes = new Map(
       described.routes.map((route) => [route.id, new Route(route, this.tracks)]),
     );

@@ -5,7 +5,7 @@ import contextlib
 from dataclasses import dataclass
 
 from advisor.console import Console, Door
-from advisor.harness import Onboard, Session
+from advisor.harness import Onboard, Reports, Session
 from advisor.service import Address, Clock, Gateway, embedded_broker, serving
 from offline.traffic import Driving, Traffic, Trip
 from tests.rigs import EIGHT
@@ -46,12 +46,13 @@ def conflict(merge):
 
 @contextlib.asynccontextmanager
 async def staged(bundle, trips):
-    door = Door(port=0)
+    door, traffic = Door(port=0), Traffic(bundle.survey, trips)
+    traffic.advance(0)  # Compiling the kernels would outlast a connection's keep-alive.
     async with (
         embedded_broker() as broker,
         serving(Gateway(bundle, clock=Clock.MESSAGES), broker),
         Console(bundle, door, clock=Clock.MESSAGES).serving(broker),
-        Session.open(Onboard(Traffic(bundle.survey, trips), 2), broker) as session,
+        Session.open(Onboard(traffic, Reports(period=2)), broker) as session,
     ):
         yield Stage(broker, session, door.url)
 
