@@ -99,7 +99,7 @@ export class Cards {
     return h(
       "button.choice",
       { key: JSON.stringify(order), onclick: () => this.desk.commands.fixOrder(junction, order) },
-      h("span", {}, `${order[place]} before ${present[place]}`),
+      h("span", {}, h("span", {}, order[place]), " before ", h("span", {}, present[place])),
       h("b", { title: "Delay that it adds, over all trains" }, signed(cost)),
     );
   }

@@ -1,6 +1,6 @@
 // The railway as the console describes it, with everything along each route in route positions.
 
-import { along, firstAt } from "./curves.js";
+import { firstAt } from "./curves.js";
 
 const mapOf = (object, make = (_, value) => value) =>
   new Map(Object.entries(object).map(([id, value]) => [id, make(id, value)]));
@@ -69,41 +69,20 @@ class Route {
 
   /**
    * A curve from positions on another route to those on this one; null if the two never meet.
-   * It is exact on shared tracks and at shared places, and elsewhere level with the diagram.
+   * It is exact on shared tracks and at shared places, and goes on metre for metre beyond them.
    */
   scale(other) {
     if (!this.touches(other)) return null;
-    const ends = ([at, track]) => [
-      [at, track.start.x],
-      [at + track.length_m, track.end.x],
-    ];
-    const own = this.legs
-      .flatMap(ends)
-      .map(([at, x]) => [x, at])
-      .sort((a, b) => a[0] - b[0]);
-    return other.legs.flatMap((leg) => {
-      const [start, { id, opposite, length_m }] = leg;
-      const [end, same, against] = [
-        start + length_m,
-        this.offsets.get(id),
-        this.offsets.get(opposite),
-      ];
-      if (same !== undefined)
-        return [
-          [start, same],
-          [end, same + length_m],
-        ];
-      if (against !== undefined)
-        return [
-          [start, against + length_m],
-          [end, against],
-        ];
-      const [first, last] = ends(leg).map(([at, x]) => [at, along(own, x)]);
-      const places = other.places
-        .filter(({ position }) => position > start && position < end)
-        .map(({ at, position }) => [position, this.places.find((p) => p.at === at)?.position])
-        .filter(([, here]) => here !== undefined);
-      return [first, ...places, last];
-    });
+    const ends = other.legs.flatMap(([at, { id, length_m }]) =>
+      [0, length_m].map((metres) => [at + metres, this.position(id, metres)]),
+    );
+    const onTracks = ends.filter(([, here]) => here !== undefined);
+    const places = other.places
+      .map(({ at, position }) => [position, this.places.find((own) => own.at === at)?.position])
+      .filter(([, here]) => here !== undefined);
+    const known = [...onTracks, ...places].sort((a, b) => a[0] - b[0]);
+    const way = Math.sign(onTracks[1][1] - onTracks[0][1]);
+    const onward = ([there, here], to) => [to, here + way * (to - there)];
+    return [onward(known[0], 0), ...known, onward(known.at(-1), other.length)];
   }
 }

@@ -5,8 +5,8 @@ import { h } from "./dom.js";
 import { Labels, textWidth } from "./labels.js";
 import { clipped } from "./words.js";
 
-const [PITCH, TOP, BOTTOM, SIDE] = [46, 54, 52, 22];
-const TURNOUT = 22;
+const [PITCH, TOP, BOTTOM, SIDE] = [46, 54, 36, 22];
+const [TURNOUT, PADDING] = [22, 5];
 const SAME_STATION_PX = 260;
 
 export class Schematic {
@@ -94,7 +94,7 @@ export class Schematic {
     const width = textWidth(text, 13, isStop ? 600 : 400);
     // It leaves room for a train's label, unless it would then seem to belong to another track.
     const isOpen = (y) => this.labels.isFree([x - width / 2, y - 1, x + width / 2, y + 1]);
-    const rows = [isOpen(first - PITCH) && first - 48, isOpen(last + PITCH) && last + 33];
+    const rows = [isOpen(first - PITCH) && first - 48, isOpen(last + PITCH) && last + 14];
     const corners = [...rows.filter(Boolean), first - 26, last + 13].flatMap((y) =>
       [0.5, 0.85, 0.15].map((share) => [x - share * width, y]),
     );
@@ -107,7 +107,7 @@ export class Schematic {
       const [[x, y], text] = [start, clipped(name, 24)];
       const width = textWidth(text, 12, 600);
       if (junction.single_track) {
-        const corners = [y + 33, y + 13, y - 26].map((top) => [(left + right - width) / 2, top]);
+        const corners = [y + 14, y - 26].map((top) => [(left + right - width) / 2, top]);
         this.#text("text.junction", text, width, corners);
         return null;
       }
@@ -119,9 +119,9 @@ export class Schematic {
   }
 
   #text(tag, text, width, corners) {
-    const at = this.labels.place(width, 16, corners);
+    const at = this.labels.place(width + 2 * PADDING, 16, corners.map(([x, y]) => [x - PADDING, y]));
     if (!at) return;
-    const [x, y] = at;
+    const [x, y] = [at[0] + PADDING, at[1]];
     const view = h(tag, { key: this.names.length, x, y: y + 12 }, text);
     this.names.push({ box: [x, y, x + width, y + 16], view });
   }
