@@ -14,9 +14,7 @@ from typing import NamedTuple
 from offline.railway import TrackSpec
 
 # Widths are pixels at the smallest scale at which the diagram can be read.
-_TURNOUTS = 44
-_PER_BLOCK = 15
-_PER_STOP = 36
+_TURNOUTS, _PER_BLOCK, _PER_STOP, _PER_ROOT_METRE = 32, 12, 20, 0.7
 _APART = 3
 """In lanes, between parts that do not connect: room for the names of both."""
 _CROSSING_COST = 3
@@ -112,6 +110,7 @@ def _spread(edges: Mapping[str, _Edge], tracks: Mapping[str, TrackSpec]) -> dict
     for name, (left, right) in edges.items():
         track = tracks[name]
         width = _TURNOUTS + _PER_BLOCK * (len(track.signals_m) + 1) + _PER_STOP * len(track.stops_m)
+        width += round(_PER_ROOT_METRE * track.length_m**0.5)
         before[right].append((left, width))
         after[left].append((right, width))
     graph = {node: [left for left, _ in lefts] for node, lefts in before.items()}

@@ -134,8 +134,9 @@ export class Commands {
     form.onsubmit = async (event) => {
       event.preventDefault();
       if (!$("what-if").querySelector("table")) patch($("what-if"));
+      const answer = ask({}); // It reads the fields, which give nothing once they are disabled.
       settle("sending", "Sending…");
-      const ack = await ask({});
+      const ack = await answer;
       if (!ack) return;
       if (ack.accepted) settle("accepted", "✓ Accepted by the service");
       else settle("refused", `✕ ${ack.unsure ? "Not confirmed" : "Refused"}: ${ack.reason}`);

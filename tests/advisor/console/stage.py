@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from advisor.console import Console, Door
 from advisor.harness import Onboard, Reports, Session
-from advisor.service import Address, Clock, Gateway, embedded_broker, serving
+from advisor.service import Address, Clock, Gateway, connect, embedded_broker, serving
+from advisor.wire import Codec
 from offline.traffic import Driving, Traffic, Trip
 from tests.rigs import EIGHT
 
@@ -24,6 +25,10 @@ class Stage:
     @property
     def traffic(self):
         return self.session.onboard.traffic
+
+    async def publish(self, *messages):
+        async with connect(self.broker) as link:
+            await link.publish(map(Codec("main", []).encode, messages))
 
     async def run_until(self, condition):
         while not condition():

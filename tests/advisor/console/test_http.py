@@ -8,6 +8,7 @@ import sys
 from urllib.parse import urlsplit
 
 import pytest
+import pytest_asyncio
 from structlog.testing import capture_logs
 
 from advisor.console import Console, Door
@@ -17,6 +18,7 @@ from tests.advisor.console.stage import IC, conflict, eventually, staged
 from tests.rigs import ADVISOR, EIGHT, refusal
 
 RESTRICT = {"kind": "restrict", "track": "main", "speed_mps": 10}
+on_stage = pytest.mark.asyncio(loop_scope="module")
 
 
 def fetch(url, path, body=None, **headers):
@@ -43,13 +45,14 @@ async def entry(url, section):
     return await eventually(look)
 
 
-@pytest.fixture
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def stage(merge):
     async with staged(merge, conflict(merge)) as stage:
         await stage.run_for(60)
         yield stage
 
 
+@on_stage
 async def test_command_is_logged_and_put_in_force_under_its_senders_name(stage):
     with capture_logs() as logs:
         status, text, _ = await ask(stage.url, "/api/commands", RESTRICT | {"sender": "desk 1/a"})
@@ -65,8 +68,10 @@ async def test_command_is_logged_and_put_in_force_under_its_senders_name(stage):
     ]
 
 
+@on_stage
 async def test_bad_requests_are_refused_with_their_cause(stage):
     as_json = {"content-type": "application/json"}
+    before = await entry(stage.url, "instructions")
     for path, body, headers, status, cause in [
         ("commands", RESTRICT, {"origin": "http://elsewhere.invalid"}, 403, "another origin"),
         ("commands", RESTRICT, {"origin": "null"}, 403, "another origin"),
@@ -84,9 +89,10 @@ async def test_bad_requests_are_refused_with_their_cause(stage):
     ]:
         answer = await ask(stage.url, f"/api/{path}", body, **headers)
         assert (answer[0], cause in answer[1]) == (status, True), answer
-    assert (await entry(stage.url, "instructions"))["restrictions"] == []
+    assert await entry(stage.url, "instructions") == before
 
 
+@on_stage
 async def test_timetable_and_history_tell_of_the_same_run(stage):
     await entry(stage.url, "trains")
     _, planned, _ = await ask(stage.url, f"/api/timetable?start={EIGHT}&end={EIGHT + 60}")
@@ -95,6 +101,7 @@ async def test_timetable_and_history_tell_of_the_same_run(stage):
     assert (run["train"]["service"], run["train"]["start"], run["trail"][0][1]) == (0, EIGHT, 300)
 
 
+@on_stage
 async def test_messages_that_make_no_sense_leave_the_console_running(stage):
     topics = "advice/x", "position/x", "junction/a/b", "block", "status", "ack/x"
     async with connect(stage.broker) as link:

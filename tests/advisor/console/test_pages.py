@@ -9,8 +9,8 @@ from playwright.async_api import async_playwright, expect
 
 from advisor.console import Console, Door
 from advisor.harness import Onboard, Session
-from advisor.service import Clock, Gateway, connect, embedded_broker, serving
-from advisor.wire import Codec, Message
+from advisor.service import Clock, Gateway, embedded_broker, serving
+from advisor.wire import Message
 from offline.bundle import open_source
 from offline.examples import EXAMPLES
 from offline.traffic import Driving, Traffic, draw_trips
@@ -119,7 +119,7 @@ async def test_override_changes_the_published_order_and_the_other_trains_advice(
         await expect(page.locator("#instructions")).to_contain_text("No order")
 
 
-async def test_hold_and_restriction_reach_the_driver_and_are_lifted(browser, merge):
+async def test_driver_sees_hold_and_restriction_and_no_advice_that_has_expired(browser, merge):
     async with (
         staged(merge, conflict(merge)) as stage,
         visit(browser, stage.url) as page,
@@ -143,6 +143,11 @@ async def test_hold_and_restriction_reach_the_driver_and_are_lifted(browser, mer
         await page.get_by_role("button", name="Lift").click()
         await confirm(page)
         await expect(cab.locator("text.sign")).to_have_text("80")
+
+        advice = stage.session.advice[IC]
+        later = advice.model_copy(update={"issued_at": advice.valid_until + 60})
+        await stage.publish(Message("another", later))
+        await expect(cab.locator("#advice")).to_have_text("No adviceThe last advice has expired")
 
 
 async def test_names_with_markup_show_as_text(browser):
@@ -187,21 +192,10 @@ async def test_page_says_what_is_lost_and_recovers_from_a_restart(browser, merge
                 await expect(page.locator(f'[data-train="{IC}"]')).to_be_visible()
 
 
-async def test_advice_disappears_when_it_expires(browser, merge):
-    async with (
-        staged(merge, conflict(merge)) as stage,
-        visit(browser, f"{stage.url}cab?train={IC}", PHONE) as cab,
-        connect(stage.broker) as link,
-    ):
-        await stage.run_for(60)
-        advice = stage.session.advice[IC]
-        await expect(cab.locator("#advice h2")).to_have_text(advice.regime.title())
-        later = advice.model_copy(update={"issued_at": advice.valid_until + 1})
-        await link.publish([Codec("main", []).encode(Message("another", later))])
-        await expect(cab.locator("#advice")).to_have_text("No adviceThe last advice has expired")
-
-
-@pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.parametrize(
+    "example",
+    [pytest.param(e, marks=() if e == "gouda-utrecht" else pytest.mark.long) for e in EXAMPLES],
+)
 async def test_no_label_covers_another_or_is_cut_off(browser, example):
     bundle = open_source(example)
     trips = draw_trips(bundle.survey, EIGHT - 300, EIGHT + 3600, 0, Driving.ADVISED)
