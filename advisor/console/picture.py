@@ -14,6 +14,7 @@ from advisor.wire import (
     Body,
     Command,
     Decision,
+    Forecast,
     Instructions,
     Message,
     Position,
@@ -24,6 +25,7 @@ from offline.bundle import Survey
 
 SECTIONS: dict[type[Body], str] = {
     Advice: "advice",
+    Forecast: "forecasts",
     Decision: "junctions",
     BlockState: "blocks",
     TrackSpeed: "tracks",

@@ -14,6 +14,7 @@ from offline.railway.directions import twin
 from offline.traffic import PUNCTUAL_S
 from offline.units import KMH
 
+_RISKS = 1.0, 0.99, *(step / 20 for step in range(19, 0, -1)), 0.025, 0.01, 0.0
 _PATH_STEP_S = 15.0
 """Of running time, between the points of a timetable path."""
 
@@ -37,6 +38,11 @@ def describe(bundle: Bundle) -> dict[str, object]:
         "tracks": _tracks(railway, routes),
         "routes": [_route(survey, route) for route in routes],
         "services": [_service(survey, service) for service in survey.journeys],
+        "accepted_risk": railway.spec.risk.accepted,
+        "risk_curves": [
+            (track, [(round(curve.headway(risk), 1), risk) for risk in _RISKS])
+            for track, curve in bundle.track_curves().items()
+        ],
         "junctions": {
             j.merge.id: {"track": j.merge.track, "single_track": bool(j.merge.single_track)}
             for j in survey.junctions

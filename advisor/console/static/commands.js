@@ -85,9 +85,9 @@ export class Commands {
   }
 
   restrict(chosen) {
-    const tracks = [...this.desk.railway.tracks.values()].filter(({ in_file }) => in_file).map(({ id, length_m }) =>
-      option(id, `${id} (${length_m} m)`, id === chosen),
-    );
+    const tracks = [...this.desk.railway.tracks.values()]
+      .filter(({ in_file }) => in_file)
+      .map(({ id, length_m }) => option(id, `${id} (${length_m} m)`, id === chosen));
     const fields = [
       field("Track", h("select", { name: "track" }, tracks)),
       field("Speed, km/h", number("speed", { min: 5, max: 600, value: 40, required: true })),

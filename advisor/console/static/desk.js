@@ -8,6 +8,7 @@ import { Feed, loadRailway } from "./feed.js";
 import { scheduled, showFrame } from "./frame.js";
 import { Graph } from "./graph.js";
 import { drawAlerts, drawInstructions, drawTrains } from "./lists.js";
+import { drawRisk } from "./risk.js";
 import { Runs } from "./runs.js";
 import { showSheet } from "./sheets.js";
 import { minutes, percent, shortClock } from "./words.js";
@@ -32,6 +33,7 @@ function draw() {
   drawTrains(desk);
   drawInstructions(desk);
   drawAlerts(desk);
+  drawRisk(desk);
   drawFigures(desk.feed);
   showFrame(desk.feed);
 }

@@ -24,7 +24,7 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
   ]);
   const figures = stretches.map(({ start, limit, restricted }) => {
     const text = `${kmh(limit)}${restricted ? " restriction" : ""}`;
-    const at = labels.place(textWidth(text, 15, 600), 18, [[x(start) + 5, y(limit) - 20]]);
+    const at = labels.place(textWidth(text, 15, 600), 18, [[x(start) + 5, y(limit) + (restricted ? 4 : -20)]]);
     return at && h("text.limit", { x: at[0], y: at[1] + 14, class: restricted && "warn" }, text);
   });
 
@@ -60,7 +60,7 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
   const change = advice?.next && plan[STEPS] && [x(plan[STEPS][0]), y(plan[STEPS][1])];
   const then = change && action(advice.next);
   const sides = (width) =>
-    [8, -26].flatMap((dy) => [8, -width - 8].map((dx) => [change[0] + dx, change[1] + dy]));
+    [8, -26].flatMap((dy) => [-width - 8, 8].map((dx) => [change[0] + dx, change[1] + dy]));
   const caption =
     change && labels.place(textWidth(then, 15, 600), 18, sides(textWidth(then, 15, 600)));
   return h(

@@ -58,7 +58,8 @@ class Route {
 
   /** Of a place on a track, whichever way the route uses it; undefined if it does not. */
   position(track, metres) {
-    const [offset, leg] = this.legs.find(([, { id, opposite }]) => [id, opposite].includes(track)) ?? [];
+    const [offset, leg] =
+      this.legs.find(([, { id, opposite }]) => [id, opposite].includes(track)) ?? [];
     return leg && offset + (leg.id === track ? metres : leg.length_m - metres);
   }
 

@@ -1,5 +1,6 @@
-// For each track, the risk that a train is hindered by the one before it, against their headway.
+// For each track, the risk that a train is hindered by the one before it, against their buffer.
 
+import { along } from "./curves.js";
 import { $, h, line, patch } from "./dom.js";
 import { percent } from "./words.js";
 
@@ -8,24 +9,25 @@ const [LEFT, TOP, RIGHT, BOTTOM] = [42, 10, 22, 22];
 
 export function drawRisk({ railway, feed }) {
   if ($("risk").hidden) return;
-  const charts = [...railway.tracks.values()]
-    .filter(({ risk_curve: curve }) => curve.length)
-    .map(({ id, risk_curve: curve }) => chart(id, curve, feed.tracks.get(id)?.risk));
+  const buffers = railway.risk_curves.flatMap(([, curve]) => [-curve[0][0], curve.at(-1)[0]]);
+  const reach = Math.ceil(Math.max(1, ...buffers) / 30) * 30;
+  const charts = railway.risk_curves.map(([track, curve]) =>
+    chart(track, curve, reach, railway.accepted_risk, feed.tracks.get(track)?.risk),
+  );
   const text = charts.length
-    ? "The share of trains that are hindered by the train before them, against the headway."
+    ? "The share of trains that the train ahead hinders, against the buffer between their " +
+      `blocking times. The ring marks the accepted risk of ${percent(railway.accepted_risk)}.`
     : "No train runs on this railway.";
   patch($("risk"), h("p.empty", {}, text), h("div.curves", {}, charts));
 }
 
-/** `curve` is [headway, risk]. `live` is the risk of the trains that are on the track now. */
-function chart(track, curve, live) {
-  const [first, last] = [
-    Math.floor(curve[0][0] / 10) * 10,
-    Math.ceil(curve.at(-1)[0] / 10) * 10 + 10,
-  ];
-  const x = (headway) => LEFT + ((headway - first) / (last - first)) * (WIDTH - LEFT - RIGHT);
+/** `curve` is [buffer, risk]. `live` is the risk of the trains that are on the track now. */
+function chart(track, curve, reach, accepted, live) {
+  const [first, last] = [-reach, reach];
+  const x = (buffer) => LEFT + ((buffer - first) / (last - first)) * (WIDTH - LEFT - RIGHT);
   const y = (risk) => TOP + (1 - risk) * (HEIGHT - TOP - BOTTOM);
   const level = (tag, risk) => h(tag, { d: `M${LEFT} ${y(risk)}H${WIDTH - RIGHT}` });
+  const byRisk = curve.slice().reverse();
   const isLive = live !== undefined;
   return h(
     "figure",
@@ -38,10 +40,11 @@ function chart(track, curve, live) {
         level("path.grid.strong", risk),
         h("text.axis.km", { x: LEFT - 6, y: y(risk) + 4 }, percent(risk)),
       ]),
-      [first, (first + last) / 2, last].map((s) =>
-        h("text.tick", { x: x(s), y: HEIGHT - 4 }, `${s} s`),
+      [first, 0, last].map((s) =>
+        h("text.tick", { x: x(s), y: HEIGHT - 4 }, `${s} s`.replace("-", "−")),
       ),
-      h("path.curve", { d: line(curve.map(([headway, risk]) => [x(headway), y(risk)])) }),
+      h("path.curve", { d: line(curve.map(([buffer, risk]) => [x(buffer), y(risk)])) }),
+      h("circle.accepted", { cx: x(along(byRisk, accepted, 1)), cy: y(accepted), r: 4 }),
       isLive && level("path.live", live),
     ),
   );

@@ -119,7 +119,11 @@ export class Schematic {
   }
 
   #text(tag, text, width, corners) {
-    const at = this.labels.place(width + 2 * PADDING, 16, corners.map(([x, y]) => [x - PADDING, y]));
+    const at = this.labels.place(
+      width + 2 * PADDING,
+      16,
+      corners.map(([x, y]) => [x - PADDING, y]),
+    );
     if (!at) return;
     const [x, y] = [at[0] + PADDING, at[1]];
     const view = h(tag, { key: this.names.length, x, y: y + 12 }, text);

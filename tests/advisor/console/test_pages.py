@@ -10,7 +10,7 @@ from playwright.async_api import async_playwright, expect
 from advisor.console import Console, Door
 from advisor.harness import Onboard, Session
 from advisor.service import Clock, Gateway, embedded_broker, serving
-from advisor.wire import Message
+from advisor.wire import Forecast, ForecastStop, Message
 from offline.bundle import open_source
 from offline.examples import EXAMPLES
 from offline.traffic import Driving, Traffic, draw_trips
@@ -20,6 +20,7 @@ from tests.advisor.console.stage import (
     QUIET_CHROMIUM,
     REGIONAL,
     conflict,
+    eventually,
     staged,
 )
 from tests.rigs import EIGHT, MERGE, bundle_of
@@ -95,6 +96,8 @@ async def test_trains_move_by_the_railways_clock(browser, merge):
 
         await page.get_by_role("button", name="Rule sheets").press("Enter")
         await expect(page.locator("#sheets th").nth(1)).to_have_text("Track north")
+        await page.get_by_role("button", name="Risk curves").press("Enter")
+        await expect(page.locator("#risk figcaption b")).to_have_count(len(merge.track_curves()))
 
 
 async def test_override_changes_the_published_order_and_the_other_trains_advice(browser, merge):
@@ -148,6 +151,23 @@ async def test_driver_sees_hold_and_restriction_and_no_advice_that_has_expired(b
         later = advice.model_copy(update={"issued_at": advice.valid_until + 60})
         await stage.publish(Message("another", later))
         await expect(cab.locator("#advice")).to_have_text("No adviceThe last advice has expired")
+
+
+async def test_forecast_draws_its_band_and_the_conflict_that_it_implies(browser, merge):
+    async with staged(merge, conflict(merge)) as stage, visit(browser, stage.url) as page:
+        await stage.run_for(200)
+        leader = stage.session.decisions["J"].order[0]
+        await expect(page.locator("#graph .run")).to_have_count(2)
+        crawls = ForecastStop(at="Easton", planned=EIGHT, delay_s=900, p10_s=800, p90_s=1000)
+
+        async def marks():  # The service's own forecast may yet replace this one.
+            await stage.publish(Message(leader, Forecast(t=stage.traffic.now, stops=[crawls])))
+            return await page.locator("#graph .conflict title").all_text_contents()
+
+        (text,) = await eventually(marks)
+        assert IC in text
+        assert REGIONAL in text
+        await expect(page.locator("#graph .run", has_text=leader).locator(".band")).to_be_visible()
 
 
 async def test_names_with_markup_show_as_text(browser):
