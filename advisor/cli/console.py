@@ -1,12 +1,17 @@
 """advisor console"""
 
 import asyncio
+import os
+import sys
 from typing import Annotated, Literal
 
 import typer
 
 from advisor.cli.lifetime import run_until_stopped
 from advisor.cli.terminal import announce_compiling, progress, start_logging
+
+_NICENESS = 10
+"""Where it shares cores with the service, advice comes first."""
 
 
 def console(
@@ -51,6 +56,8 @@ def console(
     with progress("Building tables") as bar:
         bundle = open_source(source, bar)
     pages = Console(bundle, door, area, Clock(clock))
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
 
     async def run() -> None:
         async with pages.serving(address):

@@ -89,7 +89,8 @@ async def running(*command, until):
         yield process
         draining.cancel()
     finally:
-        process.kill()
+        process.send_signal(signal.SIGCONT)
+        process.terminate()
         await process.wait()
 
 
