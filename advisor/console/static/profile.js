@@ -24,7 +24,9 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
   ]);
   const figures = stretches.map(({ start, limit, restricted }) => {
     const text = `${kmh(limit)}${restricted ? " restriction" : ""}`;
-    const at = labels.place(textWidth(text, 15, 600), 18, [[x(start) + 5, y(limit) + (restricted ? 4 : -20)]]);
+    const at = labels.place(textWidth(text, 15, 600), 18, [
+      [x(start) + 5, y(limit) + (restricted ? 4 : -20)],
+    ]);
     return at && h("text.limit", { x: at[0], y: at[1] + 14, class: restricted && "warn" }, text);
   });
 
@@ -59,10 +61,11 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
   const plan = advice ? advised(train, advice, stock).filter(([at]) => at <= to) : [];
   const change = advice?.next && plan[STEPS] && [x(plan[STEPS][0]), y(plan[STEPS][1])];
   const then = change && action(advice.next);
-  const sides = (width) =>
-    [8, -26].flatMap((dy) => [-width - 8, 8].map((dx) => [change[0] + dx, change[1] + dy]));
-  const caption =
-    change && labels.place(textWidth(then, 15, 600), 18, sides(textWidth(then, 15, 600)));
+  const width = change && textWidth(then, 15, 600);
+  // A braking curve falls to the right, so its name goes to the left if there is room.
+  const isLeft = advice?.next?.regime === "brake" && change?.[0] > width + 3 * LEFT;
+  const corner = (dy) => [change[0] + (isLeft ? -width - 8 : 12), change[1] + dy];
+  const caption = change && labels.place(width, 18, [8, -26].map(corner));
   return h(
     "svg",
     { width: clientWidth, height: clientHeight, role: "img", "aria-label": "Speed profile ahead" },
@@ -105,7 +108,7 @@ function advised({ position_m: from, speed_mps: speed }, advice, { braking_mps2:
   const evenly = (start, initial, length, final) =>
     Array.from({ length: STEPS + 1 }, (_, i) => [
       start + (length * i) / STEPS,
-      Math.sqrt(initial ** 2 + ((final ** 2 - initial ** 2) * i) / STEPS),
+      Math.sqrt((initial ** 2 * (STEPS - i) + final ** 2 * i) / STEPS),
     ]);
   const slowing = (start, initial, final) =>
     evenly(start, initial, Math.max(initial ** 2 - final ** 2, 0) / (2 * braking), final);

@@ -39,7 +39,9 @@ CLASHES = """() => [...document.querySelectorAll("main svg:not(svg svg)")].flatM
   return boxes.filter(([, a], i) => cut(a) || boxes.slice(0, i).some(([, b]) => cover(a, b)));
 }).map(([text]) => text).concat(
   [document.documentElement, ...document.querySelectorAll(".panel, .bar, .card, .figure")]
-    .filter((box) => box.scrollWidth > box.clientWidth + 1).map((box) => box.id || box.className))
+    .filter((box) => box.scrollWidth > box.clientWidth + 1
+      || (box.matches("#display .panel") && box.scrollHeight > box.clientHeight + 1))
+    .map((box) => box.id || box.className))
 """
 
 
