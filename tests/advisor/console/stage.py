@@ -49,10 +49,15 @@ def conflict(merge):
     ]
 
 
+def compiled(traffic):
+    """Compiling its kernels later would outlast a connection's keep-alive."""
+    traffic.advance(0)
+    return traffic
+
+
 @contextlib.asynccontextmanager
 async def staged(bundle, trips):
-    door, traffic = Door(port=0), Traffic(bundle.survey, trips)
-    traffic.advance(0)  # Compiling the kernels would outlast a connection's keep-alive.
+    door, traffic = Door(port=0), compiled(Traffic(bundle.survey, trips))
     async with (
         embedded_broker() as broker,
         serving(Gateway(bundle, clock=Clock.MESSAGES), broker),

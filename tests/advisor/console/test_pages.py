@@ -19,6 +19,7 @@ from tests.advisor.console.stage import (
     PATIENCE_S,
     QUIET_CHROMIUM,
     REGIONAL,
+    compiled,
     conflict,
     eventually,
     staged,
@@ -109,6 +110,10 @@ async def test_override_changes_the_published_order_and_the_other_trains_advice(
         await stage.run_for(30)
         first, second = seen.decisions["J"].order
         assert seen.advice[first].reason != "yield"
+        trial = {"kind": "fix_order", "junction": "J", "order": [second, first], "what_if": True}
+        for _ in range(18):  # A worker that has yet to compile its kernels answers too late.
+            if (await page.request.post(f"{stage.url}api/commands", data=trial)).ok:
+                break
         card = page.locator('[data-junction="J"]')
         await expect(card.locator(".state")).to_contain_text("to change")
         await card.get_by_role("button", name=f"{second} before {first}").press("Enter")
@@ -189,7 +194,7 @@ async def test_names_with_markup_show_as_text(browser):
 
 async def test_page_says_what_is_lost_and_recovers_from_a_restart(browser, merge):
     door = Door(port=0)
-    port = urlsplit(door.url).port
+    port, traffic = urlsplit(door.url).port, compiled(Traffic(merge.survey, conflict(merge)))
     async with embedded_broker() as broker, contextlib.AsyncExitStack() as running:
 
         async def start(door):
@@ -207,7 +212,7 @@ async def test_page_says_what_is_lost_and_recovers_from_a_restart(browser, merge
             await expect(page.locator("#banner")).to_contain_text("service is offline")
             async with (
                 serving(Gateway(merge, clock=Clock.MESSAGES), broker),
-                Session.open(Onboard(Traffic(merge.survey, conflict(merge))), broker) as session,
+                Session.open(Onboard(traffic), broker) as session,
             ):
                 await session.step()
                 await expect(page.locator("#banner")).to_be_hidden()
@@ -229,5 +234,7 @@ async def test_no_label_covers_another_or_is_cut_off(browser, example):
             for viewport in (DESKTOP, PHONE):
                 await page.set_viewport_size(viewport)
                 await expect(page.locator(mark).first).to_be_visible()
-                await page.evaluate("new Promise((done) => requestAnimationFrame(done))")
+                await page.wait_for_function(f"() => innerWidth == {viewport['width']}")
+                for _ in ("resized", "redrawn"):
+                    await page.evaluate("new Promise((done) => requestAnimationFrame(done))")
                 assert await page.evaluate(CLASHES) == []
