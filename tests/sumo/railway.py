@@ -115,7 +115,7 @@ def write_trains(railway, folder, departures):
 
 
 def command(folder):
-    options = "--time-to-teleport -1 --no-step-log --no-warnings --step-method.ballistic --xml-validation never"
+    options = "--time-to-teleport -1 --no-step-log --no-warnings --xml-validation never"
     return [
         "sumo",
         "-n",

@@ -1,0 +1,108 @@
+"""The console's side of the broker: it listens to every topic, and passes commands on."""
+
+import asyncio
+import json
+import secrets
+import time
+from urllib.parse import quote, unquote
+
+import structlog
+
+from advisor.console.picture import SECTIONS, Picture
+from advisor.service import Address, Clock, Link, LinkError, connect
+from advisor.wire import Ack, Body, Codec, Command, Message, Packet, Position, Rejected
+
+log = structlog.get_logger()
+_HEARD: list[type[Body]] = [Position, Command, Ack, *SECTIONS]
+_RETRY_S = 0.5
+_PING_S, _SILENCE_S = 0.5, 2.0
+_ANSWER_S = 10.0
+_LIFE_S = {Clock.WALL: _ANSWER_S, Clock.MESSAGES: 900.0}
+"""A command must not be carried out after its sender was told of no answer. The messages' clock
+may run at any speed, so there it needs a margin."""
+
+
+class Client:
+    def __init__(self, picture: Picture, area: str, clock: Clock) -> None:
+        self._picture, self._clock = picture, clock
+        self._kinds = {kind.topic: kind for kind in _HEARD}
+        self._codec = Codec(area, _HEARD)
+        self._link: Link | None = None
+        self._asked: dict[tuple[str, str], asyncio.Future[Ack]] = {}
+        self._pinged_at = 0.0
+        self.started = asyncio.Event()
+
+    @property
+    def is_connected(self) -> bool:
+        return self._link is not None and time.monotonic() < self._pinged_at + _SILENCE_S
+
+    @property
+    def now(self) -> float:
+        """The service's time. Zero while it is unknown."""
+        return time.time() if self._clock is Clock.WALL else self._picture.heard_at
+
+    async def listen(self, broker: Address) -> None:
+        """Runs until it is cancelled."""
+        complaint = ""
+        while True:
+            try:
+                async with (
+                    connect(broker, self._codec.subscriptions) as link,
+                    asyncio.TaskGroup() as tasks,
+                ):
+                    self._link, complaint = link, ""
+                    tasks.create_task(self._ping(link), name="ping")
+                    async for packet in link:
+                        self._hear(packet)
+            except LinkError as error:
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from None
+                if str(error) != complaint:
+                    complaint = str(error)
+                    log.warning("console_without_broker", broker=str(broker), cause=complaint)
+            finally:
+                self._link = None
+            await asyncio.sleep(_RETRY_S)
+
+    def command(self, sender: str, fields: dict[str, object]) -> Message:
+        """With its id and times filled in, and checked as by the service. Raises Rejected."""
+        t = self.now or time.time()
+        stamp = {"id": secrets.token_hex(4), "t": t, "valid_until": t + _LIFE_S[self._clock]}
+        topic = f"{self._codec.prefix}{Command.topic}/{quote(sender, '', errors='replace')}"
+        return self._codec.decode(Packet(topic, json.dumps(stamp | fields).encode()))
+
+    async def ask(self, message: Message) -> Ack:
+        """Raises LinkError and TimeoutError."""
+        assert isinstance(message.body, Command)
+        if self._link is None or not self.is_connected:
+            raise LinkError("the console has no connection to the broker")
+        key = message.subject, message.body.id
+        answer = self._asked.setdefault(key, asyncio.get_running_loop().create_future())
+        try:
+            async with asyncio.timeout(_ANSWER_S):
+                await self._link.publish([self._codec.encode(message)])
+                return await asyncio.shield(answer)
+        finally:
+            self._asked.pop(key, None)
+
+    async def _ping(self, link: Link) -> None:
+        """MQTT's own keep-alive takes many seconds to notice a broker that has fallen silent."""
+        while True:
+            await link.ping()
+            self._pinged_at = time.monotonic()
+            self.started.set()
+            await asyncio.sleep(_PING_S)
+
+    def _hear(self, packet: Packet) -> None:
+        if not packet.payload:
+            topic, _, subject = packet.topic.removeprefix(self._codec.prefix).partition("/")
+            self._picture.clear(self._kinds[topic], unquote(subject))
+            return
+        try:
+            subject, body = message = self._codec.decode(packet)
+        except Rejected:
+            return  # The service reports bad input, in an alert.
+        if not isinstance(body, Ack):
+            self._picture.hear(message)
+        elif answer := self._asked.pop((subject, body.id), None):
+            answer.set_result(body)

@@ -1,0 +1,127 @@
+"""What does not change while the service runs, as the pages need it."""
+
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+
+from advisor.console.layout import lay_out
+from offline.bundle import Bundle, Survey
+from offline.junctions import Junction
+from offline.junctions.sheet import OTHERWISE, condense
+from offline.railway import Railway, Route, Service
+from offline.railway.directions import twin
+from offline.traffic import PUNCTUAL_S
+from offline.units import KMH
+
+_RISKS = 1.0, 0.99, *(step / 20 for step in range(19, 0, -1)), 0.025, 0.01, 0.0
+_PATH_STEP_S = 15.0
+"""Of running time, between the points of a timetable path."""
+
+
+def describe(bundle: Bundle) -> dict[str, object]:
+    survey, railway = bundle.survey, bundle.survey.railway
+    routes = _busiest_first(railway)
+    return {
+        "name": railway.spec.name,
+        "timezone": railway.spec.timezone,
+        "bundle": bundle.id,
+        "punctual_s": PUNCTUAL_S,
+        "stock": {
+            name: {
+                "length_m": stock.length_m,
+                "max_speed_mps": stock.max_speed_kmh * KMH,
+                "braking_mps2": stock.braking_mps2,
+            }
+            for name, stock in railway.spec.rolling_stock.items()
+        },
+        "tracks": _tracks(railway, routes),
+        "routes": [_route(survey, route) for route in routes],
+        "services": [_service(survey, service) for service in survey.journeys],
+        "accepted_risk": railway.spec.risk.accepted,
+        "risk_curves": [
+            (track, [(round(curve.headway(risk), 1), risk) for risk in _RISKS])
+            for track, curve in bundle.track_curves().items()
+        ],
+        "junctions": {
+            j.merge.id: {"track": j.merge.track, "single_track": bool(j.merge.single_track)}
+            for j in survey.junctions
+        },
+    }
+
+
+def rule_sheet(bundle: Bundle, junction: Junction) -> dict[str, object]:
+    """Raises InputError if the table is too large for one."""
+    sheet = condense(junction.states, bundle.outlook(junction).values)
+    return {"columns": sheet.columns, "rows": sheet.rows, "otherwise": OTHERWISE}
+
+
+def _busiest_first(railway: Railway) -> list[Route]:
+    """By the distance that all trains run over their tracks."""
+    trains = Counter[str]()
+    for service in railway.timetable.services:
+        trains.update(
+            dict.fromkeys(service.route.tracks, round(len(service.departures) * service.share))
+        )
+    return sorted(
+        railway.network.routes.values(),
+        key=lambda route: -sum((trains[name] + 1) * t.length_m for name, t in route.tracks.items()),
+    )
+
+
+def _tracks(railway: Railway, routes: list[Route]) -> dict[str, object]:
+    network, tracks = railway.network, railway.network.tracks
+    twins = {n: twin(n) for n, track in tracks.items() if track.two_way and twin(n) in tracks}
+    twins |= {back: name for name, back in twins.items()}
+    strokes = lay_out(tracks, [list(route.tracks) for route in routes], twins)
+    blocks: dict[str, list[object]] = {name: [] for name in tracks}
+    for block in network.blocks.values():
+        blocks[block.track].append(
+            {"id": block.id, "from_m": block.start, "to_m": block.end, "signal": block.signalled}
+        )
+    return {
+        name: {
+            "length_m": track.length_m,
+            "limits_mps": [(at, limit * KMH) for at, limit in track.speed_limits_kmh],
+            "stops_m": track.stops_m,
+            "timing_points_m": track.timing_points_m,
+            "blocks": blocks[name],
+            "opposite": twins.get(name),
+            "in_file": name in railway.spec.tracks,
+            "start": strokes[name].start._asdict(),
+            "end": strokes[name].end._asdict(),
+            "lane": strokes[name].lane,
+        }
+        for name, track in tracks.items()
+    }
+
+
+def _route(survey: Survey, route: Route) -> dict[str, object]:
+    entries = {junction.merge.id: route.entry(junction.merge) for junction in survey.junctions}
+    signals = {name: route.starts[route.guard(at[1])] for name, at in entries.items() if at}
+    return {"id": route.id, "tracks": list(route.tracks), "junctions_m": signals}
+
+
+def _service(survey: Survey, service: Service) -> dict[str, object]:
+    """The path is the fastest run, stretched between each two calls to take the planned time."""
+    journey = survey.journeys[service]
+    run, path = journey.fastest, list[tuple[float, float]]()
+    for before, call in pairwise(service.calls):
+        start, end = np.interp([before.position, call.position], run["position"], run["time"])
+        count = int((end - start) // _PATH_STEP_S) + 2
+        places = np.interp(np.linspace(start, end, count), run["time"], run["position"])
+        times = np.linspace(before.depart, call.arrive, count)
+        path += zip(times.round(1).tolist(), places.round(1).tolist(), strict=True)
+    calls = [
+        {
+            "at": call.at,
+            "position_m": call.position,
+            "stops": call.stops,
+            "arrive_s": call.arrive,
+            "depart_s": call.depart,
+            "min_dwell_s": call.min_dwell,
+        }
+        for call in service.calls
+    ]
+    releases = [(j.merge.id, c.release) for j in survey.junctions if (c := j.crossing(journey))]
+    return {"route": service.route.id, "calls": calls, "path": path, "releases_m": releases}
