@@ -56,7 +56,8 @@ def write_network(railway, folder):
         _add(root, "node", id=name, **attributes)
     ET.ElementTree(root).write(folder / "nodes.xml")
     ET.ElementTree(edges).write(folder / "edges.xml")
-    options = "-n nodes.xml -e edges.xml -o net.xml --no-internal-links --xml-validation never --precision 4"
+    options = "-n nodes.xml -e edges.xml -o net.xml --no-internal-links --precision 4"
+    options += " --xml-validation never"
     netconvert = Path(sumo.SUMO_HOME, "bin", "netconvert")
     subprocess.run([netconvert, *options.split()], cwd=folder, check=True, capture_output=True)
 
