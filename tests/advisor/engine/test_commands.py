@@ -58,8 +58,8 @@ def test_restriction_is_obeyed_from_the_next_advice_on(desk):
     assert command(desk, "restrict", track="north", from_m=3300, to_m=4000, speed_mps=10).accepted
     assert desk.last(Advice).speed_mps <= math.sqrt(10**2 + 2 * 0.66 * 300)
     assert desk.last(Instructions).restrictions[0].sender == "desk"
-    assert desk.report(IC, 170, 4100, 10.0).limit_mps == 10  # Its tail is still inside.
-    assert command(desk, "lift_restriction", 170, "c2", restriction="c1").accepted
+    assert desk.report(IC, 178, 4100, 10.0).limit_mps == 10  # Its tail is still inside.
+    assert command(desk, "lift_restriction", 178, "c2", restriction="c1").accepted
     assert desk.last(Advice).limit_mps == pytest.approx(140 / 3.6)
 
 

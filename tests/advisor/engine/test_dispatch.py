@@ -59,7 +59,7 @@ def test_order_is_frozen_once_the_first_train_cannot_brake(merge):
 
 def test_order_follows_a_train_that_takes_the_junction(desk):
     first, second = desk.last(Decision).order
-    desk.report(second, 210, {IC: 8900, REGIONAL: 6900}[second], 20.0)
+    desk.report(second, 330, {IC: 8900, REGIONAL: 6900}[second], 20.0)
     assert desk.last(Decision).order == [second, first]
 
 
@@ -108,7 +108,7 @@ def test_fixed_order_wins_until_it_is_released(desk):
 
 def test_fixed_order_ends_when_its_trains_have_gone(desk):
     command(desk, FixOrder, junction="J", order=[IC])
-    desk.report(IC, 210, 8900, 36.0)
+    desk.report(IC, 330, 8900, 36.0)
     assert desk.last(Instructions).orders == []
 
 
