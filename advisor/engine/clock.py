@@ -17,6 +17,9 @@ class Clock:
         self.now = 0.0
         self._witness = "", -math.inf
         """The sender and time of the last message that was a leap ahead."""
+        self._only: str | None = None
+        """The sender that has set the clock, until another agrees with it."""
+        self._dissent = "", -math.inf
 
     def check(self, sender: str, t: float, wall: float | None, last: float) -> None:
         """Refuse a time that cannot be right. `last` is the sender's previous one."""
@@ -34,6 +37,10 @@ class Clock:
 
     def follow(self, sender: str, t: float, alone: Callable[[], bool]) -> None:
         """Take the time of a message. A sender that is `alone` is its own witness."""
+        if self.now == 0:
+            self._only = sender
+        elif self._only not in (None, sender):
+            self._weigh(sender, t)
         witness, seen = self._witness
         if t <= self.now + _STEP_S or self.now == 0 or alone():
             self.now = max(self.now, t)
@@ -41,3 +48,12 @@ class Clock:
         if witness != sender and seen > self.now and abs(t - seen) <= _MAX_AGE_S:
             self.now = min(t, seen + _STEP_S)
         self._witness = sender, t
+
+    def _weigh(self, sender: str, t: float) -> None:
+        """The first sender's clock may be hours ahead. Two others that agree outvote it."""
+        other, seen = self._dissent
+        if abs(t - self.now) <= _MAX_AGE_S:
+            self._only = None
+        elif other != sender and abs(t - seen) <= _MAX_AGE_S:
+            self.now, self._only = min(self.now, t), None
+        self._dissent = sender, t

@@ -1,22 +1,24 @@
 """The trains in the area: tells which one a report is from, and which have fallen silent."""
 
+import contextlib
 import heapq
 import math
 from collections.abc import Iterator
 from functools import cache
 
+from advisor.engine.matching import UnmatchedError
+from advisor.engine.places import Places, position_on
 from advisor.engine.trains import SILENCE_S, LiveTrain
 from advisor.wire import AddTrain, Detection, Position, Rejected
 from offline.bundle import Bundle
 from offline.driving import NO_POLICIES
 from offline.motion import Journey, UnrunnableError
 from offline.railway import Block, Route, Run
+from offline.railway.geometry import shape_of
 
 _REMEMBERED_S = 300.0
 """For so long after a train has left, late reports from it do not bring it back."""
 _ADDED_KEPT = 10_000
-_BEYOND_ROUTE_M = 1000.0
-"""How far a train's tail may report beyond its route, as it leaves."""
 
 
 class Fleet:
@@ -33,27 +35,40 @@ class Fleet:
         self._left: dict[str, float] = {}
         self._checks: list[tuple[float, str]] = []
         self._watched: set[str] = set()
+        self._places = Places()
+        for route in self._railway.network.routes.values():  # No report should wait for this.
+            if any(track.geometry for track in route.tracks.values()):
+                shape_of(route)
 
-    def locate(self, name: str, report: Position) -> tuple[LiveTrain, float]:
-        """The train and its position. A train that is new is not yet one of the fleet."""
+    def sender(self, name: str, report: Position) -> LiveTrain:
+        """A train that is new is not yet one of the fleet. Raises Rejected."""
         train = self.trains.get(name)
         last = train.t if train else self._left.get(name, -math.inf)
         if report.t == last:
+            if train and report.has_coordinates_only:  # It may be from another unit.
+                with contextlib.suppress(UnmatchedError):
+                    self._places.matched(train, report)
             raise Rejected("duplicate", f"{name}: a second report for t={last:.3f}", name)
         if report.t < last:
             text = f"{name}: the report is {last - report.t:.3f} s older than the last one"
             raise Rejected("out_of_order", text, name)
         if train is None or (train.silent and train.run and report.t > train.t + 12 * 3600):
-            train = self._identify(name, report)
-        journey = train.journey
-        position = _position(journey.route, report)
-        if position is None:
-            text = f"{name}: track {report.track!r} is not on route {journey.route.id!r}"
-            raise Rejected("off_route", text, name)
-        if position - journey.length > journey.route.length + _BEYOND_ROUTE_M:
-            text = f"{name}: {position:.0f} m is beyond its route's {journey.route.length:.0f} m"
-            raise Rejected("off_route", text, name)
-        return train, position
+            return self._identify(name, report)
+        return train
+
+    def move(self, train: LiveTrain, report: Position, now: float) -> None:
+        """Raises Rejected or UnmatchedError, and then leaves the train where it was."""
+        if report.has_coordinates_only:
+            place = self._places.matched(train, report)
+            position, speed, accuracy = place.position_m, place.speed_mps, place.accuracy_m
+        else:
+            place, position = None, self._places.stated(train, report)
+            speed, accuracy = report.speed_mps, report.accuracy_m or 0.0
+        train.accuracy, train.estimated = accuracy, False
+        train.move(report.t, position, speed)
+        if place:
+            train.matched, train.age = place, min(max(now - report.t, 0.0), SILENCE_S)
+            train.knows_speed = speed is not None
 
     def named_by(self, detection: Detection, block: Block) -> LiveTrain | None:
         """The train that a detection names, if it is known, or enters and is in the timetable."""
@@ -92,10 +107,12 @@ class Fleet:
 
     def remove(self, train: LiveTrain) -> None:
         self.trains.pop(train.id, None)
+        self._places.forget(train)
         self._left.pop(train.id, None)
         self._left[train.id] = train.t
 
     def fallen_silent(self, now: float) -> Iterator[LiveTrain]:
+        self._places.expire(now)
         while self._left and next(iter(self._left.values())) < now - _REMEMBERED_S:
             del self._left[next(iter(self._left))]
         while self._checks and self._checks[0][0] < now:
@@ -134,16 +151,10 @@ class Fleet:
 
     def _run(self, name: str, report: Position) -> Run | None:
         def place(route: Route) -> float | None:
-            return _position(route, report)
+            return position_on(route, report)
 
         timetable = self._railway.timetable
         run = timetable.run(name, place, report.t)
         if run is None and report.service:
             return timetable.run_of(report.service, place, report.t)
         return run
-
-
-def _position(route: Route, report: Position) -> float | None:
-    if report.position_m is not None:
-        return report.position_m
-    return route.position(report.track or "", report.offset_m or 0.0)

@@ -141,4 +141,6 @@ def fields_of(payload: bytes) -> dict[str, object] | None:
 def _cause(error: ValidationError) -> str:
     fault = error.errors()[0]
     text = fault["msg"].removeprefix("Value error, ")
+    if fault["loc"] == ("t",) and fault["type"] == "less_than_equal":
+        text = "this looks like milliseconds; give Unix seconds"
     return ": ".join([*map(str, fault["loc"][:1]), text[0].lower() + text[1:]])

@@ -15,6 +15,8 @@ Time: TypeAlias = Annotated[float, Field(ge=0, le=2**33)]
 """Unix seconds. The bound refuses milliseconds."""
 Metres: TypeAlias = Annotated[float, Field(ge=-1e3, le=1e8)]
 Speed: TypeAlias = Annotated[float, Field(ge=0, le=200)]
+Degrees: TypeAlias = Annotated[float, Field(ge=-180, le=180)]
+"""A latitude too, so that a swapped pair is told as such."""
 Aspect: TypeAlias = Literal["stop", "caution", "clear"]
 Regime: TypeAlias = Literal["accelerate", "hold", "coast", "brake", "stop", "none"]
 Reason: TypeAlias = Literal[
@@ -32,6 +34,7 @@ Reason: TypeAlias = Literal[
     "no_timetable",
     "silent",
     "stale",
+    "no_position",
     "no_speed",
     "stall",
     "finished",
@@ -61,19 +64,22 @@ class Position(Body):
     position_m: Metres | None = None
     track: Id | None = None
     offset_m: Metres | None = None
-    lat: float | None = None
-    lon: float | None = None
+    lat: Degrees | None = None
+    lon: Degrees | None = None
     speed_mps: Speed | None = None
     accuracy_m: Annotated[float, Field(ge=0, le=1e5)] | None = None
     service: Id | None = None
     route: Id | None = None
     stock: Id | None = None
 
+    @property
+    def has_coordinates_only(self) -> bool:
+        return self.position_m is None and (self.track is None or self.offset_m is None)
+
     @model_validator(mode="after")
     def _has_a_place(self) -> Self:
-        if self.position_m is None and (self.track is None or self.offset_m is None):
-            hint = "" if self.lat is None else "; lat and lon are not matched to a route"
-            raise ValueError(f"give position_m, or track and offset_m{hint}")
+        if self.has_coordinates_only and (self.lat is None or self.lon is None):
+            raise ValueError("no place; give position_m, or track and offset_m, or lat and lon")
         return self
 
 
@@ -103,6 +109,14 @@ class Next(Part):
     in_s: float
 
 
+class Matched(Part):
+    """The place on its route that a train's coordinates have come to."""
+
+    position_m: float
+    speed_mps: float | None = None
+    accuracy_m: float
+
+
 class Advice(Body):
     topic, qos = "advice", 0
     t: float
@@ -117,6 +131,7 @@ class Advice(Body):
     target: TimeWindow | None = None
     delay_s: float
     departs_in_s: float | None = None
+    matched: Matched | None = None
 
 
 class Alternative(Part):

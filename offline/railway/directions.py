@@ -59,6 +59,7 @@ def _reversed(track: TrackSpec) -> TrackSpec:
             "curve_radii_m": steps(track.curve_radii_m),
             "signals_m": [mirrored(track, at) for at in track.reverse_signals_m[::-1]],
             "reverse_signals_m": [mirrored(track, at) for at in track.signals_m[::-1]],
+            "geometry": track.geometry[::-1],
             "stops_m": places(track.stops_m),
             "timing_points_m": places(track.timing_points_m),
         }

@@ -18,10 +18,13 @@ from pydantic import (
 )
 
 from offline.railway.document import suggestion
+from offline.railway.geometry import steps
 from offline.units import HOUR, MINUTE
 
 FORMAT = 1
 MIN_RADIUS_M = 50
+_STRETCH = 0.2
+"""By this share a track's geometry may be longer or shorter than the track."""
 
 
 def _seconds_after_midnight(text: object) -> int:
@@ -77,6 +80,8 @@ Offset: TypeAlias = NonNegativeFloat
 Speed: TypeAlias = Annotated[float, Field(ge=1, le=600)]
 Gradient: TypeAlias = Annotated[float, Field(ge=-200, le=200)]
 Radius: TypeAlias = Annotated[float, AfterValidator(_radius)]
+Longitude: TypeAlias = Annotated[float, Field(ge=-180, le=180)]
+Latitude: TypeAlias = Annotated[float, Field(ge=-90, le=90)]
 Seconds: TypeAlias = Annotated[float, Field(ge=0, le=2 * HOUR)]
 RISING = AfterValidator(_rising_pairs)
 FROM_ZERO = AfterValidator(_from_zero)
@@ -160,6 +165,19 @@ class TrackSpec(Spec):
     timing_points_m: dict[Name, Offset] = {}
     two_way: bool = False
     reverse_signals_m: Annotated[list[Offset], AfterValidator(rising)] = []
+    geometry: list[tuple[Longitude, Latitude]] = []
+    geometry_accuracy_m: float = Field(default=0, ge=0, le=5000)
+
+    @model_validator(mode="after")
+    def _is_drawn_to_length(self) -> Self:
+        drawn = float(steps(self.geometry).sum()) if self.geometry else self.length_m
+        allowed = _STRETCH * self.length_m + 2 * self.geometry_accuracy_m + 5
+        if drawn == 0 or abs(drawn - self.length_m) > allowed:
+            raise ValueError(
+                f"its geometry is {drawn:.0f} m long, and length_m is {self.length_m:g}; "
+                "list [longitude, latitude] from one end to the other"
+            )
+        return self
 
     @model_validator(mode="after")
     def _signals_face_trains(self) -> Self:

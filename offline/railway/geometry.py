@@ -1,0 +1,111 @@
+"""Where a route lies on the earth, and which of its positions a pair of coordinates can mean.
+
+Points are taken to metres from the earth's centre, so no map projection has to be chosen.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from offline.railway.network import Route
+
+Points: TypeAlias = NDArray[np.float64]
+Line: TypeAlias = Sequence[tuple[float, float]] | Points
+"""Longitude and latitude in degrees, in GeoJSON's order."""
+
+_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3
+"""WGS 84."""
+_PIECE_M = 100.0
+_FURTHEST_M = 5000.0
+"""However poor a fix and a geometry are, nothing further from the route is matched."""
+
+
+def in_space(degrees: ArrayLike) -> Points:
+    """[..., 2] of longitude and latitude to [..., 3] in metres."""
+    lon, lat = np.radians(degrees).T
+    sine = np.sin(lat)
+    normal = _RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
+    across, up = normal * np.cos(lat), normal * (1 - _ECCENTRICITY_SQUARED) * sine
+    return np.array([across * np.cos(lon), across * np.sin(lon), up]).T
+
+
+def steps(line: Line) -> Points:
+    """The length of each segment."""
+    lengths: Points = np.linalg.norm(np.diff(in_space(line), axis=0), axis=1)
+    return lengths
+
+
+def divided(line: Line, longest: float) -> Points:
+    """The same line, with points added so that no segment is longer than this."""
+    lon, lat = np.array(line, dtype=float).T
+    counts = np.r_[0, np.maximum(np.ceil(steps(line) / longest), 1).cumsum()]
+    wanted = np.arange(counts[-1] + 1)
+    lon = np.interp(wanted, counts, np.unwrap(lon, period=360))
+    return np.column_stack(
+        [np.where(abs(lon) > 180, (lon + 180) % 360 - 180, lon), np.interp(wanted, counts, lat)]
+    )
+
+
+class Foot(NamedTuple):
+    """A point at which the route comes nearest to a place."""
+
+    position: float
+    aside: float
+    slack: float
+    """How far the real track may be from its geometry there."""
+
+
+class Shape:
+    """A track's geometry is stretched to its length. A track without any is never matched."""
+
+    def __init__(self, route: "Route") -> None:
+        from scipy.spatial import KDTree
+
+        self._pieces: list[list[float]] = []
+        """Each with its start and its direction in space, its position, length and slack."""
+        for name, track in route.tracks.items():
+            if track.geometry:
+                points = in_space(divided(track.geometry, _PIECE_M))
+                ways = np.diff(points, axis=0)
+                drawn = np.linalg.norm(ways, axis=1)
+                lengths = drawn * track.length_m / drawn.sum()
+                starts = route.offsets[name] + lengths.cumsum() - lengths
+                slack = np.full(len(ways), track.geometry_accuracy_m)
+                pieces = np.column_stack([points[:-1], ways, starts, lengths, slack])
+                self._pieces += pieces[drawn > 0].tolist()
+        table = np.array(self._pieces).reshape(-1, 9)
+        self._tree = KDTree(table[:, :3] + table[:, 3:6] / 2)
+        self._slack = float(table[:, 8].max(initial=0.0))
+
+    def __bool__(self) -> bool:
+        return bool(self._pieces)
+
+    def near(self, lat: float, lon: float, within: float) -> list[Foot]:
+        """One for each time that the route passes within this, plus its slack. Nearest first."""
+        x, y, z = place = in_space((lon, lat)).tolist()
+        radius = min(within + self._slack, _FURTHEST_M) + _PIECE_M / 2
+        feet: dict[int, Foot] = {}
+        for index in self._tree.query_ball_point(place, radius):
+            px, py, pz, dx, dy, dz, start, length, slack = self._pieces[index]
+            px, py, pz = x - px, y - py, z - pz
+            share = min(max((px * dx + py * dy + pz * dz) / (dx * dx + dy * dy + dz * dz), 0), 1)
+            aside = math.hypot(px - share * dx, py - share * dy, pz - share * dz)
+            if aside <= within + slack:
+                feet[index] = Foot(start + share * length, aside, slack)
+        nearest = (
+            foot
+            for index, foot in feet.items()
+            if (index - 1 not in feet or foot.aside < feet[index - 1].aside)
+            and (index + 1 not in feet or foot.aside <= feet[index + 1].aside)
+        )
+        return sorted(nearest, key=lambda foot: foot.aside)
+
+
+@lru_cache(maxsize=4096)
+def shape_of(route: "Route") -> Shape:
+    return Shape(route)
