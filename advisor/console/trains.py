@@ -88,7 +88,7 @@ class Trains:
 
     def answered(self, name: str, advice: Advice) -> None:
         if report := next((r for r in self._reports.get(name, ()) if r.t == advice.t), None):
-            self._move(name, report)
+            self._move(name, report.model_copy(update=dict(advice.matched or ())))
         train = self._running.get(name)
         if train and train.run and advice.reason == "finished" and not train.arrived:
             train.arrived = True

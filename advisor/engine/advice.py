@@ -95,6 +95,7 @@ class Adviser:
             target=target and _told(train, target, now),
             delay_s=_delay(train),
             departs_in_s=departs,
+            matched=train.matched,
         )
         return advice, _out_of_reach(train, plan, found, now)
 
@@ -112,6 +113,7 @@ class Adviser:
             limit_mps=ceiling(stages, train.position, math.inf)[0],
             reason=reason,
             delay_s=_delay(train),
+            matched=train.matched,
         )
 
     def _along(self, train: LiveTrain) -> list[LiveBlock]:
@@ -149,7 +151,7 @@ def _withheld(train: LiveTrain, now: float) -> Reason | None:
     if train.finished:
         return "finished"
     if train.silent or train.t + SILENCE_S < now:
-        return "silent" if train.silent else "stale"
+        return ("no_position" if train.unplaced else "silent") if train.silent else "stale"
     return None if train.knows_speed else "no_speed"
 
 

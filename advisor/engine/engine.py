@@ -15,6 +15,7 @@ from advisor.engine.forecasts import Forecasts
 from advisor.engine.instructions import Instructor, RefusedError
 from advisor.engine.jobs import Job
 from advisor.engine.junctions import Junctions
+from advisor.engine.matching import UnmatchedError
 from advisor.engine.reckoning import Reckoning
 from advisor.engine.tracks import TrackSpeeds
 from advisor.engine.trains import SILENCE_S, LiveTrain
@@ -106,7 +107,7 @@ class Engine:
                 out += self._remove(train, "finished", now)
                 continue
             train.silent = True
-            text = f"{train.id} has not reported for {SILENCE_S:.0f} s; it keeps its blocks"
+            text = f"{train.id} has given no position for {SILENCE_S:.0f} s; it keeps its blocks"
             out += self._alerts.limited(Alert(t=now, code="silent", text=text, train=train.id))
             out += self._settle([train], self._junctions.update(train), now)
         if (trains := self._instructor.expire(now)) is not None:
@@ -129,14 +130,16 @@ class Engine:
         )
 
     def _position(self, name: str, report: Position, wall: float | None) -> list[Message]:
-        train, position = self._fleet.locate(name, report)
+        train = self._fleet.sender(name, report)
         self._clock.check(name, report.t, wall, train.t)
+        try:
+            self._fleet.move(train, report, self._clock.now if wall is None else wall)
+        except UnmatchedError as error:
+            return self._unmatched(train, error, report.t, wall)
         out: list[Message] = []
         if (earlier := self._fleet.trains.get(name, train)) is not train:
             out += self._remove(earlier, "finished", self._clock.now)
         self._reckoning.forget(train)
-        train.accuracy, train.estimated = report.accuracy_m or 0.0, False
-        train.move(report.t, position, report.speed_mps)
         gone = train.tail >= train.journey.route.length or self._fleet.has_just_left(train)
         if not gone:
             self._fleet.heard(train)
@@ -146,6 +149,16 @@ class Engine:
             return out + self._remove(train, "finished", now, answer=True)
         self._blocks.place(train)
         return out + self._settle([train], self._junctions.update(train), now, train)
+
+    def _unmatched(
+        self, train: LiveTrain, error: UnmatchedError, t: float, wall: float | None
+    ) -> list[Message]:
+        """Time passes all the same, so that a train in a tunnel has its advice withdrawn."""
+        train.unplaced = True
+        out = self._advance(train.id, t, wall)
+        if error.mistaken and self._fleet.trains.get(train.id) is train:
+            out += self._remove(train, "no_position", self._clock.now)
+        return out + self.reject(Rejected(error.code, f"{train.id}: {error}", train.id), wall)
 
     def _estimated(self, train: LiveTrain, report: Position, now: float) -> list[Message]:
         assert report.position_m is not None
@@ -214,7 +227,7 @@ class Engine:
             self._clock.now = wall
             return []
         self._clock.follow(sender, t, lambda: self._fleet.is_alone(sender))
-        return self._tick(self._clock.now) if self._clock.now >= self._ticked + 1 else []
+        return self._tick(self._clock.now) if abs(self._clock.now - self._ticked) >= 1 else []
 
     def _remove(
         self, train: LiveTrain, reason: Reason, now: float, answer: bool = False

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from advisor.wire import Advice, Reason
+from advisor.wire import Advice, Matched, Reason
 from offline.driving import NO_ORDERS, Memory, Policies, State, Window, new_memory
 from offline.junctions import Crossing, Passage
 from offline.kernel import Records
@@ -86,6 +86,12 @@ class LiveTrain:
     accuracy: float = 0.0
     estimated: bool = False
     """Its place is reckoned from detections."""
+    matched: Matched | None = None
+    """What its latest report came to, if that gave coordinates."""
+    age: float = 0.0
+    """Of that report, as it came."""
+    unplaced: bool = False
+    """It has sent coordinates since then that could not be used."""
     silent: bool = False
     finished: bool = False
     call: int = 0
@@ -169,6 +175,7 @@ class LiveTrain:
         ):
             self.soonest, self.foreseen_at = None, -math.inf
         self.t, self.position, self.silent = t, position, False
+        self.matched, self.age, self.unplaced = None, 0.0, False
         self.speed = speed if speed >= STANDING_SPEED else 0.0
         while self.call < len(self.calls) and self._has_left(self.calls[self.call], new):
             self.call, self.arrived_at = self.call + 1, None
@@ -199,7 +206,15 @@ class LiveTrain:
             else:
                 position = max(position, call.position)
                 ready = max(self.arrived_at + call.min_dwell, self.departure(call))
-        return State(position, self.t, self.speed, ready, False)
+        run = self._run_since(position) if self.age and self.speed else 0.0
+        return State(position + run, self.t + (run and run / self.speed), self.speed, ready, False)
+
+    def _run_since(self, position: float) -> float:
+        """During the report's age, but never up to where it might have had to stop."""
+        route, calls = self.journey.route, self.calls[self.call : self.call + 1]
+        signal = route.ends[route.block_at(position)] - SETBACK_M
+        room = min(signal, self.halt, *(call.position for call in calls)) - position - 1
+        return max(min(self.speed * self.age, room), 0.0)
 
     def departure(self, call: Call) -> float:
         given = self.given.get(call.position)

@@ -65,6 +65,7 @@ const REASONS = {
   no_timetable: "No timetable",
   silent: "No position reports",
   stale: "Position too old",
+  no_position: "Position unknown",
   no_speed: "Speed unknown",
   stall: "Cannot start here",
   finished: "Journey complete",
