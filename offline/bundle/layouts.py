@@ -7,7 +7,7 @@ from offline.errors import InputError
 from offline.examples import EXAMPLES, JUNCTION_EXAMPLES
 from offline.junctions import Layout, read_layout
 from offline.railway import Document, parse_railway
-from offline.railway.document import read_text
+from offline.railway.text import read_text
 
 
 def read_layouts(source: str) -> list[Layout]:
@@ -17,7 +17,7 @@ def read_layouts(source: str) -> list[Layout]:
     if not path.exists():
         raise InputError(f"{source}: no such file or example; examples: {', '.join(examples)}")
     document = Document(source, read_text(path))
-    if not (isinstance(document.value, dict) and document.value.keys() & {"tracks", "routes"}):
+    if not document.has("tracks", "routes"):
         return [read_layout(document)]
     if junctions := survey(parse_railway(source, document.text)).junctions:
         return [Layout(each.merge.id, {each.merge.id: each.model}) for each in junctions]

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from offline.formats.table import Table
-from offline.railway.document import read_text
+from offline.railway.text import read_text
 
 _MOST_TRACKS = 200
 _TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False, "": False}

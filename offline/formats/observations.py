@@ -21,7 +21,8 @@ import numpy as np
 from offline.errors import InputError
 from offline.formats.table import Row, Table
 from offline.kernel import Floats
-from offline.railway.document import read_text, suggestion
+from offline.railway.document import suggestion
+from offline.railway.text import read_text
 from offline.units import DAY
 
 _RUNNING = "running_time_s", "time_s", "running_time", "seconds"

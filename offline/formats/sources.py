@@ -19,8 +19,8 @@ from offline.railway import (
     TrackSpec,
     parse_railway,
 )
-from offline.railway.document import read_text
 from offline.railway.network import Block, beyond_the_end
+from offline.railway.text import read_text
 from offline.railway.validation import validate
 
 
@@ -46,19 +46,18 @@ def read_line(
 ) -> Line:
     """`route`, `stock` and `service` choose where a file has several. The default is the first."""
     document = _open(track)
-    keys = _keys(document)
-    if keys & {"format", "tracks", "routes"}:
+    if document.has("format", "tracks", "routes"):
         return _own_line(parse_railway(document.name, document.text), train, route, stock, service)
     if service is not None:
         raise InputError(f"{track}: only a railway file has services")
     if train is None:
         raise InputError(f"{track}: the file holds no train; give one with --train")
     spec = read_stock(train, stock)
-    if "rolling-stock" in _schema(document) or keys & {"mass", "mass_t", "rolling_stock"}:
+    if "rolling-stock" in _schema(document) or document.has("mass", "mass_t", "rolling_stock"):
         raise InputError(f"{track}: this file describes a train, and a track is needed here")
-    if keys & {"schema", "schema_version", "paths"}:
+    if document.has("schema", "schema_version", "paths"):
         fields = railtoolkit.track(document, route, spec.length_m)
-    elif keys & {"stops", "speed limits"}:
+    elif document.has("stops", "speed limits"):
         fields = ttobench.track(document)
     else:
         raise InputError(f"{track}: not a TTOBench track, a railtoolkit path or a railway file")
@@ -71,16 +70,15 @@ def read_line(
 
 def read_stock(source: str, name: str | None = None) -> StockSpec:
     document = _open(source)
-    keys = _keys(document)
-    if "rolling_stock" in keys:
+    if document.has("rolling_stock"):
         return pick(source, "rolling stock", validate(document, _Fleet).rolling_stock, name)
-    if "mass_t" in keys:
+    if document.has("mass_t"):
         return validate(document, StockSpec)
-    if "running-path" in _schema(document) or keys & {"paths", "stops", "speed limits"}:
+    if "running-path" in _schema(document) or document.has("paths", "stops", "speed limits"):
         raise InputError(f"{source}: this file describes a track, and a train is needed here")
-    if keys & {"schema", "schema_version", "trains", "vehicles"}:
+    if document.has("schema", "schema_version", "trains", "vehicles"):
         return validate(document, StockSpec, railtoolkit.stock(document, name))
-    if keys & {"mass", "max traction force"}:
+    if document.has("mass", "max traction force"):
         return validate(document, StockSpec, ttobench.stock(document))
     raise InputError(f"{source}: not a TTOBench train, railtoolkit rolling stock or a railway file")
 
@@ -109,10 +107,6 @@ def _own_line(
 def _open(source: str) -> Document:
     path = EXAMPLES[source] if source in EXAMPLES and not Path(source).is_file() else Path(source)
     return Document(source, read_text(path))
-
-
-def _keys(document: Document) -> set[str]:
-    return set(document.value) if isinstance(document.value, dict) else set()
 
 
 def _schema(document: Document) -> str:

@@ -1,19 +1,22 @@
 """A CSV file as people and spreadsheets save it, with the line of each row."""
 
 import csv
+import difflib
 import io
-import math
 import re
-from collections.abc import Iterator
-from datetime import UTC, datetime
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, tzinfo
+from functools import cached_property
 from typing import NamedTuple
-from unicodedata import normalize
 
 from offline.errors import InputError
+from offline.railway import spelling
+from offline.railway.spelling import folded
 
 _DELIMITERS = ";,\t|"
 _NOT_TEXT = re.compile(r"\x1b\[[0-9;]*m|[\0\x1a\x1b]")
 """Colour codes, padding and the end mark that some exports leave."""
+_SHORT_DATE = re.compile(r"\d\d?([-/])\d\d?\1\d\d")
 _HEADER_WITHIN = 20
 """Lines. Those above the header are taken for a title."""
 
@@ -32,24 +35,26 @@ class Table:
         self._lines = io.StringIO(_NOT_TEXT.sub("", text), newline=None).readlines()
         for number, line in enumerate(self._lines[:_HEADER_WITHIN]):
             self._delimiter = max(_DELIMITERS, key=line.count)
-            cells = [_key(cell) for cell in line.split(self._delimiter)]
-            if any(_key(column) in cells for column in known):
+            cells = [folded(cell) for cell in line.split(self._delimiter)]
+            if any(folded(column) in cells for column in known):
                 self._header, self._columns = number + 1, cells
                 return
-        raise InputError(f"{name}:1: no header with a column {' or '.join(known)}")
+        hint = _misspelt(known, self._lines[:_HEADER_WITHIN])
+        raise InputError(f"{name}:1: no header with a column {' or '.join(known)}{hint}")
 
     def find(self, *names: str) -> int | None:
         """The first of these columns that is there."""
         for name in names:
-            if self._columns.count(_key(name)) > 1:
+            if self._columns.count(folded(name)) > 1:
                 raise InputError(f"{self.name}:{self._header}: column {name} comes twice")
-            if _key(name) in self._columns:
-                return self._columns.index(_key(name))
+            if folded(name) in self._columns:
+                return self._columns.index(folded(name))
         return None
 
     def column(self, *names: str) -> int:
         if (index := self.find(*names)) is None:
-            raise InputError(f"{self.name}:{self._header}: no column {names[0]}")
+            hint = _misspelt(names, [self._lines[self._header - 1]])
+            raise InputError(f"{self.name}:{self._header}: no column {names[0]}{hint}")
         return index
 
     def __iter__(self) -> Iterator[Row]:
@@ -85,29 +90,47 @@ class Table:
     def error(self, row: Row, cause: str) -> InputError:
         return InputError(f"{self.where(row)}: {cause}")
 
-    def number(self, row: Row, column: int) -> float:
-        cell = row.cells[column]
-        text = re.sub(r"(?<=\d)[\s'](?=\d{3})", "", normalize("NFKC", cell))
-        text = text.replace("\N{MINUS SIGN}", "-")
-        grouping = "[.,]" if self._delimiter == ";" and len(self._columns) > 1 else ","
-        if re.fullmatch(rf"-?[1-9]\d{{0,2}}{grouping}\d{{3}}", text):
-            raise self.error(row, f"{cell!r} may or may not be thousands; write 1234 or 1.2340")
+    def number(self, row: Row, column: int, small: bool = False) -> float:
+        """One that is known to be `small` has no thousands."""
+        grouping = ".," if self._delimiter == ";" and len(self._columns) > 1 else ","
         try:
-            if math.isfinite(number := float(text.replace(",", "."))):
-                return number
-        except ValueError:
-            pass
-        raise self.error(row, f"{cell!r} is not a number")
+            return spelling.number(row.cells[column], "" if small else grouping)
+        except ValueError as error:
+            raise self.error(row, str(error)) from None
 
-    def moment(self, row: Row, column: int) -> datetime:
-        """One without a time zone is taken as UTC."""
+    def degrees(self, row: Row, lon: int, lat: int) -> tuple[float, float]:
+        place = self.number(row, lon, small=True), self.number(row, lat, small=True)
+        if abs(place[0]) > 180 or abs(place[1]) > 90:
+            raise self.error(row, f"{place[0]:g} and {place[1]:g} are no longitude and latitude")
+        return place
+
+    def clock(self, row: Row, column: int) -> float:
         try:
-            moment = datetime.fromisoformat(row.cells[column].replace("/", "-"))
-        except ValueError:
-            cause = f"{row.cells[column]!r} is not a date or time such as 2026-03-04T08:15:00Z"
-            raise self.error(row, cause) from None
-        return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+            return spelling.clock(row.cells[column])
+        except ValueError as error:
+            raise self.error(row, str(error)) from None
+
+    def moment(self, row: Row, column: int, zone: tzinfo | None = UTC) -> datetime:
+        """`zone` is for one that names none."""
+        text = row.cells[column]
+        try:
+            is_iso = text[:4].isdecimal()
+            moment = spelling.moment(text, None if is_iso else self._day_comes_first)
+        except ValueError as error:
+            raise self.error(row, str(error)) from None
+        return moment if moment.tzinfo else moment.replace(tzinfo=zone)
+
+    @cached_property
+    def _day_comes_first(self) -> bool | None:
+        """One date such as 25/03/2026 settles it for the whole file."""
+        cells = {cell for row in self for cell in row.cells if _SHORT_DATE.match(cell)}
+        orders = {spelling.day_comes_first(cell) for cell in cells} - {None}
+        return orders.pop() if len(orders) == 1 else None
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
+def _misspelt(wanted: Sequence[str], lines: list[str]) -> str:
+    cells = {folded(c): c.strip() for line in lines for c in re.split(f"[{_DELIMITERS}]", line)}
+    for name in wanted:
+        if close := difflib.get_close_matches(folded(name), cells, n=1, cutoff=0.8):
+            return f"; did you mean {name!r} by {cells[close[0]]!r}?"
+    return ""

@@ -4,12 +4,10 @@ Every scalar stays the text that the user typed, and the schema decides what it 
 is a time, `0500` a train number and `NO` a station, whatever a YAML version would make of them.
 """
 
-import codecs
 import difflib
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from ruamel.yaml import YAML
@@ -18,6 +16,7 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 from ruamel.yaml.reader import ReaderError
 
 from offline.errors import InputError
+from offline.railway.spelling import folded
 
 Key: TypeAlias = tuple[str | int, ...]
 Value: TypeAlias = "str | list[Value] | dict[str, Value] | None"
@@ -25,12 +24,6 @@ Value: TypeAlias = "str | list[Value] | dict[str, Value] | None"
 _MAX_VALUES = 2_000_000
 """Aliases can repeat a small file without end. A national network has about a tenth of this."""
 _MAX_PROBLEMS_SHOWN = 20
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class Problem(NamedTuple):
@@ -48,27 +41,6 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"; choose from {', '.join(list(by_folded.values())[:15])}" if by_folded else ""
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, or in UTF-16 or UTF-32 with a byte-order mark."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    return decode_text(str(path), data)
-
-
-def decode_text(file: str, data: bytes) -> str:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    try:
-        return data.decode(encoding).removeprefix("\ufeff")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{file}:{line}: byte 0x{data[error.start]:02x} is not {encoding.upper()} text; "
-            "save the file as UTF-8"
-        ) from None
-
-
 class Document:
     """The values of one file, and where each stands."""
 
@@ -82,11 +54,20 @@ class Document:
         except RecursionError:
             raise InputError(f"{name}: values are nested too deeply") from None
 
+    def has(self, *keys: str) -> bool:
+        """Whether any of these stands at its top, however it is spelt."""
+        own = self.value if isinstance(self.value, dict) else ()
+        return not {*map(folded, own)}.isdisjoint(map(folded, keys))
+
     def describe(self, problem: Problem) -> str:
         """`file:line: key: cause`. A key that is missing takes the line of its parent."""
         known = problem.key
-        while known not in self._lines:
-            known = known[:-1]
+        if known not in self._lines:  # The file may spell it in its own way.
+            spelt = {_folded(key): key for key in self._lines if len(key) <= len(known)}
+            known = _folded(known)
+            while known not in spelt:
+                known = known[:-1]
+            known = spelt[known]
         path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem.key)
         where = [f"{self.name}:{self._lines[known]}", path.removeprefix("."), problem.text]
         return ": ".join(filter(None, where))
@@ -152,6 +133,10 @@ class Document:
             else:
                 own[name] = line, item
         return inherited | own
+
+
+def _folded(key: Key) -> Key:
+    return tuple(part if isinstance(part, int) else folded(part) for part in key)
 
 
 def _text(node: ScalarNode) -> str:

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from offline.errors import InputError
 from offline.examples import EXAMPLES
-from offline.railway.document import Document, Problem, read_text, suggestion
+from offline.railway.document import Document, Problem, suggestion
 from offline.railway.network import Network, network_problems
 from offline.railway.schema import RailwaySpec
+from offline.railway.text import read_text
 from offline.railway.timetable import Timetable
 from offline.railway.validation import validate
 

@@ -1,7 +1,6 @@
 """The keys of the railway file, in the file's own units. docs/railway-file.md explains them."""
 
 import math
-import re
 from itertools import pairwise
 from typing import Annotated, Self, TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
@@ -19,7 +18,8 @@ from pydantic import (
 
 from offline.railway.document import suggestion
 from offline.railway.geometry import steps
-from offline.units import HOUR, MINUTE
+from offline.railway.spelling import clock
+from offline.units import HOUR
 
 FORMAT = 1
 MIN_RADIUS_M = 50
@@ -28,10 +28,9 @@ _STRETCH = 0.2
 
 
 def _seconds_after_midnight(text: object) -> int:
-    parts = re.fullmatch(r"([0-4]?\d):([0-5]\d)(?::([0-5]\d))?", str(text))
-    if parts is None:
+    if (seconds := clock(str(text))) >= 50 * HOUR:
         raise ValueError(f"{text!r} is not a time; write HH:MM or HH:MM:SS")
-    return int(parts[1]) * HOUR + int(parts[2]) * MINUTE + int(parts[3] or 0)
+    return round(seconds)
 
 
 def _known_format(number: int) -> int:
@@ -40,13 +39,12 @@ def _known_format(number: int) -> int:
     return number
 
 
-def _known_zone(name: str) -> str:
+def zone_named(name: str) -> ZoneInfo:
     try:
-        ZoneInfo(name)
+        return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         hint = suggestion(name, sorted(available_timezones())) if "/" in name else ""
         raise ValueError(f"{name!r} is not a time zone such as Europe/Amsterdam{hint}") from None
-    return name
 
 
 def rising(values: list[float]) -> list[float]:
@@ -269,7 +267,7 @@ class RiskSpec(Spec):
 class RailwaySpec(Spec):
     format: Format
     name: Name
-    timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
+    timezone: Annotated[str, AfterValidator(lambda name: zone_named(name).key)] = "UTC"
     rolling_stock: dict[Name, StockSpec] = Field(min_length=1)
     tracks: dict[Name, TrackSpec] = Field(min_length=1)
     routes: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(min_length=1)

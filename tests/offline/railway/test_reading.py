@@ -79,12 +79,6 @@ def test_json_with_tabs_is_the_same_railway():
     assert parse_railway("m.json", json.dumps(merge.document.value, indent="\t")).spec == merge.spec
 
 
-def test_code_page_is_refused_with_its_line(tmp_path):
-    (tmp_path / "m.yaml").write_bytes(merge_with("name: Merge", "name: Zürich").encode("cp1252"))
-    with pytest.raises(InputError, match=f":{line_of('name: Merge')}: .*save the file as UTF-8"):
-        read_railway(str(tmp_path / "m.yaml"))
-
-
 def test_junctions_are_found_from_the_routes():
     merges = read_railway("utrecht-gouda").network.merges
     assert {m.id: len(m.approaches) for m in merges} == {"Utrecht": 4, "Woerden": 3, "Oudewater": 2}

@@ -1,0 +1,67 @@
+"""The text of a file, in whichever encoding it was saved."""
+
+import codecs
+import logging
+import re
+from pathlib import Path
+
+from offline.errors import InputError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_WESTERN = re.compile(
+    "\ufffd|[\xa1-\xff]{4}"
+    "|(?<=[A-Za-z])[\xa1-\xac\xaf\xb1-\xb3\xb6\xb8-\xba\xbc-\xbf\u0192\u2020\u2021\u2030]+[a-z]"
+)
+"""What other code pages look like when read as Windows-1252: a byte that it lacks, a whole word
+of accents, or a sign inside a word."""
+
+
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(most)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def read_text(path: Path) -> str:
+    return decode_text(str(path), read_bytes(path))
+
+
+def decode_text(file: str, data: bytes) -> str:
+    """UTF-8, UTF-16, UTF-32 with a byte-order mark, or else Windows-1252."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    encoding = marked or _unmarked_utf16(data[:200]) or "utf-8"
+    try:
+        return data.decode(encoding).removeprefix("\ufeff")
+    except UnicodeDecodeError as error:
+        at, cause = error.start, f"is not {encoding.upper()} text"
+    if encoding == "utf-8" and not marked:
+        text, valid = data.decode("cp1252", "replace"), data.decode("utf-8", "ignore")
+        strays = len(data) - len(valid.encode())
+        if len(valid.encode()) - len(valid) >= strays:
+            cause += ", though other parts of the file are"
+        elif odd := _NOT_WESTERN.search(text):
+            at, cause = odd.start(), "seems to be of a code page other than Windows-1252"
+        else:
+            word = re.findall(r"\w*[^\0-\x7f]\w*", text)[0]
+            logging.getLogger(__name__).warning(
+                f"{file}: not UTF-8, so read as Windows-1252, as in {word!r}"
+            )
+            return text
+    line = data.count(b"\n", 0, at) + 1
+    raise InputError(f"{file}:{line}: byte 0x{data[at]:02x} {cause}; save the file as UTF-8")
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """Most of its characters have a zero byte, always on the same side."""
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if min(even, odd) * 10 > max(even, odd) or max(even, odd) * 4 < max(len(start), 8):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
