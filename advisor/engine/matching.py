@@ -24,7 +24,7 @@ _DOWNHILL_MPS2 = 0.3
 _CONFIRMED_S, _PROVEN_S = 2.0, 10.0
 _GAP_S = 30.0
 _RIVALS, _MISSES = 4, 4
-"""How many rivals are kept, and for how many fixes that do not fit them."""
+"""How many rivals are kept, and at least for how many fixes that do not fit them."""
 _CREEP = 1.0
 """m/s. Positions alone cannot tell a slower train from a standing one."""
 
@@ -94,7 +94,11 @@ class Matcher:
         `earliness` gives how far a position is from the timetable; None if it is much too early.
         """
         self.heard, self._refused = report.t, self._refused + 1
-        self._rivals = [(rival, missed + 1) for rival, missed in self._rivals if missed < _MISSES]
+        self._rivals = [
+            (rival, missed + 1)
+            for rival, missed in self._rivals
+            if missed < _MISSES or report.t < rival.t + _PROVEN_S
+        ]
         feet = feet_of(self.journey.route, report)
         fixes = [_Fix(report.t, foot, report.speed_mps, _accuracy(report)) for foot in feet]
         if not fixes:
@@ -222,9 +226,8 @@ class Matcher:
 
     def _doubt(self, fix: _Fix) -> UnmatchedError:
         at = f"a fix at {fix.foot.position:.0f} m"
-        if self._trace is None or self._is_lost(fix.t):
-            if self._trace is None or self._can_be_at(fix.foot.position, fix):
-                return UnmatchedError("unconfirmed", f"{at} waits for others to bear it out")
+        if not self._trace or (self._is_lost(fix.t) and self._can_be_at(fix.foot.position, fix)):
+            return UnmatchedError("unconfirmed", f"{at} waits for others to bear it out")
         last = f"{self._given.position_m:.0f} m, {fix.t - self.t:.1f} s before"
         return UnmatchedError("outlier", f"{at} does not fit the train's place at {last}")
 

@@ -81,9 +81,12 @@ class Codec:
             for topic, kind in self._takes.items()
         ]
 
+    def topic(self, kind: type[Body], subject: str) -> str:
+        return self.prefix + (f"{kind.topic}/{_escaped(subject)}" if subject else kind.topic)
+
     def encode(self, message: Message) -> Packet:
         subject, body = message
-        topic = self.prefix + (f"{body.topic}/{_escaped(subject)}" if subject else body.topic)
+        topic = self.topic(type(body), subject)
         if type(body) is Forecast and not body.stops:
             payload = b""
         elif self._encoding is Encoding.JSON:

@@ -1,11 +1,13 @@
-"""Writes a line and its train as a railway file."""
+"""Writes what an importer has made as a railway file."""
 
 import io
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ruamel.yaml import YAML
 
+from offline.formats.foreign import Fields
 from offline.formats.sources import Line
 from offline.railway.schema import FORMAT
 from offline.units import HOUR, MINUTE
@@ -14,17 +16,37 @@ _FIRST_DEPARTURE = 8 * HOUR
 _DWELL_S = 30
 
 
-def railway_text(line: Line, running_times: Sequence[float], note: str) -> str:
-    """With one service that calls at every stop, and takes these times between them."""
+class Imported(NamedTuple):
+    railway: Fields
+    assumed: list[str]
+    """What the source lacked, and what stands in for it."""
+    warnings: list[str]
+    marked: Sequence[str] = ()
+    """The keys whose values are assumed."""
+
+    def text(self, sources: Sequence[str]) -> str:
+        writer, file = YAML(typ="safe", pure=True), io.StringIO()
+        writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+        writer.width, writer.default_flow_style, writer.allow_unicode = 150, None, True
+        writer.dump({"format": FORMAT, **self.railway}, file)
+        text = re.sub(r"\b(arrive|depart): (\d\d:\d\d:\d\d)(?=[,}])", r'\1: "\2"', file.getvalue())
+        for key in self.marked:
+            text = re.sub(rf"(?m)^(?:    )?{key}:.*", r"\g<0>  # assumed", text)
+        note = f"From {' and '.join(sources)}, whose licences apply. Assumed:"
+        lines = [*note.splitlines(), *(f"- {what}" for what in self.assumed)]
+        return "".join(f"# {line}\n" for line in lines) + text
+
+
+def line_railway(line: Line, fastest: Sequence[float], supplement: float) -> Imported:
+    """With one service that calls at every stop. `fastest` has the least times between them."""
     stops = sorted(line.route.stops, key=line.route.stops.__getitem__)
-    calls, time = [{"at": stops[0], "depart": _clock(_FIRST_DEPARTURE)}], _FIRST_DEPARTURE
-    for stop, seconds in zip(stops[1:], running_times, strict=True):
-        arrive = time + int(seconds) + 1
+    calls, time = [{"at": stops[0], "depart": time_text(_FIRST_DEPARTURE)}], _FIRST_DEPARTURE
+    for stop, seconds in zip(stops[1:], fastest, strict=True):
+        arrive = time + int(seconds * (1 + supplement / 100)) + 1
         time = arrive + _DWELL_S
-        calls.append({"at": stop, "arrive": _clock(arrive), "depart": _clock(time)})
+        calls.append({"at": stop, "arrive": time_text(arrive), "depart": time_text(time)})
     del calls[-1]["depart"]
-    railway = {
-        "format": FORMAT,
+    railway: Fields = {
         "name": line.name[:100],
         "rolling_stock": {"train": line.stock.model_dump(mode="json", exclude_defaults=True)},
         "tracks": {
@@ -34,13 +56,12 @@ def railway_text(line: Line, running_times: Sequence[float], note: str) -> str:
         "routes": {line.route.id: list(line.route.tracks)},
         "services": [{"id": "1", "stock": "train", "route": line.route.id, "calls": calls}],
     }
-    writer, text = YAML(typ="safe", pure=True), io.StringIO()
-    writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    writer.width, writer.default_flow_style = 100, None
-    writer.dump(railway, text)
-    quoted = re.sub(r"(arrive|depart): (\d\d:\d\d:\d\d)", r'\1: "\2"', text.getvalue())
-    return "".join(f"# {line}\n" for line in note.splitlines()) + quoted
+    assumed = [
+        f"timetable: one service, with {supplement:g}% above its fastest run",
+        "signals: none, so trains can follow each other only once the track has `signals_m`",
+    ]
+    return Imported(railway, assumed, [], ["services"])
 
 
-def _clock(seconds: int) -> str:
+def time_text(seconds: int) -> str:
     return f"{seconds // HOUR % 24:02}:{seconds % HOUR // MINUTE:02}:{seconds % MINUTE:02}"

@@ -1,10 +1,8 @@
 """The trains of a GTFS feed on one day, with those of other days that they can meet."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +10,7 @@ from typing import NamedTuple
 from offline.errors import InputError
 from offline.formats.gtfs_files import Calendar, Files
 from offline.formats.table import Row, Table
+from offline.railway.document import suggestion
 from offline.units import DAY, HOUR, MINUTE
 
 _RAIL = {"2", *map(str, range(100, 118))}
@@ -38,18 +37,22 @@ class Trip(NamedTuple):
 @dataclass(frozen=True)
 class Feed:
     name: str
+    timezone: str
     stations: dict[str, str]
     """Their names, by id."""
     trips: list[Trip]
     warnings: list[str]
 
 
-def read_feed(path: Path, day: date | None) -> Feed:
-    """Without a `day`, the first with trains. A broken trip is left out, with a warning."""
+def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> Feed:
+    """Without a `day`, the first with trains. A broken trip is left out, with a warning.
+
+    `routes` are ids or names. Without any, all are read.
+    """
     files = Files(path)
     stop_times = files.table("stop_times.txt", "trip_id")
     calendar, warnings = Calendar(files), list[str]()
-    listed = _rail_trips(files, warnings)
+    listed = _rail_trips(files, routes, warnings)
     day = day or calendar.first_day(service for service, _ in listed.values())
     if day is None or not calendar.services(day) & {service for service, _ in listed.values()}:
         period = calendar.period()
@@ -83,14 +86,17 @@ def read_feed(path: Path, day: date | None) -> Feed:
         raise InputError("\n".join([*warnings[:20], f"{path}: no trip on {day} can be used"]))
     end = max(DAY, *(trip.calls[-1].depart for trip in trips if trip.today))
     trips = [trip for trip in trips if trip.today or trip.calls[0].arrive < end]
-    return Feed(f"{path.resolve().name}, {day}", stations, trips, warnings)
+    return Feed(f"{path.resolve().name}, {day}", calendar.zone.key, stations, trips, warnings)
 
 
-def _rail_trips(files: Files, warnings: list[str]) -> dict[str, tuple[str, str]]:
+def _rail_trips(
+    files: Files, wanted: Sequence[str], warnings: list[str]
+) -> dict[str, tuple[str, str]]:
     """The service and route type of each."""
     routes = files.table("routes.txt", "route_id")
     route, kind = map(routes.column, ("route_id", "route_type"))
     kinds = {row.cells[route]: f"{routes.number(row, kind):g}" for row in routes}
+    chosen = {found for name in wanted for found in _routes(routes, name)} or kinds.keys()
     trips = files.table("trips.txt", "trip_id")
     trip, route, service = map(trips.column, ("trip_id", "route_id", "service_id"))
     found: dict[str, tuple[str, str]] = {}
@@ -100,12 +106,24 @@ def _rail_trips(files: Files, warnings: list[str]) -> dict[str, tuple[str, str]]
             warnings.append(f"{where}: no route {row.cells[route]!r}; trip {name} is skipped")
         elif name in found:
             warnings.append(f"{where}: trip {name} comes twice; this row is skipped")
-        elif kinds[row.cells[route]] in _RAIL:
+        elif kinds[row.cells[route]] in _RAIL and row.cells[route] in chosen:
             found[name] = row.cells[service], kinds[row.cells[route]]
     if not found:
-        cause = f"{trips.name}: no trip is on a rail route, of route_type 2 or 100 to 117"
+        which = "chosen trip" if wanted else "trip"
+        cause = f"{trips.name}: no {which} is on a rail route, of route_type 2 or 100 to 117"
         raise InputError("\n".join([*warnings[:20], cause]))
     return found
+
+
+def _routes(table: Table, name: str) -> list[str]:
+    """The route with this id, or else those with this short or long name."""
+    route, known = table.column("route_id"), list[str]()
+    for column in (route, table.find("route_short_name"), table.find("route_long_name")):
+        names = {} if column is None else {cells[route]: cells[column] for _, cells in table}
+        if found := [id_ for id_, own in names.items() if own.casefold() == name.casefold()]:
+            return found
+        known += filter(None, names.values())
+    raise InputError(f"{table.name}: no route {name!r}{suggestion(name, known)}")
 
 
 def _stations(table: Table) -> tuple[dict[str, str], dict[str, str]]:
@@ -192,12 +210,4 @@ def _shifted(calls: list[Call], by: float) -> list[Call]:
 
 
 def _time(table: Table, row: Row, column: int) -> int:
-    if (seconds := _seconds(row.cells[column])) is None:
-        raise table.error(row, f"{row.cells[column]!r} is not a time; write HH:MM:SS")
-    return seconds
-
-
-@lru_cache(maxsize=2**16)
-def _seconds(text: str) -> int | None:
-    parts = re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", text)
-    return int(parts[1]) * HOUR + int(parts[2]) * MINUTE + int(parts[3] or 0) if parts else None
+    return round(table.clock(row, column))

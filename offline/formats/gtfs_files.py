@@ -1,6 +1,5 @@
 """The files of a GTFS feed, in a folder or a zip, and the days on which its services run."""
 
-import re
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -10,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from offline.errors import InputError
 from offline.formats.table import Row, Table
-from offline.railway.document import decode_text, read_text
+from offline.railway.text import decode_text, read_text
 from offline.units import HOUR
 
 _WEEKDAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
@@ -65,7 +64,7 @@ class Files:
 
 class Calendar:
     def __init__(self, files: Files) -> None:
-        self._zone = _zone(files.table("agency.txt", "agency_timezone"))
+        self.zone = _zone(files.table("agency.txt", "agency_timezone"))
         self._weeks: list[tuple[str, date, date, list[bool]]] = []
         self._changes: dict[date, dict[str, bool]] = {}
         if "calendar.txt" in files or "calendar_dates.txt" not in files:
@@ -74,13 +73,13 @@ class Calendar:
             days = [table.column(day) for day in _WEEKDAYS]
             for row in table:
                 runs = [_either(table, row, day, "1", "0") for day in days]
-                period = _date(table, row, start), _date(table, row, end)
+                period = table.moment(row, start).date(), table.moment(row, end).date()
                 self._weeks.append((row.cells[service], *period, runs))
         if "calendar_dates.txt" in files:
             table = files.table("calendar_dates.txt", "service_id")
             service, day, kind = map(table.column, ("service_id", "date", "exception_type"))
             for row in table:
-                changes = self._changes.setdefault(_date(table, row, day), {})
+                changes = self._changes.setdefault(table.moment(row, day).date(), {})
                 changes[row.cells[service]] = _either(table, row, kind, "1", "2")
 
     def services(self, day: date) -> set[str]:
@@ -101,7 +100,7 @@ class Calendar:
 
     def start(self, day: date) -> float:
         """Times count from noon less 12 hours, which is not midnight when the clocks change."""
-        return datetime.combine(day, time(12), self._zone).timestamp() - 12 * HOUR
+        return datetime.combine(day, time(12), self.zone).timestamp() - 12 * HOUR
 
 
 def _zone(table: Table) -> ZoneInfo:
@@ -118,13 +117,3 @@ def _either(table: Table, row: Row, column: int, yes: str, no: str) -> bool:
     if row.cells[column] not in (yes, no):
         raise table.error(row, f"{row.cells[column]!r} is neither {yes} nor {no}")
     return row.cells[column] == yes
-
-
-def _date(table: Table, row: Row, column: int) -> date:
-    text = row.cells[column]
-    try:
-        if re.fullmatch(r"\d{4}-?\d\d-?\d\d", text):
-            return date.fromisoformat(text)
-    except ValueError:
-        pass
-    raise table.error(row, f"{text!r} is not a date; write YYYYMMDD")

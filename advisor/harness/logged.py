@@ -1,0 +1,67 @@
+"""Runs a log of real positions through the service, and records that for replay."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple, TextIO
+
+from advisor.service import Clock, Gateway
+from advisor.wire import Codec, Packet, Position, fields_of
+from offline.bundle import Bundle
+from offline.errors import InputError
+from offline.formats.foreign import pick
+from offline.formats.position_log import LoggedFix
+from offline.railway import Railway
+
+
+class Tally(NamedTuple):
+    used: int
+    rejected: dict[str, int]
+    """By the code of their alert."""
+    first_alert: str
+
+
+def identity_of(
+    railway: Railway,
+    fixes: Sequence[LoggedFix],
+    service: str | None,
+    route: str | None,
+    stock: str | None,
+) -> dict[str, str]:
+    """The fields that say what the trains are; none if their names are those of services."""
+    file, spec = railway.document.name, railway.spec
+    if service:
+        return {"service": pick(file, "service", {s.id: s.id for s in spec.services}, service)}
+    if not route and spec.services and all(fix.train for fix in fixes):
+        return {}
+    if not route and len(spec.routes) > 1:
+        raise InputError(f"{file} has several routes; say which with --service or --route")
+    return {
+        "route": pick(file, "route", {name: name for name in spec.routes}, route),
+        "stock": pick(file, "rolling stock", {name: name for name in spec.rolling_stock}, stock),
+    }
+
+
+def record_log(
+    fixes: Sequence[LoggedFix],
+    train: str,
+    identity: dict[str, str],
+    bundle: Bundle,
+    source: str,
+    file: TextIO,
+) -> Tally:
+    """`train` is the name for fixes that have none. Trains are merged by time."""
+    gateway, codec, alerts = Gateway(bundle, clock=Clock.MESSAGES), Codec("main", ()), []
+    gateway.record(file, source)
+    gateway.state()
+    for fix in sorted(fixes, key=lambda fix: fix.t):
+        name = fix.train or train
+        report = {"t": fix.t, "lat": fix.lat, "lon": fix.lon, "speed_mps": fix.speed}
+        fields = {**report, "accuracy_m": fix.accuracy, **(identity or {"service": name})}
+        payload = json.dumps({key: value for key, value in fields.items() if value is not None})
+        answers = gateway.receive(Packet(codec.topic(Position, name), payload.encode()))
+        alerts = alerts or [packet for packet in answers if packet.topic == f"{codec.prefix}alert"]
+        gateway.jobs()
+    rejected = (fields_of(gateway.offline().payload) or {})["rejected"]
+    assert isinstance(rejected, dict)
+    first = str((fields_of(alerts[0].payload) or {})["text"]) if alerts else ""
+    return Tally(len(fixes) - sum(rejected.values()), rejected, first)

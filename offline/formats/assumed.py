@@ -1,0 +1,54 @@
+"""What stands in for the signals, limits and rolling stock that a timetable or a map lacks."""
+
+import math
+
+from offline.formats.foreign import Fields
+from offline.railway.geometry import Points, steps
+from offline.units import KMH
+
+STOCK = "assumed"
+KEYS = "rolling_stock", "speed_limits_kmh", "signals_m", "reverse_signals_m"
+"""Those of the railway file whose values are made up here."""
+BLOCK_M = 2000
+SIGNAL_SETBACK_M = 10
+_MASS_T, _LENGTH_M = 200, 100
+_ACCELERATION, _BRAKING = 0.6, 0.7
+_FORCE_KN = 170
+"""Enough for that acceleration, with the rotating parts and the resistance at 300 km/h."""
+
+
+def stock(top_kmh: float) -> Fields:
+    """A multiple unit that keeps its acceleration up to its top speed."""
+    return {
+        "mass_t": _MASS_T,
+        "length_m": _LENGTH_M,
+        "max_speed_kmh": top_kmh,
+        "max_force_kn": _FORCE_KN + math.ceil(max(top_kmh - 200, 0) / 2),
+        "max_acceleration_mps2": _ACCELERATION,
+        "braking_mps2": _BRAKING,
+    }
+
+
+def running_time(length: float, limit_kmh: float) -> float:
+    """Of that train, from stand to stand."""
+    slowness = (1 / _ACCELERATION + 1 / _BRAKING) / 2
+    speed = min(limit_kmh * KMH, math.sqrt(length / slowness))
+    return length / speed + speed * slowness
+
+
+def length_of(line: Points) -> float:
+    return round(float(steps(line).sum()), 1)
+
+
+def signals(length: float) -> list[float]:
+    """Evenly spaced, with the last just before the end."""
+    last, count = length - min(SIGNAL_SETBACK_M, length / 2), math.ceil(length / BLOCK_M)
+    return [round(last * (index + 1) / count, 1) for index in range(count)]
+
+
+def describe(top_kmh: float) -> list[str]:
+    return [
+        f"rolling stock: one multiple unit of {_MASS_T} t, {_LENGTH_M} m and {top_kmh:g} km/h",
+        f"signals: at the end of each track, and at most {BLOCK_M} m apart",
+        "gradients and curves: none",
+    ]

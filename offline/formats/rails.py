@@ -1,0 +1,77 @@
+"""Lines on a map: the way along them between two places, and how to store it in few points."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from offline.railway.geometry import Points, divided, in_space, steps
+
+_SPACING_M = 20.0
+_JOINED_M = 2.0
+_STATION_M = 500.0
+"""How far a station's coordinates may be from its tracks."""
+_STATION_WIDTH_M = 100.0
+_WALK = 10.0
+"""A metre from the station to a track counts as this many along it, so the way starts abreast."""
+_DETOUR = 4.0
+_TOLERANCE_M = 0.5
+
+
+class Rails:
+    """Lines are joined where the end of one meets any other."""
+
+    def __init__(self, lines: Iterable[Points]) -> None:
+        parts = [divided(line, _SPACING_M) for line in lines]
+        self._degrees = np.concatenate(parts)
+        self._points = points = in_space(self._degrees)
+        self._tree = KDTree(points)
+        lasts = np.cumsum([len(part) for part in parts]) - 1
+        starts = np.setdiff1d(np.arange(len(points)), lasts)
+        ends = np.r_[0, lasts[:-1] + 1, lasts]
+        touching = self._tree.query_ball_point(points[ends], _JOINED_M)
+        joints = [(a, b) for a, near in zip(ends, touching, strict=True) for b in near if a < b]
+        joints += [(b, a) for a, near in zip(ends, touching, strict=True) for b in near if b < a]
+        pairs = [np.column_stack([starts, starts + 1]), np.array(joints, int).reshape(-1, 2)]
+        a, b = np.unique(np.concatenate(pairs), axis=0).T
+        lengths = np.linalg.norm(points[a] - points[b], axis=1) + 1e-6
+        self._edges = np.r_[a, b], np.r_[b, a], np.r_[lengths, lengths]
+
+    def between(self, start: Points, end: Points) -> Points | None:
+        """The shortest way; None if there is none, or only a long way round."""
+        (first, to_first), (last, to_last) = self._around(start), self._around(end)
+        if not (len(first) and len(last)):
+            return None
+        source, (a, b, lengths) = len(self._points), self._edges
+        edges = np.r_[a, np.full(len(first), source)], np.r_[b, first]
+        graph = coo_array((np.r_[lengths, to_first], edges), shape=(source + 1, source + 1))
+        limit = _DETOUR * steps(np.array([start, end]))[0] + _WALK * _STATION_M
+        reached, before = dijkstra(graph, indices=source, return_predecessors=True, limit=limit)
+        way = [last[np.argmin(reached[last] + to_last)]]
+        if reached[way[0]] == np.inf:
+            return None
+        while before[way[-1]] != source:
+            way.append(before[way[-1]])
+        return self._degrees[way[::-1]] if len(way) > 1 else None
+
+    def _around(self, station: Points) -> tuple[Points, Points]:
+        place = in_space(station)
+        radius = min(self._tree.query(place)[0] + _STATION_WIDTH_M, _STATION_M)
+        near = np.array(self._tree.query_ball_point(place, radius), int)
+        return near, _WALK * np.linalg.norm(self._points[near] - place, axis=1) + 1e-6
+
+
+def simplified(line: Points) -> Points:
+    """Douglas and Peucker's method, to half a metre. Degrees are rounded to about a centimetre."""
+    points, kept, spans = in_space(line), {0, len(line) - 1}, [(0, len(line) - 1)]
+    while spans:
+        first, last = spans.pop()
+        way, between = points[last] - points[first], points[first + 1 : last] - points[first]
+        shares = np.clip(between @ way / max(way @ way, 1e-9), 0, 1)
+        aside = np.linalg.norm(between - shares[:, None] * way, axis=1)
+        if aside.max(initial=0) > _TOLERANCE_M:
+            kept.add(middle := first + 1 + int(aside.argmax()))
+            spans += [(first, middle), (middle, last)]
+    return line[sorted(kept)].round(7)
