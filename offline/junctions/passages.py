@@ -2,7 +2,8 @@
 
 A train never waits where it would stand on a single track. So its passage can lead through several
 junctions, past a loop that is too short for it. It sets out only if there will be room at the other
-end: no more than `spare` other trains may be bound to wait in its refuge.
+end: no more than `spare` other trains may be bound to wait in its refuge. If it passes a loop, that
+belongs to its refuge, and must be free of them.
 """
 
 from collections.abc import Sequence
@@ -44,8 +45,9 @@ def find_passages(junctions: Sequence[Junction], journey: Journey, longest: floa
         following = groups[index + 1][0] if groups[index + 1 :] else len(route.blocks)
         single = [i for i in range(guard, following) if route.blocks[i].opposite]
         refuge = range(single[-1] + 1 if single else following, following)
+        passed = [i for i in range(single[0], single[-1]) if i not in single] if single else []
         signal, spare = following, 0
-        while refuge and following < len(route.blocks):
+        while refuge and not passed and following < len(route.blocks):
             signal = route.guard(standing_blocks(route, signal, longest).start)
             if (
                 signal < refuge.start
@@ -54,6 +56,6 @@ def find_passages(junctions: Sequence[Junction], journey: Journey, longest: floa
                 break
             spare += 1
         stands = standing_blocks(route, guard, journey.length)
-        blocks = (frozenset(route.blocks[i] for i in each) for each in (stands, refuge))
+        blocks = (frozenset(route.blocks[i] for i in each) for each in (stands, [*passed, *refuge]))
         passages.append(Passage(crossings, next(blocks), next(blocks), spare))
     return passages

@@ -5,6 +5,7 @@ from typing import get_args
 import pytest
 
 from advisor.wire import (
+    Ack,
     Advice,
     BlockState,
     Decision,
@@ -91,7 +92,7 @@ def command(desk, body, **fields):
         "desk", body(id=str(len(desk.said)), t=desk.engine.now, kind=kind, **fields)
     )
     jobs = [m for job in desk.engine.take_jobs() for m in job.run(desk.survey)]
-    return [*answers, *jobs][-1].body
+    return next(body for _, body in [*answers, *jobs] if isinstance(body, Ack))
 
 
 def test_fixed_order_wins_until_it_is_released(desk):

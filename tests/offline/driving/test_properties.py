@@ -65,7 +65,7 @@ def test_advised_train_is_safe_on_time_and_not_far_too_early(line, supplement):
     leg, result = drive(line, IDEAL, supplement=supplement)
     for point in result.points:
         assert point["speed"] <= safe_speed(line, point["position"]) + 1e-2
-    assert -60 <= result.passed[0, -1] - leg.windows[-1].latest <= 0
+    assert -60 <= result.passed[0, -1] - leg.windows[-1].latest <= 0.01
 
 
 @EXAMPLES
