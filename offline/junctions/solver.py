@@ -187,7 +187,8 @@ class Process:
         return change, np.array(taken)
 
     def mean_service(self, policy: NDArray[np.intp]) -> Floats:
-        """By type, in the long run under a policy."""
+        """By type, in the long run under a policy. Equal types share one figure, so that the way
+        in which the policy breaks ties favours no track."""
         shares = np.eye(1, policy.size).reshape(policy.shape)
         for _ in range(_MAX_SWEEPS):
             change, taken = self.flow(policy, shares)
@@ -202,7 +203,8 @@ class Process:
                 kind = [way[0] for way in model.ways].index(track) + head[0]
                 served[kind] += share
                 seconds[kind] += share * self.states.entry(track, *head).tau
-        return np.asarray(seconds / served)
+        same = np.array([[one == other for other in model.types] for one in model.types])
+        return np.asarray(same @ seconds / (same @ served))
 
 
 def _joint(by_track: Sequence[Floats]) -> Floats:

@@ -126,6 +126,12 @@ def test_decisions_of_table_6_3():
     assert agree >= 0.85 * 144
 
 
+def test_equal_tracks_are_treated_alike():
+    states, table, _ = solved_example("fork")[1]["Fork"]
+    values = table.values.reshape(*states.shape, -1)
+    assert values[..., 0] == pytest.approx(values[..., 1].swapaxes(0, 1), abs=0.01)
+
+
 def test_block_model_does_as_well_as_track_speeds():
     by_blocks = delays("fork", 300_000, ("arrival_tracks", "model: blocks\narrival_tracks"))
     assert by_blocks["smd"].mean.value == pytest.approx(
