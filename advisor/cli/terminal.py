@@ -60,6 +60,8 @@ def writing(path: Path) -> Iterator[TextIO]:
         with path.open("w", encoding="utf-8", newline="") as file:
             yield file
     except OSError as error:
+        if error.errno is None:  # Not the file's, but that of a broker used meanwhile.
+            raise
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 

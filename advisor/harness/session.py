@@ -98,17 +98,25 @@ class Session:
         """Until the trains are gone, or the loop's time is `end`. `speed` may be infinite."""
         loop = asyncio.get_running_loop()
         due, lull = loop.time(), 0
-        while loop.time() < end and not self.onboard.is_over:
-            await self.step(lock_step)
-            each()
-            lull = 0 if self.onboard.traffic.sightings() or not skips_lulls else lull + 1
-            if lull < _LONGEST_LULL:
-                due += self.onboard.reports.period / speed
-                due = max(due, loop.time() - 1) if lock_step else due
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout_at(min(due, end)):
-                    async for packet in self._link:
-                        self._hear(packet)
+        async with contextlib.nullcontext() if lock_step else self._listening():
+            while loop.time() < end and not self.onboard.is_over:
+                await self.step(lock_step)
+                each()
+                lull = 0 if self.onboard.traffic.sightings() or not skips_lulls else lull + 1
+                if lull < _LONGEST_LULL:
+                    due += self.onboard.reports.period / speed
+                    due = max(due, loop.time() - 1) if lock_step else due
+                await asyncio.sleep(min(due, end) - loop.time())
+
+    @contextlib.asynccontextmanager
+    async def _listening(self) -> AsyncIterator[None]:
+        """A fence ends it, since a read that is cancelled can lose its message."""
+        async with asyncio.TaskGroup() as tasks:
+            listening = tasks.create_task(self._until("answer", self._is_fence, None))
+            yield
+            await self._link.publish([self._fence[0]])
+            await asyncio.wait([listening], timeout=ANSWER_S)
+            listening.cancel()
 
     async def step(self, lock_step: bool = True) -> None:
         """In lock-step each position waits for its advice, and all else for a fence."""
@@ -124,11 +132,16 @@ class Session:
 
     async def catch_up(self) -> None:
         await self._link.publish([self._fence[0]])
-        await self._until("answer", lambda heard: self._fence[1].endswith(f"/{heard.subject}"))
+        await self._until("answer", self._is_fence)
 
-    async def _until(self, what: str, has_come: Callable[[Message], bool]) -> None:
+    def _is_fence(self, heard: Message) -> bool:
+        return isinstance(heard.body, Ack) and self._fence[1].endswith(f"/{heard.subject}")
+
+    async def _until(
+        self, what: str, has_come: Callable[[Message], bool], patience: float | None = ANSWER_S
+    ) -> None:
         try:
-            async with asyncio.timeout(ANSWER_S):
+            async with asyncio.timeout(patience):
                 async for packet in self._link:
                     if (message := self._hear(packet)) and has_come(message):
                         return

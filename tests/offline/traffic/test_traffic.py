@@ -144,13 +144,15 @@ def test_orders_that_wait_for_each_other_are_a_deadlock(merge):
     assert traffic.outcome().deadlocked
 
 
-def test_driver_who_keeps_to_the_timetable_arrives_on_the_minute_with_less_energy(merge):
+@pytest.mark.parametrize(("late", "most_early"), [(0, 10), (60, 60)])
+def test_driver_who_keeps_to_the_timetable_is_on_time_with_less_energy(merge, late, most_early):
+    """One who has made up a delay coasts down from a high speed, and so gains a little more."""
     outcomes = []
     for driving in (Driving.TIMETABLE, Driving.FASTEST):
-        traffic = Traffic(merge.survey, runs_of(merge, driving, r1700_0800=60))
+        traffic = Traffic(merge.survey, runs_of(merge, driving, r1700_0800=late))
         traffic.advance()
         outcomes.append(traffic.outcome())
-    assert outcomes[0].arrivals[0] - EIGHT == pytest.approx(840, abs=10)
+    assert -most_early < outcomes[0].arrivals[0] - EIGHT - 840 < 5
     assert outcomes[0].work[0] < 0.9 * outcomes[1].work[0]
 
 
