@@ -123,9 +123,7 @@ class Dispatcher:
                 opposes = other.crossing.direction != turn.crossing.direction
                 turn.follows = None if opposes else other.train
                 clears = other.crossing.release if opposes else other.crossing.clear
-                if other is not self._last and (
-                    other.train.position < clears or other.train.finished
-                ):
+                if other is not self._last and not other.train.has_cleared(clears):
                     opens = max(other.train.passes(clears), now) + turn.buffer
                     if opens >= turn.opens:
                         turn.opens, turn.waits_for = (

@@ -143,7 +143,7 @@ def _strange(block: LiveBlock, train: LiveTrain) -> bool:
 def _behind(leader: LiveTrain, journey: Journey, index: int, now: float) -> Target | None:
     """The window at the signal of a journey's block `index`, if `leader` has yet to clear it."""
     clears = _clearing_point(leader.journey, journey, index)
-    if clears is None or (clears <= leader.position and not leader.finished):
+    if clears is None or leader.has_cleared(clears):
         return None
     opens = leader.passes(clears) if leader.t < now + _FAR_TOO_EARLY_S else math.inf
     kind, route = Kind.SIGNAL if opens < math.inf else Kind.HALT, journey.route

@@ -213,6 +213,11 @@ class LiveTrain:
     def is_held_before(self, position: float) -> bool:
         return self.hold is not None and self.hold.window.position <= position
 
+    def has_cleared(self, position: float) -> bool:
+        """A train never clears the end of its way: it stays there until it is taken off."""
+        stays = self.journey.terminates and position >= self.journey.end
+        return position <= self.position and not stays
+
     def needs(self, signal: float) -> float:
         """The earliest time at which it would have to find a signal clear."""
         if self.soonest is None:
