@@ -123,7 +123,8 @@ def _move(world: World, index: int, now: float) -> None:
         )
         if now < time < math.inf or now < signal.held_until < math.inf:
             tally.moved_at = now
-        if bound < math.inf and world.pieces[runner.granted].halt - before < STANDING_REACH_M:
+        is_near = bound < math.inf and signal.halt - before < STANDING_REACH_M
+        if is_near and not _has_stop_before(world, runner, signal.start):
             return
     while time < end and runner.position < runner.end:
         stage, position, speed = world.stages[runner.stage], runner.position, runner.speed
@@ -142,6 +143,15 @@ def _move(world: World, index: int, now: float) -> None:
             break
     if runner.position >= runner.end and not runner.terminates:
         runner.position += runner.speed * max(end - time, 0.0)  # Its tail has yet to leave.
+
+
+@light
+def _has_stop_before(world: World, runner: Record, signal: float) -> bool:
+    """Then it must run there, since the signal is not cleared before it has."""
+    for call in world.calls[runner.call : runner.calls_end]:
+        if call.stops and call.arrived_at == math.inf:
+            return bool(call.position <= signal)
+    return False
 
 
 @light
