@@ -5,7 +5,6 @@ Broker, service and console each run as their own process, as in a control room.
 
 import asyncio
 import contextlib
-import json
 import shutil
 import signal
 import subprocess
@@ -21,11 +20,11 @@ from advisor.service import connect, embedded_broker, free_port
 from advisor.wire import Advice, Codec, Message, Position
 from offline.railway import read_railway
 from tests.advisor.console.stage import QUIET_CHROMIUM
+from tests.benchmarks.network import BRANCH_M, MAIN_M, RUN_S, railway_text
 from tests.benchmarks.timing import Row
-from tests.rigs import ADVISOR, INTERCITY
+from tests.rigs import ADVISOR
 
 LINES, CONSOLES = 25, 20
-BRANCH_M, MAIN_M, RUN_S = 8000, 72_000, 3600
 ROUNDS, SAMPLE_S = 5, 3
 FRAMES = """(drags) => new Promise((done) => {
   const start = performance.now();
@@ -50,34 +49,6 @@ print("reading", file=sys.stderr, flush=True)
 while all(key.fileobj.recv(1 << 20) for key, _ in streams.select()):
     pass
 """
-
-
-def railway_text():
-    """On each line two branches join, and a train takes an hour. One leaves every three minutes."""
-    tracks, routes, services = {}, {}, []
-
-    def track(start, end, length, stop):
-        return {
-            "from": start,
-            "to": end,
-            "length_m": length,
-            "speed_limits_kmh": [[0, 140]],
-            "signals_m": list(range(1500, length, 1500)),
-            "stops_m": {f"{stop} station": 0 if stop == start else length},
-        }
-
-    for line in range(LINES):
-        tracks[f"main-{line}"] = track(f"J{line}", f"E{line}", MAIN_M, f"E{line}")
-        for minute, name in ((0, f"N{line}"), (3, f"S{line}")):
-            tracks[name] = track(name, f"J{line}", BRANCH_M, name)
-            routes[name] = [name, f"main-{line}"]
-            calls = [
-                {"at": f"{name} station", "depart": f"00:0{minute}"},
-                {"at": f"E{line} station", "arrive": f"01:0{minute}"},
-            ]
-            services += [{"id": name, "stock": "ic", "route": name, "every_min": 6, "calls": calls}]
-    parts = {"tracks": tracks, "routes": routes, "services": services}
-    return json.dumps({"format": 1, "name": "Large", "rolling_stock": {"ic": INTERCITY}} | parts)
 
 
 @contextlib.asynccontextmanager
@@ -170,5 +141,5 @@ async def everything(railway):
 def measure():
     with tempfile.TemporaryDirectory() as folder:
         railway = Path(folder, "large.json")
-        railway.write_text(railway_text())
+        railway.write_text(railway_text(LINES))
         return asyncio.run(everything(railway))

@@ -1,46 +1,113 @@
-"""The build of `utrecht-gouda`, and the engine under four disturbed hours of its traffic."""
+"""The engine alone, from bytes to bytes: on a real line, at two sizes, and over a week."""
 
+import gc
+import multiprocessing
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from advisor.engine import TAKES, Engine, warm_up
-from advisor.harness import Onboard
-from advisor.wire import Codec
-from offline.bundle import build, survey
+from advisor.cli.terminal import quiet_logging
+from advisor.engine import TAKES, warm_up
+from advisor.harness import Onboard, Reports
+from advisor.service import Clock, Gateway
+from advisor.wire import Advice, Codec, Decision
+from offline.bundle import build, open_source, survey
 from offline.railway import read_railway
 from offline.traffic import Driving, Traffic, draw_trips
-from tests.benchmarks.timing import Row, seconds
-from tests.rigs import EIGHT
+from offline.units import DAY, HOUR
+from tests.benchmarks.network import lines_for, railway_text, reports
+from tests.benchmarks.timing import Row, resident_bytes, seconds
+from tests.rigs import EIGHT, bundle_of
+
+CODEC = Codec("main", (*TAKES, Advice, Decision))
+HEARD = Advice.topic, Decision.topic
+SETTLING_S, SAMPLE_S = 2, 5
+
+
+def closed_loop(gateway, start, hours, period):
+    """Disturbed traffic that follows its advice. Yields each report, its answers and their time."""
+    found = gateway.bundle.survey
+    trips = draw_trips(found, start, start + hours * HOUR, 0, Driving.ADVISED)
+    onboard = Onboard(Traffic(found, trips), Reports(period))
+    while not onboard.is_over:
+        for packet in map(CODEC.encode, onboard.step()):
+            began = time.perf_counter()
+            answers = gateway.receive(packet)
+            took = time.perf_counter() - began
+            heard = [CODEC.decode(a) for a in answers if a.topic.split("/")[3] in HEARD]
+            for message in heard:
+                onboard.hear(message)
+            yield packet, heard, took
+        gateway.jobs()
+    assert not gateway.faults
+
+
+def per_position():
+    gateway = Gateway(open_source("utrecht-gouda"), clock=Clock.MESSAGES)
+    whole, coding = [], []
+    for packet, heard, took in closed_loop(gateway, EIGHT, 2, 1):
+        began = time.perf_counter()
+        CODEC.decode(packet)
+        CODEC.encode(heard[-1])
+        coding.append(time.perf_counter() - began)
+        whole.append(took)
+    for share, target in ((50, "under 60 µs"), (99, "under 500 µs")):
+        ours, theirs = np.percentile([whole, coding], share, axis=1)
+        yield Row(f"Engine, bytes to bytes, p{share}", ours, target, "the codec alone", theirs)
+
+
+def settled(trains):
+    """A gateway that knows this many trains, and their next reports, second by second."""
+    gateway = Gateway(bundle_of(railway_text(lines_for(trains))), clock=Clock.MESSAGES)
+    packets = [packet for _, packet in reports(trains, EIGHT, SETTLING_S + SAMPLE_S)]
+    for packet in packets[: SETTLING_S * trains]:
+        gateway.receive(packet)
+    return gateway, packets[SETTLING_S * trains :]
+
+
+def mean_cost(gateway, packets):
+    began = time.perf_counter()
+    advised = sum("/advice/" in gateway.receive(packet)[-1].topic for packet in packets)
+    assert advised == len(packets)
+    return (time.perf_counter() - began) / len(packets)
+
+
+def at_two_sizes():
+    """In turns, so that a change in the machine's speed falls on both."""
+    (large, packets), smalls = settled(10_000), [settled(100) for _ in range(SAMPLE_S)]
+    gc.collect()
+    gc.freeze()  # As the service does.
+    costs = [
+        (mean_cost(large, packets[second * 10_000 :][:10_000]), mean_cost(*small))
+        for second, small in enumerate(smalls)
+    ]
+    gc.unfreeze()
+    many, few = np.mean(costs, axis=0)
+    return Row("Engine per event, 10,000 trains", many, "at most 1.3 times", "100 trains", few)
+
+
+def week():
+    """The memory after each day."""
+    quiet_logging()
+    gateway, sizes = Gateway(open_source("merge"), clock=Clock.MESSAGES), []
+    for day in range(7):
+        for _ in closed_loop(gateway, EIGHT + day * DAY, 23, 25):
+            pass
+        gc.collect()
+        sizes.append(resident_bytes())
+    return sizes
 
 
 def measure():
+    quiet_logging()
     warm_up()
-    read = seconds(lambda: survey(read_railway("utrecht-gouda")))
-    built = seconds(lambda: build(survey(read_railway("utrecht-gouda"))))
+    read = seconds(lambda: survey(read_railway("utrecht-gouda")), 1)
+    built = seconds(lambda: build(survey(read_railway("utrecht-gouda"))), 1)
     yield Row("Build of utrecht-gouda", built, "under 20 s", "reading and checking it", read)
-
-    bundle = build(survey(read_railway("utrecht-gouda")))
-    trips = draw_trips(bundle.survey, EIGHT, EIGHT + 4 * 3600, 0, Driving.ADVISED)
-    onboard, engine, codec = (
-        Onboard(Traffic(bundle.survey, trips)),
-        Engine(bundle),
-        Codec("a", TAKES),
-    )
-    handling, coding = [], []
-    while not onboard.traffic.is_over:
-        for packet in map(codec.encode, onboard.step()):
-            start = time.perf_counter()
-            report = codec.decode(packet)
-            decoded = time.perf_counter()
-            answers = engine.handle(report)
-            handled = time.perf_counter()
-            for answer in answers:
-                codec.encode(answer)
-            coding.append(time.perf_counter() - handled + decoded - start)
-            handling.append(handled - decoded)
-            for answer in answers:
-                onboard.hear(answer)
-    for share, target in ((50, ""), (99, "under 0.5 ms")):
-        ours, theirs = np.percentile([handling, coding], share, axis=1)
-        yield Row(f"Engine per position, p{share}", ours, target, "decoding and encoding", theirs)
+    yield from per_position()
+    yield at_two_sizes()
+    # Here, memory that was freed before would hide any growth.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        first, *_, last = fresh.submit(week).result()
+    yield Row("Memory after a week of merge", last, "flat", "after its first day", first, "B")

@@ -1,4 +1,5 @@
 import time
+from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ class Row(NamedTuple):
     def cells(self):
         value, other = (_text(v, self.unit) for v in (self.value, self.baseline_value))
         ratio = self.value / self.baseline_value
-        times = f"{ratio:,.1f}" if ratio >= 1 else f"1/{1 / ratio:,.1f}"
+        times = f"{ratio:,.2f}" if ratio >= 0.1 else f"1/{1 / ratio:,.1f}"
         return self.figure, value, self.target, self.baseline, other, times
 
 
@@ -34,3 +35,9 @@ def seconds(work, repeats=5, calls=1):
             work()
         times.append((time.perf_counter() - started) / calls)
     return median(times)
+
+
+def resident_bytes(process="self"):
+    """On Linux."""
+    lines = Path(f"/proc/{process}/status").read_text().splitlines()
+    return next(1024 * int(line.split()[1]) for line in lines if line.startswith("VmRSS"))
