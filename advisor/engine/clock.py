@@ -8,6 +8,10 @@ from advisor.wire import Rejected
 _MAX_AGE_S = 300.0
 _MAX_LEAD_S = 30.0
 """How far a sender's clock may be ahead of the wall."""
+ZONE_S = 1500.0
+"""A new sender that is further off is taken to be in another time zone."""
+_UNOPPOSED_S = 30.0
+"""One sender's leap is believed after so long, if nobody has kept to the clock meanwhile."""
 _STEP_S = 10.0
 """Messages move the clock by up to this much at once. A longer leap needs a second witness."""
 
@@ -20,40 +24,54 @@ class Clock:
         self._only: str | None = None
         """The sender that has set the clock, until another agrees with it."""
         self._dissent = "", -math.inf
+        self._leap = "", -math.inf
+        """The first refused sender and time since a message last kept to the clock."""
 
-    def check(self, sender: str, t: float, wall: float | None, last: float) -> None:
+    def check(
+        self, sender: str, t: float, wall: float | None, last: float, alone: Callable[[], bool]
+    ) -> None:
         """Refuse a time that cannot be right. `last` is the sender's previous one."""
         if wall is not None:
-            if not wall - _MAX_AGE_S <= t <= wall + _MAX_LEAD_S:
-                way = "ahead of" if t > wall else "behind"
-                raise Rejected(
-                    "clock", f"{sender}: t is {abs(t - wall):.0f} s {way} the clock", sender
-                )
-        elif t > max(self.now, last) + _MAX_AGE_S and last > -math.inf:
-            _, seen = self._witness
-            if not seen < t <= seen + _MAX_AGE_S:
-                self._witness = sender, t
-                raise Rejected("clock", f"{sender}: t jumps {t - last:.0f} s ahead", sender)
+            now, fits = wall, wall - _MAX_AGE_S <= t <= wall + _MAX_LEAD_S
+        else:
+            self._weigh(sender, t)
+            now, is_new = max(self.now, last), last == -math.inf
+            fits = not self.now or abs(t - now) <= (ZONE_S if is_new else _MAX_AGE_S)
+            fits = fits or (is_new and alone()) or (t > now and self._is_led_on(sender, t, alone))
+        if not fits:
+            way = "ahead of" if t > now else "behind"
+            raise Rejected("clock", f"{sender}: t is {abs(t - now):.0f} s {way} the clock", sender)
+
+    def _is_led_on(self, sender: str, t: float, alone: Callable[[], bool]) -> bool:
+        """Whether a leap is time that has passed, as when a whole feed was down."""
+        first, since = self._leap
+        if abs(t - since) > _MAX_AGE_S:
+            self._leap = sender, t
+            return False
+        if sender != first:
+            self._leap = "", since
+        return sender != first or t >= since + _UNOPPOSED_S or (t > since and alone())
 
     def follow(self, sender: str, t: float, alone: Callable[[], bool]) -> None:
         """Take the time of a message. A sender that is `alone` is its own witness."""
         if self.now == 0:
             self._only = sender
-        elif self._only not in (None, sender):
-            self._weigh(sender, t)
+        self._weigh(sender, t)
         witness, seen = self._witness
         if t <= self.now + _STEP_S or self.now == 0 or alone():
-            self.now = max(self.now, t)
+            self.now, self._leap = max(self.now, t), ("", -math.inf)
             return
         if witness != sender and seen > self.now and abs(t - seen) <= _MAX_AGE_S:
             self.now = min(t, seen + _STEP_S)
         self._witness = sender, t
 
     def _weigh(self, sender: str, t: float) -> None:
-        """The first sender's clock may be hours ahead. Two others that agree outvote it."""
+        """The first sender's clock may be hours off. Two others that agree outvote it."""
+        if self._only in (None, sender):
+            return
         other, seen = self._dissent
         if abs(t - self.now) <= _MAX_AGE_S:
             self._only = None
         elif other != sender and abs(t - seen) <= _MAX_AGE_S:
-            self.now, self._only = min(self.now, t), None
+            self.now, self._only = min(seen, t), None
         self._dissent = sender, t

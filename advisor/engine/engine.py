@@ -7,7 +7,7 @@ from advisor import VERSION
 from advisor.engine.advice import Adviser
 from advisor.engine.alerts import Alerts
 from advisor.engine.blocks import Blocks
-from advisor.engine.clock import Clock
+from advisor.engine.clock import ZONE_S, Clock
 from advisor.engine.commands import Desk
 from advisor.engine.dispatch import Dispatcher
 from advisor.engine.fleet import Fleet
@@ -131,7 +131,7 @@ class Engine:
 
     def _position(self, name: str, report: Position, wall: float | None) -> list[Message]:
         train = self._fleet.sender(name, report)
-        self._clock.check(name, report.t, wall, train.t)
+        self._clock.check(name, report.t, wall, train.t, lambda: self._fleet.is_quiet_but(name))
         try:
             self._fleet.move(train, report, self._clock.now if wall is None else wall)
         except UnmatchedError as error:
@@ -180,8 +180,8 @@ class Engine:
 
     def _feed(self, name: str, body: Detection | SignalAspect, wall: float | None) -> list[Message]:
         block = self._blocks.check(name, body)
-        if wall is not None and body.t > wall:  # An old one may be a state that still holds.
-            self._clock.check(name, body.t, wall, -math.inf)
+        if body.t > (wall or self.now):  # An old one may be a state that still holds.
+            self._clock.check(name, body.t, wall, -math.inf, lambda: self._fleet.is_quiet_but(name))
         out = self._advance(f"{body.topic}/{name}", body.t, wall)
         now = self._clock.now
         gone = self._blocks.feed(block, body)
@@ -227,7 +227,11 @@ class Engine:
             self._clock.now = wall
             return []
         self._clock.follow(sender, t, lambda: self._fleet.is_alone(sender))
-        return self._tick(self._clock.now) if abs(self._clock.now - self._ticked) >= 1 else []
+        now, out = self._clock.now, []
+        if now < self._ticked - ZONE_S:  # The sender that had set the clock is outvoted.
+            for train in [each for each in self._fleet.trains.values() if each.t > now + ZONE_S]:
+                out += self._remove(train, "no_position", now)
+        return out + self._tick(now) if abs(now - self._ticked) >= 1 else out
 
     def _remove(
         self, train: LiveTrain, reason: Reason, now: float, answer: bool = False

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 from functools import cache
 
-from advisor.engine.matching import UnmatchedError
 from advisor.engine.places import Places, position_on
 from advisor.engine.trains import SILENCE_S, LiveTrain
 from advisor.wire import AddTrain, Detection, Position, Rejected
@@ -44,20 +43,21 @@ class Fleet:
         """A train that is new is not yet one of the fleet. Raises Rejected."""
         train = self.trains.get(name)
         last = train.t if train else self._left.get(name, -math.inf)
-        if report.t == last:
-            if train and report.has_coordinates_only:  # It may be from another unit.
-                with contextlib.suppress(UnmatchedError):
-                    self._places.matched(train, report)
+        if report.t == last and not (train and train.matched and report.has_coordinates_only):
             raise Rejected("duplicate", f"{name}: a second report for t={last:.3f}", name)
         if report.t < last:
             text = f"{name}: the report is {last - report.t:.3f} s older than the last one"
             raise Rejected("out_of_order", text, name)
         if train is None or (train.silent and train.run and report.t > train.t + 12 * 3600):
             return self._identify(name, report)
+        if train.finished and (report.service or report.route):  # It may be on its next trip.
+            with contextlib.suppress(Rejected):
+                if (following := self._identify(name, report)).journey is not train.journey:
+                    return following
         return train
 
     def move(self, train: LiveTrain, report: Position, now: float) -> None:
-        """Raises Rejected or UnmatchedError, and then leaves the train where it was."""
+        """Raises UnmatchedError, and then leaves the train where it was."""
         if report.has_coordinates_only:
             place = self._places.matched(train, report)
             position, speed, accuracy = place.position_m, place.speed_mps, place.accuracy_m
@@ -95,9 +95,11 @@ class Fleet:
 
     def is_alone(self, name: str) -> bool:
         """Whether a train is the only one that is expected to report again."""
+        return (name in self.trains or name.startswith("detection/")) and self.is_quiet_but(name)
+
+    def is_quiet_but(self, name: str) -> bool:
         others = (train for train in self.trains.values() if train.id != name)
-        quiet = (train.silent or train.estimated or train.is_ending for train in others)
-        return (name in self.trains or name.startswith("detection/")) and all(quiet)
+        return all(train.silent or train.estimated or train.is_ending for train in others)
 
     def heard(self, train: LiveTrain) -> None:
         self.trains[train.id] = train

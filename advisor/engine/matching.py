@@ -21,7 +21,7 @@ _ACCURACY_M = 10.0
 _CORRIDOR = 3.0
 """A fix counts up to so many of its accuracies beside the route, which takes in parallel tracks."""
 _DOWNHILL_MPS2 = 0.3
-_CONFIRMED_S, _PROVEN_S = 2.0, 10.0
+_CONFIRMED_S, PROVEN_S = 2.0, 10.0
 _GAP_S = 30.0
 _RIVALS, _MISSES = 4, 4
 """How many rivals are kept, and at least for how many fixes that do not fit them."""
@@ -86,21 +86,23 @@ class Matcher:
         variance = max(place.accuracy_m, _ACCURACY_M) ** 2 / 4
         trace = Trace.begin(t, place.position_m, variance, self._top_speed)
         trace = trace if place.speed_mps is None else trace.with_speed(place.speed_mps) or trace
-        self._trace, self._given = trace._replace(began=t - _PROVEN_S, fixes=3), place
+        self._trace, self._given = trace._replace(began=t - PROVEN_S, fixes=3), place
 
     def match(self, report: Position, earliness: Callable[[float], float | None]) -> Matched:
         """Raises UnmatchedError.
 
         `earliness` gives how far a position is from the timetable; None if it is much too early.
         """
-        self.heard, self._refused = report.t, self._refused + 1
+        feet = feet_of(self.journey.route, report)
+        fixes = [_Fix(report.t, foot, report.speed_mps, _accuracy(report)) for foot in feet]
+        if report.t == self.t:
+            return self._other_unit(fixes)
+        self.heard, self._refused = report.t, self._refused + (report.t != self.heard)
         self._rivals = [
             (rival, missed + 1)
             for rival, missed in self._rivals
-            if missed < _MISSES or report.t < rival.t + _PROVEN_S
+            if missed < _MISSES or report.t < rival.t + PROVEN_S
         ]
-        feet = feet_of(self.journey.route, report)
-        fixes = [_Fix(report.t, foot, report.speed_mps, _accuracy(report)) for foot in feet]
         if not fixes:
             raise self._astray(report)
         if self._trace is None and not self._wary:
@@ -115,9 +117,24 @@ class Matcher:
         for fix in fixes[:_RIVALS]:
             rival = self._rival(fix)
             if self._takes_over(rival, fix, earliness):
-                self._rivals.clear()
                 return self._adopt(rival, fix)
         raise self._doubt(fixes[0])
+
+    def _other_unit(self, fixes: list[_Fix]) -> Matched:
+        """A second report for the same time is a repeat, unless it is from further forward."""
+        for fix in fixes[:_RIVALS]:
+            if fix.foot.position > self._given.position_m + 2 * fix.accuracy + fix.foot.slack:
+                rival = self._rival(fix)
+                if self._is_front_unit(rival, fix):
+                    return self._adopt(rival, fix)
+        raise UnmatchedError("duplicate", f"a second report for t={self.t:.3f}")
+
+    def _is_front_unit(self, rival: Trace, fix: _Fix) -> bool:
+        """Two traces that are both fed for long are two units of the train."""
+        assert self._trace
+        ahead = rival.s - self._trace.s - self._trace.v * (fix.t - self.t)
+        is_borne_out = rival.fixes >= 3 and self.t >= rival.began + PROVEN_S
+        return is_borne_out and 0 < ahead <= self.journey.length + 2 * fix.accuracy
 
     def _begun(self, fix: _Fix) -> Trace:
         return Trace.begin(fix.t, fix.foot.position, fix.variance, self._top_speed)
@@ -150,7 +167,7 @@ class Matcher:
 
     def _is_lost(self, t: float) -> bool:
         """After so long, almost any fix would fit."""
-        if self._refused > _MISSES and t > self.t + _PROVEN_S:
+        if self._refused > _MISSES and t > self.t + PROVEN_S:
             return True
         return t > self.t + max(_GAP_S, 3 * self._period)
 
@@ -158,9 +175,9 @@ class Matcher:
         trace = self._trace
         if trace is None or trace.fixes < 3:
             return False
-        return trace.span >= _PROVEN_S or trace.s - trace.lowest > 3 * self._given.accuracy_m
+        return trace.span >= PROVEN_S or trace.s - trace.lowest > 3 * self._given.accuracy_m
 
-    def _can_be_at(self, position: float, fix: _Fix, beyond: float = 0.0) -> bool:
+    def _can_be_at(self, position: float, fix: _Fix) -> bool:
         assert self._trace
         trace, train, dt = self._trace, self.journey.train, fix.t - self._trace.t
         doubt = GATE * math.sqrt(trace.vv)
@@ -168,7 +185,7 @@ class Matcher:
         run = min(max(trace.v, 0.0) + doubt + pull * dt / 2, self._top_speed) * dt
         given, margin = self._given.position_m, max(self._given.accuracy_m, fix.accuracy)
         margin += fix.foot.slack
-        return bool(given - margin <= position <= max(given, trace.s) + run + margin + beyond)
+        return bool(given - margin <= position <= max(given, trace.s) + run + margin)
 
     def _takes_over(
         self, rival: Trace, fix: _Fix, earliness: Callable[[float], float | None]
@@ -188,19 +205,21 @@ class Matcher:
         if self._trace.fixes == 1 and rival.fixes >= 3:  # Its first fix was the outlier.
             self._trace = None
             return True
-        # Two traces that are both fed for long are two units of the train. The front one counts.
-        coupled = self.t >= rival.began + _PROVEN_S and rival.s > self._given.position_m
-        return self._can_be_at(rival.s, fix, self.journey.length * coupled)
+        if not lost and self.t > rival.began:
+            return self._is_front_unit(rival, fix)
+        return self._can_be_at(rival.s, fix)
 
     def _adopt(self, trace: Trace, fix: _Fix) -> Matched:
         before, given = self._trace, self._given
+        if any(trace is rival for rival, _ in self._rivals):
+            self._rivals.clear()
         measured = None if fix.speed is None else trace.with_speed(fix.speed)
         trace, speed = measured or trace, fix.speed if measured else None
         if speed is None and trace.span >= _CONFIRMED_S:
             speed = min(trace.v, self._top_speed) if trace.v >= _CREEP else 0.0
         position = trace.s
         if before:
-            self._period = min(fix.t - before.t, 3 * self._period + _GAP_S)
+            self._period = min(fix.t - before.t, 3 * self._period + _GAP_S) or self._period
             trace = trace._replace(began=min(trace.began, before.began))
             stays = position < given.position_m + fix.accuracy
             if given.speed_mps == 0 and not measured and (stays or trace.v < 2 * _CREEP):

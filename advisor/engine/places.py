@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from advisor.engine.matching import Matcher, feet_of
+from advisor.engine.matching import PROVEN_S, Matcher, UnmatchedError, feet_of
 from advisor.engine.trains import LiveTrain
-from advisor.wire import Matched, Position, Rejected
+from advisor.wire import Matched, Position
 from offline.railway import Route
 
 _BEYOND_ROUTE_M = 1000.0
 """How far a train's tail may report beyond its route, as it leaves."""
-_LEAP_M = 200.0
+_BEHIND_M, _AHEAD_M = 30.0, 200.0
 """A stated position may be this far from where the train can be, and is still believed at once."""
 _LEAP_REPORTS = 3
 _EARLY_S = 180.0
@@ -27,6 +27,7 @@ class _Leap(NamedTuple):
     t: float
     position: float
     reports: int
+    began: float
 
 
 def position_on(route: Route, report: Position) -> float | None:
@@ -55,29 +56,34 @@ class Places:
             del self._matchers[name]
 
     def stated(self, train: LiveTrain, report: Position) -> float:
-        """Of a report that gives metres. Raises Rejected."""
-        name, route = train.id, train.journey.route
-        position = position_on(route, report)
+        """Of a report that gives metres. Raises UnmatchedError.
+
+        A leap is believed once reports have kept to it for a while, and none to the old place.
+        """
+        route, position = train.journey.route, position_on(train.journey.route, report)
         if position is None:
-            text = f"{name}: track {report.track!r} is not on route {route.id!r}"
-            raise Rejected("off_route", text, name)
+            text = f"track {report.track!r} is not on route {route.id!r}"
+            raise UnmatchedError("off_route", text)
         tail = position - train.journey.length
         if tail > route.length + _BEYOND_ROUTE_M:
-            text = f"{name}: {position:.0f} m is beyond its route's {route.length:.0f} m"
-            raise Rejected("off_route", text, name)
-        leap = self._leaps.pop(name, None)
+            text = f"{position:.0f} m is beyond its route's {route.length:.0f} m"
+            raise UnmatchedError("off_route", text)
+        leap = self._leaps.pop(train.id, None)
         if train.t == -math.inf or train.estimated or tail >= route.length:
             return position
         if _follows(train, train.t, train.position, report, position):
             return position
-        again = leap and report.t > leap.t and _follows(train, *leap[:2], report, position)
-        reports = leap.reports + 1 if leap and again else 1
-        if reports >= _LEAP_REPORTS:
+        if leap and report.t >= leap.t and _follows(train, leap.t, leap.position, report, position):
+            leap = _Leap(report.t, position, leap.reports + (report.t > leap.t), leap.began)
+        else:
+            leap = _Leap(report.t, position, 1, report.t)
+        if leap.reports >= _LEAP_REPORTS and report.t >= leap.began + PROVEN_S:
             return position
-        self._leaps[name] = _Leap(report.t, position, reports)
+        self._leaps[train.id] = leap
         last = f"{train.position:.0f} m, {report.t - train.t:.1f} s before"
-        text = f"{name}: {position:.0f} m does not fit the train's place at {last}"
-        raise Rejected("outlier", text, name)
+        raise UnmatchedError(
+            "outlier", f"{position:.0f} m does not fit the train's place at {last}"
+        )
 
     def matched(self, train: LiveTrain, report: Position) -> Matched:
         """Of a report that gives coordinates. Raises UnmatchedError."""
@@ -98,9 +104,9 @@ class Places:
 
 
 def _follows(train: LiveTrain, t: float, start: float, report: Position, position: float) -> bool:
-    margin = _LEAP_M + train.accuracy + (report.accuracy_m or 0.0)
+    margin = train.accuracy + (report.accuracy_m or 0.0)
     run = float(train.journey.train["max_speed"]) * (report.t - t)
-    return start - margin <= position <= start + run + margin
+    return start - margin - _BEHIND_M <= position <= start + run + margin + _AHEAD_M
 
 
 def _earliness(train: LiveTrain, t: float, position: float) -> float | None:

@@ -1,7 +1,7 @@
 """Services, their calls, and the runs that they make each day."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import TypeAlias
@@ -103,20 +103,20 @@ class Timetable:
         runs = [self._on(day, *entry) for day in days for entry in self._by_run.values()]
         return sorted((run for run in runs if start <= run.start < end), key=lambda run: run.start)
 
-    def _nearest(self, entries: Iterable[tuple[Service, int]], place: Place, t: float) -> Run:
-        began: dict[Service, float] = {}
-        for service, _ in entries:
-            if service not in began:
-                began[service] = t - service.planned_at(place(service.route) or 0.0)
-        local = {service: datetime.fromtimestamp(at, self.zone) for service, at in began.items()}
+    def _nearest(self, entries: list[tuple[Service, int]], place: Place, t: float) -> Run:
+        services = dict.fromkeys(service for service, _ in entries)
+        began = {each: t - each.planned_at(place(each.route) or 0.0) for each in services}
 
-        def lateness(entry: tuple[Service, int]) -> float:
-            clock = local[entry[0]]
-            seconds = clock.hour * HOUR + clock.minute * MINUTE + clock.second
-            return (seconds - entry[1] + DAY / 2) % DAY - DAY / 2
+        def by_clock(offset: float) -> Run:
+            """With the local time so far ahead of UTC."""
+            days = {entry: (began[entry[0]] + offset - entry[1]) / DAY for entry in entries}
+            entry = min(days, key=lambda entry: abs(days[entry] - round(days[entry])))
+            return self._on(date(1970, 1, 1) + timedelta(round(days[entry])), *entry)
 
-        entry = min(entries, key=lambda entry: abs(lateness(entry)))
-        return self._on((local[entry[0]] - timedelta(seconds=lateness(entry))).date(), *entry)
+        around = (datetime.fromtimestamp(max(at, 0), self.zone) for at in (t - DAY, t + DAY))
+        offsets = {(moment.utcoffset() or timedelta()).total_seconds() for moment in around}
+        runs = map(by_clock, sorted(offsets))
+        return min(runs, key=lambda run: abs(began[run.service] - run.start))
 
     def _on(self, day: date, service: Service, departure: int) -> Run:
         local = datetime.combine(day, time(), self.zone) + timedelta(seconds=departure)
