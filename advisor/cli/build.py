@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from advisor.cli.cluster import Cluster, on_cluster
 from advisor.cli.options import Json, RailwayName
 from advisor.cli.terminal import announce_compiling, notice, print_json, progress
 
@@ -18,6 +19,7 @@ def build(
             "--output", "-o", metavar="BUNDLE", help="[default: the railway's name.bundle]"
         ),
     ] = None,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Compute a railway's junction and driving tables, and save them as a bundle."""
@@ -25,7 +27,7 @@ def build(
 
     announce_compiling()
     started, path = time.perf_counter(), output or Path(f"{Path(railway).stem}.bundle")
-    with progress("Building tables") as bar:
+    with on_cluster(cluster), progress("Building tables") as bar:
         bundle = build_to(railway, path, bar)
     seconds, size = time.perf_counter() - started, path.stat().st_size
     for warning in bundle.survey.warnings:

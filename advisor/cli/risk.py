@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from advisor.cli.cluster import Cluster, on_cluster
 from advisor.cli.options import Json, Plot, Seed, number
 from advisor.cli.terminal import announce_compiling, print_json
 from offline.errors import InputError
@@ -59,6 +60,7 @@ def risk(
     runs: Annotated[int, typer.Option(min=1, max=10**8, metavar="N", help="Pairs.")] = 20_000,
     seed: Seed = 0,
     plot: Plot = None,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """The risk that a train is hindered, against headway, and the capacity at a given risk."""
@@ -101,7 +103,8 @@ def risk(
                 f"{railway}: no track {track!r} with traffic{suggestion(track, found)}"
             )
         line, accepted = found[track].line, accepted or spec.accepted
-    result = study(line, chosen, sampling, accepted or _ACCEPTED, headway_s or ())
+    with on_cluster(cluster):
+        result = study(line, chosen, sampling, accepted or _ACCEPTED, headway_s or ())
     has_bound = not (railway or style) and chosen is not Rule.MOVING_BLOCK
     bounds = [
         bound(models, length, 2 * block + train, headway, correlation) if has_bound else None

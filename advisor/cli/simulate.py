@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from advisor.cli.cluster import Cluster, on_cluster
 from advisor.cli.options import Broker, Json, Plot, RailwayName, Seed, not_negative, positive
 from advisor.cli.terminal import announce_compiling, print_json, progress, quiet_logging
 from offline.errors import InputError
@@ -69,6 +70,7 @@ def simulate(
     ] = None,
     seed: Seed = 0,
     plot: Plot = None,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Run disturbed traffic under signals, with a dispatch rule and a kind of driving."""
@@ -79,7 +81,7 @@ def simulate(
     from offline.traffic import Driving, Trace
 
     address = None if broker is None else Address.parse(broker)
-    if address and (compare or runs > 1):
+    if address and (compare or cluster or runs > 1):
         raise InputError("--broker makes one run, since a service keeps its trains and its clock")
     if not address and (speed or external):
         raise InputError("--speed and --external need --broker")
@@ -103,7 +105,7 @@ def simulate(
             traffic = run_on_broker(scenario, policy, seed, address, area, speed, trace, file)
             results = {policy: Summary([traffic.outcome()])}
         else:
-            with progress("Simulating") as bar:
+            with on_cluster(cluster), progress("Simulating") as bar:
                 results = campaign(
                     scenario, policy, compare, range(seed, seed + runs), trace, file, bar
                 )

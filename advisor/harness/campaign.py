@@ -1,14 +1,14 @@
 """From a user's request to many runs: in this process and its workers, or on a broker."""
 
 import asyncio
-import contextlib
 import math
 import multiprocessing
 import os
 import re
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from typing import TextIO
 
 from advisor.harness.onboard import Reports, on_the_day
@@ -16,14 +16,13 @@ from advisor.harness.session import Session, is_served
 from advisor.harness.trial import Policy, Scenario, Summary, rule_names
 from advisor.service import Address, LinkError, Recorder, header_of
 from offline.bundle import Bundle
+from offline.cluster import workers
 from offline.errors import InputError
 from offline.railway.document import suggestion
 from offline.traffic import Connection, Constraints, Driving, FixedOrder, Outcome, Trace, Traffic
 from offline.units import HOUR
 
 BASELINE = Policy("tad", Driving.FASTEST)
-_scenario: Scenario
-"""Of a worker, which inherits it."""
 
 
 def lay_scenario(
@@ -101,27 +100,25 @@ def campaign(
         policies += [Policy("tad", Driving.TIMETABLE)]
     first, *tasks = [(policy, seed) for policy in dict.fromkeys(policies) for seed in seeds]
     outcomes = {first: scenario.run(*first, trace, record).outcome()}
-    global _scenario
-    _scenario = scenario
-    with contextlib.ExitStack() as stack:
-        results: Iterable[Outcome] = map(_run, tasks)
-        if (
-            sum(policy.needs_service for policy, _ in tasks) > 1
-            and "fork" in multiprocessing.get_all_start_methods()
-        ):
-            if record:
-                record[0].flush()
-            pool = ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("fork"))
-            stack.callback(pool.shutdown, cancel_futures=True)
-            results = pool.map(_run, tasks)
+    if record:
+        record[0].flush()
+    is_slow = sum(policy.needs_service for policy, _ in tasks) > 1
+    with workers(_processes if is_slow else partial(ThreadPoolExecutor, 1)) as executor:
+        results = executor.map(partial(_run, scenario), tasks)
         for task, outcome in zip(tasks, results, strict=True):
             outcomes[task] = outcome
             progress(len(outcomes), len(tasks) + 1)
     return {policy: Summary([outcomes[policy, seed] for seed in seeds]) for policy in policies}
 
 
-def _run(task: tuple[Policy, int]) -> Outcome:
-    return _scenario.run(*task).outcome()
+def _processes() -> Executor:
+    """Forked ones find the kernels loaded."""
+    method = "fork" if "fork" in multiprocessing.get_all_start_methods() else None
+    return ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context(method))
+
+
+def _run(scenario: Scenario, task: tuple[Policy, int]) -> Outcome:
+    return scenario.run(*task).outcome()
 
 
 def run_on_broker(

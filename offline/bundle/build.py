@@ -13,6 +13,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
 from offline.bundle.survey import Survey
+from offline.cluster import workers
 from offline.driving import NO_POLICIES, Policies, policies_from, sweep
 from offline.junctions import Junction, Model, Outlook, outlook, solve
 from offline.motion import Journey
@@ -77,8 +78,7 @@ def build(
     sources: list[Line | Approach] = [approach_of(survey.railway), *lines.values()]
     recipes |= {_risk_name(source): partial(_tabulated, source) for source in sources}
     tables = {name: table for name, table in (known or {}).items() if name in recipes}
-    executor = ThreadPoolExecutor(os.cpu_count())
-    try:
+    with workers(partial(ThreadPoolExecutor, os.cpu_count())) as executor:
         jobs = {executor.submit(job): name for name, job in recipes.items() if name not in tables}
         if progress:
             progress(len(tables), len(recipes))
@@ -86,8 +86,6 @@ def build(
             tables[jobs[job]] = job.result()
             if progress:
                 progress(len(tables), len(recipes))
-    finally:
-        executor.shutdown(wait=False, cancel_futures=True)
     return Bundle(survey, tables)
 
 

@@ -21,6 +21,7 @@ import numba
 import numpy as np
 from numpy.random import Generator
 
+from offline.cluster import workers
 from offline.errors import InputError
 from offline.kernel import Floats, inner, kernel
 
@@ -133,8 +134,8 @@ def in_batches(sampling: Sampling, work: Callable[[Generator, int], _Result]) ->
         random = np.random.default_rng([sampling.seed, first])
         return work(random, min(_BATCH, sampling.runs - first))
 
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as threads:
-        return list(threads.map(batch, range(0, sampling.runs, _BATCH)))
+    with workers(lambda: ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS)) as executor:
+        return list(executor.map(batch, range(0, sampling.runs, _BATCH)))
 
 
 class Passings(NamedTuple):
