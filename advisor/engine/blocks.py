@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Literal
 
 from advisor.engine.trains import LiveTrain
 from advisor.wire import Aspect, BlockState, Detection, Message, Rejected, SignalAspect
@@ -12,6 +13,10 @@ from offline.railway import Block, Network
 SIGHT_M = 12_000.0
 """How far ahead a train is planned around others: five minutes at 140 km/h."""
 _NEAR_M = 1500.0
+
+
+class Lost(Detection):
+    """Stands for a detection that could not be handled. Until the next, the block is unknown."""
 
 
 @dataclass(eq=False)
@@ -67,9 +72,9 @@ class LiveBlock:
 
 class Blocks:
     def __init__(self, network: Network) -> None:
-        self._by_id = {name: LiveBlock(block) for name, block in network.blocks.items()}
+        self.by_id = {name: LiveBlock(block) for name, block in network.blocks.items()}
         self.along = {
-            route: [self._by_id[block.id] for block in route.blocks]
+            route: [self.by_id[block.id] for block in route.blocks]
             for route in network.routes.values()
         }
         for route, live in self.along.items():
@@ -77,14 +82,14 @@ class Blocks:
                 section = route.section(index)
                 ahead = live[section.stop] if section.stop < len(live) else None
                 block.ways[tuple(live[index : section.stop]), ahead] = None
-        for block in self._by_id.values():
+        for block in self.by_id.values():
             block.affects[block] = None
             for own, ahead in block.ways:
                 for part in (*own, *(b for way, _ in (ahead.ways if ahead else ()) for b in way)):
                     part.affects[block] = None
-        for block in self._by_id.values():
+        for block in self.by_id.values():
             if block.block.opposite:
-                block.opposite = self._by_id[block.block.opposite.id]
+                block.opposite = self.by_id[block.block.opposite.id]
                 block.affects |= block.opposite.affects
         self._spans: dict[LiveTrain, tuple[range, range]] = {}
         self._changed: dict[LiveBlock, None] = {}
@@ -124,7 +129,7 @@ class Blocks:
 
     def check(self, name: str, body: Detection | SignalAspect) -> LiveBlock:
         """The block that a feed's message is about, if the message is news."""
-        block = self._by_id.get(name)
+        block = self.by_id.get(name)
         if block is None or (isinstance(body, SignalAspect) and not block.block.signalled):
             noun = "block" if isinstance(body, Detection) else "signal"
             raise Rejected(f"unknown_{noun}", f"no {noun} {name!r}")
@@ -148,7 +153,7 @@ class Blocks:
         return [t for t in gone if not any(t in b.trains for b in self.along[t.journey.route])]
 
     def bar(self, block: Block, junction: str, barred: bool) -> None:
-        live = self._by_id[block.id]
+        live = self.by_id[block.id]
         if barred != (junction in live.barred_by):
             live.barred_by ^= {junction}
             self._changed[live] = None
@@ -173,7 +178,7 @@ class Blocks:
         return [m for m, is_new in self._shown(blocks, now) if is_new]
 
     def state(self, now: float) -> list[Message]:
-        return [message for message, _ in self._shown(self._by_id.values(), now)]
+        return [message for message, _ in self._shown(self.by_id.values(), now)]
 
     def _shown(self, blocks: Iterable[LiveBlock], now: float) -> Iterator[tuple[Message, bool]]:
         for block in blocks:
@@ -181,11 +186,14 @@ class Blocks:
             if inside:
                 detected = inside.detection.train if inside.detection else None
                 train = next((train.id for train in inside.trains), detected)
-            taken, aspect = inside is not None, block.aspect
+            state: Literal["free", "occupied", "unknown"] = "occupied" if inside else "free"
+            if inside and not inside.trains and type(inside.detection) is Lost:
+                state = "unknown"
+            aspect = block.aspect
             inferred = not (block.detection or (block.opposite and block.opposite.detection))
             last = block.shown
-            is_new = last is None or (taken, train, aspect, inferred) != (
-                last.state == "occupied",
+            is_new = last is None or (state, train, aspect, inferred) != (
+                last.state,
                 last.train,
                 last.aspect,
                 last.inferred,
@@ -193,7 +201,7 @@ class Blocks:
             if last is None or is_new:
                 last = block.shown = BlockState(
                     t=now,
-                    state="occupied" if taken else "free",
+                    state=state,
                     train=train,
                     aspect=aspect,
                     inferred=inferred,

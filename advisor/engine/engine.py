@@ -1,7 +1,7 @@
 """The chain: position -> blocks, track speed -> junction order -> time window -> speed advice."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from advisor import VERSION
 from advisor.engine.advice import Adviser
@@ -15,14 +15,15 @@ from advisor.engine.forecasts import Forecasts
 from advisor.engine.instructions import Instructor, RefusedError
 from advisor.engine.jobs import Job
 from advisor.engine.junctions import Junctions
+from advisor.engine.keeper import Keeper
 from advisor.engine.reckoning import Reckoning
+from advisor.engine.saved import Saved
 from advisor.engine.tracks import TrackSpeeds
 from advisor.engine.trains import SILENCE_S, LiveTrain
 from advisor.wire import (
     Ack,
     Advice,
     Alert,
-    CancelTrain,
     Command,
     Detection,
     Message,
@@ -37,9 +38,6 @@ from offline.driving import Driver
 from offline.railway import Block
 
 TAKES = (Position, Detection, SignalAspect, Command)
-_COMMAND_LIFE_S = 60.0
-"""How long a command without `valid_until` stays valid."""
-_ACKS_KEPT = 1000
 
 
 class Engine:
@@ -53,10 +51,12 @@ class Engine:
         self._tracks, self._junctions = TrackSpeeds(bundle), Junctions(bundle, self._blocks)
         self._instructor = Instructor(railway, self._fleet)
         self._adviser = Adviser(Driver.of(railway.spec.driving), self._blocks, self._instructor)
-        self._desk = Desk(self._fleet, self._instructor, self._junctions)
+        self._keeper = Keeper(self._fleet, self._blocks, self._instructor, self._junctions)
+        self._desk = Desk(self._fleet, self._instructor, self._junctions, self._keeper)
+        self.keep: Callable[[Saved], object] = lambda _: None
+        """Is shown what a command changes, before it does. If this raises, nothing changes."""
         self._reckoning, self._jobs = Reckoning(), list[Job]()
         self._forecasts = Forecasts()
-        self._acks: dict[tuple[str, str], Ack] = {}
         self._counted = 0
         self._ticked = -math.inf
 
@@ -102,7 +102,7 @@ class Engine:
         for train, report in self._reckoning.reckoned(now):
             out += self._estimated(train, report, now)
         for train in self._fleet.fallen_silent(now):
-            if train.is_ending:
+            if self._is_lost_sight_of(train):
                 out += self._remove(train, "finished", now)
                 continue
             train.silent = True
@@ -113,6 +113,9 @@ class Engine:
             out += [self._instructions(now), *self._settle(trains, [], now)]
         self._jobs += self._forecasts.due(self._fleet.trains.values(), now)
         return out
+
+    def _is_lost_sight_of(self, silent: LiveTrain) -> bool:
+        return silent.is_ending
 
     def state(self, wall: float | None = None) -> list[Message]:
         """All that is retained, for a broker that may have lost it. The status comes last."""
@@ -172,6 +175,7 @@ class Engine:
         out = self._advance(f"{body.topic}/{name}", body.t, wall)
         now = self._clock.now
         gone = self._blocks.feed(block, body)
+        self._keeper.touch(block)
         if isinstance(body, Detection):
             out += self._detected(block.block, body, max(now, body.t))
         for train in (train for train in gone if train.silent):
@@ -182,31 +186,37 @@ class Engine:
         return out + self._settle([], junctions, now)
 
     def _command(self, sender: str, command: Command, wall: float | None) -> list[Message]:
-        if known := self._acks.get((sender, command.id)):
-            return [Message(sender, known)]
-        now = (self._clock.now or command.t) if wall is None else wall
-        expires = (
-            command.t + _COMMAND_LIFE_S if command.valid_until is None else command.valid_until
-        )
-        try:
-            if expires < now:
-                raise RefusedError(f"the command expired {now - expires:.0f} s ago")
-            if command.what_if:
-                self._jobs.append(self._desk.try_out(sender, command, now))
+        now, out = (self._clock.now or command.t) if wall is None else wall, []
+        if not self._desk.has_done(sender, command, now):
+            try:
+                change = self._examine(sender, command, now)
+            except (RefusedError, Rejected) as error:
+                return [Message(sender, Ack(id=command.id, accepted=False, reason=str(error)))]
+            if change is None:
                 return []
-            if isinstance(command, CancelTrain):
-                out = self._remove(self._instructor.train(command.train), "cancelled", now)
-            else:
-                effect = self._desk.carry_out(sender, command, now)
-                out = [self._instructions(now), *self._settle(*effect, now)]
-        except (RefusedError, Rejected) as error:
-            return [Message(sender, Ack(id=command.id, accepted=False, reason=str(error)))]
-        ack = self._acks[sender, command.id] = Ack(id=command.id, accepted=True)
-        if len(self._acks) > _ACKS_KEPT:
-            del self._acks[next(iter(self._acks))]
-        return [*out, Message(sender, ack)]
+            self.keep(change)
+            out = self._apply(change, now)
+        return [*out, Message(sender, Ack(id=command.id, accepted=True))]
+
+    def _examine(self, sender: str, command: Command, now: float) -> Saved | None:
+        self._desk.check_time(command, now)
+        if not command.what_if:
+            return self._desk.change(sender, command, now)
+        self._jobs.append(self._desk.try_out(sender, command, now))
+        return None
+
+    def _apply(self, change: Saved, now: float) -> list[Message]:
+        out: list[Message] = []
+        for name, state in change.trains.items():
+            if state is None and (train := self._fleet.trains.get(name)):
+                out += self._remove(train, "cancelled", now)
+        trains, junctions, misfits = self._keeper.put(change)
+        out += [Message("", Alert(t=now, code="misfit", text=text)) for text in misfits]
+        out += [self._instructions(now)] if change.commands or change.restrictions else []
+        return out + self._settle(trains, junctions, now)
 
     def _instructions(self, now: float) -> Message:
+        self._keeper.touch(None)
         return self._instructor.state(now, self._junctions.fixed)
 
     def _advance(self, sender: str, t: float, wall: float | None) -> list[Message]:
@@ -220,6 +230,7 @@ class Engine:
         self, train: LiveTrain, reason: Reason, now: float, answer: bool = False
     ) -> list[Message]:
         self._fleet.remove(train)
+        self._keeper.touch(train.id)
         self._jobs += self._forecasts.remove(train, now)
         self._reckoning.forget(train)
         self._blocks.remove(train)
@@ -260,6 +271,7 @@ class Engine:
             if train not in advice:
                 advise(train)
         for train in trains:
+            self._keeper.touch(train.id)
             out += self._tracks.follow(train, now)
         for dispatcher in junctions:
             out += [self._instructions(now)] if self._junctions.lapse(dispatcher) else []

@@ -15,6 +15,7 @@ from offline.railway import Block, Route, Run
 _REMEMBERED_S = 300.0
 """For so long after a train has left, late reports from it do not bring it back."""
 _ADDED_KEPT = 10_000
+MOST_TRAINS = 20_000
 _BEYOND_ROUTE_M = 1000.0
 """How far a train's tail may report beyond its route, as it leaves."""
 
@@ -29,7 +30,7 @@ class Fleet:
         self._spare_journey = cache(
             lambda stock, route: Journey.outside_timetable(self._railway, stock, route)
         )
-        self._added: dict[str, AddTrain] = {}
+        self.added: dict[str, AddTrain] = {}
         self._left: dict[str, float] = {}
         self._checks: list[tuple[float, str]] = []
         self._watched: set[str] = set()
@@ -67,13 +68,17 @@ class Fleet:
         except Rejected:
             return None
 
-    def add(self, command: AddTrain) -> None:
-        """Remember what a train is, so that its reports need not say. Raises Rejected."""
+    def check(self, command: AddTrain) -> None:
+        """Raises Rejected if it does not say what the train is."""
         what = command.model_dump(include={"t", "service", "route", "stock"})
         self._identify(command.train, Position(position_m=0.0, **what))
-        self._added[command.train] = command
-        if len(self._added) > _ADDED_KEPT:
-            del self._added[next(iter(self._added))]
+
+    def add(self, command: AddTrain) -> None:
+        """Remember what a train is, so that its reports need not say. Raises Rejected."""
+        self.check(command)
+        self.added[command.train] = command
+        if len(self.added) > _ADDED_KEPT:
+            del self.added[next(iter(self.added))]
 
     def has_just_left(self, train: LiveTrain) -> bool:
         return train.id in self._left and train.finished
@@ -106,9 +111,17 @@ class Fleet:
             elif train:
                 self.heard(train)
 
+    def revive(self, name: str, run: str | None, report: Position) -> LiveTrain:
+        """A train from its saved state, not yet one of the fleet. Raises Rejected."""
+        train = self._identify(run or name, report)
+        train.id = name
+        return train
+
     def _identify(self, name: str, report: Position) -> LiveTrain:
+        if len(self.trains) >= MOST_TRAINS:
+            raise Rejected("too_many_trains", f"{name}: the area has {MOST_TRAINS:,} trains", name)
         stocks = self._railway.spec.rolling_stock
-        if (added := self._added.get(name)) and not (report.service or report.route):
+        if (added := self.added.get(name)) and not (report.service or report.route):
             report = report.model_copy(
                 update=added.model_dump(include={"service", "route", "stock"})
             )

@@ -1,21 +1,20 @@
-"""Dispatchers' commands: checks each, and keeps what it puts in force."""
+"""The windows, holds and restrictions in force, and what each means for a train."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from advisor.engine.fleet import Fleet
 from advisor.engine.precedence import NOTICE_S
 from advisor.engine.trains import LiveTrain, Target
 from advisor.wire import (
     FixedOrder,
+    GivenWindow,
     HeldTrain,
     Hold,
     Instructions,
-    LiftRestriction,
     Message,
     Restrict,
     Restriction,
-    SetWindow,
 )
 from offline.driving import NO_ORDERS, Kind, Window
 from offline.kernel import Records
@@ -24,6 +23,7 @@ from offline.railway import Railway
 
 _OVERRUN_M = 100.0
 """A train this far beyond the place of its hold has not kept to it."""
+_MOST_RESTRICTIONS = 2000
 
 
 class RefusedError(Exception):
@@ -31,12 +31,10 @@ class RefusedError(Exception):
 
 
 class Instructor:
-    """Each method returns the trains that must be advised again."""
-
     def __init__(self, railway: Railway, fleet: Fleet) -> None:
         self._tracks, self._fleet = railway.spec.tracks, fleet
-        self._restrictions: dict[str, Restriction] = {}
-        self._holds: dict[LiveTrain, HeldTrain] = {}
+        self.restriction_by_id: dict[str, Restriction] = {}
+        self.holds: dict[LiveTrain, HeldTrain] = {}
         self._courses: dict[Journey, Records] = {}
 
     def train(self, name: str) -> LiveTrain:
@@ -44,57 +42,58 @@ class Instructor:
             raise RefusedError(f"no train {name!r} is reporting")
         return self._fleet.trains[name]
 
-    def set_window(self, command: SetWindow) -> list[LiveTrain]:
+    def target(self, train: LiveTrain, given: GivenWindow) -> tuple[Target, Band | None]:
         """At a stop the window is for the arrival, and the train does not leave before it opens."""
-        train, at = self.train(command.train), command.at
-        route = train.journey.route
-        position = route.places.get(at) if isinstance(at, str) else float(at)
-        if position is None or position > train.journey.end:
-            raise RefusedError(f"{at!r} is not on the way of {train.id}")
+        at, position = given.at, _place(train, given)
         call = next((call for call in train.calls[train.call :] if call.position == position), None)
-        if position <= train.position and call is None:
+        if not _is_ahead(train, position):
             raise RefusedError(f"{train.id} has passed {at!r}")
-        speeds = command.min_speed_mps or 0.0, command.max_speed_mps or math.inf
-        has_speeds = speeds != (0, math.inf)
-        earliest = -math.inf if command.earliest is None else command.earliest
+        speeds = given.min_speed_mps or 0.0, given.max_speed_mps or math.inf
+        band = None if speeds == (0, math.inf) else Band(position, position, *speeds)
+        earliest = -math.inf if given.earliest is None else given.earliest
         window = Window(
-            position, Kind.PASS, earliest, math.inf if command.latest is None else command.latest
+            position, Kind.PASS, earliest, math.inf if given.latest is None else given.latest
         )
         if call and call.stops:
-            if has_speeds:
+            if band:
                 raise RefusedError(f"{train.id} stops at {at!r}, so it has no speed there")
             depart = max(train.start + call.depart, earliest)
             window = window._replace(kind=Kind.STOP, dwell=call.min_dwell, depart=depart)
-        name = at if isinstance(at, str) else f"{at:g} m"
-        train.given[position] = Target(window, name, "early")
-        train.warned.pop(name, None)
-        if train.bands.pop(position, None) or has_speeds:
-            train.stages = None
-        if has_speeds:
-            train.bands[position] = Band(position, position, *speeds)
-        train.orders = NO_ORDERS
-        return [train]
+        return Target(window, at if isinstance(at, str) else f"{at:g} m", "early"), band
 
-    def hold(self, sender: str, command: Hold, now: float) -> list[LiveTrain]:
-        train = self.train(command.train)
-        at, position = self.holding_place(train, command, now)
-        until = math.inf if command.until is None else command.until
-        train.hold, train.orders = Target(Window(position, Kind.HALT, until), at, "held"), NO_ORDERS
-        self._holds[train] = HeldTrain(train=train.id, sender=sender, at=at, until=command.until)
-        return [train]
+    def set_windows(self, train: LiveTrain, windows: Sequence[GivenWindow]) -> None:
+        for given in windows:
+            if not _is_ahead(train, position := _place(train, given)):
+                continue
+            target, band = self.target(train, given)
+            if train.given.get(position) != target or train.bands.get(position) != band:
+                train.given[position], train.orders = target, NO_ORDERS
+                train.warned.pop(target.at, None)
+                if train.bands.pop(position, None) or band:
+                    train.stages = None
+                train.bands |= {position: band} if band else {}
+
+    def set_hold(self, train: LiveTrain, held: HeldTrain | None) -> None:
+        if held == self.holds.get(train):
+            return
+        if held is None:
+            del self.holds[train]
+            train.hold, train.orders = None, NO_ORDERS
+            return
+        if (position := _holding_places(train, 0).get(held.at)) is None:
+            raise RefusedError(f"{held.at!r}, where it is held, is not on its way")
+        window = Window(position, Kind.HALT, math.inf if held.until is None else held.until)
+        self.holds[train], train.hold, train.orders = (
+            held,
+            Target(window, held.at, "held"),
+            NO_ORDERS,
+        )
 
     def holding_place(self, train: LiveTrain, command: Hold, now: float) -> tuple[str, float]:
         """The name and the position. By default it is where the train waits for nothing else."""
         if command.until is not None and command.until <= now:
             raise RefusedError("`until` has passed")
-        route, state = train.journey.route, train.state()
-        places = {call.at: call.position for call in train.calls[train.call :] if call.stops} | {
-            junction.merge.id: passage.signal - SETBACK_M
-            for passage in train.passages
-            for junction, _ in passage.crossings
-        }
-        signals = zip(route.blocks, route.starts, strict=True)
-        places |= {block.id: start - SETBACK_M for block, start in signals if block.signalled}
+        state, places = train.state(), _holding_places(train, train.call)
         stages, soon = self.course(train), state.position + NOTICE_S * state.speed
         reach = state.speed**2 / 2 + potential(stages, soon)
         given = [turn.crossing for turn in train.turns if turn.frozen]
@@ -120,19 +119,17 @@ class Instructor:
             )
         return min(within.items(), key=lambda place: place[1])
 
-    def release(self, train: LiveTrain) -> list[LiveTrain]:
-        if self._holds.pop(train, None) is None:
-            raise RefusedError(f"{train.id} is not held")
-        train.hold, train.orders = None, NO_ORDERS
-        return [train]
-
     @property
     def restrictions(self) -> list[Restriction]:
-        return list(self._restrictions.values())
+        return list(self.restriction_by_id.values())
 
-    def restrict(self, sender: str, command: Restrict, now: float) -> list[LiveTrain]:
-        self._restrictions[command.id] = self.restriction(sender, command, now)
-        return self._lay_again(command.track)
+    def restrict(self, name: str, restriction: Restriction | None) -> list[LiveTrain]:
+        """None lifts it. Returns the trains that must be advised again."""
+        if restriction and restriction.track not in self._tracks:
+            raise RefusedError(f"no track {restriction.track!r}")
+        changed = filter(None, (self.restriction_by_id.pop(name, None), restriction))
+        self.restriction_by_id |= {name: restriction} if restriction else {}
+        return [train for each in changed for train in self._lay_again(each.track)]
 
     def restriction(self, sender: str, command: Restrict, now: float) -> Restriction:
         if (track := self._tracks.get(command.track)) is None:
@@ -144,8 +141,10 @@ class Instructor:
             )
         if command.until is not None and command.until <= now:
             raise RefusedError("`until` has passed")
-        if command.id in self._restrictions:
+        if command.id in self.restriction_by_id:
             raise RefusedError(f"a restriction {command.id!r} is in force; use another id")
+        if len(self.restriction_by_id) >= _MOST_RESTRICTIONS:
+            raise RefusedError(f"{_MOST_RESTRICTIONS:,} restrictions are in force; lift one first")
         return Restriction(
             id=command.id,
             sender=sender,
@@ -156,26 +155,24 @@ class Instructor:
             until=command.until,
         )
 
-    def lift(self, command: LiftRestriction) -> list[LiveTrain]:
-        if command.restriction not in self._restrictions:
-            raise RefusedError(f"no restriction {command.restriction!r} is in force")
-        return self._lay_again(self._restrictions.pop(command.restriction).track)
-
     def expire(self, now: float) -> list[LiveTrain] | None:
-        """None if nothing has run out."""
-        over = [r for r in self._restrictions.values() if r.until is not None and r.until <= now]
-        tracks = [self._restrictions.pop(restriction.id).track for restriction in over]
+        """The trains that must be advised again; None if nothing has run out."""
+        over = [
+            r for r in self.restriction_by_id.values() if r.until is not None and r.until <= now
+        ]
+        tracks = [self.restriction_by_id.pop(restriction.id).track for restriction in over]
         trains = [train for track in tracks for train in self._lay_again(track)]
-        for train in list(self._holds):
+        for train in list(self.holds):
             assert train.hold
             window, gone = train.hold.window, self._fleet.trains.get(train.id) is not train
             if gone or window.earliest <= now or train.position > window.position + _OVERRUN_M:
-                trains += self.release(train)
+                self.set_hold(train, None)
+                trains.append(train)
         present = [train for train in trains if self._fleet.trains.get(train.id) is train]
         return present if over or trains else None
 
     def state(self, now: float, orders: list[FixedOrder]) -> Message:
-        holds, restrictions = list(self._holds.values()), list(self._restrictions.values())
+        holds, restrictions = list(self.holds.values()), list(self.restriction_by_id.values())
         return Message(
             "", Instructions(t=now, orders=orders, holds=holds, restrictions=restrictions)
         )
@@ -186,11 +183,11 @@ class Instructor:
             journey = train.journey
             if train.bands:
                 train.stages = journey.course(
-                    [*restricted(journey, self._restrictions.values()), *train.bands.values()]
+                    [*restricted(journey, self.restriction_by_id.values()), *train.bands.values()]
                 )
             else:
                 if journey not in self._courses:
-                    bands = restricted(journey, self._restrictions.values())
+                    bands = restricted(journey, self.restriction_by_id.values())
                     self._courses[journey] = journey.course(bands) if bands else journey.stages
                 train.stages = self._courses[journey]
         return train.stages
@@ -205,6 +202,49 @@ class Instructor:
             train.stages, train.orders = None, NO_ORDERS
             self.course(train)
         return trains
+
+
+def windows_of(train: LiveTrain) -> list[GivenWindow]:
+    """Those still to come, as they were given."""
+
+    def finite(value: float) -> float | None:
+        return value if math.isfinite(value) else None
+
+    return [
+        GivenWindow(
+            at=at if train.journey.route.places.get(at) == position else position,
+            earliest=finite(window.earliest),
+            latest=finite(window.latest),
+            min_speed_mps=band.low if (band := train.bands.get(position)) else None,
+            max_speed_mps=finite(band.high) if band else None,
+        )
+        for position, (window, at, *_) in train.given.items()
+        if _is_ahead(train, position)
+    ]
+
+
+def _place(train: LiveTrain, given: GivenWindow) -> float:
+    position = train.journey.route.places.get(given.at) if isinstance(given.at, str) else given.at
+    if position is None or position > train.journey.end:
+        raise RefusedError(f"{given.at!r} is not on the way of {train.id}")
+    return float(position)
+
+
+def _is_ahead(train: LiveTrain, position: float) -> bool:
+    calls = train.calls[train.call :]
+    return position > train.position or any(call.position == position for call in calls)
+
+
+def _holding_places(train: LiveTrain, first_call: int) -> dict[str, float]:
+    route = train.journey.route
+    stops = {call.at: call.position for call in train.calls[first_call:] if call.stops}
+    junctions = {
+        junction.merge.id: passage.signal - SETBACK_M
+        for passage in train.passages
+        for junction, _ in passage.crossings
+    }
+    signals = zip(route.blocks, route.starts, strict=True)
+    return stops | junctions | {b.id: start - SETBACK_M for b, start in signals if b.signalled}
 
 
 def restricted(journey: Journey, restrictions: Iterable[Restriction]) -> list[Band]:

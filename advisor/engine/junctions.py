@@ -62,19 +62,11 @@ class Junctions:
             dispatcher.forget(train)
         return touched
 
-    def fix(self, order: FixedOrder, trains: list[LiveTrain]) -> list[Dispatcher]:
-        """Raises RefusedError, and changes nothing, if the order cannot be carried out."""
-        dispatcher = self.dispatcher(order.junction)
-        self.check(dispatcher, trains)
+    def fix(self, name: str, order: FixedOrder | None, trains: list[LiveTrain]) -> list[Dispatcher]:
+        """None releases it. `trains` are those of the order."""
+        dispatcher = self.dispatcher(name)
         dispatcher.fix(order)
         return self._review(dispatcher, trains)
-
-    def release(self, junction: str) -> list[Dispatcher]:
-        dispatcher = self.dispatcher(junction)
-        if dispatcher.fixed is None:
-            raise RefusedError(f"no order is fixed at {junction}")
-        dispatcher.fix(None)
-        return self._review(dispatcher, [])
 
     def lapse(self, dispatcher: Dispatcher) -> bool:
         """End a fixed order of which no train has yet to go. Returns whether it has ended."""

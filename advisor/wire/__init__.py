@@ -1,5 +1,6 @@
 """What travels over MQTT: the messages, their topics, and their encoding."""
 
+from advisor.wire.areas import MOST_WINDOWS, GivenWindow, Handover, Heartbeat, TrainState
 from advisor.wire.codec import MAX_BYTES, Codec, Encoding, Packet, Rejected, fields_of
 from advisor.wire.commands import (
     AddTrain,
@@ -44,6 +45,7 @@ from advisor.wire.messages import (
 
 __all__ = [
     "MAX_BYTES",
+    "MOST_WINDOWS",
     "Ack",
     "AddTrain",
     "Advice",
@@ -63,6 +65,9 @@ __all__ = [
     "FixedOrder",
     "Forecast",
     "ForecastStop",
+    "GivenWindow",
+    "Handover",
+    "Heartbeat",
     "HeldTrain",
     "Hold",
     "Instructions",
@@ -84,5 +89,6 @@ __all__ = [
     "Status",
     "TimeWindow",
     "TrackSpeed",
+    "TrainState",
     "fields_of",
 ]

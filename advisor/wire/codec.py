@@ -3,15 +3,16 @@
 import codecs
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from functools import lru_cache
-from typing import NamedTuple, get_args
+from typing import NamedTuple, cast, get_args
 from urllib.parse import unquote
 
 import msgpack
 from pydantic import ValidationError
 
+from advisor.wire.areas import Handover, Heartbeat
 from advisor.wire.commands import AnyCommand, Command
 from advisor.wire.messages import (
     Ack,
@@ -21,13 +22,19 @@ from advisor.wire.messages import (
     Forecast,
     Instructions,
     Message,
+    Position,
     Status,
 )
 
 MAX_BYTES = 16_384
 """The most that a message to the service may have. A position has about a hundred."""
 _MAX_SUBJECT = 200
-_WITHOUT_SUBJECT = Alert, Instructions, Status
+_MAX_DEPTH, _MAX_ITEMS = 32, 2048
+_TOPICS_KEPT = 65_536
+_WITHOUT_SUBJECT = Alert, Heartbeat, Instructions, Status
+_UNBOUNDED = {Ack, Decision, Handover, Instructions}
+"""Only a service sends these, and they grow with what it knows."""
+_KINDS = {kind.topic: kind for kind in Body.__subclasses__()}
 _COMMANDS = {
     get_args(kind.model_fields["kind"].annotation)[0]: kind for kind in get_args(AnyCommand)
 }
@@ -55,7 +62,6 @@ class Rejected(Exception):  # noqa: N818
         self.code, self.text, self.train, self.reply = code, text, train, reply
 
 
-@lru_cache(maxsize=65_536)
 def _escaped(name: str) -> str:
     def percent(found: re.Match[str]) -> str:
         return "".join(f"%{byte:02X}" for byte in found[0].encode())
@@ -64,78 +70,118 @@ def _escaped(name: str) -> str:
 
 
 class Codec:
-    """For one area. It reads the kinds of message that it `takes`, in either encoding."""
+    """For one area. It reads the kinds of message that it `takes`, in either encoding.
+
+    It also reads those that it `overhears` in other areas. If such a message has no subject, it
+    gets the name of its area as one.
+    """
 
     def __init__(
-        self, area: str, takes: Iterable[type[Body]], encoding: Encoding = Encoding.MSGPACK
+        self,
+        area: str,
+        takes: Iterable[type[Body]],
+        encoding: Encoding = Encoding.MSGPACK,
+        overhears: Mapping[str, Iterable[type[Body]]] | None = None,
     ) -> None:
-        self.prefix = f"rail/v1/{_escaped(area)}/"
-        self._takes = {kind.topic: kind for kind in takes}
-        self._encoding = encoding
-
-    @property
-    def subscriptions(self) -> list[tuple[str, int]]:
-        """Topic filters, each with its QoS."""
-        return [
-            (self.prefix + topic + ("" if kind in _WITHOUT_SUBJECT else "/#"), kind.qos)
-            for topic, kind in self._takes.items()
+        self.prefix, self._area = _prefix(area), area
+        self._is_json, self._pack = encoding is Encoding.JSON, msgpack.Packer().pack
+        self.subscriptions = [
+            (_prefix(name) + kind.topic + ("" if kind in _WITHOUT_SUBJECT else "/#"), kind.qos)
+            for name, kinds in {area: takes, **(overhears or {})}.items()
+            for kind in kinds
         ]
+        """Topic filters, each with its QoS."""
 
     def encode(self, message: Message) -> Packet:
         subject, body = message
-        topic = self.prefix + (f"{body.topic}/{_escaped(subject)}" if subject else body.topic)
-        if type(body) is Forecast and not body.stops:
+        kind = type(body)
+        area = cast(Handover, body).to_area if kind is Handover else self._area
+        if kind is Forecast and not cast(Forecast, body).stops:
             payload = b""
-        elif self._encoding is Encoding.JSON:
-            payload = body.model_dump_json(exclude_none=True).encode()
+        elif self._is_json:
+            payload = kind.__pydantic_serializer__.to_json(body, exclude_none=True)
         else:
-            payload = msgpack.packb(body.model_dump(exclude_none=True))
-        return Packet(topic, payload, body.qos, body.retained)
+            payload = self._pack(kind.__pydantic_serializer__.to_python(body, exclude_none=True))
+        topic, qos, retained = _heading(area, kind, subject)
+        return Packet(topic, payload, qos, retained)
 
     def decode(self, packet: Packet) -> Message:
         """Raises Rejected."""
-        topic, _, escaped = packet.topic.removeprefix(self.prefix).partition("/")
-        kind, subject = self._takes[topic], unquote(escaped)
-        where = f"{topic}/{subject[:_MAX_SUBJECT]}"
-        train = subject[:_MAX_SUBJECT] if topic == "position" else None
-        if (
-            "/" in escaped
-            or len(subject) > _MAX_SUBJECT
-            or not (subject or kind in _WITHOUT_SUBJECT)
-        ):
-            cause = f"the topic must end in one id of at most {_MAX_SUBJECT} characters"
-            raise Rejected("malformed", f"{where}: {cause}, with / written as %2F")
-        if len(packet.payload) > MAX_BYTES and kind not in (Decision, Instructions, Ack):
+        kind, subject = _meaning(self._area, packet.topic)
+        if len(packet.payload) > MAX_BYTES and kind not in _UNBOUNDED:
             cause = f"{len(packet.payload):,} bytes, and {MAX_BYTES:,} is the most"
-            raise Rejected("oversized", f"{where}: {cause}", train)
-        fields = fields_of(packet.payload)
-        if fields is None:
-            raise Rejected("malformed", f"{where}: not a msgpack map or a JSON object", train)
+            raise _rejected("oversized", kind, subject, cause)
+        if (fields := fields_of(packet.payload)) is None:
+            raise _rejected("malformed", kind, subject, "not a msgpack map or a JSON object")
+        is_command = kind is Command
+        if is_command:
+            name = fields.get("kind")
+            kind = _COMMANDS.get(name, Command) if isinstance(name, str) else Command
         try:
-            if kind is Command:
-                kind = _COMMANDS.get(str(fields.get("kind")), Command)
-            body = kind.model_validate(fields)
+            body = kind.__pydantic_validator__.validate_python(fields)
         except ValidationError as error:
             cause = _cause(error)
         else:
-            if not (packet.retained and isinstance(body, Command)):
+            if kind not in _UNBOUNDED and _is_too_deep(fields.values(), _MAX_DEPTH):
+                cause = f"values are nested more than {_MAX_DEPTH} deep"
+            elif is_command and packet.retained:
+                cause = "a retained command is refused; send it without the retain flag"
+            else:
                 return Message(subject, body)
-            cause = "a retained command is refused; send it without the retain flag"
-        reply = None
-        if issubclass(kind, Command) and isinstance(command := fields.get("id"), str | int):
-            reply = Message(
-                subject, Ack(id=ascii(command).strip("'"), accepted=False, reason=cause)
-            )
-        raise Rejected("malformed", f"{where}: {cause}", train, reply)
+        rejected = _rejected("malformed", kind, subject, cause)
+        if is_command and isinstance(command := fields.get("id"), str | int):
+            ack = Ack(id=ascii(command).strip("'"), accepted=False, reason=cause)
+            rejected.reply = Message(subject, ack)
+        raise rejected
 
 
 def fields_of(payload: bytes) -> dict[str, object] | None:
     text = payload.removeprefix(codecs.BOM_UTF8).lstrip()
     try:
-        fields = json.loads(text) if text.startswith(b"{") else msgpack.unpackb(payload)
+        if text.startswith(b"{"):
+            fields = json.loads(text)
+        else:  # A few bytes can announce a list of any length, at every depth.
+            longest = _MAX_ITEMS if len(payload) <= MAX_BYTES else -1
+            fields = msgpack.unpackb(payload, max_array_len=longest)
     except (ValueError, RecursionError):
         return None
     return fields if isinstance(fields, dict) else None
+
+
+def _prefix(area: str) -> str:
+    return f"rail/v1/{_escaped(area)}/"
+
+
+@lru_cache(maxsize=_TOPICS_KEPT)
+def _heading(area: str, kind: type[Body], subject: str) -> tuple[str, int, bool]:
+    rest = f"{kind.topic}/{_escaped(subject)}" if subject else kind.topic
+    return _prefix(area) + rest, kind.qos, kind.retained
+
+
+@lru_cache(maxsize=_TOPICS_KEPT)
+def _meaning(own_area: str, topic: str) -> tuple[type[Body], str]:
+    """The kind and the subject."""
+    _, _, area, name, *rest = topic.split("/", 4)
+    kind, escaped = _KINDS[name], "".join(rest)
+    subject = unquote(escaped[: 12 * _MAX_SUBJECT + 1])
+    if "/" in escaped or len(subject) > _MAX_SUBJECT or not (subject or kind in _WITHOUT_SUBJECT):
+        cause = f"the topic must end in one id of at most {_MAX_SUBJECT} characters"
+        where = f"{name}/{subject[:_MAX_SUBJECT]}"
+        raise Rejected("malformed", f"{where}: {cause}, with / written as %2F")
+    return kind, subject or ("" if unquote(area) == own_area else unquote(area))
+
+
+def _is_too_deep(values: Iterable[object], room: int) -> bool:
+    for value in values:
+        if type(value) is list or type(value) is dict:
+            inner = value.values() if type(value) is dict else value
+            if room == 1 or _is_too_deep(inner, room - 1):
+                return True
+    return False
+
+
+def _rejected(code: str, kind: type[Body], subject: str, cause: str) -> Rejected:
+    return Rejected(code, f"{kind.topic}/{subject}: {cause}", subject if kind is Position else None)
 
 
 def _cause(error: ValidationError) -> str:

@@ -36,6 +36,7 @@ Reason: TypeAlias = Literal[
     "stall",
     "finished",
     "cancelled",
+    "other_area",
 ]
 
 
@@ -116,6 +117,7 @@ class Advice(Body):
     next: Next | None = None
     target: TimeWindow | None = None
     delay_s: float
+    next_area: str | None = None
     departs_in_s: float | None = None
 
 

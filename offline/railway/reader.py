@@ -38,9 +38,25 @@ def parse_railway(name: str, text: str) -> Railway:
         raise document.error(problems)
     network = Network(spec)
     timetable = Timetable(spec, network)
-    if problems := [*timetable.problems, *_unknown_overrides(spec, network)]:
+    if problems := [*timetable.problems, *_unknown_overrides(spec, network), *_split(spec)]:
         raise document.error(problems)
     return Railway(document, spec, network, timetable)
+
+
+def _split(spec: RailwaySpec) -> Iterator[Problem]:
+    """If there are areas, every track lies in one."""
+    found: dict[str, str] = {}
+    for area, tracks in spec.areas.items():
+        for index, track in enumerate(tracks):
+            if track not in spec.tracks:
+                cause = f"no track {track!r}{suggestion(track, spec.tracks)}"
+                yield Problem(("areas", area, index), cause)
+            elif found.setdefault(track, area) != area:
+                cause = f"track {track!r} is in area {found[track]!r} too; a track lies in one area"
+                yield Problem(("areas", area, index), cause)
+    for track in spec.tracks if spec.areas else ():
+        if track not in found:
+            yield Problem(("areas",), f"track {track!r} is in no area; add it to one")
 
 
 def _unknown_overrides(spec: RailwaySpec, network: Network) -> Iterator[Problem]:

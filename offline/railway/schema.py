@@ -257,5 +257,6 @@ class RailwaySpec(Spec):
     routes: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(min_length=1)
     services: list[ServiceSpec] = []
     junctions: dict[Name, JunctionSpec] = {}
+    areas: dict[Name, Annotated[list[Name], Field(min_length=1)]] = {}
     driving: DrivingSpec = DrivingSpec()
     risk: RiskSpec = RiskSpec()

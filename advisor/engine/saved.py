@@ -1,0 +1,46 @@
+"""The engine's lasting state, or a change to it.
+
+A command, a neighbour's news and a restart all take effect as one of these. Journals and
+recordings hold them as JSON, so a field and its default must keep their meaning.
+"""
+
+from collections.abc import Iterable
+from typing import Self
+
+from pydantic import Field
+
+from advisor.wire import AddTrain, Detection, FixedOrder, Restriction, SignalAspect, TrainState
+from advisor.wire.messages import Part
+
+
+class Fed(Part):
+    """What the feeds last said of a block."""
+
+    detection: Detection | None = None
+    lost: bool = False
+    """That detection stands for one that was lost."""
+    signal: SignalAspect | None = None
+
+
+class Saved(Part):
+    """Each part maps ids to entries. In a change, None ends an entry."""
+
+    t: float
+    trains: dict[str, TrainState | None] = Field(default_factory=dict)
+    orders: dict[str, FixedOrder | None] = Field(default_factory=dict)
+    restrictions: dict[str, Restriction | None] = Field(default_factory=dict)
+    added: dict[str, AddTrain] = Field(default_factory=dict)
+    blocks: dict[str, Fed] = Field(default_factory=dict)
+    commands: dict[str, float] = Field(default_factory=dict)
+    """Those carried out, each with the time until which it is remembered."""
+
+    @classmethod
+    def after(cls, changes: Iterable[Self]) -> Self:
+        """The state that these changes add up to."""
+        t, parts = 0.0, {name: dict[str, object]() for name in cls.model_fields if name != "t"}
+        for change in changes:
+            t = change.t
+            for name, entries in parts.items():
+                entries |= getattr(change, name)
+        kept = {n: {k: v for k, v in part.items() if v is not None} for n, part in parts.items()}
+        return cls.model_validate({"t": t, **kept})

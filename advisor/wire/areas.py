@@ -1,0 +1,61 @@
+"""What the services on one broker say to each other."""
+
+from pydantic import Field
+
+from advisor.wire.messages import Body, HeldTrain, Id, Metres, Part, Speed, Time
+
+MOST_WINDOWS = 100
+"""That a dispatcher can give one train."""
+
+
+class GivenWindow(Part):
+    """As in the command `set_window`."""
+
+    at: Metres | Id = Field(union_mode="left_to_right")
+    earliest: Time | None = None
+    latest: Time | None = None
+    min_speed_mps: Speed | None = None
+    max_speed_mps: Speed | None = Field(default=None, ge=1)
+
+
+class TrainState(Part):
+    """All that another engine needs to go on advising a train. It names things, and counts none,
+    so that it still holds under a changed railway."""
+
+    t: Time
+    route: Id
+    stock: Id
+    run: Id | None = None
+    """The timetable's id for it."""
+    track: str
+    offset_m: Metres
+    speed_mps: Speed | None = None
+    accuracy_m: float = Field(default=0.0, ge=0)
+    estimated: bool = False
+    silent: bool = False
+    next_call: Id | None = None
+    """The first call that it has not left behind, if there is one."""
+    arrived_at: Time | None = None
+    junctions: list[str] = Field(default_factory=list)
+    """Those that it has for good."""
+    seq: int = Field(ge=0, le=2**53)
+    delay_s: float
+    windows: list[GivenWindow] = Field(default_factory=list, max_length=MOST_WINDOWS)
+    hold: HeldTrain | None = None
+    from_area: Id | None = None
+    """The area that advises it, if that is another."""
+
+
+class Handover(TrainState, Body):
+    topic = "handover"
+    from_area: Id
+    to_area: Id
+    gone: bool = False
+    """It has ended its journey, or no longer concerns that area."""
+
+
+class Heartbeat(Body):
+    topic, qos = "heartbeat", 0
+    instance: Id
+    since: Time
+    """When that instance connected."""
