@@ -92,6 +92,9 @@ class Codec:
         ]
         """Topic filters, each with its QoS."""
 
+    def topic(self, kind: type[Body], subject: str) -> str:
+        return _heading(self._area, kind, subject)[0]
+
     def encode(self, message: Message) -> Packet:
         subject, body = message
         kind = type(body)
@@ -187,4 +190,6 @@ def _rejected(code: str, kind: type[Body], subject: str, cause: str) -> Rejected
 def _cause(error: ValidationError) -> str:
     fault = error.errors()[0]
     text = fault["msg"].removeprefix("Value error, ")
+    if fault["loc"] == ("t",) and fault["type"] == "less_than_equal":
+        text = "this looks like milliseconds; give Unix seconds"
     return ": ".join([*map(str, fault["loc"][:1]), text[0].lower() + text[1:]])
