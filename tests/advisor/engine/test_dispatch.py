@@ -126,7 +126,9 @@ def test_fixed_order_ends_when_its_trains_have_gone(desk):
 def test_order_that_cannot_be_carried_out_is_refused(desk, junction, order, cause):
     desk.report("1700-0830", 200, 1000, 20.0)
     if "has the junction" in cause:
-        desk.report(IC, 205, 8900, 30.0)
+        desk.report("1700-0830", 315, 3000, 20.0)
+        desk.report(REGIONAL, 315, 5000, 20.0)
+        desk.report(IC, 315, 8900, 30.0)
     ack = command(desk, FixOrder, junction=junction, order=order)
     assert (ack.accepted, desk.last(Decision).fixed) == (False, False)
     assert cause in ack.reason
@@ -138,7 +140,7 @@ def test_held_train_stops_and_gives_up_its_turn(desk):
     assert desk.last(Decision).order == [second, first]
     place = {IC: ("north-6400", 6385), REGIONAL: ("south-5100", 5085)}[first]
     assert desk.last(Instructions).holds[0].at == place[0]
-    advice = desk.report(first, 215, place[1], 0.0)
+    advice = desk.report(first, 270, place[1], 0.0)
     assert (advice.regime, advice.reason, advice.next) == ("stop", "held", None)
     assert command(desk, ReleaseHold, train=first).accepted
     assert desk.last(Advice, first).reason != "held"
