@@ -1,6 +1,7 @@
 """What `advisor delays` prints and saves."""
 
 import csv
+import re
 from pathlib import Path
 
 from advisor.cli.terminal import out, table, writing
@@ -8,7 +9,7 @@ from offline.delays import Delay, Outlook, Usage
 from offline.errors import InputError
 
 _SHOWN = 10
-_FORMULA_STARTS = tuple("=+-@\t\r\n")
+_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])""")
 
 
 def _train(name: str, delay: Delay) -> dict[str, object]:
@@ -87,7 +88,7 @@ def write_csv(folder: Path, outlook: Outlook) -> None:
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
-        return f"'{value}"
+    """A spreadsheet would run text that starts like a formula, and some split it at a semicolon."""
+    if isinstance(value, str):
+        return _FORMULA.sub("'", value)
     return round(value, 4) + 0.0 if isinstance(value, float) else value

@@ -4,6 +4,7 @@ import io
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -109,7 +110,7 @@ def import_railway(
     elif kind == "GeoJSON file":
         from offline.formats.geojson import geojson_railway
 
-        imported = geojson_railway(Path(source), _chains(routes), top, timezone or "UTC")
+        imported = geojson_railway(Path(source), _chains(routes), top, _zone(timezone or "UTC").key)
     else:
         from offline.formats.geojson import read_lines
         from offline.formats.gtfs_railway import Selection, gtfs_railway
@@ -135,6 +136,15 @@ def _kind(source: str) -> str:
     if path.suffix.lower() == ".geojson" or b'"Feature' in start or b'LineString"' in start:
         return "GeoJSON file"
     return "log" if path.suffix.lower() in (".csv", ".tsv", ".txt", ".log") else "line"
+
+
+def _zone(name: str) -> ZoneInfo:
+    from offline.railway.schema import zone_named
+
+    try:
+        return zone_named(name)
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None
 
 
 def _chains(routes: list[str]) -> dict[str, list[str]]:
@@ -199,17 +209,13 @@ def _import_log(
     from advisor.harness.logged import identity_of, record_log
     from offline.bundle import open_source
     from offline.formats.position_log import PositionLog
-    from offline.railway.schema import zone_named
 
     table = PositionLog(log)
     if source is None:
         raise InputError(f"{log}: give the railway on which it was made, with --railway")
     bundle = open_source(source)
     railway = bundle.survey.railway
-    try:
-        fixes = list(table.fixes(zone_named(zone or railway.spec.timezone)))
-    except ValueError as error:
-        raise InputError(f"--timezone: {error}") from None
+    fixes = list(table.fixes(_zone(zone or railway.spec.timezone)))
     if not fixes:
         raise InputError(f"{log}: there is no row under the header")
     quiet_logging()

@@ -80,7 +80,8 @@ def geojson_railway(
     for line, forward in used:
         if line not in tracks:
             drawn = simplified(lines[line][:: 1 if forward else -1])
-            length = assumed.length_of(drawn)
+            if not (length := assumed.length_of(drawn)):
+                raise InputError(f"{path}: line {line!r} has no length; leave it out of the route")
             tracks[line] = {
                 "from": nodes[line, not forward],
                 "to": nodes[line, forward],

@@ -53,13 +53,17 @@ def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> Feed:
     stop_times = files.table("stop_times.txt", "trip_id")
     calendar, warnings = Calendar(files), list[str]()
     listed = _rail_trips(files, routes, warnings)
+    for service in dict.fromkeys(service for service, _ in listed.values()):
+        if service not in calendar.known:
+            warnings.append(f"{path}: service {service!r} is in no calendar; its trips never run")
     day = day or calendar.first_day(service for service, _ in listed.values())
     if day is None or not calendar.services(day) & {service for service, _ in listed.values()}:
         period = calendar.period()
         covers = (
             f"its calendar runs from {period[0]} to {period[1]}" if period else "it has no dates"
         )
-        raise InputError(f"{path}: no train service on {day or 'any day'}; {covers}")
+        cause = f"{path}: no train service on {day or 'any day'}; {covers}"
+        raise InputError("\n".join([*warnings[:20], cause]))
     days = [day + timedelta(days) for days in _NEIGHBOURS]
     running = {other: calendar.services(other) for other in days}
     about = set[str]().union(*running.values())

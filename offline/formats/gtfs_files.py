@@ -72,7 +72,7 @@ class Calendar:
             service, start, end = map(table.column, ("service_id", "start_date", "end_date"))
             days = [table.column(day) for day in _WEEKDAYS]
             for row in table:
-                runs = [_either(table, row, day, "1", "0") for day in days]
+                runs = [_either(table, row, day, 1, 0) for day in days]
                 period = table.moment(row, start).date(), table.moment(row, end).date()
                 self._weeks.append((row.cells[service], *period, runs))
         if "calendar_dates.txt" in files:
@@ -80,7 +80,8 @@ class Calendar:
             service, day, kind = map(table.column, ("service_id", "date", "exception_type"))
             for row in table:
                 changes = self._changes.setdefault(table.moment(row, day).date(), {})
-                changes[row.cells[service]] = _either(table, row, kind, "1", "2")
+                changes[row.cells[service]] = _either(table, row, kind, 1, 2)
+        self.known = {week[0] for week in self._weeks}.union(*self._changes.values())
 
     def services(self, day: date) -> set[str]:
         weekly = {s: True for s, a, b, runs in self._weeks if a <= day <= b and runs[day.weekday()]}
@@ -113,7 +114,7 @@ def _zone(table: Table) -> ZoneInfo:
     raise InputError(f"{table.name}: there is no agency")
 
 
-def _either(table: Table, row: Row, column: int, yes: str, no: str) -> bool:
-    if row.cells[column] not in (yes, no):
+def _either(table: Table, row: Row, column: int, yes: int, no: int) -> bool:
+    if (value := table.number(row, column)) not in (yes, no):
         raise table.error(row, f"{row.cells[column]!r} is neither {yes} nor {no}")
-    return row.cells[column] == yes
+    return value == yes

@@ -93,7 +93,7 @@ def gtfs_railway(path: Path, chosen: Selection, rails: Rails | None, top_kmh: fl
             for links, name in routes.items()
         },
         "services": [
-            {"id": train.id, "stock": assumed.STOCK, "route": routes[train.links]}
+            {"id": _pattern(train), "stock": assumed.STOCK, "route": routes[train.links]}
             | {"calls": _calls(train, tracks, names, warnings)}
             for train in trains
         ],

@@ -52,7 +52,7 @@ class PositionLog:
                 self._number(row, self._lat),
                 self._number(row, self._lon),
                 None if speed is None else speed * self._unit,
-                self._number(row, self._accuracy),
+                self._number(row, self._accuracy, small=False),
             )
 
     def _moment(self, row: Row, zone: tzinfo) -> datetime:
@@ -62,7 +62,7 @@ class PositionLog:
         day = table.moment(row, self._day, zone)
         return day + timedelta(seconds=table.clock(row, self._time))
 
-    def _number(self, row: Row, column: int | None) -> float | None:
+    def _number(self, row: Row, column: int | None, small: bool = True) -> float | None:
         if column is None or row.cells[column].casefold() in ("", "nan", "null", "n/a", "na"):
             return None
-        return self._table.number(row, column, small=True)
+        return self._table.number(row, column, small)

@@ -17,6 +17,8 @@ _DELIMITERS = ";,\t|"
 _NOT_TEXT = re.compile(r"\x1b\[[0-9;]*m|[\0\x1a\x1b]")
 """Colour codes, padding and the end mark that some exports leave."""
 _SHORT_DATE = re.compile(r"\d\d?([-/])\d\d?\1\d\d")
+_DECIMAL = re.compile(r"-?(?:\d+[.,](?:\d|\d{4,})|\d+,\d\d|0[.,]\d+)")
+"""A number whose mark cannot be one of thousands, or that of a time such as 18.15."""
 _HEADER_WITHIN = 20
 """Lines. Those above the header are taken for a title."""
 
@@ -32,7 +34,8 @@ class Table:
     def __init__(self, name: str, text: str, *known: str) -> None:
         """The header is the first line with one of the `known` columns."""
         self.name = name
-        self._lines = io.StringIO(_NOT_TEXT.sub("", text), newline=None).readlines()
+        text = _NOT_TEXT.sub("", text).replace("\N{NO-BREAK SPACE}", " ")
+        self._lines = io.StringIO(text, newline=None).readlines()
         for number, line in enumerate(self._lines[:_HEADER_WITHIN]):
             self._delimiter = max(_DELIMITERS, key=line.count)
             cells = [folded(cell) for cell in line.split(self._delimiter)]
@@ -92,11 +95,11 @@ class Table:
 
     def number(self, row: Row, column: int, small: bool = False) -> float:
         """One that is known to be `small` has no thousands."""
-        grouping = ".," if self._delimiter == ";" and len(self._columns) > 1 else ","
+        text = row.cells[column]
         try:
-            return spelling.number(row.cells[column], "" if small else grouping)
+            return spelling.number(text, "" if small or text.isdecimal() else self._grouping)
         except ValueError as error:
-            raise self.error(row, str(error)) from None
+            raise self._unreadable(row, column, error) from None
 
     def degrees(self, row: Row, lon: int, lat: int) -> tuple[float, float]:
         place = self.number(row, lon, small=True), self.number(row, lat, small=True)
@@ -108,7 +111,7 @@ class Table:
         try:
             return spelling.clock(row.cells[column])
         except ValueError as error:
-            raise self.error(row, str(error)) from None
+            raise self._unreadable(row, column, error) from None
 
     def moment(self, row: Row, column: int, zone: tzinfo | None = UTC) -> datetime:
         """`zone` is for one that names none."""
@@ -117,8 +120,19 @@ class Table:
             is_iso = text[:4].isdecimal()
             moment = spelling.moment(text, None if is_iso else self._day_comes_first)
         except ValueError as error:
-            raise self.error(row, str(error)) from None
+            raise self._unreadable(row, column, error) from None
         return moment if moment.tzinfo else moment.replace(tzinfo=zone)
+
+    def _unreadable(self, row: Row, column: int, error: ValueError) -> InputError:
+        name = self._lines[self._header - 1].split(self._delimiter)[column].strip('" \n')
+        return self.error(row, f"{error} (column {name or column + 1})")
+
+    @cached_property
+    def _grouping(self) -> str:
+        """The marks that might set off thousands. One number such as 12,5 rules its mark out."""
+        marks = ".," if self._delimiter == ";" and len(self._columns) > 1 else ","
+        shown = "".join(cell for row in self for cell in row.cells if _DECIMAL.fullmatch(cell))
+        return "".join(mark for mark in marks if mark not in shown)
 
     @cached_property
     def _day_comes_first(self) -> bool | None:

@@ -79,8 +79,9 @@ class Document:
         return InputError("\n".join(lines))
 
     def _compose(self) -> Node | None:
-        # JSON allows tabs between values, and YAML does not.
-        text = self.text.replace("\t", " ") if self.text.lstrip().startswith("{") else self.text
+        text = self.text.replace("\N{NO-BREAK SPACE}", " ")  # As pasted from a web page.
+        if text.lstrip().startswith("{"):  # JSON allows tabs between values, and YAML does not.
+            text = text.replace("\t", " ")
         try:
             with warnings.catch_warnings(action="ignore"):
                 root: Node | None = YAML(typ="safe", pure=True).compose(text)

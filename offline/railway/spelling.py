@@ -70,8 +70,10 @@ def moment(written: str, day_first: bool | None = None) -> datetime:
     if re.fullmatch(r"(\d{9,10}|\d{12,13})([.,]\d+)?", text):
         seconds = float(text.replace(",", "."))
         return datetime.fromtimestamp(seconds / 1000 if seconds >= 1e11 else seconds, UTC)
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        raise ValueError(f"{written!r} is a spreadsheet's count of days; format it as a date")
     try:
-        return datetime.fromisoformat(text.upper())
+        return datetime.fromisoformat(re.sub(r"^(\d{8})[.,]0+$", r"\1", text).upper())
     except ValueError:
         parts = _MOMENT.fullmatch(text)
     unreadable = ValueError(f"{written!r} is not a date or time such as 2026-03-04T08:15:00Z")

@@ -15,7 +15,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_WESTERN = re.compile(
-    "\ufffd|[\xa1-\xff]{4}"
+    "\ufffd|([^\0-\x7f])(?!\\1)[^\0-\x7f]{3}"
     "|(?<=[A-Za-z])[\xa1-\xac\xaf\xb1-\xb3\xb6\xb8-\xba\xbc-\xbf\u0192\u2020\u2021\u2030]+[a-z]"
 )
 """What other code pages look like when read as Windows-1252: a byte that it lacks, a whole word

@@ -133,12 +133,12 @@ def test_bad_input_is_refused_with_its_cause(feed, tracks):
 
 def test_saved_text_cannot_become_a_formula(feed, tmp_path):
     advisor_json(
-        "delays", feed("@1 r A 8:00 B 8:10"), "--csv", tmp_path, "--plot", tmp_path / "d.svg"
+        "delays", feed("@1;=2 r A 8:00 B 8:10"), "--csv", tmp_path, "--plot", tmp_path / "d.svg"
     )
     trains, elements = (
         list(csv.DictReader((tmp_path / name).read_text().splitlines()))
         for name in ("trains.csv", "elements.csv")
     )
-    assert [(train["id"], train["punctuality"]) for train in trains] == [("'@1", "0.9984")]
+    assert [(train["id"], train["punctuality"]) for train in trains] == [("'@1;'=2", "0.9984")]
     assert {element["name"] for element in elements} == {"'=Aston", "'=Aston > Brook", "Brook"}
     assert "Bottlenecks" in (tmp_path / "d.svg").read_text()
