@@ -9,6 +9,7 @@ from advisor.engine.blocks import Blocks, LiveBlock
 from advisor.engine.dispatch import window_of
 from advisor.engine.instructions import Instructor
 from advisor.engine.pressure import press, relent
+from advisor.engine.renewal import countdown, renewable, valid_until
 from advisor.engine.trains import REVIEW_S, SILENCE_S, LiveTrain, Target
 from advisor.wire import Advice, Alert, Next, Reason, Regime, TimeWindow
 from offline.driving import SPEED_STEP, Driver, Guidance, Kind, Task, Window, guide, soonest
@@ -20,7 +21,6 @@ _LATE_S = 5.0
 _DOUBT = 1.6
 """A train that only detectors see is planned with its driver's tolerance times this."""
 _WARN_AGAIN_S = 60.0
-_LEAST_VALIDITY_S = 2.0
 
 
 class Adviser:
@@ -66,7 +66,8 @@ class Adviser:
             task, state, train.memory, train.orders, halt - train.accuracy * (not train.estimated)
         )
         train.points, train.orders = plan.points, plan.orders
-        (regime, speed, _, _, _), then, brakes_at = plan.cue
+        (regime, speed, _, _, _), then, _ = plan.cue
+        train.renewable = None if train.estimated else renewable(train, plan.cue, halt, task.driver)
         if len(plan.points) == 1:
             text = f"{train.id} cannot start on the gradient at {train.position:.0f} m"
             return self.withdraw(train, "stall", now), Alert(
@@ -78,7 +79,7 @@ class Adviser:
             speed = speed if speed <= highest else highest // SPEED_STEP * SPEED_STEP
         preview = departs = None
         if then.regime >= 0:
-            in_m, in_s = max(then.position - state.position, 0.0), max(then.time - now, 0.0)
+            in_m, in_s = countdown(plan.cue, state.position, now)
             preview = Next(regime=_regime(then.regime), speed_mps=then.speed, in_m=in_m, in_s=in_s)
             departs = in_s if regime == STOP else None
         reason, target = _reason(train, plan, found)
@@ -86,7 +87,7 @@ class Adviser:
             t=train.t,
             issued_at=now,
             seq=train.advice.seq + 1 if train.advice else 1,
-            valid_until=max(min(train.t + SILENCE_S, brakes_at), now + _LEAST_VALIDITY_S),
+            valid_until=valid_until(train, plan.cue, now),
             regime=_regime(regime),
             speed_mps=speed,
             limit_mps=ceiling(task.stages, state.position, math.inf)[0],
@@ -100,7 +101,7 @@ class Adviser:
         return advice, _out_of_reach(train, plan, found, now)
 
     def withdraw(self, train: LiveTrain, reason: Reason, now: float) -> Advice:
-        train.points = train.soonest = train.obstacles = None
+        train.points = train.soonest = train.obstacles = train.renewable = None
         relent(train)
         stages = self._instructor.course(train)
         return Advice(

@@ -94,7 +94,8 @@ class Blocks:
         self._spans: dict[LiveTrain, tuple[range, range]] = {}
         self._changed: dict[LiveBlock, None] = {}
 
-    def place(self, train: LiveTrain) -> None:
+    def place(self, train: LiveTrain) -> bool:
+        """Returns whether any block has changed since the last news."""
         route = train.journey.route
         front = route.block_at(train.position)
         tail = route.block_at(
@@ -105,6 +106,7 @@ class Blocks:
             range(tail, front + 1),
             range(front, route.block_at(route.ends[front] + SIGHT_M) + 1),
         )
+        return bool(self._changed)
 
     def remove(self, train: LiveTrain) -> None:
         self._span(train, range(0), range(0))
@@ -173,6 +175,15 @@ class Blocks:
                     yield train
 
     def news(self, now: float) -> list[Message]:
+        """The trains that may have to stop for a changed block get a new plan as they report."""
+        if not self._changed:
+            return []
+        for block in filter(None, [*self._changed, *(each.opposite for each in self._changed)]):
+            for train in block.heading:
+                route = train.journey.route
+                signal = route.starts[route.guard(route.index[block.block])] - SETBACK_M
+                if train.position - SETBACK_M <= signal <= train.halt:
+                    train.renewable = None
         blocks = {other: None for block in self._changed for other in block.affects}
         self._changed = {}
         return [m for m, is_new in self._shown(blocks, now) if is_new]

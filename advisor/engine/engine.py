@@ -18,6 +18,7 @@ from advisor.engine.junctions import Junctions
 from advisor.engine.keeper import Keeper
 from advisor.engine.matching import UnmatchedError
 from advisor.engine.reckoning import Reckoning
+from advisor.engine.renewal import renewed
 from advisor.engine.saved import Saved
 from advisor.engine.tracks import TrackSpeeds
 from advisor.engine.trains import SILENCE_S, LiveTrain
@@ -150,7 +151,8 @@ class Engine:
         now = max(self._clock.now, report.t) if wall is None else wall
         if gone or self._fleet.trains.get(name) is not train:
             return out + self._remove(train, "finished", now, answer=True)
-        self._blocks.place(train)
+        if not self._blocks.place(train) and (advice := renewed(train, now)):
+            return out + _issued(train, advice, True)
         return out + self._settle([train], self._junctions.update(train), now, train)
 
     def _unmatched(

@@ -99,7 +99,7 @@ class Places:
 
 def _follows(train: LiveTrain, t: float, start: float, report: Position, position: float) -> bool:
     margin = _LEAP_M + train.accuracy + (report.accuracy_m or 0.0)
-    run = float(train.journey.train["max_speed"]) * (report.t - t)
+    run = train.journey.top_speed * (report.t - t)
     return start - margin <= position <= start + run + margin
 
 

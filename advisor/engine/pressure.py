@@ -41,6 +41,8 @@ def press(train: LiveTrain, found: list[Target], unhindered: Records) -> None:
             deadline = Window(min(ahead.clears, leader.journey.end - 1), Kind.PASS, latest=latest)
             leader.pressed.setdefault(train, []).append(Target(deadline, at, why))
             train.presses.append(leader)
+            if leader.passes(deadline.position) > latest:
+                leader.renewable = None
 
 
 def relent(train: LiveTrain) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from advisor.wire import Advice, Matched, Reason
-from offline.driving import NO_ORDERS, Memory, Policies, State, Window, new_memory
+from offline.driving import NO_ORDERS, Cue, Memory, Policies, State, Window, new_memory
 from offline.junctions import Crossing, Passage
 from offline.kernel import Records
 from offline.motion import LAYOVER_S, SETBACK_M, Band, Journey, reach_time, time_at
@@ -46,6 +46,15 @@ class Target(NamedTuple):
     at: str
     reason: Reason
     ahead: Ahead | None = None
+
+
+class Renewable(NamedTuple):
+    """What it takes to repeat a plan's advice."""
+
+    until: float
+    cue: Cue
+    halt: float
+    stage: tuple[object, ...]
 
 
 @dataclass(eq=False)
@@ -127,6 +136,8 @@ class LiveTrain:
     slack: float = 0.0
     """How much later still it could be, and make its last call on time."""
     advice: Advice | None = None
+    renewable: Renewable | None = None
+    """None once something has happened that its plan did not know of."""
     warned: dict[str, float] = field(default_factory=dict)
     """The windows reported as out of reach, and by how much."""
 
@@ -166,7 +177,7 @@ class LiveTrain:
         self.knows_speed = speed is not None or (not new and t - self.t <= 2 * SILENCE_S)
         if speed is None:
             speed = max(position - self.position, 0) / (t - self.t) if self.knows_speed else 0.0
-            speed = min(speed, float(self.journey.train["max_speed"]))
+            speed = min(speed, self.journey.top_speed)
         if (
             new
             or self.silent

@@ -15,7 +15,9 @@ def warm_up() -> None:
     engine = Engine(build(survey(read_railway(str(EXAMPLES["merge"])))))
     for t in (1.0, 2.0):
         for name, route in (("a", "north-east"), ("b", "south-east")):
-            report = Position(t=t, position_m=5e3 + t, speed_mps=9.0, route=route, stock="regional")
+            report = Position(
+                t=t, position_m=5e3 + 9 * t, speed_mps=9.0, route=route, stock="regional"
+            )
             engine.handle(Message(name, report))
     slow = Restrict(id="r", t=2.0, kind="restrict", track="main", speed_mps=9.0)
     engine.handle(Message("c", slow))

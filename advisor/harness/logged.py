@@ -50,7 +50,11 @@ def record_log(
     file: TextIO,
 ) -> Tally:
     """`train` is the name for fixes that have none. Trains are merged by time."""
-    gateway, codec, alerts = Gateway(bundle, clock=Clock.MESSAGES), Codec("main", ()), []
+    gateway, codec, alerts = (
+        Gateway(bundle, clock=Clock.MESSAGES),
+        Codec("main", ()),
+        list[Packet](),
+    )
     gateway.record(file, source)
     gateway.state()
     for fix in sorted(fixes, key=lambda fix: fix.t):

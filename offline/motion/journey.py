@@ -41,7 +41,7 @@ class Journey:
         self.bands = bands
         self.end = stops[-1] if terminates else route.length
         self.train = train_from(railway.spec.rolling_stock[stock])
-        self.length = float(self.train["length"])
+        self.length, self.top_speed = float(self.train["length"]), float(self.train["max_speed"])
         self.stages = self.course()
         entry_speed = 0.0 if 0 in stops else ceiling(self.stages, 0.0, math.inf)[1]
         self.fastest = checked_run(stock, self.train, route, self.stages, entry_speed)

@@ -15,11 +15,11 @@ from tests.rigs import ADVISOR, EIGHT
 IC, REGIONAL = "1700-0800", "5600-0758"
 
 
-async def run_conflict(merge, driving):
-    """The regional train leaves so late that it reaches the junction just behind the intercity."""
+async def run_conflict(merge, driving, delay):
+    """The regional train leaves so late that it reaches the junction with the intercity."""
     survey = merge.survey
     trips = [
-        Trip.of(run, survey.journeys[run.service], driving, 240 if run.id == REGIONAL else 70)
+        Trip.of(run, survey.journeys[run.service], driving, delay if run.id == REGIONAL else 70)
         for run in survey.railway.timetable.runs(EIGHT - 180, EIGHT + 60)
     ]
     traffic, speeds, reasons = Traffic(survey, trips), {IC: [], REGIONAL: []}, set()
@@ -38,10 +38,15 @@ async def run_conflict(merge, driving):
     return dict(zip(outcome.ids, outcome.unplanned_stops, strict=True)), speeds, reasons
 
 
-async def test_yielding_train_is_slowed_early_and_passes_without_stopping(merge):
-    stops, speeds, reasons = await run_conflict(merge, Driving.ADVISED)
-    unadvised_stops, unadvised_speeds, _ = await run_conflict(merge, Driving.FASTEST)
-    train, signal = REGIONAL, 6800
+@pytest.mark.parametrize(
+    ("delay", "train", "signal"),
+    [(280, REGIONAL, 6800), pytest.param(240, IC, 8800, marks=pytest.mark.long)],
+)
+async def test_yielding_train_is_slowed_early_and_passes_without_stopping(
+    merge, delay, train, signal
+):
+    stops, speeds, reasons = await run_conflict(merge, Driving.ADVISED, delay)
+    unadvised_stops, unadvised_speeds, _ = await run_conflict(merge, Driving.FASTEST, delay)
     assert (train, "yield") in reasons
 
     def speed(run, short_of_signal):
