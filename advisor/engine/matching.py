@@ -62,7 +62,7 @@ def _accuracy(report: Position) -> float:
 class Matcher:
     def __init__(self, journey: Journey) -> None:
         self.journey, train = journey, journey.train
-        self._top_speed = float(train["max_speed"])
+        self._top_speed = journey.top_speed
         starting = min(train["force"] / train["inertia"], train["max_acceleration"])
         self._acceleration = 0.7 * float(max(starting, train["braking"]))
         self.heard = -math.inf

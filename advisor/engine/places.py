@@ -23,11 +23,16 @@ _RECKONED_M = 200.0
 _KEPT_S, _KEPT = 300.0, 50_000
 
 
-class _Leap(NamedTuple):
-    t: float
-    position: float
-    reports: int
+class _Way(NamedTuple):
+    """Stated positions that follow from each other."""
+
     began: float
+    t: float
+    furthest: float
+    reports: int
+
+    def with_report(self, t: float, position: float) -> "_Way":
+        return _Way(self.began, t, max(self.furthest, position), self.reports + (t > self.t))
 
 
 def position_on(route: Route, report: Position) -> float | None:
@@ -43,10 +48,13 @@ class Places:
     def __init__(self) -> None:
         self._matchers: dict[str, Matcher] = {}
         """By train, also for those not yet admitted. The one heard longest ago comes first."""
-        self._leaps: dict[str, _Leap] = {}
+        self._leaps: dict[str, _Way] = {}
+        self._furthest: dict[str, float] = {}
+        """So that small steps back do not add up."""
 
     def forget(self, train: LiveTrain) -> None:
         self._leaps.pop(train.id, None)
+        self._furthest.pop(train.id, None)
 
     def expire(self, now: float) -> None:
         while self._matchers:
@@ -68,22 +76,24 @@ class Places:
         if tail > route.length + _BEYOND_ROUTE_M:
             text = f"{position:.0f} m is beyond its route's {route.length:.0f} m"
             raise UnmatchedError("off_route", text)
-        leap = self._leaps.pop(train.id, None)
-        if train.t == -math.inf or train.estimated or tail >= route.length:
+        new, leap = _Way(report.t, report.t, position, 1), self._leaps.pop(train.id, None)
+        signs_off = tail >= route.length and (train.is_ending or train.silent)
+        if train.t == -math.inf or train.estimated or signs_off:
+            self._furthest[train.id] = position
             return position
-        if _follows(train, train.t, train.position, report, position):
+        furthest = max(self._furthest.get(train.id, -math.inf), train.position)
+        if _follows(train, _Way(train.t, train.t, furthest, 1), report, position):
+            self._furthest[train.id] = max(furthest, position)
             return position
-        if leap and report.t >= leap.t and _follows(train, leap.t, leap.position, report, position):
-            leap = _Leap(report.t, position, leap.reports + (report.t > leap.t), leap.began)
-        else:
-            leap = _Leap(report.t, position, 1, report.t)
+        again = leap and report.t >= leap.t and _follows(train, leap, report, position)
+        leap = leap.with_report(report.t, position) if leap and again else new
         if leap.reports >= _LEAP_REPORTS and report.t >= leap.began + PROVEN_S:
+            self._furthest[train.id] = position
             return position
         self._leaps[train.id] = leap
         last = f"{train.position:.0f} m, {report.t - train.t:.1f} s before"
-        raise UnmatchedError(
-            "outlier", f"{position:.0f} m does not fit the train's place at {last}"
-        )
+        text = f"{position:.0f} m does not fit the train's place at {last}"
+        raise UnmatchedError("outlier", text)
 
     def matched(self, train: LiveTrain, report: Position) -> Matched:
         """Of a report that gives coordinates. Raises UnmatchedError."""
@@ -103,10 +113,10 @@ class Places:
         return matcher.match(report, partial(_earliness, train, report.t))
 
 
-def _follows(train: LiveTrain, t: float, start: float, report: Position, position: float) -> bool:
+def _follows(train: LiveTrain, way: _Way, report: Position, position: float) -> bool:
     margin = train.accuracy + (report.accuracy_m or 0.0)
-    run = float(train.journey.train["max_speed"]) * (report.t - t)
-    return start - margin - _BEHIND_M <= position <= start + run + margin + _AHEAD_M
+    run = train.journey.top_speed * (report.t - way.t)
+    return -margin - _BEHIND_M <= position - way.furthest <= run + margin + _AHEAD_M
 
 
 def _earliness(train: LiveTrain, t: float, position: float) -> float | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from offline.errors import InputError
 from offline.formats import assumed
-from offline.formats.convert import Imported
+from offline.formats.convert import Imported, plain_name
 from offline.formats.foreign import Fields, pick
 from offline.formats.rails import simplified
 from offline.railway.geometry import Points, in_space
@@ -48,7 +48,7 @@ def read_lines(path: Path) -> dict[str, Points]:
 def _lines(feature: Any, number: int) -> Iterator[tuple[str, Points]]:
     geometry, own = feature.get("geometry", feature) or {}, feature.get("properties") or {}
     names = own.get("id"), feature.get("id"), own.get("name"), number
-    name = str(next(name for name in names if name is not None)).strip()
+    name = plain_name(str(next(name for name in names if name is not None)))
     if geometry.get("type") in ("LineString", "MultiLineString"):
         parts = geometry["coordinates"]
         parts = [parts] if geometry["type"] == "LineString" else parts

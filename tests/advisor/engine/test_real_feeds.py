@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from advisor.engine import TAKES
-from advisor.wire import Advice, Alert, BlockState, Codec, Packet, Rejected
+from advisor.wire import Advice, BlockState, Codec, Message, Packet, Position, Rejected
 from tests.advisor.engine.mapped import BACK, BRANCH, OUT, Receivers, coordinates
 from tests.rigs import EIGHT
 
@@ -122,6 +122,18 @@ def test_metres_that_stay_elsewhere_are_a_correction_after_10_s(desk):
     assert taken == [211, 212, 213, 214]
 
 
+def test_jump_beyond_the_end_of_the_route_does_not_take_the_train_off(desk):
+    run(desk, "report", range(490, 501))
+    assert desk.report(OUT, 501, at(501) + 3000, 30.0) is None
+    assert desk.held_by(OUT) == {"main-5200"}
+
+
+def test_small_steps_back_in_metres_do_not_add_up(desk):
+    run(desk, "report", range(188, 201))
+    taken = [t for t in range(201, 250) if desk.report(OUT, t, at(400 - t) + 10, 30.0)]
+    assert (taken, desk.last(Advice, OUT).reason) == ([201], "no_position")
+
+
 def test_missing_speed_is_not_zero(mapped, form):
     moving, standing = Receivers(mapped), Receivers(mapped)
     answers = [getattr(moving, form)(OUT, t, at(t)) for t in range(200, 210)]
@@ -218,6 +230,18 @@ def test_device_whose_clock_is_hours_off_does_not_disturb_the_train_behind(mappe
         assert run(desk, form, [t]) == run(control, form, [t])
         getattr(desk, form)("off", t + hours * HOUR, at(t) + 7000, 30.0, route="out", stock="train")
     assert (desk.all(Advice, "off"), desk.alerts) == ([], {"clock"})
+
+
+@pytest.mark.parametrize("hours", [-3, 3])
+def test_on_the_walls_clock_a_device_that_goes_hours_off_loses_its_advice(desk, hours):
+    for t in range(200, 240):
+        sent = EIGHT + t + hours * HOUR * (t > 200)
+        report = Position(t=sent, speed_mps=30.0, **coordinates("out", at(t)))
+        desk.said += desk.engine.handle(Message(OUT, report), EIGHT + t)
+        desk.said += desk.engine.tick(EIGHT + t)
+    assert desk.last(Advice, OUT).regime == "none"
+    assert desk.held_by(OUT) == {"west-4000"}
+    assert desk.alerts == {"silent", "clock" if hours > 0 else "out_of_order"}
 
 
 @pytest.mark.parametrize("hours", [-3, 3])

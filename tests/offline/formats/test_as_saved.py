@@ -58,7 +58,8 @@ def fixes(path, zone=UTC):
 READERS = {
     "log": (
         fixes,
-        "train,time,lat,lon,speed_kmh,accuracy_m\nZoë 1,2026-03-04 08:15:00,50.8865,4.464,72.5,4.125",
+        "train,time,lat,lon,speed_kmh,accuracy_m\n"
+        "Zoë 1,2026-03-04 08:15:00,50.8865,4.464,72.5,4.125",
     ),
     "capacities": (
         lambda path: [found[1:] for found in read_capacities(path)],
@@ -156,9 +157,9 @@ def test_log_in_local_time_runs_on_as_the_clocks_go_back(saved):
         ("time,lat,Lat,lon\n", ":1: column lat comes twice"),
         ("time,lat,longitud\n", "did you mean 'longitude'"),
         (
-            "train,time,lat,lon\nМосква,1,1,1".encode("cp1251"),
+            b"train,time,lat,lon\n\xcc\xee\xf1\xea\xe2\xe0,1,1,1",
             ":2: byte 0xcc seems to be of a code",
-        ),  # noqa: RUF001
+        ),
         ("train,time,lat,lon\nZoë,1,1,1\n".encode() + b"\xe9", ":3: byte 0xe9 is not UTF-8"),
     ],
 )

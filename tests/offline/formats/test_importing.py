@@ -49,6 +49,14 @@ def test_feed_becomes_tracks_and_the_days_services(feed):
     assert services["12"].route is services["0500"].route
 
 
+def test_names_are_read_back_whatever_they_hold(feed):
+    names = "No  " * 9, "null", '"a: {b}, #c  " '
+    stops = [f"{id_},{names[n]},52,{5 + n / 8}" for n, id_ in enumerate(["A", "B", "007"])]
+    railway, _ = imported(feed(stops="\n".join(["stop_id,stop_name,stop_lat,stop_lon", *stops])))
+    calls = railway.timetable.services[0].calls
+    assert [call.at for call in calls] == ["No " * 8 + "No", "null", "a: {b}, #c"]
+
+
 def test_what_is_assumed_is_marked(feed, tmp_path):
     _, said = imported(feed())
     lines = (tmp_path / "feed.yaml").read_text("utf-8").splitlines()
