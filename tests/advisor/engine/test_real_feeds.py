@@ -83,8 +83,8 @@ def beside_a_control(mapped, fault, seconds):
                 desk.fix(OUT, t, at(t), 30.0)
             elif desk is desks[0]:
                 fault(desk, t)
-            if t % 2 == 0:
-                desk.fix(BRANCH, t, 20 * t - 1000, 20.0, "branch")
+            desk.fix(BRANCH, t, 20 * t - 1000, 20.0, "branch")
+            if t % 4 == 0:
                 desk.report("follower", t, 20 * t - 2500, 20.0, route="out", stock="train")
     return desks
 
@@ -101,12 +101,12 @@ def test_short_fault_is_named_and_changes_nothing(mapped, name):
 
 @pytest.mark.parametrize("name", [name for name in FAULTS if FAULTS[name][0] != "outlier"])
 def test_lasting_fault_withdraws_the_advice_and_keeps_the_blocks(mapped, name):
-    disturbed, control = beside_a_control(mapped, FAULTS[name][1], 40)
+    disturbed, control = beside_a_control(mapped, FAULTS[name][1], 36)
     assert disturbed.last(Advice, OUT).regime == "none"
     assert disturbed.last(Advice, OUT).reason in ("no_position", "silent")
     assert disturbed.held_by(OUT) == {"west-4000"}
     for other in BRANCH, "follower":
-        assert disturbed.last(Advice, other) == control.last(Advice, other)
+        assert disturbed.all(Advice, other) == control.all(Advice, other)
 
 
 def test_coordinates_that_stay_3_km_back_never_move_the_train_there(desk):
