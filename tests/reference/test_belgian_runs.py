@@ -99,7 +99,7 @@ def figures(fixes):
 @pytest.mark.parametrize("run", RUNS)
 def test_real_run_is_followed_closely_and_only_forward(shared, tmp_path, run):
     found = figures(replayed(shared, tmp_path, run))
-    print(run, found)
+    print(run, {name: np.round(value, 3).tolist() for name, value in found.items()})
     assert found["backward_m"] == 0
     assert found["fastest_mps"] <= TOP_SPEED + 1e-3
     assert found["share_used"] >= 0.9

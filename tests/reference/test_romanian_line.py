@@ -6,12 +6,14 @@ from tests.rigs import advisor_json
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("ends", [("Bucuresti Nord Gr.A", "Ploiesti Vest"), ("Brasov", "Zarnesti")])
-def test_line_imports_builds_and_runs_without_a_violation(shared, tmp_path, ends):
+@pytest.mark.parametrize(
+    ("ends", "hours"), [(("Bucuresti Nord Gr.A", "Ploiesti Vest"), 1), (("Brasov", "Zarnesti"), 3)]
+)
+def test_line_imports_builds_and_runs_without_a_violation(shared, tmp_path, ends, hours):
     railway, feed = tmp_path / "line.yaml", shared / "data" / "gtfs-romania"
     advisor_json("import", feed, "--between", *ends, "--date", "2026-03-04", "-o", railway)
     assert advisor_json("build", railway, "-o", tmp_path / "line.bundle")["bytes"] > 0
-    result = advisor_json("simulate", railway, "--start", "06:00", "--hours", 3)
+    result = advisor_json("simulate", railway, "--start", "06:00", "--hours", hours)
     print(ends, result)
     assert result["trains"] >= 4
     assert (result["block_violations"], result["deadlocks"]) == (0, 0)

@@ -75,16 +75,17 @@ FAULTS = {
 
 
 def beside_a_control(mapped, fault, seconds):
-    """Train 27 sends the fault to one desk and nothing to the other, while two more trains run."""
+    """Train 27 sends the fault to one desk and nothing to the other, while other trains report."""
     desks = Receivers(mapped), Receivers(mapped)
     for desk in desks:
         for t in range(188, 201 + seconds):
+            desk.report(BACK, t, 200, 0.0)  # So that both clocks tick at the same points.
             if t <= 200:
                 desk.fix(OUT, t, at(t), 30.0)
             elif desk is desks[0]:
                 fault(desk, t)
-            desk.fix(BRANCH, t, 20 * t - 1000, 20.0, "branch")
-            if t % 4 == 0:
+            if t % 3 == 0:
+                desk.fix(BRANCH, t, 20 * t - 1000, 20.0, "branch")
                 desk.report("follower", t, 20 * t - 2500, 20.0, route="out", stock="train")
     return desks
 
