@@ -1,17 +1,17 @@
 """The recording: JSON Lines with a header, then all that went into the engine and came out."""
 
 import base64
-import codecs
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple, TextIO
 
-from pydantic import BaseModel, JsonValue, ValidationError
+from pydantic import BaseModel, FiniteFloat, JsonValue, ValidationError
 
 from advisor.wire import Packet, fields_of
 from offline.bundle import Bundle
 from offline.errors import InputError
+from offline.railway.text import decode_text
 
 FORMAT = 1
 
@@ -39,7 +39,7 @@ def header_of(bundle: Bundle, source: str, area: str, clock: Literal["wall", "me
 
 
 class Line(BaseModel):
-    t: float
+    t: FiniteFloat
     way: Literal["in", "out"]
     topic: str | None
     """None for an event: `tick`, `connect`, or a worker's `result`."""
@@ -95,13 +95,8 @@ def read_recording(path: Path) -> Recording:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", "replace").encode()
-    texts = [
-        (n, text)
-        for n, text in enumerate(data.removeprefix(codecs.BOM_UTF8).splitlines(), 1)
-        if text.strip()
-    ]
+    data = decode_text(str(path), data).encode()
+    texts = [(n, text) for n, text in enumerate(data.splitlines(), 1) if text.strip()]
     try:
         first = texts[0][1] if texts else b""
         if (version := _Version.model_validate_json(first).format) != FORMAT:

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from advisor.service import read_recording
 from offline.bundle.layouts import read_layouts
 from offline.errors import InputError
 from offline.formats.capacities import read_capacities
@@ -94,6 +95,16 @@ def test_gtfs_feed_is_the_same(feed, form):
         return gtfs_railway(feed(save), Selection(), None, 160)
 
     assert railway(TABLES[form]) == railway(str.encode)
+
+
+@pytest.mark.parametrize("form", ANY_FILE)
+def test_recording_is_the_same(saved, form):
+    text = (
+        '{"format":1,"source":"Süd.yaml","railway":"","bundle":"","area":"main","clock":"wall"}\n'
+        '{"t":1.5,"way":"in","topic":null,"payload":{"event":"tick"}}\n'
+    )
+    header, ((_, line),), is_cut = read_recording(saved(ANY_FILE[form](text)))
+    assert (header.source, line.t, is_cut) == ("Süd.yaml", 1.5, False)
 
 
 @pytest.mark.parametrize("form", DOCUMENTS)
