@@ -84,7 +84,8 @@ def test_railway_without_geometry_says_so(merge):
     assert "has a `geometry`" in desk.last(Alert).text
 
 
-@pytest.mark.parametrize("gives_speed", [True, pytest.param(False, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("gives_speed", [True, False])
 def test_trains_that_report_coordinates_are_advised_to_their_ends_on_time(mapped, gives_speed):
     trips = runs_of(mapped, Driving.ADVISED, r27_0800=0, r41_0800=0)
     traffic, desk = Traffic(mapped.survey, trips), Receivers(mapped)

@@ -1,6 +1,7 @@
 """What real feeds do. Each gives the right result, or withdraws the advice and says why."""
 
 from datetime import datetime
+from functools import cache
 
 import numpy as np
 import pytest
@@ -74,35 +75,40 @@ FAULTS = {
 }
 
 
-def beside_a_control(mapped, fault, seconds):
-    """Train 27 sends the fault to one desk and nothing to the other, while other trains report."""
-    desks = Receivers(mapped), Receivers(mapped)
-    for desk in desks:
-        for t in range(188, 201 + seconds):
-            desk.report(BACK, t, 200, 0.0)  # So that both clocks tick at the same points.
-            if t <= 200:
-                desk.fix(OUT, t, at(t), 30.0)
-            elif desk is desks[0]:
-                fault(desk, t)
-            if t % 3 == 0:
-                desk.fix(BRANCH, t, 20 * t - 1000, 20.0, "branch")
-                desk.report("follower", t, 20 * t - 2500, 20.0, route="out", stock="train")
-    return desks
+def after(mapped, fault, seconds):
+    """Train 27 runs, and then sends only the fault, while other trains report."""
+    desk = Receivers(mapped)
+    for t in range(188, 201 + seconds):
+        desk.report(BACK, t, 200, 0.0)  # So that the clock ticks here, whatever the fault.
+        if t <= 200:
+            desk.fix(OUT, t, at(t), 30.0)
+        elif fault:
+            fault(desk, t)
+        if t % 3 == 0:
+            desk.fix(BRANCH, t, 20 * t - 1000, 20.0, "branch")
+            desk.report("follower", t, 20 * t - 2500, 20.0, route="out", stock="train")
+    return desk
+
+
+@cache
+def after_silence(mapped, seconds):
+    return after(mapped, None, seconds)
 
 
 @pytest.mark.parametrize("name", FAULTS)
 def test_short_fault_is_named_and_changes_nothing(mapped, name):
     code, fault = FAULTS[name]
-    disturbed, control = beside_a_control(mapped, fault, 8)
+    disturbed, control = after(mapped, fault, 8), after_silence(mapped, 8)
     assert disturbed.alerts == {code}
     assert disturbed.all(Advice) == control.all(Advice)
     assert disturbed.all(BlockState) == control.all(BlockState)
     assert place(disturbed.fix(OUT, 209, at(209), 30.0)) == pytest.approx(at(209), abs=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in FAULTS if FAULTS[name][0] != "outlier"])
 def test_lasting_fault_withdraws_the_advice_and_keeps_the_blocks(mapped, name):
-    disturbed, control = beside_a_control(mapped, FAULTS[name][1], 36)
+    disturbed, control = after(mapped, FAULTS[name][1], 36), after_silence(mapped, 36)
     assert disturbed.last(Advice, OUT).regime == "none"
     assert disturbed.last(Advice, OUT).reason in ("no_position", "silent")
     assert disturbed.held_by(OUT) == {"west-4000"}
@@ -259,7 +265,7 @@ def test_device_that_has_set_the_clock_hours_off_is_outvoted(desk, hours):
     assert desk.last(Advice, "off").regime == "none"
 
 
-@pytest.mark.parametrize("period", [1, 6])
+@pytest.mark.parametrize("period", [pytest.param(1, marks=pytest.mark.long), 6])
 @pytest.mark.parametrize("lag", [0, 0.5])
 @pytest.mark.parametrize("units", [(0, -90), (-90, 0)], ids=["front first", "rear first"])
 def test_of_two_units_that_report_as_one_train_the_front_one_counts(desk, period, lag, units):

@@ -112,7 +112,7 @@ def test_time_that_no_train_could_keep_is_put_back_with_a_warning(feed):
         ({}, ["--route", "Expres"], "did you mean 'Express'"),
         ({}, ["--date", "2027-06-01"], "calendar runs from 2026-03-02 to 2026-12-31"),
         ({}, ["--service", "1"], "--service does not apply"),
-        ({"stops": "stop_id,stop_lat,stop_lonn\nA,1,1\n"}, [], "can be used"),
+        ({"stops": "stop_id,stop_lat,stop_lon\nA,1,1\n"}, [], "no stop 'B' in stops.txt"),
         ({"trips": "route_id,service_id,trip_id\nr,wek,12\n"}, [], "'wek' is in no calendar"),
         ({"stops": "stop_id,stop_lat,stop_lon\nA,,\nB,0,0\n007,,\n"}, [], "has no coordinates"),
     ],
@@ -171,6 +171,7 @@ def log(tmp_path):
     return "trip.csv"
 
 
+@pytest.mark.long
 def test_log_becomes_a_recording_that_replays(log, tmp_path):
     said = advisor_json("import", log, "--railway", "map.yaml")
     assert (said["used"], said["rejected"]) == (28, {"no_fix": 1, "malformed": 1})
@@ -186,7 +187,9 @@ def test_log_becomes_a_recording_that_replays(log, tmp_path):
     [
         ("time,lat,lon,speed_kmh", [], "with --railway"),
         ("time,lat,lon,speed", ["--railway", "map.yaml"], "speed has no unit"),
-        ("time,lon,lat,speed_kmh", ["--railway", "map.yaml"], "swapped"),
+        pytest.param(
+            "time,lon,lat,speed_kmh", ["--railway", "map.yaml"], "swapped", marks=pytest.mark.long
+        ),
         ("time,lattitude,lon,speed_kmh", ["--railway", "map.yaml"], "did you mean 'latitude'"),
     ],
 )
