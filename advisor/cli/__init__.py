@@ -12,12 +12,14 @@ from advisor.cli import (
     console,
     delays,
     demo,
+    feed,
     importing,
     junction,
     replay,
     risk,
     run,
     serve,
+    sfera,
     simulate,
 )
 from offline.errors import InputError
@@ -34,6 +36,7 @@ for command in (
     build.build,
     serve.serve,
     console.console,
+    sfera.sfera,
     run.run,
     junction.junction,
     simulate.simulate,
@@ -44,6 +47,7 @@ for command in (
 ):
     app.command()(command)
 app.command("import")(importing.import_railway)
+app.add_typer(feed.app, name="feed")
 
 
 def _print_version(wanted: bool) -> None:

@@ -2,7 +2,7 @@
 
 from offline.bundle.build import Bundle, Progress, build
 from offline.bundle.layouts import read_layouts
-from offline.bundle.store import build_to, open_source
+from offline.bundle.store import build_to, open_railway, open_source
 from offline.bundle.survey import Survey, survey
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Survey",
     "build",
     "build_to",
+    "open_railway",
     "open_source",
     "read_layouts",
     "survey",

@@ -48,6 +48,13 @@ def open_source(source: str, progress: Progress | None = None) -> Bundle:
     return bundle
 
 
+def open_railway(source: str) -> Railway:
+    """That of a bundle file or of a railway file, without its tables."""
+    if _is_bundle(Path(source)):
+        return parse_railway(f"{source}/{_RAILWAY}", _read(Path(source))[0])
+    return read_railway(source)
+
+
 def build_to(source: str, path: Path, progress: Progress | None = None) -> Bundle:
     """Write a railway's bundle. Tables of a bundle that is already there are reused if they fit."""
     if path.exists() and not (path.is_file() and (_is_bundle(path) or not path.stat().st_size)):

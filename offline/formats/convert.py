@@ -63,5 +63,6 @@ def line_railway(line: Line, fastest: Sequence[float], supplement: float) -> Imp
     return Imported(railway, assumed, [], ["services"])
 
 
-def time_text(seconds: int) -> str:
-    return f"{seconds // HOUR % 24:02}:{seconds % HOUR // MINUTE:02}:{seconds % MINUTE:02}"
+def time_text(seconds: int, hours: int = 24) -> str:
+    """A first departure keeps its `hours` beyond 24, so that a live feed's dates still fit."""
+    return f"{seconds // HOUR % hours:02}:{seconds % HOUR // MINUTE:02}:{seconds % MINUTE:02}"

@@ -217,7 +217,7 @@ def _calls(
 ) -> list[Fields]:
     """A time that no train could keep is put back, and those after it as far as need be."""
     left, worst = round(train.calls[0].depart), (0.0, "")
-    calls: list[Fields] = [{"at": names[train.calls[0].station], "depart": time_text(left)}]
+    calls: list[Fields] = [{"at": names[train.calls[0].station], "depart": time_text(left, 48)}]
     for call, leg in zip(train.calls[1:], train.legs, strict=True):
         own = [tracks[link] for link in leg]
         least = assumed.running_time(sum(t.length for t in own), min(t.limit for t in own))

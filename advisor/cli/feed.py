@@ -1,0 +1,131 @@
+"""advisor feed"""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeAlias
+
+import typer
+
+from advisor.cli.lifetime import run_until_stopped
+from advisor.cli.options import number
+from advisor.cli.terminal import start_logging
+from offline.errors import InputError
+
+if TYPE_CHECKING:
+    from advisor.feeds import Roster
+
+LOCAL = "mqtt://127.0.0.1:1883"
+_PERIOD_S = 10
+
+Source: TypeAlias = Annotated[
+    str, typer.Argument(metavar="RAILWAY|BUNDLE", help="The same as the service's.")
+]
+ServiceBroker: TypeAlias = Annotated[
+    str, typer.Option(metavar="mqtt://HOST:PORT", help="The service's broker.")
+]
+Area: TypeAlias = Annotated[
+    str | None, typer.Option(help="The topics are under rail/v1/AREA/. [default: main]")
+]
+EachArea: TypeAlias = Annotated[
+    bool, typer.Option("--each-area", help="Each of the railway's areas has its own service.")
+]
+Trains: TypeAlias = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="CSV: the service of each train number.")
+]
+JsonLog: TypeAlias = Annotated[bool, typer.Option("--json", help="Write the log as JSON lines.")]
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Pass a public feed of train positions on to the service.",
+)
+
+
+@app.command()
+def digitraffic(
+    source: Source,
+    address: Annotated[str, typer.Argument(metavar="ADDRESS", help="The feed's broker.")],
+    sections: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="CSV: the block of each track section.")
+    ] = None,
+    trains: Trains = None,
+    broker: ServiceBroker = LOCAL,
+    area: Area = None,
+    each_area: EachArea = False,
+    as_json: JsonLog = False,
+) -> None:
+    """Digitraffic's train-locations and, with --sections, its train-tracking."""
+    from advisor import feeds
+    from advisor.service import Address
+    from advisor.wire import Status
+
+    roster = roster_of(source, trains)
+    feed = feeds.Digitraffic(
+        roster, feeds.read_sections(sections, roster.railway) if sections else None
+    )
+    areas = feeds.Areas(roster.railway, area_of(area, each_area), [Status])
+    origin, target = feeds.Subscribed(address, feed.subscriptions), Address.parse(broker)
+    start_logging(as_json)
+    run_until_stopped(feeds.relay(origin, feed, areas, target))
+
+
+@app.command("gtfs-rt")
+def gtfs_realtime(
+    source: Source,
+    address: Annotated[
+        str, typer.Argument(metavar="ADDRESS", help="The feed's web address, or its broker.")
+    ],
+    every_s: Annotated[
+        float | None, number(0.1, 3600, f"How often to poll. [default: {_PERIOD_S}]", "S")
+    ] = None,
+    topic: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILTER", help="The feed's topics on its broker. May be repeated."),
+    ] = None,
+    trains: Trains = None,
+    broker: ServiceBroker = LOCAL,
+    area: Area = None,
+    each_area: EachArea = False,
+    as_json: JsonLog = False,
+) -> None:
+    """GTFS-Realtime vehicle positions, as protobuf or JSON, polled or over MQTT."""
+    from advisor import feeds
+    from advisor.service import Address
+    from advisor.wire import Status
+
+    origin: feeds.Polled | feeds.Subscribed
+    if address.lower().startswith(("http://", "https://")):
+        if topic:
+            raise InputError("--topic is for a feed on a broker, and this is a web address")
+        header = os.environ.get("RAILADVISOR_FEED_HEADER", "")
+        origin = feeds.Polled(address, every_s or _PERIOD_S, header)
+    elif not address.lower().startswith("mqtt"):
+        raise InputError("the feed's address must begin with http://, https:// or mqtt://")
+    elif every_s or not topic:
+        raise InputError(
+            "a feed on a broker needs --topic, such as '/gtfsrt/vp/#', and no --every-s"
+        )
+    else:
+        origin = feeds.Subscribed(address, [(each, 0) for each in topic])
+    roster, target = roster_of(source, trains), Address.parse(broker)
+    areas = feeds.Areas(roster.railway, area_of(area, each_area), [Status])
+    start_logging(as_json)
+    run_until_stopped(feeds.relay(origin, feeds.GtfsRealtime(roster), areas, target))
+
+
+def roster_of(source: str, trains: Path | None) -> "Roster":
+    from advisor.feeds import Roster, read_aliases
+    from offline.bundle import open_railway
+
+    railway = open_railway(source)
+    if not railway.timetable.services:
+        raise InputError(f"{source}: has no `services`, so no train can be told by its number")
+    return Roster(railway, read_aliases(trains, railway) if trains else None)
+
+
+def area_of(area: str | None, each_area: bool) -> str | None:
+    if area is not None and each_area:
+        raise InputError("give --area or --each-area, not both")
+    if area is not None and not 0 < len(area) <= 100:
+        raise typer.BadParameter("must have 1 to 100 characters", param_hint="--area")
+    return None if each_area else area or "main"

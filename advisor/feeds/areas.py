@@ -1,0 +1,53 @@
+"""Which service a message is for: the only one, or that of the area in which it happens."""
+
+from collections.abc import Iterable
+
+from advisor.feeds.recent import Recent
+from advisor.feeds.roster import nowhere
+from advisor.feeds.values import place_of
+from advisor.wire import Body, Codec, Message, Packet, Position
+from offline.errors import InputError
+from offline.railway import Railway
+
+_TRAINS_KEPT = 50_000
+
+
+class Areas:
+    def __init__(self, railway: Railway, area: str | None, hears: Iterable[type[Body]]) -> None:
+        """Without an `area`, each of the railway's areas has a service of its own."""
+        self._railway, hears = railway, list(hears)
+        tracks = {area: [*railway.spec.tracks]} if area else railway.spec.areas
+        if not tracks:
+            raise InputError(f"{railway.document.name}: has no `areas`; leave --each-area out")
+        self._codecs = [Codec(name, hears) for name in tracks]
+        self._by_track = {
+            track: codec
+            for codec, own in zip(self._codecs, tracks.values(), strict=True)
+            for track in own
+        }
+        self._last = Recent[str, str](_TRAINS_KEPT)
+        self.subscriptions = [each for codec in self._codecs for each in codec.subscriptions]
+
+    def encode(self, message: Message) -> Packet:
+        """Of a position of a timetabled run, or of a detection."""
+        if len(self._codecs) == 1:
+            return self._codecs[0].encode(message)
+        _, track = self._railway.network.key(self._track(message))
+        return self._by_track[str(track)].encode(message)
+
+    def decode(self, packet: Packet) -> tuple[str, Message]:
+        """With a key for its area. Raises Rejected."""
+        codec = next(c for c in self._codecs if f"{packet.topic}/".startswith(c.prefix))
+        return codec.prefix, codec.decode(packet)
+
+    def _track(self, message: Message) -> str:
+        """A report from beside the route goes where the last one went."""
+        name, body = message
+        if not isinstance(body, Position):
+            return self._railway.network.blocks[name].track
+        run = self._railway.timetable.run(name, nowhere, body.t)
+        assert run
+        route = run.service.route
+        if (position := place_of(body)(route)) is not None:
+            self._last[name] = route.blocks[route.block_at(position)].track
+        return self._last.get(name, route.blocks[0].track)

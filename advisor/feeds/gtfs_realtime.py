@@ -1,0 +1,160 @@
+"""GTFS-Realtime: vehicle positions, as protobuf or as JSON, become positions."""
+
+import zlib
+from collections.abc import Iterator
+from typing import Annotated, NamedTuple
+
+from google.protobuf.json_format import MessageToDict
+from google.protobuf.message import DecodeError
+from google.transit.gtfs_realtime_pb2 import FeedMessage
+from pydantic import BeforeValidator, Field
+
+from advisor.feeds import values
+from advisor.feeds.recent import Recent
+from advisor.feeds.roster import Name, Roster
+from advisor.feeds.values import Day, Degrees, Foreign, Measure, Moment, Text
+from advisor.wire import Message, Packet, Position, Rejected
+from offline.railway import Run, spelling
+from offline.railway.timetable import Place
+from offline.units import MINUTE
+
+MAX_BYTES = 8 * 2**20
+"""Also after unpacking. A vehicle takes 100 bytes as protobuf, and 400 as JSON."""
+MAX_ENTITIES = 50_000
+_GZIP = b"\x1f\x8b"
+_SAME_TRIP_S = 10 * MINUTE
+_ARRIVED_M, _TURNED_M = 50.0, 300.0
+
+
+def _clock(value: object) -> float | None:
+    return spelling.clock(str(value)[:20]) if value else None
+
+
+class _Trip(Foreign):
+    trip_id: Text = ""
+    start_date: Day = None
+    start_time: Annotated[float | None, BeforeValidator(_clock)] = None
+
+
+class _Unit(Foreign):
+    id: Text = ""
+
+
+class _Position(Foreign):
+    latitude: Degrees | None = None
+    longitude: Degrees | None = None
+    speed: Measure = None
+
+
+class _Vehicle(Foreign):
+    trip: _Trip | None = None
+    vehicle: _Unit | None = None
+    position: _Position | None = None
+    timestamp: Moment = None
+
+
+class _Entity(Foreign):
+    is_deleted: bool | None = None
+    vehicle: _Vehicle | None = None
+
+
+class _Header(Foreign):
+    timestamp: object = None
+
+
+class _Snapshot(Foreign):
+    header: _Header
+    entity: Annotated[list[object], Field(max_length=MAX_ENTITIES)] | None = None
+
+
+class _Duty(NamedTuple):
+    """The run that a vehicle last made, when, and how far it had come."""
+
+    run: Run
+    t: float
+    position: float
+
+
+class GtfsRealtime:
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
+        self._seen = Recent[object, None](2 * MAX_ENTITIES)
+        self._duties = Recent[str, _Duty](MAX_ENTITIES)
+
+    def read(self, packet: Packet) -> Iterator[Message | Rejected]:
+        """A broken entity costs only its own train."""
+        try:
+            snapshot = values.parsed(_Snapshot, _fields(packet.payload))
+        except Rejected as rejected:
+            yield rejected
+            return
+        for fields in snapshot.entity or ():
+            try:
+                entity = values.parsed(_Entity, fields)
+                if entity.vehicle and not entity.is_deleted:
+                    yield self._located(entity.vehicle, snapshot.header)
+            except Rejected as rejected:
+                yield rejected
+
+    def _located(self, vehicle: _Vehicle, header: _Header) -> Message:
+        trip, unit = vehicle.trip or _Trip(), vehicle.vehicle.id if vehicle.vehicle else ""
+        report = _report(vehicle, header, trip.trip_id)
+        name = Name(trip.trip_id, trip.start_date, trip.start_time, unit)
+        place = values.place_of(report)
+        run = self._roster.running(name, report.t, place)
+        if (content := (run.id, report.t, report.lat, report.lon)) in self._seen:
+            raise Rejected("duplicate", f"{run.id}: the same position again")
+        self._seen[content] = None
+        if unit:
+            duty = self._duties[unit] = _duty(self._duties.get(unit), run, report.t, place)
+            run = duty.run
+        return Message(run.id, report)
+
+
+def _report(vehicle: _Vehicle, header: _Header, trip: str) -> Position:
+    at = vehicle.position
+    if at is None or at.latitude is None or at.longitude is None:
+        raise Rejected("no_position", f"trip {trip!r} gives no position")
+    try:
+        t = vehicle.timestamp or values.seconds(header.timestamp)
+    except ValueError:
+        t = None
+    if t is None:
+        raise Rejected("malformed", f"trip {trip!r} gives no time, nor does the header")
+    return values.position(t, at.latitude, at.longitude, at.speed)
+
+
+def _duty(last: _Duty | None, run: Run, t: float, place: Place) -> _Duty:
+    """A vehicle that signs on to its next trip early stays its run until it has got there."""
+    position = place(run.service.route)
+    if last and last.run != run and abs(t - last.t) < _SAME_TRIP_S:
+        service, origin = last.run.service, run.service.calls[0].at
+        end = service.calls[-1].position
+        turns_at = min(service.route.places.get(origin, end if t < run.start else 0.0), end)
+        if last.position < turns_at - _ARRIVED_M:
+            if (on := place(service.route)) is None and position is None:
+                return last
+            if on is not None and on > last.position - _TURNED_M:
+                return _Duty(last.run, t, max(on, last.position))
+    if position is None and last and last.run == run:
+        return last
+    return _Duty(run, t, position or 0.0)
+
+
+def _fields(payload: bytes) -> object:
+    """Protobuf can begin with a line feed and a brace, so only parsing tells it from JSON."""
+    try:
+        if values.within(payload, MAX_BYTES).startswith(_GZIP):
+            unpacked = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(payload, MAX_BYTES + 1)
+            payload = values.within(unpacked, MAX_BYTES)
+        if (fields := values.from_json(payload)) is not None:
+            return fields
+        message = FeedMessage.FromString(payload)
+        if len(message.entity) > MAX_ENTITIES:
+            raise Rejected("oversized", f"a message has more than {MAX_ENTITIES:,} entities")
+        entities = [MessageToDict(each) for each in message.entity if each.HasField("vehicle")]
+        if message.HasField("header"):
+            return {"header": MessageToDict(message.header), "entity": entities}
+    except (DecodeError, ValueError, zlib.error):
+        pass
+    raise Rejected("malformed", f"neither GTFS-Realtime's protobuf nor JSON: {payload[:30]!r}")

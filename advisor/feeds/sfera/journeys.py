@@ -1,0 +1,155 @@
+"""What a device is sent about its run: the journey profile, and advice in either form."""
+
+import math
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from advisor.feeds.sfera.devices import Device
+from advisor.feeds.sfera.documents import duration, leaf, moment, node
+from advisor.feeds.sfera.profiles import Gate, Profiles, pieces, short
+from advisor.feeds.sfera.situation import Guidance, Situation
+from offline.railway import Call, Run
+from offline.units import KMH
+
+_NOTABLE_S = 5.0
+"""A window that has moved by less does not make a new version."""
+_RENEW_S = 10.0
+"""An advised speed is sent again when it has this long left."""
+
+
+def ground_advice(profiles: Profiles, device: Device, run: Run, guidance: Guidance) -> Element:
+    ranges = pieces(run.service.route, *guidance.stretch) if guidance.stretch else ()
+    lasts = guidance.kind != "EndOfAdvice"
+    return node(
+        "C_DAS_C_Advice",
+        node("ReasonText", language="en", text=guidance.text),
+        device.identification(),
+        *(
+            node("SegmentProfileInfo", profiles.zone(), **profiles.reference(track), **where)
+            for track, where in ranges
+        ),
+        **_advised(guidance),
+        startValidity=moment(guidance.issued_at) if lasts else None,
+        endValidity=moment(guidance.valid_until) if lasts else None,
+        earliestDepartureAdviceTime=guidance.departs_at and moment(math.ceil(guidance.departs_at)),
+    )
+
+
+def journey_profile(
+    profiles: Profiles, device: Device, run: Run, situation: Situation, status: str, version: int
+) -> Element:
+    segments = {
+        track: node("SegmentProfileReference", profiles.zone(), **profiles.reference(track))
+        for track in run.service.route.tracks
+    }
+    stock = profiles.stock_reference(run.service.stock)
+    reference = node(
+        "TrainCharacteristicsRef", leaf("TC_RU_ID", device.company), **stock, location=0
+    )
+    for track, element in (
+        *_timing_points(run, situation),
+        *_constraints(run, situation),
+        (next(iter(segments)), reference),
+    ):
+        segments[track].append(element)
+    parts = device.identification(), *segments.values()
+    return node("JourneyProfile", *parts, JP_Status=status, JP_Version=version)
+
+
+def is_news(situation: Situation, sent: Situation) -> bool:
+    """Whether the journey profile must be sent again."""
+    now, old = _shown(situation), _shown(sent)
+    if (now and now[:3]) != (old and old[:3]) or situation.restrictions != sent.restrictions:
+        return True
+    if now and old and old.valid_until < min(now.issued_at + _RENEW_S, now.valid_until - 1):
+        return True
+    if now and old and now.stretch and old.stretch and old.stretch[1] <= now.stretch[0]:
+        return True
+    if [each.point for each in situation.timings] != [each.point for each in sent.timings]:
+        return True
+    t = situation.guidance.issued_at if situation.guidance else 0.0
+    return any(
+        abs(max(new.earliest, t) - max(was.earliest, t)) > _NOTABLE_S
+        or abs(new.latest - was.latest) > _NOTABLE_S
+        for new, was in zip(situation.timings, sent.timings, strict=True)
+    )
+
+
+def _shown(situation: Situation) -> Guidance | None:
+    guidance = situation.guidance
+    return guidance if guidance and guidance.for_traffic and guidance.stretch else None
+
+
+def _advised(guidance: Guidance) -> dict[str, str | float | None]:
+    speed = None if guidance.speed is None else _kmh(guidance.speed)
+    return {"adviceType": guidance.kind, "optimalSpeed": speed, "reasonCode": guidance.code}
+
+
+def _kmh(speed: float) -> float:
+    """Never rounded up."""
+    return math.floor(speed / KMH * 10 + 1e-6) / 10
+
+
+def _timing_points(run: Run, situation: Situation) -> Iterator[tuple[str, Element]]:
+    tracks = run.service.route.tracks.items()
+    track_of = {at: name for name, t in tracks for at in (*t.stops_m, *t.timing_points_m)}
+    for point, earliest, latest in situation.timings:
+        element = _constraint(point.at, earliest, latest)
+        if isinstance(point, Gate):
+            yield point.track, element
+        else:
+            yield track_of[point.at], _as_call(element, run, point)
+
+
+def _as_call(element: Element, run: Run, call: Call) -> Element:
+    first, last = call is run.service.calls[0], call is run.service.calls[-1]
+    element.set("TP_PlannedLatestArrivalTime", moment(run.start + call.arrive + call.tolerance))
+    if first and call.stops:
+        element.attrib = {}
+    if last:
+        element.set("TP_Information", "End_of_Journey")
+    if call.stops:
+        element.set("TP_StopSkipPass", "Stopping_Point")
+    if call.stops and not last:
+        leaves, dwell = moment(run.start + call.depart), None if first else duration(call.min_dwell)
+        element.append(
+            node("StoppingPointDepartureDetails", departureTime=leaves, minimumDwellTime=dwell)
+        )
+    return element
+
+
+def _constraint(point: str, earliest: float, latest: float) -> Element:
+    """In whole seconds, and never opening sooner than it does."""
+    opens = None if earliest == -math.inf else math.ceil(earliest)
+    closes = max(math.floor(latest), opens or 0)
+    return node(
+        "TimingPointConstraints",
+        node("TimingPointReference", node("TP_ID_Reference", TP_ID=short(point))),
+        TP_StopSkipPass="Passing_Point",
+        TP_latestArrivalTime=moment(closes),
+        arrivalWindow=None if opens is None else duration(closes - opens),
+    )
+
+
+def _constraints(run: Run, situation: Situation) -> Iterator[tuple[str, Element]]:
+    route = run.service.route
+
+    def over(
+        start: float, end: float, kind: str, what: Element, until: float | None
+    ) -> Iterator[tuple[str, Element]]:
+        for track, where in pieces(route, start, end):
+            ends = until and moment(until)
+            attributes = {"temporaryConstraintType": kind, **where, "endTime": ends or None}
+            yield track, node("TemporaryConstraints", what, **attributes)
+
+    if (guidance := _shown(situation)) and guidance.stretch:
+        advised = node("AdvisedSpeed", **_advised(guidance))
+        yield from over(*guidance.stretch, "AdvisedSpeed", advised, guidance.valid_until)
+    for each in situation.restrictions:
+        start, end = sorted(
+            route.position(each.track, at) or 0.0 for at in (each.from_m, each.to_m)
+        )
+        limit = node(
+            "AdditionalSpeedRestriction", ASR_Speed=_kmh(each.speed_mps), ASR_Front="false"
+        )
+        yield from over(start, end, "ASR", limit, each.until and math.ceil(each.until))

@@ -1,0 +1,132 @@
+"""One device, from its handshake to its farewell."""
+
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from advisor.feeds.roster import Roster, check_day
+from advisor.feeds.sfera.devices import Device, Mode, drives
+from advisor.feeds.sfera.documents import (
+    CANNOT_PROCESS,
+    INCONSISTENT,
+    SferaError,
+    node,
+    number,
+    required,
+    response,
+)
+from advisor.feeds.sfera.journeys import ground_advice, is_news, journey_profile
+from advisor.feeds.sfera.profiles import Profiles
+from advisor.feeds.sfera.situation import Guidance, Situation, Situations
+from advisor.wire import Message, Position, Rejected
+from offline.railway import Run
+from offline.units import KMH
+
+MAX_REQUESTS = 500
+_REQUESTS = "JP_Request", "SP_Request", "TC_Request", "C_DAS_C_AdviceRequest"
+_TOP_KMH, _WORST_MARGIN_M = 700, 1e5
+_BEYOND_M = 1000.0
+"""How far a train's rear may report beyond its last segment, as it leaves."""
+
+
+class Session:
+    """Its methods raise SferaError."""
+
+    def __init__(
+        self, device: Device, mode: Mode, run: Run | None, profiles: Profiles, known: Situations
+    ) -> None:
+        self.device, self.run, self._mode = device, run, mode
+        self._profiles, self._known = profiles, known
+        self._version = 0
+        self._sent: Situation | None = None
+        """What its journey profile says."""
+        self._told: Guidance | None = None
+
+    def answer(self, request: Element) -> Element:
+        """What cannot be given does not hold up the rest."""
+        if not 0 < len(request) <= MAX_REQUESTS:
+            raise SferaError(CANNOT_PROCESS, f"a message may hold 1 to {MAX_REQUESTS} requests")
+        faults = [f"{each.tag} is not supported" for each in request if each.tag not in _REQUESTS]
+        segments, stocks = (
+            dict.fromkeys(
+                required(each, f"{kind}_ID") for each in request.findall(f"{kind}_Request")
+            )
+            for kind in ("SP", "TC")
+        )
+        found = {name: self._profiles.characteristics(name, self.device.company) for name in stocks}
+        faults += [f"no train characteristics {n!r}" for n, each in found.items() if each is None]
+        advice = None
+        if request.find("C_DAS_C_AdviceRequest") is not None:
+            if self.run and (guidance := self._known.of(self.run).guidance):
+                advice = ground_advice(self._profiles, self.device, self.run, guidance)
+            else:
+                faults.append("there is no advice for this train; it must report its position")
+        return node(
+            "G2B_ReplyPayload",
+            self._journey() if request.find("JP_Request") is not None else None,
+            *map(self._profiles.segment, segments),
+            *found.values(),
+            response(SferaError(CANNOT_PROCESS, "; ".join(faults))) if faults else None,
+            advice,
+        )
+
+    def hear(self, payload: Element, t: float, roster: Roster) -> Message | None:
+        """Of several reports the last counts, since they share the header's time."""
+        for reported in payload.findall("Reported_DAS_DrivingMode"):
+            self._mode = self._mode._replace(drives=drives(reported))
+        places = payload.findall("B2G_StatusReport/PositionSpeed")
+        if not places or not self._mode.drives:
+            return None
+        if self.run is None:
+            raise SferaError(CANNOT_PROCESS, f"train {self.device.number} is not in the timetable")
+        try:
+            check_day(self.run, t)
+        except Rejected as rejected:
+            raise SferaError(INCONSISTENT, rejected.text) from None
+        roster.keep(self.device.name, self.run, t)
+        return Message(self.run.id, self._position(self.run, places[-1], t))
+
+    def news(self) -> Iterator[Element]:
+        """The events that it is owed."""
+        if not (self.run and self._mode.connected):
+            return
+        situation = self._known.of(self.run)
+        if self._mode.ground and situation.guidance and situation.guidance != self._told:
+            self._told = situation.guidance
+            advice = ground_advice(self._profiles, self.device, self.run, self._told)
+            yield node("G2B_EventPayload", advice)
+        if self._mode.ground:  # It needs no windows, but must know of restrictions.
+            situation = self._known.of(self.run, advised=False)
+        if self._sent and is_news(situation, self._sent):
+            yield node("G2B_EventPayload", self._journey("Update"))
+
+    def _journey(self, status: str = "Valid") -> Element:
+        if self.run is None:
+            return node("JourneyProfile", self.device.identification(), JP_Status="Unavailable")
+        self._sent, self._version = (
+            self._known.of(self.run, not self._mode.ground),
+            self._version + 1,
+        )
+        return journey_profile(
+            self._profiles, self.device, self.run, self._sent, status, self._version
+        )
+
+    def _position(self, run: Run, place: Element, t: float) -> Position:
+        segment, tracks = required(place, "SP_ID"), run.service.route.tracks
+        if (track := self._profiles.track_of.get(segment)) not in tracks:
+            raise SferaError(
+                INCONSISTENT, f"segment {segment!r:.40} is not on this train's journey"
+            )
+        beyond = self._profiles.survey.journeys[run.service].length + _BEYOND_M
+        required(place, "location")
+        speed = number(place, "speed", _TOP_KMH)
+        margins = (
+            number(place, f"location_{side}ErrorMargin", _WORST_MARGIN_M) or 0.0
+            for side in ("Positive", "Negative")
+        )
+        return Position(
+            t=t,
+            track=track,
+            offset_m=number(place, "location", tracks[track].length_m + beyond),
+            speed_mps=speed and speed * KMH,
+            accuracy_m=max(margins) or None,
+        )

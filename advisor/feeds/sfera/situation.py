@@ -1,0 +1,187 @@
+"""What the service has said, kept for each train that has a device, and put in SFERA's terms."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from advisor.feeds.recent import Recent
+from advisor.feeds.roster import is_on_the_line, nowhere
+from advisor.feeds.sfera.profiles import Gate, Profiles
+from advisor.feeds.values import place_of
+from advisor.wire import Advice, Decision, Position, Restriction, TimeWindow
+from offline.railway import Call, Run
+
+_TRAINS_KEPT = 20_000
+_REPORTS_KEPT = 16
+_TYPES = {
+    "accelerate": "AccelerationAdvice",
+    "hold": "ConstantspeedAdvice",
+    "coast": "CoastingAdvice",
+    "brake": "OperationalBrakingAdvice",
+    "stop": "StopAdvice",
+    "none": "EndOfAdvice",
+}
+_CODES = {
+    "on_time": "energyOptimisation",
+    "early": "energyOptimisation",
+    "late": "trainDelayed",
+    "clear_junction": "merge1st",
+    "yield": "merge2nd",
+    "train_ahead": "followTrain",
+    "train_behind": "trainFollowing",
+}
+"""Any other reason is `endOfReason`, since without a code the last one would still hold."""
+_UNHINDERED = {"on_time", "early", "late"}
+_TRAFFIC = {"clear_junction", "yield", "train_ahead", "train_behind", "signal", "held"}
+
+
+class Guidance(NamedTuple):
+    kind: str
+    speed: float | None
+    code: str
+    text: str
+    for_traffic: bool
+    """A device that calculates for itself could not know of its cause."""
+    issued_at: float
+    valid_until: float
+    departs_at: float | None = None
+    stretch: tuple[float, float] | None = None
+
+
+class Timing(NamedTuple):
+    point: Call | Gate
+    earliest: float
+    """Minus infinity at a stop."""
+    latest: float
+
+
+class Situation(NamedTuple):
+    guidance: Guidance | None
+    timings: list[Timing]
+    restrictions: list[Restriction]
+
+
+class Situations:
+    def __init__(self, profiles: Profiles) -> None:
+        self._profiles = profiles
+        self._reports = Recent[str, dict[float, Position]](_TRAINS_KEPT)
+        self._advice = Recent[str, tuple[Advice, Position | None, str]](_TRAINS_KEPT)
+        self.decisions: dict[str, Decision] = {}
+        self.restrictions: dict[str, list[Restriction]] = {}
+        """By area."""
+
+    def reported(self, train: str, report: Position) -> None:
+        """Advice does not say where the train is, but which report it answers."""
+        reports = self._reports[train] = self._reports.get(train, {})
+        reports.setdefault(report.t, report)
+        if len(reports) > _REPORTS_KEPT:
+            del reports[next(iter(reports))]
+
+    def advised(self, train: str, advice: Advice, area: str) -> None:
+        self._advice[train] = advice, self._reports.get(train, {}).get(advice.t), area
+
+    def withdraw(self, area: str) -> list[str]:
+        """All advice of a service that has gone. Returns the trains."""
+        trains = [train for train, (_, _, where) in self._advice.items() if where == area]
+        for train in trains:
+            nothing = {"regime": "none", "reason": "service_offline", "target": None}
+            self._advice[train] = self._advice[train][0].model_copy(update=nothing), None, ""
+        return trains
+
+    def of(self, run: Run, advised: bool = True) -> Situation:
+        """Unless it is `advised`, only the timetable and the restrictions count."""
+        windows, guidance = dict[str, tuple[float, float]](), None
+        advice, report, _ = self._advice.get(run.id, (None, None, ""))
+        if advised and advice and is_on_the_line(run, advice.t):  # Or it is another day's.
+            guidance = self._guidance(run, advice, _position(run, advice, report))
+            gates = self._gates(run)
+            found = [self.decisions[j].windows.get(run.id) for j in gates if j in self.decisions]
+            if advice.regime != "none":
+                windows = dict(_window(w, gates, advice) for w in (*found, advice.target) if w)
+        restrictions = [
+            each
+            for area in self.restrictions.values()
+            for each in area
+            if run.service.route.position(each.track, 0.0) is not None
+        ]
+        return Situation(guidance, list(self._timings(run, windows)), restrictions)
+
+    def _timings(self, run: Run, windows: dict[str, tuple[float, float]]) -> Iterator[Timing]:
+        """After a window of the service's, no later point is due before it can be reached."""
+        calls, journey = run.service.calls, self._profiles.survey.journeys[run.service]
+        points: list[Call | Gate] = [*calls]
+        points += [
+            gate
+            for gate in self._gates(run).values()
+            if gate.at in windows and calls[0].position < gate.position < calls[-1].position
+        ]
+        left, position = -math.inf, 0.0
+        for point in sorted(points, key=lambda point: point.position):
+            reached = left + journey.running_time(position, point.position)
+            if isinstance(point, Gate):
+                (earliest, latest), dwell = windows[point.at], 0.0
+            else:
+                due, dwell = run.start + point.arrive, point.min_dwell
+                planned = due - point.tolerance, due + point.tolerance
+                earliest, latest = windows.get(point.at, planned)
+                earliest = -math.inf if point.stops else earliest
+            yield Timing(point, earliest, max(latest, reached))
+            left = max(latest if point.at in windows else -math.inf, reached) + dwell
+            position = point.position
+
+    def _gates(self, run: Run) -> dict[str, Gate]:
+        return self._profiles.gates[self._profiles.survey.journeys[run.service]]
+
+    def _guidance(self, run: Run, advice: Advice, position: float | None) -> Guidance:
+        times, text = (advice.issued_at, advice.valid_until), advice.reason.replace("_", " ")
+        if advice.regime == "none":
+            return Guidance(_TYPES["none"], None, "cancel", text, False, *times)
+        code, at = _CODES.get(advice.reason, "endOfReason"), advice.target and advice.target.at
+        if advice.reason in _UNHINDERED and (junction := self._goes_first(run, advice, position)):
+            code, at = "merge1st", junction
+        if code in ("merge1st", "merge2nd") and at in (gates := self._gates(run)):
+            text = f"{'first' if code == 'merge1st' else 'after another train'} through {at}"
+            code = "trainCrossing" if gates[at].single_track else code
+        departs = None if advice.departs_in_s is None else advice.issued_at + advice.departs_in_s
+        stretch = None
+        if position is not None:
+            end = position + advice.next.in_m if advice.next else run.service.calls[-1].position
+            stretch = position, max(end, position + 1)
+        return Guidance(
+            "DepartureAdvice" if departs else _TYPES[advice.regime],
+            None if advice.regime == "stop" else advice.speed_mps,
+            code,
+            text,
+            advice.reason in _TRAFFIC or code in ("merge1st", "trainCrossing"),
+            *times,
+            departs,
+            stretch,
+        )
+
+    def _goes_first(self, run: Run, advice: Advice, position: float | None) -> str | None:
+        """The junction ahead at which a train from another approach has to let it pass."""
+        for junction, gate in self._gates(run).items():
+            order = self.decisions[junction].order if junction in self.decisions else []
+            if order[:1] == [run.id] and order[1:] and (position or 0.0) <= gate.position:
+                other = self._profiles.survey.railway.timetable.run(order[1], nowhere, advice.t)
+                theirs = self._gates(other).get(junction) if other else None
+                if theirs is None or theirs.approach != gate.approach:
+                    return junction
+        return None
+
+
+def _position(run: Run, advice: Advice, report: Position | None) -> float | None:
+    if advice.matched:
+        return advice.matched.position_m
+    return place_of(report)(run.service.route) if report else None
+
+
+def _window(
+    window: TimeWindow, gates: dict[str, Gate], advice: Advice
+) -> tuple[str, tuple[float, float]]:
+    """A junction's window ends as the train has left it. SFERA's is for reaching its signal."""
+    is_own = window is advice.target and advice.reason not in ("yield", "clear_junction")
+    if is_own or window.at not in gates:
+        return window.at, (window.earliest, window.latest)
+    gate = gates[window.at]
+    return gate.at, (window.earliest, max(window.earliest, window.latest - gate.crossing_s))

@@ -1,0 +1,128 @@
+"""Where a feed's messages come from: a broker, or a web server. The user names either."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Protocol, TypeAlias
+
+import httpx
+import structlog
+
+from advisor import VERSION
+from advisor.feeds.gtfs_realtime import MAX_BYTES
+from advisor.service import Address, Link, LinkError, connect
+from advisor.wire import Packet
+from offline.errors import InputError
+
+log = structlog.get_logger()
+Hear: TypeAlias = Callable[[Packet], Awaitable[None]]
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 5.0
+_LONGEST_WAIT_S = 60.0
+_ANSWER_S = 20.0
+
+
+class Source(Protocol):
+    async def listen(self, hear: Hear) -> None:
+        """Runs until it is cancelled, whatever the other end does."""
+
+
+async def stay_connected(
+    broker: Address,
+    subscriptions: Sequence[tuple[str, int]],
+    work: Callable[[Link], Awaitable[None]],
+    role: str = "broker",
+) -> None:
+    """`work` starts anew with every connection."""
+    pause, complaint = _FIRST_PAUSE_S, ""
+    while True:
+        try:
+            async with connect(broker, subscriptions) as link:
+                pause, complaint = _FIRST_PAUSE_S, ""
+                log.info(f"{role}_connected", address=str(broker))
+                await work(link)
+        except LinkError as error:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError from None
+            if str(error) != complaint:
+                log.warning(f"no_{role}", address=str(broker), cause=(complaint := str(error)))
+        await asyncio.sleep(pause)
+        pause = min(2 * pause, _LONGEST_PAUSE_S)
+
+
+class Subscribed:
+    def __init__(self, url: str, subscriptions: Sequence[tuple[str, int]]) -> None:
+        self._broker, self._subscriptions = Address.parse(url), subscriptions
+        for topics, _ in subscriptions:
+            check_filter(topics)
+
+    async def listen(self, hear: Hear) -> None:
+        async def work(link: Link) -> None:
+            async for packet in link:
+                await hear(packet)
+
+        await stay_connected(self._broker, self._subscriptions, work, "feed")
+
+
+def check_filter(topics: str) -> None:
+    levels = topics.removesuffix("/#").split("/") if topics != "#" else []
+    if not (0 < len(topics) <= 1000 and topics.isprintable()) or any(
+        level != "+" and {*level} & {*"+#"} for level in levels
+    ):
+        raise InputError(f"{topics!r:.100} is no topic filter; + is a whole level, and # the last")
+
+
+class Polled:
+    def __init__(self, url: str, period: float, header: str = "") -> None:
+        """`header` is one line such as `X-Api-Key: 123`."""
+        try:
+            self._url = httpx.URL(url)
+            is_address = bool(self._url.host) and 0 < (self._url.port or 1) < 2**16
+        except (httpx.InvalidURL, ValueError):
+            is_address = False
+        if not is_address:
+            raise InputError("the feed's address is not http://HOST/PATH or https://HOST/PATH")
+        name, _, value = (part.strip() for part in header.partition(":"))
+        is_plain = header.isascii() and header.isprintable() and " " not in name
+        if header and not (name and value and is_plain):
+            raise InputError("RAILADVISOR_FEED_HEADER must be one line such as `X-Api-Key: 123`")
+        self._period, self._secret = period, {name: value} if header else {}
+        self._shown = f"{self._url.scheme}://{self._url.netloc.decode()}"
+        """Keys are often part of the path or the query."""
+
+    async def listen(self, hear: Hear) -> None:
+        loop, wait = asyncio.get_running_loop(), self._period
+        complaint: str | None = None
+        headers = {"User-Agent": f"railadvisor/{VERSION}", "Accept-Encoding": "gzip"}
+        # A key must not follow a redirection to another server.
+        async with httpx.AsyncClient(
+            headers=headers | self._secret, follow_redirects=not self._secret, timeout=None
+        ) as client:
+            while True:
+                began = loop.time()
+                try:
+                    async with asyncio.timeout(_ANSWER_S):
+                        payload = await self._fetch(client)
+                except (httpx.HTTPError, httpx.InvalidURL, TimeoutError) as error:
+                    cause = str(error) or f"no answer ({type(error).__name__})"
+                    if cause != complaint:
+                        log.warning("no_feed", address=self._shown, cause=cause)
+                    wait = max(min(2 * wait, _LONGEST_WAIT_S), wait) if complaint else wait
+                    complaint = cause
+                else:
+                    if complaint != "":
+                        log.info("feed_connected", address=self._shown)
+                    wait, complaint = self._period, ""
+                    await hear(Packet("", payload))
+                await asyncio.sleep(began + wait - loop.time())
+
+    async def _fetch(self, client: httpx.AsyncClient) -> bytes:
+        """Still packed, and cut off just beyond the size that its reader takes."""
+        async with client.stream("GET", self._url) as response:
+            if response.status_code != httpx.codes.OK:
+                status = f"{response.status_code} {response.reason_phrase[:50]}"
+                raise httpx.HTTPError(f"the server answers {status}")
+            payload = bytearray()
+            async for chunk in response.aiter_raw():
+                payload += chunk
+                if len(payload) > MAX_BYTES:
+                    break
+        return bytes(payload)

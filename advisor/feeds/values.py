@@ -1,0 +1,128 @@
+"""The values that all feeds have, in the many ways that feeds write them."""
+
+import json
+import math
+from collections.abc import Iterator
+from datetime import date
+from typing import Annotated, Protocol, TypeAlias, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic.alias_generators import to_camel
+
+from advisor.wire import Message, Packet, Position, Rejected
+from offline.railway import Route, spelling
+from offline.railway.geometry import shape_of
+from offline.railway.timetable import Place
+
+_Model = TypeVar("_Model", bound=BaseModel)
+_YEARS = range(2000, 2200)
+_BESIDE_M = 100.0
+_TOP_SPEED, _WORST_ACCURACY_M = 200.0, 1e5
+"""The most that a position may state."""
+
+
+class Feed(Protocol):
+    def read(self, packet: Packet) -> Iterator[Message | Rejected]:
+        """What a feed's message amounts to, and the parts of it that are passed over."""
+
+
+class Foreign(BaseModel):
+    """Keys are in camel case or snake case. Those that mean nothing here are passed over."""
+
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, alias_generator=to_camel, populate_by_name=True
+    )
+
+
+def _text(value: object) -> object:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return str(value).strip() if type(value) in (int, str) else "" if value is None else value
+
+
+def seconds(value: object) -> float | None:
+    """From ISO 8601, or from Unix seconds or milliseconds. Raises ValueError."""
+    if value in (None, "", 0, "0"):
+        return None
+    moment = spelling.moment(str(value)[:50])
+    if moment.tzinfo is None or moment.year not in _YEARS:
+        raise ValueError(f"{value!r:.50} is no time of this age with a zone")
+    return moment.timestamp()
+
+
+def day(value: object) -> date | None:
+    """Raises ValueError."""
+    if value in (None, ""):
+        return None
+    found = spelling.moment(str(value)[:50]).date()
+    if found.year not in _YEARS:
+        raise ValueError(f"{value!r:.50} is no date of this age")
+    return found
+
+
+def _measure(value: object) -> float | None:
+    """Receivers write -1, NaN or nothing for what they do not know."""
+    try:
+        number = float(str(value))
+    except ValueError:
+        return None
+    return number if 0 <= number < math.inf else None
+
+
+Text: TypeAlias = Annotated[str, BeforeValidator(_text), Field(max_length=200)]
+Moment: TypeAlias = Annotated[float | None, BeforeValidator(seconds)]
+Day: TypeAlias = Annotated[date | None, BeforeValidator(day)]
+Measure: TypeAlias = Annotated[float | None, BeforeValidator(_measure)]
+Degrees: TypeAlias = Annotated[float, Field(ge=-180, le=180)]
+
+
+def within(payload: bytes, most: int) -> bytes:
+    if len(payload) > most:
+        raise Rejected("oversized", f"a message has more than {most:,} bytes")
+    return payload
+
+
+def from_json(payload: bytes) -> object:
+    """None if it is not JSON."""
+    try:
+        return json.loads(payload)
+    except (ValueError, RecursionError):
+        return None
+
+
+def parsed(model: type[_Model], fields: object) -> _Model:
+    if not isinstance(fields, dict):
+        raise Rejected("malformed", "not a JSON object")
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Value error, ")
+        raise Rejected("malformed", f"{'.'.join(map(str, fault['loc']))}: {cause}") from None
+
+
+def position(
+    t: float, lat: float, lon: float, speed: float | None, accuracy: float | None = None
+) -> Position:
+    """A speed that no train has is left out, and the place is still used."""
+    return Position(
+        t=t,
+        lat=lat,
+        lon=lon,
+        speed_mps=speed if speed is not None and speed <= _TOP_SPEED else None,
+        accuracy_m=accuracy and min(accuracy, _WORST_ACCURACY_M),
+    )
+
+
+def place_of(report: Position) -> Place:
+    """Roughly, and from this report alone. The service does the matching."""
+
+    def place(route: Route) -> float | None:
+        if report.position_m is not None:
+            return report.position_m
+        if report.track is not None and report.offset_m is not None:
+            return route.position(report.track, report.offset_m)
+        feet = shape_of(route).near(report.lat or 0.0, report.lon or 0.0, _BESIDE_M)
+        return feet[0].position if feet else None
+
+    return place
