@@ -23,7 +23,7 @@ MAX_BYTES = 8 * 2**20
 MAX_ENTITIES = 50_000
 _GZIP = b"\x1f\x8b"
 _SAME_TRIP_S = 10 * MINUTE
-_ARRIVED_M, _TURNED_M = 50.0, 300.0
+_MOVED_M, _ARRIVED_M, _TURNED_M = 2.0, 50.0, 300.0
 
 
 def _clock(value: object) -> float | None:
@@ -125,17 +125,21 @@ def _report(vehicle: _Vehicle, header: _Header, trip: str) -> Position:
 
 
 def _duty(last: _Duty | None, run: Run, t: float, place: Place) -> _Duty:
-    """A vehicle that signs on to its next trip early stays its run until it has got there."""
+    """A vehicle that signs on to its next trip early stays its run until it stands there."""
     position = place(run.service.route)
     if last and last.run != run and abs(t - last.t) < _SAME_TRIP_S:
         service, origin = last.run.service, run.service.calls[0].at
         end = service.calls[-1].position
         turns_at = min(service.route.places.get(origin, end if t < run.start else 0.0), end)
-        if last.position < turns_at - _ARRIVED_M:
-            if (on := place(service.route)) is None and position is None:
-                return last
-            if on is not None and on > last.position - _TURNED_M:
-                return _Duty(last.run, t, max(on, last.position))
+        on, is_short = place(service.route), last.position < turns_at - _ARRIVED_M
+        if on is None and position is None:
+            return last
+        if on is not None and (
+            on > last.position - _TURNED_M
+            if is_short
+            else last.position + _MOVED_M < on < turns_at + _ARRIVED_M
+        ):
+            return _Duty(last.run, t, max(on, last.position))
     if position is None and last and last.run == run:
         return last
     return _Duty(run, t, position or 0.0)

@@ -31,7 +31,7 @@ _CODES = {
     "train_behind": "trainFollowing",
 }
 """Any other reason is `endOfReason`, since without a code the last one would still hold."""
-_UNHINDERED = {"on_time", "early", "late"}
+_UNHINDERED = {"on_time", "early", "late", "speed_limit"}
 _TRAFFIC = {"clear_junction", "yield", "train_ahead", "train_behind", "signal", "held"}
 
 
