@@ -68,7 +68,7 @@ class Mosquitto:
         self._process = subprocess.Popen(self._command, stderr=subprocess.DEVNULL)
         for _ in range(500):
             with socket.socket() as probe:
-                if probe.connect_ex(self.address) == 0:
+                if probe.connect_ex(tuple(self.address)) == 0:
                     return
             time.sleep(0.02)
         self.stop()

@@ -1,6 +1,5 @@
 """advisor console"""
 
-import asyncio
 import os
 import sys
 from typing import Annotated, Literal
@@ -8,7 +7,8 @@ from typing import Annotated, Literal
 import typer
 
 from advisor.cli.lifetime import run_until_stopped
-from advisor.cli.terminal import announce_compiling, progress, start_logging
+from advisor.cli.options import Area
+from advisor.cli.terminal import announce_compiling, notice, progress, start_logging
 
 _NICENESS = 10
 """Where it shares cores with the service, advice comes first."""
@@ -19,9 +19,9 @@ def console(
         str, typer.Argument(metavar="RAILWAY|BUNDLE", help="The same as the service's.")
     ],
     broker: Annotated[
-        str, typer.Option(metavar="mqtt://HOST:PORT", help="The service's broker.")
+        str, typer.Option(metavar="mqtt[s]://HOST:PORT", help="The service's broker.")
     ] = "mqtt://127.0.0.1:1883",
-    area: Annotated[str, typer.Option(help="The topics are under rail/v1/AREA/.")] = "main",
+    area: Area = "main",
     clock: Annotated[
         Literal["wall", "messages"], typer.Option(help="The same as the service's.")
     ] = "wall",
@@ -44,12 +44,10 @@ def console(
 ) -> None:
     """Serve the dispatcher's console and the driver's display, for a service on a broker."""
     from advisor.console import Console, Door
-    from advisor.service import Address, Clock
-    from offline.bundle import open_source
+    from advisor.service import Address, Clock, Source
+    from offline.bundle import Bundle, open_source
 
-    address = Address.parse(broker)
-    if not 0 < len(area) <= 100:
-        raise typer.BadParameter("must have 1 to 100 characters", param_hint="--area")
+    address, watched = Address.parse(broker), Source(source)
     door = Door(host, port, allow_host or ())
     announce_compiling()
     start_logging(as_json)
@@ -61,6 +59,10 @@ def console(
 
     async def run() -> None:
         async with pages.serving(address):
-            await asyncio.Event().wait()
+            async for found in watched.changes():
+                if isinstance(found, Bundle):
+                    pages.take_on(found)
+                else:
+                    notice(f"warning: the old tables stay: {found}")
 
-    run_until_stopped(run())
+    run_until_stopped(run(), watched.forget)

@@ -31,6 +31,12 @@ def number(low: float, high: float, text: str, metavar: str) -> Any:
     return typer.Option(callback=check, help=text, metavar=metavar)
 
 
+def _area(name: str) -> str:
+    if not (0 < len(name) <= 100 and name.isprintable()):
+        raise typer.BadParameter("must have 1 to 100 printable characters")
+    return name
+
+
 RailwayName: TypeAlias = Annotated[
     str, typer.Argument(metavar="RAILWAY", help="A railway file, or the name of an example.")
 ]
@@ -52,6 +58,9 @@ Way: TypeAlias = Annotated[
 Stock: TypeAlias = Annotated[
     str | None, typer.Option(metavar="ID", help="A train of the train's file. [default: the first]")
 ]
+Area: TypeAlias = Annotated[
+    str, typer.Option(callback=_area, help="The topics are under rail/v1/AREA/.")
+]
 Broker: TypeAlias = Annotated[
-    str | None, typer.Option(metavar="mqtt://HOST:PORT", help="Use the service on this broker.")
+    str | None, typer.Option(metavar="mqtt[s]://HOST:PORT", help="Use the service on this broker.")
 ]

@@ -1,12 +1,14 @@
 """advisor serve"""
 
 import contextlib
+import gc
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from advisor.cli.lifetime import run_until_stopped
+from advisor.cli.options import Area
 from advisor.cli.terminal import announce_compiling, notice, progress, start_logging, writing
 
 
@@ -16,13 +18,13 @@ def serve(
     ],
     broker: Annotated[
         str | None,
-        typer.Option(metavar="mqtt://HOST:PORT", help="[default: an embedded one, on loopback]"),
+        typer.Option(metavar="mqtt[s]://HOST:PORT", help="[default: an embedded one, on loopback]"),
     ] = None,
     port: Annotated[
         int,
         typer.Option(min=0, max=65535, help="Of the embedded broker; any other if it is taken."),
     ] = 1883,
-    area: Annotated[str, typer.Option(help="The topics are under rail/v1/AREA/.")] = "main",
+    area: Area = "main",
     clock: Annotated[
         Literal["wall", "messages"], typer.Option(help="Where the time comes from.")
     ] = "wall",
@@ -31,43 +33,49 @@ def serve(
     ] = "msgpack",
     record: Annotated[Path | None, typer.Option(metavar="FILE", help="Record, for replay.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Write the log as JSON lines.")] = False,
-    state: Annotated[Path | None, typer.Option(hidden=True)] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep a journal here, and go on from it.")
+    ] = None,
     console_port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, metavar="N", help="[default: 8480, or any that is free]"),
     ] = None,
     no_console: Annotated[bool, typer.Option("--no-console", help="Serve no web pages.")] = False,
+    monitor: Annotated[
+        str | None,
+        typer.Option(metavar="[HOST:]PORT", help="Serve /healthz, /readyz and /metrics here too."),
+    ] = None,
 ) -> None:
     """Listen to positions over MQTT, and publish junction decisions and speed advice."""
     from advisor import service
-    from advisor.console import Console, Door
+    from advisor.console import Pages
     from advisor.wire import Encoding
     from offline.bundle import open_source
 
     given = None if broker is None else service.Address.parse(broker)
-    if not 0 < len(area) <= 100:
-        raise typer.BadParameter("must have 1 to 100 characters", param_hint="--area")
-    if state:
-        notice("warning: this release has no journal; the option has no effect")
-    door = None if no_console else Door(port=console_port)
-    announce_compiling()
-    start_logging(as_json)
-    with progress("Building tables") as bar:
-        bundle = open_source(source, bar)
-    for warning in bundle.survey.warnings:
-        notice(f"warning: {warning}")
-    gateway = service.Gateway(bundle, area, service.Clock(clock), Encoding(encoding))
-    console = door and Console(bundle, door, area, service.Clock(clock))
+    watched = service.Source(source)
+    with contextlib.ExitStack() as stack:
+        journal = state and stack.enter_context(contextlib.closing(service.Journal(state, area)))
+        pages = Pages(not no_console, console_port, monitor)
+        announce_compiling()
+        start_logging(as_json)
+        with progress("Building tables") as bar:
+            bundle = open_source(source, bar)
+        for warning in bundle.survey.warnings:
+            notice(f"warning: {warning}")
+        gateway = service.Gateway(bundle, area, service.Clock(clock), Encoding(encoding))
+        del bundle  # New tables may take its place.
+        if record:
+            gateway.record(stack.enter_context(writing(record)), source, may_stop=True)
+        if journal:
+            gateway.keep_in(journal)
 
-    async def run() -> None:
-        embedded = service.embedded_broker(port)
-        async with (
-            contextlib.nullcontext(given) if given else embedded as address,
-            console.serving(address) if console else contextlib.nullcontext(),
-        ):
-            await service.serve(gateway, address)
+        async def run() -> None:
+            embedded = service.embedded_broker(port)
+            async with contextlib.nullcontext(given) if given else embedded as address:
+                running = service.Service(gateway, address)
+                async with pages.serving(running, address) as tell:
+                    gc.freeze()  # A full collection would walk all that was imported, for 0.1 s.
+                    await running.run(watched, tell)
 
-    with writing(record) if record else contextlib.nullcontext() as file:
-        if file:
-            gateway.record(file, source)
-        run_until_stopped(run())
+        run_until_stopped(run(), watched.forget)

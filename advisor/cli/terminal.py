@@ -93,6 +93,16 @@ def quiet_logging() -> None:
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
 
 
+class _Log:
+    """A log that cannot be written, as on a full disk, must not end the service."""
+
+    def msg(self, line: str) -> None:
+        with contextlib.suppress(OSError):
+            print(line, file=sys.stderr, flush=True)
+
+    debug = info = warning = error = exception = critical = msg
+
+
 def start_logging(as_json: bool = False) -> None:
     import structlog
 
@@ -105,5 +115,5 @@ def start_logging(as_json: bool = False) -> None:
             if as_json
             else structlog.dev.ConsoleRenderer(colors=False, repr_native_str=True),
         ],
-        logger_factory=lambda: structlog.PrintLogger(sys.stderr),
+        logger_factory=_Log,
     )

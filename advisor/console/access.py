@@ -2,7 +2,6 @@
 
 import errno
 import ipaddress
-import os
 import secrets
 import socket
 import sys
@@ -15,6 +14,7 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from advisor.service.address import secret
 from offline.errors import InputError
 
 log = structlog.get_logger()
@@ -36,20 +36,16 @@ class Door:
         self, host: str = "127.0.0.1", port: int | None = None, names: Iterable[str] = ()
     ) -> None:
         """Without `port` it takes the usual one, or any other if that is in use."""
-        self._token = os.environ.get(_TOKEN_VARIABLE)
+        self._token = secret(_TOKEN_VARIABLE)
         self._names = {name.lower() for name in ("localhost", host, *names)}
-        try:
-            family, _, _, _, address = socket.getaddrinfo(host, 0, type=socket.SOCK_STREAM)[0]
-        except (OSError, ValueError):
-            raise InputError(f"the console cannot listen on {host!r}: no such address") from None
-        bound = ipaddress.ip_address(address[0])
+        bound = _resolved(host, "the console")
         self._is_local = bound.is_loopback
         if not (self._is_local or self._token):
             raise InputError(
                 f"{host} is not a loopback address, so the console needs a token: "
                 f"set {_TOKEN_VARIABLE}"
             )
-        self.socket = _listen(family, str(bound), port)
+        self.socket = listen(str(bound), port)
         shown = "localhost" if bound.is_unspecified else f"[{host}]" if ":" in host else host
         self.url = f"http://{shown}:{self.socket.getsockname()[1]}/"
 
@@ -97,19 +93,28 @@ class Door:
             return False
 
 
-def _listen(family: socket.AddressFamily, host: str, port: int | None) -> socket.socket:
+def _resolved(host: str, who: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
+    try:
+        return ipaddress.ip_address(socket.getaddrinfo(host, 0, type=socket.SOCK_STREAM)[0][4][0])
+    except (OSError, ValueError):
+        raise InputError(f"{who} cannot listen on {host!r}: no such address") from None
+
+
+def listen(host: str, port: int | None, who: str = "the console") -> socket.socket:
+    address = _resolved(host, who)
+    family = socket.AF_INET if address.version == 4 else socket.AF_INET6
     listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
     if sys.platform != "win32":  # There this would share a port that is in use.
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:
-        listener.bind((host, DEFAULT_PORT if port is None else port))
+        listener.bind((str(address), DEFAULT_PORT if port is None else port))
         listener.listen()
     except OSError as error:
         listener.close()
         if port is None and error.errno == errno.EADDRINUSE:
-            return _listen(family, host, 0)
+            return listen(host, 0)
         where = f"{host} port {port or DEFAULT_PORT}"
-        raise InputError(f"the console cannot listen on {where}: {error.strerror}") from None
+        raise InputError(f"{who} cannot listen on {where}: {error.strerror}") from None
     return listener
 
 

@@ -10,10 +10,24 @@ import structlog
 
 from advisor.console.picture import SECTIONS, Picture
 from advisor.service import Address, Clock, Link, LinkError, connect
-from advisor.wire import Ack, Body, Codec, Command, Message, Packet, Position, Rejected
+from advisor.service.mqtt import DeniedError
+from advisor.service.presence import SILENCE_S
+from advisor.wire import (
+    Ack,
+    Advice,
+    Body,
+    Codec,
+    Command,
+    Heartbeat,
+    Message,
+    Packet,
+    Position,
+    Rejected,
+    Status,
+)
 
 log = structlog.get_logger()
-_HEARD: list[type[Body]] = [Position, Command, Ack, *SECTIONS]
+_HEARD: list[type[Body]] = [Position, Command, Ack, Heartbeat, *SECTIONS]
 _RETRY_S = 0.5
 _PING_S, _SILENCE_S = 0.5, 2.0
 _ANSWER_S = 10.0
@@ -23,14 +37,17 @@ may run at any speed, so there it needs a margin."""
 
 
 class Client:
-    def __init__(self, picture: Picture, area: str, clock: Clock) -> None:
+    def __init__(self, picture: Picture, area: str, clock: Clock, started: asyncio.Event) -> None:
+        """It sets `started` once it hears the broker."""
         self._picture, self._clock = picture, clock
         self._kinds = {kind.topic: kind for kind in _HEARD}
         self._codec = Codec(area, _HEARD)
         self._link: Link | None = None
         self._asked: dict[tuple[str, str], asyncio.Future[Ack]] = {}
         self._pinged_at = 0.0
-        self.started = asyncio.Event()
+        self._started = started
+        self._status: Status | None = None
+        self._pulse_at, self._is_silent = 0.0, False
 
     @property
     def is_connected(self) -> bool:
@@ -57,12 +74,22 @@ class Client:
             except LinkError as error:
                 if (task := asyncio.current_task()) and task.cancelling():
                     raise asyncio.CancelledError from None
+                if isinstance(error, DeniedError) and not self._started.is_set():
+                    raise
                 if str(error) != complaint:
                     complaint = str(error)
                     log.warning("console_without_broker", broker=str(broker), cause=complaint)
             finally:
                 self._link = None
             await asyncio.sleep(_RETRY_S)
+
+    def check_pulse(self) -> None:
+        """A service that is frozen keeps its connection, and so its status, for many seconds."""
+        is_silent = time.monotonic() > self._pulse_at + SILENCE_S
+        if self._status and is_silent != self._is_silent:
+            online = self._status.online and not is_silent
+            self._picture.hear(Message("", self._status.model_copy(update={"online": online})))
+        self._is_silent = is_silent
 
     def command(self, sender: str, fields: dict[str, object]) -> Message:
         """With its id and times filled in, and checked as by the service. Raises Rejected."""
@@ -90,19 +117,25 @@ class Client:
         while True:
             await link.ping()
             self._pinged_at = time.monotonic()
-            self.started.set()
+            self._started.set()
             await asyncio.sleep(_PING_S)
 
     def _hear(self, packet: Packet) -> None:
         if not packet.payload:
             topic, _, subject = packet.topic.removeprefix(self._codec.prefix).partition("/")
             self._picture.clear(self._kinds[topic], unquote(subject))
+            self._status = None if topic == Status.topic else self._status
             return
         try:
             subject, body = message = self._codec.decode(packet)
         except Rejected:
             return  # The service reports bad input, in an alert.
-        if not isinstance(body, Ack):
+        if isinstance(body, Heartbeat | Status | Advice):
+            self._pulse_at = time.monotonic()
+        if isinstance(body, Status):
+            self._status = body
+        if isinstance(body, Ack):
+            if answer := self._asked.pop((subject, body.id), None):
+                answer.set_result(body)
+        elif not isinstance(body, Heartbeat):
             self._picture.hear(message)
-        elif answer := self._asked.pop((subject, body.id), None):
-            answer.set_result(body)

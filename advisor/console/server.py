@@ -2,44 +2,45 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Sequence
 
 import structlog
-import uvicorn
+from starlette.routing import Route
+from starlette.types import Receive, Scope, Send
 
 from advisor.console.access import Door
 from advisor.console.client import Client
 from advisor.console.feed import Feed
 from advisor.console.picture import Picture
 from advisor.console.routes import application
+from advisor.console.web import on_the_web
 from advisor.service import Address, Clock
 from advisor.service.mqtt import first_cause
 from offline.bundle import Bundle
 
 log = structlog.get_logger()
 _FRAME_S = 0.25
-_FAREWELL_S = 1.0
-
-
-class _WebServer(uvicorn.Server):
-    @contextlib.contextmanager
-    def capture_signals(self) -> Iterator[None]:
-        """They are for the command that runs the console."""
-        yield
 
 
 class Console:
     def __init__(
-        self, bundle: Bundle, door: Door, area: str = "main", clock: Clock = Clock.WALL
+        self,
+        bundle: Bundle,
+        door: Door,
+        area: str = "main",
+        clock: Clock = Clock.WALL,
+        routes: Sequence[Route] = (),
     ) -> None:
-        self._door, self._picture, self._feed = door, Picture(bundle.survey), Feed(bundle.id)
-        self._client = Client(self._picture, area, clock)
-        app = door.guard(application(bundle, self._feed, self._picture.trains, self._client))
-        self._web = _WebServer(
-            uvicorn.Config(
-                app, ws="none", lifespan="off", log_config=None, log_level="error", access_log=False
-            )
-        )
+        """It serves these `routes` besides its own."""
+        self._door, self._area, self._clock, self._routes = door, area, clock, routes
+        self._started, self._replaced = asyncio.Event(), asyncio.Event()
+        self._show(bundle)
+
+    def take_on(self, bundle: Bundle) -> None:
+        """Start afresh with other tables. Open pages load themselves again."""
+        self._feed.close()
+        self._show(bundle)
+        self._replaced.set()
 
     @contextlib.asynccontextmanager
     async def serving(self, broker: Address) -> AsyncIterator[None]:
@@ -47,29 +48,38 @@ class Console:
 
         Until then it serves its pages, which say that the broker is missing.
         """
-        web = asyncio.create_task(self._web.serve([self._door.socket]), name="web")
-        log.info("console", url=self._door.url)
-        try:
-            async with asyncio.TaskGroup() as tasks:
-                listening = tasks.create_task(self._client.listen(broker), name="console")
-                feeding = tasks.create_task(self._publish(), name="feed")
-                await self._client.started.wait()
-                yield
-                listening.cancel()
-                feeding.cancel()
-        except ExceptionGroup as error:
-            raise first_cause(error) from None
-        finally:
-            self._feed.close()
-            self._web.should_exit = True
-            if (await asyncio.wait([web], timeout=_FAREWELL_S))[1]:
-                for stalled in list(self._web.server_state.connections):
-                    stalled.transport.abort()
-            await web
+        async with on_the_web(self._door.guard(self._answer), self._door.socket):
+            log.info("console", url=self._door.url)
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    following = tasks.create_task(self._follow(broker), name="console")
+                    await self._started.wait()
+                    yield
+                    following.cancel()
+            except ExceptionGroup as error:
+                raise first_cause(error) from None
+            finally:
+                self._feed.close()
 
-    async def _publish(self) -> None:
+    def _show(self, bundle: Bundle) -> None:
+        self._picture, self._feed = Picture(bundle.survey), Feed(bundle.id)
+        self._client = Client(self._picture, self._area, self._clock, self._started)
+        self._app = application(bundle, self._feed, self._picture.trains, self._client)
+        self._app.router.routes += self._routes
+
+    async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self._app(scope, receive, send)
+
+    async def _follow(self, broker: Address) -> None:
         """A frame goes out even if nothing has changed: its absence tells of a lost connection."""
         while True:
-            now = self._client.now
-            self._feed.publish(self._picture.changes(now), now, self._client.is_connected)
-            await asyncio.sleep(_FRAME_S)
+            self._replaced.clear()
+            async with asyncio.TaskGroup() as tasks:
+                listening = tasks.create_task(self._client.listen(broker), name="listen")
+                while not self._replaced.is_set():
+                    client = self._client
+                    client.check_pulse()
+                    now = client.now
+                    self._feed.publish(self._picture.changes(now), now, client.is_connected)
+                    await asyncio.sleep(_FRAME_S)
+                listening.cancel()

@@ -45,7 +45,7 @@ class Engine:
 
     def __init__(self, bundle: Bundle) -> None:
         railway = bundle.survey.railway
-        self._bundle_id = bundle.id
+        self.bundle_id = bundle.id
         self._clock, self._alerts = Clock(), Alerts()
         self._fleet, self._blocks = Fleet(bundle), Blocks(railway.network)
         self._tracks, self._junctions = TrackSpeeds(bundle), Junctions(bundle, self._blocks)
@@ -77,8 +77,7 @@ class Engine:
                 return self._position(subject, body, wall)
             if isinstance(body, Detection | SignalAspect):
                 return self._feed(subject, body, wall)
-            assert isinstance(body, Command)
-            return self._command(subject, body, wall)
+            return self._command(subject, body, wall) if isinstance(body, Command) else []
         except Rejected as rejected:
             return self.reject(rejected, wall)
 
@@ -128,7 +127,7 @@ class Engine:
         self._counted = self._alerts.rejected.total()
         counts = dict(self._alerts.rejected)
         return Message(
-            "", Status(online=online, bundle=self._bundle_id, version=VERSION, rejected=counts)
+            "", Status(online=online, bundle=self.bundle_id, version=VERSION, rejected=counts)
         )
 
     def _position(self, name: str, report: Position, wall: float | None) -> list[Message]:

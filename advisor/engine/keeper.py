@@ -116,18 +116,23 @@ class Keeper:
         )
 
     def after_a_break(self, saved: Saved, now: float) -> Saved:
-        """A running train that has had time to leave is forgotten until it reports again."""
+        """A running train that has had time to leave is forgotten, unless it has instructions."""
+        ordered = {name for order in saved.orders.values() if order for name in order.order}
         trains: dict[str, TrainState | None] = {}
         for name, state in saved.trains.items():
             if state is None:
                 continue
             trains[name] = state.model_copy(update={"seq": state.seq + _UNSAVED_ADVICE})
-            if now > state.t + SILENCE_S and not (state.silent or state.hold):
+            stays = state.silent or state.hold or state.windows or name in ordered
+            if now > state.t + SILENCE_S and not stays:
                 with contextlib.suppress(Rejected, RefusedError):
                     journey = (train := self._new(name, state)).journey
                     if state.t + journey.running_time(_position(train, state), journey.end) < now:
                         del trains[name]
-        return saved.model_copy(update={"trains": trains})
+        in_force = {
+            n: r for n, r in saved.restrictions.items() if r and (r.until or math.inf) > now
+        }
+        return saved.model_copy(update={"trains": trains, "restrictions": in_force})
 
     def put(self, saved: Saved) -> Effect:
         """All of a change but the trains that it ends."""

@@ -1,7 +1,8 @@
 """The engine as a service needs it: it outlasts a restart, new tables and an overload."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 
 from advisor.engine.blocks import Lost
 from advisor.engine.engine import TAKES, Engine
@@ -18,8 +19,12 @@ class LastingEngine(Engine):
     """What it takes of other areas' messages."""
 
     @property
-    def trains(self) -> int:
-        return len(self._fleet.trains)
+    def trains(self) -> Collection[str]:
+        return self._fleet.trains.keys()
+
+    @property
+    def rejected(self) -> Counter[str]:
+        return self._alerts.rejected
 
     def save(self) -> Saved:
         return self._keeper.everything(self.now)

@@ -37,14 +37,13 @@ def replay_here(recording: Recording, bundle: Bundle) -> list[tuple[str, object]
     gateway = Gateway(bundle, header.area, Clock(header.clock), wall=lambda: now)
     for _, line in recording.lines:
         now, fields, packets = line.t, line.payload or {}, list[Packet]()
-        if line.way == "in" and line.topic is not None:
-            packets = gateway.receive(line.packet())
-        elif line.way == "in" and isinstance(results := fields.get("messages"), list):
+        results = fields.get("messages") if line.topic is None else None
+        if line.way == "in" and isinstance(results, list):
             sent += [
                 (str(pair[0]), pair[-1]) for pair in results if isinstance(pair, list) and pair
             ]
         elif line.way == "in":
-            packets = gateway.state() if fields.get("event") == "connect" else gateway.tick()
+            packets = gateway.replay(line)
         gateway.jobs()
         sent += [(packet.topic, fields_of(packet.payload)) for packet in packets]
     return sent

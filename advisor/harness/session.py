@@ -110,7 +110,7 @@ class Session:
 
     @contextlib.asynccontextmanager
     async def _listening(self) -> AsyncIterator[None]:
-        """A fence ends it, since a read that is cancelled can lose its message."""
+        """A fence ends it, so that all answers are heard."""
         async with asyncio.TaskGroup() as tasks:
             listening = tasks.create_task(self._until("answer", self._is_fence, None))
             yield

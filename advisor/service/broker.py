@@ -13,7 +13,8 @@ from collections.abc import AsyncIterator, Callable
 from importlib.metadata import files
 from pathlib import Path
 
-from advisor.service.mqtt import Address, LinkError, connect
+from advisor.service.address import Address
+from advisor.service.mqtt import LinkError, connect
 
 LOOPBACK = "127.0.0.1"
 _START_S = 20.0

@@ -1,18 +1,29 @@
-"""The engine behind its codec: packets in, packets out."""
+"""The engine behind its codec, with its journal and its recording: packets in, packets out."""
 
+import contextlib
+import json
+import math
 import time
+from collections import Counter
 from collections.abc import Callable
 from enum import StrEnum
 from typing import TextIO
 
 import structlog
+from pydantic import ValidationError
 
-from advisor.engine import TAKES, Engine, Job, warm_up
-from advisor.service.recording import Recorder, header_of
-from advisor.wire import Alert, Codec, Encoding, Message, Packet, Rejected, fields_of
-from offline.bundle import Bundle
+from advisor.engine import Job, LastingEngine, Saved, engine_for, warm_up
+from advisor.service.journal import Journal
+from advisor.service.recording import Line, Recorder, header_of
+from advisor.wire import Alert, Codec, Command, Encoding, Message, Packet, Rejected, fields_of
+from offline.bundle import Bundle, build, survey
+from offline.errors import InputError
+from offline.railway import parse_railway
 
 log = structlog.get_logger()
+MOST_COMMANDS_OF_A_SENDER, _RATE_PERIOD_S = 1000, 10.0
+_RETRY_S = 2.0
+_MISFITS_TOLD = 20
 
 
 class Clock(StrEnum):
@@ -29,70 +40,203 @@ class Gateway:
         encoding: Encoding = Encoding.MSGPACK,
         wall: Callable[[], float] = time.time,
     ) -> None:
-        warm_up()
-        self.bundle, self._area, self._clock = bundle, area, clock
-        self._engine = Engine(bundle)
-        self._codec = Codec(area, TAKES, encoding)
+        self.area, self.clock, self.encoding = area, clock, encoding
         self._wall: Callable[[], float | None] = wall if clock is Clock.WALL else lambda: None
         self._recorder: Recorder | None = None
+        self.journal: Journal | None = None
+        self.journal_fault = ""
+        """Why the journal is behind the engine, if it is."""
+        self._retry_at = -math.inf
+        self._notices: list[Message] = []
+        self._commands, self._counted_since = Counter[str](), -math.inf
         self.faults = 0
         """Messages on which the engine itself has failed."""
-        self.subscriptions = self._codec.subscriptions
+        self._install(bundle, engine_for(bundle, area))
+        warm_up()
 
-    def record(self, file: TextIO, source: str) -> None:
-        """Write all events from the first on."""
-        self._recorder = Recorder(
-            file, header_of(self.bundle, source, self._area, self._clock.value)
-        )
+    def record(self, file: TextIO, source: str, may_stop: bool = False) -> None:
+        """Write all events from the first on. If it `may_stop`, a full disk ends only that."""
+        header = header_of(self.bundle, source, self.area, self.clock.value)
+        self._recorder = Recorder(file, header, may_stop)
 
-    def receive(self, packet: Packet) -> list[Packet]:
+    def keep_in(self, journal: Journal) -> None:
+        """Go on from what the journal holds, and write to it from now on."""
+        self.journal, saved, journal.found = journal, journal.found, None
+        if journal.damaged:
+            self.notice("journal", f"{journal.damaged} damaged lines of the journal are left out")
+        misfits = self.restore(saved) if saved else []
+        self._begin_journal(keeps_copy=bool(misfits or journal.damaged))
+
+    def restore(self, saved: Saved) -> list[Alert]:
         wall = self._wall()
+        self._note("restore", wall, state=saved.model_dump(mode="json", exclude_defaults=True))
+        return self._told(self.engine.restore(saved, True, wall))
+
+    def take_on(self, bundle: Bundle, engine: LastingEngine | None = None) -> None:
+        """Go on with other tables. A new `engine` for them may have been made ahead."""
+        engine, wall = engine or engine_for(bundle, self.area), self._wall()
+        misfits = self._told(engine.restore(self.engine.save(), False, wall))
+        engine.rejected.update(self.engine.rejected)
+        self._note("tables", wall, railway=bundle.survey.railway.document.text)
+        self._install(bundle, engine)
+        self._begin_journal(keeps_copy=bool(misfits))
+
+    def receive(self, packet: Packet, refusal: Rejected | None = None) -> list[Packet]:
+        """With a `refusal` it is not carried out, and the worst is assumed."""
+        wall, engine = self._wall(), self.engine
         try:
-            messages = self._engine.handle(self._codec.decode(packet), wall)
+            message = self.codec.decode(packet)
+            if wall is not None and isinstance(message.body, Command):
+                refusal = refusal or self._too_fast(message.subject, wall)
+            try:
+                messages = [] if refusal else engine.handle(message, wall)
+            except OSError as error:
+                refusal = Rejected("journal", self._journal_failed(error))
+            if refusal:
+                messages = engine.shed(message, refusal, wall)
         except Rejected as rejected:
-            messages = self._engine.reject(rejected, wall)
+            messages = engine.reject(rejected, wall)
         except Exception as error:  # One train's fault must not end the advice of all others.
             self.faults += 1
             log.exception("internal_error", topic=packet.topic)
             fault = Rejected("internal_error", f"{packet.topic[:300]}: {error!r}")
-            messages = self._engine.reject(fault, wall)
+            messages = engine.reject(fault, wall)
         if self._recorder:
-            self._recorder.packet(wall or self._engine.now, "in", packet)
+            self._recorder.packet(wall or engine.now, "in", packet, refusal)
         return self._out(messages, wall)
 
+    def replay(self, line: Line) -> list[Packet]:
+        """What went in, but for a worker's result. Raises InputError."""
+        fields = line.payload or {}
+        if line.topic is not None:
+            return self.receive(line.packet(), Rejected(*line.refused) if line.refused else None)
+        match fields.get("event"):
+            case "connect":
+                return self.state()
+            case "restore":
+                try:
+                    self.restore(Saved.model_validate_json(json.dumps(fields.get("state"))))
+                except ValidationError:
+                    raise InputError("the recording's `restore` holds no state") from None
+            case "tables":
+                railway = parse_railway("the recording's railway", str(fields.get("railway")))
+                self.take_on(build(survey(railway), self.bundle.tables))
+            case _:
+                return self.tick()
+        return []
+
     def tick(self) -> list[Packet]:
-        return self._event("tick", self._engine.tick)
+        return self._event("tick", self.engine.tick)
 
     def state(self) -> list[Packet]:
-        return self._event("connect", self._engine.state)
+        return self._event("connect", self.engine.state)
 
     def jobs(self) -> list[Job]:
         """Those that have come up since the last call."""
-        return self._engine.take_jobs()
+        return self.engine.take_jobs()
 
     def result(self, messages: list[Message]) -> list[Packet]:
-        """What a job has come back with."""
-        if self._recorder:
-            packets = [[p.topic, fields_of(p.payload)] for p in map(self._codec.encode, messages)]
-            self._recorder.event(self._wall() or self._engine.now, "result", messages=packets)
+        """What has come about outside the engine."""
+        if self._recorder and messages:
+            packets = [[p.topic, fields_of(p.payload)] for p in map(self.codec.encode, messages)]
+            self._note("result", messages=packets)
         return self._out(messages, self._wall())
 
+    def notice(self, code: str, text: str) -> None:
+        """An alert about the service itself. It goes out with the next `notices`."""
+        alert = Alert(t=self._wall() or self.engine.now, code=code, text=text)
+        self._notices = [*self._notices[-100:], Message("", alert)]
+
+    def notices(self) -> list[Packet]:
+        if self._recorder and self._recorder.fault:
+            self.notice("recording", f"the recording has ended: {self._recorder.fault}")
+            self._recorder = None
+        notices, self._notices = self._notices, []
+        return self.result(notices)
+
     def offline(self) -> Packet:
-        return self._codec.encode(self._engine.status(online=False))
+        return self.codec.encode(self.engine.status(online=False))
+
+    def write_changes(self) -> None:
+        """Call often: what has happened since is lost in a crash, but for commands."""
+        if self.journal is None:
+            return
+        change = self.engine.changes()
+        if self.journal_fault and time.monotonic() < self._retry_at:
+            return
+        try:
+            if self.journal_fault or self.journal.has_outgrown:
+                self._retry_at = time.monotonic() + _RETRY_S
+                self.journal.rewrite(self.engine.save())
+            elif change:
+                self.journal.append(change, durably=False)
+        except OSError as error:
+            self._journal_failed(error)
+        else:
+            if self.journal_fault:
+                self.notice("journal", "the journal is written again")
+            self.journal_fault = ""
+
+    def _install(self, bundle: Bundle, engine: LastingEngine) -> None:
+        self.bundle, self.engine = bundle, engine
+        self.codec = Codec(self.area, engine.takes, self.encoding, engine.overhears)
+
+    def _begin_journal(self, keeps_copy: bool) -> None:
+        if (journal := self.journal) is None:
+            return
+        self.engine.keep = self._keep
+        self.engine.changes()
+        if keeps_copy:
+            with contextlib.suppress(OSError):
+                log.warning("journal_copied", to=str(journal.keep_copy()))
+        try:
+            journal.rewrite(self.engine.save())
+        except OSError as error:
+            self._journal_failed(error)
+
+    def _keep(self, change: Saved) -> None:
+        assert self.journal
+        self.journal.append(change, durably=True)
+
+    def _journal_failed(self, error: OSError) -> str:
+        fault = f"the journal cannot be written: {error.strerror}"
+        if not self.journal_fault:
+            self.notice("journal", f"{fault}; advice goes on, but commands may be refused")
+        self.journal_fault = fault
+        return fault
+
+    def _too_fast(self, sender: str, now: float) -> Rejected | None:
+        if not self._counted_since <= now < self._counted_since + _RATE_PERIOD_S:
+            self._commands, self._counted_since = Counter(), now
+        self._commands[sender] += 1
+        if self._commands[sender] <= MOST_COMMANDS_OF_A_SENDER:
+            return None
+        most = f"{MOST_COMMANDS_OF_A_SENDER:,} commands in {_RATE_PERIOD_S:g} s"
+        return Rejected("rate", f"{sender} has sent more than {most}")
+
+    def _told(self, misfits: list[Alert]) -> list[Alert]:
+        for misfit in misfits[:_MISFITS_TOLD]:
+            self.notice(misfit.code, f"left out, since it does not fit the railway: {misfit.text}")
+        if len(misfits) > _MISFITS_TOLD:
+            self.notice("misfit", f"{len(misfits) - _MISFITS_TOLD:,} more are left out")
+        return misfits
 
     def _event(self, name: str, happen: Callable[[float | None], list[Message]]) -> list[Packet]:
         wall = self._wall()
         messages = happen(wall)
-        if self._recorder:
-            self._recorder.event(wall or self._engine.now, name)
+        self._note(name, wall)
         return self._out(messages, wall)
+
+    def _note(self, name: str, wall: float | None = None, **fields: object) -> None:
+        if self._recorder:
+            self._recorder.event(wall or self._wall() or self.engine.now, name, **fields)
 
     def _out(self, messages: list[Message], wall: float | None) -> list[Packet]:
         for _, body in messages:
             if type(body) is Alert:
                 log.warning(body.code, text=body.text)
-        packets = [self._codec.encode(message) for message in messages]
+        packets = [self.codec.encode(message) for message in messages]
         if self._recorder:
             for packet in packets:
-                self._recorder.packet(wall or self._engine.now, "out", packet)
+                self._recorder.packet(wall or self.engine.now, "out", packet)
         return packets

@@ -1,123 +1,269 @@
-"""The only module that knows the MQTT library."""
+"""The only module that knows the MQTT library.
+
+aiomqtt connects, subscribes and keeps the connection alive. Messages go straight to and from the
+paho client inside it: aiomqtt's own way takes several tasks and turns of the loop for each.
+"""
 
 import asyncio
 import contextlib
 import logging
-import math
 import secrets
 import socket
-from collections.abc import AsyncIterator, Iterable, Sequence
-from typing import NamedTuple, Self
-from urllib.parse import urlsplit
+import ssl
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from typing import Any, Self
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.client import MQTT_LOG_ERR, MQTTMessage, MQTTMessageInfo
 
+from advisor.service.address import Address
 from advisor.wire import Packet
 from offline.errors import InputError
 
-_DEFAULT_PORT = 1883
 _TIMEOUT_S = 5.0
 _KEEPALIVE_S = 10
+_MOST_READ = 500
+"""Packets in one turn of the loop."""
+_MOST_UNCONFIRMED = 2000
 _SILENT = logging.Logger("aiomqtt", logging.CRITICAL)
 """Every fault that the library logs also reaches its caller as an exception."""
-
-
-class Address(NamedTuple):
-    host: str
-    port: int
-
-    @classmethod
-    def parse(cls, url: str) -> Self:
-        try:
-            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
-            host, port = parts.hostname or "", parts.port
-            host.encode("idna")
-        except ValueError as error:
-            raise InputError(f"the broker's address is not mqtt://HOST:PORT: {error}") from None
-        if parts.username is not None:
-            raise InputError("the broker's address must not hold a user name or a password")
-        if parts.scheme != "mqtt" or not host or port == 0 or parts.path.strip("/"):
-            raise InputError(f"{url!r} is not a broker's address; write mqtt://HOST:PORT")
-        return cls(host, port or _DEFAULT_PORT)
-
-    def __str__(self) -> str:
-        return f"mqtt://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
+_BAD_LOGIN = "Bad user name or password", "Not authorized"
 
 
 class LinkError(ConnectionError):
     """The broker cannot be reached, or the connection to it is lost."""
 
 
-class Link:
-    """One connection. Iterating it gives the packets that arrive."""
+class DeniedError(LinkError, InputError):
+    """The broker and this client do not accept each other's credentials."""
 
-    def __init__(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
-        self._client, self._tasks = client, tasks
-        self._unconfirmed: set[asyncio.Task[None]] = set()
+
+class Link:
+    """One connection. Iterating it gives the packets that arrive; a cancelled wait loses none."""
+
+    def __init__(self, client: "_Client") -> None:
+        self._client = client
+        self._unconfirmed = deque[MQTTMessageInfo]()
 
     def __aiter__(self) -> Self:
         return self
 
     async def __anext__(self) -> Packet:
-        message = await anext(self._client.messages)
-        return Packet(message.topic.value, message.payload, message.qos, bool(message.retain))
+        arrived = self._client.arrived
+        await self._until(lambda: bool(arrived))
+        return arrived.popleft()
+
+    def take(self) -> list[Packet]:
+        """All that have arrived, without waiting."""
+        packets = list(self._client.arrived)
+        self._client.arrived.clear()
+        return packets
 
     async def publish(self, packets: Iterable[Packet]) -> None:
-        """Send in order, without waiting for the broker to confirm."""
-        started = False
+        """Send in order. It waits only for a broker that has fallen far behind."""
+        client = self._client
         for packet in packets:
+            sent = client.send(packet)
             if packet.qos:
-                task, started = self._tasks.create_task(self._send(packet)), True
-                self._unconfirmed.add(task)
-                task.add_done_callback(self._unconfirmed.discard)
-                continue
-            if started:
-                await asyncio.sleep(0)
-            await self._send(packet)
-        if started:
-            await asyncio.sleep(0)
+                self._unconfirmed.append(sent)
+            if client.is_blocked or (packet.qos and self._behind() > _MOST_UNCONFIRMED):
+                await self._caught_up(_MOST_UNCONFIRMED)
 
     async def confirmed(self) -> None:
         """Wait until the broker has all that was published."""
-        if self._unconfirmed and (await asyncio.wait(self._unconfirmed, timeout=_TIMEOUT_S))[1]:
-            raise LinkError("the broker does not confirm messages")
+        await self._caught_up(0)
 
     async def ping(self) -> None:
         """Wait for a sign of life. A broker answers any unsubscription, and it changes nothing."""
-        await self._client.unsubscribe("ping", timeout=math.inf)
+        try:
+            await self._client.unsubscribe("ping", timeout=_KEEPALIVE_S)
+        except aiomqtt.MqttError as error:
+            raise LinkError(self._client.fault or str(error)) from None
 
-    async def _send(self, packet: Packet) -> None:
-        await self._client.publish(*packet, timeout=math.inf)
+    async def subscribe(self, subscriptions: Sequence[tuple[str, int]]) -> None:
+        granted = await self._client.subscribe(list(subscriptions))
+        if any(getattr(code, "is_failure", code == 0x80) for code in granted):
+            raise DeniedError("the broker refuses a subscription")
+
+    def _behind(self) -> int:
+        while self._unconfirmed and self._unconfirmed[0].is_published():
+            self._unconfirmed.popleft()
+        return len(self._unconfirmed)
+
+    async def _caught_up(self, but_for: int) -> None:
+        try:
+            async with asyncio.timeout(_TIMEOUT_S):
+                await self._until(lambda: not self._client.is_blocked and self._behind() <= but_for)
+        except TimeoutError:
+            self._client.abort("the broker does not take messages")
+            raise LinkError(self._client.fault) from None
+
+    async def _until(self, is_so: Callable[[], bool]) -> None:
+        while not is_so():
+            if self._client.fault:
+                raise LinkError(self._client.fault)
+            await self._client.stirred.wait()
+
+
+class _Client(aiomqtt.Client):
+    def __init__(self, address: Address, will: Packet | None, session: str | None) -> None:
+        super().__init__(
+            address.host,
+            address.port,
+            username=address.user,
+            password=address.password,
+            tls_context=address.tls.context() if address.tls else None,
+            identifier=session or f"advisor-{secrets.token_hex(6)}",
+            clean_session=session is None,
+            will=will and aiomqtt.Will(*will),
+            timeout=_TIMEOUT_S,
+            keepalive=_KEEPALIVE_S,
+            max_inflight_messages=0,  # With a limit, QoS 0 would overtake QoS 1.
+            logger=_SILENT,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        self.arrived, self.stirred = deque[Packet](), asyncio.Event()
+        self.is_blocked, self.fault = False, ""
+        self._socket: Any = None
+        self._client.disable_logger()
+        self._client.on_publish, self._client.on_log = None, self._on_log
+
+    async def open(self) -> None:
+        await self.__aenter__()
+        self._client.on_log, self._socket = None, self._client.socket()
+        if self._socket is None:
+            raise LinkError(self.fault)
+        self._loop.add_reader(self._socket, self._read)
+        self._client.on_socket_register_write = self._write_soon
+
+    def send(self, packet: Packet) -> MQTTMessageInfo:
+        paho, later = self._client, self._client.on_socket_register_write
+        paho.on_socket_register_write = None  # It then writes at once.
+        try:
+            sent = paho.publish(*packet)
+        finally:
+            paho.on_socket_register_write = later
+        if sent.rc:
+            self.abort("the connection is lost")
+            raise LinkError(self.fault)
+        if paho.want_write():
+            self._write()
+        return sent
+
+    def close(self) -> None:
+        """Tell the broker, if it listens, that it is not to send the last will."""
+        if self._socket and not self.fault:
+            self._client.disconnect()
+            self._client.loop_write()
+        self.abort("the connection is closed")
+
+    def abort(self, fault: str) -> None:
+        self.fault = self.fault or fault
+        self._client._sock_close()
+        self._stir()
+
+    def _read(self) -> None:
+        paho, arrived = self._client, self.arrived
+        try:
+            for _ in range(_MOST_READ):
+                before = len(arrived)
+                if paho.loop_read() or (len(arrived) == before and not self._is_buffered()):
+                    break
+            else:  # What TLS has decrypted already does not wake the loop.
+                _ = self._is_buffered() and self._loop.call_soon(self._read)
+        except (OSError, ValueError) as error:
+            self.abort(f"the broker sends what is not MQTT: {error}")
+        self._stir()
+
+    def _is_buffered(self) -> bool:
+        return isinstance(self._socket, ssl.SSLSocket) and self._socket.pending() > 0
+
+    def _write_soon(self, *_: object) -> None:
+        self._loop.call_soon(self._write)
+
+    def _write(self) -> None:
+        self._client.loop_write()
+        if not self.fault and self.is_blocked != self._client.want_write():
+            self.is_blocked = not self.is_blocked
+            if self.is_blocked:
+                self._loop.add_writer(self._socket, self._write)
+            else:
+                self._loop.remove_writer(self._socket)
+                self._stir()
+
+    def _stir(self) -> None:
+        self.stirred.set()
+        self.stirred.clear()
+
+    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
+        with contextlib.suppress(UnicodeError):  # No broker may pass on such a topic.
+            packet = Packet(
+                message.topic, bytes(message.payload), message.qos, bool(message.retain)
+            )
+            self.arrived.append(packet)
+
+    def _on_log(self, client: Any, userdata: Any, level: int, text: str) -> None:
+        if level == MQTT_LOG_ERR and "SSL" in text:
+            self.fault = text.partition(": ")[2]
+
+    def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
+        with contextlib.suppress(RuntimeError):  # The loop has closed.
+            super()._on_socket_close(client, userdata, sock)
+            self._loop.remove_writer(sock.fileno())
+
+    def _on_disconnect(self, *_: Any) -> None:
+        """A broker that rejects a certificate hangs up without an answer."""
+        if not self._connected.done():
+            self.fault = self.fault or "the broker hangs up; does it expect TLS, or a certificate?"
+            self._connected.set_exception(aiomqtt.MqttError(self.fault))
+        self.fault = self.fault or "the connection is lost"
+        self._stir()
 
 
 @contextlib.asynccontextmanager
 async def connect(
-    address: Address, subscriptions: Sequence[tuple[str, int]] = (), will: Packet | None = None
+    address: Address,
+    subscriptions: Sequence[tuple[str, int]] = (),
+    will: Packet | None = None,
+    session: str | None = None,
 ) -> AsyncIterator[Link]:
-    """Raises LinkError, also out of the body of the `async with`."""
-    client = aiomqtt.Client(
-        *address,
-        identifier=f"advisor-{secrets.token_hex(6)}",
-        will=will and aiomqtt.Will(*will),
-        timeout=_TIMEOUT_S,
-        keepalive=_KEEPALIVE_S,
-        logger=_SILENT,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-    )
+    """Raises LinkError, also out of the body of the `async with`.
+
+    Under the name of a `session`, the broker keeps QoS 1 messages from one connection to the next.
+    """
     try:
-        async with client, asyncio.TaskGroup() as tasks:
-            if subscriptions:
-                granted = await client.subscribe(list(subscriptions))
-                if any(getattr(code, "is_failure", code == 0x80) for code in granted):
-                    raise LinkError("the broker refuses a subscription")
-            link = Link(client, tasks)
-            yield link
-            await link.confirmed()
+        client = _Client(address, will, session)
+    except InputError as error:
+        raise DeniedError(str(error)) from None
+    try:
+        await client.open()
+        link = Link(client)
+        if subscriptions:
+            await link.subscribe(subscriptions)
+        yield link
+        await link.confirmed()
     except (aiomqtt.MqttError, ExceptionGroup) as error:
         cause = first_cause(error)
         if isinstance(cause, aiomqtt.MqttError):
-            raise LinkError(str(cause)) from None
+            raise _explained(cause, address) from None
         raise cause from cause.__cause__
+    finally:
+        client.close()
+
+
+def _explained(error: aiomqtt.MqttError, address: Address) -> LinkError:
+    if isinstance(error, MqttConnectError) and str(error.rc) in _BAD_LOGIN:
+        who = (
+            f"user {address.user!r} with this password" if address.user else "a login without user"
+        )
+        return DeniedError(f"{address} refuses {who}")
+    if isinstance(cause := error.__context__, ssl.SSLCertVerificationError):
+        return DeniedError(f"the certificate of {address} is not trusted: {cause.verify_message}")
+    if "ALERT" in str(error):
+        return DeniedError(f"{address} refuses the client's certificate, or its lack: {error}")
+    return LinkError(f"{address}: {error}")
 
 
 def first_cause(error: BaseException) -> BaseException:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TextIO
 
 from pydantic import BaseModel, JsonValue, ValidationError
 
-from advisor.wire import Packet, fields_of
+from advisor.wire import Packet, Rejected, fields_of
 from offline.bundle import Bundle
 from offline.errors import InputError
 
@@ -42,11 +42,13 @@ class Line(BaseModel):
     t: float
     way: Literal["in", "out"]
     topic: str | None
-    """None for an event: `tick`, `connect`, or a worker's `result`."""
+    """None for an event: `tick`, `connect`, a worker's `result`, a `restore`, or new `tables`."""
     payload: dict[str, JsonValue] | None
     raw: str | None = None
     """In base64: what came, if it was no map that JSON can hold."""
     retained: bool = False
+    refused: tuple[str, str] | None = None
+    """The code and the text, if the service was in no state to carry it out."""
 
     def packet(self) -> Packet:
         assert self.topic is not None
@@ -59,27 +61,36 @@ class Line(BaseModel):
 
 
 class Recorder:
-    def __init__(self, file: TextIO, header: Header) -> None:
-        self._file = file
+    def __init__(self, file: TextIO, header: Header, may_stop: bool = False) -> None:
+        self._file, self._may_stop = file, may_stop
+        self.fault: str | None = None
+        """Why it has stopped writing, if it `may_stop`."""
         file.write(header.model_dump_json() + "\n")
 
-    def packet(self, t: float, way: str, packet: Packet) -> None:
+    def packet(self, t: float, way: str, packet: Packet, refusal: Rejected | None = None) -> None:
         line: dict[str, object] = {"t": t, "way": way, "topic": packet.topic}
         line |= {"retained": True} if way == "in" and packet.retained else {}
+        line |= {"refused": [refusal.code, refusal.text]} if refusal else {}
         fields = fields_of(packet.payload) if len(packet.payload) < 4000 or way == "out" else None
         try:
             text = fields is not None and json.dumps(line | {"payload": fields}, allow_nan=False)
         except (ValueError, TypeError, RecursionError):
             text = False
         raw = {"payload": None, "raw": base64.b64encode(packet.payload).decode()}
-        self._file.write((text or json.dumps(line | raw)) + "\n")
+        self._write(text or json.dumps(line | raw))
 
     def event(self, t: float, name: str, **fields: object) -> None:
         payload = {"event": name, **fields}
-        self._file.write(
-            json.dumps({"t": t, "way": "in", "topic": None, "payload": payload}) + "\n"
-        )
-        self._file.flush()
+        self._write(json.dumps({"t": t, "way": "in", "topic": None, "payload": payload}), True)
+
+    def _write(self, line: str, at_once: bool = False) -> None:
+        try:
+            if not self.fault:
+                print(line, file=self._file, flush=at_once)
+        except OSError as error:  # A full disk must not end the advice.
+            if not self._may_stop:
+                raise
+            self.fault = error.strerror or repr(error)
 
 
 class Recording(NamedTuple):

@@ -3,92 +3,229 @@
 import asyncio
 import contextlib
 import random
-from collections.abc import AsyncIterator
+from bisect import bisect_left
+from collections.abc import AsyncIterator, Callable
+from functools import partial
+from time import monotonic
 
 import structlog
 
-from advisor.engine import Job
+from advisor.engine import engine_for
+from advisor.service.address import Address
 from advisor.service.gateway import Gateway
-from advisor.service.mqtt import Address, Link, LinkError, connect, first_cause
-from advisor.service.workers import Workers
-from advisor.wire import Packet
+from advisor.service.inbox import Due, Inbox
+from advisor.service.mqtt import DeniedError, Link, LinkError, connect, first_cause
+from advisor.service.presence import BEAT_S, Presence
+from advisor.service.tables import Source, aside
+from advisor.service.workers import Worker
+from advisor.wire import Forecast, Message, Packet
+from offline.bundle import Bundle
+from offline.errors import InputError
 
 log = structlog.get_logger()
-_TICK_S = 1.0
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 3.0
+ANSWER_BOUNDS_S = 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.05, 0.25, 1.0, 5.0
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
 _FAREWELL_S = 1.0
+_JOURNAL_EVERY_S = 0.02
+_TURN_S = 0.005
+"""For so long messages are handled at a stretch, before more are read."""
+_OVERLOAD_TOLD_EVERY_S = 10.0
 
 
-async def serve(gateway: Gateway, broker: Address, online: asyncio.Event | None = None) -> None:
-    """Runs until it is cancelled. `online` is set once the first connection stands."""
-    with contextlib.closing(Workers(gateway.bundle.survey.railway.document.text)) as workers:
-        await _stay_connected(gateway, workers, broker, online)
+class Service:
+    def __init__(self, gateway: Gateway, broker: Address) -> None:
+        self.gateway, self._broker = gateway, broker
+        self.inbox = Inbox(lambda packet: gateway.codec.decode(packet))
+        self.worker = Worker(lambda: gateway.bundle.survey.railway.document.text)
+        self.online = asyncio.Event()
+        """Is set once the first connection stands."""
+        self.connections = self.refused_bundles = 0
+        self.answers, self.answering_s = [0] * (len(ANSWER_BOUNDS_S) + 1), 0.0
+        """How many messages were answered within each bound, and how long all took."""
+        self._presence = Presence(gateway.area, broker, gateway.encoding)
+        self._link: Link | None = None
+        self._is_contradicted, self._overload_told_at = False, -_OVERLOAD_TOLD_EVERY_S
 
+    @property
+    def is_ready(self) -> bool:
+        return self._link is not None
 
-async def _stay_connected(
-    gateway: Gateway, workers: Workers, broker: Address, online: asyncio.Event | None
-) -> None:
-    pause, complaint = _FIRST_PAUSE_S, ""
-    while True:
+    async def run(
+        self, source: Source | None = None, tell: Callable[[Bundle], object] = lambda _: None
+    ) -> None:
+        """Until it is cancelled. Raises InputError if the area is not this instance's to serve.
+
+        It takes on the tables of the `source` whenever they change, and `tell`s of it.
+        """
         try:
-            async with connect(broker, gateway.subscriptions, gateway.offline()) as link:
-                try:
-                    await link.publish(gateway.state())
-                    await link.confirmed()
-                    pause, complaint = _FIRST_PAUSE_S, ""
-                    log.info("online", broker=str(broker))
-                    if online:
-                        online.set()
-                    await _run(gateway, workers, link)
-                except asyncio.CancelledError:
-                    await _take_leave(gateway, link)
-                    raise
-        except LinkError as error:
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise asyncio.CancelledError from None
-            if str(error) != complaint:
-                log.warning("no_broker", broker=str(broker), cause=(complaint := str(error)))
-        await asyncio.sleep(pause * random.uniform(0.5, 1))
-        pause = min(2 * pause, _LONGEST_PAUSE_S)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._work(), name="worker")
+                if self.gateway.journal:
+                    tasks.create_task(self._write_journal(), name="journal")
+                if source:
+                    tasks.create_task(self._follow(source, tell), name="tables")
+                await self._stay_connected()
+        except ExceptionGroup as error:
+            raise first_cause(error) from None
+        finally:
+            self.gateway.write_changes()
 
+    async def _follow(self, source: Source, tell: Callable[[Bundle], object]) -> None:
+        gateway = self.gateway
+        async for found in source.changes():
+            try:
+                if isinstance(found, InputError):
+                    raise found
+                engine = await aside(partial(engine_for, found, gateway.area))
+                if engine.bundle_id == gateway.engine.bundle_id:
+                    continue
+                gateway.take_on(found, engine)
+            except Exception as error:
+                self.refused_bundles += 1
+                gateway.notice("bundle_refused", f"the old tables stay: {error}")
+                continue
+            log.info("new_tables", bundle=engine.bundle_id)
+            self._is_contradicted = True
+            tell(found)
 
-async def _run(gateway: Gateway, workers: Workers, link: Link) -> None:
-    async def send(packets: list[Packet]) -> None:
-        for job in gateway.jobs():
-            tasks.create_task(work(job), name="job")
-        await link.publish(packets)
-
-    async def work(job: Job) -> None:
-        await link.publish(gateway.result(await workers.run(job)))
-
-    async def tick() -> None:
+    async def _stay_connected(self) -> None:
+        pause, complaint = _FIRST_PAUSE_S, ""
         while True:
-            await asyncio.sleep(_TICK_S)
-            await send(gateway.tick())
+            before = self.connections
+            try:
+                await self._stay()
+            except LinkError as error:
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from None
+                if isinstance(error, DeniedError) and not self.connections:
+                    raise
+                if self.connections > before:
+                    pause, complaint = _FIRST_PAUSE_S, ""
+                if str(error) != complaint:
+                    complaint = str(error)
+                    log.warning("no_broker", broker=str(self._broker), cause=complaint)
+            await asyncio.sleep(pause * random.uniform(0.5, 1))
+            pause = min(2 * pause, _LONGEST_PAUSE_S)
 
-    async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(tick(), name="tick")
-        async for packet in link:
-            await send(gateway.receive(packet))
+    async def _stay(self) -> None:
+        """For as long as one connection lasts."""
+        gateway, presence = self.gateway, self._presence
+        if not self.connections:
+            await presence.check_vacant()
+        session = gateway.journal.session if gateway.journal else None
+        async with connect(self._broker, (), gateway.offline(), session) as link:
+            try:
+                presence.begin()
+                await self._announce(link)
+                await link.subscribe(presence.subscriptions)
+                await link.confirmed()
+                self._link, self.connections = link, self.connections + 1
+                log.info("online", broker=str(self._broker))
+                self.online.set()
+                async with asyncio.TaskGroup() as tasks:
+                    tasks.create_task(self._tick(link), name="tick")
+                    tasks.create_task(self._set_right(link), name="set right")
+                    await self._answer(link)
+            except asyncio.CancelledError:
+                await self._take_leave(link)
+                raise
+            finally:
+                self._link = None
 
+    async def _announce(self, link: Link) -> None:
+        """Subscribe, and make what the broker retains agree with the engine."""
+        gateway = self.gateway
+        retained = await self._presence.retained()
+        await link.subscribe(gateway.codec.subscriptions)
+        state = gateway.state()
+        forecasts = (Message(train, Forecast(t=0.0, stops=[])) for train in gateway.engine.trains)
+        current = {packet.topic for packet in (*state, *map(gateway.codec.encode, forecasts))}
+        cleared = [Packet(topic, b"", 1, True) for topic in sorted(retained - current)]
+        await link.publish([*cleared, *state, *gateway.notices()])
 
-async def _take_leave(gateway: Gateway, link: Link) -> None:
-    """A broker sends the last will only for a connection that breaks."""
-    with contextlib.suppress(TimeoutError, RuntimeError):  # The latter if it has broken.
-        async with asyncio.timeout(_FAREWELL_S):
-            await link.publish([gateway.offline()])
-            await link.confirmed()
+    async def _set_right(self, link: Link) -> None:
+        while True:
+            await asyncio.sleep(_FIRST_PAUSE_S)
+            if self._is_contradicted:
+                self._is_contradicted = False
+                await self._announce(link)
+
+    async def _answer(self, link: Link) -> None:
+        inbox, presence = self.inbox, self._presence
+        while True:
+            if inbox:
+                await asyncio.sleep(0)
+                arrived = link.take()
+            else:
+                arrived = [await anext(link), *link.take()]
+            now, packets = monotonic(), []
+            for packet in arrived:
+                if packet.topic not in presence.topics:
+                    packets.append(packet)
+                elif presence.is_contradicted(packet):
+                    self._is_contradicted = True
+            for due in inbox.put(packets, now):
+                await self._handle(link, due)
+            if inbox.is_overloaded and now > self._overload_told_at + _OVERLOAD_TOLD_EVERY_S:
+                self._overload_told_at = now
+                self.gateway.notice("overload", "only each train's newest position is answered")
+            end = monotonic() + _TURN_S
+            while inbox and await self._handle(link, inbox.pop()) < end:
+                pass
+            await self._start_jobs(link)
+
+    async def _handle(self, link: Link, due: Due) -> float:
+        """Returns the time at which that is done."""
+        await link.publish(self.gateway.receive(due.packet, due.refusal))
+        now = monotonic()
+        self.answers[bisect_left(ANSWER_BOUNDS_S, now - due.arrived_at)] += 1
+        self.answering_s += now - due.arrived_at
+        return now
+
+    async def _tick(self, link: Link) -> None:
+        gateway = self.gateway
+        while True:
+            await link.publish([self._presence.beat()])
+            await asyncio.sleep(BEAT_S)
+            await link.publish([*gateway.tick(), *gateway.notices()])
+            await self._start_jobs(link)
+
+    async def _start_jobs(self, link: Link) -> None:
+        for job in self.gateway.jobs():
+            await link.publish(self.gateway.result(self.worker.submit(job)))
+
+    async def _work(self) -> None:
+        async def deliver(messages: list[Message]) -> None:
+            with contextlib.suppress(LinkError):  # Whoever reads the link is told of that too.
+                if self._link:
+                    await self._link.publish(self.gateway.result(messages))
+
+        await self.online.wait()  # Until then the processor is needed here.
+        await self.worker.run(deliver)
+
+    async def _write_journal(self) -> None:
+        """A little at a time, so that no position waits long for it."""
+        while True:
+            await asyncio.sleep(_JOURNAL_EVERY_S)
+            self.gateway.write_changes()
+
+    async def _take_leave(self, link: Link) -> None:
+        """A broker sends the last will only for a connection that breaks."""
+        with contextlib.suppress(TimeoutError, LinkError):
+            async with asyncio.timeout(_FAREWELL_S):
+                await link.publish([self.gateway.offline()])
+                await link.confirmed()
 
 
 @contextlib.asynccontextmanager
-async def serving(gateway: Gateway, broker: Address) -> AsyncIterator[None]:
+async def serving(gateway: Gateway, broker: Address) -> AsyncIterator[Service]:
     """The service runs beside the body of the `async with`, which starts once it is online."""
-    online = asyncio.Event()
+    service = Service(gateway, broker)
     try:
         async with asyncio.TaskGroup() as tasks:
-            service = tasks.create_task(serve(gateway, broker, online), name="service")
-            await online.wait()
-            yield
-            service.cancel()
+            running = tasks.create_task(service.run(), name="service")
+            await service.online.wait()
+            yield service
+            running.cancel()
     except ExceptionGroup as error:
         raise first_cause(error) from None

@@ -1,13 +1,17 @@
-"""Runs the engine's jobs in another process, so that advice never waits for them."""
+"""Runs the engine's jobs in another process, so that advice never waits for them.
+
+Jobs go to the worker's standard input and results come from its output, pickled. It ends when
+its input does, so it does not outlive the service.
+"""
 
 import asyncio
-import multiprocessing
+import contextlib
 import os
-import signal
-import threading
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from functools import cache
+import pickle
+import sys
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import lru_cache
 
 import structlog
 
@@ -19,61 +23,115 @@ from offline.traffic import Traffic
 
 log = structlog.get_logger()
 _MOST_WAITING = 20
+_LONGEST_JOB_S = 300.0
+_NICENESS = 5
+_RESTART_S = 0.5
+_PORTION, _PAUSE_S = 4, 0.002
+"""A result comes in portions of so many messages, and positions are answered in between."""
+_PROGRAM = "from advisor.service.workers import work; work()"
 
 
-class Workers:
-    """A worker that dies is replaced."""
+class Worker:
+    """One that dies or hangs is replaced, and only the job in hand fails."""
 
-    def __init__(self, railway_text: str) -> None:
-        self._text, self._waiting = railway_text, 0
-        self._pool = self._start()
+    def __init__(self, railway: Callable[[], str]) -> None:
+        """`railway` gives the text of the one that is served now."""
+        self._railway, self._jobs, self._wanted = railway, deque[Job](), asyncio.Event()
+        self.restarts = 0
 
-    def _start(self) -> ProcessPoolExecutor:
-        pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _settle_in)
-        pool.submit(_run, self._text, None)
-        return pool
-
-    async def run(self, job: Job) -> list[Message]:
-        if self._waiting >= (1 if job.can_be_skipped else _MOST_WAITING):
+    def submit(self, job: Job) -> list[Message]:
+        """Returns at once the messages of a job for which there is no room."""
+        if len(self._jobs) >= (1 if job.can_be_skipped else _MOST_WAITING):
             return job.failed("the worker is busy; try again")
-        pool, self._waiting = self._pool, self._waiting + 1
-        try:
-            return await asyncio.wrap_future(pool.submit(_run, self._text, job))
-        except Exception as error:
-            log.exception("job_failed")
-            if isinstance(error, BrokenProcessPool) and pool is self._pool:
-                self._pool = self._start()
-            return job.failed(f"the worker failed: {error!r}")
-        finally:
-            self._waiting -= 1
+        self._jobs.append(job)
+        self._wanted.set()
+        return []
 
-    def close(self) -> None:
-        for process in list((self._pool._processes or {}).values()):  # No job is worth waiting for.
-            process.kill()
-        self._pool.shutdown(cancel_futures=True)
+    async def run(self, deliver: Callable[[list[Message]], Awaitable[None]]) -> None:
+        """Until it is cancelled."""
+        while True:
+            try:
+                async with _started() as process:
+                    await self._keep_busy(process, deliver)
+            except (OSError, EOFError) as error:
+                cause = "it took too long" if isinstance(error, TimeoutError) else "it has ended"
+                log.warning("worker_lost", cause=cause)
+                if self._jobs:
+                    await deliver(self._jobs.popleft().failed(f"the worker failed: {cause}"))
+            self.restarts += 1
+            await asyncio.sleep(_RESTART_S)
+
+    async def _keep_busy(
+        self,
+        process: asyncio.subprocess.Process,
+        deliver: Callable[[list[Message]], Awaitable[None]],
+    ) -> None:
+        assert process.stdin
+        assert process.stdout
+        ended = asyncio.ensure_future(process.wait())
+        ended.add_done_callback(lambda _: self._wanted.set())
+        process.stdin.write(_frame((self._railway(), None)))
+        while not ended.done():
+            if not self._jobs:
+                self._wanted.clear()
+                await self._wanted.wait()
+                continue
+            async with asyncio.timeout(_LONGEST_JOB_S):
+                process.stdin.write(_frame((self._railway(), self._jobs[0])))
+                while size := int.from_bytes(await process.stdout.readexactly(4)):
+                    await deliver(pickle.loads(await process.stdout.readexactly(size)))
+                    await asyncio.sleep(_PAUSE_S)
+            self._jobs.popleft()
+        raise EOFError
 
 
-def _settle_in() -> None:
-    """The worker ends with the service, however that ends, and yields the processor to it."""
+@contextlib.asynccontextmanager
+async def _started() -> AsyncIterator[asyncio.subprocess.Process]:
+    process = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-c", _PROGRAM),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        process_group=0 if sys.platform != "win32" else None,  # Ctrl-C is for the service.
+    )
+    try:
+        if sys.platform != "win32":
+            with contextlib.suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
+        yield process
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            process.kill()  # No job is worth waiting for.
+        await process.communicate()
 
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-        os._exit(0)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    if hasattr(os, "nice"):
-        os.nice(5)
+def _frame(value: object) -> bytes:
+    data = pickle.dumps(value)
+    return len(data).to_bytes(4) + data
 
 
-@cache
+def work() -> None:
+    """The worker's side."""
+    jobs, results, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    with contextlib.suppress(BrokenPipeError, EOFError, pickle.UnpicklingError):
+        while size := int.from_bytes(jobs.read(4)):
+            text, job = pickle.loads(jobs.read(size))
+            found = _survey(text)
+            if job is None:
+                continue
+            try:
+                messages = job.run(found)
+            except Exception as error:
+                log.exception("job_failed")
+                messages = job.failed(f"the worker failed: {error!r}")
+            for start in range(0, len(messages), _PORTION):
+                results.write(_frame(messages[start : start + _PORTION]))
+            results.write(bytes(4))
+            results.flush()
+    os._exit(0)
+
+
+@lru_cache(maxsize=1)
 def _survey(text: str) -> Survey:
     found = survey(parse_railway("railway", text))
     Traffic(found, []).advance(0)  # Loads the kernels.
     return found
-
-
-def _run(text: str, job: Job | None) -> list[Message]:
-    found = _survey(text)
-    return job.run(found) if job else []

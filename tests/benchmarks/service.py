@@ -45,7 +45,7 @@ class Trains:
     """Just enough MQTT to send reports and hear advice, so that it leaves the cores to others."""
 
     def __init__(self, broker):
-        self._socket, self._unread = socket.create_connection(broker), b""
+        self._socket, self._unread = socket.create_connection(tuple(broker)), b""
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connect = self._text("MQTT") + b"\x04\x02\x00\x00" + self._text("trains")
         subscribe = b"\x00\x01" + self._text("rail/v1/main/advice/#") + b"\x00"

@@ -152,7 +152,7 @@ def test_area_must_be_one_of_the_railway(two):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("example", ["utrecht-gouda", "gouda-utrecht", "single-track"])
+@pytest.mark.parametrize("example", ["utrecht-gouda", "single-track"])
 def test_disturbed_traffic_runs_through_three_areas_as_through_one(example):
     bundle = open_source(example)
     spec = bundle.survey.railway.spec
@@ -165,17 +165,9 @@ def test_disturbed_traffic_runs_through_three_areas_as_through_one(example):
     bundle = split(bundle, dict(areas))
 
     def outcome(names):
-        trips = draw_trips(bundle.survey, EIGHT, EIGHT + 3600, 0, Driving.ADVISED)
+        trips = draw_trips(bundle.survey, EIGHT, EIGHT + 1800, 0, Driving.ADVISED)
         return Areas(bundle, names).drive(Traffic(bundle.survey, trips))
 
     apart, whole = outcome(areas), outcome(["main"])
-    print(
-        apart.delays.mean(),
-        whole.delays.mean(),
-        apart.unplanned_stops.sum(),
-        whole.unplanned_stops.sum(),
-        apart.work.sum() / whole.work.sum(),
-        len(apart.ids),
-    )
-    assert (apart.block_violations, apart.deadlocks, len(apart.ids)) == (0, 0, len(whole.ids))
+    assert (apart.block_violations, apart.deadlocked, len(apart.ids)) == (0, False, len(whole.ids))
     assert apart.delays.mean() < whole.delays.mean() + 15

@@ -1,0 +1,63 @@
+"""Notices that the file which is served has changed, and reads it again."""
+
+import asyncio
+import contextlib
+import threading
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Future
+from pathlib import Path
+from typing import TypeVar
+
+from offline.bundle import Bundle, open_source
+from offline.errors import InputError
+
+_T = TypeVar("_T")
+_LOOK_EVERY_S = 0.5
+
+
+class Source:
+    """A railway or a bundle, by its file or its name as an example."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._read = self._stamp()
+
+    def forget(self) -> None:
+        """Have it read again, though it seems unchanged."""
+        self._read = ()
+
+    async def changes(self) -> AsyncIterator[Bundle | InputError]:
+        """A file that is still being written is left until it has come to rest."""
+        seen = self._read
+        while True:
+            await asyncio.sleep(_LOOK_EVERY_S)
+            before, seen = seen, self._stamp()
+            if before == seen != self._read:
+                self._read = seen
+                try:
+                    yield await aside(lambda: open_source(self.name))
+                except InputError as error:
+                    yield error
+                except Exception as error:  # No new file may end a service that runs.
+                    yield InputError(f"{self.name}: {error!r}")
+
+    def _stamp(self) -> tuple[int, ...] | None:
+        with contextlib.suppress(OSError):
+            found = Path(self.name).stat()
+            return found.st_ino, found.st_size, found.st_mtime_ns
+        return None
+
+
+async def aside(work: Callable[[], _T]) -> _T:
+    """As `asyncio.to_thread`, but the end of the program does not wait for it."""
+    result = Future[_T]()
+
+    def run() -> None:
+        if result.set_running_or_notify_cancel():
+            try:
+                result.set_result(work())
+            except Exception as error:
+                result.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(result)
