@@ -1,7 +1,6 @@
 """The keys of the railway file, in the file's own units. docs/railway-file.md explains them."""
 
 import math
-import re
 from itertools import pairwise
 from typing import Annotated, Self, TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
@@ -18,17 +17,20 @@ from pydantic import (
 )
 
 from offline.railway.document import suggestion
-from offline.units import HOUR, MINUTE
+from offline.railway.geometry import steps
+from offline.railway.spelling import clock
+from offline.units import HOUR
 
 FORMAT = 1
 MIN_RADIUS_M = 50
+_STRETCH = 0.2
+"""By this share a track's geometry may be longer or shorter than the track."""
 
 
 def _seconds_after_midnight(text: object) -> int:
-    parts = re.fullmatch(r"([0-4]?\d):([0-5]\d)(?::([0-5]\d))?", str(text))
-    if parts is None:
+    if (seconds := clock(str(text))) >= 50 * HOUR:
         raise ValueError(f"{text!r} is not a time; write HH:MM or HH:MM:SS")
-    return int(parts[1]) * HOUR + int(parts[2]) * MINUTE + int(parts[3] or 0)
+    return round(seconds)
 
 
 def _known_format(number: int) -> int:
@@ -37,13 +39,12 @@ def _known_format(number: int) -> int:
     return number
 
 
-def _known_zone(name: str) -> str:
+def zone_named(name: str) -> ZoneInfo:
     try:
-        ZoneInfo(name)
+        return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         hint = suggestion(name, sorted(available_timezones())) if "/" in name else ""
         raise ValueError(f"{name!r} is not a time zone such as Europe/Amsterdam{hint}") from None
-    return name
 
 
 def rising(values: list[float]) -> list[float]:
@@ -77,6 +78,8 @@ Offset: TypeAlias = NonNegativeFloat
 Speed: TypeAlias = Annotated[float, Field(ge=1, le=600)]
 Gradient: TypeAlias = Annotated[float, Field(ge=-200, le=200)]
 Radius: TypeAlias = Annotated[float, AfterValidator(_radius)]
+Longitude: TypeAlias = Annotated[float, Field(ge=-180, le=180)]
+Latitude: TypeAlias = Annotated[float, Field(ge=-90, le=90)]
 Seconds: TypeAlias = Annotated[float, Field(ge=0, le=2 * HOUR)]
 RISING = AfterValidator(_rising_pairs)
 FROM_ZERO = AfterValidator(_from_zero)
@@ -160,6 +163,19 @@ class TrackSpec(Spec):
     timing_points_m: dict[Name, Offset] = {}
     two_way: bool = False
     reverse_signals_m: Annotated[list[Offset], AfterValidator(rising)] = []
+    geometry: list[tuple[Longitude, Latitude]] = []
+    geometry_accuracy_m: float = Field(default=0, ge=0, le=5000)
+
+    @model_validator(mode="after")
+    def _is_drawn_to_length(self) -> Self:
+        drawn = float(steps(self.geometry).sum()) if self.geometry else self.length_m
+        allowed = _STRETCH * self.length_m + 2 * self.geometry_accuracy_m + 5
+        if drawn == 0 or abs(drawn - self.length_m) > allowed:
+            raise ValueError(
+                f"its geometry is {drawn:.0f} m long, and length_m is {self.length_m:g}; "
+                "list [longitude, latitude] from one end to the other"
+            )
+        return self
 
     @model_validator(mode="after")
     def _signals_face_trains(self) -> Self:
@@ -251,7 +267,7 @@ class RiskSpec(Spec):
 class RailwaySpec(Spec):
     format: Format
     name: Name
-    timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
+    timezone: Annotated[str, AfterValidator(lambda name: zone_named(name).key)] = "UTC"
     rolling_stock: dict[Name, StockSpec] = Field(min_length=1)
     tracks: dict[Name, TrackSpec] = Field(min_length=1)
     routes: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(min_length=1)
