@@ -6,7 +6,7 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 BIN := .venv/bin
 PIN := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 
-.PHONY: demo install test test-long test-install test-sumo lint bench pins
+.PHONY: demo install test test-long test-install test-sumo lint bench schemas pins
 
 demo: install
 	$(BIN)/advisor demo $(ARGS)
@@ -31,6 +31,9 @@ lint: .venv/dev
 
 bench: install .venv/dev .venv/bench
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+schemas: install .venv/dev
+	$(BIN)/python -m tests.schemas
 
 # Needs uv.
 pins:

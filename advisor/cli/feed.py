@@ -1,13 +1,12 @@
 """advisor feed"""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import typer
 
 from advisor.cli.lifetime import run_until_stopped
-from advisor.cli.options import number
+from advisor.cli.options import Area, number
 from advisor.cli.terminal import start_logging
 from offline.errors import InputError
 
@@ -21,10 +20,7 @@ Source: TypeAlias = Annotated[
     str, typer.Argument(metavar="RAILWAY|BUNDLE", help="The same as the service's.")
 ]
 ServiceBroker: TypeAlias = Annotated[
-    str, typer.Option(metavar="mqtt://HOST:PORT", help="The service's broker.")
-]
-Area: TypeAlias = Annotated[
-    str | None, typer.Option(help="The topics are under rail/v1/AREA/. [default: main]")
+    str, typer.Option(metavar="mqtt[s]://HOST:PORT", help="The service's broker.")
 ]
 EachArea: TypeAlias = Annotated[
     bool, typer.Option("--each-area", help="Each of the railway's areas has its own service.")
@@ -50,7 +46,7 @@ def digitraffic(
     ] = None,
     trains: Trains = None,
     broker: ServiceBroker = LOCAL,
-    area: Area = None,
+    area: Area = "main",
     each_area: EachArea = False,
     as_json: JsonLog = False,
 ) -> None:
@@ -84,7 +80,7 @@ def gtfs_realtime(
     ] = None,
     trains: Trains = None,
     broker: ServiceBroker = LOCAL,
-    area: Area = None,
+    area: Area = "main",
     each_area: EachArea = False,
     as_json: JsonLog = False,
 ) -> None:
@@ -97,8 +93,7 @@ def gtfs_realtime(
     if address.lower().startswith(("http://", "https://")):
         if topic:
             raise InputError("--topic is for a feed on a broker, and this is a web address")
-        header = os.environ.get("RAILADVISOR_FEED_HEADER", "")
-        origin = feeds.Polled(address, every_s or _PERIOD_S, header)
+        origin = feeds.Polled(address, every_s or _PERIOD_S)
     elif not address.lower().startswith("mqtt"):
         raise InputError("the feed's address must begin with http://, https:// or mqtt://")
     elif every_s or not topic:
@@ -123,9 +118,7 @@ def roster_of(source: str, trains: Path | None) -> "Roster":
     return Roster(railway, read_aliases(trains, railway) if trains else None)
 
 
-def area_of(area: str | None, each_area: bool) -> str | None:
-    if area is not None and each_area:
+def area_of(area: str, each_area: bool) -> str | None:
+    if area != "main" and each_area:
         raise InputError("give --area or --each-area, not both")
-    if area is not None and not 0 < len(area) <= 100:
-        raise typer.BadParameter("must have 1 to 100 characters", param_hint="--area")
-    return None if each_area else area or "main"
+    return None if each_area else area

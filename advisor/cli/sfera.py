@@ -7,6 +7,7 @@ import typer
 
 from advisor.cli import feed
 from advisor.cli.lifetime import run_until_stopped
+from advisor.cli.options import Area
 from advisor.cli.terminal import announce_compiling, start_logging
 from offline.errors import InputError
 
@@ -22,7 +23,7 @@ def sfera(
     ] = None,
     trains: feed.Trains = None,
     broker: feed.ServiceBroker = feed.LOCAL,
-    area: feed.Area = None,
+    area: Area = "main",
     each_area: feed.EachArea = False,
     as_json: feed.JsonLog = False,
 ) -> None:

@@ -76,8 +76,7 @@ async def relay(source: Source, feed: Feed, areas: Areas, broker: Address) -> No
         except Exception as error:  # One message must not end the feed of all trains.
             tally.skip(Rejected("internal_error", repr(error)))
 
-    async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(tally.report(), name="tally")
+    async with tally.reporting() as tasks:
         tasks.create_task(stay_connected(broker, areas.subscriptions, outbox.deliver), name="out")
         await outbox.opened.wait()
         await source.listen(hear)

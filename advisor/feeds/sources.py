@@ -10,11 +10,14 @@ import structlog
 from advisor import VERSION
 from advisor.feeds.gtfs_realtime import MAX_BYTES
 from advisor.service import Address, Link, LinkError, connect
+from advisor.service.address import secret
 from advisor.wire import Packet
 from offline.errors import InputError
 
 log = structlog.get_logger()
 Hear: TypeAlias = Callable[[Packet], Awaitable[None]]
+_LOGIN = "RAILADVISOR_FEED"
+"""A feed has variables of its own, so it never gets the password of the service's broker."""
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 5.0
 _LONGEST_WAIT_S = 60.0
 _ANSWER_S = 20.0
@@ -31,17 +34,19 @@ async def stay_connected(
     work: Callable[[Link], Awaitable[None]],
     role: str = "broker",
 ) -> None:
-    """`work` starts anew with every connection."""
-    pause, complaint = _FIRST_PAUSE_S, ""
+    """`work` starts anew with every connection. Raises InputError if the first is denied."""
+    pause, complaint, was_let_in = _FIRST_PAUSE_S, "", False
     while True:
         try:
             async with connect(broker, subscriptions) as link:
-                pause, complaint = _FIRST_PAUSE_S, ""
+                pause, complaint, was_let_in = _FIRST_PAUSE_S, "", True
                 log.info(f"{role}_connected", address=str(broker))
                 await work(link)
         except LinkError as error:
             if (task := asyncio.current_task()) and task.cancelling():
                 raise asyncio.CancelledError from None
+            if isinstance(error, InputError) and not was_let_in:
+                raise
             if str(error) != complaint:
                 log.warning(f"no_{role}", address=str(broker), cause=(complaint := str(error)))
         await asyncio.sleep(pause)
@@ -50,9 +55,9 @@ async def stay_connected(
 
 class Subscribed:
     def __init__(self, url: str, subscriptions: Sequence[tuple[str, int]]) -> None:
-        self._broker, self._subscriptions = Address.parse(url), subscriptions
+        self._broker, self._subscriptions = Address.parse(url, _LOGIN), subscriptions
         for topics, _ in subscriptions:
-            check_filter(topics)
+            _check_filter(topics)
 
     async def listen(self, hear: Hear) -> None:
         async def work(link: Link) -> None:
@@ -62,7 +67,7 @@ class Subscribed:
         await stay_connected(self._broker, self._subscriptions, work, "feed")
 
 
-def check_filter(topics: str) -> None:
+def _check_filter(topics: str) -> None:
     levels = topics.removesuffix("/#").split("/") if topics != "#" else []
     if not (0 < len(topics) <= 1000 and topics.isprintable()) or any(
         level != "+" and {*level} & {*"+#"} for level in levels
@@ -71,8 +76,8 @@ def check_filter(topics: str) -> None:
 
 
 class Polled:
-    def __init__(self, url: str, period: float, header: str = "") -> None:
-        """`header` is one line such as `X-Api-Key: 123`."""
+    def __init__(self, url: str, period: float) -> None:
+        header = secret(f"{_LOGIN}_HEADER") or ""
         try:
             self._url = httpx.URL(url)
             is_address = bool(self._url.host) and 0 < (self._url.port or 1) < 2**16
@@ -83,7 +88,7 @@ class Polled:
         name, _, value = (part.strip() for part in header.partition(":"))
         is_plain = header.isascii() and header.isprintable() and " " not in name
         if header and not (name and value and is_plain):
-            raise InputError("RAILADVISOR_FEED_HEADER must be one line such as `X-Api-Key: 123`")
+            raise InputError(f"{_LOGIN}_HEADER must be one line such as `X-Api-Key: 123`")
         self._period, self._secret = period, {name: value} if header else {}
         self._shown = f"{self._url.scheme}://{self._url.netloc.decode()}"
         """Keys are often part of the path or the query."""

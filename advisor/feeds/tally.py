@@ -1,10 +1,13 @@
 """Counts what is passed on and what is not, and logs it without flooding the log."""
 
 import asyncio
+import contextlib
 from collections import Counter
+from collections.abc import AsyncIterator
 
 import structlog
 
+from advisor.service.mqtt import first_cause
 from advisor.wire import Rejected
 
 log = structlog.get_logger()
@@ -24,11 +27,20 @@ class Tally:
             self._logged.add(rejected.code)
             log.warning(rejected.code, text=rejected.text[:500])
 
-    async def report(self) -> None:
-        """Runs until it is cancelled, and gives the totals once more then."""
+    @contextlib.asynccontextmanager
+    async def reporting(self) -> AsyncIterator[asyncio.TaskGroup]:
+        """Logs the totals each minute, and at the end. The first fault of a task ends it."""
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._report(), name="tally")
+                yield tasks
+        except ExceptionGroup as error:
+            raise first_cause(error) from None
+        finally:
+            log.info("totals", passed=self.passed, **self._skipped)
+
+    async def _report(self) -> None:
         while True:
-            try:
-                await asyncio.sleep(_PERIOD_S)
-            finally:
-                log.info("totals", passed=self.passed, **self._skipped)
+            await asyncio.sleep(_PERIOD_S)
+            log.info("totals", passed=self.passed, **self._skipped)
             self._logged &= _EXPECTED

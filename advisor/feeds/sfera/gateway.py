@@ -1,6 +1,5 @@
 """Stands between the devices' topics and the service's: packets in, packets out."""
 
-import asyncio
 import contextlib
 import time
 from collections.abc import Callable, Iterable
@@ -59,8 +58,7 @@ class Gateway:
                 else:
                     await link.publish(packets)
 
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._tally.report(), name="tally")
+        async with self._tally.reporting():
             await stay_connected(broker, self.subscriptions, work)
 
     def receive(self, packet: Packet) -> list[Packet]:

@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import json
+import subprocess
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -188,6 +189,24 @@ async def test_feed_on_a_broker_reaches_a_service_on_the_wall_clock(
         advice = await heard(link, "")
     assert (advice["t"], advice["matched"]["position_m"]) == (now, pytest.approx(250, abs=5))
     feed.stop()
+
+
+@pytest.mark.long
+def test_feed_has_its_own_login_and_never_gets_that_of_the_service(
+    railway, program, publisher, mosquitto, start, tmp_path
+):
+    publisher.stop()
+    folder = tmp_path / "publisher"
+    subprocess.run([program("mosquitto_passwd"), "-cb", folder / "users", "me", "pw"], check=True)
+    settings = (folder / "mosquitto.conf").read_text().replace("anonymous true", "anonymous false")
+    (folder / "mosquitto.conf").write_text(f"{settings}password_file {folder}/users\nuser root\n")
+    publisher.start()
+    command = "feed", "digitraffic", railway, publisher.address, "--broker", mosquitto.address
+    denied = start(*command, RAILADVISOR_BROKER_USER="me", RAILADVISOR_BROKER_PASSWORD="pw")
+    let_in = start(*command, RAILADVISOR_FEED_USER="me", RAILADVISOR_FEED_PASSWORD="pw")
+    assert denied.popen.wait(120) == 2
+    assert denied.text.endswith("refuses a login without user\n")
+    let_in.logged("feed_connected")
 
 
 @pytest.mark.long
