@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import DecodeError
-from google.transit.gtfs_realtime_pb2 import FeedMessage
+from google.transit.gtfs_realtime_pb2 import FeedEntity, FeedMessage
 from pydantic import BeforeValidator, Field
 
 from advisor.feeds import values
@@ -90,7 +90,7 @@ class GtfsRealtime:
             return
         for fields in snapshot.entity or ():
             try:
-                entity = values.parsed(_Entity, fields)
+                entity = values.parsed(_Entity, _entity(fields))
                 if entity.vehicle and not entity.is_deleted:
                     yield self._located(entity.vehicle, snapshot.header)
             except Rejected as rejected:
@@ -145,6 +145,16 @@ def _duty(last: _Duty | None, run: Run, t: float, place: Place) -> _Duty:
     return _Duty(run, t, position or 0.0)
 
 
+def _entity(fields: object) -> object:
+    """Converted one at a time, since a large feed takes seconds."""
+    if not isinstance(fields, FeedEntity):
+        return fields
+    try:
+        return MessageToDict(fields) if fields.HasField("vehicle") else {}
+    except (TypeError, ValueError) as error:
+        raise Rejected("malformed", f"an entity cannot be read: {error}") from None
+
+
 def _fields(payload: bytes) -> object:
     """Protobuf can begin with a line feed and a brace, so only parsing tells it from JSON."""
     try:
@@ -156,9 +166,8 @@ def _fields(payload: bytes) -> object:
         message = FeedMessage.FromString(payload)
         if len(message.entity) > MAX_ENTITIES:
             raise Rejected("oversized", f"a message has more than {MAX_ENTITIES:,} entities")
-        entities = [MessageToDict(each) for each in message.entity if each.HasField("vehicle")]
         if message.HasField("header"):
-            return {"header": MessageToDict(message.header), "entity": entities}
+            return {"header": MessageToDict(message.header), "entity": [*message.entity]}
     except (DecodeError, ValueError, zlib.error):
         pass
     raise Rejected("malformed", f"neither GTFS-Realtime's protobuf nor JSON: {payload[:30]!r}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 from advisor.feeds.recent import Recent
@@ -104,7 +105,7 @@ class Situations:
             for each in area
             if run.service.route.position(each.track, 0.0) is not None
         ]
-        return Situation(guidance, list(self._timings(run, windows)), restrictions)
+        return Situation(guidance, _in_order([*self._timings(run, windows)]), restrictions)
 
     def _timings(self, run: Run, windows: dict[str, tuple[float, float]]) -> Iterator[Timing]:
         """After a window of the service's, no later point is due before it can be reached."""
@@ -168,6 +169,12 @@ class Situations:
                 if theirs is None or theirs.approach != gate.approach:
                     return junction
         return None
+
+
+def _in_order(timings: list[Timing]) -> list[Timing]:
+    """A window of the service's may close before the timetable's at the point before it."""
+    closes = accumulate((timing.latest for timing in reversed(timings)), min)
+    return [t._replace(latest=at) for t, at in zip(timings, [*closes][::-1], strict=True)]
 
 
 def _position(run: Run, advice: Advice, report: Position | None) -> float | None:

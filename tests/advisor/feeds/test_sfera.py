@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from advisor import service
 from advisor.feeds import Areas, Roster
 from advisor.feeds.sfera import HEARS, Gateway, Schema, gateway
-from advisor.wire import Advice, Codec, Hold, Message, Packet, Position, Restrict
+from advisor.wire import Advice, Codec, Hold, Message, Packet, Position, Restrict, TimeWindow
 from offline.bundle import survey
 from offline.errors import InputError
 from offline.railway import parse_railway, read_railway
@@ -290,6 +290,23 @@ def test_train_behind_a_slower_one_is_told_to_follow(ground, mode, tag):
     ground.publish(WIRE.encode(Message("5600-0758", ahead)))
     ground.send(status("main", 2300, 130), IC, 501)
     assert ground.last(IC, tag).get("reasonCode") == "followTrain"
+
+
+def test_no_point_is_due_after_the_one_behind_it():
+    passing = '{at: Halfway, pass: "00:06", tolerance_s: 300}, {at: Easton, arrive: "00:14"}'
+    text = MERGE.replace('{at: Easton, arrive: "00:14"}', passing)
+    text = text.replace(
+        "{Northtown: 300}", "{Northtown: 300}\n    timing_points_m: {Halfway: 8000}"
+    )
+    ground = Ground(survey(parse_railway("test.yaml", text)))
+    ground.board(IC, BOARD)
+    slot = TimeWindow(at="J", earliest=EIGHT + 400, latest=EIGHT + 520)
+    times = {"t": EIGHT + 200, "issued_at": EIGHT + 200, "valid_until": EIGHT + 230}
+    told = {"regime": "hold", "speed_mps": 25, "limit_mps": 30, "reason": "yield", "target": slot}
+    ground.publish(WIRE.encode(Message("1700-0800", Advice(seq=1, delay_s=0, **times, **told))))
+    found = timings(ground.last(IC, "JourneyProfile"))
+    assert window(found["Halfway"]) == (60, window(found["J"])[1])
+    assert 400 == window(found["J"])[0] < window(found["J"])[1] < 520 - 2400 / (140 / 3.6)
 
 
 def test_train_alone_on_its_timetable_gets_no_new_profile_for_each_report(ground):
