@@ -93,6 +93,7 @@ def test_location_that_cannot_be_used_is_passed_over_with_its_cause(feed, change
     assert outcome(feed, location(27, T, 3000, **changes)) == [code]
 
 
+@pytest.mark.long
 def test_train_that_stops_giving_a_position_loses_its_advice_and_keeps_its_block(feed):
     packets = [location(27, T, 3000)]
     for s in range(6, 48, 6):
@@ -103,6 +104,7 @@ def test_train_that_stops_giving_a_position_loses_its_advice_and_keeps_its_block
     assert desk.last(Advice, "0042-0800").regime != "none"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("number", "day", "start", "train"),
     [
@@ -124,6 +126,7 @@ def test_run_stays_one_train_as_the_local_clock_jumps(feed, number, day, start, 
     assert max(each.delay_s for each in advice) - min(each.delay_s for each in advice) < 60
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("day", ["2026-03-29", "2025-10-26"])
 def test_run_after_a_change_of_the_clocks_is_on_time(feed, day):
     desk = served(feed, [location(32, at("05:03", day), 9800 - 3600, day)])
@@ -136,6 +139,7 @@ def test_train_that_enters_after_midnight_has_the_date_on_which_it_set_out(feed)
     assert outcome(feed, location(266, t + 6, 7000, "2026-03-01")) == ["wrong_day"]
 
 
+@pytest.mark.long
 def test_yesterdays_train_parked_at_the_end_does_not_pass_for_todays(feed):
     packets = []
     for s in range(0, 30, 6):
@@ -145,6 +149,7 @@ def test_yesterdays_train_parked_at_the_end_does_not_pass_for_todays(feed):
     assert places == pytest.approx([3000 + 20 * s for s in range(0, 30, 6)], abs=10)
 
 
+@pytest.mark.long
 def test_return_trip_signed_on_to_early_gets_no_advice_until_it_is_at_its_origin(feed):
     coming = [location(28, T + s, 3000 + 20 * s) for s in range(0, 120, 6)]
     standing = [location(28, at("08:10") + s, 9800, speed=0) for s in range(0, 30, 6)]
@@ -202,6 +207,7 @@ def test_event_without_a_date_is_of_the_same_train(feed):
     assert found[0].body == Detection(t=T, occupied=True, train="27-0800")
 
 
+@pytest.mark.long
 def test_train_outside_the_timetable_still_holds_up_the_one_behind(feed):
     desk = served(feed, [tracking("9999", T, "OCCUPY", "003"), location(27, T + 1, 2200)])
     assert desk.last(BlockState, "up-2500").train == "9999"

@@ -118,6 +118,7 @@ def test_position_that_every_poll_repeats_is_passed_on_once():
     assert read(*polls)[1:] == ["duplicate", "duplicate"]
 
 
+@pytest.mark.long
 def test_one_time_far_ahead_does_not_hold_up_the_later_ones():
     times = T, T + 3 * 3600, T + 10
     desk = served(*(vehicle("27", t, 3000 + 100 * n) for n, t in enumerate(times)))
@@ -125,6 +126,7 @@ def test_one_time_far_ahead_does_not_hold_up_the_later_ones():
     assert desk.last(Alert).code == "clock"
 
 
+@pytest.mark.long
 def test_train_without_speeds_is_advised_from_its_second_position():
     desk = served(*(vehicle("27", T + s, 3000 + 20 * s, speed=None) for s in (0, 10)))
     first, second = desk.all(Advice)
@@ -133,6 +135,7 @@ def test_train_without_speeds_is_advised_from_its_second_position():
     assert second.matched.speed_mps == pytest.approx(20, abs=1)
 
 
+@pytest.mark.long
 def test_two_units_of_a_trip_are_one_train_that_never_runs_backward():
     units = ("front", 0), ("rear", -80)
     entities = [
@@ -168,6 +171,7 @@ def test_late_train_of_a_repeating_service_stays_its_run_beside_the_next():
     assert [message.subject for message in found] == ["R-1200"] * 13 + ["R-1220"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("late", [0, 900])
 def test_vehicle_that_signs_on_to_its_return_trip_early_is_advised_to_its_end(late):
     start, way = at("08:06") + late, [(s, 8300 + 20 * s, 20.0) for s in range(0, 60, 10)]
@@ -213,6 +217,7 @@ def test_imported_trip_past_midnight_is_found_by_its_service_date(tmp_path):
     assert read(fields, railway=railway)[0].subject == "night-0110"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("form", [as_json, as_protobuf])
 @pytest.mark.parametrize("sample", ["train-sample1.json", "train-sample2.json"])
 def test_renfe_snapshot_gives_every_position_and_no_speed(shared, sample, form):

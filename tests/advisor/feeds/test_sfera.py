@@ -50,9 +50,10 @@ def request(inner="<JP_Request/>"):
 
 
 def document(body, t=0):
+    number = uuid.UUID(int=abs(t), version=4)
     root = f"SFERA_B2G_{'Event' if 'EventPayload' in body else 'Request'}Message"
     return (
-        f'<{root}><MessageHeader SFERA_version="4.00" message_ID="{uuid.UUID(int=abs(t), version=4)}" '
+        f'<{root}><MessageHeader SFERA_version="4.00" message_ID="{number}" '
         f'timestamp="{iso(EIGHT + t)[:19]}Z" sourceDevice="cab"><Sender>9901</Sender>'
         f"<Recipient>9900</Recipient></MessageHeader>{body}</{root}>"
     )
