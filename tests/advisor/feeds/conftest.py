@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from tests.advisor.feeds.ground import Ground
 from tests.rigs import ADVISOR
 
 
@@ -48,3 +49,8 @@ def start(tmp_path):
     for process in started:
         process.popen.kill()
         process.popen.wait()
+
+
+@pytest.fixture
+def ground(merge):
+    return Ground(merge.survey, merge)

@@ -13,9 +13,9 @@ import pytest
 from advisor.service import connect, embedded_broker
 from advisor.wire import Packet, fields_of
 from tests.advisor.feeds import line
+from tests.advisor.feeds.ground import IC, document, hello, offer
 from tests.advisor.feeds.line import at, location, snapshot, tracking, vehicle
 from tests.advisor.feeds.test_gtfs_realtime import as_json, as_protobuf
-from tests.advisor.feeds.test_sfera import IC, document, hello, offer
 from tests.conftest import Mosquitto
 from tests.rigs import advisor_json, plain_text, refusal
 
