@@ -63,6 +63,11 @@ def line_railway(line: Line, fastest: Sequence[float], supplement: float) -> Imp
     return Imported(railway, assumed, [], ["services"])
 
 
+def plain_name(text: str) -> str:
+    """The YAML writer may break a line at two spaces, and they would be read back as one."""
+    return " ".join(text.split())
+
+
 def time_text(seconds: int, hours: int = 24) -> str:
     """A first departure keeps its `hours` beyond 24, so that a live feed's dates still fit."""
     return f"{seconds // HOUR % hours:02}:{seconds % HOUR // MINUTE:02}:{seconds % MINUTE:02}"
