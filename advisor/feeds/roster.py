@@ -84,19 +84,12 @@ class Roster:
         return run
 
     def _named(self, name: Name) -> list[_Entry]:
-        number, start = name.number, name.start
-        if start is not None:
-            hours, seconds = divmod(round(start), HOUR)
-            repeated = f"{number}@{hours:02}:{seconds // MINUTE:02}:{seconds % MINUTE:02}"
-            number = repeated if repeated in self._entries else number
-        entries = self._entries.get(_plain(number) if number not in self._entries else number)
+        """A start is no departure here if the train sets out beyond the railway."""
+        entries = self._entries.get(name.number) or self._entries.get(_plain(name.number))
         if not entries:
-            raise Rejected("unknown_train", f"train {number!r} is not in the timetable")
-        if len(entries) > 1 and start is not None:
-            entries = [e for e in entries if clock_text(e.departure) == clock_text(start)]
-            if not entries:
-                raise Rejected("unknown_train", f"no run of {number!r} at {clock_text(start)}")
-        return entries
+            raise Rejected("unknown_train", f"train {name.number!r} is not in the timetable")
+        start = None if name.start is None else clock_text(name.start)
+        return [entry for entry in entries if clock_text(entry.departure) == start] or entries
 
     def _dated(self, entry: _Entry, name: Name, t: float, place: Place) -> Run:
         if name.day:
@@ -135,7 +128,7 @@ def read_aliases(path: Path, railway: Railway) -> dict[str, str]:
 
 
 def _entries(railway: Railway) -> dict[str, list[_Entry]]:
-    """By the id of each run, of each service, and of each GTFS trip that repeats."""
+    """By the id of each run, and of each service."""
     runs, services = dict[str, list[_Entry]](), dict[str, list[_Entry]]()
     for spec, service in zip(railway.spec.services, railway.timetable.services, strict=True):
         first = spec.calls[0]
@@ -143,8 +136,7 @@ def _entries(railway: Railway) -> dict[str, list[_Entry]]:
         for departure in service.departures:
             entry = _Entry(service.run_id(departure), departure, days)
             runs[entry.id] = [entry]
-            for name in {service.id, service.id.rpartition("@")[0] or service.id}:
-                services.setdefault(name, []).append(entry)
+            services.setdefault(service.id, []).append(entry)
     return runs | services
 
 

@@ -76,7 +76,7 @@ class Device:
         name, start = [each for each in self.segments.items() if each[1] <= self.position][-1]
         place = {"location": f"{self.position - start:.1f}", "speed": f"{self.speed * 3.6:.1f}"}
         await self.send(10, PositionSpeed={"SP_ID": name, **place})
-        await asyncio.sleep(0.03)
+        await asyncio.sleep(0 if waits else 0.05)
         while waits or not self._events.empty():
             self._obey(await self._events.get())
             waits = False

@@ -197,7 +197,9 @@ def test_feed_has_its_own_login_and_never_gets_that_of_the_service(
 ):
     publisher.stop()
     folder = tmp_path / "publisher"
-    subprocess.run([program("mosquitto_passwd"), "-cb", folder / "users", "me", "pw"], check=True)
+    subprocess.run(
+        [program("mosquitto_passwd"), "-c", "-b", folder / "users", "me", "pw"], check=True
+    )
     settings = (folder / "mosquitto.conf").read_text().replace("anonymous true", "anonymous false")
     (folder / "mosquitto.conf").write_text(f"{settings}password_file {folder}/users\nuser root\n")
     publisher.start()

@@ -157,8 +157,8 @@ def test_two_units_of_a_trip_are_one_train_that_never_runs_backward():
         ("R", at("12:42"), {}, "R-1240"),
         ("R", at("12:42"), {"start": "12:20:00"}, "R-1220"),
         ("R-1220", at("12:42"), {}, "R-1220"),
-        ("S", at("15:17"), {"start": "15:00:00"}, "S@15:00:00-1504"),
-        ("S", at("15:17"), {}, "S@15:10:00-1514"),
+        ("S", at("15:07"), {"start": "15:00:00"}, "S-1504"),
+        ("S", at("15:17"), {}, "S-1514"),
     ],
 )
 def test_trip_date_and_start_name_the_run(trip, clock, names, train):

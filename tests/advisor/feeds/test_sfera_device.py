@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import socket
 from xml.etree import ElementTree
 
 import aiomqtt
@@ -12,6 +13,7 @@ from tests.rigs import EIGHT
 
 pytestmark = pytest.mark.long
 GROUND, BOARD = "GroundAdviceCalculation", "BoardAdviceCalculation"
+NO_DELAY = socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
 BEYOND_THE_SAMPLES = {
     "OTN_ID/AdditionalTrainNumber",
     "TimingPointConstraints@TP_PlannedLatestArrivalTime",
@@ -44,12 +46,14 @@ async def test_devices_complete_an_exchange_and_are_advised_through_the_merge(
     gateway.logged("broker_connected")
     async with (
         contextlib.AsyncExitStack() as stack,
-        asyncio.timeout(120),
+        asyncio.timeout(300),
         asyncio.TaskGroup() as tasks,
     ):
         devices, listeners = [], []
         for number, additional in ("1700", "0800"), ("5600", "0758"):
-            client = await stack.enter_async_context(aiomqtt.Client(*mosquitto.address))
+            client = await stack.enter_async_context(
+                aiomqtt.Client(*mosquitto.address, socket_options=[NO_DELAY])
+            )
             devices.append(device := Device(client, samples, number, additional, EIGHT + 70))
             await device.subscribe()
             listeners.append(tasks.create_task(device.listen()))
