@@ -199,6 +199,7 @@ def test_vehicle_takes_its_new_trip_once_it_is_not_on_its_way_to_it(way, trains)
     assert [m.subject.partition("-")[0] for m in read(snapshot(*entities))] == trains
 
 
+@pytest.mark.long
 def test_imported_trip_past_midnight_is_found_by_its_service_date(tmp_path):
     files = {
         "agency": "agency_name,agency_timezone\nRail,Europe/Helsinki",

@@ -122,6 +122,7 @@ def spoilt_documents(draw):
     return draw(st.just(text.replace(word[0], new).encode()) | garbled(text.encode()))
 
 
+@pytest.mark.long
 @given(spoilt_documents())
 def test_any_message_gets_one_sound_reply_or_is_a_position(merge, payload):
     ground = Ground(merge.survey)
