@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -56,16 +57,19 @@ def program():
 
 
 class Mosquitto:
-    def __init__(self, program, folder):
-        self.address = Address("127.0.0.1", free_port())
-        self._command = [program, "-c", folder / "mosquitto.conf"]
-        self._command[-1].write_text(
-            f"listener {self.address.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
+    def __init__(self, program, folder, settings=None):
+        settings = settings or (
+            f"listener {free_port()} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
+            "max_queued_messages 200000\n"
         )
+        self.address = Address("127.0.0.1", int(re.search(r"listener (\d+)", settings)[1]))
+        self._program, self._folder = program, folder
+        (folder / "mosquitto.conf").write_text(settings)
         self.start()
 
     def start(self):
-        self._process = subprocess.Popen(self._command, stderr=subprocess.DEVNULL)
+        command = self._program, "-c", "mosquitto.conf"
+        self.process = subprocess.Popen(command, cwd=self._folder, stderr=subprocess.DEVNULL)
         for _ in range(500):
             with socket.socket() as probe:
                 if probe.connect_ex(tuple(self.address)) == 0:
@@ -75,8 +79,8 @@ class Mosquitto:
         pytest.fail("Mosquitto did not start")
 
     def stop(self):
-        self._process.kill()
-        self._process.wait()
+        self.process.kill()
+        self.process.wait()
 
 
 @pytest.fixture

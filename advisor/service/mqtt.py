@@ -26,7 +26,7 @@ _TIMEOUT_S = 5.0
 _KEEPALIVE_S = 10
 _MOST_READ = 500
 """Packets in one turn of the loop."""
-_MOST_UNCONFIRMED = 2000
+_MOST_UNCONFIRMED, _MOST_UNREAD = 2000, 200_000
 _SILENT = logging.Logger("aiomqtt", logging.CRITICAL)
 """Every fault that the library logs also reaches its caller as an exception."""
 _BAD_LOGIN = "Bad user name or password", "Not authorized"
@@ -175,6 +175,8 @@ class _Client(aiomqtt.Client):
                 _ = self._is_buffered() and self._loop.call_soon(self._read)
         except (OSError, ValueError) as error:
             self.abort(f"the broker sends what is not MQTT: {error}")
+        if len(arrived) > _MOST_UNREAD:
+            self.abort("messages come faster than they are handled")
         self._stir()
 
     def _is_buffered(self) -> bool:

@@ -12,8 +12,10 @@ from pydantic import BaseModel, JsonValue, ValidationError
 from advisor.wire import Packet, Rejected, fields_of
 from offline.bundle import Bundle
 from offline.errors import InputError
+from offline.railway.text import read_whole
 
 FORMAT = 1
+_MOST_BYTES = 2**31
 
 
 class _Version(BaseModel):
@@ -102,10 +104,7 @@ class Recording(NamedTuple):
 
 
 def read_recording(path: Path) -> Recording:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    data = read_whole(path, _MOST_BYTES)
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", "replace").encode()
     texts = [

@@ -21,6 +21,7 @@ from offline.errors import InputError
 from offline.railway import Railway, parse_railway, read_railway
 
 FORMAT = 1
+_MOST_BYTES = 2**31
 _MANIFEST = "manifest.json"
 _RAILWAY = "railway.yaml"
 
@@ -103,17 +104,28 @@ def _write(bundle: Bundle, path: Path) -> None:
         draft.unlink(missing_ok=True)
 
 
+def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
+    """No more than the size that it declares."""
+    member = archive.getinfo(name)
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is packed in an unknown way")
+    with archive.open(member) as file:
+        return file.read(member.file_size)
+
+
 def _read(path: Path) -> tuple[str, dict[str, Table]]:
     """The railway's text and the tables."""
     try:
         with zipfile.ZipFile(path) as archive:
-            manifest = archive.read(_MANIFEST)
+            if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
+                raise InputError(f"{path}: a bundle unpacks to at most {_MOST_BYTES >> 20:,} MB")
+            manifest = _unpacked(archive, _MANIFEST)
             if (version := _Version.model_validate_json(manifest).format) != FORMAT:
                 raise InputError(
                     f"{path}: this release reads bundle format {FORMAT}, not {version}"
                 )
             sums = _Manifest.model_validate_json(manifest).sha256
-            members = {name: archive.read(name) for name in sums}
+            members = {name: _unpacked(archive, name) for name in sums}
         for name, data in members.items():
             if hashlib.sha256(data).hexdigest() != sums[name]:
                 raise ValueError(f"{name} does not match its checksum")
@@ -124,7 +136,15 @@ def _read(path: Path) -> tuple[str, dict[str, Table]]:
         }
     except ValidationError:
         cause = "its manifest cannot be read"
-    except (OSError, EOFError, KeyError, ValueError, RuntimeError, zlib.error) as error:
+    except (
+        OSError,
+        EOFError,
+        KeyError,
+        ValueError,
+        RuntimeError,
+        MemoryError,
+        zlib.error,
+    ) as error:
         cause = str(error)
     except zipfile.BadZipFile as error:
         cause = str(error).replace("File is not a zip file", "it is cut short")

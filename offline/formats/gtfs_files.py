@@ -43,7 +43,7 @@ class Files:
             raise InputError(f"{self.path}: the GTFS file {name} is missing")
         member = self._members[name]
         if self.path.is_dir():
-            return Table(str(self.path / member), read_text(self.path / member), key)
+            return Table(str(self.path / member), read_text(self.path / member, _MOST_BYTES), key)
         label = f"{self.path}/{member}"
         try:
             with self._archive() as archive:

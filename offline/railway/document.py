@@ -23,6 +23,7 @@ Value: TypeAlias = "str | list[Value] | dict[str, Value] | None"
 
 _MAX_VALUES = 2_000_000
 """Aliases can repeat a small file without end. A national network has about a tenth of this."""
+_MAX_CHARACTERS = 32_000_000
 _MAX_PROBLEMS_SHOWN = 20
 
 
@@ -48,8 +49,12 @@ class Document:
         self.name = name
         self.text = text
         self._lines: dict[Key, int] = {(): 1}
+        if len(text) > _MAX_CHARACTERS:
+            raise InputError(f"{name}: more than {_MAX_CHARACTERS:,} characters")
         try:
             root = self._compose()
+            if root and _count(root, {}) > _MAX_VALUES:
+                raise InputError(f"{name}: more than {_MAX_VALUES:,} values")
             self.value = None if root is None else self._plain(root, ())
         except RecursionError:
             raise InputError(f"{name}: values are nested too deeply") from None
@@ -100,8 +105,6 @@ class Document:
 
     def _plain(self, node: Node, key: Key) -> Value:
         self._lines.setdefault(key, node.start_mark.line + 1)
-        if len(self._lines) > _MAX_VALUES:
-            raise InputError(f"{self.name}: more than {_MAX_VALUES:,} values")
         if isinstance(node, ScalarNode):
             return None if str(node.tag).endswith(":null") else _text(node)
         if not isinstance(node, MappingNode):
@@ -133,6 +136,16 @@ class Document:
             else:
                 own[name] = line, item
         return inherited | own
+
+
+def _count(node: Node, known: dict[int, int]) -> int:
+    """The values that a node stands for, without spelling its aliases out."""
+    if isinstance(node, ScalarNode):
+        return 1
+    if id(node) not in known:
+        items = (item for _, item in node.value) if isinstance(node, MappingNode) else node.value
+        known[id(node)] = 1 + sum(_count(item, known) for item in items)
+    return known[id(node)]
 
 
 def _folded(key: Key) -> Key:

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import os
 import re
 from pathlib import Path
 
@@ -22,16 +23,27 @@ _NOT_WESTERN = re.compile(
 of accents, or a sign inside a word."""
 
 
-def read_bytes(path: Path, most: int = -1) -> bytes:
+def read_bytes(path: Path, most: int) -> bytes:
     try:
         with path.open("rb") as file:
-            return file.read(most)
+            data = bytearray()  # One read would reserve all that it is allowed.
+            while part := file.read(min(most - len(data), 1 << 24)):
+                data += part
+            return bytes(data)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def read_text(path: Path) -> str:
-    return decode_text(str(path), read_bytes(path))
+def read_whole(path: Path, most: int) -> bytes:
+    """A file is refused by its size, and a pipe once it has given too much."""
+    is_large = os.path.isfile(path) and path.stat().st_size > most  # noqa: PTH113
+    if is_large or len(data := read_bytes(path, most + 1)) > most:
+        raise InputError(f"{path}: more than {most >> 20:,} MB, which is the most for such a file")
+    return data
+
+
+def read_text(path: Path, most: int = 256 << 20) -> str:
+    return decode_text(str(path), read_whole(path, most))
 
 
 def decode_text(file: str, data: bytes) -> str:

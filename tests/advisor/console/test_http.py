@@ -45,6 +45,28 @@ async def entry(url, section):
     return await eventually(look)
 
 
+# Before the stage is set, whose connections would time out while this has the thread.
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in browser is a shell script")
+async def test_demo_opens_a_console_that_shows_its_trains(tmp_path):
+    browser, opened = tmp_path / "browser", tmp_path / "opened"
+    browser.write_text(f'#!/bin/sh\nprintf %s "$1" > {opened}\n')
+    browser.chmod(0o700)
+    demo = await asyncio.create_subprocess_exec(
+        *(ADVISOR, "demo", "merge", "--json"),
+        env=os.environ | {"BROWSER": str(browser)},
+        stdout=subprocess.PIPE,
+    )
+    try:
+        url = await eventually(
+            lambda: asyncio.to_thread(lambda: opened.exists() and opened.read_text())
+        )
+        assert await entry(url, "trains")
+    finally:
+        demo.terminate()
+        out, _ = await demo.communicate()
+    assert (demo.returncode, json.loads(out)["positions"] > 0) == (0, True)
+
+
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def stage(merge):
     async with staged(merge, conflict(merge)) as stage:
@@ -151,24 +173,3 @@ def test_port_that_is_taken_is_named():
     with socket.create_server(("127.0.0.1", 0)) as other:
         port = other.getsockname()[1]
         assert f"port {port}" in refusal("console", "merge", "--port", port)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in browser is a shell script")
-async def test_demo_opens_a_console_that_shows_its_trains(tmp_path):
-    browser, opened = tmp_path / "browser", tmp_path / "opened"
-    browser.write_text(f'#!/bin/sh\nprintf %s "$1" > {opened}\n')
-    browser.chmod(0o700)
-    demo = await asyncio.create_subprocess_exec(
-        *(ADVISOR, "demo", "merge", "--json"),
-        env=os.environ | {"BROWSER": str(browser)},
-        stdout=subprocess.PIPE,
-    )
-    try:
-        url = await eventually(
-            lambda: asyncio.to_thread(lambda: opened.exists() and opened.read_text())
-        )
-        assert await entry(url, "trains")
-    finally:
-        demo.terminate()
-        out, _ = await demo.communicate()
-    assert (demo.returncode, json.loads(out)["positions"] > 0) == (0, True)
