@@ -12,6 +12,7 @@ demo: install
 	$(BIN)/advisor demo $(ARGS)
 
 install: .venv/installed .venv/kernels
+	@$(BIN)/python -m compileall -q advisor offline
 
 test: install .venv/dev
 	$(BIN)/pytest $(ARGS)

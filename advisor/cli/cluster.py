@@ -4,7 +4,6 @@ import contextlib
 import logging
 import warnings
 from collections.abc import Iterator
-from importlib import metadata
 from typing import Annotated, TypeAlias
 
 import typer
@@ -25,6 +24,8 @@ def on_cluster(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
+    from importlib import metadata
+
     try:
         import distributed
     except ImportError:

@@ -1,6 +1,5 @@
 """Runs a coroutine until it ends or the process is asked to stop."""
 
-import asyncio
 import contextlib
 import signal
 import sys
@@ -17,6 +16,7 @@ def run_until_stopped(
 
     Where there is no terminal that could have hung up, SIGHUP asks for a `reload`.
     """
+    import asyncio
 
     async def main() -> None:
         task, loop = asyncio.ensure_future(work), asyncio.get_running_loop()

@@ -1,9 +1,7 @@
 """advisor replay"""
 
-import asyncio
 import contextlib
 import math
-import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -43,6 +41,8 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Run a recording again, and show the first difference. Exits with 1 if there is one."""
+    import asyncio
+
     from advisor import harness, service
 
     tolerances = dict(map(_tolerance, tolerance or ()))
@@ -107,6 +107,8 @@ def _tables(header: "Header", railway: str | None) -> "Bundle":
 
 def _write_junit(path: Path, recording: Path, verdict: "Verdict") -> None:
     """A test case for each kind of message."""
+    import xml.etree.ElementTree as ET
+
     suite = ET.Element("testsuite", name=recording.name, tests=str(len(verdict.messages)))
     for kind, count in verdict.messages.items():
         case = ET.SubElement(suite, "testcase", classname=recording.stem, name=kind)

@@ -47,6 +47,7 @@ def serve(
     ] = None,
 ) -> None:
     """Listen to positions over MQTT, and publish junction decisions and speed advice."""
+    gc.set_threshold(50_000)  # Importing makes a million objects, and hardly any garbage.
     from advisor import service
     from advisor.console import Pages
     from advisor.wire import Encoding

@@ -11,7 +11,6 @@ from typing import TextIO
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -48,6 +47,8 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str | Text
 @contextlib.contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     """A bar, which is told how much is done and how much there is."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
     columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(*columns, console=err, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None, visible=False)

@@ -1,23 +1,34 @@
 """Loads, or compiles, the kernels that the engine calls, so that no train has to wait for that."""
 
-from functools import cache
-
 from advisor.engine.engine import Engine
 from advisor.wire import Message, Position, Restrict
-from offline.bundle import build, survey
-from offline.examples import EXAMPLES
-from offline.railway import read_railway
+from offline.bundle import Bundle
+
+_SHORT_OF_M = 1500.0
+_MOST_TRAINS = 4
+_warm: set[bool] = set()
+"""Whether it has been done for a railway with junctions, and for one without."""
 
 
-@cache
-def warm_up() -> None:
-    """Two trains meet at the junction of the smallest example."""
-    engine = Engine(build(survey(read_railway(str(EXAMPLES["merge"])))))
+def warm_up(bundle: Bundle) -> None:
+    """In an engine of their own, a few trains approach a junction, and a restriction is set."""
+    survey = bundle.survey
+    if bool(survey.junctions) in _warm:
+        return
+    _warm.add(bool(survey.junctions))
+    spec = survey.railway.spec
+    places = [
+        (journey.route.id, journey.stock, crossing.signal - _SHORT_OF_M)
+        for journey in dict.fromkeys(survey.journeys.values())
+        for passage in survey.passages(journey)
+        for junction, crossing in passage.crossings
+        if junction is survey.junctions[0]
+    ][:_MOST_TRAINS] or [(next(iter(spec.routes)), next(iter(spec.rolling_stock)), 0.0)]
+    engine = Engine(bundle)
     for t in (1.0, 2.0):
-        for name, route in (("a", "north-east"), ("b", "south-east")):
-            report = Position(
-                t=t, position_m=5e3 + 9 * t, speed_mps=9.0, route=route, stock="regional"
-            )
-            engine.handle(Message(name, report))
-    slow = Restrict(id="r", t=2.0, kind="restrict", track="main", speed_mps=9.0)
-    engine.handle(Message("c", slow))
+        for number, (route, stock, start) in enumerate(places):
+            position = max(start, 0.0) + 9 * t
+            report = Position(t=t, position_m=position, speed_mps=9.0, route=route, stock=stock)
+            engine.handle(Message(str(number), report))
+    track = spec.routes[places[0][0]][-1]
+    engine.handle(Message("c", Restrict(id="r", t=2.0, kind="restrict", track=track, speed_mps=9.0)))

@@ -52,7 +52,7 @@ class Gateway:
         self.faults = 0
         """Messages on which the engine itself has failed."""
         self._install(bundle, engine_for(bundle, area))
-        warm_up()
+        warm_up(bundle)
 
     def record(self, file: TextIO, source: str, may_stop: bool = False) -> None:
         """Write all events from the first on. If it `may_stop`, a full disk ends only that."""

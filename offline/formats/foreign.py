@@ -16,7 +16,7 @@ _Item = TypeVar("_Item")
 class Foreign(BaseModel):
     """Keys that mean nothing here are passed over."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 def pick(file: str, noun: str, items: Mapping[str, _Item], name: str | None) -> _Item:

@@ -101,7 +101,7 @@ def week():
 
 def measure():
     quiet_logging()
-    warm_up()
+    warm_up(open_source("merge"))
     read = seconds(lambda: survey(read_railway("utrecht-gouda")), 1)
     built = seconds(lambda: build(survey(read_railway("utrecht-gouda"))), 1)
     yield Row("Build of utrecht-gouda", built, "under 20 s", "reading and checking it", read)

@@ -3,7 +3,9 @@ import re
 import signal
 import socket
 import subprocess
+import sys
 import time
+from importlib import metadata
 
 import pytest
 
@@ -80,3 +82,13 @@ def test_demo_leaves_no_broker_behind(tmp_path, number):
     if number != signal.SIGKILL:
         assert (demo.returncode, "Summary" in rest, "Traceback" in rest) == (0, True, False)
         assert list(tmp_path.iterdir()) == []
+
+
+def test_version_is_that_of_the_distribution():
+    assert advisor("--version")[1] == f"railadvisor {metadata.version('railadvisor')}\n"
+
+
+def test_help_imports_nothing_heavy():
+    command = sys.executable, "-X", "importtime", "-m", "advisor.cli", "--help"
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert {"typer", "asyncio", "numpy", "pydantic", "structlog"} & {*imported} == {"typer"}
