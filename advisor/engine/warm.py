@@ -31,4 +31,6 @@ def warm_up(bundle: Bundle) -> None:
             report = Position(t=t, position_m=position, speed_mps=9.0, route=route, stock=stock)
             engine.handle(Message(str(number), report))
     track = spec.routes[places[0][0]][-1]
-    engine.handle(Message("c", Restrict(id="r", t=2.0, kind="restrict", track=track, speed_mps=9.0)))
+    engine.handle(
+        Message("c", Restrict(id="r", t=2.0, kind="restrict", track=track, speed_mps=9.0))
+    )

@@ -58,7 +58,7 @@ class Files:
             return zipfile.ZipFile(self.path)
         except OSError as error:
             raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None
-        except zipfile.BadZipFile:
+        except (zipfile.BadZipFile, NotImplementedError, ValueError):
             raise InputError(f"{self.path}: not a zip file, or cut short") from None
 
 

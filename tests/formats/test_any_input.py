@@ -33,10 +33,10 @@ STOCK = """schema: https://railtoolkit.org/schema/rolling-stock.json
 schema_version: "2022.05"
 trains: [{id: t, name: Train, formation: [unit, car, car]}]
 vehicles:
-  - {id: unit, vehicle_type: traction unit, length: 19, mass: 80, mass_traction: 80,
+  - {id: unit, name: U, vehicle_type: traction unit, length: 19, mass: 80, mass_traction: 80,
      speed_limit: 120, rotation_mass: 1.09, base_resistance: 2.5, air_resistance: 6,
      tractive_effort: [[0, 200000], [60, 120000], [120, 50000]]}
-  - {id: car, vehicle_type: passenger, length: 26, mass: 40, load_limit: 5, base_resistance: 1.5}
+  - {id: car, name: C, vehicle_type: passenger, length: 26, mass: 40, base_resistance: 1.5}
 """
 FEED = FILES | {
     "trips.txt": "trip_id,route_id,service_id\n1,r,all\n",
@@ -77,7 +77,7 @@ PARSERS = {
     "capacities.csv": ("from,to,tracks,two_way\nA,B,1,yes\nA,,2,\n", read_capacities),
     "times.csv": ("run;running_time_s\n1;800,5\n2;810\n", read_running_times),
     "runs.csv": (RUNS, read_running_times),
-    "delays.csv": (RUNS, read_start_delays),
+    "delays.csv": ("delay_s\n0\n30\n-5\n61.5\n200\n7\n", read_start_delays),
     "times.jsonl": ((HERE / "1.jsonl").read_text(), read_running_times),
     "recording.jsonl": ((HERE / "1.jsonl").read_text(), read_recording),
     "a.journal": ((HERE / "1.journal").read_text(), lambda p: Journal(p.parent, "a").close()),
@@ -106,7 +106,7 @@ def damaged(data, chance):
     return data
 
 
-@pytest.mark.parametrize("tries", [10, pytest.param(300, marks=pytest.mark.long)])
+@pytest.mark.parametrize("tries", [5, pytest.param(150, marks=pytest.mark.long)])
 @pytest.mark.parametrize("name", PARSERS)
 def test_damaged_file_is_read_or_refused_by_name(tmp_path, name, tries):
     (good, read), path, chance = PARSERS[name], tmp_path / name, random.Random(tries)

@@ -250,18 +250,19 @@ async def test_console_shows_a_frozen_service_as_lost_before_its_last_will(
 async def test_under_a_flood_the_newest_positions_and_every_command_are_answered(served, mosquitto):
     with served("--clock", "messages") as service:
         await service.logs("online")
-        async with peer(mosquitto.address, "ack/+", "advice/9") as desk:
-            service.process.send_signal(signal.SIGSTOP)
-            for step, train in itertools.product(range(4000), range(10)):
-                fields = {"t": EIGHT + step / 100, "position_m": 100.0 + 2000 * train, **EXTRA}
-                await desk.send(f"position/{train}", speed_mps=0.0, **fields)
-            await desk.send("command/desk", id="r", kind="restrict", t=EIGHT + 39, **SLOW)
-            await desk.link.confirmed()
-            service.process.send_signal(signal.SIGCONT)
-            await desk.hear("advice/9", t=EIGHT + 39.99)
-            if not any(topic == "ack/desk" for topic, _ in desk.heard):
+        async with peer(mosquitto.address, "ack/+", "advice/9") as desk, asyncio.timeout(180):
+            for burst in itertools.count():
+                for step, train in itertools.product(range(500), range(10)):
+                    t, place = EIGHT + 5 * burst + step / 100, 100.0 + 1900 * train
+                    await desk.send(f"position/{train}", t=t, position_m=place, **EXTRA)
+                await desk.send("command/desk", id=burst, kind="restrict", t=t, **SLOW)
+                await desk.link.confirmed()
+                if "] overload " in service.log:
+                    break
+            await desk.hear("advice/9", t=t)
+            while sum(topic == "ack/desk" for topic, _ in desk.heard) <= burst:
                 await desk.hear("ack/desk")
-        assert dict(desk.heard)["ack/desk"]["accepted"]
+        assert all(fields["accepted"] for topic, fields in desk.heard if topic == "ack/desk")
         assert service.metric("railadvisor_superseded_total") > 0
 
 
