@@ -1,29 +1,33 @@
 """Loads, or compiles, the kernels that the engine calls, so that no train has to wait for that."""
 
+from itertools import islice
+
 from advisor.engine.engine import Engine
 from advisor.wire import Message, Position, Restrict
 from offline.bundle import Bundle
 
 _SHORT_OF_M = 1500.0
-_MOST_TRAINS = 4
+_MOST_TRAINS = 2
 _warm: set[bool] = set()
 """Whether it has been done for a railway with junctions, and for one without."""
 
 
 def warm_up(bundle: Bundle) -> None:
-    """In an engine of their own, a few trains approach a junction, and a restriction is set."""
+    """In an engine of their own, two trains approach a junction, and a restriction is set."""
     survey = bundle.survey
     if bool(survey.junctions) in _warm:
         return
     _warm.add(bool(survey.junctions))
     spec = survey.railway.spec
-    places = [
+    near = (
         (journey.route.id, journey.stock, crossing.signal - _SHORT_OF_M)
         for journey in dict.fromkeys(survey.journeys.values())
         for passage in survey.passages(journey)
         for junction, crossing in passage.crossings
         if junction is survey.junctions[0]
-    ][:_MOST_TRAINS] or [(next(iter(spec.routes)), next(iter(spec.rolling_stock)), 0.0)]
+    )
+    anywhere = next(iter(spec.routes)), next(iter(spec.rolling_stock)), 0.0
+    places = [*islice(near, _MOST_TRAINS)] or [anywhere]
     engine = Engine(bundle)
     for t in (1.0, 2.0):
         for number, (route, stock, start) in enumerate(places):

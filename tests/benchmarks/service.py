@@ -102,6 +102,8 @@ def latencies(trains, planned):
 
 def sustained(trains, planned):
     """Positions answered a second."""
+    while trains.hear(1):  # What is left of an earlier backlog.
+        pass
     waiting, began = set(), time.perf_counter()
     for number, (t, packet) in enumerate(planned, 1):
         trains.send(packet)
