@@ -1,7 +1,7 @@
 """The only module that knows the MQTT library.
 
 aiomqtt connects, subscribes and keeps the connection alive. Messages go straight to and from the
-paho client inside it: aiomqtt's own way takes several tasks and turns of the loop for each.
+paho client inside it: aiomqtt's own way takes several tasks and system calls for each.
 """
 
 import asyncio
@@ -19,13 +19,15 @@ from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.client import MQTT_LOG_ERR, MQTTMessage, MQTTMessageInfo
 
 from advisor.service.address import Address
+from advisor.service.buffered import BufferedSocket
 from advisor.wire import Packet
 from offline.errors import InputError
 
 _TIMEOUT_S = 5.0
 _KEEPALIVE_S = 10
-_MOST_READ = 500
-"""Packets in one turn of the loop."""
+_LOST = "the connection is lost"
+_DISCONNECT = b"\xe0\x00"
+"""paho would close the socket before this had left its buffer."""
 _MOST_UNCONFIRMED, _MOST_UNREAD = 2000, 200_000
 _SILENT = logging.Logger("aiomqtt", logging.CRITICAL)
 """Every fault that the library logs also reaches its caller as an exception."""
@@ -43,8 +45,8 @@ class DeniedError(LinkError, InputError):
 class Link:
     """One connection. Iterating it gives the packets that arrive; a cancelled wait loses none."""
 
-    def __init__(self, client: "_Client") -> None:
-        self._client = client
+    def __init__(self, client: "_Client", buffered: BufferedSocket) -> None:
+        self._client, self._socket = client, buffered
         self._unconfirmed = deque[MQTTMessageInfo]()
 
     def __aiter__(self) -> Self:
@@ -63,13 +65,17 @@ class Link:
 
     async def publish(self, packets: Iterable[Packet]) -> None:
         """Send in order. It waits only for a broker that has fallen far behind."""
-        client = self._client
+        buffered = self._socket
         for packet in packets:
-            sent = client.send(packet)
+            buffered.flushes_itself = False
+            sent = self._client.send(packet)
+            buffered.flushes_itself = True
             if packet.qos:
                 self._unconfirmed.append(sent)
-            if client.is_blocked or (packet.qos and self._behind() > _MOST_UNCONFIRMED):
+            if buffered.is_full or (packet.qos and self._behind() > _MOST_UNCONFIRMED):
+                buffered.flush()
                 await self._caught_up(_MOST_UNCONFIRMED)
+        buffered.flush()
 
     async def confirmed(self) -> None:
         """Wait until the broker has all that was published."""
@@ -95,7 +101,7 @@ class Link:
     async def _caught_up(self, but_for: int) -> None:
         try:
             async with asyncio.timeout(_TIMEOUT_S):
-                await self._until(lambda: not self._client.is_blocked and self._behind() <= but_for)
+                await self._until(lambda: not self._socket.is_blocked and self._behind() <= but_for)
         except TimeoutError:
             self._client.abort("the broker does not take messages")
             raise LinkError(self._client.fault) from None
@@ -125,75 +131,50 @@ class _Client(aiomqtt.Client):
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self.arrived, self.stirred = deque[Packet](), asyncio.Event()
-        self.is_blocked, self.fault = False, ""
-        self._socket: Any = None
+        self.fault = ""
+        self._socket: BufferedSocket | None = None
         self._client.disable_logger()
         self._client.on_publish, self._client.on_log = None, self._on_log
 
-    async def open(self) -> None:
+    async def open(self) -> BufferedSocket:
         await self.__aenter__()
-        self._client.on_log, self._socket = None, self._client.socket()
-        if self._socket is None:
+        paho: Any = self._client
+        if paho.socket() is None:
             raise LinkError(self.fault)
-        self._loop.add_reader(self._socket, self._read)
-        self._client.on_socket_register_write = self._write_soon
+        paho._sock = self._socket = BufferedSocket(paho.socket(), self._stir, self.abort)
+        paho.on_log = paho.on_socket_register_write = None  # It then writes at once.
+        self._loop.add_reader(self._socket.fileno(), self._read, self._socket)
+        self._loop.call_soon(self._read, self._socket)  # What TLS holds does not wake the loop.
+        return self._socket
 
     def send(self, packet: Packet) -> MQTTMessageInfo:
-        paho, later = self._client, self._client.on_socket_register_write
-        paho.on_socket_register_write = None  # It then writes at once.
-        try:
-            sent = paho.publish(*packet)
-        finally:
-            paho.on_socket_register_write = later
-        if sent.rc:
-            self.abort("the connection is lost")
+        if (sent := self._client.publish(*packet)).rc:
+            self.abort()
             raise LinkError(self.fault)
-        if paho.want_write():
-            self._write()
         return sent
 
     def close(self) -> None:
         """Tell the broker, if it listens, that it is not to send the last will."""
         if self._socket and not self.fault:
-            self._client.disconnect()
-            self._client.loop_write()
+            self._socket.send(_DISCONNECT)
+            self._socket.flush()
         self.abort("the connection is closed")
 
-    def abort(self, fault: str) -> None:
+    def abort(self, fault: str = _LOST) -> None:
         self.fault = self.fault or fault
         self._client._sock_close()
         self._stir()
 
-    def _read(self) -> None:
-        paho, arrived = self._client, self.arrived
+    def _read(self, buffered: BufferedSocket) -> None:
+        buffered.fill()
         try:
-            for _ in range(_MOST_READ):
-                before = len(arrived)
-                if paho.loop_read() or (len(arrived) == before and not self._is_buffered()):
-                    break
-            else:  # What TLS has decrypted already does not wake the loop.
-                _ = self._is_buffered() and self._loop.call_soon(self._read)
-        except (OSError, ValueError) as error:
+            while buffered.unread and not self._client.loop_read():
+                pass
+        except ValueError as error:
             self.abort(f"the broker sends what is not MQTT: {error}")
-        if len(arrived) > _MOST_UNREAD:
+        if len(self.arrived) > _MOST_UNREAD:
             self.abort("messages come faster than they are handled")
         self._stir()
-
-    def _is_buffered(self) -> bool:
-        return isinstance(self._socket, ssl.SSLSocket) and self._socket.pending() > 0
-
-    def _write_soon(self, *_: object) -> None:
-        self._loop.call_soon(self._write)
-
-    def _write(self) -> None:
-        self._client.loop_write()
-        if not self.fault and self.is_blocked != self._client.want_write():
-            self.is_blocked = not self.is_blocked
-            if self.is_blocked:
-                self._loop.add_writer(self._socket, self._write)
-            else:
-                self._loop.remove_writer(self._socket)
-                self._stir()
 
     def _stir(self) -> None:
         self.stirred.set()
@@ -220,7 +201,7 @@ class _Client(aiomqtt.Client):
         if not self._connected.done():
             self.fault = self.fault or "the broker hangs up; does it expect TLS, or a certificate?"
             self._connected.set_exception(aiomqtt.MqttError(self.fault))
-        self.fault = self.fault or "the connection is lost"
+        self.fault = self.fault or _LOST
         self._stir()
 
 
@@ -240,8 +221,7 @@ async def connect(
     except InputError as error:
         raise DeniedError(str(error)) from None
     try:
-        await client.open()
-        link = Link(client)
+        link = Link(client, await client.open())
         if subscriptions:
             await link.subscribe(subscriptions)
         yield link

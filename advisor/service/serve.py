@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import random
 from bisect import bisect_left
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from functools import partial
 from time import monotonic
 
@@ -164,23 +164,30 @@ class Service:
                     packets.append(packet)
                 elif presence.is_contradicted(packet):
                     self._is_contradicted = True
-            for due in inbox.put(packets, now):
-                await self._handle(link, due)
+            await self._handle(link, inbox.put(packets, now))
             if inbox.is_overloaded and now > self._overload_told_at + _OVERLOAD_TOLD_EVERY_S:
                 self._overload_told_at = now
                 self.gateway.notice("overload", "only each train's newest position is answered")
-            end = monotonic() + _TURN_S
-            while inbox and await self._handle(link, inbox.pop()) < end:
-                pass
+            await self._handle(link, self._turn())
             await self._start_jobs(link)
 
-    async def _handle(self, link: Link, due: Due) -> float:
-        """Returns the time at which that is done."""
-        await link.publish(self.gateway.receive(due.packet, due.refusal))
+    def _turn(self) -> Iterator[Due]:
+        end = monotonic() + _TURN_S
+        while self.inbox and monotonic() < end:
+            yield self.inbox.pop()
+
+    async def _handle(self, link: Link, dues: Iterable[Due]) -> None:
+        """Their answers go out in one write."""
+        answers, arrivals = list[Packet](), []
+        for packet, arrived_at, refusal in dues:
+            answers += self.gateway.receive(packet, refusal)
+            arrivals.append(arrived_at)
+        if answers:
+            await link.publish(answers)
         now = monotonic()
-        self.answers[bisect_left(ANSWER_BOUNDS_S, now - due.arrived_at)] += 1
-        self.answering_s += now - due.arrived_at
-        return now
+        for arrived_at in arrivals:
+            self.answers[bisect_left(ANSWER_BOUNDS_S, now - arrived_at)] += 1
+            self.answering_s += now - arrived_at
 
     async def _tick(self, link: Link) -> None:
         gateway = self.gateway
