@@ -104,15 +104,16 @@ def sustained(trains, planned):
     """Positions answered a second."""
     while trains.hear(1):  # What is left of an earlier backlog.
         pass
-    waiting, began = set(), time.perf_counter()
+    waiting, lost, began = set(), 0, time.perf_counter()
     for number, (t, packet) in enumerate(planned, 1):
         trains.send(packet)
         waiting.add(t)
         while len(waiting) > (IN_FLIGHT if number < len(planned) else 0):
-            answered = trains.hear(10)
-            assert answered, "the answers have stopped"
-            waiting.difference_update(answered)
-    return len(planned) / (time.perf_counter() - began)
+            if answered := trains.hear(2):
+                waiting.difference_update(answered)
+            else:  # They have given way to newer ones.
+                waiting, lost = set(), lost + len(waiting)
+    return (len(planned) - lost) / (time.perf_counter() - began)
 
 
 @contextlib.contextmanager
@@ -130,13 +131,14 @@ def under_load(broker, command, log):
         while "online" not in log.read_text():
             assert process.poll() is None, log.read_text()
             time.sleep(0.1)
-        planned = reports(TRAINS, time.time() + 1, SETTLING_S + SAMPLE_S + FLOOD_S)
+        planned = reports(TRAINS, time.time() + 3, SETTLING_S + SAMPLE_S + FLOOD_S)
         timed = latencies(trains, planned[: -FLOOD_S * TRAINS])[SETTLING_S * TRAINS :]
         rate = sustained(trains, planned[-FLOOD_S * TRAINS :])
         tasks = Path(f"/proc/{process.pid}/task").glob("*/children")
         family = [process.pid, *(child for task in tasks for child in task.read_text().split())]
         p50, p99 = np.percentile(timed, [50, 99], method="higher")
-        return p50, p99, rate, sum(map(resident_bytes, family))
+        shared = max(resident_bytes(each, "RssFile") for each in family)  # The same libraries.
+        return p50, p99, rate, shared + sum(resident_bytes(each, "RssAnon") for each in family)
 
 
 def first_answer(broker, command, log):

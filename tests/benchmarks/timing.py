@@ -37,7 +37,7 @@ def seconds(work, repeats=5, calls=1):
     return median(times)
 
 
-def resident_bytes(process="self"):
+def resident_bytes(process="self", part="VmRSS"):
     """On Linux."""
     lines = Path(f"/proc/{process}/status").read_text().splitlines()
-    return next(1024 * int(line.split()[1]) for line in lines if line.startswith("VmRSS"))
+    return next(1024 * int(line.split()[1]) for line in lines if line.startswith(part))
