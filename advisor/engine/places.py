@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from advisor.engine.matching import Matcher, feet_of
+from advisor.engine.matching import PROVEN_S, Matcher, UnmatchedError, feet_of
 from advisor.engine.trains import LiveTrain
-from advisor.wire import Matched, Position, Rejected
+from advisor.wire import Matched, Position
 from offline.railway import Route
 
 _BEYOND_ROUTE_M = 1000.0
 """How far a train's tail may report beyond its route, as it leaves."""
-_LEAP_M = 200.0
+_BEHIND_M, _AHEAD_M = 30.0, 200.0
 """A stated position may be this far from where the train can be, and is still believed at once."""
 _LEAP_REPORTS = 3
 _EARLY_S = 180.0
@@ -23,10 +23,16 @@ _RECKONED_M = 200.0
 _KEPT_S, _KEPT = 300.0, 50_000
 
 
-class _Leap(NamedTuple):
+class _Way(NamedTuple):
+    """Stated positions that follow from each other."""
+
+    began: float
     t: float
-    position: float
+    furthest: float
     reports: int
+
+    def with_report(self, t: float, position: float) -> "_Way":
+        return _Way(self.began, t, max(self.furthest, position), self.reports + (t > self.t))
 
 
 def position_on(route: Route, report: Position) -> float | None:
@@ -42,10 +48,13 @@ class Places:
     def __init__(self) -> None:
         self._matchers: dict[str, Matcher] = {}
         """By train, also for those not yet admitted. The one heard longest ago comes first."""
-        self._leaps: dict[str, _Leap] = {}
+        self._leaps: dict[str, _Way] = {}
+        self._furthest: dict[str, float] = {}
+        """So that small steps back do not add up."""
 
     def forget(self, train: LiveTrain) -> None:
         self._leaps.pop(train.id, None)
+        self._furthest.pop(train.id, None)
 
     def expire(self, now: float) -> None:
         while self._matchers:
@@ -55,29 +64,36 @@ class Places:
             del self._matchers[name]
 
     def stated(self, train: LiveTrain, report: Position) -> float:
-        """Of a report that gives metres. Raises Rejected."""
-        name, route = train.id, train.journey.route
-        position = position_on(route, report)
+        """Of a report that gives metres. Raises UnmatchedError.
+
+        A leap is believed once reports have kept to it for a while, and none to the old place.
+        """
+        route, position = train.journey.route, position_on(train.journey.route, report)
         if position is None:
-            text = f"{name}: track {report.track!r} is not on route {route.id!r}"
-            raise Rejected("off_route", text, name)
+            text = f"track {report.track!r} is not on route {route.id!r}"
+            raise UnmatchedError("off_route", text)
         tail = position - train.journey.length
         if tail > route.length + _BEYOND_ROUTE_M:
-            text = f"{name}: {position:.0f} m is beyond its route's {route.length:.0f} m"
-            raise Rejected("off_route", text, name)
-        leap = self._leaps.pop(name, None)
-        if train.t == -math.inf or train.estimated or tail >= route.length:
+            text = f"{position:.0f} m is beyond its route's {route.length:.0f} m"
+            raise UnmatchedError("off_route", text)
+        new, leap = _Way(report.t, report.t, position, 1), self._leaps.pop(train.id, None)
+        signs_off = tail >= route.length and (train.is_ending or train.silent)
+        if train.t == -math.inf or train.estimated or signs_off:
+            self._furthest[train.id] = position
             return position
-        if _follows(train, train.t, train.position, report, position):
+        furthest = max(self._furthest.get(train.id, -math.inf), train.position)
+        if _follows(train, _Way(train.t, train.t, furthest, 1), report, position):
+            self._furthest[train.id] = max(furthest, position)
             return position
-        again = leap and report.t > leap.t and _follows(train, *leap[:2], report, position)
-        reports = leap.reports + 1 if leap and again else 1
-        if reports >= _LEAP_REPORTS:
+        again = leap and report.t >= leap.t and _follows(train, leap, report, position)
+        leap = leap.with_report(report.t, position) if leap and again else new
+        if leap.reports >= _LEAP_REPORTS and report.t >= leap.began + PROVEN_S:
+            self._furthest[train.id] = position
             return position
-        self._leaps[name] = _Leap(report.t, position, reports)
+        self._leaps[train.id] = leap
         last = f"{train.position:.0f} m, {report.t - train.t:.1f} s before"
-        text = f"{name}: {position:.0f} m does not fit the train's place at {last}"
-        raise Rejected("outlier", text, name)
+        text = f"{position:.0f} m does not fit the train's place at {last}"
+        raise UnmatchedError("outlier", text)
 
     def matched(self, train: LiveTrain, report: Position) -> Matched:
         """Of a report that gives coordinates. Raises UnmatchedError."""
@@ -97,10 +113,10 @@ class Places:
         return matcher.match(report, partial(_earliness, train, report.t))
 
 
-def _follows(train: LiveTrain, t: float, start: float, report: Position, position: float) -> bool:
-    margin = _LEAP_M + train.accuracy + (report.accuracy_m or 0.0)
-    run = train.journey.top_speed * (report.t - t)
-    return start - margin <= position <= start + run + margin
+def _follows(train: LiveTrain, way: _Way, report: Position, position: float) -> bool:
+    margin = train.accuracy + (report.accuracy_m or 0.0)
+    run = train.journey.top_speed * (report.t - way.t)
+    return -margin - _BEHIND_M <= position - way.furthest <= run + margin + _AHEAD_M
 
 
 def _earliness(train: LiveTrain, t: float, position: float) -> float | None:

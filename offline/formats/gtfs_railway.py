@@ -18,7 +18,7 @@ import numpy as np
 
 from offline.errors import InputError
 from offline.formats import assumed
-from offline.formats.convert import Imported, time_text
+from offline.formats.convert import Imported, plain_name, time_text
 from offline.formats.foreign import Fields
 from offline.formats.gtfs import Call, Feed, Trip, read_feed
 from offline.formats.gtfs_files import Files
@@ -93,7 +93,7 @@ def gtfs_railway(path: Path, chosen: Selection, rails: Rails | None, top_kmh: fl
             for links, name in routes.items()
         },
         "services": [
-            {"id": train.id, "stock": assumed.STOCK, "route": routes[train.links]}
+            {"id": _pattern(train), "stock": assumed.STOCK, "route": routes[train.links]}
             | {"calls": _calls(train, tracks, names, warnings)}
             for train in trains
         ],
@@ -126,7 +126,8 @@ def _station(feed: Feed, name: str) -> set[str]:
         s for s, n in feed.stations.items() if plain(n) == plain(name)
     }
     if not found:
-        hint = suggestion(name, feed.stations.values())
+        longer = [n for n in feed.stations.values() if plain(n).startswith(plain(name))]
+        hint = suggestion(name, longer or feed.stations.values())
         raise InputError(f"{feed.name}: no station {name!r}{hint}")
     return found
 
@@ -180,7 +181,7 @@ def _unique(names: dict[_Key, str]) -> dict[_Key, str]:
 
 def _names(feed: Feed, trains: list[_Train]) -> dict[str, str]:
     stations = (station for train in trains for link in train.links for station in link)
-    return _unique({station: feed.stations[station][:_NAME].strip() for station in stations})
+    return _unique({each: plain_name(feed.stations[each][:_NAME]) for each in stations})
 
 
 def _tracks(
@@ -217,7 +218,7 @@ def _calls(
 ) -> list[Fields]:
     """A time that no train could keep is put back, and those after it as far as need be."""
     left, worst = round(train.calls[0].depart), (0.0, "")
-    calls: list[Fields] = [{"at": names[train.calls[0].station], "depart": time_text(left)}]
+    calls: list[Fields] = [{"at": names[train.calls[0].station], "depart": time_text(left, 48)}]
     for call, leg in zip(train.calls[1:], train.legs, strict=True):
         own = [tracks[link] for link in leg]
         least = assumed.running_time(sum(t.length for t in own), min(t.limit for t in own))

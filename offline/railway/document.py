@@ -23,6 +23,7 @@ Value: TypeAlias = "str | list[Value] | dict[str, Value] | None"
 
 _MAX_VALUES = 2_000_000
 """Aliases can repeat a small file without end. A national network has about a tenth of this."""
+_MAX_CHARACTERS = 32_000_000
 _MAX_PROBLEMS_SHOWN = 20
 
 
@@ -48,8 +49,12 @@ class Document:
         self.name = name
         self.text = text
         self._lines: dict[Key, int] = {(): 1}
+        if len(text) > _MAX_CHARACTERS:
+            raise InputError(f"{name}: more than {_MAX_CHARACTERS:,} characters")
         try:
             root = self._compose()
+            if root and _count(root, {}) > _MAX_VALUES:
+                raise InputError(f"{name}: more than {_MAX_VALUES:,} values")
             self.value = None if root is None else self._plain(root, ())
         except RecursionError:
             raise InputError(f"{name}: values are nested too deeply") from None
@@ -79,8 +84,9 @@ class Document:
         return InputError("\n".join(lines))
 
     def _compose(self) -> Node | None:
-        # JSON allows tabs between values, and YAML does not.
-        text = self.text.replace("\t", " ") if self.text.lstrip().startswith("{") else self.text
+        text = self.text.replace("\N{NO-BREAK SPACE}", " ")  # As pasted from a web page.
+        if text.lstrip().startswith("{"):  # JSON allows tabs between values, and YAML does not.
+            text = text.replace("\t", " ")
         try:
             with warnings.catch_warnings(action="ignore"):
                 root: Node | None = YAML(typ="safe", pure=True).compose(text)
@@ -100,8 +106,6 @@ class Document:
 
     def _plain(self, node: Node, key: Key) -> Value:
         self._lines.setdefault(key, node.start_mark.line + 1)
-        if len(self._lines) > _MAX_VALUES:
-            raise InputError(f"{self.name}: more than {_MAX_VALUES:,} values")
         if isinstance(node, ScalarNode):
             return None if str(node.tag).endswith(":null") else _text(node)
         if not isinstance(node, MappingNode):
@@ -133,6 +137,16 @@ class Document:
             else:
                 own[name] = line, item
         return inherited | own
+
+
+def _count(node: Node, known: dict[int, int]) -> int:
+    """The values that a node stands for, without spelling its aliases out."""
+    if isinstance(node, ScalarNode):
+        return 1
+    if id(node) not in known:
+        items = (item for _, item in node.value) if isinstance(node, MappingNode) else node.value
+        known[id(node)] = 1 + sum(_count(item, known) for item in items)
+    return known[id(node)]
 
 
 def _folded(key: Key) -> Key:
