@@ -106,9 +106,8 @@ def write_trains(railway, folder, departures):
             for at in cuts(t)[:-1]
         }
         first, last = service.calls[0].position, service.calls[-1].position
-        vehicle = _add(
-            root, "vehicle", id=train, type=service.stock, depart=second, departPos=first
-        )
+        standing = {"depart": second, "departPos": first, "departSpeed": 0}
+        vehicle = _add(root, "vehicle", id=train, type=service.stock, **standing)
         _add(vehicle, "route", edges=" ".join(edges.values()))
         start = max(at for at in edges if at < last)
         _add(vehicle, "stop", lane=f"{edges[start]}_0", endPos=last - start, duration=60)

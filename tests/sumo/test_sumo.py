@@ -55,7 +55,7 @@ async def stops_in_a_conflict(merge, folder, advised):
         connect(broker, [("rail/v1/main/advice/#", 0), ("rail/v1/main/junction/J", 1)]) as link,
         asyncio.timeout(120),
     ):
-        with started(merge, folder, intercity=70, regional=120) as sumo:
+        with started(merge, folder, intercity=70, regional=160) as sumo:
             while sumo.simulation.getMinExpectedNumber():
                 sumo.simulationStep()
                 for train in sumo.vehicle.getIDList():
