@@ -11,7 +11,6 @@ from typing import TextIO
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -48,6 +47,8 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str | Text
 @contextlib.contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     """A bar, which is told how much is done and how much there is."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
     columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(*columns, console=err, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None, visible=False)
@@ -93,6 +94,16 @@ def quiet_logging() -> None:
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
 
 
+class _Log:
+    """A log that cannot be written, as on a full disk, must not end the service."""
+
+    def msg(self, line: str) -> None:
+        with contextlib.suppress(OSError):
+            print(line, file=sys.stderr, flush=True)
+
+    debug = info = warning = error = exception = critical = msg
+
+
 def start_logging(as_json: bool = False) -> None:
     import structlog
 
@@ -105,5 +116,5 @@ def start_logging(as_json: bool = False) -> None:
             if as_json
             else structlog.dev.ConsoleRenderer(colors=False, repr_native_str=True),
         ],
-        logger_factory=lambda: structlog.PrintLogger(sys.stderr),
+        logger_factory=_Log,
     )

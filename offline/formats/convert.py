@@ -68,5 +68,6 @@ def plain_name(text: str) -> str:
     return " ".join(text.split())
 
 
-def time_text(seconds: int) -> str:
-    return f"{seconds // HOUR % 24:02}:{seconds % HOUR // MINUTE:02}:{seconds % MINUTE:02}"
+def time_text(seconds: int, hours: int = 24) -> str:
+    """A first departure keeps its `hours` beyond 24, so that a live feed's dates still fit."""
+    return f"{seconds // HOUR % hours:02}:{seconds % HOUR // MINUTE:02}:{seconds % MINUTE:02}"

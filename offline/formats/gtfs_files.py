@@ -43,7 +43,7 @@ class Files:
             raise InputError(f"{self.path}: the GTFS file {name} is missing")
         member = self._members[name]
         if self.path.is_dir():
-            return Table(str(self.path / member), read_text(self.path / member), key)
+            return Table(str(self.path / member), read_text(self.path / member, _MOST_BYTES), key)
         label = f"{self.path}/{member}"
         try:
             with self._archive() as archive:
@@ -58,7 +58,7 @@ class Files:
             return zipfile.ZipFile(self.path)
         except OSError as error:
             raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None
-        except zipfile.BadZipFile:
+        except (zipfile.BadZipFile, NotImplementedError, ValueError):
             raise InputError(f"{self.path}: not a zip file, or cut short") from None
 
 
