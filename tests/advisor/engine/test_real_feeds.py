@@ -90,15 +90,15 @@ def after(mapped, fault, seconds):
     return desk
 
 
-@cache
-def after_silence(mapped, seconds):
-    return after(mapped, None, seconds)
+@pytest.fixture(scope="module")
+def after_silence(mapped):
+    return cache(lambda seconds: after(mapped, None, seconds))
 
 
 @pytest.mark.parametrize("name", FAULTS)
-def test_short_fault_is_named_and_changes_nothing(mapped, name):
+def test_short_fault_is_named_and_changes_nothing(mapped, after_silence, name):
     code, fault = FAULTS[name]
-    disturbed, control = after(mapped, fault, 8), after_silence(mapped, 8)
+    disturbed, control = after(mapped, fault, 8), after_silence(8)
     assert disturbed.alerts == {code}
     assert disturbed.all(Advice) == control.all(Advice)
     assert disturbed.all(BlockState) == control.all(BlockState)
@@ -107,8 +107,8 @@ def test_short_fault_is_named_and_changes_nothing(mapped, name):
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in FAULTS if FAULTS[name][0] != "outlier"])
-def test_lasting_fault_withdraws_the_advice_and_keeps_the_blocks(mapped, name):
-    disturbed, control = after(mapped, FAULTS[name][1], 36), after_silence(mapped, 36)
+def test_lasting_fault_withdraws_the_advice_and_keeps_the_blocks(mapped, after_silence, name):
+    disturbed, control = after(mapped, FAULTS[name][1], 36), after_silence(36)
     assert disturbed.last(Advice, OUT).regime == "none"
     assert disturbed.last(Advice, OUT).reason in ("no_position", "silent")
     assert disturbed.held_by(OUT) == {"west-4000"}
