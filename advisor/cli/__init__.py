@@ -1,5 +1,6 @@
 """The `advisor` command. Each module is one command, and imports its work only when it runs."""
 
+import io
 import sys
 
 import typer
@@ -64,6 +65,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Its encoding may lack a letter of a name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="advisor")
     except InputError as error:

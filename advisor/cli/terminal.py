@@ -7,7 +7,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import Literal, TextIO
 
 from rich import box
 from rich.console import Console
@@ -38,7 +38,8 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str | Text
     made = Table(title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
     made.show_header, made.pad_edge = any(name.strip(">") for name in columns), False
     for name in columns:
-        made.add_column(name.removeprefix(">"), justify="right" if name[:1] == ">" else "left")
+        side: Literal["left", "right"] = "right" if name[:1] == ">" else "left"
+        made.add_column(name.removeprefix(">"), justify=side, overflow="fold")
     for row in rows:
         made.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
     return made

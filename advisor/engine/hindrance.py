@@ -4,8 +4,8 @@ import math
 
 from advisor.engine.trains import LiveTrain
 from advisor.wire import Pair
-from offline.motion import reach_time
-from offline.risk import RELEASE_S, SIGHTING_S, Curve
+from offline.motion import RELEASE_S, SIGHTING_S, reach_time
+from offline.risk import Curve
 
 
 def pair_of(train: LiveTrain, track: str, curve: Curve | None) -> Pair | None:

@@ -16,8 +16,8 @@ from offline.bundle.survey import Survey
 from offline.cluster import workers
 from offline.driving import NO_POLICIES, Policies, policies_from, sweep
 from offline.junctions import Junction, Model, Outlook, outlook, solve
-from offline.motion import Journey
-from offline.risk import RELEASE_S, Curve, Line
+from offline.motion import RELEASE_S, Journey
+from offline.risk import Curve, Line
 from offline.risk.live import Approach, approach_of, inputs, tabulate, track_lines
 
 Table: TypeAlias = NDArray[np.float32]

@@ -13,7 +13,9 @@ from offline.motion.driver import CRAWL_SPEED, REACTION_SPREAD, as_driven
 from offline.motion.energy import supply_energy, traction_work
 from offline.motion.journey import (
     LAYOVER_S,
+    RELEASE_S,
     SETBACK_M,
+    SIGHTING_S,
     STANDING_REACH_M,
     Journey,
     UnrunnableError,
@@ -71,7 +73,9 @@ __all__ = [
     "POINT",
     "REACTION_SPREAD",
     "REGIMES",
+    "RELEASE_S",
     "SETBACK_M",
+    "SIGHTING_S",
     "STANDING_REACH_M",
     "STOP",
     "TRUE_DEVIATION",

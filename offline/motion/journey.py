@@ -14,6 +14,10 @@ SETBACK_M = 10.0
 """A train stops this far before a signal."""
 STANDING_REACH_M = 300.0
 """A standing train does not draw up to a signal at stop that is nearer than this."""
+SIGHTING_S = 6.0
+"""How long before a distant signal its aspect must be right."""
+RELEASE_S = 3.0
+"""From a tail's leaving a block until the block can be given again."""
 LAYOVER_S = 60.0
 """How long a train keeps the platform at its last stop."""
 

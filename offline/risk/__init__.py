@@ -7,12 +7,10 @@ from offline.risk.curve import Curve
 from offline.risk.formulas import bound
 from offline.risk.lines import SPREAD_RUN_S, Line, plan_from, plan_of, uniform_line
 from offline.risk.paths import Model, Sampling
-from offline.risk.stairway import RELEASE_S, SIGHTING_S, Plan, Rule, stairway
+from offline.risk.stairway import Plan, Rule, stairway
 from offline.risk.study import Study, Track, study, tracks
 
 __all__ = [
-    "RELEASE_S",
-    "SIGHTING_S",
     "SPREAD_RUN_S",
     "Curve",
     "Line",

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.kernel import Floats
-from offline.motion import Journey
+from offline.motion import SIGHTING_S, Journey
 from offline.railway import Railway, Service
 from offline.risk.lines import SPREAD_RUN_S, Line, passages, track_line
 from offline.risk.paths import Model, Sampling, passings
-from offline.risk.stairway import SIGHTING_S, Rule
+from offline.risk.stairway import Rule
 
 _LEVELS = (np.arange(500) + 0.5) / 500
 """A table holds these quantiles of the critical buffer."""

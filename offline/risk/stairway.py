@@ -11,11 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.kernel import Floats
+from offline.motion import RELEASE_S, SIGHTING_S
 
-SIGHTING_S = 6.0
-"""How long before a distant signal its aspect must be right."""
-RELEASE_S = 3.0
-"""From a tail's leaving a block until the block can be given again."""
 _MOVING_MARGIN_M = 100.0
 """Under moving block, kept free beyond the braking distance."""
 _CELLS = 8192

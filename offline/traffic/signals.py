@@ -7,15 +7,10 @@ junction's signal stays at stop until the train needs it, so that the order can 
 import math
 
 from offline.kernel import Floats, Record, kernel, light
-from offline.motion import STANDING_REACH_M, potential_in
+from offline.motion import RELEASE_S, SIGHTING_S, STANDING_REACH_M, potential_in
 from offline.traffic.passages import is_open
 from offline.traffic.rules import has_precedence
 from offline.traffic.world import RUNNING, World
-
-SIGHTING_S = 6.0
-"""How long before a distant signal its aspect must be right."""
-RELEASE_S = 3.0
-"""From a tail's leaving a block until the block can be given again."""
 
 
 @light

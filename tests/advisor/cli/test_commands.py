@@ -92,3 +92,12 @@ def test_help_imports_nothing_heavy():
     command = sys.executable, "-X", "importtime", "-m", "advisor.cli", "--help"
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
     assert {"typer", "asyncio", "numpy", "pydantic", "structlog"} & {*imported} == {"typer"}
+
+
+def test_name_is_printed_on_a_terminal_that_lacks_its_letters(tmp_path):
+    (tmp_path / "m.yaml").write_text(merge_with("name: Merge", "name: Zürich"), "utf-8")
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(
+        [ADVISOR, "check", tmp_path / "m.yaml"], env=ascii_only, capture_output=True, check=True
+    )
+    assert done.stdout.startswith(b"Z\\xfcrich: 3 tracks")

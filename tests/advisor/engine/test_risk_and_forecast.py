@@ -10,8 +10,7 @@ import pytest
 
 from advisor.harness import Onboard
 from advisor.wire import Advice, CancelTrain, Codec, Decision, Forecast, TrackSpeed
-from offline.motion import SETBACK_M, potential
-from offline.risk import RELEASE_S, SIGHTING_S
+from offline.motion import RELEASE_S, SETBACK_M, SIGHTING_S, potential
 from offline.traffic import Dispatch, Driving, Rule, Traffic, draw_trips
 from tests.rigs import EIGHT, MERGE, Desk, bundle_of
 

@@ -6,6 +6,7 @@ import pytest
 
 from offline.bundle import survey
 from offline.examples import EXAMPLES
+from offline.motion import RELEASE_S, SIGHTING_S
 from offline.railway import parse_railway, read_railway
 from offline.traffic import (
     Connection,
@@ -18,7 +19,6 @@ from offline.traffic import (
     Trip,
     draw_trips,
 )
-from offline.traffic.signals import RELEASE_S, SIGHTING_S
 from tests.rigs import EIGHT, INTERCITY, MERGE, bundle_of, runs_of
 
 SPEED, BLOCK = 30.0, 2000
