@@ -65,7 +65,6 @@ def serve(
         for warning in bundle.survey.warnings:
             notice(f"warning: {warning}")
         gateway = service.Gateway(bundle, area, service.Clock(clock), Encoding(encoding))
-        del bundle  # New tables may take its place.
         if record:
             gateway.record(stack.enter_context(writing(record)), source, may_stop=True)
         if journal:

@@ -55,8 +55,8 @@ class BufferedSocket:
         return len(data)
 
     @property
-    def is_full(self) -> bool:
-        return len(self._out) > _PART_BYTES
+    def unsent(self) -> int:
+        return len(self._out)
 
     def flush(self) -> None:
         try:

@@ -25,6 +25,8 @@ from offline.errors import InputError
 
 _TIMEOUT_S = 5.0
 _KEEPALIVE_S = 10
+_MOST_UNSENT = 1 << 16
+"""Bytes."""
 _LOST = "the connection is lost"
 _DISCONNECT = b"\xe0\x00"
 """paho would close the socket before this had left its buffer."""
@@ -48,6 +50,8 @@ class Link:
     def __init__(self, client: "_Client", buffered: BufferedSocket) -> None:
         self._client, self._socket = client, buffered
         self._unconfirmed = deque[MQTTMessageInfo]()
+        self._in_turn = asyncio.Lock()
+        """So that a later state cannot overtake an earlier one that has to wait."""
 
     def __aiter__(self) -> Self:
         return self
@@ -66,16 +70,17 @@ class Link:
     async def publish(self, packets: Iterable[Packet]) -> None:
         """Send in order. It waits only for a broker that has fallen far behind."""
         buffered = self._socket
-        for packet in packets:
-            buffered.flushes_itself = False
-            sent = self._client.send(packet)
-            buffered.flushes_itself = True
-            if packet.qos:
-                self._unconfirmed.append(sent)
-            if buffered.is_full or (packet.qos and self._behind() > _MOST_UNCONFIRMED):
-                buffered.flush()
-                await self._caught_up(_MOST_UNCONFIRMED)
-        buffered.flush()
+        async with self._in_turn:
+            for packet in packets:
+                buffered.flushes_itself = False
+                sent = self._client.send(packet)
+                buffered.flushes_itself = True
+                if packet.qos:
+                    self._unconfirmed.append(sent)
+                if buffered.unsent > _MOST_UNSENT or self._behind() > _MOST_UNCONFIRMED:
+                    buffered.flush()
+                    await self._caught_up(_MOST_UNCONFIRMED // 2)
+            buffered.flush()
 
     async def confirmed(self) -> None:
         """Wait until the broker has all that was published."""
@@ -99,12 +104,19 @@ class Link:
         return len(self._unconfirmed)
 
     async def _caught_up(self, but_for: int) -> None:
-        try:
-            async with asyncio.timeout(_TIMEOUT_S):
-                await self._until(lambda: not self._socket.is_blocked and self._behind() <= but_for)
-        except TimeoutError:
-            self._client.abort("the broker does not take messages")
-            raise LinkError(self._client.fault) from None
+        """A slow broker is waited for, but not one that has stopped."""
+
+        def is_near() -> bool:
+            return not self._socket.is_blocked and self._behind() <= but_for
+
+        while not is_near():
+            before = self._behind(), self._socket.unsent
+            try:
+                async with asyncio.timeout(_TIMEOUT_S):
+                    await self._until(is_near)
+            except TimeoutError:
+                if self._behind() >= before[0] and self._socket.unsent >= before[1]:
+                    self._client.abort("the broker does not take messages")
 
     async def _until(self, is_so: Callable[[], bool]) -> None:
         while not is_so():

@@ -31,8 +31,8 @@ class Presence:
     def __init__(self, area: str, broker: Address, encoding: Encoding) -> None:
         self._area, self._broker = area, broker
         self._codec = Codec(area, (Status, Heartbeat), encoding)
-        self.subscriptions = self._codec.subscriptions
-        self.topics = {topic for topic, _ in self.subscriptions}
+        self.topics = [topic for topic, _ in self._codec.subscriptions]
+        self.subscriptions = [(topic, 0) for topic in self.topics]  # No session is to keep them.
         self._own = Heartbeat(instance=secrets.token_hex(6), since=0.0)
 
     def begin(self) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import stat
 import threading
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import Future
@@ -44,7 +45,8 @@ class Source:
     def _stamp(self) -> tuple[int, ...] | None:
         with contextlib.suppress(OSError):
             found = Path(self.name).stat()
-            return found.st_ino, found.st_size, found.st_mtime_ns
+            if stat.S_ISREG(found.st_mode):  # A pipe cannot be read again.
+                return found.st_ino, found.st_size, found.st_mtime_ns
         return None
 
 

@@ -36,14 +36,14 @@ class Worker:
 
     def __init__(self, railway: Callable[[], str]) -> None:
         """`railway` gives the text of the one that is served now."""
-        self._railway, self._jobs, self._wanted = railway, deque[Job](), asyncio.Event()
+        self._railway, self._jobs, self._wanted = railway, deque[tuple[str, Job]](), asyncio.Event()
         self.restarts = 0
 
     def submit(self, job: Job) -> list[Message]:
         """Returns at once the messages of a job for which there is no room."""
         if len(self._jobs) >= (1 if job.can_be_skipped else _MOST_WAITING):
             return job.failed("the worker is busy; try again")
-        self._jobs.append(job)
+        self._jobs.append((self._railway(), job))
         self._wanted.set()
         return []
 
@@ -57,7 +57,7 @@ class Worker:
                 cause = "it took too long" if isinstance(error, TimeoutError) else "it has ended"
                 log.warning("worker_lost", cause=cause)
                 if self._jobs:
-                    await deliver(self._jobs.popleft().failed(f"the worker failed: {cause}"))
+                    await deliver(self._jobs.popleft()[1].failed(f"the worker failed: {cause}"))
             self.restarts += 1
             await asyncio.sleep(_RESTART_S)
 
@@ -77,7 +77,7 @@ class Worker:
                 await self._wanted.wait()
                 continue
             async with asyncio.timeout(_LONGEST_JOB_S):
-                process.stdin.write(_frame((self._railway(), self._jobs[0])))
+                process.stdin.write(_frame(self._jobs[0]))
                 while size := int.from_bytes(await process.stdout.readexactly(4)):
                     await deliver(pickle.loads(await process.stdout.readexactly(size)))
                     await asyncio.sleep(_PAUSE_S)

@@ -36,7 +36,7 @@ KEYS = st.sampled_from(["t", "position_m", "speed_mps", "id", "kind", "window", 
 
 
 @given(
-    st.sampled_from(["position", "detection", "signal", "command"]),
+    st.sampled_from(["position", "detection", "signal", "command", "handover"]),
     st.binary(max_size=30) | st.dictionaries(KEYS, VALUES).map(msgpack.packb),
 )
 def test_any_payload_is_taken_or_rejected_with_its_topic(topic, payload):
