@@ -3,10 +3,14 @@
 import asyncio
 import contextlib
 import os
+import re
+import signal
 import subprocess
+import sys
 import time
 import urllib.error
 import urllib.request
+from pathlib import Path
 
 import msgpack
 
@@ -27,11 +31,14 @@ async def until(condition):
 
 
 class Served:
-    def __init__(self, *arguments, **environment):
+    def __init__(self, *arguments, program=(ADVISOR,), **environment):
         self._port, self.log = free_port(), ""
-        command = ADVISOR, "serve", *arguments, "--no-console", "--monitor", self._port
+        command = *program, "serve", *arguments, "--no-console", "--monitor", self._port
         self.process = subprocess.Popen(
-            [*map(str, command)], stderr=subprocess.PIPE, env=os.environ | environment
+            [*map(str, command)],
+            stdin=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env=os.environ | environment,
         )
         os.set_blocking(self.process.stderr.fileno(), False)
         asyncio.get_running_loop().add_reader(self.process.stderr, self._read)
@@ -45,6 +52,7 @@ class Served:
         asyncio.get_running_loop().remove_reader(self.process.stderr)
         self._read()
         self.process.stderr.close()
+        self.process.stdin.close()
         assert "Traceback" not in self.log, self.log
 
     def _read(self):
@@ -74,6 +82,42 @@ class Served:
     def metric(self, name):
         lines = self.get("/metrics")[1].splitlines()
         return next(float(line.split()[-1]) for line in lines if line.startswith(f"{name} "))
+
+
+class Supervised(Served):
+    """Each instance is forked from one process that has done the imports, so it starts at once."""
+
+    _SUPERVISOR = """
+import os, sys
+from advisor import cli, console, service
+from offline.bundle import open_source
+service.Gateway(open_source("merge"))
+while sys.stdin.readline():
+    if (instance := os.fork()) == 0:
+        cli.main()
+    os.write(2, b"] started %d\\n" % instance)
+    os.waitpid(instance, 0)
+    os.write(2, b"] ended %d\\n" % instance)
+"""
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments, program=(sys.executable, "-c", self._SUPERVISOR))
+
+    @contextlib.asynccontextmanager
+    async def instance(self):
+        """Gives a wait for it to be online. It is killed at the end, and so is its worker."""
+        starts, online = (self.log.count(f"] {event} ") for event in ("started", "online"))
+        os.write(self.process.stdin.fileno(), b"\n")
+        await self.logs("started", starts + 1)
+        pid = re.findall(r"] started (\d+)", self.log)[-1]
+        try:
+            yield lambda: self.logs("online", online + 1)
+        finally:
+            workers = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()  # noqa: ASYNC240
+            for each in pid, *workers:
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(int(each), signal.SIGKILL)
+            await self.logs("ended", starts + 1)
 
 
 class Peer:

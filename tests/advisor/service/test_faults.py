@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import os
 import random
+import re
 import signal
 import sys
 from pathlib import Path
@@ -13,13 +14,13 @@ import pytest
 
 from advisor.console import Console, Door
 from advisor.harness import Onboard, Reports
-from advisor.service import Clock, Gateway, LinkError, connect, serving
+from advisor.service import Address, Clock, Gateway, LinkError, connect, serving
 from advisor.wire import Advice, Codec, Decision, Packet, fields_of
 from offline.bundle import build_to
 from offline.traffic import Traffic
 from tests.advisor.console.stage import IC, REGIONAL, compiled, conflict, eventually
 from tests.advisor.console.test_http import entry
-from tests.advisor.service.rig import EXTRA, Served, peer, until
+from tests.advisor.service.rig import EXTRA, Served, Supervised, peer, until
 from tests.rigs import EIGHT, MERGE, advisor_json, merge_with
 
 pytestmark = [
@@ -37,9 +38,7 @@ def served(mosquitto):
     return start
 
 
-async def test_fifty_kills_at_random_moments_lose_no_acknowledged_command(
-    served, mosquitto, tmp_path
-):
+async def test_fifty_kills_at_random_moments_lose_no_acknowledged_command(mosquitto, tmp_path):
     """Restrictions come and go without a pause. What a kill leaves unanswered is sent again, and
     would be refused if it were carried out twice."""
     chance, numbers = random.Random(0), itertools.count()
@@ -58,33 +57,49 @@ async def test_fifty_kills_at_random_moments_lose_no_acknowledged_command(
             in_force.symmetric_difference_update({fields.get("restriction", name)})
             pending, acknowledged = None, acknowledged + 1
 
-    for kill in range(51):
-        with served("--state", tmp_path / "state") as service:
-            if kill % 5 == 4:  # Perhaps while it reads or compacts the journal.
-                await asyncio.sleep(chance.uniform(0, 3))
-                continue
-            await service.logs("online")
-            async with peer(mosquitto.address, "instructions", "ack/+", "advice/+") as desk:
-                shown = await desk.hear("instructions")
-                doubtful = {pending[2].get("restriction", pending[0])} if pending else set()
-                assert {each["id"] for each in shown["restrictions"]} ^ in_force <= doubtful
-                if kill == 0:
-                    await desk.advice("a", 1000.0)
-                    await desk.advice("b", 1000.0, route="north-east")
-                    assert (await desk.ack("h", "hold", train="a"))["accepted"]
-                    ack = await desk.ack("o", "fix_order", junction="J", order=["b", "a"])
-                    assert ack["accepted"]
-                else:
-                    assert [hold["train"] for hold in shown["holds"]] == ["a"]
-                    assert [order["order"] for order in shown["orders"]] == [["b", "a"]]
-                    assert (await desk.advice("a", 1000.0, route=None, stock=None))["seq"] > 1
-                commanding = asyncio.create_task(command(desk))
-                await asyncio.sleep(chance.uniform(0, 0.4))
-                service.process.kill()
+    async def check(desk):
+        shown = await desk.hear("instructions")
+        doubtful = {pending[2].get("restriction", pending[0])} if pending else set()
+        assert {each["id"] for each in shown["restrictions"]} ^ in_force <= doubtful
+        assert [hold["train"] for hold in shown["holds"]] == ["a"]
+        assert [order["order"] for order in shown["orders"]] == [["b", "a"]]
+        assert (await desk.advice("a", 1000.0, route=None, stock=None))["seq"] > 1
+
+    topics = "instructions", "ack/+", "advice/+"
+    with Supervised("merge", "--broker", mosquitto.address, "--state", tmp_path / "s") as service:
+        async with service.instance() as online:
+            await online()
+            async with peer(mosquitto.address, *topics) as desk:
+                await desk.advice("a", 1000.0)
+                await desk.advice("b", 1000.0, route="north-east")
+                await desk.ack("h", "hold", train="a")
+                await desk.ack("o", "fix_order", junction="J", order=["b", "a"])
+        for kill in range(51):
+            async with contextlib.AsyncExitStack() as later:
+                if kill % 5 == 4:  # Perhaps while it reads or rewrites the journal.
+                    async with service.instance():
+                        await asyncio.sleep(chance.uniform(0, 0.5))
+                async with service.instance() as online:
+                    await online()
+                    desk = await later.enter_async_context(peer(mosquitto.address, *topics))
+                    await check(desk)
+                    commanding = asyncio.create_task(command(desk))
+                    await asyncio.sleep(chance.uniform(0, 0.4))
                 commanding.cancel()
                 with contextlib.suppress(asyncio.CancelledError):
                     await commanding
     assert acknowledged > 50
+
+
+async def test_journal_works_with_the_embedded_broker_too(tmp_path):
+    for name in "12":
+        with Served("merge", "--port", 0, "--state", tmp_path) as service:
+            await service.logs("online")
+            async with peer(Address.parse(re.search(r"mqtt://[\d.:]+", service.log)[0])) as desk:
+                assert (await desk.ack(name, "restrict", **SLOW))["accepted"]
+            service.process.terminate()
+            assert await service.exit_code() == 0
+    assert [each["id"] for each in dict(desk.heard)["instructions"]["restrictions"]] == ["1", "2"]
 
 
 async def test_detection_sent_while_the_service_is_down_reaches_it(served, mosquitto, tmp_path):
