@@ -1,5 +1,6 @@
 """The `advisor` command. Each module is one command, and imports its work only when it runs."""
 
+import io
 import sys
 
 import typer
@@ -12,12 +13,14 @@ from advisor.cli import (
     console,
     delays,
     demo,
+    feed,
     importing,
     junction,
     replay,
     risk,
     run,
     serve,
+    sfera,
     simulate,
 )
 from offline.errors import InputError
@@ -34,6 +37,7 @@ for command in (
     build.build,
     serve.serve,
     console.console,
+    sfera.sfera,
     run.run,
     junction.junction,
     simulate.simulate,
@@ -44,6 +48,7 @@ for command in (
 ):
     app.command()(command)
 app.command("import")(importing.import_railway)
+app.add_typer(feed.app, name="feed")
 
 
 def _print_version(wanted: bool) -> None:
@@ -60,6 +65,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Its encoding may lack a letter of a name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="advisor")
     except InputError as error:
