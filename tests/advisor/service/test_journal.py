@@ -9,11 +9,11 @@ import pytest
 from advisor.service import Clock, Gateway, Journal
 from advisor.service import journal as journal_module
 from advisor.wire import Packet, Rejected
-from offline.bundle import build, survey
+from offline.bundle import build, open_source, survey
 from offline.errors import InputError
 from offline.railway import parse_railway
 from tests.advisor.service.test_bad_messages import IC, OTHER, report, send
-from tests.rigs import EIGHT, advisor_json, bundle_of, merge_with, plain_text
+from tests.rigs import EIGHT, advisor_json, merge_with
 
 STORED = Path(__file__).parents[2] / "formats"
 SLOW = {"track": "main", "speed_mps": 15.0}
@@ -141,7 +141,7 @@ def test_journal_belongs_to_one_process(restart, tmp_path):
 def test_what_does_not_fit_another_railway_is_told_and_kept_in_a_copy(restart, tmp_path):
     instruct(restart())
     before = (tmp_path / "main.journal").read_bytes()
-    gateway = restart(bundle_of(plain_text(2000)))
+    gateway = restart(open_source(str(STORED / "1.bundle")))
     told = [msgpack.unpackb(packet.payload)["text"] for packet in gateway.notices()]
     assert any("restriction 1: no track 'main'" in text for text in told)
     assert (tmp_path / "main.before").read_bytes() == before
