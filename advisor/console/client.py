@@ -4,13 +4,11 @@ import asyncio
 import json
 import secrets
 import time
+from functools import partial
 from urllib.parse import quote, unquote
 
-import structlog
-
 from advisor.console.picture import SECTIONS, Picture
-from advisor.service import Address, Clock, Link, LinkError, connect
-from advisor.service.mqtt import DeniedError
+from advisor.service import Address, Clock, Link, LinkError, connect, stay_connected
 from advisor.service.presence import SILENCE_S
 from advisor.wire import (
     Ack,
@@ -26,9 +24,7 @@ from advisor.wire import (
     Status,
 )
 
-log = structlog.get_logger()
 _HEARD: list[type[Body]] = [Position, Command, Ack, Heartbeat, *SECTIONS]
-_RETRY_S = 0.5
 _PING_S, _SILENCE_S = 0.5, 2.0
 _ANSWER_S = 10.0
 _LIFE_S = {Clock.WALL: _ANSWER_S, Clock.MESSAGES: 900.0}
@@ -60,28 +56,8 @@ class Client:
 
     async def listen(self, broker: Address) -> None:
         """Runs until it is cancelled."""
-        complaint = ""
-        while True:
-            try:
-                async with (
-                    connect(broker, self._codec.subscriptions) as link,
-                    asyncio.TaskGroup() as tasks,
-                ):
-                    self._link, complaint = link, ""
-                    tasks.create_task(self._ping(link), name="ping")
-                    async for packet in link:
-                        self._hear(packet)
-            except LinkError as error:
-                if (task := asyncio.current_task()) and task.cancelling():
-                    raise asyncio.CancelledError from None
-                if isinstance(error, DeniedError) and not self._started.is_set():
-                    raise
-                if str(error) != complaint:
-                    complaint = str(error)
-                    log.warning("console_without_broker", broker=str(broker), cause=complaint)
-            finally:
-                self._link = None
-            await asyncio.sleep(_RETRY_S)
+        opening = partial(connect, subscriptions=self._codec.subscriptions)
+        await stay_connected(broker, opening, self._follow, "console_broker")
 
     def check_pulse(self) -> None:
         """A service that is frozen keeps its connection, and so its status, for many seconds."""
@@ -111,6 +87,16 @@ class Client:
                 return await asyncio.shield(answer)
         finally:
             self._asked.pop(key, None)
+
+    async def _follow(self, link: Link) -> None:
+        self._link = link
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._ping(link), name="ping")
+                async for packet in link:
+                    self._hear(packet)
+        finally:
+            self._link = None
 
     async def _ping(self, link: Link) -> None:
         """MQTT's own keep-alive takes many seconds to notice a broker that has fallen silent."""

@@ -3,12 +3,13 @@
 import asyncio
 import contextlib
 from collections import deque
+from functools import partial
 
 from advisor.feeds.areas import Areas
-from advisor.feeds.sources import Source, stay_connected
+from advisor.feeds.sources import Source
 from advisor.feeds.tally import Tally
 from advisor.feeds.values import Feed
-from advisor.service import Address, Link
+from advisor.service import Address, Link, connect, stay_connected
 from advisor.wire import Message, Packet, Rejected, Status
 
 _WAITING = 100_000
@@ -77,6 +78,7 @@ async def relay(source: Source, feed: Feed, areas: Areas, broker: Address) -> No
             tally.skip(Rejected("internal_error", repr(error)))
 
     async with tally.reporting() as tasks:
-        tasks.create_task(stay_connected(broker, areas.subscriptions, outbox.deliver), name="out")
+        opening = partial(connect, subscriptions=areas.subscriptions)
+        tasks.create_task(stay_connected(broker, opening, outbox.deliver), name="out")
         await outbox.opened.wait()
         await source.listen(hear)

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 from typing import Protocol, TypeAlias
 
 import httpx
@@ -9,7 +10,7 @@ import structlog
 
 from advisor import VERSION
 from advisor.feeds.gtfs_realtime import MAX_BYTES
-from advisor.service import Address, Link, LinkError, connect
+from advisor.service import Address, Link, connect, stay_connected
 from advisor.service.address import secret
 from advisor.wire import Packet
 from offline.errors import InputError
@@ -18,7 +19,6 @@ log = structlog.get_logger()
 Hear: TypeAlias = Callable[[Packet], Awaitable[None]]
 _LOGIN = "RAILADVISOR_FEED"
 """A feed has variables of its own, so it never gets the password of the service's broker."""
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 5.0
 _LONGEST_WAIT_S = 60.0
 _ANSWER_S = 20.0
 
@@ -26,31 +26,6 @@ _ANSWER_S = 20.0
 class Source(Protocol):
     async def listen(self, hear: Hear) -> None:
         """Runs until it is cancelled, whatever the other end does."""
-
-
-async def stay_connected(
-    broker: Address,
-    subscriptions: Sequence[tuple[str, int]],
-    work: Callable[[Link], Awaitable[None]],
-    role: str = "broker",
-) -> None:
-    """`work` starts anew with every connection. Raises InputError if the first is denied."""
-    pause, complaint, was_let_in = _FIRST_PAUSE_S, "", False
-    while True:
-        try:
-            async with connect(broker, subscriptions) as link:
-                pause, complaint, was_let_in = _FIRST_PAUSE_S, "", True
-                log.info(f"{role}_connected", address=str(broker))
-                await work(link)
-        except LinkError as error:
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise asyncio.CancelledError from None
-            if isinstance(error, InputError) and not was_let_in:
-                raise
-            if str(error) != complaint:
-                log.warning(f"no_{role}", address=str(broker), cause=(complaint := str(error)))
-        await asyncio.sleep(pause)
-        pause = min(2 * pause, _LONGEST_PAUSE_S)
 
 
 class Subscribed:
@@ -64,7 +39,8 @@ class Subscribed:
             async for packet in link:
                 await hear(packet)
 
-        await stay_connected(self._broker, self._subscriptions, work, "feed")
+        opening = partial(connect, subscriptions=self._subscriptions)
+        await stay_connected(self._broker, opening, work, "feed")
 
 
 def _check_filter(topics: str) -> None:

@@ -5,6 +5,7 @@ from advisor.service.broker import embedded_broker, free_port
 from advisor.service.gateway import Clock, Gateway
 from advisor.service.journal import Journal
 from advisor.service.mqtt import Link, LinkError, connect
+from advisor.service.reconnect import stay_connected
 from advisor.service.recording import Header, Recorder, Recording, header_of, read_recording
 from advisor.service.serve import Service, serving
 from advisor.service.tables import Source
@@ -27,4 +28,5 @@ __all__ = [
     "header_of",
     "read_recording",
     "serving",
+    "stay_connected",
 ]

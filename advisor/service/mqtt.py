@@ -11,7 +11,7 @@ import secrets
 import socket
 import ssl
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
 import aiomqtt
@@ -89,12 +89,14 @@ class Link:
     async def ping(self) -> None:
         """Wait for a sign of life. A broker answers any unsubscription, and it changes nothing."""
         try:
-            await self._client.unsubscribe("ping", timeout=_KEEPALIVE_S)
+            with _heeding_cancellation():
+                await self._client.unsubscribe("ping", timeout=_KEEPALIVE_S)
         except aiomqtt.MqttError as error:
             raise LinkError(self._client.fault or str(error)) from None
 
     async def subscribe(self, subscriptions: Sequence[tuple[str, int]]) -> None:
-        granted = await self._client.subscribe(list(subscriptions))
+        with _heeding_cancellation():
+            granted = await self._client.subscribe(list(subscriptions))
         if any(getattr(code, "is_failure", code == 0x80) for code in granted):
             raise DeniedError("the broker refuses a subscription")
 
@@ -149,7 +151,8 @@ class _Client(aiomqtt.Client):
         self._client.on_publish, self._client.on_log = None, self._on_log
 
     async def open(self) -> BufferedSocket:
-        await self.__aenter__()
+        with _heeding_cancellation():
+            await self.__aenter__()
         paho: Any = self._client
         if paho.socket() is None:
             raise LinkError(self.fault)
@@ -245,6 +248,22 @@ async def connect(
         raise cause from cause.__cause__
     finally:
         client.close()
+
+
+@contextlib.contextmanager
+def _heeding_cancellation() -> Iterator[None]:
+    """aiomqtt waits with `wait_for`, which in Python 3.11 drops a cancellation that comes
+    together with the answer."""
+    task = asyncio.current_task()
+    assert task
+    before = task.cancelling()
+    try:
+        yield
+    except Exception:
+        if task.cancelling() == before:
+            raise
+    if task.cancelling() > before:
+        raise asyncio.CancelledError
 
 
 def _explained(error: aiomqtt.MqttError, address: Address) -> LinkError:

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import random
 from bisect import bisect_left
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from functools import partial
@@ -14,8 +13,9 @@ from advisor.engine import engine_for
 from advisor.service.address import Address
 from advisor.service.gateway import Gateway
 from advisor.service.inbox import Due, Inbox
-from advisor.service.mqtt import DeniedError, Link, LinkError, connect, first_cause
+from advisor.service.mqtt import Link, LinkError, connect, first_cause
 from advisor.service.presence import BEAT_S, Presence
+from advisor.service.reconnect import stay_connected
 from advisor.service.tables import Source, aside
 from advisor.service.workers import Worker
 from advisor.wire import Forecast, Message, Packet
@@ -24,7 +24,7 @@ from offline.errors import InputError
 
 log = structlog.get_logger()
 ANSWER_BOUNDS_S = 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.05, 0.25, 1.0, 5.0
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
+_SET_RIGHT_EVERY_S = 0.1
 _FAREWELL_S = 1.0
 _JOURNAL_EVERY_S = 0.02
 _TURN_S = 0.005
@@ -64,7 +64,7 @@ class Service:
                     tasks.create_task(self._write_journal(), name="journal")
                 if source:
                     tasks.create_task(self._follow(source, tell), name="tables")
-                await self._stay_connected()
+                await stay_connected(self._broker, self._online, self._serve)
         except ExceptionGroup as error:
             raise first_cause(error) from None
         finally:
@@ -88,49 +88,34 @@ class Service:
             self._is_contradicted = True
             tell(found)
 
-    async def _stay_connected(self) -> None:
-        pause, complaint = _FIRST_PAUSE_S, ""
-        while True:
-            before = self.connections
-            try:
-                await self._stay()
-            except LinkError as error:
-                if (task := asyncio.current_task()) and task.cancelling():
-                    raise asyncio.CancelledError from None
-                if isinstance(error, DeniedError) and not self.connections:
-                    raise
-                if self.connections > before:
-                    pause, complaint = _FIRST_PAUSE_S, ""
-                if str(error) != complaint:
-                    complaint = str(error)
-                    log.warning("no_broker", broker=str(self._broker), cause=complaint)
-            await asyncio.sleep(pause * random.uniform(0.5, 1))
-            pause = min(2 * pause, _LONGEST_PAUSE_S)
-
-    async def _stay(self) -> None:
+    @contextlib.asynccontextmanager
+    async def _online(self, broker: Address) -> AsyncIterator[Link]:
         """For as long as one connection lasts."""
         gateway, presence = self.gateway, self._presence
         if not self.connections:
             await presence.check_vacant()
         session = gateway.journal.session if gateway.journal else None
-        async with connect(self._broker, (), gateway.offline(), session) as link:
+        async with connect(broker, (), gateway.offline(), session) as link:
             try:
                 presence.begin()
                 await self._announce(link)
                 await link.subscribe(presence.subscriptions)
                 await link.confirmed()
                 self._link, self.connections = link, self.connections + 1
-                log.info("online", broker=str(self._broker))
+                log.info("online", broker=str(broker))
                 self.online.set()
-                async with asyncio.TaskGroup() as tasks:
-                    tasks.create_task(self._tick(link), name="tick")
-                    tasks.create_task(self._set_right(link), name="set right")
-                    await self._answer(link)
+                yield link
             except asyncio.CancelledError:
                 await self._take_leave(link)
                 raise
             finally:
                 self._link = None
+
+    async def _serve(self, link: Link) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._tick(link), name="tick")
+            tasks.create_task(self._set_right(link), name="set right")
+            await self._answer(link)
 
     async def _announce(self, link: Link) -> None:
         """Subscribe, and make what the broker retains agree with the engine."""
@@ -145,7 +130,7 @@ class Service:
 
     async def _set_right(self, link: Link) -> None:
         while True:
-            await asyncio.sleep(_FIRST_PAUSE_S)
+            await asyncio.sleep(_SET_RIGHT_EVERY_S)
             if self._is_contradicted:
                 self._is_contradicted = False
                 await self._announce(link)

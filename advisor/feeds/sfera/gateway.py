@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterable
+from functools import partial
 from xml.etree.ElementTree import Element
 
 from advisor.feeds.areas import Areas
@@ -14,9 +15,8 @@ from advisor.feeds.sfera.profiles import Profiles
 from advisor.feeds.sfera.session import Session
 from advisor.feeds.sfera.situation import Situations
 from advisor.feeds.sfera.xsd import Schema
-from advisor.feeds.sources import stay_connected
 from advisor.feeds.tally import Tally
-from advisor.service import Address, Link
+from advisor.service import Address, Link, connect, stay_connected
 from advisor.wire import Advice, Decision, Instructions, Packet, Position, Rejected, Status
 from offline.bundle import Survey
 
@@ -59,7 +59,7 @@ class Gateway:
                     await link.publish(packets)
 
         async with self._tally.reporting():
-            await stay_connected(broker, self.subscriptions, work)
+            await stay_connected(broker, partial(connect, subscriptions=self.subscriptions), work)
 
     def receive(self, packet: Packet) -> list[Packet]:
         if not f"{packet.topic}/".startswith(uplink := f"{self._root}B2G/"):

@@ -7,7 +7,7 @@ import msgpack
 import pytest
 
 from advisor.harness import Onboard, Reports, Session
-from advisor.service import Clock, Gateway, connect, embedded_broker, serving
+from advisor.service import Clock, Gateway, Link, connect, embedded_broker, serving
 from advisor.wire import Packet
 from offline.traffic import Driving, Traffic, Trip
 from tests.rigs import ADVISOR, EIGHT
@@ -121,3 +121,20 @@ async def test_service_comes_back_with_its_state_after_the_broker_restarts(merge
         async with connect(mosquitto.address, everything) as link:
             assert (await until(link, "block/north-1900"))["train"] == IC
             assert (await advised(link, 2))["seq"] == 2
+
+
+@pytest.mark.parametrize("ask", [Link.ping, lambda link: link.subscribe([("a", 0)])])
+async def test_cancellation_is_never_lost_among_the_broker_s_answers(ask):
+    async def keep_asking(link):
+        while True:
+            await ask(link)
+
+    async with embedded_broker() as broker, connect(broker) as link:
+        for turns in range(40):
+            asking = asyncio.create_task(keep_asking(link))
+            for _ in range(turns):
+                await asyncio.sleep(0)
+                time.sleep(0.001)  # noqa: ASYNC251 - so that the answer is there at the next turn
+            asking.cancel()
+            await asyncio.wait([asking], timeout=2)
+            assert asking.cancelled(), turns
