@@ -8,14 +8,19 @@ from pathlib import Path
 
 import pytest
 import structlog
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from advisor.service import Address, free_port
 from offline.bundle import build, survey
 from offline.railway import read_railway
 
 settings.register_profile(
-    "fixed", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "fixed",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+    phases=set(Phase) - {Phase.explain},  # Its tracing takes minutes in numba's dispatch.
 )
 settings.load_profile("fixed")
 

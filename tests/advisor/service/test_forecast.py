@@ -14,7 +14,7 @@ async def test_a_worker_forecasts_a_train_and_clears_that_when_it_leaves(merge):
         connect(broker, [(topic, 1)]) as link,
     ):
         payloads = []
-        for t, position in (400, 12_000), (410, 21_500):
+        for t, position in (400, 12_000), (690, 21_500):
             report = Position(t=EIGHT + t, position_m=position, speed_mps=30.0)
             await link.publish([codec.encode(Message("1700-0800", report))])
             payloads.append((await anext(link)).payload)

@@ -108,7 +108,7 @@ def feeds(draw):
             calls.append(Call(station, time, time + 30 * draw(st.integers(0, 9))))
             time = calls[-1].depart + 30 * draw(st.integers(0, 50))
         trips.append(Trip(str(number), draw(st.sampled_from(["2", "102"])), calls, True))
-    return Feed("random", dict(zip("ABCD", "ABCD", strict=True)), trips, [])
+    return Feed("random", "UTC", dict(zip("ABCD", "ABCD", strict=True)), trips, [])
 
 
 @given(
