@@ -16,11 +16,10 @@ from offline.motion import (
     FULL_POWER,
     Order,
     Train,
-    cut_short,
     disturbance,
     resistance,
     stage_at,
-    step,
+    step_for,
     traction,
 )
 
@@ -117,8 +116,7 @@ def _predict(
         stage = stages[stage_at(stages, position)]
         if position >= stage.end:
             return math.nan
-        taken = step(train, stage, position, speed, order, stage.bound)
-        taken = cut_short(taken, position, speed, elapsed)
+        taken = step_for(train, stage, position, speed, order, stage.bound, elapsed)
         if taken.regime != regime:
             return math.nan
         middle, push = (speed + taken.speed) / 2, taken.duration / train.inertia

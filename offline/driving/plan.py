@@ -18,14 +18,13 @@ from offline.motion import (
     STOP,
     Order,
     Step,
-    cut_short,
     grown,
     potential,
     record,
     stage_at,
     standing,
     start_profile,
-    step,
+    step_for,
 )
 
 ORDER = np.dtype([(name, "f8") for name in Order._fields])
@@ -144,10 +143,10 @@ def _follow(
         if speed == 0 and time < ready:
             taken = standing(position, ready - time)
         else:
-            taken = step(train, stage, position, speed, order, bound)
+            lasts = max(changes_at - time, 1e-3)
+            taken = step_for(train, stage, position, speed, order, bound, lasts)
             if taken.duration == math.inf:
                 break
-            taken = cut_short(taken, position, speed, max(changes_at - time, 1e-3))
             if taken.regime == BRAKE and taken.aim == 0 and bound < stage.bound:
                 cause = red
 

@@ -44,10 +44,10 @@ from offline.motion.step import (
     Order,
     Step,
     cross,
-    cut_short,
     disturbance,
     standing,
     step,
+    step_for,
 )
 from offline.motion.train import (
     DEVIATION_LIMIT,
@@ -90,7 +90,6 @@ __all__ = [
     "ceiling",
     "checked_run",
     "cross",
-    "cut_short",
     "disturb",
     "disturbance",
     "draw_disturbances",
@@ -110,6 +109,7 @@ __all__ = [
     "standing",
     "start_profile",
     "step",
+    "step_for",
     "supply_energy",
     "time_at",
     "traction",

@@ -19,6 +19,8 @@ _ENERGY_STEP = 1 / 6
 _STABLE_STEP = 0.5
 """Traction that falls with speed makes the motion stiff: a step stays under this x e / (F/m)."""
 _MIN_STEP_M = 1.0
+_BRISK = 1.5
+"""m/s2. Few trains accelerate faster."""
 _ROUNDING = 1e-6
 
 
@@ -125,8 +127,27 @@ def _uniform(
     return Step(end if arrives else position + length, final, duration, force * length, regime, aim)
 
 
-@kernel
-def cut_short(taken: Step, position: float, speed: float, duration: float) -> Step:
+@inner
+def step_for(
+    train: Train,
+    stage: Record,
+    position: float,
+    speed: float,
+    order: Order,
+    bound: float,
+    duration: float,
+) -> Step:
+    """A step of at most `duration` seconds.
+
+    It is kept short from the start: the first part of a long one would have that one's mean force.
+    """
+    reach = max((speed + _BRISK * duration / 2) * duration, _MIN_STEP_M)
+    near = Order(order.cruise, order.cap, min(order.until, position + reach))
+    return _cut_short(step(train, stage, position, speed, near, bound), position, speed, duration)
+
+
+@inner
+def _cut_short(taken: Step, position: float, speed: float, duration: float) -> Step:
     """The first `duration` seconds of a step that began at `position` and `speed`."""
     if not duration < taken.duration < math.inf:
         return taken

@@ -11,7 +11,6 @@ from offline.motion import (
     STOP,
     Order,
     as_driven,
-    cut_short,
     disturb,
     first_at,
     grown,
@@ -19,7 +18,7 @@ from offline.motion import (
     stage_at,
     standing,
     start_profile,
-    step,
+    step_for,
 )
 from offline.runs.replay import Conditions
 
@@ -82,12 +81,13 @@ def drive_advised(
 
         disturb(real.train, real.mean, real.draws[index])
         lasts = min(report_at, acts_at) - time
-        taken = step(real.train, stages[index], position, speed, order, stages[index].bound)
+        taken = step_for(
+            real.train, stages[index], position, speed, order, stages[index].bound, lasts
+        )
         if taken.duration == math.inf:
             if order.cruise > 0:
                 break
             taken = standing(position, lasts)
-        taken = cut_short(taken, position, speed, lasts)
         if count == len(points):
             points = grown(points)
         record(points[count], points[count - 1], stages[index], taken, order)

@@ -9,9 +9,8 @@ from offline.motion import (
     LAYOVER_S,
     STANDING_REACH_M,
     Order,
-    cut_short,
     potential_in,
-    step,
+    step_for,
 )
 from offline.traffic.drivers import drive
 from offline.traffic.passages import may_appear
@@ -128,10 +127,10 @@ def _move(world: World, index: int, now: float) -> None:
             return
     while time < end and runner.position < runner.end:
         stage, position, speed = world.stages[runner.stage], runner.position, runner.speed
-        taken = step(train, stage, position, speed, order, min(bound, stage.bound))
+        lasts = max(end - time, 1e-3)
+        taken = step_for(train, stage, position, speed, order, min(bound, stage.bound), lasts)
         if taken.duration == math.inf:
             break
-        taken = cut_short(taken, position, speed, max(end - time, 1e-3))
         runner.position, runner.speed = taken.position, taken.speed
         runner.work += taken.work
         runner.stage += taken.position >= stage.end and runner.stage < runner.last_stage
