@@ -140,8 +140,8 @@ def _revised(task: Task, free: State, notes: Record, orders: Records) -> Records
     points, trimmed = try_orders(task, state, choice.orders), choice.orders.copy()
     late, early = fit(task, points)
     notes.late, notes.early, notes.good_to = late.seconds, early.seconds, math.inf
-    served = choice.paced_for if choice.paced_for >= 0 else late.window
-    if early.seconds < -early.margin and served < early.window:
+    served = choice.paced_for if choice.paced_for >= 0 else min(late.window, early.first_missed - 1)
+    if early.seconds < -early.margin and 0 <= served < early.window:
         notes.good_to = task.windows[served].position
     if state.holds and abs(late.seconds) < math.inf and trim(task, state, trimmed, points, late):
         notes.late = 0.0
