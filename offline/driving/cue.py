@@ -12,10 +12,12 @@ from typing import NamedTuple
 from offline.driving.policies import SPEED_STEP
 from offline.driving.task import Driver
 from offline.kernel import Records, inner
-from offline.motion import ACCELERATE, BRAKE, COAST, CRAWL_SPEED, HOLD, STOP
+from offline.motion import ACCELERATE, BRAKE, COAST, CRAWL_SPEED, HOLD, STOP, speed_at
 
 _BRIEF = 2.0
 """A phase shorter than this many reaction times is not told."""
+_SPURT = 0.1
+"""But an acceleration is, if it adds this share to the speed."""
 _SAME_SPEED = 1e-3
 
 
@@ -51,12 +53,16 @@ def cue(
         point = points[0]
         return Cue(Phase(STOP, 0.0, point.position, point.time, -1), NOTHING_TOLD, math.inf)
     acts_at = points[0].time + driver.reaction
+    is_unread = points[0].time < told.time + driver.reaction
+    is_settled = points[0].time >= told.time + _BRIEF * driver.reaction
     now, end = _phase(points, 1, driver, told)
     while end < len(points):
         following, after = _phase(points, end, driver, told)
         lasts = following.time - max(now.time, acts_at)
         is_new = not _same(now, told) and now.regime < BRAKE
         if now.regime == ACCELERATE and following.regime == COAST and points[0].speed == 0:
+            break
+        if _is_spurt(points, now, end) and (is_settled if is_new else is_unread):
             break
         if is_new and 0 < lasts < _BRIEF * driver.reaction:
             if following.regime == BRAKE and HOLD <= told.regime <= COAST:
@@ -73,7 +79,8 @@ def cue(
         start = after
         following, after = _phase(points, start, driver, now)
         brief = points[after - 1].time - following.time < _BRIEF * driver.reaction
-        if not _same(now, following) and (following.regime >= BRAKE or not brief):
+        matters = following.regime >= BRAKE or not brief or _is_spurt(points, following, after)
+        if matters and not _same(now, following):
             then = following
     while end < len(points) and points[end].regime != BRAKE:
         end += 1
@@ -81,13 +88,20 @@ def cue(
         speed = ceiling if ceiling > limit - _SAME_SPEED else _steps(ceiling, 0.0)
         holds = now.regime == ACCELERATE and points[0].speed >= speed - 2 * driver.tolerance
         now = Phase(HOLD if holds else now.regime, speed, now.position, now.time, now.cause)
-    unread = points[0].time < told.time + driver.reaction and not is_new_plan
+    unread = is_unread and not is_new_plan
     urgent = now.regime >= BRAKE and (told.regime != BRAKE or now.speed < told.speed)
     if _same(now, told) or (unread and not urgent and told.regime < STOP and told.speed <= ceiling):
         now = Phase(told.regime, told.speed, told.position, told.time, now.cause)
     else:
         now = Phase(now.regime, now.speed, points[0].position, points[0].time, now.cause)
     return Cue(now, then, points[end - 1].time if end < len(points) else math.inf)
+
+
+@inner
+def _is_spurt(points: Records, phase: Phase, end: int) -> bool:
+    """Whether it gains so much speed that the train would be late without it."""
+    before, after = speed_at(points, phase.position), points[end - 1].speed
+    return bool(phase.regime == ACCELERATE and after > (1 + _SPURT) * before)
 
 
 @inner
