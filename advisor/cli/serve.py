@@ -11,6 +11,10 @@ from advisor.cli.lifetime import run_until_stopped
 from advisor.cli.options import Area
 from advisor.cli.terminal import announce_compiling, notice, progress, start_logging, writing
 
+_GC_THRESHOLDS = 100, 30_000, 1
+"""The young are collected while they are few. Walking the state of 1,000 trains takes 50 ms, so
+that is done only every few minutes."""
+
 
 def serve(
     source: Annotated[
@@ -76,6 +80,7 @@ def serve(
                 running = service.Service(gateway, address)
                 async with pages.serving(running, address) as tell:
                     gc.freeze()  # A full collection would walk all that was imported, for 0.1 s.
+                    gc.set_threshold(*_GC_THRESHOLDS)
                     await running.run(watched, tell)
 
         run_until_stopped(run(), watched.forget)

@@ -10,8 +10,9 @@ import os
 import pickle
 import sys
 from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from functools import lru_cache
+from typing import BinaryIO
 
 import structlog
 
@@ -70,14 +71,14 @@ class Worker:
         assert process.stdout
         ended = asyncio.ensure_future(process.wait())
         ended.add_done_callback(lambda _: self._wanted.set())
-        process.stdin.write(_frame((self._railway(), None)))
+        await _send(process.stdin, (self._railway(), None))
         while not ended.done():
             if not self._jobs:
                 self._wanted.clear()
                 await self._wanted.wait()
                 continue
             async with asyncio.timeout(_LONGEST_JOB_S):
-                process.stdin.write(_frame(self._jobs[0]))
+                await _send(process.stdin, self._jobs[0])
                 while size := int.from_bytes(await process.stdout.readexactly(4)):
                     await deliver(pickle.loads(await process.stdout.readexactly(size)))
                     await asyncio.sleep(_PAUSE_S)
@@ -104,17 +105,32 @@ async def _started() -> AsyncIterator[asyncio.subprocess.Process]:
         await process.communicate()
 
 
-def _frame(value: object) -> bytes:
-    data = pickle.dumps(value)
+async def _send(pipe: asyncio.StreamWriter, value: object) -> None:
+    """Its arrays follow it one by one. They may be many megabytes, and must not change."""
+    arrays = list[pickle.PickleBuffer]()
+    pipe.write(_frame(pickle.dumps(value, 5, buffer_callback=arrays.append)))
+    for array in arrays:
+        pipe.write(_frame(array.raw()))
+        await pipe.drain()
+        await asyncio.sleep(0)
+
+
+def _frame(data: bytes | memoryview) -> bytes:
     return len(data).to_bytes(4) + data
+
+
+def _frames(pipe: BinaryIO) -> Iterator[bytearray]:
+    while head := pipe.read(4):
+        if len(data := pipe.read(size := int.from_bytes(head))) == size:
+            yield bytearray(data)
 
 
 def work() -> None:
     """The worker's side."""
-    jobs, results, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    jobs, results, sys.stdout = _frames(sys.stdin.buffer), sys.stdout.buffer, sys.stderr
     with contextlib.suppress(BrokenPipeError, EOFError, pickle.UnpicklingError):
-        while size := int.from_bytes(jobs.read(4)):
-            text, job = pickle.loads(jobs.read(size))
+        for frame in jobs:
+            text, job = pickle.loads(frame, buffers=jobs)
             found = _survey(text)
             if job is None:
                 continue
@@ -124,7 +140,7 @@ def work() -> None:
                 log.exception("job_failed")
                 messages = job.failed(f"the worker failed: {error!r}")
             for start in range(0, len(messages), _PORTION):
-                results.write(_frame(messages[start : start + _PORTION]))
+                results.write(_frame(pickle.dumps(messages[start : start + _PORTION])))
             results.write(bytes(4))
             results.flush()
     os._exit(0)

@@ -31,7 +31,7 @@ _MAX_POINTS = 10_000_000
 def start_profile(stages: Records, position: float, time: float, speed: float) -> Records:
     """Room for a run, with its first point."""
     index = stage_at(stages, position)
-    points = np.empty(2 * (len(stages) - index) + 128, dtype=POINT)
+    points = np.empty(len(stages) - index + 128, dtype=POINT)
     first = points[0]
     first.time, first.work = time, 0.0
     record(first, first, stages[index], Step(position, speed, 0.0, 0.0, STOP, 0.0), FULL_POWER)
