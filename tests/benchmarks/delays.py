@@ -34,7 +34,7 @@ def generated(scale):
         )
         calls = map(Call, map(str, stations), (departs - dwells).tolist(), departs.tolist())
         trips.append(Trip(str(number), "106", list(calls), True))
-    return Feed("generated", {str(i): str(i) for i in range(count)}, trips, [])
+    return Feed("generated", "UTC", {str(i): str(i) for i in range(count)}, trips, [])
 
 
 def analyse(feed, runs=0):
