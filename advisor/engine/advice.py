@@ -8,7 +8,7 @@ from advisor.engine import targets
 from advisor.engine.blocks import Blocks, LiveBlock
 from advisor.engine.dispatch import window_of
 from advisor.engine.instructions import Instructor
-from advisor.engine.pressure import press, relent
+from advisor.engine.pressure import making_room, press, relent
 from advisor.engine.renewal import countdown, renewable, valid_until
 from advisor.engine.trains import REVIEW_S, SILENCE_S, LiveTrain, Target
 from advisor.wire import Advice, Alert, Next, Reason, Regime, TimeWindow
@@ -54,6 +54,8 @@ class Adviser:
             found += targets.for_turn(turn, self._along(train), now)
             if turn.opens > -math.inf and train.position <= turn.crossing.signal:
                 halt = min(halt, turn.crossing.signal - SETBACK_M)
+        if train.pressed:
+            found = [making_room(train, target) for target in found]
         task, state = self._task(train, found), train.state()
         # Foreseeing and pressing take turns, so that no report has to wait for both.
         if train.t >= train.pressed_at + REVIEW_S * (1 + (train.foreseen_at == train.t)):

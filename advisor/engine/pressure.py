@@ -5,12 +5,13 @@ when it needs its signals, and they take those times as deadlines of their own.
 """
 
 import math
+from itertools import chain
 
 from advisor.engine.trains import LiveTrain, Target
 from advisor.wire import Reason
 from offline.driving import Kind, Window
 from offline.kernel import Records
-from offline.motion import LAYOVER_S, reach_time, time_at
+from offline.motion import LAYOVER_S, SETBACK_M, reach_time, time_at
 
 _LEAST_SHARE, _MOST_SHARE = 0.4, 0.7
 """Of its spare time, what a train gives up at a signal close by, and at the last one."""
@@ -43,6 +44,23 @@ def press(train: LiveTrain, found: list[Target], unhindered: Records) -> None:
             train.presses.append(leader)
             if leader.passes(deadline.position) > latest:
                 leader.renewable = None
+
+
+def making_room(train: LiveTrain, target: Target) -> Target:
+    """A train is not paced for a signal while that keeps another from going its own way."""
+    window, route = target.window, train.journey.route
+    if window.kind != Kind.SIGNAL or window.position <= train.position:
+        return target
+    pace = (window.earliest - train.t) / (window.position - train.position)
+    guarded = route.blocks[route.block_at(window.position + 2 * SETBACK_M)]
+    leaving = (
+        own for other, own in train.pressed.items() if guarded not in other.journey.route.index
+    )
+    for deadline, *_ in chain.from_iterable(leaving):
+        paced = train.t + pace * (deadline.position - train.position)
+        if train.position < deadline.position < window.position and paced > deadline.latest:
+            return target._replace(window=window._replace(kind=Kind.HALT))
+    return target
 
 
 def relent(train: LiveTrain) -> None:

@@ -35,6 +35,16 @@ def test_no_rule_lets_trains_share_a_block_or_deadlock(example, runs):
             assert (outcome.block_violations, outcome.deadlocked) == (0, False), name
 
 
+def test_train_is_not_paced_across_a_junction_that_another_needs():
+    """8800 must yield at Harmelen, and 4000 waits for it at Woerden to turn off before that."""
+    bundle = build(survey(read_railway("gouda-utrecht")))
+    scenario, delays = Scenario(bundle, EIGHT - 900, EIGHT + 1800, Reports(3)), []
+    for driving in (Driving.FASTEST, Driving.ADVISED):
+        outcome = scenario.run(Policy("advisor", driving), 102).outcome()
+        delays.append(outcome.delays[outcome.ids.index("4000-0815")])
+    assert delays[1] < delays[0] + 30  # A person alone loses up to 20 s.
+
+
 def test_comparison_has_every_rule_on_the_same_trains(tmp_path):
     result = advisor_json(
         "simulate", "merge", "--compare", "--runs", 2, "--hours", 1, "--plot", tmp_path / "p.svg"
