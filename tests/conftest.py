@@ -20,7 +20,7 @@ settings.register_profile(
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),
-    phases=set(Phase) - {Phase.explain},  # Its tracing takes minutes in numba's dispatch.
+    phases=set(Phase) - {Phase.explain},  # Its tracing can take minutes.
 )
 settings.load_profile("fixed")
 

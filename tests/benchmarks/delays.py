@@ -1,5 +1,6 @@
 """Delay propagation on a national feed, and on generated networks of the paper's largest size."""
 
+import gc
 import resource
 import subprocess
 import sys
@@ -45,6 +46,7 @@ def analyse(feed, runs=0):
 def _cost(scale):
     """Seconds, and bytes above those of a process that has the kernels loaded."""
     analyse(generated(0.01))
+    gc.disable()  # As the command does.
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     feed = generated(scale)
     time = seconds(lambda: analyse(feed), repeats=1)
