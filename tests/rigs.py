@@ -41,6 +41,11 @@ def merge_with(old, new):
     return MERGE.replace(old, new, 1)
 
 
+def steady_merge():
+    """Its drivers hold a speed exactly, so that two runs differ by their advice and not by luck."""
+    return bundle_of(MERGE + "driving: {speed_tolerance_kmh: 0}\n")
+
+
 def bundle_of(text):
     return build(survey(parse_railway("test.yaml", text)))
 

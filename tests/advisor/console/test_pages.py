@@ -103,6 +103,7 @@ async def test_trains_move_by_the_railways_clock(browser, merge):
         await expect(page.locator("#risk figcaption b")).to_have_count(len(merge.track_curves()))
 
 
+@pytest.mark.long
 async def test_override_changes_the_published_order_and_the_other_trains_advice(browser, merge):
     async with staged(merge, conflict(merge)) as stage, visit(browser, stage.url) as page:
         seen = stage.session
@@ -219,10 +220,8 @@ async def test_page_says_what_is_lost_and_recovers_from_a_restart(browser, merge
                 await expect(page.locator(f'[data-train="{IC}"]')).to_be_visible()
 
 
-@pytest.mark.parametrize(
-    "example",
-    [pytest.param(e, marks=() if e == "gouda-utrecht" else pytest.mark.long) for e in EXAMPLES],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("example", EXAMPLES)
 async def test_no_label_covers_another_or_is_cut_off(browser, example):
     bundle = open_source(example)
     trips = draw_trips(bundle.survey, EIGHT - 300, EIGHT + 3600, 0, Driving.ADVISED)

@@ -22,7 +22,7 @@ from offline.bundle import build, open_source, survey
 from offline.errors import InputError
 from offline.railway import parse_railway
 from offline.traffic import Driving, Traffic, draw_trips
-from tests.rigs import EIGHT, MERGE, runs_of
+from tests.rigs import EIGHT, MERGE, runs_of, steady_merge
 
 IC, REGIONAL = "1700-0800", "5600-0758"
 AREAS = {"west": ["north", "south"], "east": ["main"]}
@@ -90,7 +90,8 @@ def two(merge):
     return split(merge, AREAS)
 
 
-def test_trains_cross_a_border_as_if_there_were_none(two):
+def test_trains_cross_a_border_as_if_there_were_none():
+    two = split(steady_merge(), AREAS)
     areas = Areas(two, AREAS)
     apart, whole = areas.drive(conflict(two)), Areas(two, ["main"]).drive(conflict(two))
     assert (apart.block_violations, apart.unplanned_stops.sum()) == (0, 0)

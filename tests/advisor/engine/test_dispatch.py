@@ -72,6 +72,7 @@ def test_train_that_has_crossed_leaves_the_order(merge):
     assert desk.last(Decision).order == []
 
 
+@pytest.mark.long
 def test_two_disturbed_hours_run_safely_and_on_less_energy(utrecht_gouda):
     def traffic(driving):
         return Traffic(

@@ -5,7 +5,7 @@ import pytest
 from advisor.engine import advice as planning
 from advisor.wire import Advice, Detection
 from offline.traffic import Driving, Traffic
-from tests.rigs import EIGHT, Desk, runs_of
+from tests.rigs import EIGHT, Desk, runs_of, steady_merge
 
 IC = "1700-0800"
 
@@ -45,7 +45,9 @@ def test_block_that_is_taken_between_two_reports_slows_the_second(merge):
     assert (advice.regime, advice.reason) == ("brake", "signal")
 
 
-def test_trains_run_as_well_as_with_a_plan_for_each_report(merge, plans):
+def test_trains_run_as_well_as_with_a_plan_for_each_report(plans):
+    merge = steady_merge()
+
     def run():
         desk = Desk(merge)
         traffic = Traffic(

@@ -161,7 +161,7 @@ def random_line(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.long) for n in range(6, 30))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(1, 30))]
 )
 def test_random_traffic_on_a_random_line_never_deadlocks(seed):
     bundle = random_line(seed)

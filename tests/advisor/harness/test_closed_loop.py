@@ -23,8 +23,10 @@ from tests.rigs import EIGHT, MERGE, Desk, advisor, advisor_json, merge_with, re
 SHORT = "--hours", 0.1, "--start", "07:55", "--period-s", 5
 
 
-@pytest.mark.parametrize("example", EXAMPLES)
-@pytest.mark.parametrize("runs", [3, pytest.param(200, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    ("example", "runs"),
+    [("single-track", 3), *(pytest.param(e, 200, marks=pytest.mark.long) for e in EXAMPLES)],
+)
 def test_no_rule_lets_trains_share_a_block_or_deadlock(example, runs):
     bundle = build(survey(read_railway(example)))
     scenario = Scenario(bundle, EIGHT, EIGHT + 3600, Reports(5))
@@ -35,6 +37,7 @@ def test_no_rule_lets_trains_share_a_block_or_deadlock(example, runs):
             assert (outcome.block_violations, outcome.deadlocked) == (0, False), name
 
 
+@pytest.mark.long
 def test_train_is_not_paced_across_a_junction_that_another_needs():
     """8800 must yield at Harmelen, and 4000 waits for it at Woerden to turn off before that."""
     bundle = build(survey(read_railway("gouda-utrecht")))
@@ -45,6 +48,7 @@ def test_train_is_not_paced_across_a_junction_that_another_needs():
     assert delays[1] < delays[0] + 30  # A person alone loses up to 20 s.
 
 
+@pytest.mark.long
 def test_comparison_has_every_rule_on_the_same_trains(tmp_path):
     result = advisor_json(
         "simulate", "merge", "--compare", "--runs", 2, "--hours", 1, "--plot", tmp_path / "p.svg"
