@@ -57,7 +57,9 @@ class Client:
     async def listen(self, broker: Address) -> None:
         """Runs until it is cancelled."""
         opening = partial(connect, subscriptions=self._codec.subscriptions)
-        await stay_connected(broker, opening, self._follow, "console_broker")
+        await stay_connected(
+            broker, opening, self._follow, "console_broker", self._started.is_set()
+        )
 
     def check_pulse(self) -> None:
         """A service that is frozen keeps its connection, and so its status, for many seconds."""

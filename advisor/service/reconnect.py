@@ -19,9 +19,10 @@ async def stay_connected(
     opening: Callable[[Address], AbstractAsyncContextManager[Link]],
     work: Callable[[Link], Awaitable[None]],
     role: str = "broker",
+    was_let_in: bool = False,
 ) -> None:
-    """`work` starts anew with every connection. Raises DeniedError if the first is denied."""
-    pause, complaint, was_let_in = _FIRST_PAUSE_S, "", False
+    """`work` starts anew with every connection. Raises DeniedError if it was never let in."""
+    pause, complaint = _FIRST_PAUSE_S, ""
     while True:
         try:
             async with opening(broker) as link:
