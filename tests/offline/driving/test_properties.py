@@ -111,7 +111,8 @@ def test_weak_train_is_on_time_if_its_fastest_run_would_be(count):
         case, due = Study(line, legs, IDEAL, actual_power=0.85), legs[0].windows[-1].latest
         if study(case, Method.FASTEST).passed[0, -1] <= due:
             late.append(study(case, Method.ADVISED).passed[0, -1] > due + 0.01)
-    assert np.mean(late) <= 0.01  # On a few lines the weakness shows too late.
+    assert late
+    assert not any(late)
 
 
 def test_person_is_told_a_brief_acceleration_that_the_time_depends_on():
