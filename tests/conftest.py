@@ -11,7 +11,7 @@ import structlog
 from hypothesis import HealthCheck, Phase, settings
 
 from advisor.service import Address, free_port
-from offline.bundle import build, survey
+from offline.bundle import build, compile_railway
 from offline.railway import read_railway
 
 settings.register_profile(
@@ -97,9 +97,9 @@ def mosquitto(program, tmp_path):
 
 @pytest.fixture(scope="session")
 def merge():
-    return build(survey(read_railway("merge")))
+    return build(compile_railway(read_railway("merge")))
 
 
 @pytest.fixture(scope="session")
 def utrecht_gouda():
-    return build(survey(read_railway("utrecht-gouda")))
+    return build(compile_railway(read_railway("utrecht-gouda")))

@@ -13,7 +13,7 @@ from advisor.cli import main
 from advisor.engine import Engine
 from advisor.harness import Onboard, Reports
 from advisor.wire import Advice, Message, Position
-from offline.bundle import build, survey
+from offline.bundle import build, compile_railway
 from offline.examples import EXAMPLES, JUNCTION_EXAMPLES
 from offline.formats import Line
 from offline.junctions import read_layout
@@ -47,7 +47,7 @@ def steady_merge():
 
 
 def bundle_of(text):
-    return build(survey(parse_railway("test.yaml", text)))
+    return build(compile_railway(parse_railway("test.yaml", text)))
 
 
 def plain_text(length=10_000, stock=(), services=(), **track):
@@ -102,7 +102,7 @@ class Desk:
     """An engine on the messages' clock. Times count from eight in the morning."""
 
     def __init__(self, bundle):
-        self.engine, self.survey, self.said = Engine(bundle), bundle.survey, []
+        self.engine, self.compiled, self.said = Engine(bundle), bundle.compiled, []
 
     def send(self, subject, body):
         answers = self.engine.handle(Message(subject, body))
@@ -152,8 +152,10 @@ def solved_example(name, *changes):
 
 def runs_of(bundle, driving, **delays):
     """Trips of the runs named, with `_` for `-` after a leading `r`, each so many seconds late."""
-    runs = {run.id: run for run in bundle.survey.railway.timetable.runs(EIGHT - 3600, EIGHT + 7200)}
+    runs = {
+        run.id: run for run in bundle.compiled.railway.timetable.runs(EIGHT - 3600, EIGHT + 7200)
+    }
     chosen = {runs[name[1:].replace("_", "-")]: delay for name, delay in delays.items()}
     return [
-        Trip.of(run, bundle.survey.journeys[run.service], driving, s) for run, s in chosen.items()
+        Trip.of(run, bundle.compiled.paths[run.service], driving, s) for run, s in chosen.items()
     ]

@@ -6,11 +6,11 @@ from advisor.cli.terminal import announce_compiling, out, print_json, table
 
 def check(railway: RailwayName, as_json: Json = False) -> None:
     """Check a railway, and list the junctions that its routes make."""
-    from offline.bundle import survey
+    from offline.bundle import compile_railway
     from offline.railway import read_railway
 
     announce_compiling()
-    found = survey(read_railway(railway))
+    found = compile_railway(read_railway(railway))
     network, services = found.railway.network, found.railway.timetable.services
     if as_json:
         junctions = [

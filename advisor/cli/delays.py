@@ -80,7 +80,7 @@ def delays(
     """How delays spread through a day's timetable: by train, station and track."""
     from advisor.cli import delays_report
     from offline import delays as model
-    from offline.bundle import survey
+    from offline.bundle import compile_railway
     from offline.formats.capacities import read_capacities
     from offline.formats.gtfs import read_feed
     from offline.formats.gtfs_files import is_feed
@@ -107,8 +107,8 @@ def delays(
     elif capacities or blocking_s:
         raise InputError("--capacities and --blocking-s are for a feed; a railway has its own")
     else:
-        surveyed = survey(read_railway(source))
-        schedule = model.day_schedule(surveyed, day.date() if day else _ANY_DAY, step_s or 5)
+        compiled = compile_railway(read_railway(source))
+        schedule = model.day_schedule(compiled, day.date() if day else _ANY_DAY, step_s or 5)
         runs = _RAILWAY_RUNS if runs is None else runs
         if not runs:
             notice("warning: on a busy railway, --runs 0 can overstate delays many times over")

@@ -42,7 +42,7 @@ def demo(
     notice(f"Dispatcher's console: {door.url}  Driver's display: {door.url}cab")
     if not no_browser:
         _open_browser(door.url)
-    with Board(bundle.survey.railway, quiet=as_json) as board:
+    with Board(bundle.compiled.railway, quiet=as_json) as board:
         run_until_stopped(show.run(duration or math.inf, speed, board.show))
     if show.session and as_json:
         print_json(summary(show.session))

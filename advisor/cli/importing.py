@@ -172,14 +172,14 @@ def _line(
 
 def _save(imported: "Imported", sources: list[str], path: Path, as_json: bool) -> None:
     """A railway that fails its check is saved all the same, so that it can be mended."""
-    from offline.bundle import survey
+    from offline.bundle import compile_railway
     from offline.railway import parse_railway
 
     text = imported.text(sources)
     with writing(path) as file:
         file.write(text)
     try:
-        made = survey(parse_railway(str(path), text)).railway
+        made = compile_railway(parse_railway(str(path), text)).railway
     except InputError as error:
         raise InputError(f"{error}\n{path} is saved; mend it there, or import less") from None
     tracks, services = made.spec.tracks.values(), len(made.spec.services)
@@ -214,7 +214,7 @@ def _import_log(
     if source is None:
         raise InputError(f"{log}: give the railway on which it was made, with --railway")
     bundle = open_source(source)
-    railway = bundle.survey.railway
+    railway = bundle.compiled.railway
     fixes = list(table.fixes(_zone(zone or railway.spec.timezone)))
     if not fixes:
         raise InputError(f"{log}: there is no row under the header")

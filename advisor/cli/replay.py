@@ -92,14 +92,14 @@ def _tolerance(text: str) -> tuple[str, float]:
 
 
 def _tables(header: "Header", railway: str | None) -> "Bundle":
-    from offline.bundle import build, open_source, survey
+    from offline.bundle import build, compile_railway, open_source
     from offline.examples import EXAMPLES
     from offline.railway import parse_railway
 
     if railway or header.source in EXAMPLES or Path(header.source).is_file():
         bundle = open_source(railway or header.source)
     else:
-        bundle = build(survey(parse_railway("the recording's railway", header.railway)))
+        bundle = build(compile_railway(parse_railway("the recording's railway", header.railway)))
     if bundle.id != header.bundle:
         notice("warning: the railway or its tables are not those of the recording")
     return bundle

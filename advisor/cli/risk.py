@@ -65,7 +65,7 @@ def risk(
 ) -> None:
     """The risk that a train is hindered, against headway, and the capacity at a given risk."""
     from advisor.cli import risk_report
-    from offline.bundle import survey
+    from offline.bundle import compile_railway
     from offline.railway import read_railway
     from offline.railway.document import suggestion
     from offline.risk import Rule, Sampling, bound, study, tracks, uniform_line
@@ -92,9 +92,9 @@ def risk(
     else:
         if length_m or block_m or train_length_m is not None or mu or len(models) > 1:
             raise InputError("a railway has its own lengths and speeds, and takes one --sigma")
-        surveyed = survey(read_railway(railway))
-        spec = surveyed.railway.spec.risk
-        found = tracks(surveyed.journeys, chosen, models[0] if sigma else spec.spread_s)
+        compiled = compile_railway(read_railway(railway))
+        spec = compiled.railway.spec.risk
+        found = tracks(compiled.paths, chosen, models[0] if sigma else spec.spread_s)
         if not found:
             raise InputError(f"{railway}: the railway has no services")
         track = track or max(found, key=lambda name: found[name].occupation.peak_hour)

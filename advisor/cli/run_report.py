@@ -91,17 +91,17 @@ def write_csv(path: Path, case: Study, results: Sequence[Result]) -> None:
         header = "position_m time_s speed_kmh limit_kmh gradient_permille energy_kwh"
         rows.writerow(["strategy", *header.split(), "regime"])
         for result in results:
-            points, at = result.points, result.points["position"]
+            trajectory, at = result.trajectory, result.trajectory["position"]
             limit = stages["limit"][np.searchsorted(stages["end"], at)]
             slope = slopes[np.maximum(np.searchsorted(starts, at) - 1, 0)]
             columns = (
                 at,
-                points["time"],
-                points["speed"] / KMH,
+                trajectory["time"],
+                trajectory["speed"] / KMH,
                 limit / KMH,
                 slope,
-                points["work"] / KWH,
+                trajectory["work"] / KWH,
             )
             numbers = np.column_stack(columns).round(3).tolist()
-            for values, regime in zip(numbers, points["regime"], strict=True):
+            for values, regime in zip(numbers, trajectory["regime"], strict=True):
                 rows.writerow([result.method.value, *values, REGIMES[regime]])

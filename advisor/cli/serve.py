@@ -66,7 +66,7 @@ def serve(
         start_logging(as_json)
         with progress("Building tables") as bar:
             bundle = open_source(source, bar)
-        for warning in bundle.survey.warnings:
+        for warning in bundle.compiled.warnings:
             notice(f"warning: {warning}")
         gateway = service.Gateway(bundle, area, service.Clock(clock), Encoding(encoding))
         if record:

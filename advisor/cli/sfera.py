@@ -31,7 +31,7 @@ def sfera(
     from advisor.feeds import Areas
     from advisor.feeds.sfera import COMPANY, HEARS, Gateway, Schema
     from advisor.service import Address
-    from offline.bundle import survey
+    from offline.bundle import compile_railway
 
     if not COMPANY.fullmatch(company):
         raise InputError(f"--company: {company!r} is not four digits or capitals, such as 0085")
@@ -41,6 +41,6 @@ def sfera(
     roster = feed.roster_of(source, trains)
     areas = Areas(roster.railway, feed.area_of(area, each_area), HEARS)
     announce_compiling()
-    gateway = Gateway(survey(roster.railway), roster, areas, company, prefix, checker)
+    gateway = Gateway(compile_railway(roster.railway), roster, areas, company, prefix, checker)
     start_logging(as_json)
     run_until_stopped(gateway.serve(address))

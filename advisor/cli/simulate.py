@@ -112,7 +112,7 @@ def simulate(
     if plot and trace:
         from offline.plots.traffic import plot_traffic
 
-        plot_traffic(plot, scenario.bundle.survey.railway, trace)
+        plot_traffic(plot, scenario.bundle.compiled.railway, trace)
     if as_json:
         print_json(report.figures(results, policy))
     else:

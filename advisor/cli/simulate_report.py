@@ -48,7 +48,7 @@ def print_table(scenario: Scenario, results: Mapping[Policy, Summary]) -> None:
             row.append(change.text(0, 100) if finite(change.value) and policy != BASELINE else "")
         rows.append(row)
     runs = len(first.outcomes)
-    title = f"{scenario.bundle.survey.railway.spec.name}: means of {first.trains:,} trains"
+    title = f"{scenario.bundle.compiled.railway.spec.name}: means of {first.trains:,} trains"
     title += f" in {runs} runs, with 95% intervals" * (runs > 1)
     columns = ["Dispatch", "Driving", ">Delay s", ">Punctual %", ">kWh", ">Stops"]
     out.print(table(title, columns + [">Delay to TAD %"] * (len(results) > 1), rows))

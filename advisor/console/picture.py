@@ -21,7 +21,7 @@ from advisor.wire import (
     Status,
     TrackSpeed,
 )
-from offline.bundle import Survey
+from offline.bundle import CompiledRailway
 
 SECTIONS: dict[type[Body], str] = {
     Advice: "advice",
@@ -51,8 +51,8 @@ Changes: TypeAlias = dict[Key, BaseModel | None]
 
 
 class Picture:
-    def __init__(self, survey: Survey) -> None:
-        self.trains = Trains(survey)
+    def __init__(self, compiled: CompiledRailway) -> None:
+        self.trains = Trains(compiled)
         self.heard_at = 0.0
         """The service's time, as of its latest advice."""
         self._advice: dict[str, Advice] = {}

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from advisor.console.layout import lay_out
-from offline.bundle import Bundle, Survey
+from offline.bundle import Bundle, CompiledRailway
 from offline.junctions import Junction
 from offline.junctions.sheet import OTHERWISE, condense
 from offline.railway import Railway, Route, Service
@@ -20,7 +20,7 @@ _PATH_STEP_S = 15.0
 
 
 def describe(bundle: Bundle) -> dict[str, object]:
-    survey, railway = bundle.survey, bundle.survey.railway
+    compiled, railway = bundle.compiled, bundle.compiled.railway
     routes = _busiest_first(railway)
     return {
         "name": railway.spec.name,
@@ -36,8 +36,8 @@ def describe(bundle: Bundle) -> dict[str, object]:
             for name, stock in railway.spec.rolling_stock.items()
         },
         "tracks": _tracks(railway, routes),
-        "routes": [_route(survey, route) for route in routes],
-        "services": [_service(survey, service) for service in survey.journeys],
+        "routes": [_route(compiled, route) for route in routes],
+        "services": [_service(compiled, service) for service in compiled.paths],
         "accepted_risk": railway.spec.risk.accepted,
         "risk_curves": [
             (track, [(round(curve.headway(risk), 1), risk) for risk in _RISKS])
@@ -45,14 +45,14 @@ def describe(bundle: Bundle) -> dict[str, object]:
         ],
         "junctions": {
             j.merge.id: {"track": j.merge.track, "single_track": bool(j.merge.single_track)}
-            for j in survey.junctions
+            for j in compiled.junctions
         },
     }
 
 
 def rule_sheet(bundle: Bundle, junction: Junction) -> dict[str, object]:
     """Raises InputError if the table is too large for one."""
-    sheet = condense(junction.states, bundle.outlook(junction).values)
+    sheet = condense(junction.states, bundle.value_table(junction).values)
     return {"columns": sheet.columns, "rows": sheet.rows, "otherwise": OTHERWISE}
 
 
@@ -96,22 +96,22 @@ def _tracks(railway: Railway, routes: list[Route]) -> dict[str, object]:
     }
 
 
-def _route(survey: Survey, route: Route) -> dict[str, object]:
-    entries = {junction.merge.id: route.entry(junction.merge) for junction in survey.junctions}
+def _route(compiled: CompiledRailway, route: Route) -> dict[str, object]:
+    entries = {junction.merge.id: route.entry(junction.merge) for junction in compiled.junctions}
     signals = {name: route.starts[route.guard(at[1])] for name, at in entries.items() if at}
     return {"id": route.id, "tracks": list(route.tracks), "junctions_m": signals}
 
 
-def _service(survey: Survey, service: Service) -> dict[str, object]:
+def _service(compiled: CompiledRailway, service: Service) -> dict[str, object]:
     """The path is the fastest run, stretched between each two calls to take the planned time."""
-    journey = survey.journeys[service]
-    run, path = journey.fastest, list[tuple[float, float]]()
+    path = compiled.paths[service]
+    run, line = path.fastest, list[tuple[float, float]]()
     for before, call in pairwise(service.calls):
         start, end = np.interp([before.position, call.position], run["position"], run["time"])
         count = int((end - start) // _PATH_STEP_S) + 2
         places = np.interp(np.linspace(start, end, count), run["time"], run["position"])
         times = np.linspace(before.depart, call.arrive, count)
-        path += zip(times.round(1).tolist(), places.round(1).tolist(), strict=True)
+        line += zip(times.round(1).tolist(), places.round(1).tolist(), strict=True)
     calls = [
         {
             "at": call.at,
@@ -123,5 +123,5 @@ def _service(survey: Survey, service: Service) -> dict[str, object]:
         }
         for call in service.calls
     ]
-    releases = [(j.merge.id, c.release) for j in survey.junctions if (c := j.crossing(journey))]
-    return {"route": service.route.id, "calls": calls, "path": path, "releases_m": releases}
+    releases = [(j.merge.id, c.release) for j in compiled.junctions if (c := j.movement(path))]
+    return {"route": service.route.id, "calls": calls, "path": line, "releases_m": releases}

@@ -31,8 +31,8 @@ _LATEST = 2**33
 
 def application(bundle: Bundle, feed: Feed, trains: Trains, client: Client) -> Starlette:
     described = json.dumps(describe(bundle), allow_nan=False).encode()
-    services = {service: index for index, service in enumerate(bundle.survey.journeys)}
-    junctions = {junction.merge.id: junction for junction in bundle.survey.junctions}
+    services = {service: index for index, service in enumerate(bundle.compiled.paths)}
+    junctions = {junction.merge.id: junction for junction in bundle.compiled.junctions}
     sheet_of = cache(lambda name: rule_sheet(bundle, junctions[name]))
 
     async def page(request: Request) -> Response:
@@ -42,7 +42,7 @@ def application(bundle: Bundle, feed: Feed, trains: Trains, client: Client) -> S
         return Response(described, media_type=_JSON)
 
     async def timetable(request: Request) -> Response:
-        runs = bundle.survey.railway.timetable.runs(*_period(request))
+        runs = bundle.compiled.railway.timetable.runs(*_period(request))
         return JSONResponse(
             [{"id": run.id, "service": services[run.service], "start": run.start} for run in runs]
         )

@@ -62,7 +62,7 @@ class Console:
                 self._feed.close()
 
     def _show(self, bundle: Bundle) -> None:
-        self._picture, self._feed = Picture(bundle.survey), Feed(bundle.id)
+        self._picture, self._feed = Picture(bundle.compiled), Feed(bundle.id)
         self._client = Client(self._picture, self._area, self._clock, self._started)
         self._app = application(bundle, self._feed, self._picture.trains, self._client)
         self._app.router.routes += self._routes

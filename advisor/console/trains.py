@@ -10,8 +10,8 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from advisor.wire import AddTrain, Advice, Position
-from offline.bundle import Survey
-from offline.motion import Journey, UnrunnableError, traction_work
+from offline.bundle import CompiledRailway
+from offline.motion import TrainPath, UnrunnableError, traction_work
 from offline.railway import Route, Run
 from offline.traffic import PUNCTUAL_S
 from offline.units import HOUR, KWH
@@ -53,7 +53,7 @@ class Fix(NamedTuple):
 
 @dataclass(eq=False)
 class _Followed:
-    journey: Journey
+    path: TrainPath
     run: Run | None
     last: Fix
     trail: deque[Fix] = field(default_factory=deque)
@@ -62,11 +62,11 @@ class _Followed:
 
 
 class Trains:
-    def __init__(self, survey: Survey) -> None:
-        self._railway, self._journeys = survey.railway, survey.journeys
-        self._services = {service: index for index, service in enumerate(survey.journeys)}
-        self._spare_journey = cache(
-            lambda stock, route: Journey.outside_timetable(self._railway, stock, route)
+    def __init__(self, compiled: CompiledRailway) -> None:
+        self._railway, self._paths = compiled.railway, compiled.paths
+        self._services = {service: index for index, service in enumerate(compiled.paths)}
+        self._spare_path = cache(
+            lambda stock, route: TrainPath.outside_timetable(self._railway, stock, route)
         )
         self._reports: dict[str, deque[Position]] = {}
         self._added: dict[str, AddTrain] = {}
@@ -134,8 +134,8 @@ class Trains:
 
     def _shown(self, train: _Followed) -> Train:
         return Train(
-            route=train.journey.route.id,
-            stock=train.journey.stock,
+            route=train.path.route.id,
+            stock=train.path.stock,
             service=self._services[train.run.service] if train.run else None,
             start=train.run.start if train.run else None,
             t=train.last.t,
@@ -148,7 +148,7 @@ class Trains:
         if (train := self._running.get(name)) and abs(report.t - train.last.t) > HISTORY_S:
             self.leave(name)
         train = self._running.get(name) or self._identify(name, report)
-        if train is None or (position := _position(train.journey.route, report)) is None:
+        if train is None or (position := _position(train.path.route, report)) is None:
             return
         self._running[name], last, speed = train, train.last, report.speed_mps
         if speed is None:
@@ -159,7 +159,7 @@ class Trains:
         if before and abs(speed - before.speed) < _FIX_SPEED and fix.t - before.t < _FIX_S:
             return
         if before:
-            work = traction_work(train.journey.train, train.journey.stages, before[1:], fix[1:])
+            work = traction_work(train.path.train, train.path.stages, before[1:], fix[1:])
             train.work, self._work = train.work + work, self._work + work
         train.trail.append(fix)
         while train.trail[0].t < fix.t - HISTORY_S:
@@ -173,12 +173,12 @@ class Trains:
         told = report if report.service or report.route else self._added.get(name, report)
         run = timetable.run(name, place, report.t)
         if run := run or timetable.run_of(told.service or "", place, report.t):
-            return _Followed(self._journeys[run.service], run, unplaced)
+            return _Followed(self._paths[run.service], run, unplaced)
         route = self._railway.network.routes.get(told.route or "")
         if route is None or told.stock not in self._railway.spec.rolling_stock:
             return None
         try:
-            return _Followed(self._spare_journey(told.stock, route), None, unplaced)
+            return _Followed(self._spare_path(told.stock, route), None, unplaced)
         except UnrunnableError:
             return None
 

@@ -35,12 +35,12 @@ class Adviser:
         if train.obstacles is None:
             train.obstacles = targets.ahead(train, self._along(train), now)[0]
         found, train.foreseen_at = targets.timetabled(train) + train.obstacles, train.t
-        points = train.soonest = soonest(self._task(train, found), train.state())
-        junction = max((turn.crossing.clear for turn in train.turns), default=0.0)
+        trajectory = train.soonest = soonest(self._task(train, found), train.state())
+        junction = max((turn.movement.clear for turn in train.turns), default=0.0)
         train.held = 0.0
         for window, *_ in found:
             if window.kind == Kind.PASS and window.position <= junction:
-                train.held = max(train.held, window.earliest - time_at(points, window.position))
+                train.held = max(train.held, window.earliest - time_at(trajectory, window.position))
         train.slack = _slack(train, junction)
 
     def advise(self, train: LiveTrain, now: float) -> tuple[Advice, Alert | None]:
@@ -52,8 +52,8 @@ class Adviser:
         found = train.obstacles + calls + targets.pressing(train)
         for turn in train.turns:
             found += targets.for_turn(turn, self._along(train), now)
-            if turn.opens > -math.inf and train.position <= turn.crossing.signal:
-                halt = min(halt, turn.crossing.signal - SETBACK_M)
+            if turn.opens > -math.inf and train.position <= turn.movement.signal:
+                halt = min(halt, turn.movement.signal - SETBACK_M)
         if train.pressed:
             found = [making_room(train, target) for target in found]
         task, state = self._task(train, found), train.state()
@@ -65,12 +65,16 @@ class Adviser:
         if train.estimated:  # Its own plan can teach nothing about the train.
             train.memory.notes["time"] = train.t
         plan = guide(
-            task, state, train.memory, train.orders, halt - train.accuracy * (not train.estimated)
+            task,
+            state,
+            train.memory,
+            train.control_sequence,
+            halt - train.accuracy * (not train.estimated),
         )
-        train.points, train.orders = plan.points, plan.orders
+        train.trajectory, train.control_sequence = plan.trajectory, plan.control_sequence
         (regime, speed, _, _, _), then, _ = plan.cue
         train.renewable = None if train.estimated else renewable(train, plan.cue, halt, task.driver)
-        if len(plan.points) == 1:
+        if len(plan.trajectory) == 1:
             text = f"{train.id} cannot start on the gradient at {train.position:.0f} m"
             return self.withdraw(train, "stall", now), Alert(
                 t=now, code="stall", text=text, train=train.id
@@ -103,7 +107,7 @@ class Adviser:
         return advice, _out_of_reach(train, plan, found, now)
 
     def withdraw(self, train: LiveTrain, reason: Reason, now: float) -> Advice:
-        train.points = train.soonest = train.obstacles = train.renewable = None
+        train.trajectory = train.soonest = train.obstacles = train.renewable = None
         relent(train)
         stages = self._instructor.course(train)
         return Advice(
@@ -120,7 +124,7 @@ class Adviser:
         )
 
     def _along(self, train: LiveTrain) -> list[LiveBlock]:
-        return self._blocks.along[train.journey.route]
+        return self._blocks.along[train.path.route]
 
     def _task(self, train: LiveTrain, found: list[Target]) -> Task:
         """Puts `found` in the order of the task's windows."""
@@ -128,7 +132,7 @@ class Adviser:
         windows = records(Window, (target.window for target in found))
         stages = self._instructor.course(train)
         return Task(
-            train.journey.train,
+            train.path.train,
             stages,
             train.policies,
             windows,
@@ -200,7 +204,7 @@ def _told(train: LiveTrain, target: Target, now: float) -> TimeWindow | None:
         if turn.junction == target.at and target.reason in ("yield", "clear_junction"):
             return window_of(turn, now)
     window = target.window
-    expected = time_at(train.points, window.position)
+    expected = time_at(train.trajectory, window.position)
     if expected == math.inf and window.latest == math.inf:
         return None
     latest = (
@@ -220,12 +224,12 @@ def _delay(train: LiveTrain) -> float:
         return train.advice.delay_s
     calls = train.calls[train.call + (train.arrived_at is not None) :]
     call = next((call for call in calls if call.stops), train.calls[-1])
-    if train.position > call.position and train.advice and not train.journey.terminates:
+    if train.position > call.position and train.advice and not train.path.terminates:
         return train.advice.delay_s
-    expected = math.inf if train.points is None else time_at(train.points, call.position)
+    expected = math.inf if train.trajectory is None else time_at(train.trajectory, call.position)
     if expected == math.inf:
         leaves = max(train.t, train.state().ready if calls else 0.0)
-        expected = leaves + train.journey.running_time(train.position, call.position)
+        expected = leaves + train.path.running_time(train.position, call.position)
     return round(expected - train.start - call.arrive, 1)
 
 
@@ -240,7 +244,7 @@ def _out_of_reach(
         for target in found[: plan.due + 1]
         if target.reason == "early"
         and _LATE_S
-        < (lateness := time_at(plan.points, target.window.position) - target.window.latest)
+        < (lateness := time_at(plan.trajectory, target.window.position) - target.window.latest)
         < math.inf
     ]
     for at, lateness in late:

@@ -43,7 +43,7 @@ WHOLE = "main"
 
 
 def engine_for(bundle: Bundle, area: str) -> LastingEngine:
-    railway = bundle.survey.railway
+    railway = bundle.compiled.railway
     if area in railway.spec.areas:
         return AreaEngine(bundle, area)
     if railway.spec.areas and area != WHOLE:
@@ -57,7 +57,7 @@ class AreaEngine(LastingEngine):
 
     def __init__(self, bundle: Bundle, area: str) -> None:
         super().__init__(bundle)
-        self._area, self._borders = area, Borders(bundle.survey, area)
+        self._area, self._borders = area, Borders(bundle.compiled, area)
         self._guests = self._keeper.guests
         self._shared: dict[str, list[Handover]] = {}
         """What was last handed over of each train."""
@@ -247,5 +247,5 @@ class AreaEngine(LastingEngine):
 
 
 def _block(train: LiveTrain, position: float | None = None) -> Block:
-    route = train.journey.route
+    route = train.path.route
     return route.blocks[route.block_at(train.position if position is None else position)]

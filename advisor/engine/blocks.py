@@ -96,7 +96,7 @@ class Blocks:
 
     def place(self, train: LiveTrain) -> bool:
         """Returns whether any block has changed since the last news."""
-        route = train.journey.route
+        route = train.path.route
         front = route.block_at(train.position)
         tail = route.block_at(
             min(train.tail - train.accuracy * (not train.estimated) + 1e-6, train.position)
@@ -116,7 +116,7 @@ class Blocks:
         was_inside, was_ahead = self._spans.get(train, (range(0), range(0)))
         if (inside, ahead) == (was_inside, was_ahead) and train in self._spans:
             return
-        self._spans[train], live = (inside, ahead), self.along[train.journey.route]
+        self._spans[train], live = (inside, ahead), self.along[train.path.route]
         for index in sorted({*was_inside} ^ {*inside}):
             self._changed[live[index]] = None
             if index in inside:
@@ -152,7 +152,7 @@ class Blocks:
         gone = [train for train in block.trains if train.silent and not body.occupied]
         for train in gone:
             del block.trains[train]
-        return [t for t in gone if not any(t in b.trains for b in self.along[t.journey.route])]
+        return [t for t in gone if not any(t in b.trains for b in self.along[t.path.route])]
 
     def bar(self, block: Block, junction: str, barred: bool) -> None:
         live = self.by_id[block.id]
@@ -168,7 +168,7 @@ class Blocks:
         for block in self._changed:
             fed = block.detection or block.signal
             for train in block.heading:
-                route = train.journey.route
+                route = train.path.route
                 signal = route.starts[route.guard(route.index[block.block])] - SETBACK_M
                 near = signal == train.halt < train.position + _NEAR_M
                 if fed or near or (signal < train.halt and block.trains):
@@ -180,7 +180,7 @@ class Blocks:
             return []
         for block in filter(None, [*self._changed, *(each.opposite for each in self._changed)]):
             for train in block.heading:
-                route = train.journey.route
+                route = train.path.route
                 signal = route.starts[route.guard(route.index[block.block])] - SETBACK_M
                 if train.position - SETBACK_M <= signal <= train.halt:
                     train.renewable = None

@@ -7,7 +7,7 @@ that approach its junctions from outside. So it watches those blocks, and all th
 from collections.abc import Iterable
 
 from advisor.engine.blocks import SIGHT_M
-from offline.bundle import Survey
+from offline.bundle import CompiledRailway
 from offline.railway import Block, Route
 from offline.units import KMH
 
@@ -18,14 +18,14 @@ _BRAKING_M = 6000.0
 
 
 class Borders:
-    def __init__(self, survey: Survey, area: str) -> None:
-        spec, network = survey.railway.spec, survey.railway.network
+    def __init__(self, compiled: CompiledRailway, area: str) -> None:
+        spec, network = compiled.railway.spec, compiled.railway.network
         self._routes = list(network.routes.values())
         listed = {track: name for name, tracks in spec.areas.items() for track in tracks}
         self.of_track = {track: listed[str(network.key(track)[1])] for track in network.tracks}
         self.of_block = {name: self.of_track[b.track] for name, b in network.blocks.items()}
         self.of_junction = {merge.id: self.of_track[merge.track] for merge in network.merges}
-        scope = max((junction.spec.scope_s for junction in survey.junctions), default=0.0)
+        scope = max((junction.spec.scope_s for junction in compiled.junctions), default=0.0)
         speed = max(stock.max_speed_kmh for stock in spec.rolling_stock.values()) * KMH
         self.watchers: dict[Block, list[str]] = {block: [] for block in network.blocks.values()}
         self.neighbours: list[str] = []

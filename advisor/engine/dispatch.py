@@ -9,7 +9,7 @@ from advisor.engine.precedence import is_committed, is_in_the_way, leaves_room
 from advisor.engine.trains import CUSHION_S, Ahead, LiveTrain, Turn
 from advisor.engine.waits import Waits
 from advisor.wire import Alternative, Decision, FixedOrder, Message, TimeWindow
-from offline.junctions import Junction, Outlook
+from offline.junctions import Junction, ValueTable
 
 _NOTABLE_S = 5.0
 """A window that has moved by less is not published again."""
@@ -17,7 +17,7 @@ _ALTERNATIVES = 3
 
 
 class Dispatcher:
-    def __init__(self, junction: Junction, table: Outlook, blocks: Blocks, waits: Waits) -> None:
+    def __init__(self, junction: Junction, table: ValueTable, blocks: Blocks, waits: Waits) -> None:
         self.junction, self.id = junction, junction.merge.id
         self.order: list[Turn] = []
         self.fixed: FixedOrder | None = None
@@ -37,8 +37,8 @@ class Dispatcher:
     def leave(self, turn: Turn) -> None:
         turn.train.turns.remove(turn)
         self.order.remove(turn)
-        self._blocks.bar(turn.train.journey.route.blocks[turn.crossing.guard], self.id, False)
-        if turn.train.position > turn.crossing.signal:
+        self._blocks.bar(turn.train.path.route.blocks[turn.movement.guard], self.id, False)
+        if turn.train.position > turn.movement.signal:
             self._last, turn.follows, turn.waits_for = turn, None, None
 
     def forget(self, train: LiveTrain) -> None:
@@ -76,24 +76,24 @@ class Dispatcher:
     def _frozen(self) -> list[Turn]:
         """Trains that are past their signal come first, whatever the order was."""
         for turn in self.order:
-            signal = self._blocks.along[turn.train.journey.route][turn.crossing.guard].signal
-            own = (t for t in turn.train.turns if t.passage is turn.passage)
+            signal = self._blocks.along[turn.train.path.route][turn.movement.guard].signal
+            own = (t for t in turn.train.turns if t.reservation is turn.reservation)
             turn.frozen = is_committed(turn, all(t.opens == -math.inf for t in own), signal)
             self._waits.note(turn.train, turn.train.first_undecided())
         frozen = [turn for turn in self.order if turn.frozen]
-        return sorted(frozen, key=lambda turn: turn.train.position <= turn.crossing.signal)
+        return sorted(frozen, key=lambda turn: turn.train.position <= turn.movement.signal)
 
     def _room_at(self, turn: Turn, now: float) -> float:
         """When the loop that a train is bound for will be sure to have room for it."""
-        if not turn.passage.refuge:
+        if not turn.reservation.passing_loop:
             return -math.inf
-        others = self._waits.crowding(turn.train, turn.passage)
+        others = self._waits.crowding(turn.train, turn.reservation)
         leave = (other.passes(other.awaits.signal) for other in others if other.awaits)
         return max((max(time, now + turn.buffer) for time in leave), default=-math.inf)
 
     def _after(self, free: list[Turn]) -> dict[Turn, set[Turn]]:
         """Those that each must follow: to avoid a deadlock, and then to keep a fixed order."""
-        by_waiter = {(turn.train, turn.passage): turn for turn in free}
+        by_waiter = {(turn.train, turn.reservation): turn for turn in free}
         self._causes = {
             (turn, by_waiter[other]): cause
             for waiter, turn in by_waiter.items()
@@ -120,9 +120,9 @@ class Dispatcher:
                 None,
             )
             for other in (self._last, *before) if self._last else before:
-                opposes = other.crossing.direction != turn.crossing.direction
+                opposes = other.movement.direction != turn.movement.direction
                 turn.follows = None if opposes else other.train
-                clears = other.crossing.release if opposes else other.crossing.clear
+                clears = other.movement.release if opposes else other.movement.clear
                 if other is not self._last and not other.train.has_cleared(clears):
                     opens = max(other.train.passes(clears), now) + turn.buffer
                     if opens >= turn.opens:
@@ -132,12 +132,10 @@ class Dispatcher:
                         )
             passer = next((other for other in before if is_in_the_way(turn, other)), None)
             turn.makes_way = passer is not None and leaves_room(turn, passer)
-        barred = {
-            turn.train.journey.route.blocks[turn.crossing.guard]: False for turn in self.order
-        }
+        barred = {turn.train.path.route.blocks[turn.movement.guard]: False for turn in self.order}
         for turn in reversed(self.order):  # The first train at a signal sets it.
             waits = turn.opens > -math.inf
-            barred[turn.train.journey.route.blocks[turn.crossing.guard]] = waits
+            barred[turn.train.path.route.blocks[turn.movement.guard]] = waits
         for block, waits in barred.items():
             self._blocks.bar(block, self.id, waits)
 
@@ -187,12 +185,12 @@ class Dispatcher:
             cause = f"{self.fixed.sender} has fixed the order"
         elif (second, first) in self._causes:
             cause = self._causes[second, first]
-        elif second.train.needs(second.crossing.signal) == math.inf:
+        elif second.train.needs(second.movement.signal) == math.inf:
             cause = f"it is not known when {other} can come"
         elif added >= 1:
             cause = f"{other} first would add {added:.0f} s of delay"
-            if second.train.needs(second.crossing.signal) < first.train.needs(
-                first.crossing.signal
+            if second.train.needs(second.movement.signal) < first.train.needs(
+                first.movement.signal
             ):
                 cause = f"the junction is held for it, since {cause}"
         else:
@@ -202,7 +200,7 @@ class Dispatcher:
 
 def window_of(turn: Turn, now: float) -> TimeWindow | None:
     """From when the train's signal clears until it has left the junction; None if unknown."""
-    earliest, latest = max(turn.opens, now), turn.train.passes(turn.crossing.release)
+    earliest, latest = max(turn.opens, now), turn.train.passes(turn.movement.release)
     if max(earliest, latest) == math.inf:
         return None
     return TimeWindow(at=turn.junction, earliest=earliest, latest=max(earliest, latest))

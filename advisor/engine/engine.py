@@ -46,7 +46,7 @@ class Engine:
     """Every method returns the messages to publish, in order."""
 
     def __init__(self, bundle: Bundle) -> None:
-        railway = bundle.survey.railway
+        railway = bundle.compiled.railway
         self.bundle_id = bundle.id
         self._clock, self._alerts = Clock(), Alerts()
         self._fleet, self._blocks = Fleet(bundle), Blocks(railway.network)
@@ -143,7 +143,7 @@ class Engine:
         if (earlier := self._fleet.trains.get(name, train)) is not train:
             out += self._remove(earlier, "finished", self._clock.now)
         self._reckoning.forget(train)
-        gone = train.tail >= train.journey.route.length or self._fleet.has_just_left(train)
+        gone = train.tail >= train.path.route.length or self._fleet.has_just_left(train)
         if not gone:
             self._fleet.heard(train)
         out += self._advance(name, report.t, wall)
@@ -168,7 +168,7 @@ class Engine:
         assert report.position_m is not None
         train.accuracy, train.estimated = report.accuracy_m or 0.0, True
         train.move(report.t, report.position_m, report.speed_mps)
-        if train.tail >= train.journey.end - 1e-3:
+        if train.tail >= train.path.end - 1e-3:
             return self._remove(train, "finished", now)
         self._fleet.heard(train)
         self._blocks.place(train)

@@ -11,7 +11,7 @@ from advisor.engine.trains import SILENCE_S, LiveTrain
 from advisor.wire import AddTrain, Detection, Position, Rejected
 from offline.bundle import Bundle
 from offline.driving import NO_POLICIES
-from offline.motion import Journey, UnrunnableError
+from offline.motion import TrainPath, UnrunnableError
 from offline.railway import Block, Route, Run
 from offline.railway.geometry import shape_of
 
@@ -24,12 +24,12 @@ MOST_TRAINS = 20_000
 class Fleet:
     def __init__(self, bundle: Bundle) -> None:
         self.trains: dict[str, LiveTrain] = {}
-        self._railway = bundle.survey.railway
-        self._journeys = bundle.survey.journeys
+        self._railway = bundle.compiled.railway
+        self._paths = bundle.compiled.paths
         self._buffer = bundle.buffer()
-        self._policies = {j: bundle.policies(j) for j in dict.fromkeys(self._journeys.values())}
-        self._spare_journey = cache(
-            lambda stock, route: Journey.outside_timetable(self._railway, stock, route)
+        self._policies = {j: bundle.policies(j) for j in dict.fromkeys(self._paths.values())}
+        self._spare_path = cache(
+            lambda stock, route: TrainPath.outside_timetable(self._railway, stock, route)
         )
         self.added: dict[str, AddTrain] = {}
         self._left: dict[str, float] = {}
@@ -53,7 +53,7 @@ class Fleet:
             return self._identify(name, report)
         if train.finished and (report.service or report.route):  # It may be on its next trip.
             with contextlib.suppress(Rejected):
-                if (following := self._identify(name, report)).journey is not train.journey:
+                if (following := self._identify(name, report)).path is not train.path:
                     return following
         return train
 
@@ -145,17 +145,17 @@ class Fleet:
                 update=added.model_dump(include={"service", "route", "stock"})
             )
         if run := self._run(name, report):
-            journey = self._journeys[run.service]
-            policies, priority = self._policies[journey], stocks[journey.stock].priority
-            return LiveTrain(name, journey, policies, run, priority, self._buffer)
+            path = self._paths[run.service]
+            policies, priority = self._policies[path], stocks[path.stock].priority
+            return LiveTrain(name, path, policies, run, priority, self._buffer)
         route = self._railway.network.routes.get(report.route or "")
         if route and report.stock in stocks:
             try:
-                journey = self._spare_journey(report.stock, route)
+                path = self._spare_path(report.stock, route)
             except UnrunnableError as error:
                 raise Rejected("stall", f"{name}: {error}", name) from None
-            priority = stocks[journey.stock].priority
-            return LiveTrain(name, journey, NO_POLICIES, None, priority, self._buffer)
+            priority = stocks[path.stock].priority
+            return LiveTrain(name, path, NO_POLICIES, None, priority, self._buffer)
         if report.route and report.stock:
             cause = f"no stock {report.stock!r}" if route else f"no route {report.route!r}"
         elif report.service:

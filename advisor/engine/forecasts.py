@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from advisor.engine.trains import LiveTrain
 from advisor.wire import Forecast, ForecastStop, Message
-from offline.bundle import Survey
+from offline.bundle import CompiledRailway
 from offline.delays.forecast import Progress, forecast
 from offline.kernel import Records
-from offline.motion import Journey
+from offline.motion import TrainPath
 from offline.railway import Run
 
 _EVERY_S = 30.0
@@ -26,7 +26,7 @@ class _Snapshot(NamedTuple):
     t: float
     position: float
     call: int
-    points: Records
+    trajectory: Records
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Forecasting:
     trains: Sequence[_Snapshot]
     can_be_skipped = True
 
-    def run(self, survey: Survey) -> list[Message]:
-        found = forecast(survey, [_progress(survey, train) for train in self.trains], self.now)
+    def run(self, compiled: CompiledRailway) -> list[Message]:
+        found = forecast(compiled, [_progress(compiled, train) for train in self.trains], self.now)
         return [
             Message(name, Forecast(t=self.now, stops=[ForecastStop(**s._asdict()) for s in stops]))
             for name, stops in found.items()
@@ -54,7 +54,7 @@ class Withdrawal:
     train: str
     can_be_skipped = False
 
-    def run(self, survey: Survey) -> list[Message]:
+    def run(self, compiled: CompiledRailway) -> list[Message]:
         return self.failed("")
 
     def failed(self, cause: str) -> list[Message]:
@@ -80,18 +80,18 @@ class Forecasts:
 
 
 def _snapshot(train: LiveTrain) -> _Snapshot:
-    journey, call = train.journey, train.call + (train.arrived_at is not None)
-    service = int(train.run.service.key[1]) if train.run else (journey.stock, journey.route.id)
+    path, call = train.path, train.call + (train.arrived_at is not None)
+    service = int(train.run.service.key[1]) if train.run else (path.stock, path.route.id)
     place = train.t, train.state().position, call
-    return _Snapshot(train.id, service, train.start, train.priority, *place, train.points)
+    return _Snapshot(train.id, service, train.start, train.priority, *place, train.trajectory)
 
 
-def _progress(survey: Survey, train: _Snapshot) -> Progress:
-    railway = survey.railway
+def _progress(compiled: CompiledRailway, train: _Snapshot) -> Progress:
+    railway = compiled.railway
     if isinstance(train.service, int):
         service = railway.timetable.services[train.service]
-        journey, run = survey.journeys[service], Run(train.id, service, train.start)
-        return Progress(train.id, journey, run, *train[3:])
+        path, run = compiled.paths[service], Run(train.id, service, train.start)
+        return Progress(train.id, path, run, *train[3:])
     stock, route = train.service
-    journey = Journey.outside_timetable(railway, stock, railway.network.routes[route])
-    return Progress(train.id, journey, None, *train[3:])
+    path = TrainPath.outside_timetable(railway, stock, railway.network.routes[route])
+    return Progress(train.id, path, None, *train[3:])

@@ -10,13 +10,13 @@ from offline.risk import Curve
 
 def pair_of(train: LiveTrain, track: str, curve: Curve | None) -> Pair | None:
     """At the tightest of the track's signals that the train has in sight."""
-    if curve is None or train.points is None:
+    if curve is None or train.trajectory is None:
         return None
-    route = train.journey.route
+    route = train.path.route
     end, least, leader = route.offsets[track] + route.tracks[track].length_m, math.inf, None
     for window, _, _, ahead in train.obstacles or ():
         if ahead and window.position <= end:
-            needed = reach_time(train.points, train.stages, window.position) - SIGHTING_S
+            needed = reach_time(train.trajectory, train.stages, window.position) - SIGHTING_S
             freed = window.earliest - train.buffer + RELEASE_S
             if needed - freed < least:
                 least, leader = needed - freed, ahead.train

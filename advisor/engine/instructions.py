@@ -16,9 +16,9 @@ from advisor.wire import (
     Restrict,
     Restriction,
 )
-from offline.driving import NO_ORDERS, Kind, Window
+from offline.driving import NO_CONTROLS, Kind, Window
 from offline.kernel import Records
-from offline.motion import SETBACK_M, Band, Journey, potential
+from offline.motion import SETBACK_M, SpeedRestriction, TrainPath, potential
 from offline.railway import Railway
 
 _OVERRUN_M = 100.0
@@ -35,21 +35,23 @@ class Instructor:
         self._tracks, self._fleet = railway.spec.tracks, fleet
         self.restriction_by_id: dict[str, Restriction] = {}
         self.holds: dict[LiveTrain, HeldTrain] = {}
-        self._courses: dict[Journey, Records] = {}
+        self._courses: dict[TrainPath, Records] = {}
 
     def train(self, name: str) -> LiveTrain:
         if name not in self._fleet.trains:
             raise RefusedError(f"no train {name!r} is reporting")
         return self._fleet.trains[name]
 
-    def target(self, train: LiveTrain, given: GivenWindow) -> tuple[Target, Band | None]:
+    def target(
+        self, train: LiveTrain, given: GivenWindow
+    ) -> tuple[Target, SpeedRestriction | None]:
         """At a stop the window is for the arrival, and the train does not leave before it opens."""
         at, position = given.at, _place(train, given)
         call = next((call for call in train.calls[train.call :] if call.position == position), None)
         if not _is_ahead(train, position):
             raise RefusedError(f"{train.id} has passed {at!r}")
         speeds = given.min_speed_mps or 0.0, given.max_speed_mps or math.inf
-        band = None if speeds == (0, math.inf) else Band(position, position, *speeds)
+        band = None if speeds == (0, math.inf) else SpeedRestriction(position, position, *speeds)
         earliest = -math.inf if given.earliest is None else given.earliest
         window = Window(
             position, Kind.PASS, earliest, math.inf if given.latest is None else given.latest
@@ -67,7 +69,7 @@ class Instructor:
                 continue
             target, band = self.target(train, given)
             if train.given.get(position) != target or train.bands.get(position) != band:
-                train.given[position], train.orders = target, NO_ORDERS
+                train.given[position], train.control_sequence = target, NO_CONTROLS
                 train.warned.pop(target.at, None)
                 if train.bands.pop(position, None) or band:
                     train.stages = None
@@ -78,15 +80,15 @@ class Instructor:
             return
         if held is None:
             del self.holds[train]
-            train.hold, train.orders = None, NO_ORDERS
+            train.hold, train.control_sequence = None, NO_CONTROLS
             return
         if (position := _holding_places(train, 0).get(held.at)) is None:
             raise RefusedError(f"{held.at!r}, where it is held, is not on its way")
         window = Window(position, Kind.HALT, math.inf if held.until is None else held.until)
-        self.holds[train], train.hold, train.orders = (
+        self.holds[train], train.hold, train.control_sequence = (
             held,
             Target(window, held.at, "held"),
-            NO_ORDERS,
+            NO_CONTROLS,
         )
 
     def holding_place(self, train: LiveTrain, command: Hold, now: float) -> tuple[str, float]:
@@ -96,12 +98,12 @@ class Instructor:
         state, places = train.state(), _holding_places(train, train.call)
         stages, soon = self.course(train), state.position + NOTICE_S * state.speed
         reach = state.speed**2 / 2 + potential(stages, soon)
-        given = [turn.crossing for turn in train.turns if turn.frozen]
+        given = [turn.movement for turn in train.turns if turn.frozen]
         within = {
             name: position
             for name, position in places.items()
             if command.at in (None, name)
-            and position < train.journey.end
+            and position < train.path.end
             and potential(stages, position + SETBACK_M * (state.speed == 0)) >= reach
             and not any(
                 c.signal - SETBACK_M <= position < c.release for c in given if not command.at
@@ -180,26 +182,26 @@ class Instructor:
     def course(self, train: LiveTrain) -> Records:
         """The train's stages, under the restrictions and its own bands."""
         if train.stages is None:
-            journey = train.journey
+            path = train.path
             if train.bands:
-                train.stages = journey.course(
-                    [*restricted(journey, self.restriction_by_id.values()), *train.bands.values()]
+                train.stages = path.course(
+                    [*restricted(path, self.restriction_by_id.values()), *train.bands.values()]
                 )
             else:
-                if journey not in self._courses:
-                    bands = restricted(journey, self.restriction_by_id.values())
-                    self._courses[journey] = journey.course(bands) if bands else journey.stages
-                train.stages = self._courses[journey]
+                if path not in self._courses:
+                    bands = restricted(path, self.restriction_by_id.values())
+                    self._courses[path] = path.course(bands) if bands else path.stages
+                train.stages = self._courses[path]
         return train.stages
 
     def _lay_again(self, track: str) -> list[LiveTrain]:
-        def uses(journey: Journey) -> bool:
-            return journey.route.position(track, 0.0) is not None
+        def uses(path: TrainPath) -> bool:
+            return path.route.position(track, 0.0) is not None
 
         self._courses = {j: stages for j, stages in self._courses.items() if not uses(j)}
-        trains = [train for train in self._fleet.trains.values() if uses(train.journey)]
+        trains = [train for train in self._fleet.trains.values() if uses(train.path)]
         for train in trains:
-            train.stages, train.orders = None, NO_ORDERS
+            train.stages, train.control_sequence = None, NO_CONTROLS
             self.course(train)
         return trains
 
@@ -212,7 +214,7 @@ def windows_of(train: LiveTrain) -> list[GivenWindow]:
 
     return [
         GivenWindow(
-            at=at if train.journey.route.places.get(at) == position else position,
+            at=at if train.path.route.places.get(at) == position else position,
             earliest=finite(window.earliest),
             latest=finite(window.latest),
             min_speed_mps=band.low if (band := train.bands.get(position)) else None,
@@ -224,8 +226,8 @@ def windows_of(train: LiveTrain) -> list[GivenWindow]:
 
 
 def _place(train: LiveTrain, given: GivenWindow) -> float:
-    position = train.journey.route.places.get(given.at) if isinstance(given.at, str) else given.at
-    if position is None or position > train.journey.end:
+    position = train.path.route.places.get(given.at) if isinstance(given.at, str) else given.at
+    if position is None or position > train.path.end:
         raise RefusedError(f"{given.at!r} is not on the way of {train.id}")
     return float(position)
 
@@ -236,23 +238,23 @@ def _is_ahead(train: LiveTrain, position: float) -> bool:
 
 
 def _holding_places(train: LiveTrain, first_call: int) -> dict[str, float]:
-    route = train.journey.route
+    route = train.path.route
     stops = {call.at: call.position for call in train.calls[first_call:] if call.stops}
     junctions = {
-        junction.merge.id: passage.signal - SETBACK_M
-        for passage in train.passages
-        for junction, _ in passage.crossings
+        junction.merge.id: reservation.signal - SETBACK_M
+        for reservation in train.reservations
+        for junction, _ in reservation.movements
     }
     signals = zip(route.blocks, route.starts, strict=True)
     return stops | junctions | {b.id: start - SETBACK_M for b, start in signals if b.signalled}
 
 
-def restricted(journey: Journey, restrictions: Iterable[Restriction]) -> list[Band]:
+def restricted(path: TrainPath, restrictions: Iterable[Restriction]) -> list[SpeedRestriction]:
     """A restriction holds in both directions, and until the train's tail has left it."""
     bands = []
     for each in restrictions:
-        ends = [journey.route.position(each.track, at) for at in (each.from_m, each.to_m)]
+        ends = [path.route.position(each.track, at) for at in (each.from_m, each.to_m)]
         if ends[0] is not None and ends[1] is not None:
             start, end = sorted((ends[0], ends[1]))
-            bands.append(Band(start, end + journey.length, 0.0, each.speed_mps))
+            bands.append(SpeedRestriction(start, end + path.length, 0.0, each.speed_mps))
     return bands

@@ -8,7 +8,7 @@ from advisor.engine.instructions import restricted
 from advisor.engine.trains import LiveTrain
 from advisor.wire import Ack, FixedOrder, Message, Restriction
 from offline import traffic
-from offline.bundle import Survey
+from offline.bundle import CompiledRailway
 from offline.traffic import Held, LiveState, Moment, changes_in_delay
 
 
@@ -19,7 +19,7 @@ class Job(Protocol):
     def can_be_skipped(self) -> bool:
         """Whether it is dropped when the worker is busy, since its like will come again."""
 
-    def run(self, survey: Survey) -> list[Message]: ...
+    def run(self, compiled: CompiledRailway) -> list[Message]: ...
 
     def failed(self, cause: str) -> list[Message]: ...
 
@@ -32,8 +32,8 @@ class WhatIf:
     after: Moment
     can_be_skipped = False
 
-    def run(self, survey: Survey) -> list[Message]:
-        if (changes := changes_in_delay(survey, self.before, self.after)) is None:
+    def run(self, compiled: CompiledRailway) -> list[Message]:
+        if (changes := changes_in_delay(compiled, self.before, self.after)) is None:
             return self.failed("trains would then wait for each other for ever")
         return [Message(self.sender, Ack(id=self.id, accepted=True, what_if=changes))]
 
@@ -52,23 +52,23 @@ def moment(
     return Moment(
         now,
         [_state(train, now, restrictions) for train in running],
-        [traffic.FixedOrder(order.junction, order.order) for order in orders],
+        [traffic.ImposedOrder(order.junction, order.order) for order in orders],
         [Held(t.id, t.hold.window.position, t.hold.window.earliest) for t in running if t.hold],
     )
 
 
 def _state(train: LiveTrain, now: float, restrictions: Sequence[Restriction]) -> LiveState:
-    state, journey, calls = train.state(), train.journey, list(train.calls[train.call :])
+    state, path, calls = train.state(), train.path, list(train.calls[train.call :])
     if train.arrived_at is not None:
         calls[0] = replace(calls[0], position=state.position, min_dwell=max(state.ready - now, 0.0))
     return LiveState(
         train.id,
         int(train.run.service.key[1]) if train.run else -1,
-        journey.stock,
-        journey.route.id,
+        path.stock,
+        path.route.id,
         tuple(calls),
         train.start,
         state.position,
         state.speed,
-        tuple(restricted(journey, restrictions)),
+        tuple(restricted(path, restrictions)),
     )

@@ -11,20 +11,22 @@ from advisor.engine.trains import LiveTrain, Turn
 from advisor.engine.waits import Waits
 from advisor.wire import FixedOrder
 from offline.bundle import Bundle
-from offline.junctions import Crossing, Passage
-from offline.motion import Journey
+from offline.junctions import JunctionMovement, Reservation
+from offline.motion import TrainPath
 
 
 class Junctions:
     def __init__(self, bundle: Bundle, blocks: Blocks) -> None:
         self._waits = Waits(lambda name: self.dispatchers[name].order)
         self.dispatchers: dict[str, Dispatcher] = {
-            junction.merge.id: Dispatcher(junction, bundle.outlook(junction), blocks, self._waits)
-            for junction in bundle.survey.junctions
+            junction.merge.id: Dispatcher(
+                junction, bundle.value_table(junction), blocks, self._waits
+            )
+            for junction in bundle.compiled.junctions
         }
-        self._buffers = {j.merge.id: bundle.buffer(j) for j in bundle.survey.junctions}
-        self._passages = cache(bundle.survey.passages)
-        self._crossings = cache(lambda journey: list(self._find_crossings(journey)))
+        self._buffers = {j.merge.id: bundle.buffer(j) for j in bundle.compiled.junctions}
+        self._reservations = cache(bundle.compiled.reservations)
+        self._movements = cache(lambda path: list(self._find_movements(path)))
 
     @property
     def fixed(self) -> list[FixedOrder]:
@@ -35,18 +37,18 @@ class Junctions:
         has had. Returns the junctions that must decide again."""
         touched: list[Dispatcher] = []
         turns = {turn.junction: turn for turn in train.turns}
-        train.passages = self._passages(train.journey)
+        train.reservations = self._reservations(train.path)
         self._waits.note(train, train.first_undecided())
-        for dispatcher, passage, crossing, kind in self._crossings(train.journey):
+        for dispatcher, reservation, movement, kind in self._movements(train.path):
             turn, buffer = turns.get(dispatcher.id), self._buffers[dispatcher.id]
-            at_its_end = train.journey.terminates and crossing.release == train.journey.end
-            wanted = train.position < crossing.release or at_its_end
-            if train.position <= crossing.signal and not (turn and turn.frozen):
-                near = bool(turn) or _in_scope(train, passage)
-                next_one = passage is train.awaits and near and not train.silent
+            at_its_end = train.path.terminates and movement.release == train.path.end
+            wanted = train.position < movement.release or at_its_end
+            if train.position <= movement.signal and not (turn and turn.frozen):
+                near = bool(turn) or _in_scope(train, reservation)
+                next_one = reservation is train.awaits and near and not train.silent
                 wanted = next_one or dispatcher.is_fixed(train)
             if wanted and not turn:
-                dispatcher.join(Turn(train, dispatcher.id, passage, crossing, kind, buffer))
+                dispatcher.join(Turn(train, dispatcher.id, reservation, movement, kind, buffer))
             elif turn and not wanted:
                 dispatcher.leave(turn)
             if turn or wanted:
@@ -57,7 +59,7 @@ class Junctions:
         for turn in list(train.turns):
             self.dispatchers[turn.junction].leave(turn)
         self._waits.note(train, None)
-        touched = [dispatcher for dispatcher, *_ in self._crossings(train.journey)]
+        touched = [dispatcher for dispatcher, *_ in self._movements(train.path)]
         for dispatcher in touched:
             dispatcher.forget(train)
         return touched
@@ -70,7 +72,7 @@ class Junctions:
 
     def lapse(self, dispatcher: Dispatcher) -> bool:
         """End a fixed order of which no train has yet to go. Returns whether it has ended."""
-        waiting = (t for t in dispatcher.order if t.train.position <= t.crossing.signal)
+        waiting = (t for t in dispatcher.order if t.train.position <= t.movement.signal)
         if dispatcher.fixed is None or any(dispatcher.is_fixed(turn.train) for turn in waiting):
             return False
         dispatcher.fix(None)
@@ -86,7 +88,7 @@ class Junctions:
         frozen = [turn.train for turn in dispatcher.order if turn.frozen]
         waiters = []
         for place, train in enumerate(trains):
-            found = [(p, c) for d, p, c, _ in self._crossings(train.journey) if d is dispatcher]
+            found = [(p, c) for d, p, c, _ in self._movements(train.path) if d is dispatcher]
             if train in trains[:place]:
                 raise RefusedError(f"{train.id} is named twice")
             if not found or (train.position > found[0][1].signal and train not in frozen):
@@ -104,16 +106,16 @@ class Junctions:
         concerned = dict.fromkeys([*trains, *(turn.train for turn in dispatcher.order)])
         return [dispatcher, *(other for train in concerned for other in self.update(train))]
 
-    def _find_crossings(
-        self, journey: Journey
-    ) -> Iterator[tuple[Dispatcher, Passage, Crossing, int]]:
-        for passage in self._passages(journey):
-            for junction, crossing in passage.crossings:
-                kind = junction.nearest_type(journey, crossing)
-                yield self.dispatchers[junction.merge.id], passage, crossing, kind
+    def _find_movements(
+        self, path: TrainPath
+    ) -> Iterator[tuple[Dispatcher, Reservation, JunctionMovement, int]]:
+        for reservation in self._reservations(path):
+            for junction, movement in reservation.movements:
+                kind = junction.nearest_type(path, movement)
+                yield self.dispatchers[junction.merge.id], reservation, movement, kind
 
 
-def _in_scope(train: LiveTrain, passage: Passage) -> bool:
+def _in_scope(train: LiveTrain, reservation: Reservation) -> bool:
     waits = max(train.state().ready - train.t, 0.0)
-    scope = max(junction.spec.scope_s for junction, _ in passage.crossings)
-    return waits + train.journey.running_time(train.position, passage.signal) <= scope
+    scope = max(junction.spec.scope_s for junction, _ in reservation.movements)
+    return waits + train.path.running_time(train.position, reservation.signal) <= scope

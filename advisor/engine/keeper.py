@@ -83,7 +83,7 @@ class Keeper:
         if train is None:
             self._marks.pop(name, None)
             return True
-        block, frozen = train.journey.route.block_at(train.position), _frozen(train)
+        block, frozen = train.path.route.block_at(train.position), _frozen(train)
         mark = block, frozen, train.silent, train.hold, name in self.guests
         t, last = self._marks.get(name, (-math.inf, None))
         if mark == last and train.t < t + _SAVE_EVERY_S:
@@ -92,12 +92,12 @@ class Keeper:
         return True
 
     def state_of(self, train: LiveTrain) -> TrainState:
-        route, calls = train.journey.route, train.calls
+        route, calls = train.path.route, train.calls
         track = route.blocks[route.block_at(train.position)].track
         return TrainState(
             t=train.t,
             route=route.id,
-            stock=train.journey.stock,
+            stock=train.path.stock,
             run=train.run.id if train.run else None,
             track=track,
             offset_m=max(train.position - route.offsets[track], -1e3),
@@ -126,8 +126,8 @@ class Keeper:
             stays = state.silent or state.hold or state.windows or name in ordered
             if now > state.t + SILENCE_S and not stays:
                 with contextlib.suppress(Rejected, RefusedError):
-                    journey = (train := self._new(name, state)).journey
-                    if state.t + journey.running_time(_position(train, state), journey.end) < now:
+                    path = (train := self._new(name, state)).path
+                    if state.t + path.running_time(_position(train, state), path.end) < now:
                         del trains[name]
         in_force = {
             n: r for n, r in saved.restrictions.items() if r and (r.until or math.inf) > now
@@ -197,7 +197,7 @@ class Keeper:
 
 
 def _position(train: LiveTrain, state: TrainState) -> float:
-    route = train.journey.route
+    route = train.path.route
     if (position := route.position(state.track, state.offset_m)) is None:
         raise RefusedError(f"track {state.track!r} is not on route {route.id!r}")
     return position
@@ -231,11 +231,11 @@ def _last_advice(train: LiveTrain, state: TrainState) -> Advice:
 
 def _leaders_first(trains: Iterable[LiveTrain]) -> list[LiveTrain]:
     """A train is planned around the plan of the one ahead of it."""
-    return sorted(dict.fromkeys(trains), key=lambda t: t.journey.route.length - t.position)
+    return sorted(dict.fromkeys(trains), key=lambda t: t.path.route.length - t.position)
 
 
 def _to_go(turn: Turn) -> float:
-    return turn.crossing.signal - turn.train.position
+    return turn.movement.signal - turn.train.position
 
 
 def _frozen(train: LiveTrain) -> list[str]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from advisor.engine.motion_filter import GATE, Trace
 from advisor.wire import Matched, Position
-from offline.motion import Journey, traction
+from offline.motion import TrainPath, traction
 from offline.railway import Route
 from offline.railway.geometry import Foot, shape_of
 
@@ -60,9 +60,9 @@ def _accuracy(report: Position) -> float:
 
 
 class Matcher:
-    def __init__(self, journey: Journey) -> None:
-        self.journey, train = journey, journey.train
-        self._top_speed = journey.top_speed
+    def __init__(self, path: TrainPath) -> None:
+        self.path, train = path, path.train
+        self._top_speed = path.top_speed
         starting = min(train["force"] / train["inertia"], train["max_acceleration"])
         self._acceleration = 0.7 * float(max(starting, train["braking"]))
         self.heard = -math.inf
@@ -93,7 +93,7 @@ class Matcher:
 
         `earliness` gives how far a position is from the timetable; None if it is much too early.
         """
-        feet = feet_of(self.journey.route, report)
+        feet = feet_of(self.path.route, report)
         fixes = [_Fix(report.t, foot, report.speed_mps, _accuracy(report)) for foot in feet]
         if report.t == self.t:
             return self._other_unit(fixes)
@@ -134,7 +134,7 @@ class Matcher:
         assert self._trace
         ahead = rival.s - self._trace.s - self._trace.v * (fix.t - self.t)
         is_borne_out = rival.fixes >= 3 and self.t >= rival.began + PROVEN_S
-        return is_borne_out and 0 < ahead <= self.journey.length + 2 * fix.accuracy
+        return is_borne_out and 0 < ahead <= self.path.length + 2 * fix.accuracy
 
     def _begun(self, fix: _Fix) -> Trace:
         return Trace.begin(fix.t, fix.foot.position, fix.variance, self._top_speed)
@@ -179,7 +179,7 @@ class Matcher:
 
     def _can_be_at(self, position: float, fix: _Fix) -> bool:
         assert self._trace
-        trace, train, dt = self._trace, self.journey.train, fix.t - self._trace.t
+        trace, train, dt = self._trace, self.path.train, fix.t - self._trace.t
         doubt = GATE * math.sqrt(trace.vv)
         pull = traction(train, max(trace.v - doubt, 0.0)) / train["inertia"] + _DOWNHILL_MPS2
         run = min(max(trace.v, 0.0) + doubt + pull * dt / 2, self._top_speed) * dt
@@ -197,7 +197,7 @@ class Matcher:
             if self._trace and self._is_proven():
                 return False
             mistaken, self._trace, self._wary = self._trace is not None, None, True
-            text = f"it runs against the direction of route {self.journey.route.id!r}"
+            text = f"it runs against the direction of route {self.path.route.id!r}"
             raise UnmatchedError("wrong_way", text, mistaken)
         advances = rival.s - rival.lowest > 2 * fix.accuracy
         if self._trace is None:
@@ -234,7 +234,7 @@ class Matcher:
         return self._given
 
     def _astray(self, report: Position) -> UnmatchedError:
-        route, lat, lon = self.journey.route, report.lat or 0.0, report.lon or 0.0
+        route, lat, lon = self.path.route, report.lat or 0.0, report.lon or 0.0
         if not shape_of(route):
             return UnmatchedError("off_route", f"no track of route {route.id!r} has a `geometry`")
         if lat == lon == 0:

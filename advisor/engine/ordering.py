@@ -10,10 +10,10 @@ from advisor.engine.trains import Turn
 from offline.junctions import (
     FREE,
     MAX_TRAINS,
-    Job,
+    ApproachingTrain,
     Junction,
-    Outlook,
-    Situation,
+    JunctionState,
+    ValueTable,
     best_order,
     order_cost,
 )
@@ -29,9 +29,9 @@ _FAR_S = 3600.0
 class Ordering:
     turns: list[Turn]
     """Those that had a choice, in their new order."""
-    table: Outlook
+    table: ValueTable
     jobs: Records
-    start: Situation
+    start: JunctionState
     best: list[int]
 
     def swaps(self) -> list[tuple[float, list[Turn]]]:
@@ -49,7 +49,7 @@ class Ordering:
 
 def search(
     junction: Junction,
-    table: Outlook,
+    table: ValueTable,
     ahead: Sequence[Turn],
     after: dict[Turn, set[Turn]],
     known: Sequence[str],
@@ -61,7 +61,9 @@ def search(
     """
     free = _lined_up(after)
     coming = free[:MAX_TRAINS]
-    jobs = records(Job, (_job(junction, turn, coming, after[turn], known, now) for turn in coming))
+    jobs = records(
+        ApproachingTrain, (_job(junction, turn, coming, after[turn], known, now) for turn in coming)
+    )
     start = _situation(junction, ahead, now)
     needs = jobs["ready"][jobs["ready"] < now + _FAR_S]
     start = start._replace(horizon=needs.max(initial=start.horizon))
@@ -72,7 +74,7 @@ def search(
 
 def _lined_up(after: dict[Turn, set[Turn]]) -> list[Turn]:
     """Nearest first, as far as that lets each follow those that it must."""
-    left = sorted(after, key=lambda turn: turn.crossing.signal - turn.train.position)
+    left = sorted(after, key=lambda turn: turn.movement.signal - turn.train.position)
     line: list[Turn] = []
     while left:
         line.append(next((turn for turn in left if after[turn].isdisjoint(left)), left[0]))
@@ -80,23 +82,23 @@ def _lined_up(after: dict[Turn, set[Turn]]) -> list[Turn]:
     return line
 
 
-def _situation(junction: Junction, ahead: Sequence[Turn], now: float) -> Situation:
-    start = Situation(
+def _situation(junction: Junction, ahead: Sequence[Turn], now: float) -> JunctionState:
+    start = JunctionState(
         now, -math.inf, FREE, -math.inf, 0, now + junction.spec.scope_s, CHANGE_COST_S, True
     )
     for turn in ahead:
         clear, exits, release = (
             min(turn.train.passes(position), now + _FAR_S)
-            for position in (turn.crossing.clear, turn.crossing.exit, turn.crossing.release)
+            for position in (turn.movement.clear, turn.movement.exit, turn.movement.release)
         )
-        busy = turn.train.position < turn.crossing.clear
+        busy = turn.train.position < turn.movement.clear
         start = start._replace(
             free_at=max(start.free_at, clear + turn.buffer * busy), last_exit=exits
         )
         if junction.merge.single_track:
             opens = release + turn.buffer
             start = start._replace(
-                direction=turn.crossing.direction, reopens_at=opens, last_exit=opens
+                direction=turn.movement.direction, reopens_at=opens, last_exit=opens
             )
     return start
 
@@ -108,21 +110,21 @@ def _job(
     after: set[Turn],
     known: Sequence[str],
     now: float,
-) -> Job:
-    train, crossing = turn.train, turn.crossing
-    kind = junction.model.tracks[crossing.approach].types[turn.kind]
-    need, approach, run = train.needs(crossing.signal), kind.approach_s, kind.run_s
+) -> ApproachingTrain:
+    train, movement = turn.train, turn.movement
+    kind = junction.model.tracks[movement.approach].types[turn.kind]
+    need, approach, run = train.needs(movement.signal), kind.approach_s, kind.run_s
     if need < math.inf:
-        clear = train.passes(crossing.clear, train.soonest) + train.held
+        clear = train.passes(movement.clear, train.soonest) + train.held
         approach = clear - need + turn.buffer if need < clear < math.inf else approach
         if junction.merge.single_track:
-            release = train.passes(crossing.release, train.soonest) + train.held
+            release = train.passes(movement.release, train.soonest) + train.held
             run = release - clear if release < math.inf else run
     earlier = coming[: coming.index(turn)]
-    return Job(
-        crossing.approach,
+    return ApproachingTrain(
+        movement.approach,
         turn.kind,
-        crossing.direction,
+        movement.direction,
         min(max(need, turn.room_at), now + _FAR_S),
         approach,
         kind.losses_s[-1],

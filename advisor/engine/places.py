@@ -68,11 +68,11 @@ class Places:
 
         A leap is believed once reports have kept to it for a while, and none to the old place.
         """
-        route, position = train.journey.route, position_on(train.journey.route, report)
+        route, position = train.path.route, position_on(train.path.route, report)
         if position is None:
             text = f"track {report.track!r} is not on route {route.id!r}"
             raise UnmatchedError("off_route", text)
-        tail = position - train.journey.length
+        tail = position - train.path.length
         if tail > route.length + _BEYOND_ROUTE_M:
             text = f"{position:.0f} m is beyond its route's {route.length:.0f} m"
             raise UnmatchedError("off_route", text)
@@ -98,8 +98,8 @@ class Places:
     def matched(self, train: LiveTrain, report: Position) -> Matched:
         """Of a report that gives coordinates. Raises UnmatchedError."""
         matcher = self._matchers.pop(train.id, None)
-        if matcher is None or matcher.journey is not train.journey:
-            matcher = Matcher(train.journey)
+        if matcher is None or matcher.path is not train.path:
+            matcher = Matcher(train.path)
         self._matchers[train.id] = matcher
         if train.t == -math.inf:
             matcher.forget()
@@ -115,7 +115,7 @@ class Places:
 
 def _follows(train: LiveTrain, way: _Way, report: Position, position: float) -> bool:
     margin = train.accuracy + (report.accuracy_m or 0.0)
-    run = train.journey.top_speed * (report.t - way.t)
+    run = train.path.top_speed * (report.t - way.t)
     return -margin - _BEHIND_M <= position - way.furthest <= run + margin + _AHEAD_M
 
 

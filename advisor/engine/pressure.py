@@ -29,7 +29,7 @@ def press(train: LiveTrain, found: list[Target], unhindered: Records) -> None:
                 spare, due = window.latest - time, time
     spare = max(spare, 0.0) if spare < math.inf else 0.0
     for window, at, reason, ahead in found:
-        if ahead is None or ahead.train.points is None:
+        if ahead is None or ahead.train.trajectory is None:
             continue
         need = reach_time(unhindered, train.stages, window.position)
         share = min(max((need - train.t) / max(due - train.t, 1.0), _LEAST_SHARE), _MOST_SHARE)
@@ -37,9 +37,9 @@ def press(train: LiveTrain, found: list[Target], unhindered: Records) -> None:
         if latest < window.earliest + _SLACK_S and latest < math.inf:
             leader = ahead.train
             why: Reason = "clear_junction" if reason == "yield" else "train_behind"
-            if leader.journey.terminates and ahead.clears >= leader.journey.end:
+            if leader.path.terminates and ahead.clears >= leader.path.end:
                 latest -= LAYOVER_S
-            deadline = Window(min(ahead.clears, leader.journey.end - 1), Kind.PASS, latest=latest)
+            deadline = Window(min(ahead.clears, leader.path.end - 1), Kind.PASS, latest=latest)
             leader.pressed.setdefault(train, []).append(Target(deadline, at, why))
             train.presses.append(leader)
             if leader.passes(deadline.position) > latest:
@@ -48,14 +48,12 @@ def press(train: LiveTrain, found: list[Target], unhindered: Records) -> None:
 
 def making_room(train: LiveTrain, target: Target) -> Target:
     """A train is not paced for a signal while that keeps another from going its own way."""
-    window, route = target.window, train.journey.route
+    window, route = target.window, train.path.route
     if window.kind != Kind.SIGNAL or window.position <= train.position:
         return target
     pace = (window.earliest - train.t) / (window.position - train.position)
     guarded = route.blocks[route.block_at(window.position + 2 * SETBACK_M)]
-    leaving = (
-        own for other, own in train.pressed.items() if guarded not in other.journey.route.index
-    )
+    leaving = (own for other, own in train.pressed.items() if guarded not in other.path.route.index)
     for deadline, *_ in chain.from_iterable(leaving):
         paced = train.t + pace * (deadline.position - train.position)
         if train.position < deadline.position < window.position and paced > deadline.latest:

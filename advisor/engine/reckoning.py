@@ -36,7 +36,7 @@ class Reckoning:
 
     def detected(self, train: LiveTrain, block: Block, occupied: bool, t: float) -> Position | None:
         """The report that a detection amounts to; None if it tells nothing new."""
-        route, length, last = train.journey.route, train.journey.length, self._fixes.get(train)
+        route, length, last = train.path.route, train.path.length, self._fixes.get(train)
         index = route.index.get(block if block in route.index else block.opposite or block)
         if index is None:
             return None
@@ -45,7 +45,7 @@ class Reckoning:
         if first and first.stops and position <= first.position and last is None:
             position, speed = first.position, 0.0
         elif last is None:
-            speed = speed_at(train.journey.fastest, position)
+            speed = speed_at(train.path.fastest, position)
         elif position > last.position:
             speed = self._speed(train, last, position, t)
         else:
@@ -56,34 +56,34 @@ class Reckoning:
         return Position(t=max(t, train.t + 1e-3), position_m=position, speed_mps=speed)
 
     def _speed(self, train: LiveTrain, last: _Fix, position: float, t: float) -> float:
-        journey, took = train.journey, max(t - last.t, 0.1)
-        if position > journey.end:
+        path, took = train.path, max(t - last.t, 0.1)
+        if position > path.end:
             return train.speed
         highest = speed_at(
-            fastest_run(journey.train, journey.stages, last.position, last.speed), position
+            fastest_run(path.train, path.stages, last.position, last.speed), position
         )
         expected = train.passes(position) - last.t
         if expected == math.inf:  # It was not expected to get here, so it has just set out.
             return speed_at(
-                fastest_run(
-                    journey.train, journey.stages, min(train.position, position), train.speed
-                ),
+                fastest_run(path.train, path.stages, min(train.position, position), train.speed),
                 position,
             )
-        stood = last.speed == 0 or any(last.position < stop <= position for stop in journey.stops)
-        return min(speed_at(train.points, position) * (1.0 if stood else expected / took), highest)
+        stood = last.speed == 0 or any(last.position < stop <= position for stop in path.stops)
+        return min(
+            speed_at(train.trajectory, position) * (1.0 if stood else expected / took), highest
+        )
 
     def reckoned(self, now: float) -> Iterator[tuple[LiveTrain, Position]]:
         """A train that is overdue at its next detector is not moved on, and so falls silent."""
         for train, fix in list(self._fixes.items()):
-            points, journey = train.points, train.journey
-            if now < train.t + _EVERY_S or (points is None and not train.finished):
+            trajectory, path = train.trajectory, train.path
+            if now < train.t + _EVERY_S or (trajectory is None and not train.finished):
                 continue
             position, speed, furthest = train.position, train.speed, train.position
-            if points is not None:
-                position = float(np.interp(now, points["time"], points["position"]))
-                speed = float(np.interp(now, points["time"], points["speed"]))
-                run = fastest_run(journey.train, journey.stages, fix.position, fix.speed)
+            if trajectory is not None:
+                position = float(np.interp(now, trajectory["time"], trajectory["position"]))
+                speed = float(np.interp(now, trajectory["time"], trajectory["speed"]))
+                run = fastest_run(path.train, path.stages, fix.position, fix.speed)
                 furthest = float(np.interp(now - fix.t, run["time"], run["position"]))
             if position < fix.until - _SHORT_OF_M:
                 doubt = max(min(furthest, fix.until) - position, 0.0) * (speed > 0)

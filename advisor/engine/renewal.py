@@ -29,8 +29,8 @@ def renewed(train: LiveTrain, now: float) -> Advice | None:
         return None
     position, time, speed, _, _ = train.state()
     if speed:
-        late = time - time_at(train.points, position)
-        if abs(late) > _OFF_S or abs(speed - speed_at(train.points, position)) > _OFF_SPEED:
+        late = time - time_at(train.trajectory, position)
+        if abs(late) > _OFF_S or abs(speed - speed_at(train.trajectory, position)) > _OFF_SPEED:
             return None
     limit, highest = ceiling(train.stages, position, fresh.halt - train.accuracy)
     if limit != advice.limit_mps or advice.speed_mps > highest + 1e-3:

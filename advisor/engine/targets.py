@@ -7,7 +7,7 @@ from functools import lru_cache
 from advisor.engine.blocks import SIGHT_M, LiveBlock
 from advisor.engine.trains import CUSHION_S, Ahead, LiveTrain, Target, Turn
 from offline.driving import Kind, Window
-from offline.motion import SETBACK_M, Journey
+from offline.motion import SETBACK_M, TrainPath
 
 _FAR_TOO_EARLY_S = 600.0
 """A train this far ahead of a passing time runs on another path, and is not held for it."""
@@ -31,7 +31,7 @@ def timetabled(train: LiveTrain) -> list[Target]:
             and window.earliest > train.t + _FAR_TOO_EARLY_S
             and train.arrived_at is None
         ):
-            soonest = train.t + train.journey.running_time(train.position, call.position)
+            soonest = train.t + train.path.running_time(train.position, call.position)
             if window.earliest > soonest + _FAR_TOO_EARLY_S:
                 window = window._replace(earliest=-math.inf)
         targets[call.position] = Target(window, call.at, "early")
@@ -49,19 +49,16 @@ def pressing(train: LiveTrain) -> list[Target]:
 
 def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[Target], float]:
     """Windows at the signals that others will keep at stop, and the first place to stop at now."""
-    route, targets, halt = train.journey.route, [], math.inf
+    route, targets, halt = train.path.route, [], math.inf
     front = route.block_at(train.position)
     leader = _next_in_block(train, blocks[front])
     if leader:
-        tail = (
-            leader.tail
-            - leader.journey.route.starts[leader.journey.route.index[blocks[front].block]]
-        )
+        tail = leader.tail - leader.path.route.starts[leader.path.route.index[blocks[front].block]]
         halt = route.starts[front] + tail - _ON_SIGHT_M
         targets.append(Target(Window(halt, Kind.HALT, math.inf), leader.id, "train_ahead"))
-    turns = {turn.crossing.guard: turn for turn in train.turns if turn.frozen}
-    awaited = train.awaits.crossings[0][1].guard if train.awaits else len(blocks)
-    index, end = front + 1, min(train.position + SIGHT_M, train.journey.end)
+    turns = {turn.movement.guard: turn for turn in train.turns if turn.frozen}
+    awaited = train.awaits.movements[0][1].guard if train.awaits else len(blocks)
+    index, end = front + 1, min(train.position + SIGHT_M, train.path.end)
     while index < len(blocks) and route.starts[index] < end:
         section, first = route.section(index), blocks[index]
         position, taken, unknown = route.starts[index] - SETBACK_M, False, False
@@ -74,7 +71,7 @@ def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[T
             unknown = unknown or (block.detection is not None and _strange(block, train))
             if block.opposite and block.opposite.is_taken:  # A turn's window covers a known one.
                 halt, unknown = min(halt, position), unknown or index < awaited
-        behind = _behind(leader, train.journey, index, now) if leader else None
+        behind = _behind(leader, train.path, index, now) if leader else None
         opens = behind.window.earliest - train.buffer if behind else -math.inf
         held = first.signal is not None and first.signal.aspect == "stop"
         if taken or unknown or held:
@@ -94,23 +91,23 @@ def ahead(train: LiveTrain, blocks: list[LiveBlock], now: float) -> tuple[list[T
 
 def for_turn(turn: Turn, blocks: list[LiveBlock], now: float) -> Iterator[Target]:
     """Windows that keep a train to its place in a junction's order."""
-    train, crossing = turn.train, turn.crossing
-    route = train.journey.route
-    if turn.opens > -math.inf and train.position <= crossing.signal:
+    train, movement = turn.train, turn.movement
+    route = train.path.route
+    if turn.opens > -math.inf and train.position <= movement.signal:
         kind = Kind.HALT if turn.makes_way or turn.opens == math.inf else Kind.SIGNAL
         opens = max(turn.opens, now + turn.buffer)
-        window = Window(crossing.signal - SETBACK_M, kind, opens)
+        window = Window(movement.signal - SETBACK_M, kind, opens)
         yield Target(window, turn.junction, "yield", turn.waits_for)
     if turn.makes_way:
-        if train.position < (position := crossing.signal - 2 * SETBACK_M):
+        if train.position < (position := movement.signal - 2 * SETBACK_M):
             yield Target(Window(position, Kind.PASS, latest=now), turn.junction, "clear_junction")
     elif turn.follows and not turn.frozen:
         index, end = (
-            route.section(crossing.entry).stop,
-            min(crossing.exit, train.position + SIGHT_M),
+            route.section(movement.entry).stop,
+            min(movement.exit, train.position + SIGHT_M),
         )
         while index < len(blocks) and route.starts[index] < end:
-            behind = _behind(turn.follows, train.journey, index, now)
+            behind = _behind(turn.follows, train.path, index, now)
             if behind and now < behind.window.earliest < math.inf:
                 yield behind
             index = route.section(index).stop
@@ -118,7 +115,7 @@ def for_turn(turn: Turn, blocks: list[LiveBlock], now: float) -> Iterator[Target
 
 def _next_in_block(train: LiveTrain, block: LiveBlock) -> LiveTrain | None:
     def into(other: LiveTrain) -> float:
-        route = other.journey.route
+        route = other.path.route
         return other.position - route.starts[route.index[block.block]]
 
     if len(block.trains) < 2:
@@ -133,29 +130,29 @@ def _strange(block: LiveBlock, train: LiveTrain) -> bool:
     """
     if not (block.detection and block.detected) or block.detection.train == train.id:
         return False
-    route = train.journey.route
+    route = train.path.route
     run_since = train.speed * max(block.detection.t - train.t, 0) + train.accuracy
     return route.starts[route.index[block.block]] > train.position + run_since or bool(
         block.detection.train
     )
 
 
-def _behind(leader: LiveTrain, journey: Journey, index: int, now: float) -> Target | None:
-    """The window at the signal of a journey's block `index`, if `leader` has yet to clear it."""
-    clears = _clearing_point(leader.journey, journey, index)
+def _behind(leader: LiveTrain, path: TrainPath, index: int, now: float) -> Target | None:
+    """The window at the signal of a path's block `index`, if `leader` has yet to clear it."""
+    clears = _clearing_point(leader.path, path, index)
     if clears is None or leader.has_cleared(clears):
         return None
     opens = leader.passes(clears) if leader.t < now + _FAR_TOO_EARLY_S else math.inf
-    kind, route = Kind.SIGNAL if opens < math.inf else Kind.HALT, journey.route
+    kind, route = Kind.SIGNAL if opens < math.inf else Kind.HALT, path.route
     window = Window(route.starts[index] - SETBACK_M, kind, opens + leader.buffer)
     ahead = Ahead(leader, clears, leader.buffer + CUSHION_S)
     return Target(window, route.blocks[index].id, "train_ahead", ahead)
 
 
 @lru_cache(maxsize=100_000)
-def _clearing_point(leader: Journey, journey: Journey, index: int) -> float | None:
+def _clearing_point(leader: TrainPath, path: TrainPath, index: int) -> float | None:
     """Where the leader's front is as its tail leaves that section; None if it never enters."""
-    blocks = (journey.route.blocks[i] for i in journey.route.section(index))
+    blocks = (path.route.blocks[i] for i in path.route.section(index))
     shared = [leader.route.index[block] for block in blocks if block in leader.route.index]
     ends = [leader.route.ends[i] for i in shared if leader.route.starts[i] < leader.end]
     return max(ends) + leader.length if ends else None

@@ -19,13 +19,13 @@ _NOTABLE_RISK = 0.05
 
 class TrackSpeeds:
     def __init__(self, bundle: Bundle) -> None:
-        survey, self._curves = bundle.survey, bundle.track_curves()
-        self._tracks = survey.railway.network.tracks
+        compiled, self._curves = bundle.compiled, bundle.track_curves()
+        self._tracks = compiled.railway.network.tracks
         self._free: dict[str, float] = {}
-        for journey in survey.journeys.values():
-            for name, start in journey.route.offsets.items():
-                if (end := min(start + self._tracks[name].length_m, journey.end)) > start:
-                    speed = (end - start) / journey.running_time(start, end)
+        for path in compiled.paths.values():
+            for name, start in path.route.offsets.items():
+                if (end := min(start + self._tracks[name].length_m, path.end)) > start:
+                    speed = (end - start) / path.running_time(start, end)
                     self._free[name] = max(self._free.get(name, 0.0), speed)
         for name, track in self._tracks.items():
             self._free.setdefault(name, min(limit for _, limit in track.speed_limits_kmh) * KMH)
@@ -36,7 +36,7 @@ class TrackSpeeds:
         self._shown: dict[str, TrackSpeed] = {}
 
     def follow(self, train: LiveTrain, now: float) -> list[Message]:
-        route = train.journey.route
+        route = train.path.route
         track = route.blocks[route.block_at(train.position)].track
         news = [] if self._on.get(train) == track else self.remove(train, now)
         self._on[train], self._trains[track][train] = track, None
@@ -69,7 +69,7 @@ class TrackSpeeds:
     def _news(self, track: str, now: float, changed: bool = False) -> list[Message]:
         speed, length = self._free[track], self._tracks[track].length_m
         if last := next(reversed(self._trains[track]), None):
-            to_go = last.passes(last.journey.route.offsets[track] + length) - last.t
+            to_go = last.passes(last.path.route.offsets[track] + length) - last.t
             speed = min(speed, length / to_go if to_go > 0 else math.inf)
         shown = self._shown.get(track)
         if shown and not changed and abs(speed - shown.speed_mps) < 0.75 * SPEED_STEP:

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from advisor.wire import Advice, Matched, Reason
-from offline.driving import NO_ORDERS, Cue, Memory, Policies, State, Window, new_memory
-from offline.junctions import Crossing, Passage
+from offline.driving import NO_CONTROLS, Cue, Memory, Policies, State, Window, new_memory
+from offline.junctions import JunctionMovement, Reservation
 from offline.kernel import Records
-from offline.motion import LAYOVER_S, SETBACK_M, Band, Journey, reach_time, time_at
+from offline.motion import LAYOVER_S, SETBACK_M, SpeedRestriction, TrainPath, reach_time, time_at
 from offline.railway import Call, Run
 
 STANDING_SPEED = 0.3
@@ -63,8 +63,8 @@ class Turn:
 
     train: "LiveTrain"
     junction: str
-    passage: Passage
-    crossing: Crossing
+    reservation: Reservation
+    movement: JunctionMovement
     kind: int
     buffer: float
     frozen: bool = False
@@ -82,7 +82,7 @@ class Turn:
 @dataclass(eq=False)
 class LiveTrain:
     id: str
-    journey: Journey
+    path: TrainPath
     policies: Policies
     run: Run | None
     priority: float
@@ -108,17 +108,17 @@ class LiveTrain:
     arrived_at: float | None = None
     """When it came to stand at that call."""
     turns: list[Turn] = field(default_factory=list)
-    passages: Sequence[Passage] = ()
-    awaits: Passage | None = None
+    reservations: Sequence[Reservation] = ()
+    awaits: Reservation | None = None
     """The first of them that it has not been given."""
     hold: Target | None = None
     given: dict[float, Target] = field(default_factory=dict)
     """A dispatcher's windows, by position."""
-    bands: dict[float, Band] = field(default_factory=dict)
+    bands: dict[float, SpeedRestriction] = field(default_factory=dict)
     stages: Records = None
     """Its course under the restrictions in force; None until it is needed."""
-    orders: Records = field(default_factory=lambda: NO_ORDERS)
-    points: Records = None
+    control_sequence: Records = field(default_factory=lambda: NO_CONTROLS)
+    trajectory: Records = None
     """Its plan; None while it has no advice."""
     halt: float = math.inf
     """The first place at which it would have to stop if nothing changed."""
@@ -143,15 +143,15 @@ class LiveTrain:
 
     @cached_property
     def memory(self) -> Memory:
-        return new_memory(self.journey.train)
+        return new_memory(self.path.train)
 
     @cached_property
     def calls(self) -> tuple[Call, ...]:
         if self.run:
             return self.run.service.calls
-        places = {at: name for name, at in self.journey.route.stops.items()}
+        places = {at: name for name, at in self.path.route.stops.items()}
         return tuple(
-            Call(places[at], at, True, math.inf, -math.inf, 0, 0, None) for at in self.journey.stops
+            Call(places[at], at, True, math.inf, -math.inf, 0, 0, None) for at in self.path.stops
         )
 
     @property
@@ -160,24 +160,24 @@ class LiveTrain:
 
     @property
     def tail(self) -> float:
-        return self.position - self.journey.length
+        return self.position - self.path.length
 
     @property
     def is_ending(self) -> bool:
-        """Whether its journey is over, or will be before it could count as silent."""
-        if self.finished or self.points is None:
+        """Whether its path is over, or will be before it could count as silent."""
+        if self.finished or self.trajectory is None:
             return self.finished
-        last = self.points[-1]
-        return bool(last["position"] >= self.journey.end and last["time"] < self.t + SILENCE_S)
+        last = self.trajectory[-1]
+        return bool(last["position"] >= self.path.end and last["time"] < self.t + SILENCE_S)
 
     def move(self, t: float, position: float, speed: float | None) -> None:
         new = position < self.position - _RESTART_M or self.t == -math.inf
         if new:
-            self.call, self.arrived_at, self.orders = 0, None, NO_ORDERS
+            self.call, self.arrived_at, self.control_sequence = 0, None, NO_CONTROLS
         self.knows_speed = speed is not None or (not new and t - self.t <= 2 * SILENCE_S)
         if speed is None:
             speed = max(position - self.position, 0) / (t - self.t) if self.knows_speed else 0.0
-            speed = min(speed, self.journey.top_speed)
+            speed = min(speed, self.path.top_speed)
         if (
             new
             or self.silent
@@ -190,8 +190,8 @@ class LiveTrain:
         self.speed = speed if speed >= STANDING_SPEED else 0.0
         while self.call < len(self.calls) and self._has_left(self.calls[self.call], new):
             self.call, self.arrived_at = self.call + 1, None
-        self.finished = position >= self.journey.end
-        if self.journey.terminates:
+        self.finished = position >= self.path.end
+        if self.path.terminates:
             self.finished = self.call + (self.arrived_at is not None) >= len(self.calls)
 
     def _has_left(self, call: Call, new: bool) -> bool:
@@ -222,7 +222,7 @@ class LiveTrain:
 
     def _run_since(self, position: float) -> float:
         """During the report's age, but never up to where it might have had to stop."""
-        route, calls = self.journey.route, self.calls[self.call : self.call + 1]
+        route, calls = self.path.route, self.calls[self.call : self.call + 1]
         signal = route.ends[route.block_at(position)] - SETBACK_M
         room = min(signal, self.halt, *(call.position for call in calls)) - position - 1
         return max(min(self.speed * self.age, room), 0.0)
@@ -231,9 +231,9 @@ class LiveTrain:
         given = self.given.get(call.position)
         return max(self.start + call.depart, given.window.depart if given else -math.inf)
 
-    def first_undecided(self) -> Passage | None:
-        given = [turn.passage for turn in self.turns if turn.frozen]
-        ahead = (p for p in self.passages if self.position <= p.signal and p not in given)
+    def first_undecided(self) -> Reservation | None:
+        given = [turn.reservation for turn in self.turns if turn.frozen]
+        ahead = (p for p in self.reservations if self.position <= p.signal and p not in given)
         return next(ahead, None)
 
     def is_held_before(self, position: float) -> bool:
@@ -241,7 +241,7 @@ class LiveTrain:
 
     def has_cleared(self, position: float) -> bool:
         """A train never clears the end of its way: it stays there until it is taken off."""
-        stays = self.journey.terminates and position >= self.journey.end
+        stays = self.path.terminates and position >= self.path.end
         return position <= self.position and not stays
 
     def needs(self, signal: float) -> float:
@@ -250,17 +250,17 @@ class LiveTrain:
             return math.inf
         return reach_time(self.soonest, self.stages, signal - SETBACK_M) + self.held
 
-    def passes(self, position: float, points: Records = None) -> float:
-        """When its front is expected at a position, by its plan or by `points`; else infinite."""
-        points = self.points if points is None else points
+    def passes(self, position: float, trajectory: Records = None) -> float:
+        """When its front reaches a position, by its plan or by `trajectory`; else infinite."""
+        trajectory = self.trajectory if trajectory is None else trajectory
         if position <= self.position:
             return self.t
         if self.finished:
-            if self.journey.terminates:
+            if self.path.terminates:
                 return max(self.arrived_at or self.t, self.t - LAYOVER_S) + LAYOVER_S
             return self.t + (position - self.position) / self.speed if self.speed else math.inf
-        if points is None:
+        if trajectory is None:
             return math.inf
-        if self.journey.terminates and position >= self.journey.end:
-            return time_at(points, self.journey.end) + LAYOVER_S
-        return time_at(points, position)
+        if self.path.terminates and position >= self.path.end:
+            return time_at(trajectory, self.path.end) + LAYOVER_S
+        return time_at(trajectory, position)

@@ -14,17 +14,17 @@ _warm: set[bool] = set()
 
 def warm_up(bundle: Bundle) -> None:
     """In an engine of their own, two trains approach a junction, and a restriction is set."""
-    survey = bundle.survey
-    if bool(survey.junctions) in _warm:
+    compiled = bundle.compiled
+    if bool(compiled.junctions) in _warm:
         return
-    _warm.add(bool(survey.junctions))
-    spec = survey.railway.spec
+    _warm.add(bool(compiled.junctions))
+    spec = compiled.railway.spec
     near = (
-        (journey.route.id, journey.stock, crossing.signal - _SHORT_OF_M)
-        for journey in dict.fromkeys(survey.journeys.values())
-        for passage in survey.passages(journey)
-        for junction, crossing in passage.crossings
-        if junction is survey.junctions[0]
+        (path.route.id, path.stock, movement.signal - _SHORT_OF_M)
+        for path in dict.fromkeys(compiled.paths.values())
+        for reservation in compiled.reservations(path)
+        for junction, movement in reservation.movements
+        if junction is compiled.junctions[0]
     )
     anywhere = next(iter(spec.routes)), next(iter(spec.rolling_stock)), 0.0
     places = [*islice(near, _MOST_TRAINS)] or [anywhere]

@@ -19,7 +19,7 @@ from offline.bundle import Bundle
 from offline.cluster import workers
 from offline.errors import InputError
 from offline.railway.document import suggestion
-from offline.traffic import Connection, Constraints, Driving, FixedOrder, Outcome, Trace, Traffic
+from offline.traffic import Connection, Constraints, Driving, ImposedOrder, Outcome, Trace, Traffic
 from offline.units import HOUR
 
 BASELINE = Policy("tad", Driving.FASTEST)
@@ -36,7 +36,7 @@ def lay_scenario(
     external: Sequence[str],
 ) -> Scenario:
     """From the texts of the command line."""
-    survey, timetable = bundle.survey, bundle.survey.railway.timetable
+    compiled, timetable = bundle.compiled, bundle.compiled.railway.timetable
     if start != "now" and not (clock := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", start)):
         raise InputError(f"--start {start!r} is not a time such as 07:45, or `now`")
     begins = (
@@ -46,7 +46,7 @@ def lay_scenario(
     )
     runs = {run.id: run for run in timetable.runs(begins, begins + hours * HOUR)}
     if not runs:
-        raise InputError(f"{survey.railway.document.name}: no train sets out in that time")
+        raise InputError(f"{compiled.railway.document.name}: no train sets out in that time")
 
     def known(noun: str, name: str, names: Iterable[str]) -> str:
         if name not in (names := list(names)):
@@ -56,13 +56,13 @@ def lay_scenario(
     fixed, connecting = [], []
     for text in orders:
         name, *trains = text.split(",")
-        junctions = {junction.merge.id: junction for junction in survey.junctions}
+        junctions = {junction.merge.id: junction for junction in compiled.junctions}
         junction = junctions[known("junction", name, junctions)]
-        crossing = [n for n, run in runs.items() if junction.crossing(survey.journeys[run.service])]
+        crossing = [n for n, run in runs.items() if junction.movement(compiled.paths[run.service])]
         if len(set(trains)) < max(len(trains), 2):
             raise InputError(f"--order {text!r} must name two or more trains, each once")
         fixed.append(
-            FixedOrder(name, [known(f"train at {name}", train, crossing) for train in trains])
+            ImposedOrder(name, [known(f"train at {name}", train, crossing) for train in trains])
         )
     for text in connections:
         if not (parts := re.fullmatch(r"([^,]+),([^,]+),(.+),(\d+\.?\d*)", text)):

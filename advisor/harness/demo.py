@@ -16,14 +16,14 @@ from offline.units import DAY
 
 class Demo:
     def __init__(self, bundle: Bundle, seed: int, door: Door) -> None:
-        start = on_the_day(bundle.survey.railway.timetable)
-        trips = draw_trips(bundle.survey, start, start + DAY, seed, Driving.ADVISED)
+        start = on_the_day(bundle.compiled.railway.timetable)
+        trips = draw_trips(bundle.compiled, start, start + DAY, seed, Driving.ADVISED)
         if not trips:
-            name = bundle.survey.railway.document.name
+            name = bundle.compiled.railway.document.name
             raise InputError(f"{name}: no train runs; the demo needs `services`")
         self._gateway = Gateway(bundle, clock=Clock.MESSAGES)
         self._console = Console(bundle, door, clock=Clock.MESSAGES)
-        self.traffic = Traffic(bundle.survey, trips)
+        self.traffic = Traffic(bundle.compiled, trips)
         self.traffic.advance(0)  # Compiles the kernels before any time is measured.
         self.session: Session | None = None
 

@@ -12,7 +12,7 @@ import numpy as np
 from advisor.wire import Advice, Decision, Detection, FixOrder, Message, Position
 from offline.motion import REGIMES
 from offline.railway import Timetable
-from offline.traffic import Driving, FixedOrder, Sighting, Traffic, Trip
+from offline.traffic import Driving, ImposedOrder, Sighting, Traffic, Trip
 from offline.units import DAY
 
 _CODES = {name: code for code, name in enumerate(REGIMES)}
@@ -39,7 +39,7 @@ class Onboard:
         traffic: Traffic,
         reports: Reports | None = None,
         seed: int = 0,
-        orders: Sequence[FixedOrder] = (),
+        orders: Sequence[ImposedOrder] = (),
     ) -> None:
         """A dispatcher asks the service to keep `orders` as soon as their trains are running."""
         self.traffic, self.reports = traffic, reports or Reports()
@@ -87,7 +87,7 @@ class Onboard:
         (trip, position, speed), now, noise = seen, self.traffic.now, self.reports.noise
         if not running:
             self._errors.pop(trip.id, None)
-            position = trip.journey.route.length + trip.journey.length + 1
+            position = trip.path.route.length + trip.path.length + 1
         elif self.reports.loss and self._random.random() < self.reports.loss:
             return
         elif noise:

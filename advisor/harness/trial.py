@@ -52,7 +52,7 @@ class Policy(NamedTuple):
 def rule_names(bundle: Bundle) -> list[str]:
     """With many kinds of stock, each is put first once; else every ranking is there."""
     stock = list(
-        dict.fromkeys(service.stock for service in bundle.survey.railway.timetable.services)
+        dict.fromkeys(service.stock for service in bundle.compiled.railway.timetable.services)
     )
     rankings = itertools.permutations(stock, None if len(stock) <= _MOST_RANKED else 1)
     return [*_RULES, *(_PRIORITY + ",".join(ranking) for ranking in rankings if stock[1:])]
@@ -70,7 +70,7 @@ class Scenario:
     external: Sequence[str] = ()
 
     def dispatch(self, name: str) -> Dispatch:
-        stock = self.bundle.survey.railway.spec.rolling_stock
+        stock = self.bundle.compiled.railway.spec.rolling_stock
         if name.startswith(_PRIORITY):
             ranking = tuple(part.strip() for part in name.removeprefix(_PRIORITY).split(","))
             for unknown in (part for part in ranking if part not in stock):
@@ -85,11 +85,11 @@ class Scenario:
         return Dispatch(_RULES[name], (), self.bundle if name == "smd" else None)
 
     def onboard(self, policy: Policy, seed: int) -> Onboard:
-        survey = self.bundle.survey
+        compiled = self.bundle.compiled
         trips = draw_trips(
-            survey, self.start, self.end, seed, policy.driving, self.ignoring, self.external
+            compiled, self.start, self.end, seed, policy.driving, self.ignoring, self.external
         )
-        traffic = Traffic(survey, trips, self.dispatch(policy.dispatch), self.constraints)
+        traffic = Traffic(compiled, trips, self.dispatch(policy.dispatch), self.constraints)
         return Onboard(traffic, self.reports, seed, self.constraints.orders)
 
     def run(

@@ -16,7 +16,7 @@ from advisor.engine import Job, LastingEngine, Saved, engine_for, warm_up
 from advisor.service.journal import Journal
 from advisor.service.recording import Line, Recorder, header_of
 from advisor.wire import Alert, Codec, Command, Encoding, Message, Packet, Rejected, fields_of
-from offline.bundle import Bundle, build, survey
+from offline.bundle import Bundle, build, compile_railway
 from offline.errors import InputError
 from offline.railway import parse_railway
 
@@ -77,7 +77,7 @@ class Gateway:
         engine, wall = engine or engine_for(bundle, self.area), self._wall()
         misfits = self._told(engine.restore(self.engine.save(), False, wall))
         engine.rejected.update(self.engine.rejected)
-        self._note("tables", wall, railway=bundle.survey.railway.document.text)
+        self._note("tables", wall, railway=bundle.compiled.railway.document.text)
         self._install(bundle, engine)
         self._begin_journal(keeps_copy=bool(misfits))
 
@@ -120,7 +120,7 @@ class Gateway:
                     raise InputError("the recording's `restore` holds no state") from None
             case "tables":
                 railway = parse_railway("the recording's railway", str(fields.get("railway")))
-                self.take_on(build(survey(railway), self.bundle.tables))
+                self.take_on(build(compile_railway(railway), self.bundle.tables))
             case _:
                 return self.tick()
         return []

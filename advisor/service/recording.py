@@ -32,7 +32,7 @@ class Header(_Version):
 
 
 def header_of(bundle: Bundle, source: str, area: str, clock: Literal["wall", "messages"]) -> Header:
-    found, text = str(Path(source).resolve()), bundle.survey.railway.document.text
+    found, text = str(Path(source).resolve()), bundle.compiled.railway.document.text
     source = found if Path(source).is_file() else source
     return Header(
         format=FORMAT, source=source, railway=text, bundle=bundle.id, area=area, clock=clock

@@ -36,7 +36,7 @@ class Service:
     def __init__(self, gateway: Gateway, broker: Address) -> None:
         self.gateway, self._broker = gateway, broker
         self.inbox = Inbox(lambda packet: gateway.codec.decode(packet))
-        self.worker = Worker(lambda: gateway.bundle.survey.railway.document.text)
+        self.worker = Worker(lambda: gateway.bundle.compiled.railway.document.text)
         self.online = asyncio.Event()
         """Is set once the first connection stands."""
         self.connections = self.refused_bundles = 0

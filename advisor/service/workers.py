@@ -18,7 +18,7 @@ import structlog
 
 from advisor.engine import Job
 from advisor.wire import Message
-from offline.bundle import Survey, survey
+from offline.bundle import CompiledRailway, compile_railway
 from offline.railway import parse_railway
 from offline.traffic import Traffic
 
@@ -131,7 +131,7 @@ def work() -> None:
     with contextlib.suppress(BrokenPipeError, EOFError, pickle.UnpicklingError):
         for frame in jobs:
             text, job = pickle.loads(frame, buffers=jobs)
-            found = _survey(text)
+            found = _compiled(text)
             if job is None:
                 continue
             try:
@@ -147,7 +147,7 @@ def work() -> None:
 
 
 @lru_cache(maxsize=1)
-def _survey(text: str) -> Survey:
-    found = survey(parse_railway("railway", text))
+def _compiled(text: str) -> CompiledRailway:
+    found = compile_railway(parse_railway("railway", text))
     Traffic(found, []).advance(0)  # Loads the kernels.
     return found

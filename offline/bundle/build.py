@@ -12,11 +12,11 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
-from offline.bundle.survey import Survey
+from offline.bundle.compiled import CompiledRailway
 from offline.cluster import workers
 from offline.driving import NO_POLICIES, Policies, policies_from, sweep
-from offline.junctions import Junction, Model, Outlook, outlook, solve
-from offline.motion import RELEASE_S, Journey
+from offline.junctions import Junction, Model, ValueTable, solve, value_table
+from offline.motion import RELEASE_S, TrainPath
 from offline.risk import Curve, Line
 from offline.risk.live import Approach, approach_of, inputs, tabulate, track_lines
 
@@ -30,52 +30,54 @@ _METHOD = b"1"
 
 @dataclass(frozen=True)
 class Bundle:
-    survey: Survey
+    compiled: CompiledRailway
     tables: dict[str, Table]
 
     @property
     def id(self) -> str:
         """Differs between any two bundles that could advise differently."""
-        digest = hashlib.sha256(self.survey.railway.document.text.encode())
+        digest = hashlib.sha256(self.compiled.railway.document.text.encode())
         for name in sorted(self.tables):
             digest.update(self.tables[name].data)
         return digest.hexdigest()[:16]
 
-    def policies(self, journey: Journey) -> Policies:
-        """Empty for a journey that no service makes."""
-        table = self.tables.get(_driving_name(journey))
-        return NO_POLICIES if table is None else policies_from(journey.train, journey.stages, table)
+    def policies(self, path: TrainPath) -> Policies:
+        """Empty for a path that no service makes."""
+        table = self.tables.get(_driving_name(path))
+        return NO_POLICIES if table is None else policies_from(path.train, path.stages, table)
 
-    def outlook(self, junction: Junction) -> Outlook:
-        return outlook(junction.states, self.tables[_junction_name(junction.model)])
+    def value_table(self, junction: Junction) -> ValueTable:
+        return value_table(junction.states, self.tables[_junction_name(junction.model)])
 
     def track_curves(self) -> dict[str, Curve]:
         """Risk against buffer, for each track that the timetable uses."""
-        lines = track_lines(self.survey.railway, self.survey.journeys)
+        lines = track_lines(self.compiled.railway, self.compiled.paths)
         return {name: self._curve(line) for name, line in lines.items()}
 
     def buffer(self, junction: Junction | None = None) -> float:
         """A junction's own, or else what leaves the risk that the railway accepts."""
         if junction and "buffer_s" in junction.spec.model_fields_set:
             return junction.spec.buffer_s
-        curve = self._curve(approach_of(self.survey.railway))
-        return RELEASE_S + round(curve.headway(self.survey.railway.spec.risk.accepted), 1)
+        curve = self._curve(approach_of(self.compiled.railway))
+        return RELEASE_S + round(curve.headway(self.compiled.railway.spec.risk.accepted), 1)
 
     def _curve(self, source: Line | Approach) -> Curve:
         return Curve(self.tables[_risk_name(source)].astype(float))
 
 
 def build(
-    survey: Survey, known: Mapping[str, Table] | None = None, progress: Progress | None = None
+    compiled: CompiledRailway,
+    known: Mapping[str, Table] | None = None,
+    progress: Progress | None = None,
 ) -> Bundle:
     """Compute, on all cores, the tables that are not `known` already."""
     recipes: dict[str, Callable[[], Table]] = {}
-    for junction in survey.junctions:
+    for junction in compiled.junctions:
         recipes[_junction_name(junction.model)] = partial(_solved, junction)
-    for journey in survey.journeys.values():
-        recipes[_driving_name(journey)] = partial(_swept, journey)
-    lines = track_lines(survey.railway, survey.journeys)
-    sources: list[Line | Approach] = [approach_of(survey.railway), *lines.values()]
+    for path in compiled.paths.values():
+        recipes[_driving_name(path)] = partial(_swept, path)
+    lines = track_lines(compiled.railway, compiled.paths)
+    sources: list[Line | Approach] = [approach_of(compiled.railway), *lines.values()]
     recipes |= {_risk_name(source): partial(_tabulated, source) for source in sources}
     tables = {name: table for name, table in (known or {}).items() if name in recipes}
     with workers(partial(ThreadPoolExecutor, os.cpu_count())) as executor:
@@ -86,11 +88,11 @@ def build(
             tables[jobs[job]] = job.result()
             if progress:
                 progress(len(tables), len(recipes))
-    return Bundle(survey, tables)
+    return Bundle(compiled, tables)
 
 
-def _swept(journey: Journey) -> Table:
-    return sweep(journey.train, journey.stages).table
+def _swept(path: TrainPath) -> Table:
+    return sweep(path.train, path.stages).table
 
 
 def _solved(junction: Junction) -> Table:
@@ -109,9 +111,9 @@ def _junction_name(model: Model) -> str:
     return _name("junction", repr(model).encode())
 
 
-def _driving_name(journey: Journey) -> str:
+def _driving_name(path: TrainPath) -> str:
     # Single precision hides last-bit differences between machines.
-    parts = [structured_to_unstructured(a) for a in (np.array([journey.train]), journey.stages)]
+    parts = [structured_to_unstructured(a) for a in (np.array([path.train]), path.stages)]
     return _name("driving", b"".join(part.astype("<f4").tobytes() for part in parts))
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from offline.bundle.survey import survey
+from offline.bundle.compiled import compile_railway
 from offline.errors import InputError
 from offline.examples import EXAMPLES, JUNCTION_EXAMPLES
 from offline.junctions import Layout, read_layout
@@ -19,6 +19,6 @@ def read_layouts(source: str) -> list[Layout]:
     document = Document(source, read_text(path))
     if not document.has("tracks", "routes"):
         return [read_layout(document)]
-    if junctions := survey(parse_railway(source, document.text)).junctions:
+    if junctions := compile_railway(parse_railway(source, document.text)).junctions:
         return [Layout(each.merge.id, {each.merge.id: each.model}) for each in junctions]
     raise InputError(f"{source}: no routes merge or meet, so the railway has no junction")

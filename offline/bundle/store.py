@@ -16,7 +16,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from offline.bundle.build import Bundle, Progress, Table, build
-from offline.bundle.survey import survey
+from offline.bundle.compiled import compile_railway
 from offline.errors import InputError
 from offline.railway import Railway, parse_railway, read_railway
 
@@ -38,11 +38,11 @@ def open_source(source: str, progress: Progress | None = None) -> Bundle:
     """The tables of a bundle file, or those of a railway, which are kept in the user's cache."""
     if _is_bundle(Path(source)):
         text, tables = _read(Path(source))
-        return build(survey(parse_railway(f"{source}/{_RAILWAY}", text)), tables, progress)
+        return build(compile_railway(parse_railway(f"{source}/{_RAILWAY}", text)), tables, progress)
     railway = read_railway(source)
     cached = _cache_path(railway)
     known = _salvage(cached)
-    bundle = build(survey(railway), known, progress)
+    bundle = build(compile_railway(railway), known, progress)
     if bundle.tables.keys() != known.keys():
         with contextlib.suppress(OSError):  # Without a cache the next start builds again.
             _write(bundle, cached)
@@ -60,7 +60,7 @@ def build_to(source: str, path: Path, progress: Progress | None = None) -> Bundl
     """Write a railway's bundle. Tables of a bundle that is already there are reused if they fit."""
     if path.exists() and not (path.is_file() and (_is_bundle(path) or not path.stat().st_size)):
         raise InputError(f"{path}: exists and is not a bundle; choose another name")
-    bundle = build(survey(read_railway(source)), _salvage(path), progress)
+    bundle = build(compile_railway(read_railway(source)), _salvage(path), progress)
     try:
         _write(bundle, path)
     except OSError as error:
@@ -93,7 +93,7 @@ def _salvage(path: Path) -> dict[str, Table]:
 
 def _write(bundle: Bundle, path: Path) -> None:
     """The file appears whole or not at all, and the same inputs give the same bytes."""
-    members = {_RAILWAY: bundle.survey.railway.document.text.encode()}
+    members = {_RAILWAY: bundle.compiled.railway.document.text.encode()}
     for name, table in sorted(bundle.tables.items()):
         buffer = io.BytesIO()
         np.save(buffer, table, allow_pickle=False)

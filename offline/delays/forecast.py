@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offline.bundle import Survey
+from offline.bundle import CompiledRailway
 from offline.delays.outlook import Delay, simulate
 from offline.delays.railways import Itinerary, railway_schedule
 from offline.delays.schedule import Disturbance, exponential
 from offline.kernel import Floats, Records
-from offline.motion import Journey
+from offline.motion import TrainPath
 from offline.railway import Railway, Run, Service
 from offline.risk import SPREAD_RUN_S, Plan, plan_from, plan_of
 from offline.units import KMH, MINUTE
@@ -33,14 +33,14 @@ class Progress(NamedTuple):
     """A train on the railway."""
 
     id: str
-    journey: Journey
+    path: TrainPath
     run: Run | None
     priority: float
     t: float
     position: float
     call: int
     """The index of the first call that it has yet to reach."""
-    points: Records
+    trajectory: Records
     """Its plan; None if it has no advice."""
 
 
@@ -53,61 +53,66 @@ class Arrival(NamedTuple):
     p90_s: float
 
 
-def forecast(survey: Survey, trains: Sequence[Progress], now: float) -> dict[str, list[Arrival]]:
+def forecast(
+    compiled: CompiledRailway, trains: Sequence[Progress], now: float
+) -> dict[str, list[Arrival]]:
     """For each train of the timetable. The same state always gives the same forecast."""
     running = {train.id: (train, run) for train in trains if (run := _itinerary(train, now))}
     if not running:
         return {}
-    coming = _coming(survey, now, {train.run for train in trains})
+    coming = _coming(compiled, now, {train.run for train in trains})
     schedule = railway_schedule(
-        survey.railway, [*(run for _, run in running.values()), *coming], _STEP_S
+        compiled.railway, [*(run for _, run in running.values()), *coming], _STEP_S
     )
     starts = [exponential(train.mean_delay, _STEP_S) for train in schedule.trains]
     return {
-        train.id: list(_arrivals(survey.railway, *running[train.id], delays))
+        train.id: list(_arrivals(compiled.railway, *running[train.id], delays))
         for train, delays in simulate(schedule, Disturbance(starts), _RUNS).trains
     }
 
 
 @lru_cache(maxsize=4096)
-def _plans(service: Service, journey: Journey) -> tuple[Plan, Plan]:
-    return plan_of(service, journey), plan_of(service, journey, flat_out=True)
+def _plans(service: Service, path: TrainPath) -> tuple[Plan, Plan]:
+    return plan_of(service, path), plan_of(service, path, flat_out=True)
 
 
-def _coming(survey: Survey, now: float, running: set[Run | None]) -> Iterator[Itinerary]:
-    for run in survey.railway.timetable.runs(now, now + _COMING_S):
+def _coming(compiled: CompiledRailway, now: float, running: set[Run | None]) -> Iterator[Itinerary]:
+    for run in compiled.railway.timetable.runs(now, now + _COMING_S):
         if run not in running:
-            service, journey = run.service, survey.journeys[run.service]
-            priority = survey.railway.spec.rolling_stock[service.stock].priority
+            service, path = run.service, compiled.paths[run.service]
+            priority = compiled.railway.spec.rolling_stock[service.stock].priority
             odds = service.share, service.mean_entry_delay
             yield Itinerary(
-                run.id, journey, run.start - now, *_plans(service, journey), (), priority, *odds
+                run.id, path, run.start - now, *_plans(service, path), (), priority, *odds
             )
 
 
 def _itinerary(train: Progress, now: float) -> Itinerary | None:
     """Its calls are due as its plan has them, so that their delay is what others add."""
-    journey, points = train.journey, train.points
-    if points is None or len(points) < 2:
-        points = journey.fastest[:1].copy()
-        points["position"], points["time"] = min(max(train.position, 0.0), journey.end), train.t
-        points["reach"] = 0.0
+    path, trajectory = train.path, train.trajectory
+    if trajectory is None or len(trajectory) < 2:
+        trajectory = path.fastest[:1].copy()
+        trajectory["position"], trajectory["time"] = (
+            min(max(train.position, 0.0), path.end),
+            train.t,
+        )
+        trajectory["reach"] = 0.0
     calls = train.run.service.calls[train.call :] if train.run else ()
     # Advice plans up to the next stop. Beyond it, a plan is only the fastest run.
     stop = next((call.position for call in calls if call.stops), math.inf)
-    points = points[: np.searchsorted(points["position"], stop - 1e-3) + 1]
-    points = points[np.isfinite(points["time"])]
-    plan = plan_from(journey, points["time"] - now, points["position"], points["reach"])
+    trajectory = trajectory[: np.searchsorted(trajectory["position"], stop - 1e-3) + 1]
+    trajectory = trajectory[np.isfinite(trajectory["time"])]
+    plan = plan_from(path, trajectory["time"] - now, trajectory["position"], trajectory["reach"])
     if train.run is None:
-        if len(points) < 2:
+        if len(trajectory) < 2:
             return None
-        return Itinerary(train.id, journey, 0.0, plan, plan, (), train.priority, under_way=True)
-    timetable, flat_out = _plans(train.run.service, journey)
+        return Itinerary(train.id, path, 0.0, plan, plan, (), train.priority, under_way=True)
+    timetable, flat_out = _plans(train.run.service, path)
     plan = _continued(plan, timetable, flat_out, train.run.start - now)
     times = plan.reaches(np.array([call.position for call in calls])).tolist()
     calls = tuple(replace(call, arrive=time) for call, time in zip(calls, times, strict=True))
     onward = _continued(_start(plan), flat_out, flat_out, -math.inf)
-    return Itinerary(train.id, journey, 0.0, plan, onward, calls, train.priority, under_way=True)
+    return Itinerary(train.id, path, 0.0, plan, onward, calls, train.priority, under_way=True)
 
 
 def _start(plan: Plan) -> Plan:
@@ -115,7 +120,7 @@ def _start(plan: Plan) -> Plan:
 
 
 def _continued(plan: Plan, timetable: Plan, flat_out: Plan, start: float) -> Plan:
-    """To the journey's end: flat out, but never ahead of the timetable, which begins at `start`."""
+    """To the path's end: flat out, but never ahead of the timetable, which begins at `start`."""
     last = plan.position[-1:]
     rest = flat_out.position > last
     rest[-1] = True
@@ -137,7 +142,7 @@ def _arrivals(
         train.run.service.calls[train.call :], run.calls, delays, strict=True
     ):
         to_go = max(call.arrive - run.plan.time[0], 0.0)
-        if train.points is None:
+        if train.trajectory is None:
             scatter = railway.spec.risk.spread_s * math.sqrt(to_go / SPREAD_RUN_S)
         else:  # A speed is missed by up to the tolerance, either way.
             speed = max(call.position - train.position, 1.0) / max(to_go, 1.0)

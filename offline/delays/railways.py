@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offline.bundle import Survey
+from offline.bundle import CompiledRailway
 from offline.delays.schedule import NOWHERE, Element, Schedule, Stop, Train, Visit
 from offline.errors import InputError
 from offline.kernel import Floats, records
-from offline.motion import Journey
+from offline.motion import TrainPath
 from offline.railway import Block, Call, Railway
 from offline.risk import Plan, Rule, plan_of, stairway
 from offline.units import DAY, HOUR
@@ -31,7 +31,7 @@ class Itinerary:
     """What is left of a run. Its times count from `start`."""
 
     id: str
-    journey: Journey
+    path: TrainPath
     start: float
     plan: Plan
     """It is never ahead of this,"""
@@ -54,10 +54,10 @@ class _Claim(NamedTuple):
     last: int
 
 
-def day_schedule(survey: Survey, day: date, step: float = STEP_S) -> Schedule:
-    railway = survey.railway
+def day_schedule(compiled: CompiledRailway, day: date, step: float = STEP_S) -> Schedule:
+    railway = compiled.railway
     midnight = datetime.combine(day, time(), railway.timetable.zone).timestamp()
-    plans = {s: (plan_of(s, j), plan_of(s, j, flat_out=True)) for s, j in survey.journeys.items()}
+    plans = {s: (plan_of(s, j), plan_of(s, j, flat_out=True)) for s, j in compiled.paths.items()}
     if not plans:
         raise InputError(f"{railway.document.name}: the railway has no services")
     reach = max(plan.time[-1] for plan, _ in plans.values()) + _NEIGHBOURS_S
@@ -67,7 +67,7 @@ def day_schedule(survey: Survey, day: date, step: float = STEP_S) -> Schedule:
         itineraries.append(
             Itinerary(
                 run.id,
-                survey.journeys[service],
+                compiled.paths[service],
                 run.start - midnight,
                 *plans[service],
                 service.calls[-1:] if today.date() == day else (),
@@ -106,7 +106,7 @@ def _lay(
         blocking = max(frees[i] - planned[i + 1], 1)
         visits.append(Visit(train, claim.element, planned[i], least, blocking, claim.way))
     places = np.array([call.position for call in run.calls])
-    starts = np.array(run.journey.route.starts)[firsts[:-1]]
+    starts = np.array(run.path.route.starts)[firsts[:-1]]
     stops = []
     for call, i, due, quickest in zip(
         run.calls,
@@ -122,7 +122,7 @@ def _lay(
 
 def _times(run: Itinerary, plan: Plan) -> tuple[Floats, Floats]:
     """When it needs each block of its route, and when it frees it."""
-    route = run.journey.route
+    route = run.path.route
     _, begin, end = stairway(plan, np.array([*route.starts, route.length]), Rule.DISTANT_SIGNAL)
     return np.maximum(begin, plan.time[0]), end
 
@@ -141,7 +141,7 @@ class _Layout:
 
     def claims(self, run: Itinerary) -> list[_Claim]:
         """One lock serves single tracks that follow each other with no route joining or leaving."""
-        route, claims = run.journey.route, []
+        route, claims = run.path.route, []
         first, last = map(route.block_at, run.plan.position[[0, -1]].tolist())
         blocks = [block for block in route.blocks if block.end > block.start]
         for users, group in groupby(blocks, lambda b: b.opposite and self._users[_rails(b)]):

@@ -2,7 +2,7 @@
 
 from offline.driving.cue import Cue, Phase
 from offline.driving.guidance import Guidance, Memory, guide, new_memory
-from offline.driving.plan import NO_ORDERS, order_at, orders_of, soonest
+from offline.driving.plan import NO_CONTROLS, control_at, controls_of, soonest
 from offline.driving.policies import (
     NO_POLICIES,
     SPEED_STEP,
@@ -15,7 +15,7 @@ from offline.driving.policies import (
 from offline.driving.task import Driver, Kind, State, Task, Window
 
 __all__ = [
-    "NO_ORDERS",
+    "NO_CONTROLS",
     "NO_POLICIES",
     "SPEED_STEP",
     "Cue",
@@ -28,11 +28,11 @@ __all__ = [
     "State",
     "Task",
     "Window",
+    "control_at",
+    "controls_of",
     "guide",
     "likely_trains",
     "new_memory",
-    "order_at",
-    "orders_of",
     "policies_from",
     "soonest",
     "speed_grid",

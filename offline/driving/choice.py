@@ -13,10 +13,10 @@ import numpy as np
 
 from offline.driving.fit import Fit, Slack, fit, timings
 from offline.driving.plan import (
-    ORDER,
+    CONTROL,
     Style,
-    orders_of,
-    try_orders,
+    controls_of,
+    try_controls,
     try_style,
 )
 from offline.driving.policies import SPEED_STEP
@@ -38,7 +38,7 @@ _GRACE = 1 / 8
 
 class Choice(NamedTuple):
     level: int
-    orders: Records
+    control_sequence: Records
     leaves: float
     """When a standing train should set out."""
     paced_for: int
@@ -62,12 +62,12 @@ def choose(task: Task, state: State, level: int, command: int) -> Choice:
         style, reachable, driver, found = _cheapest(task, state, paced)
         if style.level == paced.level:
             break
-    points = try_style(task, state, style, math.inf)
-    orders = orders_of(points)
+    trajectory = try_style(task, state, style, math.inf)
+    control_sequence = controls_of(trajectory)
     if CLOSE_ENOUGH * found.late.margin < found.late.seconds < math.inf:
         relaxed = Task(task.train, task.stages, task.policies, reachable, driver)
-        orders = _spent(relaxed, state, style, points, found.late)
-    return Choice(style.level, orders, state.ready, paced_for)
+        control_sequence = _spent(relaxed, state, style, trajectory, found.late)
+    return Choice(style.level, control_sequence, state.ready, paced_for)
 
 
 @inner
@@ -77,7 +77,7 @@ def _wait(task: Task, state: State, style: Style) -> float:
     It stays longer if that level then still keeps every deadline.
     """
     slowest = timings(task, try_style(task, state, _at_level(style, 0, math.inf), math.inf))
-    fastest = timings(task, try_orders(task, state, np.empty(0, ORDER)))
+    fastest = timings(task, try_controls(task, state, np.empty(0, CONTROL)))
     needed, affordable, possible = 0.0, math.inf, math.inf
     for index in range(len(slowest)):
         window, slow, fast = task.windows[index], slowest[index], fastest[index]
@@ -97,25 +97,29 @@ def _wait(task: Task, state: State, style: Style) -> float:
 
 
 @inner
-def _spent(task: Task, state: State, style: Style, points: Records, late: Slack) -> Records:
+def _spent(task: Task, state: State, style: Style, trajectory: Records, late: Slack) -> Records:
     """The cheaper of the two ways to spend the time that a style leaves over."""
-    orders, trimmed = orders_of(points), orders_of(points)
+    control_sequence, trimmed = controls_of(trajectory), controls_of(trajectory)
     if style.level > 0:
-        eased = _eased(task, state, style, points[-1].position)
-        orders = orders_of(try_style(task, state, eased, math.inf))
-    works = trim(task, state, trimmed, points, late)
+        eased = _eased(task, state, style, trajectory[-1].position)
+        control_sequence = controls_of(try_style(task, state, eased, math.inf))
+    works = trim(task, state, trimmed, trajectory, late)
     return (
-        trimmed if works and _cost(task, state, trimmed) <= _cost(task, state, orders) else orders
+        trimmed
+        if works and _cost(task, state, trimmed) <= _cost(task, state, control_sequence)
+        else control_sequence
     )
 
 
 @inner
-def _cost(task: Task, state: State, orders: Records) -> float:
+def _cost(task: Task, state: State, control_sequence: Records) -> float:
     """The work less the energy left at the end, with the cost of each change of order."""
     _, _, grid, rows = task.policies
-    last = try_orders(task, state, orders)[-1]
+    last = try_controls(task, state, control_sequence)[-1]
     change = rows[stage_at(grid, state.position)].change if len(rows) else 0.0
-    return float(last.work - task.train.inertia * last.speed**2 / 2 + change * len(orders))
+    return float(
+        last.work - task.train.inertia * last.speed**2 / 2 + change * len(control_sequence)
+    )
 
 
 @inner
@@ -136,13 +140,13 @@ def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, D
     A deadline that is out of reach is moved to the nearest time within.
     """
     low, high = -1, len(task.policies.levels)
-    points = try_style(task, state, _at_level(style, high, math.inf), math.inf)
-    driver, wary = task.driver, timings(task, points)
-    if fit(task, points).late.seconds < 0:  # Or a run that is more certain could be slower.
+    trajectory = try_style(task, state, _at_level(style, high, math.inf), math.inf)
+    driver, wary = task.driver, timings(task, trajectory)
+    if fit(task, trajectory).late.seconds < 0:  # Or a run that is more certain could be slower.
         driver = Driver(0.0, driver.reaction, driver.tolerance)
     windows = task.windows.copy()
     task = Task(task.train, task.stages, task.policies, windows, driver)
-    soonest = timings(task, points)
+    soonest = timings(task, trajectory)
     for index in range(len(soonest)):
         timing = soonest[index]
         nearest = timing.time + timing.margin + timing.waited + _GRACE * task.driver.reaction + 1e-6
@@ -152,7 +156,7 @@ def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, D
             windows[index].latest = nearest
         else:
             windows[index].latest -= doubt
-    best = fit(task, points)
+    best = fit(task, trajectory)
     level, stride = min(style.level, high - 1), 1
     while high - low > 1 and best.late.seconds < math.inf:
         found = _trial(task, state, _at_level(style, level, math.inf), math.inf)

@@ -46,23 +46,28 @@ class Cue(NamedTuple):
 
 @inner
 def cue(
-    points: Records, driver: Driver, told: Phase, is_new_plan: bool, limit: float, ceiling: float
+    trajectory: Records,
+    driver: Driver,
+    told: Phase,
+    is_new_plan: bool,
+    limit: float,
+    ceiling: float,
 ) -> Cue:
     """`told` is the last cue's `now`. No speed above `ceiling` is told for now."""
-    if len(points) == 1:
-        point = points[0]
+    if len(trajectory) == 1:
+        point = trajectory[0]
         return Cue(Phase(STOP, 0.0, point.position, point.time, -1), NOTHING_TOLD, math.inf)
-    acts_at = points[0].time + driver.reaction
-    is_unread = points[0].time < told.time + driver.reaction
-    is_settled = points[0].time >= told.time + _BRIEF * driver.reaction
-    now, end = _phase(points, 1, driver, told)
-    while end < len(points):
-        following, after = _phase(points, end, driver, told)
+    acts_at = trajectory[0].time + driver.reaction
+    is_unread = trajectory[0].time < told.time + driver.reaction
+    is_settled = trajectory[0].time >= told.time + _BRIEF * driver.reaction
+    now, end = _phase(trajectory, 1, driver, told)
+    while end < len(trajectory):
+        following, after = _phase(trajectory, end, driver, told)
         lasts = following.time - max(now.time, acts_at)
         is_new = not _same(now, told) and now.regime < BRAKE
-        if now.regime == ACCELERATE and following.regime == COAST and points[0].speed == 0:
+        if now.regime == ACCELERATE and following.regime == COAST and trajectory[0].speed == 0:
             break
-        if _is_spurt(points, now, end) and (is_settled if is_new else is_unread):
+        if _is_spurt(trajectory, now, end) and (is_settled if is_new else is_unread):
             break
         if is_new and 0 < lasts < _BRIEF * driver.reaction:
             if following.regime == BRAKE and HOLD <= told.regime <= COAST:
@@ -75,32 +80,32 @@ def cue(
         now, end = following, after
 
     then, after = NOTHING_TOLD, end
-    while after < len(points) and then.regime < 0:
+    while after < len(trajectory) and then.regime < 0:
         start = after
-        following, after = _phase(points, start, driver, now)
-        brief = points[after - 1].time - following.time < _BRIEF * driver.reaction
-        matters = following.regime >= BRAKE or not brief or _is_spurt(points, following, after)
+        following, after = _phase(trajectory, start, driver, now)
+        brief = trajectory[after - 1].time - following.time < _BRIEF * driver.reaction
+        matters = following.regime >= BRAKE or not brief or _is_spurt(trajectory, following, after)
         if matters and not _same(now, following):
             then = following
-    while end < len(points) and points[end].regime != BRAKE:
+    while end < len(trajectory) and trajectory[end].regime != BRAKE:
         end += 1
     if now.speed > ceiling + _SAME_SPEED:
         speed = ceiling if ceiling > limit - _SAME_SPEED else _steps(ceiling, 0.0)
-        holds = now.regime == ACCELERATE and points[0].speed >= speed - 2 * driver.tolerance
+        holds = now.regime == ACCELERATE and trajectory[0].speed >= speed - 2 * driver.tolerance
         now = Phase(HOLD if holds else now.regime, speed, now.position, now.time, now.cause)
     unread = is_unread and not is_new_plan
     urgent = now.regime >= BRAKE and (told.regime != BRAKE or now.speed < told.speed)
     if _same(now, told) or (unread and not urgent and told.regime < STOP and told.speed <= ceiling):
         now = Phase(told.regime, told.speed, told.position, told.time, now.cause)
     else:
-        now = Phase(now.regime, now.speed, points[0].position, points[0].time, now.cause)
-    return Cue(now, then, points[end - 1].time if end < len(points) else math.inf)
+        now = Phase(now.regime, now.speed, trajectory[0].position, trajectory[0].time, now.cause)
+    return Cue(now, then, trajectory[end - 1].time if end < len(trajectory) else math.inf)
 
 
 @inner
-def _is_spurt(points: Records, phase: Phase, end: int) -> bool:
+def _is_spurt(trajectory: Records, phase: Phase, end: int) -> bool:
     """Whether it gains so much speed that the train would be late without it."""
-    before, after = speed_at(points, phase.position), points[end - 1].speed
+    before, after = speed_at(trajectory, phase.position), trajectory[end - 1].speed
     return bool(phase.regime == ACCELERATE and after > (1 + _SPURT) * before)
 
 
@@ -115,26 +120,26 @@ def _steps(speed: float, rounding: float) -> float:
 
 
 @inner
-def _phase(points: Records, index: int, driver: Driver, told: Phase) -> tuple[Phase, int]:
+def _phase(trajectory: Records, index: int, driver: Driver, told: Phase) -> tuple[Phase, int]:
     """The phase that leads to point `index`, as it would be told, and the first point beyond it."""
-    first, regime, end = points[index - 1], points[index].regime, index + 1
+    first, regime, end = trajectory[index - 1], trajectory[index].regime, index + 1
     low = high = first.speed
     while True:
-        last = points[end - 1]
+        last = trajectory[end - 1]
         low, high = min(low, last.speed), max(high, last.speed)
-        if end == len(points) or points[end].regime != regime:
+        if end == len(trajectory) or trajectory[end].regime != regime:
             break
-        if regime == HOLD and abs(points[end].aim - last.aim) > _SAME_SPEED:
+        if regime == HOLD and abs(trajectory[end].aim - last.aim) > _SAME_SPEED:
             break
-        rises = points[end].top > last.top + _SAME_SPEED and last.aim > last.top - _SAME_SPEED
+        rises = trajectory[end].top > last.top + _SAME_SPEED and last.aim > last.top - _SAME_SPEED
         if regime == ACCELERATE and rises:
             break  # A higher limit is told when it applies.
         end += 1
 
     aim = last.aim
-    holds_next = end < len(points) and points[end].regime == HOLD
+    holds_next = end < len(trajectory) and trajectory[end].regime == HOLD
     if holds_next and regime != HOLD:
-        aim = points[end].aim
+        aim = trajectory[end].aim
     slack = driver.tolerance
     if told.regime == HOLD and slack > 0:  # From one held speed to the next needs no word between.
         slack += driver.tolerance if abs(told.speed - aim) < _SAME_SPEED else SPEED_STEP

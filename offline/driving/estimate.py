@@ -14,7 +14,7 @@ from offline.kernel import Floats, Records, inner
 from offline.motion import (
     ACCELERATE,
     FULL_POWER,
-    Order,
+    Control,
     Train,
     disturbance,
     resistance,
@@ -110,13 +110,13 @@ def _predict(
     slopes: Floats,
 ) -> float:
     """The speed after `elapsed`; NaN if a limit interferes. Adds its derivatives to `slopes`."""
-    order = FULL_POWER if regime == ACCELERATE else Order(0.0, math.inf, math.inf)
+    control = FULL_POWER if regime == ACCELERATE else Control(0.0, math.inf, math.inf)
     position, speed = start.position, start.speed
     while elapsed > 1e-6:
         stage = stages[stage_at(stages, position)]
         if position >= stage.end:
             return math.nan
-        taken = step_for(train, stage, position, speed, order, stage.bound, elapsed)
+        taken = step_for(train, stage, position, speed, control, stage.bound, elapsed)
         if taken.regime != regime:
             return math.nan
         middle, push = (speed + taken.speed) / 2, taken.duration / train.inertia

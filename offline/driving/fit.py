@@ -61,13 +61,13 @@ class Fit(NamedTuple):
 
 
 @inner
-def fit(task: Task, points: Records) -> Fit:
+def fit(task: Task, trajectory: Records) -> Fit:
     windows = task.windows
-    times = timings(task, points)
+    times = timings(task, trajectory)
     late = early = Slack(math.inf, 0.0, 0.0, len(windows), len(windows))
     for index in range(len(times)):
         window, timing = windows[index], times[index]
-        patience = _PATIENCE * (timing.time - points[0].time)
+        patience = _PATIENCE * (timing.time - trajectory[0].time)
         seconds = window.latest - timing.time - timing.waited - timing.margin
         late = _tighter(late, seconds, timing.margin, min(patience, _RECOVERY * timing.gain), index)
         if window.kind != Kind.HALT.value:
@@ -86,20 +86,20 @@ def _tighter(slack: Slack, seconds: float, margin: float, patience: float, index
 
 
 @inner
-def timings(task: Task, points: Records) -> Records:
+def timings(task: Task, trajectory: Records) -> Records:
     """One for each window up to the next stop. Its time is NaN if the run ends before it."""
-    windows, doubts = task.windows, _doubts(task, points)
+    windows, doubts = task.windows, _doubts(task, trajectory)
     times, waited = np.empty(len(windows), _TIMING), 0.0
     for index in range(len(windows)):
         window, timing = windows[index], times[index]
         position, margin = window.position, LEAST_MARGIN_S
         if window.kind >= Kind.SIGNAL.value:
-            position = braking_point(points, task.stages, position)
+            position = braking_point(trajectory, task.stages, position)
             margin = _LEAST_SIGNAL_MARGIN_S
         timing.time, timing.waited, timing.gain = math.nan, waited, 0.0
-        if position <= points[-1].position:
-            point = first_at(points.position, position)
-            timing.time, timing.gain = time_at(points, position), doubts[point, 1]
+        if position <= trajectory[-1].position:
+            point = first_at(trajectory.position, position)
+            timing.time, timing.gain = time_at(trajectory, position), doubts[point, 1]
             margin += task.driver.deviations * doubts[point, 0]
             if window.kind == Kind.PASS.value:
                 waited = max(waited, window.earliest - timing.time)
@@ -110,15 +110,15 @@ def timings(task: Task, points: Records) -> Records:
 
 
 @inner
-def _doubts(task: Task, points: Records) -> Floats:
+def _doubts(task: Task, trajectory: Records) -> Floats:
     """[point, 2]: the standard deviation of its time, and what the top speed would gain so far."""
     # At a limit half of a driver's errors are cut off. Below it they can be made up.
     train, speed_variance = task.train, task.driver.tolerance**2 / 6
-    doubts = np.empty((len(points), 2))
+    doubts = np.empty((len(trajectory), 2))
     energy = both = 0.0  # The variance of v^2/2, and its covariance with the time.
     deviation = gained = doubts[0, 0] = doubts[0, 1] = 0.0
-    for index in range(1, len(points)):
-        before, point = points[index - 1], points[index]
+    for index in range(1, len(trajectory)):
+        before, point = trajectory[index - 1], trajectory[index]
         duration, speed = point.time - before.time, (before.speed + point.speed) / 2
         if point.regime >= BRAKE or speed == 0:
             energy = both = 0.0

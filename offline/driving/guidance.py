@@ -13,7 +13,7 @@ from offline.driving.choice import choose
 from offline.driving.cue import Cue, Phase, cue
 from offline.driving.estimate import adopt, learn, no_estimate
 from offline.driving.fit import LEAST_MARGIN_S, Slack, fit
-from offline.driving.plan import FLAT_OUT, order_at, plan, try_orders
+from offline.driving.plan import FLAT_OUT, control_at, plan, try_controls
 from offline.driving.policies import CRUISE, DRIFT, FULL
 from offline.driving.task import State, Task
 from offline.driving.trim import trim
@@ -62,8 +62,8 @@ class Memory(NamedTuple):
 
 
 class Guidance(NamedTuple):
-    points: Records
-    orders: Records
+    trajectory: Records
+    control_sequence: Records
     cue: Cue
     due: int
     """The index of the window with the tightest deadline; the number of windows if none has one."""
@@ -81,8 +81,14 @@ def new_memory(train: Train) -> Memory:
 
 
 @kernel
-def guide(stated: Task, state: State, memory: Memory, orders: Records, halt: float) -> Guidance:
-    """`orders` are those of the last guidance. The train must be able to stop at `halt`."""
+def guide(
+    stated: Task, state: State, memory: Memory, control_sequence: Records, end_of_authority: float
+) -> Guidance:
+    """Plan the run from `state`, and say what to tell the driver.
+
+    `control_sequence` is that of the last guidance. The advised speed lets the train stop at
+    `end_of_authority`.
+    """
     notes, driver = memory.notes, stated.driver
     if state.time > notes.time:
         before = State(notes.position, notes.time, notes.speed, 0.0, False)
@@ -94,25 +100,36 @@ def guide(stated: Task, state: State, memory: Memory, orders: Records, halt: flo
 
     position, time, speed, ready, _ = state
     holds = time >= notes.told_time + _SETTLED * driver.reaction and notes.told_regime == HOLD
-    orders = _revised(task, State(position, time, speed, ready, holds), notes, orders)
-    points = plan(task, State(position, time, speed, max(ready, notes.leaves), False), orders)
+    control_sequence = _revised(
+        task, State(position, time, speed, ready, holds), notes, control_sequence
+    )
+    trajectory = plan(
+        task, State(position, time, speed, max(ready, notes.leaves), False), control_sequence
+    )
 
-    limit, highest = ceiling(task.stages, state.position, halt)
-    said = cue(points, driver, _told(notes), notes.chosen_at == time, limit, highest)
+    limit, highest = ceiling(task.stages, state.position, end_of_authority)
+    said = cue(trajectory, driver, _told(notes), notes.chosen_at == time, limit, highest)
     notes.told_regime, notes.told_speed = said.now.regime, said.now.speed
     notes.told_position, notes.told_time = said.now.position, said.now.time
     notes.told_until = said.then.time if said.then.regime >= 0 else math.inf
-    late = fit(task, points).late
-    return Guidance(points, orders, said, late.window, -late.seconds - late.margin, notes.paced_for)
+    late = fit(task, trajectory).late
+    return Guidance(
+        trajectory,
+        control_sequence,
+        said,
+        late.window,
+        -late.seconds - late.margin,
+        notes.paced_for,
+    )
 
 
 @inner
-def _revised(task: Task, free: State, notes: Record, orders: Records) -> Records:
+def _revised(task: Task, free: State, notes: Record, control_sequence: Records) -> Records:
     """The same orders if they will do; with a coast moved if that will; else new ones."""
     state = _waiting(free, notes.leaves)
-    if len(orders) and state.position < min(orders[-1].until, notes.good_to):
-        points = try_orders(task, state, orders)
-        late, early = fit(task, points)
+    if len(control_sequence) and state.position < min(control_sequence[-1].until, notes.good_to):
+        trajectory = try_controls(task, state, control_sequence)
+        late, early = fit(task, trajectory)
         fresh = state.time < notes.told_time + _LASTS * task.driver.reaction
         early_fine = _bearable(early, notes.early, fresh)
         if math.isnan(notes.paced_for):
@@ -122,31 +139,38 @@ def _revised(task: Task, free: State, notes: Record, orders: Records) -> Records
             drift = _drift(late, notes.late)
             if 0 < abs(drift) < math.inf and state.speed > 0:
                 to_go = task.windows[late.window].latest - state.time
-                trimmed, spent = orders.copy(), notes.trimmed + late.seconds
+                trimmed, spent = control_sequence.copy(), notes.trimmed + late.seconds
                 small = abs(spent) < _TRIM_SHARE * to_go + late.margin
-                if small and trim(task, state, trimmed, points, late):
+                if small and trim(task, state, trimmed, trajectory, late):
                     notes.trimmed, notes.late = spent, 0.0
                     return trimmed
             if _bearable(late, notes.late, fresh):
-                return orders
+                return control_sequence
 
     exact = State(free.position, free.time, free.speed, free.ready, False)
-    choice = choose(task, exact, notes.level, _command(orders, state))
+    choice = choose(task, exact, notes.level, _command(control_sequence, state))
     notes.level, notes.leaves = choice.level, choice.leaves
     notes.chosen_at, notes.trimmed, notes.paced_for = state.time, 0.0, math.nan
     if choice.paced_for >= 0:
         notes.paced_for = task.windows[choice.paced_for].position
     state = _waiting(free, notes.leaves)
-    points, trimmed = try_orders(task, state, choice.orders), choice.orders.copy()
-    late, early = fit(task, points)
+    trajectory, trimmed = (
+        try_controls(task, state, choice.control_sequence),
+        choice.control_sequence.copy(),
+    )
+    late, early = fit(task, trajectory)
     notes.late, notes.early, notes.good_to = late.seconds, early.seconds, math.inf
     served = choice.paced_for if choice.paced_for >= 0 else min(late.window, early.first_missed - 1)
     if early.seconds < -early.margin and 0 <= served < early.window:
         notes.good_to = task.windows[served].position
-    if state.holds and abs(late.seconds) < math.inf and trim(task, state, trimmed, points, late):
+    if (
+        state.holds
+        and abs(late.seconds) < math.inf
+        and trim(task, state, trimmed, trajectory, late)
+    ):
         notes.late = 0.0
         return trimmed
-    return choice.orders
+    return choice.control_sequence
 
 
 @inner
@@ -177,10 +201,10 @@ def _drift(slack: Slack, chosen: float) -> float:
 
 
 @inner
-def _command(orders: Records, state: State) -> int:
-    if len(orders) == 0 or state.speed == 0:
+def _command(control_sequence: Records, state: State) -> int:
+    if len(control_sequence) == 0 or state.speed == 0:
         return CRUISE
-    cruise = order_at(orders, state.position).cruise
+    cruise = control_at(control_sequence, state.position).cruise
     return FULL if cruise == math.inf else DRIFT if cruise <= CRAWL_SPEED else CRUISE
 
 

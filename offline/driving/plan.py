@@ -16,7 +16,7 @@ from offline.motion import (
     FULL_POWER,
     STANDING_REACH_M,
     STOP,
-    Order,
+    Control,
     Step,
     grown,
     potential,
@@ -27,8 +27,8 @@ from offline.motion import (
     step_for,
 )
 
-ORDER = np.dtype([(name, "f8") for name in Order._fields])
-NO_ORDERS = np.zeros(0, ORDER)
+CONTROL = np.dtype([(name, "f8") for name in Control._fields])
+NO_CONTROLS = np.zeros(0, CONTROL)
 
 
 class Style(NamedTuple):
@@ -53,34 +53,34 @@ FLAT_OUT = Style(1 << 30, CRUISE, math.inf, math.inf, -math.inf, -math.inf, Fals
 
 
 @inner
-def plan(task: Task, state: State, orders: Records) -> Records:
+def plan(task: Task, state: State, control_sequence: Records) -> Records:
     """The run to the end of the course, or to where the train must stand with no end in view.
 
     Past the last order it is flat out. A point's `cause` is the index of the window that made the
     train brake or wait.
     """
-    return _follow(task, state, FLAT_OUT, orders, math.inf, True)
+    return _follow(task, state, FLAT_OUT, control_sequence, math.inf, True)
 
 
 @kernel
 def soonest(task: Task, state: State) -> Records:
     """The plan of a train that runs flat out."""
-    return plan(task, state, np.empty(0, ORDER))
+    return plan(task, state, np.empty(0, CONTROL))
 
 
 @inner
-def try_orders(task: Task, state: State, orders: Records) -> Records:
-    return _follow(task, state, FLAT_OUT, orders, math.inf, False)
+def try_controls(task: Task, state: State, control_sequence: Records) -> Records:
+    return _follow(task, state, FLAT_OUT, control_sequence, math.inf, False)
 
 
 @inner
 def try_style(task: Task, state: State, style: Style, horizon: float) -> Records:
-    return _follow(task, state, style, np.empty(0, ORDER), horizon, False)
+    return _follow(task, state, style, np.empty(0, CONTROL), horizon, False)
 
 
 @inner
 def _follow(
-    task: Task, state: State, style: Style, orders: Records, horizon: float, whole: bool
+    task: Task, state: State, style: Style, control_sequence: Records, horizon: float, whole: bool
 ) -> Records:
     """Drive until the time `horizon`, under the orders and then in the style.
 
@@ -90,32 +90,36 @@ def _follow(
     table, levels, grid, rows = policies
     position, time, speed, ready, holds = state
     index, row = stage_at(stages, position), stage_at(grid, position)
-    points, count = start_profile(stages, position, time, speed), 1
-    aim = min(order_at(orders, position).cruise, stages[index].limit)
+    trajectory, count = start_profile(stages, position, time, speed), 1
+    aim = min(control_at(control_sequence, position).cruise, stages[index].limit)
     holds = holds and abs(aim - speed) < 1.2 * driver.tolerance
-    command, given = style.command, Order(math.inf, math.inf, position)
+    command, given = style.command, Control(math.inf, math.inf, position)
     turn = stop = red = 0  # The order in force, the next stop, the first signal still at stop.
     red_reach = -math.inf
 
     while position < stages[-1].end and time < horizon:
         if position >= given.until:
-            while turn < len(orders) and orders[turn].until <= position:
+            while turn < len(control_sequence) and control_sequence[turn].until <= position:
                 turn += 1
             while row < len(grid) - 1 and grid[row].end <= position:
                 row += 1
             level, until = style.level - 1, math.inf
             if position < style.eases_at:
                 level, until = style.level, style.eases_at
-            if turn < len(orders):
-                given = Order(orders[turn].cruise, orders[turn].cap, orders[turn].until)
+            if turn < len(control_sequence):
+                given = Control(
+                    control_sequence[turn].cruise,
+                    control_sequence[turn].cap,
+                    control_sequence[turn].until,
+                )
             elif level >= len(levels):
-                given = Order(math.inf, math.inf, until)
+                given = Control(math.inf, math.inf, until)
             else:
                 if position == grid[row].start:
                     command = look_up(table, rows[row], level, speed, command)[0]
                 else:
                     command = look_ahead(train, policies, level, row, position, speed, command)
-                given = Order(
+                given = Control(
                     cruise_of(levels[level], command), math.inf, min(grid[row].end, until)
                 )
         while stop < len(windows) and windows[stop].kind != Kind.STOP.value:
@@ -123,7 +127,7 @@ def _follow(
         while red < len(windows) and not _at_stop(windows, red, time, whole):
             red, red_reach = red + 1, -math.inf
 
-        stage, order, cause = stages[index], given, -1
+        stage, control, cause = stages[index], given, -1
         bound, changes_at = stage.bound, math.inf
         if red < len(windows):
             if red_reach == -math.inf:
@@ -134,17 +138,17 @@ def _follow(
         if time < style.paced_until:
             changes_at = min(changes_at, style.paced_until)
             cap = style.pace if style.brakes else math.inf
-            order = Order(min(given.cruise, style.pace), cap, given.until)
+            control = Control(min(given.cruise, style.pace), cap, given.until)
         elif position < style.paced_to:
             pace, until = style.pace + SPEED_STEP, min(given.until, style.paced_to)
-            order = Order(min(given.cruise, pace), pace if style.brakes else math.inf, until)
+            control = Control(min(given.cruise, pace), pace if style.brakes else math.inf, until)
         elif holds:
-            order = Order(state.speed, given.cap, given.until)
+            control = Control(state.speed, given.cap, given.until)
         if speed == 0 and time < ready:
             taken = standing(position, ready - time)
         else:
             lasts = max(changes_at - time, 1e-3)
-            taken = step_for(train, stage, position, speed, order, bound, lasts)
+            taken = step_for(train, stage, position, speed, control, bound, lasts)
             if taken.duration == math.inf:
                 break
             if taken.regime == BRAKE and taken.aim == 0 and bound < stage.bound:
@@ -153,13 +157,18 @@ def _follow(
         arrived = stop < len(windows) and taken.position >= windows[stop].position
         if arrived:
             taken = Step(taken.position, 0.0, taken.duration, taken.work, taken.regime, 0.0)
-        if count == len(points):
-            points = grown(points)
-        record(points[count], points[count - 1], stage, taken, order)
-        points[count].cause = cause
-        position, time, speed, count = taken.position, points[count].time, taken.speed, count + 1
+        if count == len(trajectory):
+            trajectory = grown(trajectory)
+        record(trajectory[count], trajectory[count - 1], stage, taken, control)
+        trajectory[count].cause = cause
+        position, time, speed, count = (
+            taken.position,
+            trajectory[count].time,
+            taken.speed,
+            count + 1,
+        )
         if taken.regime == STOP:
-            time = points[count - 1].time = max(ready, time)  # Rounding must leave no sliver.
+            time = trajectory[count - 1].time = max(ready, time)  # Rounding must leave no sliver.
         if arrived:
             if not whole:
                 break
@@ -169,7 +178,7 @@ def _follow(
         holds = (
             holds and position < given.until and stages[index].limit == stage.limit and speed > 0
         )
-    return points[:count]
+    return trajectory[:count]
 
 
 @inner
@@ -180,22 +189,22 @@ def _at_stop(windows: Records, index: int, time: float, whole: bool) -> bool:
 
 
 @kernel
-def orders_of(points: Records) -> Records:
+def controls_of(trajectory: Records) -> Records:
     """The orders that repeat a run."""
-    orders, count = np.empty(len(points), ORDER), 0
-    for index in range(1, len(points)):
-        point, last = points[index], orders[max(count - 1, 0)]
-        if point.position > points[index - 1].position:
+    control_sequence, count = np.empty(len(trajectory), CONTROL), 0
+    for index in range(1, len(trajectory)):
+        point, last = trajectory[index], control_sequence[max(count - 1, 0)]
+        if point.position > trajectory[index - 1].position:
             if count == 0 or point.cruise != last.cruise or point.cap != last.cap:
                 count += 1
-            order = orders[count - 1]
-            order.cruise, order.cap, order.until = point.cruise, point.cap, point.position
-    return orders[:count].copy()
+            control = control_sequence[count - 1]
+            control.cruise, control.cap, control.until = point.cruise, point.cap, point.position
+    return control_sequence[:count].copy()
 
 
 @inner
-def order_at(orders: Records, position: float) -> Order:
-    for order in orders:
-        if order.until > position:
-            return Order(order.cruise, order.cap, order.until)
+def control_at(control_sequence: Records, position: float) -> Control:
+    for control in control_sequence:
+        if control.until > position:
+            return Control(control.cruise, control.cap, control.until)
     return FULL_POWER

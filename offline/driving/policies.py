@@ -28,7 +28,7 @@ from offline.kernel import Floats, Record, Records, inner, kernel
 from offline.motion import (
     CRAWL_SPEED,
     TRUE_DEVIATION,
-    Order,
+    Control,
     Train,
     cross,
     disturb,
@@ -210,7 +210,7 @@ def _outcome(
     train: Train, stage: Record, position: float, speed: float, cruise: float
 ) -> tuple[float, float, float]:
     """Loss, time and final speed over the rest of a stage."""
-    crossed = cross(train, stage, position, speed, Order(cruise, math.inf, math.inf))
+    crossed = cross(train, stage, position, speed, Control(cruise, math.inf, math.inf))
     loss = (
         crossed.work * (_CRAWL_COST if cruise == CRAWL_SPEED else 1)
         - train.inertia * (crossed.speed**2 - speed**2) / 2

@@ -4,7 +4,7 @@ All else stays as it is, so the driver hears nothing of it but a changed preview
 """
 
 from offline.driving.fit import Slack, fit
-from offline.driving.plan import try_orders
+from offline.driving.plan import try_controls
 from offline.driving.task import State, Task
 from offline.kernel import Records, inner
 from offline.motion import COAST, CRAWL_SPEED, HOLD
@@ -16,23 +16,25 @@ _BRIEF_CRAWL_S = 10.0
 
 
 @inner
-def trim(task: Task, state: State, orders: Records, points: Records, late: Slack) -> bool:
-    """Change `orders`, which give `points` and `late`, in place. Returns whether that worked."""
-    turn = _longest_coast(orders, points, task.windows[late.window].position)
+def trim(
+    task: Task, state: State, control_sequence: Records, trajectory: Records, late: Slack
+) -> bool:
+    """Change `control_sequence` (which gave `trajectory` and `late`) in place; True on success."""
+    turn = _longest_coast(control_sequence, trajectory, task.windows[late.window].position)
     if turn == 0:
         return False
-    moved = orders[turn - 1]
+    moved = control_sequence[turn - 1]
     at, spare = moved.until, late.seconds
-    low = max(state.position, orders[turn - 2].until if turn > 1 else 0.0)
-    high = orders[turn].until
+    low = max(state.position, control_sequence[turn - 2].until if turn > 1 else 0.0)
+    high = control_sequence[turn].until
     moved.until = at + (low - at if spare > 0 else high - at) / 8
     for _ in range(_TRIES):
-        tried = try_orders(task, state, orders)
+        tried = try_controls(task, state, control_sequence)
         found = fit(task, tried)
         now, wanted = found.late.seconds, CLOSE_ENOUGH / 2 * found.late.margin
         if abs(now - wanted) <= wanted:
             too_early = found.early.seconds < -found.early.margin / 2 - found.early.patience
-            return not too_early and _crawling(tried) <= max(_crawling(points), _BRIEF_CRAWL_S)
+            return not too_early and _crawling(tried) <= max(_crawling(trajectory), _BRIEF_CRAWL_S)
         low, high = (low, moved.until) if now > wanted else (moved.until, high)
         secant = moved.until - (now - wanted) * (moved.until - at) / (now - spare)
         at, spare = moved.until, now
@@ -41,29 +43,32 @@ def trim(task: Task, state: State, orders: Records, points: Records, late: Slack
 
 
 @inner
-def _longest_coast(orders: Records, points: Records, before: float) -> int:
+def _longest_coast(control_sequence: Records, trajectory: Records, before: float) -> int:
     """The index of its order; 0 if there is none."""
     best = turn = 0
     longest = lasts = 0.0
-    for index in range(1, len(points)):
-        point = points[index]
-        while turn < len(orders) and orders[turn].until < point.position:
+    for index in range(1, len(trajectory)):
+        point = trajectory[index]
+        while turn < len(control_sequence) and control_sequence[turn].until < point.position:
             turn, lasts = turn + 1, 0.0
-        if turn == len(orders) or points[index - 1].position >= before:
+        if turn == len(control_sequence) or trajectory[index - 1].position >= before:
             break
-        ahead = turn > 0 and orders[turn - 1].until > points[0].position
-        if ahead and point.regime == COAST and orders[turn].cruise <= CRAWL_SPEED:
-            lasts += point.time - points[index - 1].time
+        ahead = turn > 0 and control_sequence[turn - 1].until > trajectory[0].position
+        if ahead and point.regime == COAST and control_sequence[turn].cruise <= CRAWL_SPEED:
+            lasts += point.time - trajectory[index - 1].time
             if lasts > longest:
                 best, longest = turn, lasts
     return best
 
 
 @inner
-def _crawling(points: Records) -> float:
+def _crawling(trajectory: Records) -> float:
     """For how long a run that has coasted down to a crawl keeps it up."""
     seconds = 0.0
-    for index in range(1, len(points)):
-        if points[index].regime == HOLD and points[index].aim == CRAWL_SPEED < points[index].top:
-            seconds += points[index].time - points[index - 1].time
+    for index in range(1, len(trajectory)):
+        if (
+            trajectory[index].regime == HOLD
+            and trajectory[index].aim == CRAWL_SPEED < trajectory[index].top
+        ):
+            seconds += trajectory[index].time - trajectory[index - 1].time
     return seconds

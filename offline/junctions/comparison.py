@@ -12,11 +12,11 @@ import numpy as np
 
 from offline.errors import InputError
 from offline.junctions.file import Layout
-from offline.junctions.floor import Choice, Floor, Train, lay_floor
+from offline.junctions.floor import Choice, QueueState, Train, lay_floor
 from offline.junctions.hindsight import least_cost
-from offline.junctions.lookup import Outlook, outlook
+from offline.junctions.lookup import ValueTable, value_table
 from offline.junctions.queueing import Trial, simulate
-from offline.junctions.search import Job
+from offline.junctions.search import ApproachingTrain
 from offline.junctions.solver import solve
 from offline.junctions.states import States
 from offline.kernel import Floats, Records, records
@@ -39,7 +39,7 @@ class Delay:
 
 class Solved(NamedTuple):
     states: States
-    table: Outlook
+    table: ValueTable
     cost_rate: float
 
 
@@ -50,7 +50,7 @@ def solve_layout(layout: Layout) -> dict[str, Solved]:
         sized = {(name := each): States(model) for each, model in layout.models.items()}
         for name, states in sized.items():
             solution = solve(states)
-            solved[name] = Solved(states, outlook(states, solution.values), solution.cost_rate)
+            solved[name] = Solved(states, value_table(states, solution.values), solution.cost_rate)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     return solved
@@ -156,10 +156,10 @@ class Comparison:
         jobs["ready"] = drawn["arrives"]
         return float(least_cost(jobs, floor.tracks["drawn_end"].copy()) / jobs["priority"].sum())
 
-    def _floor(self) -> Floor:
+    def _floor(self) -> QueueState:
         return lay_floor(self.layout, {n: s[:2] for n, s in self.solved.items()}, self.names)
 
-    def _draw(self, floor: Floor) -> Records:
+    def _draw(self, floor: QueueState) -> Records:
         """The first trains to come. A gap is the headway plus an exponential, or an Erlang."""
         tracks, random = floor.tracks, np.random.default_rng(self.seed)
         parts = [records(Train, [])]
@@ -185,9 +185,9 @@ class Comparison:
         model = next(iter(self.layout.models.values()))
         reopen = model.shared[0].reopen_s if model.is_two_way(0) else math.inf
         return records(
-            Job,
+            ApproachingTrain,
             (
-                Job(
+                ApproachingTrain(
                     number,
                     index,
                     track.direction,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offline.junctions.file import Layout
-from offline.junctions.lookup import Outlook
+from offline.junctions.lookup import ValueTable
 from offline.junctions.shared import FREE
 from offline.junctions.states import States
 from offline.kernel import Floats, Records, records
@@ -40,7 +40,7 @@ class Node(NamedTuple):
     shared_end: int
     headway: float
     table: int
-    """Its first row of `Floor.policy`."""
+    """Its first row of `QueueState.policy`."""
     mark: int
     marks_end: int
     now: float = 0.0
@@ -105,7 +105,7 @@ class Train(NamedTuple):
     """Uniform. It decides where the train goes on to, the same under every rule."""
 
 
-class Floor(NamedTuple):
+class QueueState(NamedTuple):
     nodes: Records
     tracks: Records
     kinds: Records
@@ -127,8 +127,8 @@ class Floor(NamedTuple):
 
 
 def lay_floor(
-    layout: Layout, solved: Mapping[str, tuple[States, Outlook]], names: list[str]
-) -> Floor:
+    layout: Layout, solved: Mapping[str, tuple[States, ValueTable]], names: list[str]
+) -> QueueState:
     """`names` lists the train types."""
     nodes, tracks, kinds, shared = list[Node](), list[Track](), list[Kind](), list[Shared]()
     policies, marks, first = list[NDArray[np.int32]](), list[Floats](), {}
@@ -194,7 +194,7 @@ def lay_floor(
             onward[a, b] += feed.share * (joins and kinds[a].name == kinds[b].name)
     shape = np.max([each.shape[1:] for each in marks], axis=0)
     parts = [track.parts for model in models.values() for track in model.shared]
-    return Floor(
+    return QueueState(
         records(Node, nodes),
         records(Track, tracks),
         records(Kind, kinds),

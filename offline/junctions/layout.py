@@ -11,7 +11,7 @@ import numpy as np
 from offline.junctions.model import ArrivalTrack, Model, SharedTrack, TrainType
 from offline.junctions.queues import Queues
 from offline.junctions.states import States
-from offline.motion import SETBACK_M, STANDING_REACH_M, Journey, fastest_run, reach_time, time_at
+from offline.motion import SETBACK_M, STANDING_REACH_M, TrainPath, fastest_run, reach_time, time_at
 from offline.railway import Call, JunctionSpec, Merge, Railway, Route, Service
 from offline.railway.schema import JunctionStockSpec
 from offline.units import DAY, HOUR, KMH
@@ -26,8 +26,8 @@ _MAX_LOSS_S = 600.0
 
 
 @dataclass(frozen=True)
-class Crossing:
-    """How one journey leads through a junction. Positions are the front's, along its route."""
+class JunctionMovement:
+    """How one path leads through a junction. Positions are the front's, along its route."""
 
     approach: int
     direction: int
@@ -55,35 +55,35 @@ class Junction:
     def states(self) -> States:
         return States(self.model)
 
-    def crossing(self, journey: Journey) -> Crossing | None:
-        return _crossing(self.merge, self.shared_length, journey)
+    def movement(self, path: TrainPath) -> JunctionMovement | None:
+        return _movement(self.merge, self.shared_length, path)
 
-    def nearest_type(self, journey: Journey, crossing: Crossing) -> int:
-        """The index of the type, among those of its approach, that a journey is most like."""
-        types = self.model.tracks[crossing.approach].types
-        name, run = _type_name(journey, crossing), _derive(journey, crossing, (), self.spec).run_s
+    def nearest_type(self, path: TrainPath, movement: JunctionMovement) -> int:
+        """The index of the type, among those of its approach, that a path is most like."""
+        types = self.model.tracks[movement.approach].types
+        name, run = _type_name(path, movement), _derive(path, movement, (), self.spec).run_s
         return min(
             range(len(types)), key=lambda i: (types[i].name != name, abs(types[i].run_s - run))
         )
 
 
 def find_junction(
-    railway: Railway, merge: Merge, journeys: Mapping[Service, Journey], spares: Iterable[Journey]
+    railway: Railway, merge: Merge, paths: Mapping[Service, TrainPath], spares: Iterable[TrainPath]
 ) -> Junction | None:
     """`spares` stand in where no service uses an approach. None if no train can use one."""
     spec = railway.spec.junctions.get(merge.id, JunctionSpec())
     shared = (not merge.single_track and spec.shared_length_m) or _shared_length(railway, merge)
-    crossings = {s: c for s, j in journeys.items() if (c := _crossing(merge, shared, j))}
+    crossings = {s: c for s, j in paths.items() if (c := _movement(merge, shared, j))}
     rates = _hourly_rates(crossings, spec)
     traffic: list[dict[str, list[tuple[TrainType, float]]]] = [{} for _ in merge.approaches]
-    for service, crossing in crossings.items():
+    for service, movement in crossings.items():
         priority = railway.spec.rolling_stock[service.stock].priority
-        kind = _derive(journeys[service], crossing, service.calls, spec, priority)
-        traffic[crossing.approach].setdefault(kind.name, []).append((kind, rates[service]))
-    for journey in () if all(traffic) else spares:
-        spare = _crossing(merge, shared, journey)
+        kind = _derive(paths[service], movement, service.calls, spec, priority)
+        traffic[movement.approach].setdefault(kind.name, []).append((kind, rates[service]))
+    for path in () if all(traffic) else spares:
+        spare = _movement(merge, shared, path)
         if spare and not traffic[spare.approach]:
-            kind = _derive(journey, spare, (), spec)
+            kind = _derive(path, spare, (), spec)
             traffic[spare.approach][kind.name] = [(kind, _IDLE_TRAINS_PER_HOUR)]
     if not all(traffic):
         return None
@@ -121,17 +121,17 @@ def _shared_length(railway: Railway, merge: Merge) -> float:
     return length
 
 
-def _crossing(merge: Merge, shared_length: float, journey: Journey) -> Crossing | None:
-    route = journey.route
-    if (found := route.entry(merge)) is None or route.starts[found[1]] >= journey.end:
+def _movement(merge: Merge, shared_length: float, path: TrainPath) -> JunctionMovement | None:
+    route = path.route
+    if (found := route.entry(merge)) is None or route.starts[found[1]] >= path.end:
         return None
     approach, entry = found
     guard = route.guard(entry)
-    while any(route.blocks[i].opposite for i in standing_blocks(route, guard, journey.length)):
+    while any(route.blocks[i].opposite for i in standing_blocks(route, guard, path.length)):
         guard = route.guard(guard - 1)
-    clear = min(route.ends[route.section(entry)[-1]] + journey.length, journey.end)
-    exit_at = min(route.starts[entry] + shared_length, journey.end)
-    return Crossing(
+    clear = min(route.ends[route.section(entry)[-1]] + path.length, path.end)
+    exit_at = min(route.starts[entry] + shared_length, path.end)
+    return JunctionMovement(
         approach=approach,
         direction=int(merge.onto[approach] != merge.track),
         guard=guard,
@@ -139,28 +139,26 @@ def _crossing(merge: Merge, shared_length: float, journey: Journey) -> Crossing 
         signal=route.starts[guard],
         clear=clear,
         exit=exit_at,
-        release=max(clear, min(exit_at + journey.length, journey.end))
-        if merge.single_track
-        else clear,
+        release=max(clear, min(exit_at + path.length, path.end)) if merge.single_track else clear,
     )
 
 
-def _type_name(journey: Journey, crossing: Crossing) -> str:
+def _type_name(path: TrainPath, movement: JunctionMovement) -> str:
     """Trains are of one type if they have the same stock and the same stops at the junction."""
-    near = crossing.signal - STANDING_REACH_M
-    stops = [name for name, at in journey.route.stops.items() if at in journey.stops]
-    stops = [name for name in stops if near <= journey.route.stops[name] <= crossing.exit]
-    return f"{journey.stock} via {', '.join(stops)}" if stops else journey.stock
+    near = movement.signal - STANDING_REACH_M
+    stops = [name for name, at in path.route.stops.items() if at in path.stops]
+    stops = [name for name in stops if near <= path.route.stops[name] <= movement.exit]
+    return f"{path.stock} via {', '.join(stops)}" if stops else path.stock
 
 
 def _derive(
-    journey: Journey,
-    crossing: Crossing,
+    path: TrainPath,
+    movement: JunctionMovement,
     calls: Sequence[Call],
     spec: JunctionSpec,
     priority: float = 1.0,
 ) -> TrainType:
-    route = journey.route
+    route = path.route
 
     def dwell(start: float, end: float) -> float:
         return sum(c.depart - c.arrive for c in calls if start < c.position < end)
@@ -168,40 +166,40 @@ def _derive(
     def blocking_time(guard: int) -> float:
         """From the moment that the train needs a signal clear until its tail frees the section."""
         signal = route.starts[guard]
-        clear = min(route.ends[route.section(guard)[-1]] + journey.length, journey.end)
-        needed = reach_time(journey.fastest, journey.stages, signal - SETBACK_M)
-        return time_at(journey.fastest, clear) - needed + dwell(signal, clear) + spec.buffer_s
+        clear = min(route.ends[route.section(guard)[-1]] + path.length, path.end)
+        needed = reach_time(path.fastest, path.stages, signal - SETBACK_M)
+        return time_at(path.fastest, clear) - needed + dwell(signal, clear) + spec.buffer_s
 
     loss = 0.0
-    if not any(0 <= crossing.signal - stop < STANDING_REACH_M for stop in journey.stops):
-        halt = max(crossing.signal - SETBACK_M, 0.0)
-        restart = time_at(fastest_run(journey.train, journey.stages, halt, 0.0), crossing.exit)
-        loss = min(restart - journey.running_time(halt, crossing.exit), _MAX_LOSS_S)
-    node, given = route.starts[crossing.entry], spec.stock.get(journey.stock, JunctionStockSpec())
-    begins, approach = node, blocking_time(route.guard(crossing.entry))
-    if route.blocks[crossing.entry].opposite:  # Its run is what an opposing train waits on top.
-        begins = min(crossing.clear, crossing.release)
-    end = crossing.release if route.blocks[crossing.entry].opposite else crossing.exit
+    if not any(0 <= movement.signal - stop < STANDING_REACH_M for stop in path.stops):
+        halt = max(movement.signal - SETBACK_M, 0.0)
+        restart = time_at(fastest_run(path.train, path.stages, halt, 0.0), movement.exit)
+        loss = min(restart - path.running_time(halt, movement.exit), _MAX_LOSS_S)
+    node, given = route.starts[movement.entry], spec.stock.get(path.stock, JunctionStockSpec())
+    begins, approach = node, blocking_time(route.guard(movement.entry))
+    if route.blocks[movement.entry].opposite:  # Its run is what an opposing train waits on top.
+        begins = min(movement.clear, movement.release)
+    end = movement.release if route.blocks[movement.entry].opposite else movement.exit
     loss = max(loss, 0.0) if given.acceleration_loss_s is None else given.acceleration_loss_s
     return TrainType(
-        name=_type_name(journey, crossing),
+        name=_type_name(path, movement),
         approach_s=given.approach_s or approach,
         losses_s=(0.0, loss),
         priorities=(priority, priority),
-        run_s=max(journey.running_time(begins, end) + dwell(begins, end), 1.0),
-        headway_s=blocking_time(route.guard(route.block_at(crossing.exit))),
+        run_s=max(path.running_time(begins, end) + dwell(begins, end), 1.0),
+        headway_s=blocking_time(route.guard(route.block_at(movement.exit))),
     )
 
 
 def _hourly_rates(
-    crossings: Mapping[Service, Crossing], spec: JunctionSpec
+    crossings: Mapping[Service, JunctionMovement], spec: JunctionSpec
 ) -> dict[Service, float]:
     """The traffic of the junction's busiest hour, shared out as over the whole day."""
     if not crossings:
         return {}
     minutes = np.zeros(DAY // 60)
-    for service, crossing in crossings.items():
-        due = (np.array(service.departures) + service.planned_at(crossing.signal)) % DAY
+    for service, movement in crossings.items():
+        due = (np.array(service.departures) + service.planned_at(movement.signal)) % DAY
         np.add.at(minutes, (due // 60).astype(int), service.share)
     peak = np.convolve(np.tile(minutes, 2), np.ones(HOUR // 60), "valid").max()
     rates = {s: peak * s.share * len(s.departures) / minutes.sum() for s in crossings}

@@ -20,7 +20,7 @@ class Axis(NamedTuple):
     size: int
 
 
-class Outlook(NamedTuple):
+class ValueTable(NamedTuple):
     values: NDArray[np.float32]
     """[state, action]"""
     axes: Records
@@ -30,7 +30,7 @@ class Outlook(NamedTuple):
     """Weighted arrivals per second, over 1 - load: what a second of work costs those who follow."""
 
 
-def outlook(states: States, values: NDArray[np.float32]) -> Outlook:
+def value_table(states: States, values: NDArray[np.float32]) -> ValueTable:
     model = states.model
     axes = (
         Axis(len(q.track.types), q.track.capacity, model.levels, q.track.phases, q.count)
@@ -42,7 +42,7 @@ def outlook(states: States, values: NDArray[np.float32]) -> Outlook:
         for mark, (direction, times, _) in zip(row, occupancy, strict=True):
             mark[: 1 + len(times)] = direction, *times
     weighted = sum(r * kind.priorities[0] for r, kind in zip(model.rates, model.types, strict=True))
-    return Outlook(values, records(Axis, axes), marks, weighted / max(1 - model.load, 0.02))
+    return ValueTable(values, records(Axis, axes), marks, weighted / max(1 - model.load, 0.02))
 
 
 @light

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from offline.junctions.floor import Floor
+from offline.junctions.floor import QueueState
 from offline.junctions.shared import FREE
 from offline.kernel import Floats, Record, light
 
 
 @light
-def opens_at(floor: Floor, kind: Record, thesis: bool) -> float:
+def opens_at(floor: QueueState, kind: Record, thesis: bool) -> float:
     """From when the shared track is open to a train of this kind."""
     shared = floor.shared[kind.shared]
     if shared.direction == FREE or shared.direction == floor.tracks[kind.track].direction:
@@ -19,7 +19,7 @@ def opens_at(floor: Floor, kind: Record, thesis: bool) -> float:
 
 
 @light
-def last_exit(floor: Floor, shared: int) -> float:
+def last_exit(floor: QueueState, shared: int) -> float:
     latest = -math.inf
     for time in floor.exits[shared]:
         latest = max(latest, time)
@@ -27,7 +27,7 @@ def last_exit(floor: Floor, shared: int) -> float:
 
 
 @light
-def enter(floor: Floor, index: int, time: float, headway: float, thesis: bool) -> float:
+def enter(floor: QueueState, index: int, time: float, headway: float, thesis: bool) -> float:
     """Put a train of a kind on its shared track. Returns when it will leave."""
     kind = floor.kinds[index]
     shared, exits = floor.shared[kind.shared], floor.exits[kind.shared]
@@ -47,7 +47,7 @@ def enter(floor: Floor, index: int, time: float, headway: float, thesis: bool) -
 
 
 @light
-def advance_blocks(floor: Floor, index: int, tau: float) -> None:
+def advance_blocks(floor: QueueState, index: int, tau: float) -> None:
     shared, trains = floor.shared[index], floor.blocks[index]
     draw, kept = 0.0 if shared.two_way else np.random.random(), 0
     for train in range(shared.trains):
@@ -61,7 +61,7 @@ def advance_blocks(floor: Floor, index: int, tau: float) -> None:
 
 
 @light
-def _remaining(floor: Floor, index: int, gap: float) -> float:
+def _remaining(floor: QueueState, index: int, gap: float) -> float:
     """Of the last train. With no gap, each follows at its own time per block."""
     shared, time = floor.shared[index], -math.inf
     for train in range(shared.trains):
@@ -73,8 +73,8 @@ def _remaining(floor: Floor, index: int, gap: float) -> float:
 
 
 @light
-def observe(floor: Floor, node: Record, thesis: bool, seen: Floats) -> None:
-    """Fill `seen` with a junction's shared tracks, in the terms of `Outlook.marks`."""
+def observe(floor: QueueState, node: Record, thesis: bool, seen: Floats) -> None:
+    """Fill `seen` with a junction's shared tracks, in the terms of `ValueTable.marks`."""
     for row in range(len(seen)):
         index = node.shared + row
         for part in range(seen.shape[1]):

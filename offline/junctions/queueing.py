@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from offline.junctions.floor import LONGEST_QUEUE, Choice, Floor
-from offline.junctions.lookup import Outlook, nearest_occupancy
+from offline.junctions.floor import LONGEST_QUEUE, Choice, QueueState
+from offline.junctions.lookup import ValueTable, nearest_occupancy
 from offline.junctions.onward import advance_blocks, enter, last_exit, observe, opens_at
 from offline.junctions.queues import queue_index
-from offline.junctions.search import MAX_TRAINS, Situation, best_order
+from offline.junctions.search import MAX_TRAINS, JunctionState, best_order
 from offline.kernel import Floats, Record, Records, inner, kernel, light
 
 FORESIGHT_S = 1200.0
@@ -33,9 +33,9 @@ class Trial(NamedTuple):
 
 @kernel
 def simulate(
-    floor: Floor,
+    floor: QueueState,
     trial: Trial,
-    table: Outlook,
+    table: ValueTable,
     jobs: Records,
     delays: Floats,
     names: NDArray[np.int64],
@@ -77,19 +77,19 @@ def simulate(
 
 
 @light
-def _head(floor: Floor, track: int) -> Record:
+def _head(floor: QueueState, track: int) -> Record:
     return floor.rings[track, floor.tracks[track].head % LONGEST_QUEUE]
 
 
 @light
-def _waits(floor: Floor, track: int, now: float) -> bool:
+def _waits(floor: QueueState, track: int, now: float) -> bool:
     return bool(
         floor.tracks[track].head < floor.tracks[track].tail and _head(floor, track).arrives <= now
     )
 
 
 @light
-def _join(floor: Floor, kind: int, arrives: float, delay: float, luck: float) -> Record:
+def _join(floor: QueueState, kind: int, arrives: float, delay: float, luck: float) -> Record:
     index = floor.kinds[kind].track
     track = floor.tracks[index]
     train = floor.rings[index, track.tail % LONGEST_QUEUE]
@@ -105,7 +105,7 @@ def _join(floor: Floor, kind: int, arrives: float, delay: float, luck: float) ->
 
 
 @light
-def _by_table(floor: Floor, node: Record, thesis: bool, seen: Floats) -> int:
+def _by_table(floor: QueueState, node: Record, thesis: bool, seen: Floats) -> int:
     state = 0
     for index in range(node.track, node.tracks_end):
         track, code = floor.tracks[index], 0
@@ -124,7 +124,7 @@ def _by_table(floor: Floor, node: Record, thesis: bool, seen: Floats) -> int:
 
 
 @light
-def _by_rule(floor: Floor, node: Record, trial: Trial) -> int:
+def _by_rule(floor: QueueState, node: Record, trial: Trial) -> int:
     """The rule's choice, with its next choices as far as they conflict with none before them."""
     chosen = 0
     while True:
@@ -146,7 +146,7 @@ def _by_rule(floor: Floor, node: Record, trial: Trial) -> int:
 
 
 @inner
-def _look_ahead(floor: Floor, node: Record, table: Outlook, kinds: Records) -> int:
+def _look_ahead(floor: QueueState, node: Record, table: ValueTable, kinds: Records) -> int:
     jobs, count, stopped = np.empty(MAX_TRAINS, kinds.dtype), 0, 0
     taken, last = np.zeros(node.tracks_end, np.int64), np.zeros(node.tracks_end, np.int64)
     horizon = node.now + FORESIGHT_S
@@ -169,7 +169,7 @@ def _look_ahead(floor: Floor, node: Record, table: Outlook, kinds: Records) -> i
     if count == 0:
         return 0
     shared, leaves = floor.shared[0], last_exit(floor, 0)
-    start = Situation(
+    start = JunctionState(
         node.now, leaves, shared.direction, leaves - shared.reopen, stopped, horizon, 0.0, False
     )
     first = jobs[best_order(table, jobs[:count], start)[0]]
@@ -178,7 +178,7 @@ def _look_ahead(floor: Floor, node: Record, table: Outlook, kinds: Records) -> i
 
 @light
 def _jump(
-    floor: Floor,
+    floor: QueueState,
     node: Record,
     trial: Trial,
     chosen: int,
@@ -226,7 +226,7 @@ def _jump(
 
 @light
 def _pass_on(
-    floor: Floor, train: Record, leaves: float, delay: float, now: float, thesis: bool
+    floor: QueueState, train: Record, leaves: float, delay: float, now: float, thesis: bool
 ) -> bool:
     """Returns whether its way ends here. It comes into a junction's scope one approach time early.
 
@@ -247,7 +247,7 @@ def _pass_on(
 
 
 @light
-def _arrive(floor: Floor, node: Record, began: float) -> None:
+def _arrive(floor: QueueState, node: Record, began: float) -> None:
     """The thesis's arrivals in the jump that has just ended."""
     tau = node.now - began
     for index in range(node.track, node.tracks_end):
@@ -269,7 +269,7 @@ def _arrive(floor: Floor, node: Record, began: float) -> None:
 
 
 @light
-def _next_event(floor: Floor, node: Record, trial: Trial, now: float) -> float:
+def _next_event(floor: QueueState, node: Record, trial: Trial, now: float) -> float:
     """For an idle junction: the next arrival or reopening; a headway on if it holds a train."""
     soonest = math.inf
     for index in range(node.track, node.tracks_end):

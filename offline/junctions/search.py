@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from offline.junctions.lookup import Outlook, nearest_occupancy
+from offline.junctions.lookup import ValueTable, nearest_occupancy
 from offline.junctions.queues import queue_index
 from offline.junctions.shared import FREE
 from offline.kernel import Floats, Record, Records, inner, kernel, light
@@ -23,7 +23,7 @@ _SLACK_WEIGHT = 0.25
 """What a second costs that a train can lose and still be on time: it pays in energy and in risk."""
 
 
-class Job(NamedTuple):
+class ApproachingTrain(NamedTuple):
     """One train at one junction. The trains of a track come in the order of their queue."""
 
     track: int
@@ -47,7 +47,7 @@ class Job(NamedTuple):
     """Its place in the order so far; -1 for a newcomer."""
 
 
-class Situation(NamedTuple):
+class JunctionState(NamedTuple):
     free_at: float
     last_exit: float
     """When the last train leaves the shared track."""
@@ -72,7 +72,7 @@ NODE = np.dtype(
 
 
 @kernel
-def best_order(table: Outlook, jobs: Records, start: Situation) -> NDArray[np.int64]:
+def best_order(table: ValueTable, jobs: Records, start: JunctionState) -> NDArray[np.int64]:
     """Indices of the jobs. Fewer than all if some can only wait for each other."""
     nodes, path, seen = _root(jobs, start), np.zeros(len(jobs), np.int64), table.marks[0].copy()
     best, lowest, depth, steps = path[:0].copy(), math.inf, 0, 0
@@ -99,7 +99,9 @@ def best_order(table: Outlook, jobs: Records, start: Situation) -> NDArray[np.in
 
 
 @kernel
-def order_cost(table: Outlook, jobs: Records, start: Situation, order: NDArray[np.int64]) -> float:
+def order_cost(
+    table: ValueTable, jobs: Records, start: JunctionState, order: NDArray[np.int64]
+) -> float:
     """On the scale that `best_order` compares by. Infinite for an order that cannot be kept."""
     nodes, cost, seen = _root(jobs, start), math.nan, table.marks[0].copy()
     for depth, job in enumerate(order):
@@ -113,7 +115,7 @@ def order_cost(table: Outlook, jobs: Records, start: Situation, order: NDArray[n
 
 
 @inner
-def _root(jobs: Records, start: Situation) -> Records:
+def _root(jobs: Records, start: JunctionState) -> Records:
     nodes = np.zeros(len(jobs) + 1, NODE)
     root = nodes[0]
     root.free_at, root.last_exit, root.stopped = start.free_at, start.last_exit, start.stopped
@@ -147,7 +149,7 @@ def _cost(job: Record, exit_at: float) -> float:
 
 
 @light
-def _extend(node: Record, before: Record, jobs: Records, index: int, start: Situation) -> None:
+def _extend(node: Record, before: Record, jobs: Records, index: int, start: JunctionState) -> None:
     job, served = jobs[index], before.served | 1 << index
     begins, waiting, overtaken = starts_at(before, job), 0, 0
     for other in range(len(jobs)):
@@ -160,7 +162,7 @@ def _extend(node: Record, before: Record, jobs: Records, index: int, start: Situ
 
 
 @light
-def _favourite(table: Outlook, jobs: Records, node: Record, seen: Floats) -> int:
+def _favourite(table: ValueTable, jobs: Records, node: Record, seen: Floats) -> int:
     """Of the untried jobs that can go next: the table's choice, or else the first to start."""
     state, best, lowest = -1, -1, math.inf
     for index in range(len(jobs)):
@@ -176,7 +178,7 @@ def _favourite(table: Outlook, jobs: Records, node: Record, seen: Floats) -> int
 
 
 @light
-def _least_cost(table: Outlook, jobs: Records, node: Record) -> float:
+def _least_cost(table: ValueTable, jobs: Records, node: Record) -> float:
     cost = node.cost + _value(table, 0)
     for index in range(len(jobs)):
         job = jobs[index]
@@ -186,7 +188,9 @@ def _least_cost(table: Outlook, jobs: Records, node: Record) -> float:
 
 
 @light
-def _rest(table: Outlook, jobs: Records, node: Record, start: Situation, seen: Floats) -> float:
+def _rest(
+    table: ValueTable, jobs: Records, node: Record, start: JunctionState, seen: Floats
+) -> float:
     """What is still to pay: for the known trains that wait, and for all that are not known."""
     now = max(node.free_at, start.horizon)
     cost, work = _value(table, _state(table, jobs, node, now, seen)), 0.0
@@ -206,7 +210,7 @@ def _rest(table: Outlook, jobs: Records, node: Record, start: Situation, seen: F
 
 
 @light
-def _value(table: Outlook, state: int) -> float:
+def _value(table: ValueTable, state: int) -> float:
     lowest = math.inf
     for value in table.values[state]:
         lowest = min(lowest, value)
@@ -214,7 +218,7 @@ def _value(table: Outlook, state: int) -> float:
 
 
 @light
-def _state(table: Outlook, jobs: Records, node: Record, now: float, seen: Floats) -> int:
+def _state(table: ValueTable, jobs: Records, node: Record, now: float, seen: Floats) -> int:
     """The table's state that is nearest to a node at the time `now`. `seen` is scratch space."""
     state = 0
     for track, axis in enumerate(table.axes):

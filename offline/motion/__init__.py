@@ -1,7 +1,7 @@
 """The one place that knows forces: a train, its course, one step along it, and the fastest run."""
 
 from offline.motion.course import (
-    Band,
+    SpeedRestriction,
     ceiling,
     gradients,
     lay_course,
@@ -11,16 +11,6 @@ from offline.motion.course import (
 )
 from offline.motion.driver import CRAWL_SPEED, REACTION_SPREAD, as_driven
 from offline.motion.energy import supply_energy, traction_work
-from offline.motion.journey import (
-    LAYOVER_S,
-    RELEASE_S,
-    SETBACK_M,
-    SIGHTING_S,
-    STANDING_REACH_M,
-    Journey,
-    UnrunnableError,
-    checked_run,
-)
 from offline.motion.profile import (
     POINT,
     braking_point,
@@ -41,7 +31,7 @@ from offline.motion.step import (
     HOLD,
     REGIMES,
     STOP,
-    Order,
+    Control,
     Step,
     cross,
     disturbance,
@@ -59,6 +49,16 @@ from offline.motion.train import (
     resistance,
     traction,
     train_from,
+)
+from offline.motion.train_path import (
+    LAYOVER_S,
+    RELEASE_S,
+    SETBACK_M,
+    SIGHTING_S,
+    STANDING_REACH_M,
+    TrainPath,
+    UnrunnableError,
+    checked_run,
 )
 
 __all__ = [
@@ -79,11 +79,11 @@ __all__ = [
     "STANDING_REACH_M",
     "STOP",
     "TRUE_DEVIATION",
-    "Band",
-    "Journey",
-    "Order",
+    "Control",
+    "SpeedRestriction",
     "Step",
     "Train",
+    "TrainPath",
     "UnrunnableError",
     "as_driven",
     "braking_point",

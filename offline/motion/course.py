@@ -47,7 +47,7 @@ STAGE = np.dtype(
 )
 
 
-class Band(NamedTuple):
+class SpeedRestriction(NamedTuple):
     """While its front is from `start` to `end`, a train runs at most at `high`.
 
     It passes `end` at no less than `low`.
@@ -60,7 +60,11 @@ class Band(NamedTuple):
 
 
 def lay_course(
-    train: Train, route: Route, stops: Sequence[float], end: float, bands: Sequence[Band] = ()
+    train: Train,
+    route: Route,
+    stops: Sequence[float],
+    end: float,
+    restrictions: Sequence[SpeedRestriction] = (),
 ) -> Records:
     """The stages from the start of the route to `end`."""
     length = float(train["length"])
@@ -69,7 +73,7 @@ def lay_course(
     curve_starts, radii = _along(route, lambda track: track.curve_radii_m)
     change = np.diff(limits)
     hard = [*limit_starts[1:][change < 0], *(limit_starts[1:][change > 0] + length)]
-    hard += [at for band in bands for at in (band.start, band.end)]
+    hard += [at for restriction in restrictions for at in (restriction.start, restriction.end)]
     turns = slope_starts[1:][np.diff(slopes) != 0]
     starting = [stop + beyond for stop in (0.0, *stops) for beyond in _STARTING_M]
     cuts = _cuts([0.0, *stops, end], hard, [*turns, *(turns + length), *starting])
@@ -86,13 +90,15 @@ def lay_course(
     stages["stops"] = np.isin(cuts[1:], stops)
 
     exits = np.where(stages["stops"], 0, math.inf)
-    for band in bands:
-        inside = (cuts[1:] > band.start + _SAME_PLACE_M) & (cuts[:-1] < band.end - _SAME_PLACE_M)
-        stages["limit"][inside] = np.minimum(stages["limit"][inside], band.high)
-        if 0 < band.end <= end:
-            final = int(np.searchsorted(cuts[1:], band.end - _SAME_PLACE_M))
-            exits[final] = min(exits[final], band.high)
-            _run_up(train, stages[: final + 1], band.low)
+    for restriction in restrictions:
+        inside = (cuts[1:] > restriction.start + _SAME_PLACE_M) & (
+            cuts[:-1] < restriction.end - _SAME_PLACE_M
+        )
+        stages["limit"][inside] = np.minimum(stages["limit"][inside], restriction.high)
+        if 0 < restriction.end <= end:
+            final = int(np.searchsorted(cuts[1:], restriction.end - _SAME_PLACE_M))
+            exits[final] = min(exits[final], restriction.high)
+            _run_up(train, stages[: final + 1], restriction.low)
     exits[:-1] = np.minimum(exits[:-1], stages["limit"][1:])
 
     if train["brake_force"]:
@@ -223,8 +229,8 @@ def potential(stages: Records, position: float) -> float:
 
 
 @kernel
-def ceiling(stages: Records, position: float, halt: float) -> tuple[float, float]:
-    """The limit at a position, and the highest safe speed there for a stop at `halt`."""
+def ceiling(stages: Records, position: float, end_of_authority: float) -> tuple[float, float]:
+    """The limit at a position, and the highest speed there that can stop at `end_of_authority`."""
     stage = stages[stage_at(stages, position)]
-    room = min(stage.bound, potential(stages, halt)) - potential_in(stage, position)
+    room = min(stage.bound, potential(stages, end_of_authority)) - potential_in(stage, position)
     return stage.limit, min(stage.limit, math.sqrt(2 * max(room, 0.0)))

@@ -3,7 +3,7 @@
 import math
 
 from offline.kernel import inner
-from offline.motion.step import BRAKE, COAST, STOP, Order
+from offline.motion.step import BRAKE, COAST, STOP, Control
 from offline.units import KMH
 
 REACTION_SPREAD = 0.5
@@ -13,11 +13,11 @@ CRAWL_SPEED = 15 * KMH
 
 
 @inner
-def as_driven(regime: int, speed: float, error: float) -> Order:
+def as_driven(regime: int, speed: float, error: float) -> Control:
     """The speed is missed by `error`. A stop is braked for by sight, and drawn up to if need be."""
     if regime == STOP:
-        return Order(0.0, 0.0, math.inf)
+        return Control(0.0, 0.0, math.inf)
     if regime == COAST or (regime == BRAKE and speed == 0):
-        return Order(CRAWL_SPEED, math.inf, math.inf)
+        return Control(CRAWL_SPEED, math.inf, math.inf)
     speed = max(speed + error, 1.0)
-    return Order(speed, speed if regime == BRAKE else math.inf, math.inf)
+    return Control(speed, speed if regime == BRAKE else math.inf, math.inf)

@@ -10,13 +10,13 @@ from offline.railway.schema import SupplySpec
 from offline.units import KILO
 
 
-def supply_energy(points: Records, train: Train, stages: Records, supply: SupplySpec) -> float:
+def supply_energy(trajectory: Records, train: Train, stages: Records, supply: SupplySpec) -> float:
     """Traction with its losses, less what the electric brake feeds back. It brakes first."""
-    length, work = np.diff(points["position"]), np.diff(points["work"])
-    speed = np.sqrt((points["speed"][1:] ** 2 + points["speed"][:-1] ** 2) / 2)
-    stage = np.searchsorted(stages["end"], points["position"][1:]).clip(max=len(stages) - 1)
+    length, work = np.diff(trajectory["position"]), np.diff(trajectory["work"])
+    speed = np.sqrt((trajectory["speed"][1:] ** 2 + trajectory["speed"][:-1] ** 2) / 2)
+    stage = np.searchsorted(stages["end"], trajectory["position"][1:]).clip(max=len(stages) - 1)
     against = train["a"] + speed * (train["b"] + speed * train["c"]) + stages["drag"][stage]
-    braked = work - against * length - train["inertia"] * np.diff(points["speed"] ** 2) / 2
+    braked = work - against * length - train["inertia"] * np.diff(trajectory["speed"] ** 2) / 2
     force, power = (
         math.inf if limit is None else limit * KILO
         for limit in (supply.max_regenerative_force_kn, supply.max_regenerative_power_kw)

@@ -6,7 +6,7 @@ import numpy as np
 
 from offline.kernel import Record, Records, inner, kernel
 from offline.motion.course import potential, potential_in, stage_at
-from offline.motion.step import FULL_POWER, STOP, Order, Step, step
+from offline.motion.step import FULL_POWER, STOP, Control, Step, step
 from offline.motion.train import Train
 
 POINT = np.dtype(
@@ -31,50 +31,50 @@ _MAX_POINTS = 10_000_000
 def start_profile(stages: Records, position: float, time: float, speed: float) -> Records:
     """Room for a run, with its first point."""
     index = stage_at(stages, position)
-    points = np.empty(len(stages) - index + 128, dtype=POINT)
-    first = points[0]
+    trajectory = np.empty(len(stages) - index + 128, dtype=POINT)
+    first = trajectory[0]
     first.time, first.work = time, 0.0
     record(first, first, stages[index], Step(position, speed, 0.0, 0.0, STOP, 0.0), FULL_POWER)
-    return points
+    return trajectory
 
 
 @inner
-def record(point: Record, before: Record, stage: Record, taken: Step, order: Order) -> None:
+def record(point: Record, before: Record, stage: Record, taken: Step, control: Control) -> None:
     """Make `point` the end of a step that began at the point `before`."""
     potential_there = potential_in(stage, taken.position)
     point.position, point.speed = taken.position, taken.speed
     point.time, point.work = before.time + taken.duration, before.work + taken.work
     point.reach = taken.speed**2 / 2 + potential_there
     point.top = min(stage.limit, math.sqrt(2 * max(stage.bound - potential_there, 0.0)))
-    point.aim, point.cruise, point.cap = taken.aim, order.cruise, order.cap
+    point.aim, point.cruise, point.cap = taken.aim, control.cruise, control.cap
     point.regime, point.cause = taken.regime, -1
 
 
 @inner
-def grown(points: Records) -> Records:
+def grown(trajectory: Records) -> Records:
     """The same points, with room for as many again."""
-    if len(points) > _MAX_POINTS:
+    if len(trajectory) > _MAX_POINTS:
         raise OverflowError("a run does not end")
-    longer = np.empty(2 * len(points), dtype=POINT)
-    for index in range(len(points)):
-        longer[index] = points[index]
+    longer = np.empty(2 * len(trajectory), dtype=POINT)
+    for index in range(len(trajectory)):
+        longer[index] = trajectory[index]
     return longer
 
 
 @kernel
 def fastest_run(train: Train, stages: Records, position: float, speed: float) -> Records:
     """Flat out to the end of the course, with no dwell. A train that stalls ends it short."""
-    points, count = start_profile(stages, position, 0.0, speed), 1
+    trajectory, count = start_profile(stages, position, 0.0, speed), 1
     for stage in stages[stage_at(stages, position) :]:
         while position < stage.end:
             taken = step(train, stage, position, speed, FULL_POWER, stage.bound)
             if taken.duration == math.inf:
-                return points[:count]
-            if count == len(points):
-                points = grown(points)
-            record(points[count], points[count - 1], stage, taken, FULL_POWER)
+                return trajectory[:count]
+            if count == len(trajectory):
+                trajectory = grown(trajectory)
+            record(trajectory[count], trajectory[count - 1], stage, taken, FULL_POWER)
             position, speed, count = taken.position, taken.speed, count + 1
-    return points[:count]
+    return trajectory[:count]
 
 
 @inner
@@ -91,42 +91,42 @@ def first_at(values: Records, value: float) -> int:
 
 
 @kernel
-def speed_at(points: Records, position: float) -> float:
-    index = first_at(points.position, position)
-    if index == 0 or index == len(points):
-        return float(points[min(index, len(points) - 1)].speed)
-    before, after = points[index - 1], points[index]
+def speed_at(trajectory: Records, position: float) -> float:
+    index = first_at(trajectory.position, position)
+    if index == 0 or index == len(trajectory):
+        return float(trajectory[min(index, len(trajectory) - 1)].speed)
+    before, after = trajectory[index - 1], trajectory[index]
     share = (position - before.position) / (after.position - before.position)
     return math.sqrt((1 - share) * before.speed**2 + share * after.speed**2)
 
 
 @kernel
-def time_at(points: Records, position: float) -> float:
+def time_at(trajectory: Records, position: float) -> float:
     """When the front first reaches a position. Beyond the last point the speed stays as it is."""
-    index = first_at(points.position, position)
-    if index == 0 or (index < len(points) and points[index].position == position):
-        return float(points[index].time)
-    before = points[index - 1]
-    mean_speed = (before.speed + speed_at(points, position)) / 2
+    index = first_at(trajectory.position, position)
+    if index == 0 or (index < len(trajectory) and trajectory[index].position == position):
+        return float(trajectory[index].time)
+    before = trajectory[index - 1]
+    mean_speed = (before.speed + speed_at(trajectory, position)) / 2
     if mean_speed == 0:
-        return math.inf if index == len(points) else float(points[index].time)
+        return math.inf if index == len(trajectory) else float(trajectory[index].time)
     return float(before.time + (position - before.position) / mean_speed)
 
 
 @kernel
-def braking_point(points: Records, stages: Records, halt: float) -> float:
-    """The last position from which the train could stop at `halt`; infinite if it always can."""
-    reach = potential(stages, halt) - 1e-4
-    index = first_at(points.reach, reach)
-    if index == 0 or index == len(points):
-        return math.inf if index else float(points[0].position)
-    before, after = points[index - 1], points[index]
+def braking_point(trajectory: Records, stages: Records, end_of_authority: float) -> float:
+    """The last position from which the train can stop at `end_of_authority`; inf if all can."""
+    reach = potential(stages, end_of_authority) - 1e-4
+    index = first_at(trajectory.reach, reach)
+    if index == 0 or index == len(trajectory):
+        return math.inf if index else float(trajectory[0].position)
+    before, after = trajectory[index - 1], trajectory[index]
     share = (reach - before.reach) / (after.reach - before.reach)
     return float(before.position + max(share * (after.position - before.position), 1e-6))
 
 
 @kernel
-def reach_time(points: Records, stages: Records, halt: float) -> float:
-    """The last moment at which the train could start to brake and still stop at `halt`."""
-    position = braking_point(points, stages, halt)
-    return math.inf if position == math.inf else time_at(points, position)
+def reach_time(trajectory: Records, stages: Records, end_of_authority: float) -> float:
+    """The last moment at which the train can begin braking and still stop at `end_of_authority`."""
+    position = braking_point(trajectory, stages, end_of_authority)
+    return math.inf if position == math.inf else time_at(trajectory, position)

@@ -24,7 +24,7 @@ _BRISK = 1.5
 _ROUNDING = 1e-6
 
 
-class Order(NamedTuple):
+class Control(NamedTuple):
     """How to drive as far as `until`: full traction below `cruise`, none above, brakes above `cap`.
 
     Limits and braking curves hold as well.
@@ -35,7 +35,7 @@ class Order(NamedTuple):
     until: float
 
 
-FULL_POWER = Order(math.inf, math.inf, math.inf)
+FULL_POWER = Control(math.inf, math.inf, math.inf)
 
 
 class Step(NamedTuple):
@@ -52,13 +52,13 @@ class Step(NamedTuple):
 
 @kernel
 def step(
-    train: Train, stage: Record, position: float, speed: float, order: Order, bound: float
+    train: Train, stage: Record, position: float, speed: float, control: Control, bound: float
 ) -> Step:
     """Drive on under an order, with a reach of at most `bound`."""
-    limit = min(stage.limit, order.cap)
-    aim = min(max(order.cruise, stage.floor), limit)
+    limit = min(stage.limit, control.cap)
+    aim = min(max(control.cruise, stage.floor), limit)
     energy, top, wanted = speed * speed / 2, limit * limit / 2, aim * aim / 2
-    end = min(stage.end, order.until)
+    end = min(stage.end, control.until)
     length, room = end - position, bound - potential_in(stage, position) - energy
     if room <= _ROUNDING or energy > top + _ROUNDING:
         aim = 0.0 if room <= _ROUNDING else limit
@@ -133,7 +133,7 @@ def step_for(
     stage: Record,
     position: float,
     speed: float,
-    order: Order,
+    control: Control,
     bound: float,
     duration: float,
 ) -> Step:
@@ -142,7 +142,7 @@ def step_for(
     It is kept short from the start: the first part of a long one would have that one's mean force.
     """
     reach = max((speed + _BRISK * duration / 2) * duration, _MIN_STEP_M)
-    near = Order(order.cruise, order.cap, min(order.until, position + reach))
+    near = Control(control.cruise, control.cap, min(control.until, position + reach))
     return _cut_short(step(train, stage, position, speed, near, bound), position, speed, duration)
 
 
@@ -176,11 +176,11 @@ def standing(position: float, duration: float) -> Step:
 
 
 @inner
-def cross(train: Train, stage: Record, position: float, speed: float, order: Order) -> Step:
+def cross(train: Train, stage: Record, position: float, speed: float, control: Control) -> Step:
     """All the rest of a stage under one order, with the regime of its last step."""
     taken = Step(position, speed, 0.0, 0.0, STOP, 0.0)
     duration = work = 0.0
     while taken.position < stage.end and duration < math.inf:
-        taken = step(train, stage, taken.position, taken.speed, order, stage.bound)
+        taken = step(train, stage, taken.position, taken.speed, control, stage.bound)
         duration, work = duration + taken.duration, work + taken.work
     return Step(taken.position, taken.speed, duration, work, taken.regime, taken.aim)

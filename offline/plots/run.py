@@ -58,15 +58,17 @@ def plot_runs(path: Path, case: Study, results: Sequence[Result]) -> None:
 
 
 def _draw(speed: Axes, regimes: Axes, row: int, result: Result, by_regime: bool) -> Line2D:
-    points = result.points
-    colours = [_REGIME_COLOURS[regime] for regime in points["regime"][1:]]
-    km = points["position"] / 1e3
-    begins = np.flatnonzero(np.diff(points["regime"][1:], prepend=-1))
+    trajectory = result.trajectory
+    colours = [_REGIME_COLOURS[regime] for regime in trajectory["regime"][1:]]
+    km = trajectory["position"] / 1e3
+    begins = np.flatnonzero(np.diff(trajectory["regime"][1:], prepend=-1))
     widths = np.diff(km[begins], append=km[-1])
     regimes.barh(row, widths, 0.7, km[begins], color=[colours[index] for index in begins])
     dense = np.union1d(km, np.linspace(km[0], km[-1], 3000))
-    kmh = np.sqrt(np.interp(dense, km, points["speed"] ** 2)) / KMH
-    label = f"{result.method}: {points['time'][-1]:.1f} s, {points['work'][-1] / KWH:.1f} kWh"
+    kmh = np.sqrt(np.interp(dense, km, trajectory["speed"] ** 2)) / KMH
+    label = (
+        f"{result.method}: {trajectory['time'][-1]:.1f} s, {trajectory['work'][-1] / KWH:.1f} kWh"
+    )
     if not by_regime:
         dashes = ("-", "--", "-.", ":", "-")[row]
         colour = ("#999", COLOURS[4], COLOURS[5], "#7a4fa3", "black")[row]

@@ -22,14 +22,14 @@ def plot_traffic(path: Path, railway: Railway, trace: Trace) -> None:
     """Along the route that most trains take. Others are drawn where they run beside it."""
     assert trace.traffic
     trips = [trip for trip in trace.traffic.trips if trip.id in trace.samples][:_MOST_TRAINS]
-    main = Counter(trip.journey.route for trip in trips).most_common(1)[0][0]
+    main = Counter(trip.path.route for trip in trips).most_common(1)[0][0]
     stock, blockings = list(railway.spec.rolling_stock), trace.traffic.blockings()
     with canvas(path, 12, 10) as figure:
         graph, speeds = figure.subplots(2, sharex=True, height_ratios=[3.2, 1])
         for trip in trips:
             colour, along = (
-                COLOURS[stock.index(trip.journey.stock) % len(COLOURS)],
-                _along(trip.journey.route, main),
+                COLOURS[stock.index(trip.path.stock) % len(COLOURS)],
+                _along(trip.path.route, main),
             )
             times, positions, speed = np.array(trace.samples[trip.id]).T
             if along is None:
@@ -39,7 +39,7 @@ def plot_traffic(path: Path, railway: Railway, trace: Trace) -> None:
                     ends = along(np.array([start, end]))
                     graph.fill_between(ends, taken, left, color=colour, alpha=0.16, linewidth=0)
             km = along(positions)
-            graph.plot(km, times, color=colour, linewidth=1.3, label=trip.journey.stock)
+            graph.plot(km, times, color=colour, linewidth=1.3, label=trip.path.stock)
             graph.annotate(
                 trip.id,
                 (km[0], times[0]),

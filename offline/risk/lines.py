@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from offline.kernel import Floats
-from offline.motion import LAYOVER_S, Journey
+from offline.motion import LAYOVER_S, TrainPath
 from offline.railway import Service
 from offline.risk.curve import Curve, Runner, critical_headways
 from offline.risk.formulas import uic_405_headway
@@ -76,19 +76,19 @@ def uniform_line(
     return Line("Line", edges, trains, [1 / len(trains)] * len(trains))
 
 
-def plan_of(service: Service, journey: Journey, flat_out: bool = False) -> Plan:
+def plan_of(service: Service, path: TrainPath, flat_out: bool = False) -> Plan:
     """The fastest run, slowed evenly from call to call so as to keep the timetable.
 
     Time counts from the first departure. `flat_out` leaves it unslowed, with the shortest stops.
     """
-    points, calls = journey.fastest, service.calls
+    trajectory, calls = path.fastest, service.calls
     first = calls[0].position if calls[0].stops else 0.0
     at = np.array([call.position for call in calls])
-    position = np.union1d(points["position"], at)
+    position = np.union1d(trajectory["position"], at)
     position = position[position >= first]
     position = np.sort(np.append(position, [call.position for call in calls if call.stops]))
-    fastest = np.interp(position, points["position"], points["time"])
-    reached = np.interp(at, points["position"], points["time"])
+    fastest = np.interp(position, trajectory["position"], trajectory["time"])
+    reached = np.interp(at, trajectory["position"], trajectory["time"])
     time = fastest - reached[0]
     due = [call.arrive for call in calls]
     for index in range(len(calls) - 2, 0, -1):  # It passes early where the next call needs that.
@@ -104,12 +104,12 @@ def plan_of(service: Service, journey: Journey, flat_out: bool = False) -> Plan:
         elif call.stops:
             time[here] = call.arrive
     return plan_from(
-        journey, time, position, np.interp(position, points["position"], points["reach"])
+        path, time, position, np.interp(position, trajectory["position"], trajectory["reach"])
     )
 
 
-def plan_from(journey: Journey, time: Floats, position: Floats, reach: Floats) -> Plan:
-    route, stages, last = journey.route, journey.stages, journey.stages[-1]
+def plan_from(path: TrainPath, time: Floats, position: Floats, reach: Floats) -> Plan:
+    route, stages, last = path.route, path.stages, path.stages[-1]
     at_end = last["potential"] + last["braking"] * (last["end"] - last["start"])
     potentials, places = (
         np.append(stages["potential"], at_end),
@@ -117,7 +117,7 @@ def plan_from(journey: Journey, time: Floats, position: Floats, reach: Floats) -
     )
     halt = np.maximum(np.interp(reach - 1e-3, potentials, places), position)
     signals = np.array([s for s, b in zip(route.starts, route.blocks, strict=True) if b.signalled])
-    return Plan(time, position, np.maximum.accumulate(halt), signals, journey.length)
+    return Plan(time, position, np.maximum.accumulate(halt), signals, path.length)
 
 
 @dataclass(frozen=True)
@@ -134,12 +134,12 @@ class Passage:
 
 
 def passages(
-    journeys: Mapping[Service, Journey], rule: Rule
+    paths: Mapping[Service, TrainPath], rule: Rule
 ) -> dict[str, tuple[Floats, list[Passage]]]:
     """For each track with traffic, the edges of its blocks and the services that use it."""
     found: dict[str, tuple[Floats, list[Passage]]] = {}
-    for service, journey in journeys.items():
-        plan, route = plan_of(service, journey), journey.route
+    for service, path in paths.items():
+        plan, route = plan_of(service, path), path.route
         for track, offset in route.offsets.items():
             starts = [block.start for block in route.blocks if block.track == track]
             edges = np.unique([*starts, route.tracks[track].length_m])

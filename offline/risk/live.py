@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.kernel import Floats
-from offline.motion import SIGHTING_S, Journey
+from offline.motion import SIGHTING_S, TrainPath
 from offline.railway import Railway, Service
 from offline.risk.lines import SPREAD_RUN_S, Line, passages, track_line
 from offline.risk.paths import Model, Sampling, passings
@@ -28,10 +28,10 @@ class Approach(NamedTuple):
     blind: float
 
 
-def track_lines(railway: Railway, journeys: Mapping[Service, Journey]) -> dict[str, Line]:
+def track_lines(railway: Railway, paths: Mapping[Service, TrainPath]) -> dict[str, Line]:
     return {
         name: track_line(name, edges, users, railway.spec.risk.spread_s)
-        for name, (edges, users) in passages(journeys, Rule.DISTANT_SIGNAL).items()
+        for name, (edges, users) in passages(paths, Rule.DISTANT_SIGNAL).items()
     }
 
 

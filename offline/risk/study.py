@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offline.motion import Journey
+from offline.motion import TrainPath
 from offline.railway import Service
 from offline.risk.curve import Curve, Spread, spread
 from offline.risk.lines import Line, passages, track_line
@@ -62,11 +62,11 @@ class Track(NamedTuple):
 
 
 def tracks(
-    journeys: Mapping[Service, Journey], rule: Rule, noise: float | Model
+    paths: Mapping[Service, TrainPath], rule: Rule, noise: float | Model
 ) -> dict[str, Track]:
     """Those with traffic. `noise` is as for `track_line`."""
-    found = passages(journeys, rule)
-    blocks = (block for journey in journeys.values() for block in journey.route.blocks)
+    found = passages(paths, rule)
+    blocks = (block for path in paths.values() for block in path.route.blocks)
     opposite = {block.track: block.opposite.track for block in blocks if block.opposite}
     return {
         name: Track(

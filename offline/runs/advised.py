@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from offline.driving import NO_ORDERS, Memory, Phase, State, Task, guide, order_at
+from offline.driving import NO_CONTROLS, Memory, Phase, State, Task, control_at, guide
 from offline.kernel import Records, inner, kernel
 from offline.motion import (
     REACTION_SPREAD,
     STOP,
-    Order,
+    Control,
     as_driven,
     disturb,
     first_at,
@@ -42,20 +42,24 @@ def drive_advised(
     stages, driver = task.stages, task.driver
     person = driver.reaction > 0 or driver.tolerance > 0
     position, time, speed, _, _ = start
-    points, count, changes = start_profile(stages, position, time, speed), 1, -1
-    orders, told = NO_ORDERS.copy(), Phase(-1, 0.0, 0.0, 0.0, -1)
-    order = coming = Order(speed, speed, math.inf)
+    trajectory, count, changes = start_profile(stages, position, time, speed), 1, -1
+    control_sequence, told = NO_CONTROLS.copy(), Phase(-1, 0.0, 0.0, 0.0, -1)
+    control = coming = Control(speed, speed, math.inf)
     acts_at, report_at, error = math.inf, time, np.random.normal()
     while position < stages[-1].end:
         index = stage_at(stages, position)
-        if time >= report_at - 1e-9 or position >= order.until:
+        if time >= report_at - 1e-9 or position >= control.until:
             kept = math.exp(-_REPORT_EVERY_S / _POSITION_MEMORY_S)
             error = kept * error + math.sqrt(1 - kept * kept) * np.random.normal()
             seen = _report(stages, State(position, time, speed, start.ready, False), real, error)
             passed = first_at(task.windows.position, seen.position + 1e-9)
             ahead = Task(task.train, stages, task.policies, task.windows[passed:], driver)
-            guidance = guide(ahead, seen, memory, orders, math.inf)
-            orders, now, then = guidance.orders, guidance.cue.now, guidance.cue.then
+            guidance = guide(ahead, seen, memory, control_sequence, math.inf)
+            control_sequence, now, then = (
+                guidance.control_sequence,
+                guidance.cue.now,
+                guidance.cue.then,
+            )
             if (now.regime, now.speed) != (told.regime, told.speed):
                 changes, told = changes + 1, now
                 coming = as_driven(
@@ -73,26 +77,31 @@ def drive_advised(
                 )
             if not person:
                 acts_at = time
-                coming = order_at(orders, position)
+                coming = control_at(control_sequence, position)
                 if now.regime == STOP and then.regime >= 0:
-                    coming = Order(0.0, 0.0, math.inf)
+                    coming = Control(0.0, 0.0, math.inf)
         if time >= acts_at - 1e-9:
-            order, acts_at = coming, math.inf
+            control, acts_at = coming, math.inf
 
         disturb(real.train, real.mean, real.draws[index])
         lasts = min(report_at, acts_at) - time
         taken = step_for(
-            real.train, stages[index], position, speed, order, stages[index].bound, lasts
+            real.train, stages[index], position, speed, control, stages[index].bound, lasts
         )
         if taken.duration == math.inf:
-            if order.cruise > 0:
+            if control.cruise > 0:
                 break
             taken = standing(position, lasts)
-        if count == len(points):
-            points = grown(points)
-        record(points[count], points[count - 1], stages[index], taken, order)
-        position, time, speed, count = taken.position, points[count].time, taken.speed, count + 1
-    return points[:count], changes
+        if count == len(trajectory):
+            trajectory = grown(trajectory)
+        record(trajectory[count], trajectory[count - 1], stages[index], taken, control)
+        position, time, speed, count = (
+            taken.position,
+            trajectory[count].time,
+            taken.speed,
+            count + 1,
+        )
+    return trajectory[:count], changes
 
 
 @inner

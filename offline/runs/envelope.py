@@ -14,7 +14,7 @@ from offline.errors import InputError
 from offline.formats import Line
 from offline.kernel import Records
 from offline.motion import (
-    Band,
+    SpeedRestriction,
     UnrunnableError,
     ceiling,
     checked_run,
@@ -73,13 +73,15 @@ def lay_legs(line: Line, envelope: Envelope) -> list[Leg]:
     calls = _calls(line, envelope)
     points = sorted(_timing_points(line, envelope, calls), key=lambda point: point[1].at)
     start, end = calls[0].position, calls[-1].position
-    bands = [Band(float(p.at), float(p.at), p.low, p.high) for _, p in points]
+    restrictions = [SpeedRestriction(float(p.at), float(p.at), p.low, p.high) for _, p in points]
     stops = [call.position for call in calls if call.stops]
     if envelope.end_speed:
-        bands.append(Band(end, end, envelope.end_speed, envelope.end_speed))
+        restrictions.append(SpeedRestriction(end, end, envelope.end_speed, envelope.end_speed))
         stops = [stop for stop in stops if stop != end]
     train, route = train_from(line.stock), line.route
-    course = lay_course(train, route, stops, end, [Band(start, start, 0, math.inf), *bands])
+    course = lay_course(
+        train, route, stops, end, [SpeedRestriction(start, start, 0, math.inf), *restrictions]
+    )
     legs = []
     for origin, goal in pairwise([calls[0], *(c for c in calls[1:-1] if c.stops), calls[-1]]):
         middles = (course["start"] + course["end"]) / 2
@@ -93,7 +95,7 @@ def lay_legs(line: Line, envelope: Envelope) -> list[Leg]:
             fastest = checked_run("the train", train, route, stages, speed)
         except UnrunnableError as error:
             raise InputError(f"{line.name}: {error}") from None
-        _check_speeds(fastest, bands)
+        _check_speeds(fastest, restrictions)
         inside = [(name, p) for name, p in points if origin.position < float(p.at) < goal.position]
         windows = [Window(float(p.at), Kind.PASS, p.earliest, p.latest) for _, p in inside]
         windows.append(Window.stop(float(stages["end"][-1]), goal.arrive, 0.0, -math.inf))
@@ -157,12 +159,12 @@ def _timing_points(
             yield call.at, TimingPoint(call.position, *times, *(call.speeds or ()))
 
 
-def _check_speeds(fastest: Records, bands: list[Band]) -> None:
-    for band in bands:
-        inside = fastest["position"][0] < band.end <= fastest["position"][-1]
-        if inside and (most := speed_at(fastest, band.end)) < band.low - _SPEED_SLACK:
+def _check_speeds(fastest: Records, restrictions: list[SpeedRestriction]) -> None:
+    for restriction in restrictions:
+        inside = fastest["position"][0] < restriction.end <= fastest["position"][-1]
+        if inside and (most := speed_at(fastest, restriction.end)) < restriction.low - _SPEED_SLACK:
             raise InputError(
-                f"the train cannot pass {band.end:g} m at {band.low:.2f} m/s; "
+                f"the train cannot pass {restriction.end:g} m at {restriction.low:.2f} m/s; "
                 f"its limits and its power allow {most:.2f} m/s"
             )
 

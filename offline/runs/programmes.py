@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.driving import State, speed_grid
-from offline.driving.plan import ORDER
+from offline.driving.plan import CONTROL
 from offline.kernel import Floats, Record, Records, inner, kernel
-from offline.motion import DEVIATION_LIMIT, HOLD, Order, Step, Train, cross, disturb
+from offline.motion import DEVIATION_LIMIT, HOLD, Control, Step, Train, cross, disturb
 from offline.runs.replay import Conditions
 from offline.units import KMH
 
@@ -70,15 +70,15 @@ def approximate(programme: Programme, start: State, real: Conditions) -> Program
 
 
 @inner
-def _order(action: int, speed: float, stage: Record) -> Order:
+def _control(action: int, speed: float, stage: Record) -> Control:
     """A disturbed train takes power rather than fall below the least speed."""
     cruise = math.inf if action == 0 else max(speed * (action == 1), _LEAST_SPEED)
-    return Order(cruise, math.inf if action % 2 == 0 else cruise, stage.end)
+    return Control(cruise, math.inf if action % 2 == 0 else cruise, stage.end)
 
 
 @inner
 def _cross(train: Train, stage: Record, speed: float, action: int) -> Step:
-    return cross(train, stage, stage.start, speed, _order(action, speed, stage))
+    return cross(train, stage, stage.start, speed, _control(action, speed, stage))
 
 
 @inner
@@ -177,7 +177,7 @@ def _time_to_go(programme: Programme) -> None:
 def search_on_line(programme: Programme, start: State, real: Conditions) -> Records:
     """The orders that the search gives a train under these conditions."""
     stages, aims = programme.stages, programme.aims
-    orders = np.empty(len(stages), ORDER)
+    control_sequence = np.empty(len(stages), CONTROL)
     time, speed, aim = max(start.time, start.ready), start.speed, 0
     for index, stage in enumerate(stages):
         while aim < index or (aim + 1 < len(aims) and math.isnan(aims[aim])):
@@ -185,10 +185,10 @@ def search_on_line(programme: Programme, start: State, real: Conditions) -> Reco
         action = _nearest_in_time(programme, index, speed, aims[aim] - time)
         disturb(real.train, real.mean, real.draws[index])
         crossed = _cross(real.train, stage, speed, action)
-        given, order = _order(action, speed, stage), orders[index]
-        order.cruise, order.cap, order.until = given.cruise, given.cap, given.until
+        given, control = _control(action, speed, stage), control_sequence[index]
+        control.cruise, control.cap, control.until = given.cruise, given.cap, given.until
         time, speed = time + crossed.duration, crossed.speed
-    return orders
+    return control_sequence
 
 
 @inner

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from offline.driving import State, order_at
+from offline.driving import State, control_at
 from offline.kernel import Floats, Records, kernel
 from offline.motion import Train, disturb, grown, record, standing, start_profile, step
 
@@ -23,21 +23,21 @@ class Conditions(NamedTuple):
 
 
 @kernel
-def replay(stages: Records, start: State, orders: Records, real: Conditions) -> Records:
+def replay(stages: Records, start: State, control_sequence: Records, real: Conditions) -> Records:
     """Flat out past the last order. A train that stalls ends the run short."""
     position, time, speed, ready, _ = start
-    points, count = start_profile(stages, position, time, speed), 1
+    trajectory, count = start_profile(stages, position, time, speed), 1
     for index, stage in enumerate(stages):
         disturb(real.train, real.mean, real.draws[index])
         while position < stage.end:
-            order = order_at(orders, position)
-            taken = step(real.train, stage, position, speed, order, stage.bound)
+            control = control_at(control_sequence, position)
+            taken = step(real.train, stage, position, speed, control, stage.bound)
             if count == 1 and speed == 0 and ready > time:
                 taken = standing(position, ready - time)
             if taken.duration == math.inf:
-                return points[:count]
-            if count == len(points):
-                points = grown(points)
-            record(points[count], points[count - 1], stage, taken, order)
+                return trajectory[:count]
+            if count == len(trajectory):
+                trajectory = grown(trajectory)
+            record(trajectory[count], trajectory[count - 1], stage, taken, control)
             position, speed, count = taken.position, taken.speed, count + 1
-    return points[:count]
+    return trajectory[:count]

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from offline.driving import (
-    NO_ORDERS,
+    NO_CONTROLS,
     Driver,
     Kind,
     Memory,
@@ -82,7 +82,7 @@ class Result:
     regime_changes: Floats
     """Of the regime that takes up most of each stage."""
     advice_changes: Floats
-    points: Records
+    trajectory: Records
     """Of the first run."""
 
 
@@ -98,16 +98,16 @@ def study(case: Study, method: Method) -> Result:
         arrival = -case.legs[0].dwell
         for leg, drive in zip(case.legs, drives, strict=True):
             start = _start(leg, max(arrival + leg.dwell, leg.depart))
-            points, told = drive(start, memory, _conditions(case, leg, actual, random))
-            if (reached := points["position"][-1]) < leg.stages["end"][-1]:
+            trajectory, told = drive(start, memory, _conditions(case, leg, actual, random))
+            if (reached := trajectory["position"][-1]) < leg.stages["end"][-1]:
                 raise InputError(f"the train stalls on the gradient at {reached:.0f} m")
-            arrival = points["time"][-1]
-            passed += [time_at(points, window.position) for window in leg.windows]
-            supplied = supply_energy(points, actual, leg.stages, supply) if supply else 0.0
-            changes = _regime_changes(points, leg.stages)
-            points["work"] += total[0]
-            total += points["work"][-1] - total[0], supplied, changes, told
-            first += [points] * (run == 0)
+            arrival = trajectory["time"][-1]
+            passed += [time_at(trajectory, window.position) for window in leg.windows]
+            supplied = supply_energy(trajectory, actual, leg.stages, supply) if supply else 0.0
+            changes = _regime_changes(trajectory, leg.stages)
+            trajectory["work"] += total[0]
+            total += trajectory["work"][-1] - total[0], supplied, changes, told
+            first += [trajectory] * (run == 0)
     work, supplied_by_run, regime_changes, advice_changes = totals.T
     return Result(
         method,
@@ -135,16 +135,18 @@ def _prepare(case: Study, method: Method, leg: Leg, actual: Train) -> _Drive:
     stated = train_from(stock)
     nominal = train_from(stock.model_copy(update={"uncertainty": UncertaintySpec()}))
     if method is Method.FASTEST:
-        return lambda start, _, real: (replay(stages, start, NO_ORDERS, real), 0)
+        return lambda start, _, real: (replay(stages, start, NO_CONTROLS, real), 0)
     if method is Method.ADVISED:
         task = Task(stated, stages, sweep(stated, stages), windows, case.driver)
         return lambda start, memory, real: drive_advised(task, start, memory, real)
     if method is Method.STATIC:
         task = Task(nominal, stages, sweep(nominal, stages), windows, Driver(0.0, 0.0, 0.0))
-        plan = guide(task, _start(leg, leg.depart), new_memory(nominal), NO_ORDERS, math.inf)
-        leaves = plan.points["time"][plan.points["position"] == stages["start"][0]][-1]
+        plan = guide(task, _start(leg, leg.depart), new_memory(nominal), NO_CONTROLS, math.inf)
+        leaves = plan.trajectory["time"][plan.trajectory["position"] == stages["start"][0]][-1]
         return lambda start, _, real: (
-            replay(stages, start._replace(ready=max(start.ready, leaves)), plan.orders, real),
+            replay(
+                stages, start._replace(ready=max(start.ready, leaves)), plan.control_sequence, real
+            ),
             0,
         )
     programme = deterministic(nominal if method is Method.DDP else stated, stages, _aims(leg))
@@ -169,8 +171,8 @@ def _aims(leg: Leg) -> Floats:
     return aims
 
 
-def _regime_changes(points: Records, stages: Records) -> int:
-    stage = np.searchsorted(stages["end"], points["position"][1:])
+def _regime_changes(trajectory: Records, stages: Records) -> int:
+    stage = np.searchsorted(stages["end"], trajectory["position"][1:])
     metres = np.zeros((len(stages), len(REGIMES)))
-    np.add.at(metres, (stage, points["regime"][1:]), np.diff(points["position"]))
+    np.add.at(metres, (stage, trajectory["regime"][1:]), np.diff(trajectory["position"]))
     return int(np.count_nonzero(np.diff(metres[:, :STOP].argmax(axis=1))))

@@ -2,18 +2,18 @@
 
 from offline.traffic.laying import Dispatch
 from offline.traffic.outcome import PUNCTUAL_S, Blocking, Outcome
+from offline.traffic.state import Rule
 from offline.traffic.traffic import Sighting, Trace, Traffic
 from offline.traffic.trips import (
     Connection,
     Constraints,
     Driving,
-    FixedOrder,
     Held,
+    ImposedOrder,
     Trip,
     draw_trips,
 )
 from offline.traffic.whatif import LiveState, Moment, changes_in_delay
-from offline.traffic.world import Rule
 
 __all__ = [
     "PUNCTUAL_S",
@@ -22,8 +22,8 @@ __all__ = [
     "Constraints",
     "Dispatch",
     "Driving",
-    "FixedOrder",
     "Held",
+    "ImposedOrder",
     "LiveState",
     "Moment",
     "Outcome",

@@ -8,15 +8,15 @@ from offline.kernel import Floats, Record, kernel, light
 from offline.motion import (
     LAYOVER_S,
     STANDING_REACH_M,
-    Order,
+    Control,
     potential_in,
     step_for,
 )
 from offline.traffic.drivers import drive
-from offline.traffic.passages import may_appear
+from offline.traffic.reservations import may_appear
 from offline.traffic.signals import ask, is_free, leave, section_end, take, track
+from offline.traffic.state import COMING, GONE, RUNNING, SimulationState
 from offline.traffic.trips import Driving
-from offline.traffic.world import COMING, GONE, RUNNING, World
 
 DEADLOCK_S = 1800.0
 """If no train has moved or waited for its time for this long, none ever will."""
@@ -24,177 +24,179 @@ _PLATFORM_M = 50.0
 
 
 @kernel
-def advance(world: World, until: float) -> None:
+def advance(state: SimulationState, until: float) -> None:
     """It stops early once all trains are gone, or stuck."""
-    tally, runners, active = world.tally[0], world.runners, world.active
+    tally, trains, active = state.tally[0], state.trains, state.active
     seen = np.zeros((1, 2))
     while tally.now < until and tally.now < tally.moved_at + DEADLOCK_S:
         now = tally.now
-        while tally.entered < len(runners) and runners[tally.entered].enters <= now:
+        while tally.entered < len(trains) and trains[tally.entered].enters <= now:
             active[tally.active] = tally.entered
             tally.active, tally.entered = tally.active + 1, tally.entered + 1
         if tally.active == 0:
-            if tally.entered == len(runners):
+            if tally.entered == len(trains):
                 return
             tally.moved_at = now
         for index in active[: tally.active]:
-            if runners[index].status == COMING:
-                _enter(world, index, now, seen)
+            if trains[index].status == COMING:
+                _enter(state, index, now, seen)
         for index in active[: tally.active]:
-            runner = runners[index]
-            if runner.status == RUNNING:
-                ask(world, index, now, seen)
-                stage, mark = world.stages[runner.stage], world.marks[runner.stage]
-                drive(runner, world.cabs[index], tally, stage, mark, runner.granted > runner.front)
-                before = runner.position
-                if runner.driving == Driving.EXTERNAL.value:
-                    _mirror(world, index, now)
+            train = trains[index]
+            if train.status == RUNNING:
+                ask(state, index, now, seen)
+                stage, mark = state.stages[train.stage], state.marks[train.stage]
+                drive(train, state.cabs[index], tally, stage, mark, train.granted > train.front)
+                before = train.position
+                if train.driving == Driving.EXTERNAL.value:
+                    _mirror(state, index, now)
                 else:
-                    _move(world, index, now)
-                _settle(world, runner, before, now)
+                    _move(state, index, now)
+                _settle(state, train, before, now)
         kept = 0
         for index in active[: tally.active]:
-            if runners[index].status != GONE:
+            if trains[index].status != GONE:
                 active[kept], kept = index, kept + 1
         tally.active, tally.now = kept, now + 1
 
 
 @light
-def _enter(world: World, index: int, now: float, seen: Floats) -> None:
+def _enter(state: SimulationState, index: int, now: float, seen: Floats) -> None:
     """A train appears at its platform, or at the highest speed from which it could still stop."""
-    runner, end = world.runners[index], world.runners[index].tail
-    is_new = math.isnan(runner.speed)
-    while end == runner.tail or (end < runner.pieces_end and _is_behind(world, runner, end)):
-        end = section_end(world, runner, end)
+    train, end = state.trains[index], state.trains[index].tail
+    is_new = math.isnan(train.speed)
+    while end == train.tail or (end < train.pieces_end and _is_behind(state, train, end)):
+        end = section_end(state, train, end)
     if is_new and (
-        runner.driving == Driving.EXTERNAL.value or not may_appear(world, index, end, now)
+        train.driving == Driving.EXTERNAL.value or not may_appear(state, index, end, now)
     ):
         return
-    if not is_free(world, runner.tail, end, now):
+    if not is_free(state, train.tail, end, now):
         return
-    take(world, index, end, now)
-    runner.status, stage, call = RUNNING, world.stages[runner.stage], world.calls[runner.call]
-    if call.stops and call.position == runner.position:
-        _arrive(runner, call, now)
+    take(state, index, end, now)
+    train.status, stage, call = RUNNING, state.stages[train.stage], state.calls[train.call]
+    if call.stops and call.position == train.position:
+        _arrive(train, call, now)
     elif is_new:
-        here = potential_in(stage, runner.position)
-        runner.speed = min(stage.limit, math.sqrt(2 * max(stage.bound - here, 0.0)))
-        ask(world, index, now, seen)
-        runner.speed = min(runner.speed, math.sqrt(2 * max(_bound(world, runner) - here, 0.0)))
-    track(world, runner, runner.position, now, 0.0)
+        here = potential_in(stage, train.position)
+        train.speed = min(stage.limit, math.sqrt(2 * max(stage.bound - here, 0.0)))
+        ask(state, index, now, seen)
+        train.speed = min(train.speed, math.sqrt(2 * max(_bound(state, train) - here, 0.0)))
+    track(state, train, train.position, now, 0.0)
 
 
 @light
-def _is_behind(world: World, runner: Record, piece: int) -> bool:
-    return bool(world.pieces[piece].start < runner.position)
+def _is_behind(state: SimulationState, train: Record, piece: int) -> bool:
+    return bool(state.pieces[piece].start < train.position)
 
 
 @light
-def _bound(world: World, runner: Record) -> float:
+def _bound(state: SimulationState, train: Record) -> float:
     """The highest reach that the train's signals allow."""
     return float(
-        world.pieces[runner.granted].reach if runner.granted < runner.pieces_end else math.inf
+        state.pieces[train.granted].reach if train.granted < train.pieces_end else math.inf
     )
 
 
 @light
-def _arrive(runner: Record, call: Record, time: float) -> None:
-    call.arrived_at, runner.speed = time, 0.0
-    runner.ready = max(time + call.dwell, call.depart)
-    if runner.terminates and runner.call + 1 == runner.calls_end:
-        runner.ready = time + LAYOVER_S
+def _arrive(train: Record, call: Record, time: float) -> None:
+    call.arrived_at, train.speed = time, 0.0
+    train.ready = max(time + call.dwell, call.depart)
+    if train.terminates and train.call + 1 == train.calls_end:
+        train.ready = time + LAYOVER_S
 
 
 @light
-def _move(world: World, index: int, now: float) -> None:
-    runner, train, tally = world.runners[index], world.trains[index], world.tally[0]
-    before, time, end = runner.position, now, now + 1
-    order, bound = Order(runner.cruise, runner.cap, math.inf), _bound(world, runner)
-    if runner.speed == 0:
-        call = world.calls[min(runner.call, runner.calls_end - 1)]
-        if call.stops and call.arrived_at < math.inf and call.position == before < runner.end:
-            runner.ready = (
+def _move(state: SimulationState, index: int, now: float) -> None:
+    train, dynamics, tally = state.trains[index], state.dynamics[index], state.tally[0]
+    before, time, end = train.position, now, now + 1
+    control, bound = Control(train.cruise, train.cap, math.inf), _bound(state, train)
+    if train.speed == 0:
+        call = state.calls[min(train.call, train.calls_end - 1)]
+        if call.stops and call.arrived_at < math.inf and call.position == before < train.end:
+            train.ready = (
                 math.inf if call.blockings else max(call.arrived_at + call.dwell, call.depart)
             )
         time, signal = (
-            max(now, runner.ready),
-            world.pieces[min(runner.granted, runner.pieces_end - 1)],
+            max(now, train.ready),
+            state.pieces[min(train.granted, train.pieces_end - 1)],
         )
         if now < time < math.inf or now < signal.held_until < math.inf:
             tally.moved_at = now
         is_near = bound < math.inf and signal.halt - before < STANDING_REACH_M
-        if is_near and not _has_stop_before(world, runner, signal.start):
+        if is_near and not _has_stop_before(state, train, signal.start):
             return
-    while time < end and runner.position < runner.end:
-        stage, position, speed = world.stages[runner.stage], runner.position, runner.speed
+    while time < end and train.position < train.end:
+        stage, position, speed = state.stages[train.stage], train.position, train.speed
         lasts = max(end - time, 1e-3)
-        taken = step_for(train, stage, position, speed, order, min(bound, stage.bound), lasts)
+        taken = step_for(dynamics, stage, position, speed, control, min(bound, stage.bound), lasts)
         if taken.duration == math.inf:
             break
-        runner.position, runner.speed = taken.position, taken.speed
-        runner.work += taken.work
-        runner.stage += taken.position >= stage.end and runner.stage < runner.last_stage
+        train.position, train.speed = taken.position, taken.speed
+        train.work += taken.work
+        train.stage += taken.position >= stage.end and train.stage < train.last_stage
         time += taken.duration
-        if _make_calls(world, runner, position, time, taken.duration):
+        if _make_calls(state, train, position, time, taken.duration):
             break
         if taken.speed == 0 < speed:
-            runner.stops += 1
+            train.stops += 1
             break
-    if runner.position >= runner.end and not runner.terminates:
-        runner.position += runner.speed * max(end - time, 0.0)  # Its tail has yet to leave.
+    if train.position >= train.end and not train.terminates:
+        train.position += train.speed * max(end - time, 0.0)  # Its tail has yet to leave.
 
 
 @light
-def _has_stop_before(world: World, runner: Record, signal: float) -> bool:
+def _has_stop_before(state: SimulationState, train: Record, signal: float) -> bool:
     """Then it must run there, since the signal is not cleared before it has."""
-    for call in world.calls[runner.call : runner.calls_end]:
+    for call in state.calls[train.call : train.calls_end]:
         if call.stops and call.arrived_at == math.inf:
             return bool(call.position <= signal)
     return False
 
 
 @light
-def _mirror(world: World, index: int, now: float) -> None:
+def _mirror(state: SimulationState, index: int, now: float) -> None:
     """Follow a train that is not simulated. It takes the blocks that it runs into."""
-    runner, before = world.runners[index], world.runners[index].position
-    world.tally[0].moved_at, runner.position = now, max(runner.said_at, before)
-    if runner.speed > 0:
-        runner.ready = min(runner.ready, now)
-    while runner.stage < runner.last_stage and world.stages[runner.stage].end <= runner.position:
-        runner.stage += 1
-    while runner.granted < runner.pieces_end and _is_behind(world, runner, runner.granted):
-        take(world, index, section_end(world, runner, runner.granted), now)
-    for call in world.calls[runner.call : runner.calls_end]:
-        near = runner.speed == 0 and call.position - runner.position < _PLATFORM_M
-        if near or call.position <= runner.position:
+    train, before = state.trains[index], state.trains[index].position
+    state.tally[0].moved_at, train.position = now, max(train.said_at, before)
+    if train.speed > 0:
+        train.ready = min(train.ready, now)
+    while train.stage < train.last_stage and state.stages[train.stage].end <= train.position:
+        train.stage += 1
+    while train.granted < train.pieces_end and _is_behind(state, train, train.granted):
+        take(state, index, section_end(state, train, train.granted), now)
+    for call in state.calls[train.call : train.calls_end]:
+        near = train.speed == 0 and call.position - train.position < _PLATFORM_M
+        if near or call.position <= train.position:
             call.arrived_at = min(call.arrived_at, now)
-            runner.call += call.position < runner.position
+            train.call += call.position < train.position
 
 
 @light
-def _settle(world: World, runner: Record, before: float, now: float) -> None:
+def _settle(state: SimulationState, train: Record, before: float, now: float) -> None:
     """Track a train through its blocks, and take it off at the end of its way."""
     end = now + 1
-    if runner.position > before:
-        world.tally[0].moved_at = now
-        track(world, runner, before, end, 1.0)
-    arrived = runner.terminates and runner.position >= runner.end and runner.ready <= end
-    if arrived or runner.tail == runner.pieces_end:
-        while runner.tail < runner.granted:
-            leave(world, runner, end)
-        runner.status = GONE
+    if train.position > before:
+        state.tally[0].moved_at = now
+        track(state, train, before, end, 1.0)
+    arrived = train.terminates and train.position >= train.end and train.ready <= end
+    if arrived or train.tail == train.pieces_end:
+        while train.tail < train.granted:
+            leave(state, train, end)
+        train.status = GONE
 
 
 @light
-def _make_calls(world: World, runner: Record, before: float, time: float, took: float) -> bool:
+def _make_calls(
+    state: SimulationState, train: Record, before: float, time: float, took: float
+) -> bool:
     """Note the calls that a step has reached or left. Returns whether it ends at a stop."""
-    while runner.call < runner.calls_end and world.calls[runner.call].position <= runner.position:
-        call = world.calls[runner.call]
+    while train.call < train.calls_end and state.calls[train.call].position <= train.position:
+        call = state.calls[train.call]
         if call.stops and call.arrived_at == math.inf:
-            _arrive(runner, call, time)
+            _arrive(train, call, time)
             return True
         if not call.stops:
-            beyond = (runner.position - call.position) / max(runner.position - before, 1e-9)
+            beyond = (train.position - call.position) / max(train.position - before, 1e-9)
             call.arrived_at = time - took * beyond
-        runner.call += 1
+        train.call += 1
     return False

@@ -6,8 +6,8 @@ import numpy as np
 
 from offline.kernel import Record, inner
 from offline.motion import FULL_POWER, REACTION_SPREAD, STOP, as_driven
+from offline.traffic.state import Rule
 from offline.traffic.trips import Driving
-from offline.traffic.world import Rule
 
 _NOTICED_S = 3.0
 """A driver who keeps to the timetable speeds up when later than this, and eases when earlier."""
@@ -16,16 +16,16 @@ _EASED = 0.85
 
 @inner
 def drive(
-    runner: Record, cab: Record, tally: Record, stage: Record, mark: Record, cleared: bool
+    train: Record, cab: Record, tally: Record, stage: Record, mark: Record, cleared: bool
 ) -> None:
     """Set a train's `cruise` and `cap` for the next second. `cleared`: its next signal is off."""
     now = tally.now
-    if runner.driving == Driving.TIMETABLE.value:
-        pace = min(mark.cruise, stage.limit, max(runner.speed, 1.0))
-        late = now - runner.start - mark.planned - (runner.position - stage.start) / pace
-        hurries = late > (0.0 if runner.cruise == math.inf else _NOTICED_S)
-        runner.cruise = math.inf if hurries else mark.cruise * (_EASED if late < -_NOTICED_S else 1)
-    if runner.driving != Driving.ADVISED.value:
+    if train.driving == Driving.TIMETABLE.value:
+        pace = min(mark.cruise, stage.limit, max(train.speed, 1.0))
+        late = now - train.start - mark.planned - (train.position - stage.start) / pace
+        hurries = late > (0.0 if train.cruise == math.inf else _NOTICED_S)
+        train.cruise = math.inf if hurries else mark.cruise * (_EASED if late < -_NOTICED_S else 1)
+    if train.driving != Driving.ADVISED.value:
         return
     if now >= cab.next_at - tally.reaction and cab.next_regime != STOP:
         cab.regime, cab.speed, cab.next_at = cab.next_regime, cab.next_speed, math.inf
@@ -34,18 +34,18 @@ def drive(
         regime = -1  # The signaller has decided otherwise than the service.
     if regime != cab.read_regime or cab.speed != cab.read_speed:
         cab.read_regime, cab.read_speed = regime, cab.speed
-        reaction = tally.reaction * (1 + REACTION_SPREAD * _whim(runner))
+        reaction = tally.reaction * (1 + REACTION_SPREAD * uniform_noise(train))
         cab.acts_at = min(cab.acts_at, now + (reaction if regime != STOP else 0.0))
     if now >= cab.acts_at - 0.5:
-        order = FULL_POWER
-        if regime >= 0 and (regime != STOP or runner.speed == 0):
-            order = as_driven(regime, cab.speed, tally.tolerance * _whim(runner))
-        runner.cruise, runner.cap, cab.acts_at = order.cruise, order.cap, math.inf
+        control = FULL_POWER
+        if regime >= 0 and (regime != STOP or train.speed == 0):
+            control = as_driven(regime, cab.speed, tally.tolerance * uniform_noise(train))
+        train.cruise, train.cap, cab.acts_at = control.cruise, control.cap, math.inf
 
 
 @inner
-def _whim(runner: Record) -> float:
+def uniform_noise(train: Record) -> float:
     """Uniform from -1 to 1, from the train's own stream (Knuth's MMIX generator)."""
-    state = np.uint64(runner.seed) * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    runner.seed = np.int64(state)
+    state = np.uint64(train.seed) * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    train.seed = np.int64(state)
     return float(state >> np.uint64(11)) / 2.0**52 - 1

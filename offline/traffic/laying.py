@@ -1,4 +1,4 @@
-"""Lays a railway and its trips out as a `World`."""
+"""Lays a railway and its trips out as a `SimulationState`."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,13 +7,13 @@ from itertools import chain, combinations, pairwise
 
 import numpy as np
 
-from offline.bundle import Bundle, Survey
-from offline.junctions import Passage
+from offline.bundle import Bundle, CompiledRailway
+from offline.junctions import Reservation
 from offline.junctions.lookup import Axis
 from offline.kernel import Records, records
 from offline.motion import (
     SETBACK_M,
-    Band,
+    SpeedRestriction,
     braking_point,
     disturb,
     potential,
@@ -24,8 +24,7 @@ from offline.motion.course import STAGE
 from offline.motion.train import TRAIN
 from offline.railway import JunctionSpec
 from offline.traffic.schedule import marks_of
-from offline.traffic.trips import Constraints, Trip
-from offline.traffic.world import (
+from offline.traffic.state import (
     Block,
     Cab,
     Gate,
@@ -33,14 +32,15 @@ from offline.traffic.world import (
     Piece,
     Release,
     Rule,
-    Runner,
+    SimulatedTrain,
+    SimulationState,
     Stop,
     Tables,
     Tad,
     Tally,
     Turn,
-    World,
 )
+from offline.traffic.trips import Constraints, Trip
 from offline.units import KMH, MINUTE
 
 
@@ -63,33 +63,35 @@ class _Pattern:
     turns: Records
 
 
-def lay_world(
-    survey: Survey, trips: Sequence[Trip], dispatch: Dispatch, constraints: Constraints
-) -> World:
+def lay_state(
+    compiled: CompiledRailway, trips: Sequence[Trip], dispatch: Dispatch, constraints: Constraints
+) -> SimulationState:
     """`trips` come in the order of their entry."""
-    spec, bands = survey.railway.spec, dict(constraints.bands)
-    passages = {
-        journey: survey.passages(journey) for journey in dict.fromkeys(t.journey for t in trips)
+    spec, restrictions = compiled.railway.spec, dict(constraints.restrictions)
+    reservations = {
+        path: compiled.reservations(path) for path in dict.fromkeys(t.path for t in trips)
     }
-    numbers = {passage: number for number, passage in enumerate(chain(*passages.values()))}
-    services = list(dict.fromkeys(service.id for service in survey.railway.timetable.services))
+    numbers = {
+        reservation: number for number, reservation in enumerate(chain(*reservations.values()))
+    }
+    services = list(dict.fromkeys(service.id for service in compiled.railway.timetable.services))
     patterns, marks = dict[object, _Pattern](), [records(Mark, [])]
-    runners, pieces, calls, turns = (
-        list[Runner](),
+    trains, pieces, calls, turns = (
+        list[SimulatedTrain](),
         [records(Piece, [])],
         list[Stop](),
         [records(Turn, [])],
     )
     first_piece = first_turn = 0
     for index, trip in enumerate(trips):
-        journey, key = (
-            trip.journey,
-            (trip.journey, tuple((c.position, c.arrive, c.depart) for c in trip.calls)),
+        path, key = (
+            trip.path,
+            (trip.path, tuple((c.position, c.arrive, c.depart) for c in trip.calls)),
         )
         if key not in patterns:
-            own = [(numbers[passage], passage) for passage in passages[journey]]
+            own = [(numbers[reservation], reservation) for reservation in reservations[path]]
             patterns[key] = _pattern(
-                survey, trip, own, bands.get(journey, ()), sum(map(len, marks))
+                compiled, trip, own, restrictions.get(path, ()), sum(map(len, marks))
             )
             marks.append(marks_of(trip, patterns[key].stages))
         pattern = patterns[key]
@@ -97,14 +99,14 @@ def lay_world(
         turns.append(pattern.turns.copy())
         for field in ("turn", "turns_end"):
             pieces[-1][field] += first_turn * (pattern.pieces["turns_end"] > 0)
-        turns[-1]["runner"], turns[-1]["piece"] = index, first_piece + pattern.turns["piece"]
-        tail = first_piece + journey.route.block_at(trip.position - journey.length + 1e-6)
-        runners.append(
-            Runner(
+        turns[-1]["train"], turns[-1]["piece"] = index, first_piece + pattern.turns["piece"]
+        tail = first_piece + path.route.block_at(trip.position - path.length + 1e-6)
+        trains.append(
+            SimulatedTrain(
                 enters=trip.enters,
-                length=journey.length,
-                end=journey.end,
-                terminates=journey.terminates,
+                length=path.length,
+                end=path.end,
+                terminates=path.terminates,
                 driving=trip.driving,
                 seed=trip.seed,
                 position=trip.position,
@@ -122,7 +124,7 @@ def lay_world(
                 releases_end=0,
                 start=trip.start,
                 service=services.index(trip.service) if trip.service in services else -1,
-                rank=[*dispatch.ranking, journey.stock].index(journey.stock),
+                rank=[*dispatch.ranking, path.stock].index(path.stock),
                 speed=trip.speed,
             )
         )
@@ -131,30 +133,32 @@ def lay_world(
             for c in trip.calls
         ]
 
-    trains = np.array([trip.journey.train for trip in trips], TRAIN)
-    for train, trip in zip(trains, trips, strict=True):
-        disturb(train, trip.journey.train, np.array(trip.traction))
+    dynamics = np.array([trip.path.train for trip in trips], TRAIN)
+    for dynamics_row, trip in zip(dynamics, trips, strict=True):
+        disturb(dynamics_row, trip.path.train, np.array(trip.traction))
     all_turns, tads = (
         np.concatenate(turns),
-        [list(_tads(j.spec, services)) for j in survey.junctions],
+        [list(_tads(j.spec, services)) for j in compiled.junctions],
     )
     ends = np.cumsum([0, *np.bincount(all_turns["junction"], minlength=len(tads))]).tolist()
     tad_ends = np.cumsum([0, *map(len, tads)]).tolist()
-    routes = {passage: journey.route.index for journey, own in passages.items() for passage in own}
+    routes = {
+        reservation: path.route.index for path, own in reservations.items() for reservation in own
+    }
     now = float(math.floor(trips[0].enters)) if trips else 0.0
     tally = Tally(
         now, dispatch.rule, spec.driving.reaction_s, spec.driving.speed_tolerance_kmh * KMH, now
     )
-    world = World(
-        runners=records(Runner, runners),
-        trains=trains,
+    state = SimulationState(
+        trains=records(SimulatedTrain, trains),
+        dynamics=dynamics,
         cabs=records(Cab, [Cab()] * len(trips)),
         stages=np.concatenate(
             [np.zeros(0, STAGE), *(pattern.stages for pattern in patterns.values())]
         ),
         marks=np.concatenate(marks),
         pieces=np.concatenate(pieces),
-        blocks=records(Block, [Block()] * len(survey.railway.network.blocks)),
+        blocks=records(Block, [Block()] * len(compiled.railway.network.blocks)),
         calls=records(Stop, calls),
         releases=records(Release, []),
         tads=records(Tad, chain(*tads)),
@@ -169,41 +173,45 @@ def lay_world(
         active=np.zeros(len(trips), np.int64),
         tally=records(Tally, [tally]),
     )
-    return _constrained(world, survey, trips, constraints)
+    return _constrained(state, compiled, trips, constraints)
 
 
 def _pattern(
-    survey: Survey,
+    compiled: CompiledRailway,
     trip: Trip,
-    passages: list[tuple[int, Passage]],
-    bands: Sequence[Band],
+    reservations: list[tuple[int, Reservation]],
+    restrictions: Sequence[SpeedRestriction],
     first_stage: int,
 ) -> _Pattern:
-    journey, route = trip.journey, trip.journey.route
-    stages, pieces, turns = journey.course(bands) if bands else journey.stages, [], list[Turn]()
+    path, route = trip.path, trip.path.route
+    stages, pieces, turns = (
+        path.course(restrictions) if restrictions else path.stages,
+        [],
+        list[Turn](),
+    )
     for block, start, end in zip(route.blocks, route.starts, route.ends, strict=True):
-        if start < journey.end:
-            halt = max([start - SETBACK_M, 0.0, *(at for at in journey.stops if at <= start)])
-            distant = min(braking_point(journey.fastest, journey.stages, halt), halt)
+        if start < path.end:
+            halt = max([start - SETBACK_M, 0.0, *(at for at in path.stops if at <= start)])
+            distant = min(braking_point(path.fastest, path.stages, halt), halt)
             rails = min(block.number, (block.opposite or block).number)
-            clear, reach = end + journey.length, potential(stages, halt)
+            clear, reach = end + path.length, potential(stages, halt)
             pieces.append(Piece(rails, start, clear, block.signalled, halt, reach, distant))
     positions, times = [c.position for c in trip.calls], [c.depart for c in trip.calls]
-    for number, passage in passages:
-        guard, first = passage.crossings[0][1].guard, len(turns)
-        needs = time_at(journey.fastest, pieces[guard].distant)
-        for junction, c in passage.crossings:
+    for number, reservation in reservations:
+        guard, first = reservation.movements[0][1].guard, len(turns)
+        needs = time_at(path.fastest, pieces[guard].distant)
+        for junction, c in reservation.movements:
             clear, release, exits = (
-                time_at(journey.fastest, at) for at in (c.clear, c.release, c.exit)
+                time_at(path.fastest, at) for at in (c.clear, c.release, c.exit)
             )
             turns.append(
                 Turn(
                     0,
-                    survey.junctions.index(junction),
+                    compiled.junctions.index(junction),
                     guard,
                     c.direction,
                     c.approach,
-                    junction.nearest_type(journey, c),
+                    junction.nearest_type(path, c),
                     c.clear,
                     c.release,
                     needs,
@@ -213,9 +221,9 @@ def _pattern(
                     exits - needs,
                 )
             )
-        spare = passage.spare if passage.refuge else -1
+        spare = reservation.spare if reservation.passing_loop else -1
         pieces[guard] = pieces[guard]._replace(
-            turn=first, turns_end=len(turns), passage=number, spare=spare
+            turn=first, turns_end=len(turns), reservation=number, spare=spare
         )
     return _Pattern(first_stage, stages, records(Piece, pieces), records(Turn, turns))
 
@@ -229,7 +237,9 @@ def _tads(spec: JunctionSpec, services: list[str]) -> Iterator[Tad]:
 
 
 def _tables(bundle: Bundle | None) -> Tables:
-    tables = [bundle.outlook(junction) for junction in bundle.survey.junctions] if bundle else []
+    tables = (
+        [bundle.value_table(junction) for junction in bundle.compiled.junctions] if bundle else []
+    )
     sizes = [(0, 0, 0), *((len(t.values), len(t.axes), len(t.marks)) for t in tables)]
     return Tables(
         np.concatenate([np.zeros(0, np.int64), *(table.values.argmin(axis=1) for table in tables)]),
@@ -240,8 +250,11 @@ def _tables(bundle: Bundle | None) -> Tables:
 
 
 def _constrained(
-    world: World, survey: Survey, trips: Sequence[Trip], constraints: Constraints
-) -> World:
+    state: SimulationState,
+    compiled: CompiledRailway,
+    trips: Sequence[Trip],
+    constraints: Constraints,
+) -> SimulationState:
     """Fixed orders and connections become counted blockings, and the releases that undo them."""
     index = {trip.id: number for number, trip in enumerate(trips)}
     releases: list[tuple[int, Release]] = []
@@ -251,34 +264,34 @@ def _constrained(
         found = (
             i for i, call in enumerate(calls) if call.stops and place in (call.at, call.position)
         )
-        return next((int(world.runners["call"][index[name]]) + i for i in found), None)
+        return next((int(state.trains["call"][index[name]]) + i for i in found), None)
 
     for junction, names in constraints.orders:
-        at = world.turns[
-            world.turns["junction"] == [j.merge.id for j in survey.junctions].index(junction)
+        at = state.turns[
+            state.turns["junction"] == [j.merge.id for j in compiled.junctions].index(junction)
         ]
-        signals = dict(zip(at["runner"].tolist(), at["piece"].tolist(), strict=True))
+        signals = dict(zip(at["train"].tolist(), at["piece"].tolist(), strict=True))
         for first, second in pairwise(index[n] for n in names if index.get(n) in signals):
-            world.pieces["blockings"][signals[second]] += 1
+            state.pieces["blockings"][signals[second]] += 1
             releases.append(
-                (first, Release(world.pieces["start"][signals[first]] + 1e-3, signals[second]))
+                (first, Release(state.pieces["start"][signals[first]] + 1e-3, signals[second]))
             )
-    for feeder, train, stop, transfer in constraints.connections:
+    for feeder, name, stop, transfer in constraints.connections:
         if (arrival := call_of(feeder, stop)) is not None and (
-            call := call_of(train, stop)
+            call := call_of(name, stop)
         ) is not None:
-            world.calls["blockings"][call] += 1
+            state.calls["blockings"][call] += 1
             releases.append(
-                (index[feeder], Release(world.calls["position"][arrival], -1, call, transfer))
+                (index[feeder], Release(state.calls["position"][arrival], -1, call, transfer))
             )
-    for train, position, until in constraints.holds:
-        if (call := call_of(train, position)) is not None:
-            world.calls["depart"][call] = max(world.calls["depart"][call], until)
-        elif train in index:
-            own = world.pieces[slice(*world.runners[["tail", "pieces_end"]][index[train]])]
+    for name, position, until in constraints.holds:
+        if (call := call_of(name, position)) is not None:
+            state.calls["depart"][call] = max(state.calls["depart"][call], until)
+        elif name in index:
+            own = state.pieces[slice(*state.trains[["tail", "pieces_end"]][index[name]])]
             own["held_until"][own["start"] > position] = until
     releases.sort()
     owners = np.array([owner for owner, _ in releases], np.int64)
-    world.runners["release"] = np.searchsorted(owners, np.arange(len(trips)))
-    world.runners["releases_end"] = np.searchsorted(owners, np.arange(len(trips)), "right")
-    return world._replace(releases=records(Release, (release for _, release in releases)))
+    state.trains["release"] = np.searchsorted(owners, np.arange(len(trips)))
+    state.trains["releases_end"] = np.searchsorted(owners, np.arange(len(trips)), "right")
+    return state._replace(releases=records(Release, (release for _, release in releases)))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.kernel import Floats
+from offline.traffic.state import SimulationState
 from offline.traffic.trips import Trip
-from offline.traffic.world import World
 
 PUNCTUAL_S = 180.0
 
@@ -27,16 +27,16 @@ class Outcome:
     deadlocked: bool
 
     @classmethod
-    def of(cls, world: World, trips: Sequence[Trip], deadlocked: bool) -> "Outcome":
-        last = world.calls[world.runners["calls_end"] - 1]
+    def of(cls, state: SimulationState, trips: Sequence[Trip], deadlocked: bool) -> "Outcome":
+        last = state.calls[state.trains["calls_end"] - 1]
         done = np.isfinite(last["arrived_at"])
         return cls(
             [trip.id for trip, is_done in zip(trips, done, strict=True) if is_done],
             last["arrived_at"][done],
             np.maximum(last["arrived_at"][done] - last["due"][done], 0),
-            world.runners["work"][done],
-            world.runners["stops"][done].astype(float),
-            int(world.tally["violations"][0]),
+            state.trains["work"][done],
+            state.trains["stops"][done].astype(float),
+            int(state.tally["violations"][0]),
             deadlocked,
         )
 
@@ -52,10 +52,10 @@ class Blocking(NamedTuple):
     left_at: float
 
 
-def blockings(world: World, trip: Trip, index: int) -> list[Blocking]:
-    route = trip.journey.route
-    first = world.runners["pieces_end"][index - 1] if index else 0
-    pieces = world.pieces[first : world.runners["pieces_end"][index]]
+def blockings(state: SimulationState, trip: Trip, index: int) -> list[Blocking]:
+    route = trip.path.route
+    first = state.trains["pieces_end"][index - 1] if index else 0
+    pieces = state.pieces[first : state.trains["pieces_end"][index]]
     times = pieces[["taken_at", "entered_at", "left_at"]].tolist()
     places = zip(route.blocks, route.starts, route.ends, times, strict=False)
     return [Blocking(block.id, start, end, *when) for block, start, end, when in places]

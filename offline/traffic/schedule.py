@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from offline.kernel import Floats, Records, inner, kernel, records
-from offline.motion import Order, Train, cross
+from offline.motion import Control, Train, cross
+from offline.traffic.state import Mark
 from offline.traffic.trips import Driving, Trip
-from offline.traffic.world import Mark
 
 _LOWEST_SHARE = 1 / 3
 """Of the train's top speed."""
@@ -17,7 +17,7 @@ _LOWEST_SHARE = 1 / 3
 def marks_of(trip: Trip, stages: Records) -> Records:
     marks, fastest = (
         records(Mark, [Mark(0.0, -math.inf, math.inf)] * len(stages)),
-        trip.journey.fastest,
+        trip.path.fastest,
     )
     marks["fastest"] = np.interp(stages["start"], fastest["position"], fastest["time"])
     ends = [trip.calls[0], *(call for call in trip.calls[1:-1] if call.stops), trip.calls[-1]]
@@ -25,7 +25,7 @@ def marks_of(trip: Trip, stages: Records) -> Records:
         leg = (stages["end"] > origin.position) & (stages["start"] < goal.position)
         speed = 0.0 if origin.stops else math.inf
         cruise, times = _even_run(
-            trip.journey.train, stages[leg], speed, goal.position, goal.arrive - origin.depart
+            trip.path.train, stages[leg], speed, goal.position, goal.arrive - origin.depart
         )
         marks["cruise"][leg], marks["planned"][leg] = cruise, origin.depart + times
     return marks
@@ -54,7 +54,7 @@ def _time(
 ) -> float:
     time, speed = 0.0, min(speed, cruise, stages[0].limit)
     for index, stage in enumerate(stages):
-        crossed = cross(train, stage, stage.start, speed, Order(cruise, math.inf, math.inf))
+        crossed = cross(train, stage, stage.start, speed, Control(cruise, math.inf, math.inf))
         times[index], speed = time, crossed.speed
         time += crossed.duration * min((goal - stage.start) / (stage.end - stage.start), 1.0)
     return time

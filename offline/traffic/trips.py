@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offline.bundle import Survey
-from offline.motion import Band, Journey, draw_disturbances
+from offline.bundle import CompiledRailway
+from offline.motion import SpeedRestriction, TrainPath, draw_disturbances
 from offline.railway import Call, Run
 
 BOARDING_S = 30.0
@@ -34,7 +34,7 @@ class Driving(IntEnum):
 class Trip:
     id: str
     service: str
-    journey: Journey
+    path: TrainPath
     calls: tuple[Call, ...]
     start: float
     """The time from which its calls count."""
@@ -49,16 +49,16 @@ class Trip:
     seed: int = 0
 
     @classmethod
-    def of(cls, run: Run, journey: Journey, driving: Driving, delay: float = 0.0) -> "Trip":
+    def of(cls, run: Run, path: TrainPath, driving: Driving, delay: float = 0.0) -> "Trip":
         """A run that sets out `delay` seconds late, and is otherwise undisturbed."""
         first, *later = run.service.calls
         position = first.position if first.stops else 0.0
-        lead = BOARDING_S if first.stops else journey.running_time(0.0, first.position)
+        lead = BOARDING_S if first.stops else path.running_time(0.0, first.position)
         calls, enters = (replace(first, min_dwell=BOARDING_S), *later), run.start + delay - lead
-        return cls(run.id, run.service.id, journey, calls, run.start, enters, position, driving)
+        return cls(run.id, run.service.id, path, calls, run.start, enters, position, driving)
 
 
-class FixedOrder(NamedTuple):
+class ImposedOrder(NamedTuple):
     junction: str
     trains: Sequence[str]
 
@@ -84,14 +84,14 @@ class Held(NamedTuple):
 class Constraints:
     """Each applies if its trains are in the simulation."""
 
-    orders: Sequence[FixedOrder] = ()
+    orders: Sequence[ImposedOrder] = ()
     connections: Sequence[Connection] = ()
     holds: Sequence[Held] = ()
-    bands: Sequence[tuple[Journey, tuple[Band, ...]]] = ()
+    restrictions: Sequence[tuple[TrainPath, tuple[SpeedRestriction, ...]]] = ()
 
 
 def draw_trips(
-    survey: Survey,
+    compiled: CompiledRailway,
     start: float,
     end: float,
     seed: int,
@@ -104,19 +104,19 @@ def draw_trips(
     A share `ignoring` of the drivers takes no advice, and runs flat out.
     """
     trips = []
-    for run in survey.railway.timetable.runs(start, end):
+    for run in compiled.railway.timetable.runs(start, end):
         service = run.service
         name = zlib.crc32(f"{run.id} {service.key}".encode())
         random = np.random.default_rng([seed, name, int(run.start)])
         if run.id in external:
             trips.append(
-                replace(Trip.of(run, survey.journeys[service], Driving.EXTERNAL), enters=start)
+                replace(Trip.of(run, compiled.paths[service], Driving.EXTERNAL), enters=start)
             )
         elif random.random() < service.share:
             delay = random.exponential(service.mean_entry_delay)
             ignores = random.random() < ignoring and driving is Driving.ADVISED
             trip = Trip.of(
-                run, survey.journeys[service], Driving.FASTEST if ignores else driving, delay
+                run, compiled.paths[service], Driving.FASTEST if ignores else driving, delay
             )
             longer = [0.0, *random.exponential(service.mean_dwell_delay, len(trip.calls) - 1)]
             calls = (

@@ -4,7 +4,7 @@ import math
 
 import numba
 
-from offline.driving import NO_ORDERS, Driver, State, Task, Window, guide, new_memory, sweep
+from offline.driving import NO_CONTROLS, Driver, State, Task, Window, guide, new_memory, sweep
 from offline.driving.policies import look_up
 from offline.formats import read_line
 from offline.kernel import records
@@ -23,13 +23,13 @@ def measure():
     task = Task(train, leg.stages, policies, records(Window, leg.windows), Driver(2.326, 0.0, 0.0))
 
     def plan():
-        return guide(task, State(0.0, 0.0, 1.0, 0.0), new_memory(train), NO_ORDERS, math.inf)
+        return guide(task, State(0.0, 0.0, 1.0, 0.0), new_memory(train), NO_CONTROLS, math.inf)
 
     ipopt, tables = seconds(solve), seconds(lambda: sweep(train, leg.stages))
     yield Row("Driving tables for 48 km", tables, "under 1 s", "one IPOPT solve", ipopt)
     yield Row("Their size", policies.table.nbytes, "under 5 MB", "the target", 5e6, "B")
     yield Row("One plan from the tables", seconds(plan, calls=20), "1/20", "one IPOPT solve", ipopt)
-    yield Row("Its energy", plan().points["work"][-1], "", "IPOPT's", solve(), "J")
+    yield Row("Its energy", plan().trajectory["work"][-1], "", "IPOPT's", solve(), "J")
 
     arguments = policies.table, policies.rows[60], 9, 30.0, 1
     looking, idle = (

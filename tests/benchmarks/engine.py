@@ -12,7 +12,7 @@ from advisor.engine import TAKES, warm_up
 from advisor.harness import Onboard, Reports
 from advisor.service import Clock, Gateway
 from advisor.wire import Advice, Codec, Decision
-from offline.bundle import build, open_source, survey
+from offline.bundle import build, compile_railway, open_source
 from offline.railway import read_railway
 from offline.traffic import Driving, Traffic, draw_trips
 from offline.units import DAY, HOUR
@@ -27,7 +27,7 @@ SETTLING_S, SAMPLE_S = 2, 5
 
 def closed_loop(gateway, start, hours, period):
     """Disturbed traffic that follows its advice. Yields each report, its answers and their time."""
-    found = gateway.bundle.survey
+    found = gateway.bundle.compiled
     trips = draw_trips(found, start, start + hours * HOUR, 0, Driving.ADVISED)
     onboard = Onboard(Traffic(found, trips), Reports(period))
     while not onboard.is_over:
@@ -102,8 +102,8 @@ def week():
 def measure():
     quiet_logging()
     warm_up(open_source("merge"))
-    read = seconds(lambda: survey(read_railway("utrecht-gouda")), 1)
-    built = seconds(lambda: build(survey(read_railway("utrecht-gouda"))), 1)
+    read = seconds(lambda: compile_railway(read_railway("utrecht-gouda")), 1)
+    built = seconds(lambda: build(compile_railway(read_railway("utrecht-gouda"))), 1)
     yield Row("Build of utrecht-gouda", built, "under 20 s", "reading and checking it", read)
     yield from per_position()
     yield at_two_sizes()

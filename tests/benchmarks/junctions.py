@@ -8,7 +8,7 @@ from quantecon.markov import DiscreteDP
 from scipy import sparse
 
 from advisor.engine.dispatch import Dispatcher
-from offline.bundle import build, survey
+from offline.bundle import build, compile_railway
 from offline.junctions import States, read_layout, solve
 from offline.junctions.solver import Process
 from offline.railway import Document, read_railway
@@ -97,7 +97,11 @@ def measure():
         theirs,
     )
 
-    bundle, searches, decide = build(survey(read_railway("gouda-utrecht"))), [], Dispatcher.decide
+    bundle, searches, decide = (
+        build(compile_railway(read_railway("gouda-utrecht"))),
+        [],
+        Dispatcher.decide,
+    )
 
     def timed(dispatcher, *arguments):
         before, started = dispatcher._ordering, time.perf_counter()
@@ -110,7 +114,8 @@ def measure():
     try:
         Desk(bundle).drive(
             Traffic(
-                bundle.survey, draw_trips(bundle.survey, EIGHT, EIGHT + 7200, 0, Driving.ADVISED)
+                bundle.compiled,
+                draw_trips(bundle.compiled, EIGHT, EIGHT + 7200, 0, Driving.ADVISED),
             ),
             4,
         )

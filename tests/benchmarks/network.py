@@ -48,8 +48,8 @@ def railway_text(lines):
 def _runs():
     """Each train's times, positions and speeds, from a disturbed closed loop on one line."""
     bundle = bundle_of(railway_text(1))
-    trips = draw_trips(bundle.survey, EIGHT - RUN_S - 600, EIGHT + 600, 0, Driving.ADVISED)
-    reports = Desk(bundle).drive(Traffic(bundle.survey, trips), period=10)
+    trips = draw_trips(bundle.compiled, EIGHT - RUN_S - 600, EIGHT + 600, 0, Driving.ADVISED)
+    reports = Desk(bundle).drive(Traffic(bundle.compiled, trips), period=10)
     return {
         name: np.array([(r.t, r.position_m, r.speed_mps) for r in own]).T
         for name, own in reports.items()

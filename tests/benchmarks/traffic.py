@@ -12,7 +12,7 @@ from advisor.cli.terminal import quiet_logging
 from advisor.harness import Onboard, Reports, Session
 from advisor.service import Clock, Gateway, connect, embedded_broker, serving
 from advisor.wire import Packet
-from offline.bundle import build, survey
+from offline.bundle import build, compile_railway
 from offline.railway import read_railway
 from offline.traffic import Dispatch, Driving, Rule, Traffic, draw_trips
 from tests.benchmarks.timing import Row, seconds
@@ -32,7 +32,7 @@ def simulate(found, days):
 def beside_sumo():
     import libsumo
 
-    found = survey(read_railway("merge"))
+    found = compile_railway(read_railway("merge"))
     traffic, services = simulate(found, 1), {s.id: s for s in found.railway.timetable.services}
     ours = (traffic.outcome().arrivals - [trip.enters for trip in traffic.trips]).sum()
     with tempfile.TemporaryDirectory() as name:
@@ -59,7 +59,7 @@ def beside_sumo():
 async def what_if(bundle):
     """The median answer to a restriction, and to a command that needs no worker."""
     traffic = Traffic(
-        bundle.survey, draw_trips(bundle.survey, EIGHT, EIGHT + 7200, 0, Driving.ADVISED)
+        bundle.compiled, draw_trips(bundle.compiled, EIGHT, EIGHT + 7200, 0, Driving.ADVISED)
     )
     async with (
         embedded_broker() as broker,
@@ -91,7 +91,7 @@ async def what_if(bundle):
 
 def measure():
     quiet_logging()
-    found = survey(read_railway("utrecht-gouda"))
+    found = compile_railway(read_railway("utrecht-gouda"))
     one, ten = (seconds(lambda days=days: simulate(found, days), 3) for days in (1, 10))
     yield Row("A day of utrecht-gouda under TAD", one, "under 1 s", "the target", 1)
     yield Row("Ten times the trains (ten days)", ten, "12", "one day", one)

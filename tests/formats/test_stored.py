@@ -14,7 +14,7 @@ HERE = Path(__file__).parent
 
 def test_bundle_and_recording_of_format_1_are_still_read():
     bundle, recording = open_source(str(HERE / "1.bundle")), read_recording(HERE / "1.jsonl")
-    assert bundle.survey.railway.spec.tracks["line"].length_m == 300
+    assert bundle.compiled.railway.spec.tracks["line"].length_m == 300
     verdict = compare(recording, replay_here(recording, bundle), {}, on_a_broker=False)
     assert {"advice", "ack", "alert", "block", "instructions"} <= verdict.messages.keys()
     lasting = "ack", "block", "instructions"  # Advice may get better.

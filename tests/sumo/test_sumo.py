@@ -20,7 +20,7 @@ SIGNALS = {IC: "north-8800", REGIONAL: "south-6800"}
 def started(merge, folder, **departures):
     import libsumo
 
-    railway = merge.survey.railway
+    railway = merge.compiled.railway
     services = {service.stock: service for service in railway.timetable.services}
     names = {"intercity": IC, "regional": REGIONAL}
     write_network(railway, folder)
@@ -34,8 +34,8 @@ def started(merge, folder, **departures):
 
 @pytest.mark.parametrize("stock", ["intercity", "regional"])
 def test_running_time_agrees_with_sumo(merge, tmp_path, stock):
-    (service,) = (service for service in merge.survey.journeys if service.stock == stock)
-    ours = merge.survey.journeys[service].running_time(*(call.position for call in service.calls))
+    (service,) = (service for service in merge.compiled.paths if service.stock == stock)
+    ours = merge.compiled.paths[service].running_time(*(call.position for call in service.calls))
     with started(merge, tmp_path, **{stock: 0}) as sumo:
         sumo.simulationStep()
         (train,) = sumo.vehicle.getIDList()
@@ -48,7 +48,7 @@ def test_running_time_agrees_with_sumo(merge, tmp_path, stock):
 
 async def stops_in_a_conflict(merge, folder, advised):
     """SUMO's signals keep the published order. Returns the trains that stood before one."""
-    stocks, stood, ordered = merge.survey.railway.spec.rolling_stock, set(), False
+    stocks, stood, ordered = merge.compiled.railway.spec.rolling_stock, set(), False
     async with (
         embedded_broker() as broker,
         serving(Gateway(merge, clock=Clock.MESSAGES), broker),

@@ -18,7 +18,7 @@ from advisor.feeds.sfera.xsd import Schema
 from advisor.feeds.tally import Tally
 from advisor.service import Address, Link, connect, stay_connected
 from advisor.wire import Advice, Decision, Instructions, Packet, Position, Rejected, Status
-from offline.bundle import Survey
+from offline.bundle import CompiledRailway
 
 HEARS = Position, Advice, Decision, Instructions, Status
 MAX_SESSIONS = 20_000
@@ -28,7 +28,7 @@ _QOS = 2
 class Gateway:
     def __init__(
         self,
-        survey: Survey,
+        compiled: CompiledRailway,
         roster: Roster,
         areas: Areas,
         company: str,
@@ -39,7 +39,7 @@ class Gateway:
         """`company` is the infrastructure manager's code."""
         self._roster, self._areas, self._company = roster, areas, company
         self._schema, self._wall, self._root = schema, wall, f"{prefix}90940/{MAJOR}/"
-        self._profiles = Profiles(survey, company)
+        self._profiles = Profiles(compiled, company)
         self._known, self._tally = Situations(self._profiles), Tally()
         self._sessions: dict[Device, Session] = {}
         """The one heard longest ago comes first."""

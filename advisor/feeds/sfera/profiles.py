@@ -11,8 +11,8 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, tostring
 
 from advisor.feeds.sfera.documents import leaf, node
-from offline.bundle import Survey
-from offline.motion import Journey, traction, train_from
+from offline.bundle import CompiledRailway
+from offline.motion import TrainPath, traction, train_from
 from offline.railway import Route, StockSpec
 from offline.units import KILO, KMH
 
@@ -33,18 +33,18 @@ class Gate(NamedTuple):
 
 
 class Profiles:
-    def __init__(self, survey: Survey, company: str) -> None:
-        self.survey, self._company, network = survey, company, survey.railway.network
+    def __init__(self, compiled: CompiledRailway, company: str) -> None:
+        self.compiled, self._company, network = compiled, company, compiled.railway.network
         self._tracks = network.tracks
         self._points = {name: t.stops_m | t.timing_points_m for name, t in self._tracks.items()}
         self._signals = {name: list[Element]() for name in self._tracks}
         for block in (block for block in network.blocks.values() if block.signalled):
             signal = node("Signal_ID", signal_ID_Physical=block.id, location=block.start)
             self._signals[block.track].append(node("Signal", signal))
-        self.gates = {j: dict(self._gates(j)) for j in dict.fromkeys(survey.journeys.values())}
+        self.gates = {j: dict(self._gates(j)) for j in dict.fromkeys(compiled.paths.values())}
         self.track_of = {short(name): name for name in self._tracks}
         self._segments = {short(name): self._segment(name) for name in self._tracks}
-        stocks = survey.railway.spec.rolling_stock
+        stocks = compiled.railway.spec.rolling_stock
         self._features = {short(name): _features(stock) for name, stock in stocks.items()}
 
     def zone(self) -> Element:
@@ -71,21 +71,21 @@ class Profiles:
     def stock_reference(self, stock: str) -> dict[str, str]:
         return {"TC_ID": short(stock)} | _version("TC", self._features[short(stock)])
 
-    def _gates(self, journey: Journey) -> Iterator[tuple[str, Gate]]:
+    def _gates(self, path: TrainPath) -> Iterator[tuple[str, Gate]]:
         """A station may have its junction's name, and a long train may wait further back."""
-        route = journey.route
-        for junction in self.survey.junctions:
-            if (crossing := junction.crossing(journey)) is None:
+        route = path.route
+        for junction in self.compiled.junctions:
+            if (movement := junction.movement(path)) is None:
                 continue
-            block, merge = route.blocks[crossing.guard], junction.merge
+            block, merge = route.blocks[movement.guard], junction.merge
             points, name = self._points[block.track], merge.id
             while name in route.places or points.setdefault(name, block.start) != block.start:
                 name += "'"
-            took = journey.running_time(crossing.signal, crossing.release)
+            took = path.running_time(movement.signal, movement.release)
             single = bool(merge.single_track)
             yield (
                 merge.id,
-                Gate(name, block.track, crossing.signal, took, crossing.approach, single),
+                Gate(name, block.track, movement.signal, took, movement.approach, single),
             )
 
     def _segment(self, name: str) -> Element:

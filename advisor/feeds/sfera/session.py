@@ -116,7 +116,7 @@ class Session:
             raise SferaError(
                 INCONSISTENT, f"segment {segment!r:.40} is not on this train's journey"
             )
-        beyond = self._profiles.survey.journeys[run.service].length + _BEYOND_M
+        beyond = self._profiles.compiled.paths[run.service].length + _BEYOND_M
         required(place, "location")
         speed = number(place, "speed", _TOP_KMH)
         margins = (

@@ -109,7 +109,7 @@ class Situations:
 
     def _timings(self, run: Run, windows: dict[str, tuple[float, float]]) -> Iterator[Timing]:
         """After a window of the service's, no later point is due before it can be reached."""
-        calls, journey = run.service.calls, self._profiles.survey.journeys[run.service]
+        calls, path = run.service.calls, self._profiles.compiled.paths[run.service]
         points: list[Call | Gate] = [*calls]
         points += [
             gate
@@ -118,7 +118,7 @@ class Situations:
         ]
         left, position = -math.inf, 0.0
         for point in sorted(points, key=lambda point: point.position):
-            reached = left + journey.running_time(position, point.position)
+            reached = left + path.running_time(position, point.position)
             if isinstance(point, Gate):
                 (earliest, latest), dwell = windows[point.at], 0.0
             else:
@@ -131,7 +131,7 @@ class Situations:
             position = point.position
 
     def _gates(self, run: Run) -> dict[str, Gate]:
-        return self._profiles.gates[self._profiles.survey.journeys[run.service]]
+        return self._profiles.gates[self._profiles.compiled.paths[run.service]]
 
     def _guidance(self, run: Run, advice: Advice, position: float | None) -> Guidance:
         times, text = (advice.issued_at, advice.valid_until), advice.reason.replace("_", " ")
@@ -164,7 +164,7 @@ class Situations:
         for junction, gate in self._gates(run).items():
             order = self.decisions[junction].order if junction in self.decisions else []
             if order[:1] == [run.id] and order[1:] and (position or 0.0) <= gate.position:
-                other = self._profiles.survey.railway.timetable.run(order[1], nowhere, advice.t)
+                other = self._profiles.compiled.railway.timetable.run(order[1], nowhere, advice.t)
                 theirs = self._gates(other).get(junction) if other else None
                 if theirs is None or theirs.approach != gate.approach:
                     return junction

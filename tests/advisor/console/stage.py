@@ -42,14 +42,14 @@ class Stage:
 
 def conflict(merge):
     """The regional train leaves so late that it reaches the junction just behind the intercity."""
-    survey = merge.survey
+    compiled = merge.compiled
     return [
-        Trip.of(run, survey.journeys[run.service], Driving.ADVISED, 70 if run.id == IC else 240)
-        for run in survey.railway.timetable.runs(EIGHT - 180, EIGHT + 60)
+        Trip.of(run, compiled.paths[run.service], Driving.ADVISED, 70 if run.id == IC else 240)
+        for run in compiled.railway.timetable.runs(EIGHT - 180, EIGHT + 60)
     ]
 
 
-def compiled(traffic):
+def warmed_up(traffic):
     """Compiling its kernels later would outlast a connection's keep-alive."""
     traffic.advance(0)
     return traffic
@@ -57,7 +57,7 @@ def compiled(traffic):
 
 @contextlib.asynccontextmanager
 async def staged(bundle, trips):
-    door, traffic = Door(port=0), compiled(Traffic(bundle.survey, trips))
+    door, traffic = Door(port=0), warmed_up(Traffic(bundle.compiled, trips))
     async with (
         embedded_broker() as broker,
         serving(Gateway(bundle, clock=Clock.MESSAGES), broker),

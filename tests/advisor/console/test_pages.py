@@ -19,10 +19,10 @@ from tests.advisor.console.stage import (
     PATIENCE_S,
     QUIET_CHROMIUM,
     REGIONAL,
-    compiled,
     conflict,
     eventually,
     staged,
+    warmed_up,
 )
 from tests.rigs import EIGHT, MERGE, bundle_of
 
@@ -195,7 +195,7 @@ async def test_names_with_markup_show_as_text(browser):
 
 async def test_page_says_what_is_lost_and_recovers_from_a_restart(browser, merge):
     door = Door(port=0)
-    port, traffic = urlsplit(door.url).port, compiled(Traffic(merge.survey, conflict(merge)))
+    port, traffic = urlsplit(door.url).port, warmed_up(Traffic(merge.compiled, conflict(merge)))
     async with embedded_broker() as broker, contextlib.AsyncExitStack() as running:
 
         async def start(door):
@@ -224,7 +224,7 @@ async def test_page_says_what_is_lost_and_recovers_from_a_restart(browser, merge
 @pytest.mark.parametrize("example", EXAMPLES)
 async def test_no_label_covers_another_or_is_cut_off(browser, example):
     bundle = open_source(example)
-    trips = draw_trips(bundle.survey, EIGHT - 300, EIGHT + 3600, 0, Driving.ADVISED)
+    trips = draw_trips(bundle.compiled, EIGHT - 300, EIGHT + 3600, 0, Driving.ADVISED)
     async with staged(bundle, trips) as stage, visit(browser, stage.url) as page:
         await stage.run_for(240)
         train = stage.traffic.sightings()[0].trip.id

@@ -16,7 +16,7 @@ class Watched(Desk):
 
     def __init__(self, bundle):
         super().__init__(bundle)
-        self.picture, self.feed = Picture(bundle.survey), Feed(bundle.id)
+        self.picture, self.feed = Picture(bundle.compiled), Feed(bundle.id)
 
     def send(self, subject, body):
         answers = super().send(subject, body)
@@ -38,7 +38,7 @@ def parsed(event):
 def test_days_figures_agree_with_what_the_simulated_trains_did(merge):
     desk = Watched(merge)
     traffic = Traffic(
-        merge.survey, draw_trips(merge.survey, EIGHT, EIGHT + 7200, 1, Driving.ADVISED)
+        merge.compiled, draw_trips(merge.compiled, EIGHT, EIGHT + 7200, 1, Driving.ADVISED)
     )
     desk.drive(traffic, each=desk.snapshot)
     truth, seen = traffic.outcome(), desk.snapshot()

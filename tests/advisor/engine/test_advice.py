@@ -45,9 +45,9 @@ def test_train_at_its_platform_gets_a_countdown(desk):
 
 
 def test_speeds_are_steps_of_5_kmh_and_advice_changes_less_than_once_a_minute(merge, desk):
-    (run,) = merge.survey.railway.timetable.runs(EIGHT, EIGHT + 60)
+    (run,) = merge.compiled.railway.timetable.runs(EIGHT, EIGHT + 60)
     traffic = Traffic(
-        merge.survey, [Trip.of(run, merge.survey.journeys[run.service], Driving.ADVISED)]
+        merge.compiled, [Trip.of(run, merge.compiled.paths[run.service], Driving.ADVISED)]
     )
     desk.drive(traffic, period=1)
     told = [(advice.regime, round(advice.speed_mps * 3.6, 6)) for advice in desk.all(Advice)]

@@ -18,7 +18,7 @@ from advisor.wire import (
     Restrict,
     SetWindow,
 )
-from offline.bundle import build, open_source, survey
+from offline.bundle import build, compile_railway, open_source
 from offline.errors import InputError
 from offline.railway import parse_railway
 from offline.traffic import Driving, Traffic, draw_trips
@@ -29,8 +29,8 @@ AREAS = {"west": ["north", "south"], "east": ["main"]}
 
 
 def split(bundle, areas):
-    text = f"{bundle.survey.railway.document.text}\nareas: {areas}\n"
-    return build(survey(parse_railway("test.yaml", text)), bundle.tables)
+    text = f"{bundle.compiled.railway.document.text}\nareas: {areas}\n"
+    return build(compile_railway(parse_railway("test.yaml", text)), bundle.tables)
 
 
 class Areas:
@@ -38,7 +38,7 @@ class Areas:
 
     def __init__(self, bundle, names):
         self.engines = {name: engine_for(bundle, name) for name in names}
-        self.railway, self.said, self.reports_to = bundle.survey.railway, [], {}
+        self.railway, self.said, self.reports_to = bundle.compiled.railway, [], {}
 
     def send(self, area, message):
         answers, queue = [], deque([(area, message)])
@@ -60,7 +60,7 @@ class Areas:
             for train, body in onboard.step():
                 if train not in self.reports_to:
                     trip = next(s.trip for s in traffic.sightings() if s.trip.id == train)
-                    first = spec.routes[trip.journey.route.id][0]
+                    first = spec.routes[trip.path.route.id][0]
                     owners = (name for name in self.engines if first in spec.areas.get(name, ()))
                     self.reports_to[train] = next(owners, "main")
                 answers = self.send(self.reports_to[train], Message(train, body))
@@ -82,7 +82,7 @@ class Areas:
 
 
 def conflict(bundle):
-    return Traffic(bundle.survey, runs_of(bundle, Driving.ADVISED, r1700_0800=70, r5600_0758=240))
+    return Traffic(bundle.compiled, runs_of(bundle, Driving.ADVISED, r1700_0800=70, r5600_0758=240))
 
 
 @pytest.fixture(scope="module")
@@ -156,7 +156,7 @@ def test_area_must_be_one_of_the_railway(two):
 @pytest.mark.parametrize("example", ["utrecht-gouda", "single-track"])
 def test_disturbed_traffic_runs_through_three_areas_as_through_one(example):
     bundle = open_source(example)
-    spec = bundle.survey.railway.spec
+    spec = bundle.compiled.railway.spec
     longest = max(spec.routes.values(), key=len)
     nodes = [spec.tracks[track].end for track in longest]
     thirds = {node: "abc"[3 * place // len(nodes)] for place, node in enumerate(nodes)}
@@ -166,8 +166,8 @@ def test_disturbed_traffic_runs_through_three_areas_as_through_one(example):
     bundle = split(bundle, dict(areas))
 
     def outcome(names):
-        trips = draw_trips(bundle.survey, EIGHT, EIGHT + 1800, 0, Driving.ADVISED)
-        return Areas(bundle, names).drive(Traffic(bundle.survey, trips))
+        trips = draw_trips(bundle.compiled, EIGHT, EIGHT + 1800, 0, Driving.ADVISED)
+        return Areas(bundle, names).drive(Traffic(bundle.compiled, trips))
 
     apart, whole = outcome(areas), outcome(["main"])
     assert (apart.block_violations, apart.deadlocked, len(apart.ids)) == (0, False, len(whole.ids))

@@ -41,9 +41,9 @@ def desk(merge):
 
 def run_with(merge, at, kind, **fields):
     """The reports of the intercity, which gets a command when it has run for `at` seconds."""
-    (run,) = merge.survey.railway.timetable.runs(EIGHT, EIGHT + 60)
+    (run,) = merge.compiled.railway.timetable.runs(EIGHT, EIGHT + 60)
     traffic = Traffic(
-        merge.survey, [Trip.of(run, merge.survey.journeys[run.service], Driving.ADVISED)]
+        merge.compiled, [Trip.of(run, merge.compiled.paths[run.service], Driving.ADVISED)]
     )
     desk = Desk(merge)
 
@@ -89,7 +89,7 @@ def test_window_that_changes_on_the_way_is_kept(merge, earliest, latest):
 
 def test_window_on_speed_enters_the_plan(desk):
     command(desk, "set_window", train=IC, at=6000, max_speed_mps=15)
-    assert speed_at(desk.engine._fleet.trains[IC].points, 6000) <= 15 + 1e-6
+    assert speed_at(desk.engine._fleet.trains[IC].trajectory, 6000) <= 15 + 1e-6
 
 
 def test_window_out_of_reach_gives_the_nearest_and_an_alert(desk):

@@ -76,7 +76,8 @@ def test_train_that_has_crossed_leaves_the_order(merge):
 def test_two_disturbed_hours_run_safely_and_on_less_energy(utrecht_gouda):
     def traffic(driving):
         return Traffic(
-            utrecht_gouda.survey, draw_trips(utrecht_gouda.survey, EIGHT, EIGHT + 7200, 5, driving)
+            utrecht_gouda.compiled,
+            draw_trips(utrecht_gouda.compiled, EIGHT, EIGHT + 7200, 5, driving),
         )
 
     advised, unadvised = traffic(Driving.ADVISED), traffic(Driving.FASTEST)
@@ -92,7 +93,7 @@ def command(desk, body, **fields):
     answers = desk.send(
         "desk", body(id=str(len(desk.said)), t=desk.engine.now, kind=kind, **fields)
     )
-    jobs = [m for job in desk.engine.take_jobs() for m in job.run(desk.survey)]
+    jobs = [m for job in desk.engine.take_jobs() for m in job.run(desk.compiled)]
     return next(body for _, body in [*answers, *jobs] if isinstance(body, Ack))
 
 
@@ -186,7 +187,7 @@ def test_junction_is_held_for_a_late_train_behind_one_with_time_in_hand(merge):
 def test_orders_do_not_flip_back_and_forth(utrecht_gouda):
     desk = Desk(utrecht_gouda)
     desk.drive(
-        Traffic(desk.survey, draw_trips(desk.survey, EIGHT, EIGHT + 3600, 7, Driving.ADVISED)),
+        Traffic(desk.compiled, draw_trips(desk.compiled, EIGHT, EIGHT + 3600, 7, Driving.ADVISED)),
         period=4,
     )
     leads = defaultdict(list)

@@ -88,7 +88,7 @@ def test_railway_without_geometry_says_so(merge):
 @pytest.mark.parametrize("gives_speed", [True, False])
 def test_trains_that_report_coordinates_are_advised_to_their_ends_on_time(mapped, gives_speed):
     trips = runs_of(mapped, Driving.ADVISED, r27_0800=0, r41_0800=0)
-    traffic, desk = Traffic(mapped.survey, trips), Receivers(mapped)
+    traffic, desk = Traffic(mapped.compiled, trips), Receivers(mapped)
     onboard, random = Onboard(traffic, Reports(period=3)), np.random.default_rng(0)
     while not onboard.is_over:
         for name, report in onboard.step():

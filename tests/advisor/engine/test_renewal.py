@@ -51,7 +51,7 @@ def test_trains_run_as_well_as_with_a_plan_for_each_report(plans):
     def run():
         desk = Desk(merge)
         traffic = Traffic(
-            merge.survey, runs_of(merge, Driving.ADVISED, r1700_0800=70, r5600_0758=280)
+            merge.compiled, runs_of(merge, Driving.ADVISED, r1700_0800=70, r5600_0758=280)
         )
         desk.drive(traffic, period=1)
         return traffic.outcome(), len(desk.all(Advice))
@@ -60,6 +60,6 @@ def test_trains_run_as_well_as_with_a_plan_for_each_report(plans):
     assert plans.call_count < answers / 2
     with mock.patch("advisor.engine.engine.renewed", return_value=None):
         planned, _ = run()
-    assert (renewed.delays <= planned.delays + merge.survey.railway.spec.driving.reaction_s).all()
+    assert (renewed.delays <= planned.delays + merge.compiled.railway.spec.driving.reaction_s).all()
     assert renewed.work.sum() == pytest.approx(planned.work.sum(), rel=0.02)
     assert renewed.unplanned_stops.sum() == 0

@@ -9,8 +9,8 @@ from tests.rigs import EIGHT
 
 def outcome(bundle, reports, restart_every):
     """A new engine knows only what the last one would have written to its journal."""
-    trips = draw_trips(bundle.survey, EIGHT, EIGHT + 1800, 0, Driving.ADVISED)
-    onboard = Onboard(Traffic(bundle.survey, trips), reports)
+    trips = draw_trips(bundle.compiled, EIGHT, EIGHT + 1800, 0, Driving.ADVISED)
+    onboard = Onboard(Traffic(bundle.compiled, trips), reports)
     engine, journal = LastingEngine(bundle), []
     engine.changes()
     while not onboard.is_over:

@@ -54,7 +54,7 @@ def test_a_close_follower_has_more_risk_than_a_far_one(merge):
 
 def work(desk, bundle):
     jobs = pickle.loads(pickle.dumps(desk.engine.take_jobs()))
-    return [message for job in jobs for message in job.run(bundle.survey)]
+    return [message for job in jobs for message in job.run(bundle.compiled)]
 
 
 def test_a_late_train_is_forecast_late_until_it_leaves(merge):
@@ -83,11 +83,11 @@ def test_a_train_without_advice_is_forecast_from_its_fastest_run(merge):
 
 def forecast_coverage(bundle, hours, seed=1):
     """The share of all forecast stops at which the train came between p10 and p90."""
-    trips = draw_trips(bundle.survey, EIGHT, EIGHT + 3600 * hours, seed, Driving.ADVISED)
-    traffic, desk, made = Traffic(bundle.survey, trips, Dispatch(Rule.GIVEN)), Desk(bundle), []
+    trips = draw_trips(bundle.compiled, EIGHT, EIGHT + 3600 * hours, seed, Driving.ADVISED)
+    traffic, desk, made = Traffic(bundle.compiled, trips, Dispatch(Rule.GIVEN)), Desk(bundle), []
     desk.drive(traffic, each=lambda: (made.extend(work(desk, bundle)), desk.said.clear()))
     calls = ((trip.id, call.at) for trip in traffic.trips for call in trip.calls)
-    arrived = dict(zip(calls, traffic.world.calls["arrived_at"], strict=True))
+    arrived = dict(zip(calls, traffic.state.calls["arrived_at"], strict=True))
     stops = [(name, stop) for name, body in made if type(body) is Forecast for stop in body.stops]
     return np.mean([s.p10_s <= arrived[name, s.at] - s.planned <= s.p90_s for name, s in stops])
 
@@ -103,15 +103,15 @@ def signal_slack(accepted, pairs):
     Each regional train is so late that it wants the junction within a minute of the intercity.
     """
     bundle = bundle_of(f"{MERGE}\nrisk: {{accepted: {accepted}}}\n")
-    survey, random, slack = bundle.survey, np.random.default_rng(0), []
+    compiled, random, slack = bundle.compiled, np.random.default_rng(0), []
     for seed in range(pairs):
-        drawn = draw_trips(survey, EIGHT - 120, EIGHT + 1, seed, Driving.ADVISED)
+        drawn = draw_trips(compiled, EIGHT - 120, EIGHT + 1, seed, Driving.ADVISED)
         regional, intercity = sorted(drawn, key=lambda trip: trip.start)
         trips = [
             replace(regional, enters=regional.start + random.uniform(60, 180)),
             replace(intercity, enters=intercity.start - 30),
         ]
-        traffic, desk = Traffic(survey, trips, Dispatch(Rule.GIVEN)), Desk(bundle)
+        traffic, desk = Traffic(compiled, trips, Dispatch(Rule.GIVEN)), Desk(bundle)
         onboard, needed = Onboard(traffic), {}
         while len(needed) < 2 or max(needed.values()) + 60 > traffic.now:
             for subject, report in onboard.step():
@@ -119,8 +119,8 @@ def signal_slack(accepted, pairs):
                     onboard.hear(answer)
             for trip, position, speed in traffic.sightings():
                 stages, signal = (
-                    trip.journey.stages,
-                    survey.junctions[0].crossing(trip.journey).signal,
+                    trip.path.stages,
+                    compiled.junctions[0].movement(trip.path).signal,
                 )
                 soon = speed**2 / 2 + potential(stages, position + SIGHTING_S * speed)
                 if soon >= potential(stages, signal - SETBACK_M):

@@ -53,4 +53,4 @@ def start(tmp_path):
 
 @pytest.fixture
 def ground(merge):
-    return Ground(merge.survey, merge)
+    return Ground(merge.compiled, merge)

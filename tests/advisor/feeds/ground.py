@@ -53,10 +53,10 @@ def document(body, t=0):
 class Ground:
     """Without a bundle there is no service."""
 
-    def __init__(self, surveyed, bundle=None, **options):
-        railway = surveyed.railway
+    def __init__(self, compiled, bundle=None, **options):
+        railway = compiled.railway
         areas = Areas(railway, "main", HEARS)
-        self.gateway = Gateway(surveyed, Roster(railway), areas, "9900", **options)
+        self.gateway = Gateway(compiled, Roster(railway), areas, "9900", **options)
         self.service = bundle and service.Gateway(bundle, clock=service.Clock.MESSAGES)
         self.wire, self.heard = [], {}
 

@@ -2,7 +2,7 @@ import pytest
 
 from advisor.feeds.sfera import gateway
 from advisor.wire import Advice, Hold, Message, Position, Restrict, TimeWindow
-from offline.bundle import survey
+from offline.bundle import compile_railway
 from offline.railway import parse_railway
 from tests.advisor.feeds.device import seconds
 from tests.advisor.feeds.ground import (
@@ -88,7 +88,7 @@ def test_no_point_is_due_after_the_one_behind_it():
     text = text.replace(
         "{Northtown: 300}", "{Northtown: 300}\n    timing_points_m: {Halfway: 8000}"
     )
-    ground = Ground(survey(parse_railway("test.yaml", text)))
+    ground = Ground(compile_railway(parse_railway("test.yaml", text)))
     ground.board(IC, BOARD)
     slot = TimeWindow(at="J", earliest=EIGHT + 400, latest=EIGHT + 520)
     times = {"t": EIGHT + 200, "issued_at": EIGHT + 200, "valid_until": EIGHT + 230}

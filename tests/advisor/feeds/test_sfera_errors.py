@@ -75,7 +75,7 @@ def test_message_that_is_old_or_has_no_sender_gets_no_answer(ground, topic, reta
 
 def test_prefix_stands_before_every_topic(merge):
     packet = Packet(f"test/90940/4/B2G/9901/{IC}/cab", document(hello(offer())).encode())
-    (reply,) = Ground(merge.survey, prefix="test/").gateway.receive(packet)
+    (reply,) = Ground(merge.compiled, prefix="test/").gateway.receive(packet)
     assert (reply.topic, reply.qos) == (f"test/90940/4/G2B/9901/{IC}/cab", 2)
 
 
@@ -89,7 +89,7 @@ XSD = """<schema xmlns="http://www.w3.org/2001/XMLSchema">
 
 def test_users_schema_is_held_against_both_directions(merge, tmp_path, capsys):
     (tmp_path / "own.xsd").write_text(XSD)
-    ground = Ground(merge.survey, schema=Schema(tmp_path / "own.xsd"))
+    ground = Ground(merge.compiled, schema=Schema(tmp_path / "own.xsd"))
     assert ground.send(hello(offer()))[0].tag == "DAS_HandshakeAcknowledgement"
     assert "invalid_output" in capsys.readouterr().out
     code, text = error_of(ground.send(request()))
@@ -125,7 +125,7 @@ def spoilt_documents(draw):
 @pytest.mark.long
 @given(spoilt_documents())
 def test_any_message_gets_one_sound_reply_or_is_a_position(merge, payload):
-    ground = Ground(merge.survey)
+    ground = Ground(merge.compiled)
     ground.board(IC)
     replies = ground.send(payload)
     assert len(replies) + len(ground.wire) <= 1

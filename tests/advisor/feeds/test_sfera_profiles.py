@@ -3,7 +3,7 @@ from xml.sax.saxutils import quoteattr
 
 import pytest
 
-from offline.bundle import survey
+from offline.bundle import compile_railway
 from offline.railway import parse_railway, read_railway
 from tests.advisor.feeds.ground import (
     BOARD,
@@ -81,7 +81,7 @@ def test_what_is_unknown_is_marked_and_the_rest_is_given(ground):
 
 
 def profile(text, asked, train=IC):
-    ground = Ground(survey(parse_railway("test.yaml", text)))
+    ground = Ground(compile_railway(parse_railway("test.yaml", text)))
     journey = ground.board(train)
     asked = asked.format(quoteattr(journey.find("SegmentProfileReference").get("SP_ID")))
     return ground.send(request(asked), train)[0][0]
@@ -133,9 +133,9 @@ def test_train_characteristics_are_in_newtons_and_metres_per_second():
 
 
 def test_every_segment_of_a_single_track_is_given_in_its_trains_direction():
-    surveyed = survey(read_railway("single-track"))
-    ground = Ground(surveyed)
-    for service_ in surveyed.railway.timetable.services:
+    compiled = compile_railway(read_railway("single-track"))
+    ground = Ground(compiled)
+    for service_ in compiled.railway.timetable.services:
         train, offset, places = f"{service_.id}_2026-03-02", 0, {}
         for reference in ground.board(train).iter("SegmentProfileReference"):
             ((segment,),) = ground.send(

@@ -13,7 +13,7 @@ from advisor.harness import Onboard, Policy, Reports, Scenario, campaign
 from advisor.harness.trial import rule_names
 from advisor.service import Address, Clock, Gateway, connect, serving
 from advisor.wire import Advice, Packet
-from offline.bundle import build, survey
+from offline.bundle import build, compile_railway
 from offline.examples import EXAMPLES
 from offline.motion import ceiling
 from offline.railway import read_railway
@@ -28,7 +28,7 @@ SHORT = "--hours", 0.1, "--start", "07:55", "--period-s", 5
     [("single-track", 3), *(pytest.param(e, 200, marks=pytest.mark.long) for e in EXAMPLES)],
 )
 def test_no_rule_lets_trains_share_a_block_or_deadlock(example, runs):
-    bundle = build(survey(read_railway(example)))
+    bundle = build(compile_railway(read_railway(example)))
     scenario = Scenario(bundle, EIGHT, EIGHT + 3600, Reports(5))
     for name in rule_names(bundle):
         policy = Policy(name, Driving.ADVISED if name == "advisor" else Driving.FASTEST)
@@ -40,7 +40,7 @@ def test_no_rule_lets_trains_share_a_block_or_deadlock(example, runs):
 @pytest.mark.long
 def test_train_is_not_paced_across_a_junction_that_another_needs():
     """8800 must yield at Harmelen, and 4000 waits for it at Woerden to turn off before that."""
-    bundle = build(survey(read_railway("gouda-utrecht")))
+    bundle = build(compile_railway(read_railway("gouda-utrecht")))
     scenario, delays = Scenario(bundle, EIGHT - 900, EIGHT + 1800, Reports(3)), []
     for driving in (Driving.FASTEST, Driving.ADVISED):
         outcome = scenario.run(Policy("advisor", driving), 102).outcome()
@@ -82,7 +82,7 @@ def test_advice_saves_energy_and_keeps_time_under_poor_conditions(reports):
 def test_train_seen_only_by_detectors_is_never_advised_above_its_braking_curve(merge):
     desk, traffic = (
         Desk(merge),
-        Traffic(merge.survey, runs_of(merge, Driving.ADVISED, r1700_0800=200)),
+        Traffic(merge.compiled, runs_of(merge, Driving.ADVISED, r1700_0800=200)),
     )
     onboard, errors = Onboard(traffic, Reports(1, detectors_only=True)), []
     while not onboard.is_over:
@@ -91,9 +91,7 @@ def test_train_seen_only_by_detectors_is_never_advised_above_its_braking_curve(m
         ):
             onboard.hear(answer)
             for trip, position, _ in traffic.sightings() if isinstance(answer.body, Advice) else ():
-                assert (
-                    answer.body.speed_mps <= ceiling(trip.journey.stages, position, 1e9)[1] + 1e-6
-                )
+                assert answer.body.speed_mps <= ceiling(trip.path.stages, position, 1e9)[1] + 1e-6
                 errors += [abs(t.position - position) for t in desk.engine._fleet.trains.values()]
     assert len(errors) > 100
     assert sorted(errors)[len(errors) // 2] < 40

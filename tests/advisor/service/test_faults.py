@@ -18,7 +18,7 @@ from advisor.service import Address, Clock, Gateway, LinkError, connect, serving
 from advisor.wire import Advice, Codec, Decision, Packet, fields_of
 from offline.bundle import build_to
 from offline.traffic import Traffic
-from tests.advisor.console.stage import IC, REGIONAL, compiled, conflict, eventually
+from tests.advisor.console.stage import IC, REGIONAL, conflict, eventually, warmed_up
 from tests.advisor.console.test_http import entry
 from tests.advisor.service.rig import EXTRA, Served, Supervised, peer, until
 from tests.rigs import EIGHT, MERGE, advisor_json, merge_with
@@ -284,7 +284,7 @@ async def test_under_a_flood_the_newest_positions_and_every_command_are_answered
 async def test_trains_are_handed_from_one_process_to_another(served, mosquitto, merge, tmp_path):
     railway, codec = tmp_path / "m.yaml", Codec("west", (Advice, Decision))
     railway.write_text(f"{MERGE}areas: {{west: [north, south], east: [main]}}\n")
-    onboard = Onboard(compiled(Traffic(merge.survey, conflict(merge))), Reports(4))
+    onboard = Onboard(warmed_up(Traffic(merge.compiled, conflict(merge))), Reports(4))
     area_of, advice = {}, {IC: [], REGIONAL: []}
     options = "--clock", "messages", "--state", tmp_path / "state", "--area"
     with served(*options, "west", source=railway) as west:
@@ -335,7 +335,7 @@ def malformed(chance):
 async def test_hundred_thousand_malformed_messages_change_no_advice(served, mosquitto, merge):
     chance, codec, sent = random.Random(0), Codec("main", (Advice, Decision)), 0
     control = Gateway(merge, clock=Clock.MESSAGES)
-    onboard = Onboard(compiled(Traffic(merge.survey, conflict(merge))), Reports(2))
+    onboard = Onboard(warmed_up(Traffic(merge.compiled, conflict(merge))), Reports(2))
     with served("--clock", "messages") as service:
         await service.logs("online")
         async with peer(mosquitto.address, "advice/+") as trains:

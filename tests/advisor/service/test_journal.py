@@ -9,7 +9,7 @@ import pytest
 from advisor.service import Clock, Gateway, Journal
 from advisor.service import journal as journal_module
 from advisor.wire import Packet, Rejected
-from offline.bundle import build, open_source, survey
+from offline.bundle import build, compile_railway, open_source
 from offline.errors import InputError
 from offline.railway import parse_railway
 from tests.advisor.service.test_bad_messages import IC, OTHER, report, send
@@ -151,7 +151,7 @@ def test_new_tables_keep_trains_and_instructions(restart, merge):
     gateway = restart()
     instruct(gateway)
     text = merge_with("name: Merge", "name: Renamed")
-    gateway.take_on(build(survey(parse_railway("m.yaml", text)), merge.tables))
+    gateway.take_on(build(compile_railway(parse_railway("m.yaml", text)), merge.tables))
     assert shown(gateway, "status")["bundle"] != merge.id
     assert_instructed(gateway)
 

@@ -17,12 +17,12 @@ IC, REGIONAL = "1700-0800", "5600-0758"
 
 async def run_conflict(merge, driving, delay):
     """The regional train leaves so late that it reaches the junction with the intercity."""
-    survey = merge.survey
+    compiled = merge.compiled
     trips = [
-        Trip.of(run, survey.journeys[run.service], driving, delay if run.id == REGIONAL else 70)
-        for run in survey.railway.timetable.runs(EIGHT - 180, EIGHT + 60)
+        Trip.of(run, compiled.paths[run.service], driving, delay if run.id == REGIONAL else 70)
+        for run in compiled.railway.timetable.runs(EIGHT - 180, EIGHT + 60)
     ]
-    traffic, speeds, reasons = Traffic(survey, trips), {IC: [], REGIONAL: []}, set()
+    traffic, speeds, reasons = Traffic(compiled, trips), {IC: [], REGIONAL: []}, set()
     async with (
         embedded_broker() as broker,
         serving(Gateway(merge, clock=Clock.MESSAGES), broker),

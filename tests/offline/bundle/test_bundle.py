@@ -3,14 +3,14 @@ import zipfile
 import numpy as np
 import pytest
 
-from offline.bundle import build, build_to, open_source, survey
+from offline.bundle import build, build_to, compile_railway, open_source
 from offline.errors import InputError
 from offline.railway import parse_railway
 from tests.rigs import MERGE, merge_with
 
 
-def surveyed(text):
-    return survey(parse_railway("m.yaml", text))
+def compiled(text):
+    return compile_railway(parse_railway("m.yaml", text))
 
 
 def test_bundle_opens_with_the_tables_that_were_built(tmp_path, merge):
@@ -27,14 +27,14 @@ def test_same_railway_gives_the_same_bytes(tmp_path):
 
 
 def test_change_rebuilds_only_what_it_touches(merge):
-    changed = build(surveyed(merge_with("[4000, 5]", "[4000, 1]")), merge.tables)
+    changed = build(compiled(merge_with("[4000, 5]", "[4000, 1]")), merge.tables)
     kept = [name for name, table in changed.tables.items() if table is merge.tables.get(name)]
     drives = [name for name in kept if name.startswith("driving")]
     assert len(drives) == 1  # The regional train never runs on that gradient.
 
 
 def test_timetable_change_rebuilds_no_driving_table(merge):
-    changed = build(surveyed(merge_with('"00:14"', '"00:16"')), merge.tables)
+    changed = build(compiled(merge_with('"00:14"', '"00:16"')), merge.tables)
     assert {name for name in merge.tables if "driving" in name} <= changed.tables.keys()
 
 
@@ -78,11 +78,11 @@ def test_build_does_not_overwrite_another_file(tmp_path):
 )
 def test_railway_that_cannot_be_run_is_named_as_such(old, new, cause):
     with pytest.raises(InputError, match=cause):
-        surveyed(merge_with(old, new))
+        compiled(merge_with(old, new))
 
 
 def test_junction_parameters_follow_from_the_physics(merge):
-    (junction,) = merge.survey.junctions
+    (junction,) = merge.compiled.junctions
     (intercity,) = junction.model.tracks[0].types
     speed = 140 / 3.6
     # From its braking point for the signal at 8,800 m until its tail is past the one at 11,200 m.
@@ -93,5 +93,5 @@ def test_junction_parameters_follow_from_the_physics(merge):
 
 def test_junction_parameters_can_be_overridden():
     text = MERGE + "junctions: {J: {stock: {intercity: {approach_s: 200, trains_per_hour: 5}}}}"
-    track = surveyed(text).junctions[0].model.tracks[0]
+    track = compiled(text).junctions[0].model.tracks[0]
     assert (track.types[0].approach_s, track.trains_per_hour) == (200, (5,))

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from offline.driving import NO_ORDERS, Driver, State, Task, Window, guide, new_memory, sweep
+from offline.driving import NO_CONTROLS, Driver, State, Task, Window, guide, new_memory, sweep
 from offline.errors import InputError
 from offline.kernel import records
 from offline.motion import COAST, speed_at, time_at, train_from
@@ -45,11 +45,14 @@ def lines():
     return st.randoms(use_true_random=False).map(random_line)
 
 
-def safe_speed(line, position, halt=math.inf):
+def safe_speed(line, position, end_of_authority=math.inf):
     """No higher than any limit under the train, or than lets it brake on level track."""
     track, stock = line.route.tracks["line"], line.stock
     ends = [*(start for start, _ in track.speed_limits_kmh[1:]), math.inf]
-    bounds = [(min(halt, track.length_m), math.inf, 0), (0, math.inf, stock.max_speed_kmh)]
+    bounds = [
+        (min(end_of_authority, track.length_m), math.inf, 0),
+        (0, math.inf, stock.max_speed_kmh),
+    ]
     bounds += [(a, b, v) for (a, v), b in zip(track.speed_limits_kmh, ends, strict=True)]
     return min(
         math.sqrt((kmh / 3.6) ** 2 + 2 * stock.braking_mps2 * max(start - position, 0))
@@ -67,7 +70,7 @@ def drive(line, driver, **envelope):
 @given(lines(), st.sampled_from([0.001, 0.03, 0.1, 0.3, 1.0]))
 def test_advised_train_is_safe_on_time_and_not_far_too_early(line, supplement):
     leg, result = drive(line, IDEAL, supplement=supplement)
-    for point in result.points:
+    for point in result.trajectory:
         assert point["speed"] <= safe_speed(line, point["position"]) + 1e-2
     assert -60 <= result.passed[0, -1] - leg.windows[-1].latest <= 0.01
 
@@ -81,11 +84,11 @@ def test_advice_never_exceeds_the_limit_or_a_braking_curve(line, supplement, dat
     task = Task(train, leg.stages, sweep(train, leg.stages), records(Window, leg.windows), PERSON)
     for _ in range(10):
         position = data.draw(st.floats(0, length - 1))
-        halt = position + data.draw(st.floats(0, 5000))
+        end_of_authority = position + data.draw(st.floats(0, 5000))
         time, speed = data.draw(st.floats(0, 2 * leg.minimum)), data.draw(st.floats(0, 70))
         state = State(position, time, speed, -math.inf)
-        now = guide(task, state, new_memory(train), NO_ORDERS, halt).cue.now
-        assert 0 <= now.speed <= safe_speed(line, position, halt) + 1e-2
+        now = guide(task, state, new_memory(train), NO_CONTROLS, end_of_authority).cue.now
+        assert 0 <= now.speed <= safe_speed(line, position, end_of_authority) + 1e-2
 
 
 @pytest.mark.parametrize("count", [60, pytest.param(1000, marks=pytest.mark.long)])
@@ -143,10 +146,10 @@ def test_thirty_timing_points_in_one_leg_are_all_kept(line, supplement, lean):
     """The windows lie around a run that is known to be possible. No train is made to crawl."""
     _, known = drive(line, IDEAL, supplement=supplement)
     places = np.linspace(0, line.route.length, 32)[1:-1].tolist()
-    times = [time_at(known.points, at) - 16 * lean - 2 for at in places]
-    points = tuple(TimingPoint(at, t, t + 20) for at, t in zip(places, times, strict=True))
-    leg, result = drive(line, IDEAL, supplement=supplement, points=points)
-    crawls = min(speed_at(known.points, at) for at in places) < 30 / 3.6
+    times = [time_at(known.trajectory, at) - 16 * lean - 2 for at in places]
+    trajectory = tuple(TimingPoint(at, t, t + 20) for at, t in zip(places, times, strict=True))
+    leg, result = drive(line, IDEAL, supplement=supplement, trajectory=trajectory)
+    crawls = min(speed_at(known.trajectory, at) for at in places) < 30 / 3.6
     for window, passed in zip(leg.windows, result.passed[0], strict=True):
         assert passed <= window.latest + 0.1
         assert crawls or passed >= window.earliest - 1
@@ -155,10 +158,12 @@ def test_thirty_timing_points_in_one_leg_are_all_kept(line, supplement, lean):
 def test_coasting_down_a_steep_descent_gains_speed_within_the_limit():
     line = plain_line(12_000, gradients_permille=[[0, 0], [1500, -30], [7000, 0]])
     _, result = drive(line, IDEAL, supplement=0.15)
-    points = result.points
-    assert (np.diff(points["speed"])[points["regime"][1:] == COAST] > 0).any()
-    assert speed_at(points, 6900) == pytest.approx(140 / 3.6)
-    assert np.interp(2000, points["position"], points["work"]) == pytest.approx(points["work"][-1])
+    trajectory = result.trajectory
+    assert (np.diff(trajectory["speed"])[trajectory["regime"][1:] == COAST] > 0).any()
+    assert speed_at(trajectory, 6900) == pytest.approx(140 / 3.6)
+    assert np.interp(2000, trajectory["position"], trajectory["work"]) == pytest.approx(
+        trajectory["work"][-1]
+    )
 
 
 def test_train_that_is_weaker_than_its_file_and_stalls_is_a_clear_error():

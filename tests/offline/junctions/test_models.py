@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from offline.errors import InputError
-from offline.junctions import FREE, Job, solve
+from offline.junctions import FREE, ApproachingTrain, solve
 from offline.junctions.comparison import Comparison
 from offline.junctions.floor import Choice
 from offline.junctions.hindsight import least_cost
@@ -120,7 +120,7 @@ def test_hindsight_equals_the_best_of_all_orders():
     for _ in range(20):
         ready, slow = np.sort(random.uniform(0, 900, (2, 4))).tolist(), random.random((2, 4)) < 0.4
         trains = [
-            Job(
+            ApproachingTrain(
                 t,
                 0,
                 t,
@@ -146,7 +146,9 @@ def test_hindsight_equals_the_best_of_all_orders():
                 stopped = bool(queues[1 - track]) and queues[1 - track][0].ready <= start
                 total += leaves - train.ready - train.approach - train.run
             best = min(best, total)
-        assert least_cost(records(Job, trains), np.array([4, 8])) == pytest.approx(best)
+        assert least_cost(records(ApproachingTrain, trains), np.array([4, 8])) == pytest.approx(
+            best
+        )
 
 
 def assert_sheet_agrees(states, values):
@@ -173,8 +175,8 @@ def test_sheet_and_table_agree_in_every_reachable_state(option):
 
 
 def test_sheets_of_a_railway_agree_with_its_tables(utrecht_gouda):
-    for junction in utrecht_gouda.survey.junctions:
-        assert_sheet_agrees(junction.states, utrecht_gouda.outlook(junction).values)
+    for junction in utrecht_gouda.compiled.junctions:
+        assert_sheet_agrees(junction.states, utrecht_gouda.value_table(junction).values)
 
 
 def test_sheet_is_printed_and_saved_with_names_as_text(tmp_path):

@@ -28,9 +28,9 @@ def run(line, speed=0.0, stops=True):
 @pytest.mark.parametrize(("time", "distance"), [(399, 5332.67), (899, 17999.33)])
 def test_constant_power_meets_the_closed_form(time, distance):
     stock = FRICTIONLESS | {"mass_t": 500, "max_power_kw": 250, "max_force_kn": 1000}
-    points, _ = run(plain_line(20_000, stock), speed=1.0, stops=False)
-    assert time_at(points, distance) == pytest.approx(time, rel=1e-3)
-    assert speed_at(points, distance) == pytest.approx(math.sqrt(time + 1), rel=1e-3)
+    trajectory, _ = run(plain_line(20_000, stock), speed=1.0, stops=False)
+    assert time_at(trajectory, distance) == pytest.approx(time, rel=1e-3)
+    assert speed_at(trajectory, distance) == pytest.approx(math.sqrt(time + 1), rel=1e-3)
 
 
 def test_effort_curve_resistance_gradient_and_curve_agree_with_an_ode_solver():
@@ -44,27 +44,27 @@ def test_effort_curve_resistance_gradient_and_curve_agree_with_an_ode_solver():
         return state[1], (np.interp(kmh, *np.transpose(curve)) - against) / (391 * 1.06)
 
     position, speed = solve_ivp(motion, (0, 150), (0, 0), rtol=1e-9).y[:, -1]
-    points, _ = run(line, stops=False)
-    assert time_at(points, position) == pytest.approx(150, rel=1e-3)
-    assert speed_at(points, position) == pytest.approx(speed, rel=1e-3)
+    trajectory, _ = run(line, stops=False)
+    assert time_at(trajectory, position) == pytest.approx(150, rel=1e-3)
+    assert speed_at(trajectory, position) == pytest.approx(speed, rel=1e-3)
 
 
 def test_braking_curve_spans_any_number_of_short_sections():
     limits = [[0, 140], *([9000 + 0.4 * i, 139 - i % 2] for i in range(2000)), [9800, 30]]
-    points, _ = run(plain_line(12_000, speed_limits_kmh=limits))
-    assert speed_at(points, 9300) == pytest.approx(math.sqrt((30 / 3.6) ** 2 + 2 * 0.66 * 500))
-    assert speed_at(points, 9800) == pytest.approx(30 / 3.6)
+    trajectory, _ = run(plain_line(12_000, speed_limits_kmh=limits))
+    assert speed_at(trajectory, 9300) == pytest.approx(math.sqrt((30 / 3.6) ** 2 + 2 * 0.66 * 500))
+    assert speed_at(trajectory, 9800) == pytest.approx(30 / 3.6)
 
 
 def test_limit_holds_until_the_tail_has_left_it():
-    points, _ = run(plain_line(speed_limits_kmh=[[0, 40], [2000, 140]]))
-    assert speed_at(points, 2162) == pytest.approx(40 / 3.6)
-    assert speed_at(points, 2200) > 41 / 3.6
+    trajectory, _ = run(plain_line(speed_limits_kmh=[[0, 40], [2000, 140]]))
+    assert speed_at(trajectory, 2162) == pytest.approx(40 / 3.6)
+    assert speed_at(trajectory, 2200) > 41 / 3.6
 
 
 def test_descent_lengthens_the_braking_distance():
-    points, _ = run(plain_line(gradients_permille=[[0, -20]]))
-    braked = np.diff(points["position"])[points["regime"][1:] == BRAKE].sum()
+    trajectory, _ = run(plain_line(gradients_permille=[[0, -20]]))
+    braked = np.diff(trajectory["position"])[trajectory["regime"][1:] == BRAKE].sum()
     assert braked == pytest.approx((140 / 3.6) ** 2 / (2 * (0.66 - 0.02 * 9.81 / 1.06)))
 
 
@@ -74,9 +74,9 @@ def test_ceiling_is_the_braking_curve_to_a_signal_at_stop():
 
 
 def test_work_on_a_frictionless_climb_is_height_and_speed():
-    points, _ = run(plain_line(stock=FRICTIONLESS, gradients_permille=[[0, 5]]), stops=False)
+    trajectory, _ = run(plain_line(stock=FRICTIONLESS, gradients_permille=[[0, 5]]), stops=False)
     expected = 391e3 * (9.81 * 50 + (140 / 3.6) ** 2 / 2)
-    assert points["work"][-1] == pytest.approx(expected, rel=1e-4)
+    assert trajectory["work"][-1] == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize(("brake_kn", "electric_share"), [(None, 1), (391 * 0.66 / 2, 0.5)])
@@ -84,7 +84,7 @@ def test_supply_pays_the_losses_and_gets_braking_back(brake_kn, electric_share):
     supply = {"traction_efficiency": 0.8, "regeneration_efficiency": 0.6}
     supply["max_regenerative_force_kn"] = brake_kn
     line = plain_line(stock=FRICTIONLESS | {"supply": supply})
-    points, stages = run(line)
+    trajectory, stages = run(line)
     kinetic = 391e3 * (140 / 3.6) ** 2 / 2
-    drawn = supply_energy(points, train_from(line.stock), stages, line.stock.supply)
+    drawn = supply_energy(trajectory, train_from(line.stock), stages, line.stock.supply)
     assert drawn == pytest.approx(kinetic * (1 / 0.8 - 0.6 * electric_share), rel=1e-4)

@@ -22,7 +22,7 @@ def test_windows_on_time_and_speed_are_all_kept():
     result = advised(plain_line(20_000), time=850, points=points)
     assert 240 <= result.passed[0, 0] <= 260
     assert 480 <= result.passed[0, 1] <= 500
-    assert 15 <= speed_at(result.points, 12_000) <= 20 + 1e-6
+    assert 15 <= speed_at(result.trajectory, 12_000) <= 20 + 1e-6
     assert 845 <= result.passed[0, 2] <= 850
 
 
@@ -35,19 +35,19 @@ def test_later_window_is_weighed_before_an_earlier_one_is_passed():
 def test_least_speed_is_kept_where_the_train_would_rather_coast():
     free = advised(plain_line(), supplement=0.2)
     bound = advised(plain_line(), supplement=0.2, points=(TimingPoint(8500.0, low=33),))
-    assert speed_at(free.points, 8500) < 30
-    assert speed_at(bound.points, 8500) >= 33 - 0.01
+    assert speed_at(free.trajectory, 8500) < 30
+    assert speed_at(bound.trajectory, 8500) >= 33 - 0.01
 
 
 def test_final_point_is_passed_at_speed():
     result = advised(plain_line(), supplement=0.1, start_speed=10.0, end_speed=25.0)
-    assert result.points["speed"][[0, -1]] == pytest.approx([10, 25], abs=0.01)
+    assert result.trajectory["speed"][[0, -1]] == pytest.approx([10, 25], abs=0.01)
 
 
 def test_train_dwells_at_each_stop():
     line = plain_line(9000, stops_m={"A": 0, "B": 4000, "C": 9000})
     result = advised(line, leg=None, time=600, dwell=45)
-    at_b = result.points["time"][result.points["position"] == 4000]
+    at_b = result.trajectory["time"][result.trajectory["position"] == 4000]
     assert np.ptp(at_b) == pytest.approx(45, abs=0.5)
     assert result.passed[0, -1] == pytest.approx(599.5, abs=0.5)
 
@@ -61,10 +61,10 @@ def test_short_leg_uses_its_time_to_the_tenth_of_a_second():
 
 def test_with_five_times_the_time_a_train_waits_and_does_not_crawl():
     result = advised(plain_line(), supplement=4)
-    points, (leg,) = result.points, lay_legs(plain_line(), Envelope(supplement=4))
-    waited = np.diff(points["time"])[points["regime"][1:] == STOP].sum()
+    trajectory, (leg,) = result.trajectory, lay_legs(plain_line(), Envelope(supplement=4))
+    waited = np.diff(trajectory["time"])[trajectory["regime"][1:] == STOP].sum()
     assert waited > 300
-    assert speed_at(points, 5000) >= 40 / 3.6
+    assert speed_at(trajectory, 5000) >= 40 / 3.6
     assert 0 <= leg.windows[-1].latest - result.passed[0, -1] < 5
 
 

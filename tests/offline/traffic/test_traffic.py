@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from offline.bundle import survey
+from offline.bundle import compile_railway
 from offline.examples import EXAMPLES
 from offline.motion import RELEASE_S, SIGHTING_S
 from offline.railway import parse_railway, read_railway
@@ -13,7 +13,7 @@ from offline.traffic import (
     Constraints,
     Dispatch,
     Driving,
-    FixedOrder,
+    ImposedOrder,
     Rule,
     Traffic,
     Trip,
@@ -49,13 +49,13 @@ def join(starts, first=None):
         "routes": {n: [n, "on"] for n in "12"},
         "services": [{"id": n, "stock": "train", "route": n, "calls": calls} for n in "12"],
     }
-    found = survey(parse_railway("join.json", json.dumps(text)))
+    found = compile_railway(parse_railway("join.json", json.dumps(text)))
     runs = found.railway.timetable.runs(EIGHT, EIGHT + 1)
     trips = [
-        Trip.of(run, found.journeys[run.service], Driving.FASTEST, s)
+        Trip.of(run, found.paths[run.service], Driving.FASTEST, s)
         for run, s in zip(runs, starts, strict=True)
     ]
-    orders = [FixedOrder("J", [first, "2-0800"])] if first else []
+    orders = [ImposedOrder("J", [first, "2-0800"])] if first else []
     traffic = Traffic(found, trips, Dispatch(Rule.FIRST_COME), Constraints(orders))
     traffic.advance()
     return traffic
@@ -115,7 +115,7 @@ def test_train_waits_for_its_connection():
     line = bundle_of(EXAMPLES["single-track"].read_text())
     trips = runs_of(line, Driving.FASTEST, r100_0800=0, r200_0806=240)
     traffic = Traffic(
-        line.survey,
+        line.compiled,
         trips,
         None,
         Constraints(connections=[Connection("200-0806", "100-0800", "Dale", 300)]),
@@ -127,7 +127,7 @@ def test_train_waits_for_its_connection():
 
 def test_two_trains_in_one_block_are_counted(merge):
     ahead, behind = runs_of(merge, Driving.FASTEST, r1700_0800=0, r1700_0830=-1740)
-    traffic = Traffic(merge.survey, [ahead, replace(behind, driving=Driving.EXTERNAL)])
+    traffic = Traffic(merge.compiled, [ahead, replace(behind, driving=Driving.EXTERNAL)])
     traffic.advance(150)
     for _ in range(2):
         traffic.put("1700-0830", traffic.sightings()[0].position - 170, None, None, 30.0)
@@ -138,7 +138,7 @@ def test_two_trains_in_one_block_are_counted(merge):
 def test_orders_that_wait_for_each_other_are_a_deadlock(merge):
     trips = runs_of(merge, Driving.FASTEST, r1700_0800=0, r1700_0830=0)
     traffic = Traffic(
-        merge.survey, trips, None, Constraints([FixedOrder("J", ["1700-0830", "1700-0800"])])
+        merge.compiled, trips, None, Constraints([ImposedOrder("J", ["1700-0830", "1700-0800"])])
     )
     traffic.advance()
     assert traffic.outcome().deadlocked
@@ -149,7 +149,7 @@ def test_driver_who_keeps_to_the_timetable_is_on_time_with_less_energy(merge, la
     """One who has made up a delay coasts down from a high speed, and so gains a little more."""
     outcomes = []
     for driving in (Driving.TIMETABLE, Driving.FASTEST):
-        traffic = Traffic(merge.survey, runs_of(merge, driving, r1700_0800=late))
+        traffic = Traffic(merge.compiled, runs_of(merge, driving, r1700_0800=late))
         traffic.advance()
         outcomes.append(traffic.outcome())
     assert -most_early < outcomes[0].arrivals[0] - EIGHT - 840 < 5
@@ -174,14 +174,14 @@ TAD = 'junctions: {J: {tad: [{train: "5600", from_min: 1, to_min: 5, order: ["17
 def test_rule_decides_a_conflict(rule, ranking, late, first):
     bundle = bundle_of(MERGE + TAD)
     trips = runs_of(bundle, Driving.FASTEST, r1700_0800=0, r5600_0758=late)
-    traffic = Traffic(bundle.survey, trips, Dispatch(rule, ranking))
+    traffic = Traffic(bundle.compiled, trips, Dispatch(rule, ranking))
     traffic.advance()
     assert next(iter(arrivals(traffic))).startswith(first)
 
 
 def test_every_kind_of_driving_meets_the_same_luck(merge):
     one, other = (
-        draw_trips(merge.survey, EIGHT, EIGHT + 7200, 3, d, 0.3)
+        draw_trips(merge.compiled, EIGHT, EIGHT + 7200, 3, d, 0.3)
         for d in (Driving.FASTEST, Driving.ADVISED)
     )
     assert [replace(trip, driving=Driving.FASTEST) for trip in other] == one
@@ -190,11 +190,11 @@ def test_every_kind_of_driving_meets_the_same_luck(merge):
 
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_undisturbed_day_runs_on_time(example):
-    found = survey(read_railway(example))
+    found = compile_railway(read_railway(example))
     runs = found.railway.timetable.runs(EIGHT - 3 * 3600, EIGHT + 15 * 3600)
     sharing_a_path = "freight-from-woerden", "freight-to-amsterdam"
     trips = [
-        Trip.of(r, found.journeys[r.service], Driving.FASTEST)
+        Trip.of(r, found.paths[r.service], Driving.FASTEST)
         for r in runs
         if r.service.route.id not in sharing_a_path
     ]

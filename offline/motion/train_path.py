@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Self
 
 from offline.kernel import Records
-from offline.motion.course import Band, ceiling, lay_course, stage_at
+from offline.motion.course import SpeedRestriction, ceiling, lay_course, stage_at
 from offline.motion.profile import fastest_run, time_at
 from offline.motion.train import Train, traction, train_from
 from offline.railway import Railway, Route, Service
@@ -26,7 +26,7 @@ class UnrunnableError(Exception):
     """The train stalls, or runs away, somewhere on the route."""
 
 
-class Journey:
+class TrainPath:
     """Its course starts with the route, and ends at the last stop if the train `terminates`."""
 
     def __init__(
@@ -36,13 +36,13 @@ class Journey:
         route: Route,
         stops: tuple[float, ...],
         terminates: bool,
-        bands: tuple[Band, ...] = (),
+        restrictions: tuple[SpeedRestriction, ...] = (),
     ) -> None:
         self.stock = stock
         self.route = route
         self.stops = stops
         self.terminates = terminates
-        self.bands = bands
+        self.restrictions = restrictions
         self.end = stops[-1] if terminates else route.length
         self.train = train_from(railway.spec.rolling_stock[stock])
         self.length, self.top_speed = float(self.train["length"]), float(self.train["max_speed"])
@@ -59,15 +59,21 @@ class Journey:
         return cls(railway, stock, route, (platform,) if terminates else (), terminates)
 
     @staticmethod
-    def pattern(service: Service) -> tuple[str, Route, tuple[float, ...], bool, tuple[Band, ...]]:
-        """The arguments for a service's journey. Services that agree in them can share one."""
+    def pattern(
+        service: Service,
+    ) -> tuple[str, Route, tuple[float, ...], bool, tuple[SpeedRestriction, ...]]:
+        """The arguments for a service's path. Services that agree in them can share one."""
         stops = tuple(call.position for call in service.calls if call.stops)
-        bands = tuple(Band(c.position, c.position, *c.speeds) for c in service.calls if c.speeds)
-        return service.stock, service.route, stops, service.calls[-1].stops, bands
+        restrictions = tuple(
+            SpeedRestriction(c.position, c.position, *c.speeds) for c in service.calls if c.speeds
+        )
+        return service.stock, service.route, stops, service.calls[-1].stops, restrictions
 
-    def course(self, bands: Sequence[Band] = ()) -> Records:
+    def course(self, restrictions: Sequence[SpeedRestriction] = ()) -> Records:
         """Its stages, under further bands."""
-        return lay_course(self.train, self.route, self.stops, self.end, [*self.bands, *bands])
+        return lay_course(
+            self.train, self.route, self.stops, self.end, [*self.restrictions, *restrictions]
+        )
 
     def running_time(self, start: float, end: float) -> float:
         """The time that the fastest run takes between two positions, without dwell."""

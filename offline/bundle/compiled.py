@@ -7,8 +7,8 @@ from functools import cache
 from itertools import pairwise
 
 from offline.errors import InputError
-from offline.junctions import Junction, Passage, find_junction, find_passages
-from offline.motion import SETBACK_M, Journey, UnrunnableError, fastest_run
+from offline.junctions import Junction, Reservation, find_junction, find_reservations
+from offline.motion import SETBACK_M, TrainPath, UnrunnableError, fastest_run
 from offline.railway import Merge, Problem, Railway, Service
 
 ROUNDING_S = 60
@@ -17,46 +17,46 @@ HEAVY_LOAD = 0.85
 
 
 @dataclass(frozen=True)
-class Survey:
+class CompiledRailway:
     railway: Railway
-    journeys: dict[Service, Journey]
+    paths: dict[Service, TrainPath]
     junctions: list[Junction]
     warnings: list[str]
 
-    def passages(self, journey: Journey) -> list[Passage]:
+    def reservations(self, path: TrainPath) -> list[Reservation]:
         longest = max(stock.length_m for stock in self.railway.spec.rolling_stock.values())
-        return find_passages(self.junctions, journey, longest)
+        return find_reservations(self.junctions, path, longest)
 
 
-def survey(railway: Railway) -> Survey:
+def compile_railway(railway: Railway) -> CompiledRailway:
     """Raises InputError for a train that stalls and for a timetable that cannot be run."""
     errors: list[Problem] = []
     warnings = [*railway.network.warnings, *_unused_tracks(railway)]
-    journeys: dict[Service, Journey] = {}
-    journey_for = cache(lambda pattern: Journey(railway, *pattern))
+    paths: dict[Service, TrainPath] = {}
+    path_for = cache(lambda pattern: TrainPath(railway, *pattern))
     for service in railway.timetable.services:
         try:
-            journey = journeys[service] = journey_for(Journey.pattern(service))
+            path = paths[service] = path_for(TrainPath.pattern(service))
         except UnrunnableError as error:
             errors.append(Problem((*service.key, "stock"), f"service {service.id}: {error}"))
             continue
-        for shortfall, problem in _shortfalls(service, journey):
+        for shortfall, problem in _shortfalls(service, path):
             (errors if shortfall > ROUNDING_S else warnings).append(problem)
     if errors:
         raise railway.document.error(errors)
-    for journey in dict.fromkeys(journeys.values()):
-        warnings += _no_restart(railway, journey)
+    for path in dict.fromkeys(paths.values()):
+        warnings += _no_restart(railway, path)
 
     junctions = []
     for merge in railway.network.merges:
-        junction = find_junction(railway, merge, journeys, _spares(railway, merge))
+        junction = find_junction(railway, merge, paths, _spares(railway, merge))
         for fatal, text in _faults(merge, junction):
             (errors if fatal else warnings).append(Problem(railway.network.key(merge.track), text))
         junctions += [junction] if junction else []
     if errors:
         raise railway.document.error(errors)
     described = dict.fromkeys(map(railway.document.describe, warnings))
-    return Survey(railway, journeys, junctions, list(described))
+    return CompiledRailway(railway, paths, junctions, list(described))
 
 
 def _unused_tracks(railway: Railway) -> Iterator[Problem]:
@@ -68,7 +68,7 @@ def _unused_tracks(railway: Railway) -> Iterator[Problem]:
             yield Problem(("tracks", track), "no route uses this track")
 
 
-def _shortfalls(service: Service, journey: Journey) -> Iterator[tuple[float, Problem]]:
+def _shortfalls(service: Service, path: TrainPath) -> Iterator[tuple[float, Problem]]:
     """The calls that even the fastest run misses, when it sets out from each stop on time."""
     time = 0.0
     for index, (before, call) in enumerate(pairwise(service.calls), start=1):
@@ -76,7 +76,7 @@ def _shortfalls(service: Service, journey: Journey) -> Iterator[tuple[float, Pro
             start, time = before, before.depart
         elif index == 1:
             start = before
-        time += journey.running_time(before.position, call.position)
+        time += path.running_time(before.position, call.position)
         if (shortfall := time - call.arrive - call.tolerance) >= 0.5:
             text = (
                 f"the timetable cannot be run: service {service.id} has "
@@ -86,23 +86,21 @@ def _shortfalls(service: Service, journey: Journey) -> Iterator[tuple[float, Pro
             yield shortfall, Problem((*service.key, "calls", index), text)
 
 
-def _no_restart(railway: Railway, journey: Journey) -> Iterator[Problem]:
-    for block, start in zip(journey.route.blocks, journey.route.starts, strict=True):
-        if block.signalled and SETBACK_M < start < journey.end:
-            run = fastest_run(journey.train, journey.stages, start - SETBACK_M, 0.0)
-            if run["position"][-1] < journey.end:
-                text = (
-                    f"{journey.stock} stalls on the gradient if it is stopped at {block.start:g} m"
-                )
+def _no_restart(railway: Railway, path: TrainPath) -> Iterator[Problem]:
+    for block, start in zip(path.route.blocks, path.route.starts, strict=True):
+        if block.signalled and SETBACK_M < start < path.end:
+            run = fastest_run(path.train, path.stages, start - SETBACK_M, 0.0)
+            if run["position"][-1] < path.end:
+                text = f"{path.stock} stalls on the gradient if it is stopped at {block.start:g} m"
                 yield Problem((*railway.network.key(block.track), "signals_m"), text)
 
 
-def _spares(railway: Railway, merge: Merge) -> Iterator[Journey]:
+def _spares(railway: Railway, merge: Merge) -> Iterator[TrainPath]:
     """Trains outside the timetable that could use a junction."""
     for route in railway.network.routes.values():
         for stock in railway.spec.rolling_stock if route.entry(merge) else ():
             with contextlib.suppress(UnrunnableError):
-                yield Journey.outside_timetable(railway, stock, route)
+                yield TrainPath.outside_timetable(railway, stock, route)
 
 
 def _faults(merge: Merge, junction: Junction | None) -> Iterator[tuple[bool, str]]:

@@ -26,7 +26,7 @@ class Rule(IntEnum):
     TABLE = 7
 
 
-class Runner(NamedTuple):
+class SimulatedTrain(NamedTuple):
     """A train."""
 
     enters: float
@@ -110,9 +110,9 @@ class Piece(NamedTuple):
     turn: int = 0
     turns_end: int = 0
     """The train's turns at the junctions that the signal guards."""
-    passage: int = -1
+    reservation: int = -1
     spare: int = -1
-    """The passage that starts here, and how many others its refuge holds; -1 if it has none."""
+    """The reservation that starts here, and how many others its passing loop holds; else -1."""
     blockings: int = 0
     """The number of trains that must go first."""
     held_until: float = -math.inf
@@ -156,7 +156,7 @@ class Release(NamedTuple):
 class Turn(NamedTuple):
     """One train's way through one junction."""
 
-    runner: int
+    train: int
     junction: int
     piece: int
     direction: int
@@ -175,7 +175,7 @@ class Turn(NamedTuple):
 
 
 class Gate(NamedTuple):
-    """A junction: the slice of `World.queue` with its turns, in the order of the trains' entry."""
+    """A junction: the slice of `SimulationState.queue` with its turns, in order of entry."""
 
     first: int
     coming: int
@@ -220,9 +220,9 @@ class Tables(NamedTuple):
     """[junction and one more, 3]: where it starts in each of the three."""
 
 
-class World(NamedTuple):
-    runners: Records
+class SimulationState(NamedTuple):
     trains: Records
+    dynamics: Records
     cabs: Records
     stages: Records
     marks: Records
@@ -235,9 +235,9 @@ class World(NamedTuple):
     gates: Records
     queue: Records
     crowds: NDArray[np.bool_]
-    """[passage, other]: whether a train that waits for the other takes room in its refuge."""
+    """[reservation, other]: whether a train waiting for the other takes room in its loop."""
     obstructs: NDArray[np.bool_]
-    """[passage, other]: whether a train that waits for it stands on the other's route."""
+    """[reservation, other]: whether a train that waits for it stands on the other's route."""
     tables: Tables
     active: Records
     """The indices of the trains that are running, or waiting to enter."""

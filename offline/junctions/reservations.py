@@ -1,0 +1,65 @@
+"""What a train is given at once: the way from a junction's signal to the next place to wait.
+
+A train never waits where it would stand on a single track. So its reservation can lead through
+several junctions, past a loop that is too short for it. It sets out only if there will be room at
+the other end: no more than `spare` other trains may be bound to wait in its `passing_loop`. A loop
+that it runs through without stopping counts as part of `passing_loop`, and must be empty.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from offline.junctions.layout import Junction, JunctionMovement, standing_blocks
+from offline.motion import TrainPath
+from offline.railway import Block
+
+
+@dataclass(frozen=True, eq=False)
+class Reservation:
+    movements: tuple[tuple[Junction, JunctionMovement], ...]
+    stands: frozenset[Block]
+    """The blocks that the train is in while it waits at the signal."""
+    passing_loop: frozenset[Block]
+    """From the end of its single track, if it has one, to the next junction's signal."""
+    spare: int
+
+    @property
+    def signal(self) -> float:
+        return self.movements[0][1].signal
+
+    def is_crowded_by(self, other: "Reservation") -> bool:
+        return not self.passing_loop.isdisjoint(other.stands)
+
+
+def find_reservations(
+    junctions: Sequence[Junction], path: TrainPath, longest: float
+) -> list[Reservation]:
+    """In the order of the route. `longest` is the length of the railway's longest train."""
+    route = path.route
+    found = [(junction, c) for junction in junctions if (c := junction.movement(path))]
+    found.sort(key=lambda entry: entry[1].entry)
+    groups = [
+        (guard, tuple(group)) for guard, group in groupby(found, lambda entry: entry[1].guard)
+    ]
+    reservations = []
+    for index, (guard, movements) in enumerate(groups):
+        following = groups[index + 1][0] if groups[index + 1 :] else len(route.blocks)
+        single = [i for i in range(guard, following) if route.blocks[i].opposite]
+        passing_loop = range(single[-1] + 1 if single else following, following)
+        passed = [i for i in range(single[0], single[-1]) if i not in single] if single else []
+        signal, spare = following, 0
+        while passing_loop and not passed and following < len(route.blocks):
+            signal = route.guard(standing_blocks(route, signal, longest).start)
+            if (
+                signal < passing_loop.start
+                or standing_blocks(route, signal, path.length).start < passing_loop.start
+            ):
+                break
+            spare += 1
+        stands = standing_blocks(route, guard, path.length)
+        blocks = (
+            frozenset(route.blocks[i] for i in each) for each in (stands, [*passed, *passing_loop])
+        )
+        reservations.append(Reservation(movements, next(blocks), next(blocks), spare))
+    return reservations
