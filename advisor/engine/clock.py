@@ -1,4 +1,8 @@
-"""The time of the engine: that of the wall, as it is told, or that of the messages."""
+"""The engine's time: the wall's, which it is told with each event, or else that of the messages.
+
+On the messages' clock no sender is trusted alone. A leap needs a second sender that agrees with it,
+unless no other is expected to report.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,7 +20,7 @@ _STEP_S = 10.0
 """Messages move the clock by up to this much at once. A longer leap needs a second witness."""
 
 
-class Clock:
+class EngineClock:
     def __init__(self) -> None:
         self.now = 0.0
         self._witness = "", -math.inf
@@ -26,6 +30,9 @@ class Clock:
         self._dissent = "", -math.inf
         self._leap = "", -math.inf
         """The first refused sender and time since a message last kept to the clock."""
+
+    def set(self, now: float) -> None:
+        self.now = now
 
     def check(
         self, sender: str, t: float, wall: float | None, last: float, alone: Callable[[], bool]

@@ -12,7 +12,7 @@ from typing import TextIO
 import structlog
 from pydantic import ValidationError
 
-from advisor.engine import Job, LastingEngine, Saved, engine_for, warm_up
+from advisor.engine import Job, PersistentEngine, Saved, warm_up
 from advisor.service.journal import Journal
 from advisor.service.recording import Line, Recorder, header_of
 from advisor.wire import Alert, Codec, Command, Encoding, Message, Packet, Rejected, fields_of
@@ -51,7 +51,7 @@ class Gateway:
         self._commands, self._counted_since = Counter[str](), -math.inf
         self.faults = 0
         """Messages on which the engine itself has failed."""
-        self._install(bundle, engine_for(bundle, area))
+        self._install(bundle, PersistentEngine(bundle, area))
         warm_up(bundle)
 
     def record(self, file: TextIO, source: str, may_stop: bool = False) -> None:
@@ -70,15 +70,15 @@ class Gateway:
     def restore(self, saved: Saved) -> list[Alert]:
         wall = self._wall()
         self._note("restore", wall, state=saved.model_dump(mode="json", exclude_defaults=True))
-        return self._told(self.engine.restore(saved, True, wall))
+        return self._told(self.persistent.restore(saved, True, wall))
 
-    def take_on(self, bundle: Bundle, engine: LastingEngine | None = None) -> None:
-        """Go on with other tables. A new `engine` for them may have been made ahead."""
-        engine, wall = engine or engine_for(bundle, self.area), self._wall()
-        misfits = self._told(engine.restore(self.engine.save(), False, wall))
-        engine.rejected.update(self.engine.rejected)
+    def take_on(self, bundle: Bundle, persistent: PersistentEngine | None = None) -> None:
+        """Go on with other tables. A new `persistent` engine for them may have been made ahead."""
+        persistent, wall = persistent or PersistentEngine(bundle, self.area), self._wall()
+        misfits = self._told(persistent.restore(self.persistent.save(), False, wall))
+        persistent.live.alerts.rejected.update(self.engine.alerts.rejected)
         self._note("tables", wall, railway=bundle.compiled.railway.document.text)
-        self._install(bundle, engine)
+        self._install(bundle, persistent)
         self._begin_journal(keeps_copy=bool(misfits))
 
     def receive(self, packet: Packet, refusal: Rejected | None = None) -> list[Packet]:
@@ -93,7 +93,7 @@ class Gateway:
             except OSError as error:
                 refusal = Rejected("journal", self._journal_failed(error))
             if refusal:
-                messages = engine.shed(message, refusal, wall)
+                messages = self.persistent.shed(message, refusal, wall)
         except Rejected as rejected:
             messages = engine.reject(rejected, wall)
         except Exception as error:  # One train's fault must not end the advice of all others.
@@ -155,19 +155,19 @@ class Gateway:
         return self.result(notices)
 
     def offline(self) -> Packet:
-        return self.codec.encode(self.engine.status(online=False))
+        return self.codec.encode(self.engine.alerts.status(online=False))
 
     def write_changes(self) -> None:
         """Call often: what has happened since is lost in a crash, but for commands."""
         if self.journal is None:
             return
-        change = self.engine.changes()
+        change = self.persistent.changes()
         if self.journal_fault and time.monotonic() < self._retry_at:
             return
         try:
             if self.journal_fault or self.journal.has_outgrown:
                 self._retry_at = time.monotonic() + _RETRY_S
-                self.journal.rewrite(self.engine.save())
+                self.journal.rewrite(self.persistent.save())
             elif change:
                 self.journal.append(change, durably=False)
         except OSError as error:
@@ -177,20 +177,20 @@ class Gateway:
                 self.notice("journal", "the journal is written again")
             self.journal_fault = ""
 
-    def _install(self, bundle: Bundle, engine: LastingEngine) -> None:
-        self.bundle, self.engine = bundle, engine
-        self.codec = Codec(self.area, engine.takes, self.encoding, engine.overhears)
+    def _install(self, bundle: Bundle, persistent: PersistentEngine) -> None:
+        self.bundle, self.persistent, self.engine = bundle, persistent, persistent.live
+        self.codec = Codec(self.area, persistent.takes, self.encoding, self.engine.area.overhears)
 
     def _begin_journal(self, keeps_copy: bool) -> None:
         if (journal := self.journal) is None:
             return
-        self.engine.keep = self._keep
-        self.engine.changes()
+        self.engine.journal_with(self._keep)
+        self.persistent.changes()
         if keeps_copy:
             with contextlib.suppress(OSError):
                 log.warning("journal_copied", to=str(journal.keep_copy()))
         try:
-            journal.rewrite(self.engine.save())
+            journal.rewrite(self.persistent.save())
         except OSError as error:
             self._journal_failed(error)
 

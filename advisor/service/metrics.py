@@ -31,11 +31,11 @@ class _Figures(Collector):
 
     def collect(self) -> Iterator[Metric]:
         service, gateway = self._service, self._service.gateway
-        about = {"area": gateway.area, "version": VERSION, "bundle": gateway.engine.bundle_id}
+        about = {"area": gateway.area, "version": VERSION, "bundle": gateway.bundle.id}
         yield InfoMetricFamily("railadvisor", "What is served.", about)
         for name, text, value in (
             ("ready", "1 while it is on its broker.", service.is_ready),
-            ("trains", "Trains that it knows.", len(gateway.engine.trains)),
+            ("trains", "Trains that it knows.", len(gateway.persistent.trains)),
             ("waiting_messages", "Arrived and not yet handled.", len(service.inbox)),
             (
                 "journal_bytes",
@@ -56,7 +56,11 @@ class _Figures(Collector):
         rejected = CounterMetricFamily(
             "railadvisor_rejected", "Messages not taken.", labels=["code"]
         )
-        for code, count in {"malformed": 0, "overload": 0, **gateway.engine.rejected}.items():
+        for code, count in {
+            "malformed": 0,
+            "overload": 0,
+            **gateway.engine.alerts.rejected,
+        }.items():
             rejected.add_metric([code], count)
         yield rejected
         bounds = [*map(str, ANSWER_BOUNDS_S), "+Inf"]

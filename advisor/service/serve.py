@@ -9,7 +9,7 @@ from time import monotonic
 
 import structlog
 
-from advisor.engine import engine_for
+from advisor.engine import PersistentEngine
 from advisor.service.address import Address
 from advisor.service.gateway import Gateway
 from advisor.service.inbox import Due, Inbox
@@ -76,15 +76,15 @@ class Service:
             try:
                 if isinstance(found, InputError):
                     raise found
-                engine = await aside(partial(engine_for, found, gateway.area))
-                if engine.bundle_id == gateway.engine.bundle_id:
+                engine = await aside(partial(PersistentEngine, found, gateway.area))
+                if found.id == gateway.bundle.id:
                     continue
                 gateway.take_on(found, engine)
             except Exception as error:
                 self.refused_bundles += 1
                 gateway.notice("bundle_refused", f"the old tables stay: {error}")
                 continue
-            log.info("new_tables", bundle=engine.bundle_id)
+            log.info("new_tables", bundle=found.id)
             self._is_contradicted = True
             tell(found)
 
@@ -123,7 +123,9 @@ class Service:
         retained = await self._presence.retained()
         await link.subscribe(gateway.codec.subscriptions)
         state = gateway.state()
-        forecasts = (Message(train, Forecast(t=0.0, stops=[])) for train in gateway.engine.trains)
+        forecasts = (
+            Message(train, Forecast(t=0.0, stops=[])) for train in gateway.persistent.trains
+        )
         current = {packet.topic for packet in (*state, *map(gateway.codec.encode, forecasts))}
         cleared = [Packet(topic, b"", 1, True) for topic in sorted(retained - current)]
         await link.publish([*cleared, *state, *gateway.notices()])

@@ -7,7 +7,7 @@ import numpy as np
 from quantecon.markov import DiscreteDP
 from scipy import sparse
 
-from advisor.engine.dispatch import Dispatcher
+from advisor.engine.dispatching import JunctionSequencer
 from offline.bundle import build, compile_railway
 from offline.junctions import States, read_layout, solve
 from offline.junctions.solver import Process
@@ -100,17 +100,17 @@ def measure():
     bundle, searches, decide = (
         build(compile_railway(read_railway("gouda-utrecht"))),
         [],
-        Dispatcher.decide,
+        JunctionSequencer.decide,
     )
 
-    def timed(dispatcher, *arguments):
-        before, started = dispatcher._ordering, time.perf_counter()
-        changed = decide(dispatcher, *arguments)
-        if dispatcher._ordering and dispatcher._ordering is not before:
+    def timed(sequencer, *arguments):
+        before, started = sequencer._ordering, time.perf_counter()
+        changed = decide(sequencer, *arguments)
+        if sequencer._ordering and sequencer._ordering is not before:
             searches.append(time.perf_counter() - started)
         return changed
 
-    Dispatcher.decide = timed
+    JunctionSequencer.decide = timed
     try:
         Desk(bundle).drive(
             Traffic(
@@ -120,6 +120,6 @@ def measure():
             4,
         )
     finally:
-        Dispatcher.decide = decide
+        JunctionSequencer.decide = decide
     median, tail = np.percentile(searches, [50, 99])
     yield Row("Live decision with a search, p99", tail, "under 1 ms", "its median", median)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from advisor.engine import engine_for
+from advisor.engine import Engine
 from advisor.harness import Onboard, Reports
 from advisor.wire import (
     Ack,
@@ -37,7 +37,7 @@ class Areas:
     """A train reports to the area where it starts, and then to the one that its advice names."""
 
     def __init__(self, bundle, names):
-        self.engines = {name: engine_for(bundle, name) for name in names}
+        self.engines = {name: Engine(bundle, name) for name in names}
         self.railway, self.said, self.reports_to = bundle.compiled.railway, [], {}
 
     def send(self, area, message):
@@ -49,7 +49,7 @@ class Areas:
                 if isinstance(body, Handover):
                     queue.append((body.to_area, Message(subject, body)))
                 for name, engine in self.engines.items():
-                    if type(body) in engine.overhears.get(area, ()):
+                    if type(body) in engine.area.overhears.get(area, ()):
                         queue.append((name, Message(subject or area, body)))
         self.said += answers
         return answers
@@ -149,7 +149,7 @@ def test_every_track_lies_in_one_area(areas, cause):
 
 def test_area_must_be_one_of_the_railway(two):
     with pytest.raises(InputError, match="no area 'wets'"):
-        engine_for(two, "wets")
+        Engine(two, "wets")
 
 
 @pytest.mark.long

@@ -89,7 +89,8 @@ def test_window_that_changes_on_the_way_is_kept(merge, earliest, latest):
 
 def test_window_on_speed_enters_the_plan(desk):
     command(desk, "set_window", train=IC, at=6000, max_speed_mps=15)
-    assert speed_at(desk.engine._fleet.trains[IC].trajectory, 6000) <= 15 + 1e-6
+    stages = desk.engine.stages
+    assert speed_at(stages.predictions.trajectory(stages.tracker.trains[IC]), 6000) <= 15 + 1e-6
 
 
 def test_window_out_of_reach_gives_the_nearest_and_an_alert(desk):

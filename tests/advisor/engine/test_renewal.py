@@ -2,7 +2,7 @@ from unittest import mock
 
 import pytest
 
-from advisor.engine import advice as planning
+from advisor.engine.advice import adviser as planning
 from advisor.wire import Advice, Detection
 from offline.traffic import Driving, Traffic
 from tests.rigs import EIGHT, Desk, runs_of, steady_merge
@@ -58,7 +58,7 @@ def test_trains_run_as_well_as_with_a_plan_for_each_report(plans):
 
     renewed, answers = run()
     assert plans.call_count < answers / 2
-    with mock.patch("advisor.engine.engine.renewed", return_value=None):
+    with mock.patch.object(planning.Adviser, "renewed", return_value=None):
         planned, _ = run()
     assert (renewed.delays <= planned.delays + merge.compiled.railway.spec.driving.reaction_s).all()
     assert renewed.work.sum() == pytest.approx(planned.work.sum(), rel=0.02)

@@ -1,6 +1,6 @@
 import pytest
 
-from advisor.engine import LastingEngine, Saved
+from advisor.engine import PersistentEngine, Saved
 from advisor.harness import Onboard, Reports
 from offline.bundle import open_source
 from offline.traffic import Driving, Traffic, draw_trips
@@ -11,16 +11,16 @@ def outcome(bundle, reports, restart_every):
     """A new engine knows only what the last one would have written to its journal."""
     trips = draw_trips(bundle.compiled, EIGHT, EIGHT + 1800, 0, Driving.ADVISED)
     onboard = Onboard(Traffic(bundle.compiled, trips), reports)
-    engine, journal = LastingEngine(bundle), []
+    engine, journal = PersistentEngine(bundle), []
     engine.changes()
     while not onboard.is_over:
         for report in onboard.step():
-            for answer in engine.handle(report):
+            for answer in engine.live.handle(report):
                 onboard.hear(answer)
-        journal.append(engine.changes() or Saved(t=engine.now))
+        journal.append(engine.changes() or Saved(t=engine.live.now))
         if len(journal) == restart_every:
             saved = Saved.model_validate_json(Saved.after(journal).model_dump_json())
-            engine = LastingEngine(bundle)
+            engine = PersistentEngine(bundle)
             assert engine.restore(saved, after_a_break=True) == []
             engine.changes()
             journal = [engine.save()]

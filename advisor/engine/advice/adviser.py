@@ -1,0 +1,348 @@
+"""Plans each train's trajectory through its windows, and words the result as advice."""
+
+import math
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import cast
+
+from advisor.engine.advice import explanation
+from advisor.engine.advice.pressure import FollowerDeadlines
+from advisor.engine.advice.renewal import Renewal, countdown, valid_until
+from advisor.engine.advice.windows import TrafficWindows, timetabled
+from advisor.engine.dispatching import Junctions
+from advisor.engine.instructions import ActiveInstructions, TrainInstructions
+from advisor.engine.occupancy import Occupancy
+from advisor.engine.prediction import Prediction, Predictions, Target
+from advisor.engine.tracking import SILENCE_S, Motion, TrackedTrain
+from advisor.wire import Advice, Alert, Message, Next, Reason, Regime, TimeWindow
+from offline.bundle import Bundle
+from offline.driving import (
+    NO_CONTROLS,
+    SPEED_STEP,
+    Driver,
+    Guidance,
+    Kind,
+    Memory,
+    State,
+    Task,
+    Window,
+    guide,
+    new_memory,
+    soonest,
+)
+from offline.kernel import Records, records
+from offline.motion import REGIMES, SETBACK_M, STOP, ceiling, time_at
+
+_REVIEW_S = 4.0
+"""How often a train that runs as expected has its place among the others looked at again."""
+_RECKONED_TOLERANCE = 1.6
+"""A train that only detectors see is planned with its driver's speed tolerance times this."""
+_WARN_AGAIN_S = 60.0
+"""A missed window is reported again once its lateness has changed by this much."""
+_NEAR_M = 1500.0
+
+
+@dataclass
+class _Notes:
+    """What the adviser keeps about one train from one report to the next."""
+
+    memory: Memory
+    control_sequence: Records
+    instructions: TrainInstructions | None = None
+    """Those under which the control sequence was chosen."""
+    halt: float = math.inf
+    foreseen_at: float = -math.inf
+    asked_at: float = -math.inf
+    """When it last set deadlines for the trains ahead of it."""
+    renewal: Renewal | None = None
+    """None once something has happened that its trajectory did not know of."""
+    last: Advice | None = None
+    warned: dict[tuple[str, float], float] = field(default_factory=dict)
+    """The lateness last reported for each missed window, by its place and its closing time."""
+
+
+class Adviser:
+    def __init__(
+        self,
+        bundle: Bundle,
+        occupancy: Occupancy,
+        junctions: Junctions,
+        instructions: ActiveInstructions,
+        predictions: Predictions,
+    ) -> None:
+        self._driver = driver = Driver.of(bundle.compiled.railway.spec.driving)
+        self._wary_driver = driver._replace(tolerance=_RECKONED_TOLERANCE * driver.tolerance)
+        self._occupancy, self._requests = occupancy, junctions.requests
+        self._instructions, self._predictions = instructions, predictions
+        self._traffic = TrafficWindows(occupancy, junctions, predictions, bundle.buffer())
+        self._deadlines = FollowerDeadlines(predictions)
+        self._by_train: dict[TrackedTrain, _Notes] = {}
+
+    def moved(self, train: TrackedTrain) -> None:
+        """Drop what a train's new place has put out of date."""
+        notes = self._notes(train)
+        if train.motion is Motion.RESTARTED:
+            notes.control_sequence = NO_CONTROLS
+        if train.motion is not Motion.STEADY or train.t > notes.foreseen_at + _REVIEW_S:
+            notes.foreseen_at = -math.inf
+            if (known := self._predictions[train]).soonest is not None:
+                self._predictions.put(train, known._replace(soonest=None))
+
+    def reconsider(self, train: TrackedTrain) -> None:
+        """Drop what was predicted of a train, because something ahead of it has changed."""
+        self._predictions.put(
+            train, self._predictions[train]._replace(soonest=None, obstacles=None)
+        )
+
+    def forget(self, train: TrackedTrain) -> None:
+        self._by_train.pop(train, None)
+        self._deadlines.forget(train)
+        self._predictions.forget(train)
+
+    def concerned(self) -> list[TrackedTrain]:
+        """The trains that should hear of a changed block before they next report."""
+        return [
+            train
+            for train, signal, block in self._occupancy.approaching(False)
+            for halt in [self._notes(train).halt]
+            if block.detection
+            or block.signal
+            or signal == halt < train.position + _NEAR_M
+            or (signal < halt and block.trains)
+        ]
+
+    def end_renewals(self) -> None:
+        """The trains that may have to stop for a changed block get a new plan as they report."""
+        for train, signal, _ in self._occupancy.approaching(True):
+            if train.position - SETBACK_M <= signal <= self._notes(train).halt:
+                self._notes(train).renewal = None
+
+    def foresee(self, train: TrackedTrain, now: float) -> None:
+        """Find how soon the train could be at its next junction, unless that is known."""
+        known, own = self._predictions[train], self._instructions[train]
+        if known.soonest is not None or _withheld(train, now):
+            return
+        obstacles = (
+            self._traffic.ahead(train, now)[0] if known.obstacles is None else known.obstacles
+        )
+        targets, self._notes(train).foreseen_at = timetabled(train, own) + obstacles, train.t
+        fastest, held = soonest(self._task(train, targets), self.state(train)), 0.0
+        junction = max(
+            (request.movement.clear for request in self._requests.of(train)), default=0.0
+        )
+        for window, *_ in targets:
+            if window.kind == Kind.PASS and window.position <= junction:
+                held = max(held, window.earliest - time_at(fastest, window.position))
+        slack = _slack(train, own, fastest, held, junction)
+        self._predictions.put(
+            train, Prediction(own.stages, known.trajectory, obstacles, fastest, held, slack)
+        )
+
+    def renewed(self, train: TrackedTrain, now: float) -> Advice | None:
+        """The last advice again, if the train's report confirms its trajectory."""
+        notes, (stages, trajectory, *_) = self._notes(train), self._predictions[train]
+        if notes.renewal is None or notes.last is None:
+            return None
+        return notes.renewal.renewed(notes.last, train, self.state(train), trajectory, stages, now)
+
+    def advise(
+        self, train: TrackedTrain, now: float, reordered: bool
+    ) -> tuple[Advice, Alert | None]:
+        """Plan a train anew. `reordered` says that its place at a junction may have changed."""
+        if reason := _withheld(train, now):
+            return self.withdraw(train, reason, now), None
+        notes, own = self._notes(train), self._instructions[train]
+        obstacles, notes.halt = self._traffic.ahead(train, now)
+        halt = min(notes.halt, own.hold.window.position if own.hold else math.inf)
+        calls = timetabled(train, own)
+        targets = obstacles + calls
+        for request in self._requests.of(train):
+            targets += self._traffic.at_junction(request, now)
+            if request.opens > -math.inf and request.to_go >= 0:
+                halt = min(halt, request.movement.signal - SETBACK_M)
+        targets = self._deadlines.applied(train, targets)
+        task, state = self._task(train, targets), self.state(train)
+        # Foreseeing and asking take turns, so that no report has to wait for both.
+        if reordered or train.t >= notes.asked_at + _REVIEW_S * (
+            1 + (notes.foreseen_at == train.t)
+        ):
+            self._ask_leaders(train, targets, calls, state)
+        if notes.instructions is not own:
+            notes.instructions, notes.control_sequence = own, NO_CONTROLS
+        if train.estimated:  # Its own trajectory can teach nothing about the train.
+            notes.memory.notes["time"] = train.t
+        stop_at = halt - train.accuracy * (not train.estimated)
+        guidance = guide(task, state, notes.memory, notes.control_sequence, stop_at)
+        trajectory, notes.control_sequence, cue, *_ = guidance
+        self._predictions.put(
+            train, Prediction(own.stages, trajectory, obstacles, *self._predictions[train][3:])
+        )
+        notes.renewal = None if train.estimated else Renewal.of(train, cue, halt, task.driver)
+        if len(trajectory) == 1:
+            text = f"{train.id} cannot start on the gradient at {train.position:.0f} m"
+            alert = Alert(t=now, code="stall", text=text, train=train.id)
+            return self.withdraw(train, "stall", now), alert
+
+        speed = cue.now.speed
+        if train.estimated:  # It may be as far on as the fastest run would be.
+            highest = ceiling(task.stages, state.position + train.accuracy, halt)[1]
+            speed = speed if speed <= highest else highest // SPEED_STEP * SPEED_STEP
+        preview = departs = None
+        if (then := cue.then).regime >= 0:
+            in_m, in_s = countdown(cue, state.position, now)
+            preview = Next(regime=_regime(then.regime), speed_mps=then.speed, in_m=in_m, in_s=in_s)
+            departs = in_s if cue.now.regime == STOP else None
+        reason, target = explanation.reason_for(train, own, guidance, targets)
+        advice = Advice(
+            t=train.t,
+            issued_at=now,
+            seq=notes.last.seq + 1 if notes.last else 1,
+            valid_until=valid_until(train, cue, now),
+            regime=_regime(cue.now.regime),
+            speed_mps=speed,
+            limit_mps=ceiling(task.stages, state.position, math.inf)[0],
+            reason=reason,
+            next=preview,
+            target=target and self._window_told(train, target, now),
+            delay_s=explanation.expected_delay(train, own, trajectory, notes.last),
+            departs_in_s=departs,
+            matched=train.matched,
+        )
+        return advice, self._warning(train, guidance, targets, now)
+
+    def withdraw(self, train: TrackedTrain, reason: Reason, now: float) -> Advice:
+        notes, own = self._notes(train), self._instructions[train]
+        notes.renewal, notes.asked_at = None, -math.inf
+        self._predictions.put(
+            train, self._predictions[train]._replace(trajectory=None, obstacles=None, soonest=None)
+        )
+        self._deadlines.take_back(train)
+        return Advice(
+            t=train.t,
+            issued_at=now,
+            seq=notes.last.seq + 1 if notes.last else 1,
+            valid_until=now + SILENCE_S,
+            regime="none",
+            speed_mps=0.0,
+            limit_mps=ceiling(own.stages, train.position, math.inf)[0],
+            reason=reason,
+            delay_s=explanation.expected_delay(train, own, None, notes.last),
+            matched=train.matched,
+        )
+
+    def issue(self, train: TrackedTrain, advice: Advice, always: bool) -> list[Message]:
+        """Advice goes out in answer to a report, and otherwise only if it has changed."""
+        notes = self._notes(train)
+        if not always and notes.last and _gist(advice) == _gist(notes.last):
+            return []
+        notes.last = advice
+        return [Message(train.id, advice)]
+
+    def last(self, train: TrackedTrain) -> Advice | None:
+        return self._notes(train).last
+
+    def go_on_from(self, train: TrackedTrain, advice: Advice) -> None:
+        """Take this as the last advice that the train was sent, by any service."""
+        self._notes(train).last = advice
+
+    def state(self, train: TrackedTrain) -> State:
+        """Where a trajectory starts. Near a stop, a train is short of it, at it, or past it."""
+        position, calls, route = max(train.position, 0.0), train.calls, train.path.route
+        if train.call and calls[train.call - 1].stops:
+            position = max(position, calls[train.call - 1].position)
+        if train.call < len(calls) and (call := calls[train.call]).stops:
+            is_short = train.arrived_at is None
+            position = (
+                min(position, call.position - 0.01) if is_short else max(position, call.position)
+            )
+        time = train.t
+        if train.age and train.speed:  # It has run on since, but not past a place to stop at.
+            signal = route.ends[route.block_at(position)] - SETBACK_M
+            stops = (call.position for call in calls[train.call : train.call + 1])
+            room = min(signal, self._notes(train).halt, *stops) - position - 1
+            run = max(min(train.speed * train.age, room), 0.0)
+            position, time = position + run, time + run / train.speed
+        return State(position, time, train.speed, self._instructions[train].ready_at(train), False)
+
+    def _notes(self, train: TrackedTrain) -> _Notes:
+        if (notes := self._by_train.get(train)) is None:
+            notes = self._by_train[train] = _Notes(new_memory(train.path.train), NO_CONTROLS)
+        return notes
+
+    def _task(self, train: TrackedTrain, targets: list[Target]) -> Task:
+        """Also sorts `targets` into the order of the task's windows."""
+        targets.sort(key=itemgetter(0))
+        windows = records(Window, (target.window for target in targets))
+        driver = self._wary_driver if train.estimated else self._driver
+        stages = self._instructions[train].stages
+        return Task(train.path.train, stages, train.policies, windows, driver)
+
+    def _ask_leaders(
+        self, train: TrackedTrain, targets: list[Target], calls: list[Target], state: State
+    ) -> None:
+        self._deadlines.take_back(train)
+        self._notes(train).asked_at = -math.inf
+        if any(target.leader for target in targets):
+            self._notes(train).asked_at, task = train.t, self._task(train, calls)
+            for leader in self._deadlines.ask(train, targets, soonest(task, state), task.stages):
+                self._notes(leader).renewal = None
+
+    def _window_told(self, train: TrackedTrain, target: Target, now: float) -> TimeWindow | None:
+        for request in self._requests.of(train):
+            if request.junction == target.at and target.reason in ("yield", "clear_junction"):
+                return request.window(self._predictions, now)
+        return explanation.window_told(target, self._predictions.trajectory(train), now)
+
+    def _warning(
+        self, train: TrackedTrain, guidance: Guidance, targets: list[Target], now: float
+    ) -> Alert | None:
+        warned = self._notes(train).warned
+        for (window, at, *_), lateness in explanation.missed(guidance, targets):
+            if abs(lateness - warned.get((at, window.latest), -math.inf)) > _WARN_AGAIN_S:
+                warned[at, window.latest] = lateness
+                late = f"it is expected {lateness:.0f} s late"
+                text = f"{train.id} cannot keep its window at {at}; {late}"
+                return Alert(
+                    t=now,
+                    code="window_missed",
+                    text=text,
+                    train=train.id,
+                    lateness_s=round(lateness, 1),
+                )
+        return None
+
+
+def _slack(
+    train: TrackedTrain, own: TrainInstructions, fastest: Records, held: float, beyond: float
+) -> float:
+    """Time that the train would stand at stops after `beyond`, past their least dwell, counts."""
+    if train.run is None:
+        return 0.0
+    *stops, last = train.calls
+    slack = train.start + last.arrive - time_at(fastest, last.position) - held
+    for call in stops:
+        if call.stops and call.position > beyond:
+            leaves = own.departure(train, call)
+            slack += max(leaves - call.min_dwell - time_at(fastest, call.position), 0)
+    return max(slack, 0.0)
+
+
+def _withheld(train: TrackedTrain, now: float) -> Reason | None:
+    """Why a train can have no advice, if it cannot."""
+    if train.finished:
+        return "finished"
+    if train.silent:
+        return "no_position" if train.unplaced else "silent"
+    if train.t + SILENCE_S < now:
+        return "stale"
+    return None if train.knows_speed else "no_speed"
+
+
+def _regime(code: int) -> Regime:
+    return cast(Regime, REGIMES[code])
+
+
+def _gist(advice: Advice) -> tuple[object, ...]:
+    preview = advice.next and (advice.next.regime, advice.next.speed_mps)
+    target = advice.target and (advice.target.at, advice.target.latest // 30)
+    return advice.regime, advice.speed_mps, advice.limit_mps, advice.reason, preview, target

@@ -1,0 +1,159 @@
+"""A train's time windows: from its timetable, the trains ahead of it, and its junctions."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+from advisor.engine.dispatching import JunctionRequest, Junctions
+from advisor.engine.instructions import TrainInstructions
+from advisor.engine.occupancy import SIGHT_M, LiveBlock, Occupancy
+from advisor.engine.prediction import CUSHION_S, Leader, Predictions, Target
+from advisor.engine.tracking import TrackedTrain
+from offline.driving import Kind, Window
+from offline.motion import SETBACK_M, TrainPath
+
+_FAR_TOO_EARLY_S = 600.0
+"""A train this far ahead of a passing time runs on another path, and is not held for it."""
+_OVERDUE_S = 5.0
+"""A train that should have left a section this long ago may stay for any time."""
+_ON_SIGHT_M = 50.0
+"""The distance kept from a train in the same block."""
+
+
+def timetabled(train: TrackedTrain, own: TrainInstructions) -> list[Target]:
+    """The calls still to come, and a dispatcher's windows in their place or between them."""
+    targets: dict[float, Target] = {}
+    for call in train.calls[train.call + (train.arrived_at is not None) :]:
+        due = train.start + call.arrive
+        if call.stops:
+            window = Window.stop(call.position, due, call.min_dwell, own.departure(train, call))
+        else:
+            window = Window(call.position, Kind.PASS, due - call.tolerance, due + call.tolerance)
+        is_next = not targets and train.arrived_at is None
+        if is_next and window.earliest > train.t + _FAR_TOO_EARLY_S:
+            soonest = train.t + train.path.running_time(train.position, call.position)
+            if window.earliest > soonest + _FAR_TOO_EARLY_S:
+                window = window._replace(earliest=-math.inf)
+        targets[call.position] = Target(window, call.at, "early")
+    for position, target in own.windows.items():
+        if position in targets or (position > train.position and target.window.kind == Kind.PASS):
+            targets[position] = target
+    return [*targets.values(), *filter(None, [own.hold])]
+
+
+class TrafficWindows:
+    """The windows that other trains, signals and junctions set."""
+
+    def __init__(
+        self, occupancy: Occupancy, junctions: Junctions, predictions: Predictions, buffer: float
+    ) -> None:
+        """`buffer` is the time from one train's clearing a section to the next one's needing it."""
+        self._occupancy, self._requests = occupancy, junctions.requests
+        self._predictions, self._buffer = predictions, buffer
+
+    def ahead(self, train: TrackedTrain, now: float) -> tuple[list[Target], float]:
+        """Windows at the signals that others will keep at stop, and the first place to stop at."""
+        route, targets, halt = train.path.route, [], math.inf
+        blocks, front = self._occupancy.along[route], route.block_at(train.position)
+        leader = _next_in_block(train, blocks[front])
+        if leader:
+            theirs = leader.path.route
+            tail = leader.tail - theirs.starts[theirs.index[blocks[front].block]]
+            halt = route.starts[front] + tail - _ON_SIGHT_M
+            targets.append(Target(Window(halt, Kind.HALT, math.inf), leader.id, "train_ahead"))
+        given = {r.movement.guard: r for r in self._requests.of(train) if r.frozen}
+        awaits = self._requests.awaited(train)
+        awaited = awaits.movements[0][1].guard if awaits else len(blocks)
+        index, end = front + 1, min(train.position + SIGHT_M, train.path.end)
+        while index < len(blocks) and route.starts[index] < end:
+            section, first = route.section(index), blocks[index]
+            position, taken, unknown = route.starts[index] - SETBACK_M, False, False
+            if index in given:
+                leader = given[index].follows or leader
+            for block in blocks[index : section.stop]:
+                if block.trains:
+                    leader, taken, unknown = next(reversed(block.trains)), True, False
+                    break
+                unknown = unknown or (block.detection is not None and _strange(block, train))
+                if block.opposite and block.opposite.is_taken:
+                    halt, unknown = min(halt, position), unknown or index < awaited
+            behind = self._behind(leader, train.path, index, now) if leader else None
+            opens = behind.window.earliest - self._buffer if behind else -math.inf
+            held = first.signal is not None and first.signal.aspect == "stop"
+            if taken or unknown or held:
+                halt = min(halt, position)
+            name = first.block.id
+            if unknown or (held and opens <= now and not taken):
+                targets.append(Target(Window(position, Kind.HALT, math.inf), name, "signal"))
+            elif taken and opens < now:
+                kind = Kind.HALT if opens < now - _OVERDUE_S else Kind.SIGNAL
+                window = Window(position, kind, now + self._buffer)
+                targets.append(Target(window, name, "train_ahead"))
+            elif behind and opens >= now:
+                targets.append(behind)
+            index = section.stop
+        return targets, halt
+
+    def at_junction(self, request: JunctionRequest, now: float) -> Iterator[Target]:
+        """Windows that keep a train to its place in a junction's order."""
+        train, movement, route = request.train, request.movement, request.train.path.route
+        if request.opens > -math.inf and request.to_go >= 0:
+            kind = Kind.HALT if request.makes_way or request.opens == math.inf else Kind.SIGNAL
+            opens = max(request.opens, now + request.buffer)
+            window = Window(movement.signal - SETBACK_M, kind, opens)
+            yield Target(window, request.junction, "yield", request.waits_for)
+        if request.makes_way:
+            if train.position < (position := movement.signal - 2 * SETBACK_M):
+                window = Window(position, Kind.PASS, latest=now)
+                yield Target(window, request.junction, "clear_junction")
+        elif request.follows and not request.frozen:
+            index = route.section(movement.entry).stop
+            end = min(movement.exit, train.position + SIGHT_M)
+            while index < len(route.blocks) and route.starts[index] < end:
+                behind = self._behind(request.follows, train.path, index, now)
+                if behind and now < behind.window.earliest < math.inf:
+                    yield behind
+                index = route.section(index).stop
+
+    def _behind(
+        self, leader: TrackedTrain, path: TrainPath, index: int, now: float
+    ) -> Target | None:
+        """The window at the signal of a path's block `index`, if `leader` has yet to clear it."""
+        clears = _clearing_point(leader.path, path, index)
+        if clears is None or leader.has_cleared(clears):
+            return None
+        is_in_view = leader.t < now + _FAR_TOO_EARLY_S
+        opens = self._predictions.passes(leader, clears) if is_in_view else math.inf
+        kind, route = Kind.SIGNAL if opens < math.inf else Kind.HALT, path.route
+        window = Window(route.starts[index] - SETBACK_M, kind, opens + self._buffer)
+        ahead = Leader(leader, clears, self._buffer + CUSHION_S)
+        return Target(window, route.blocks[index].id, "train_ahead", ahead)
+
+
+def _next_in_block(train: TrackedTrain, block: LiveBlock) -> TrackedTrain | None:
+    def into(other: TrackedTrain) -> float:
+        route = other.path.route
+        return other.position - route.starts[route.index[block.block]]
+
+    if len(block.trains) < 2:
+        return None
+    return min((t for t in block.trains if into(t) > into(train)), key=into, default=None)
+
+
+def _strange(block: LiveBlock, train: TrackedTrain) -> bool:
+    """Whether a detector shows a train that the reports do not account for."""
+    if not (block.detection and block.detected) or block.detection.train == train.id:
+        return False
+    route = train.path.route
+    run_since = train.speed * max(block.detection.t - train.t, 0) + train.accuracy
+    is_beyond = route.starts[route.index[block.block]] > train.position + run_since
+    return is_beyond or bool(block.detection.train)
+
+
+@lru_cache(maxsize=100_000)
+def _clearing_point(leader: TrainPath, path: TrainPath, index: int) -> float | None:
+    """Where the leader's front is as its tail leaves that section; None if it never enters."""
+    blocks = (path.route.blocks[i] for i in path.route.section(index))
+    shared = [leader.route.index[block] for block in blocks if block in leader.route.index]
+    ends = [leader.route.ends[i] for i in shared if leader.route.starts[i] < leader.end]
+    return max(ends) + leader.length if ends else None

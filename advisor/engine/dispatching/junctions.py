@@ -1,0 +1,157 @@
+"""All junctions of the area: which of them each train has asked for, and their fixed orders."""
+
+from collections.abc import Collection
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
+from advisor.engine.dispatching.ordering import OrderSearch
+from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests
+from advisor.engine.dispatching.sequencer import JunctionSequencer
+from advisor.engine.dispatching.wait_for import WaitForGraph
+from advisor.engine.instructions import ActiveInstructions, RefusedError
+from advisor.engine.occupancy import Occupancy
+from advisor.engine.prediction import Predictions
+from advisor.engine.tracking import TrackedTrain
+from advisor.wire import FixedOrder
+from offline.bundle import Bundle
+from offline.junctions import JunctionMovement, Reservation
+from offline.motion import TrainPath
+
+
+class _WayThrough(NamedTuple):
+    """How one path leads through one junction."""
+
+    sequencer: JunctionSequencer
+    reservation: Reservation
+    movement: JunctionMovement
+    train_type: int
+
+
+class Junctions:
+    def __init__(
+        self,
+        bundle: Bundle,
+        occupancy: Occupancy,
+        instructions: ActiveInstructions,
+        predictions: Predictions,
+    ) -> None:
+        self.requests, self._instructions = OpenRequests(bundle.compiled), instructions
+        self._graph = WaitForGraph(self.requests, predictions, lambda at: self.sequencers[at].order)
+        self.sequencers: dict[str, JunctionSequencer] = {}
+        for junction in bundle.compiled.junctions:
+            search = OrderSearch(junction, bundle.value_table(junction), predictions)
+            self.sequencers[junction.merge.id] = JunctionSequencer(
+                search, self.requests, self._graph, occupancy, instructions
+            )
+        self._buffers = {j.merge.id: bundle.buffer(j) for j in bundle.compiled.junctions}
+        self._ways = cache(self._find_ways)
+
+    @property
+    def fixed(self) -> list[FixedOrder]:
+        return [sequencer.fixed for sequencer in self.sequencers.values() if sequencer.fixed]
+
+    def asked_by(self, train: TrackedTrain) -> list[JunctionSequencer]:
+        return [self.sequencers[request.junction] for request in self.requests.of(train)]
+
+    def given_to(self, train: TrackedTrain) -> list[str]:
+        """The junctions that a train has for good."""
+        return [request.junction for request in self.requests.of(train) if request.frozen]
+
+    def update(self, train: TrackedTrain) -> list[JunctionSequencer]:
+        """Open a train's requests at its next junction signal once that is in scope, and close
+        those of the junctions behind it. Returns the junctions that must decide again."""
+        touched: list[JunctionSequencer] = []
+        requests = {request.junction: request for request in self.requests.of(train)}
+        self.requests.review(train)
+        for sequencer, reservation, movement, train_type in self._ways(train.path):
+            request, name = requests.get(sequencer.id), sequencer.id
+            at_its_end = train.path.terminates and movement.release == train.path.end
+            wanted = train.position < movement.release or at_its_end
+            if train.position <= movement.signal and not (request and request.frozen):
+                is_next = reservation is self.requests.awaited(train) and not train.silent
+                is_due = is_next and (bool(request) or self._in_scope(train, reservation))
+                wanted = is_due or sequencer.is_fixed(train)
+            if wanted and not request:
+                buffer = self._buffers[name]
+                sequencer.join(
+                    JunctionRequest(train, name, reservation, movement, train_type, buffer)
+                )
+            elif request and not wanted:
+                sequencer.leave(request)
+            if request or wanted:
+                touched.append(sequencer)
+        return touched
+
+    def grant(self, train: TrackedTrain, junctions: Collection[str]) -> None:
+        """Give a train back the junctions that it had before a restart or a border."""
+        for request in self.requests.of(train):
+            if request.junction in junctions and not request.frozen:
+                self.sequencers[request.junction].grant(request)
+
+    def remove(self, train: TrackedTrain) -> list[JunctionSequencer]:
+        for request in list(self.requests.of(train)):
+            self.sequencers[request.junction].leave(request)
+        self.requests.forget(train)
+        touched = [way.sequencer for way in self._ways(train.path)]
+        for sequencer in touched:
+            sequencer.forget(train)
+        return touched
+
+    def fix(
+        self, name: str, order: FixedOrder | None, trains: list[TrackedTrain]
+    ) -> list[JunctionSequencer]:
+        """None releases the order. `trains` are those that it names."""
+        sequencer = self.sequencer(name)
+        sequencer.fix(order)
+        concerned = dict.fromkeys([*trains, *(request.train for request in sequencer.order)])
+        return [sequencer, *(other for train in concerned for other in self.update(train))]
+
+    def lapse(self, sequencer: JunctionSequencer) -> bool:
+        """End a fixed order of which no train has yet to go. Returns whether it has ended."""
+        waiting = (request.train for request in sequencer.order if request.to_go >= 0)
+        if sequencer.fixed is None or any(map(sequencer.is_fixed, waiting)):
+            return False
+        sequencer.fix(None)
+        return True
+
+    def sequencer(self, name: str) -> JunctionSequencer:
+        if name not in self.sequencers:
+            raise RefusedError(f"no junction {name!r}")
+        return self.sequencers[name]
+
+    def check(self, sequencer: JunctionSequencer, trains: list[TrackedTrain]) -> None:
+        """Raises RefusedError if these trains cannot go first, in this order."""
+        frozen = [request.train for request in sequencer.order if request.frozen]
+        waiters = []
+        for place, train in enumerate(trains):
+            way = next((w for w in self._ways(train.path) if w.sequencer is sequencer), None)
+            if train in trains[:place]:
+                raise RefusedError(f"{train.id} is named twice")
+            if not way or (train.position > way.movement.signal and train not in frozen):
+                raise RefusedError(f"{train.id} is not on its way to {sequencer.id}")
+            waiters.append((train, way.reservation))
+        fixed = {order.junction: order.order for order in self.fixed}
+        for first, later in combinations(waiters, 2):
+            if later[0] in frozen and first[0] not in frozen[: frozen.index(later[0])]:
+                raise RefusedError(f"{later[0].id} has the junction, or cannot stop short of it")
+            cause = self._graph.before(first, sequencer.id, fixed).get(later)
+            if cause and first[0] not in frozen:
+                raise RefusedError(f"{first[0].id} cannot go before {later[0].id}: {cause}")
+
+    def _in_scope(self, train: TrackedTrain, reservation: Reservation) -> bool:
+        waits = max(self._instructions[train].ready_at(train) - train.t, 0.0)
+        scope = max(junction.spec.scope_s for junction, _ in reservation.movements)
+        return waits + train.path.running_time(train.position, reservation.signal) <= scope
+
+    def _find_ways(self, path: TrainPath) -> list[_WayThrough]:
+        return [
+            _WayThrough(
+                self.sequencers[junction.merge.id],
+                reservation,
+                movement,
+                junction.nearest_type(path, movement),
+            )
+            for reservation in self.requests.reservations(path)
+            for junction, movement in reservation.movements
+        ]

@@ -1,0 +1,69 @@
+"""What the trains' places and speeds leave no choice about."""
+
+from advisor.engine.dispatching.requests import JunctionRequest
+from advisor.engine.instructions import TrainInstructions
+from advisor.wire import SignalAspect
+from offline.motion import SETBACK_M, potential
+
+NOTICE_S = 10.0
+"""The time that a change of order needs to reach a driver and be acted on."""
+_EMERGENCY = 1.5
+"""A train that would need this many times its service braking is not going to stop."""
+
+
+def is_committed(
+    request: JunctionRequest, first: bool, signal: SignalAspect | None, own: TrainInstructions
+) -> bool:
+    """Whether a train has the junction for good.
+
+    The first train has it once it could no longer brake for a change. Any other has it only by
+    taking it, or by being given it by the real signal.
+    """
+    train, position = request.train, request.movement.signal
+    if train.position > position + (0 if first else train.accuracy) or request.movement.entry == 0:
+        return True
+    if train.speed == 0 or own.is_held_before(position):
+        return False
+    if any(call.stops and call.position <= position for call in train.calls[train.call :]):
+        return False
+    at_signal, energy = potential(own.stages, position), train.speed**2 / 2
+    if signal and signal.aspect == "stop":
+        first = False
+    elif signal:
+        route = train.path.route
+        is_next = route.section(route.block_at(train.position)).stop == request.movement.guard
+        first = first or is_next
+    if not first:
+        room = at_signal - potential(own.stages, train.position)
+        return energy > _EMERGENCY * room + 1 and train.position + train.accuracy < position
+    soon = train.position + NOTICE_S * train.speed + SETBACK_M
+    return request.frozen or energy >= at_signal - potential(own.stages, soon)
+
+
+def is_in_the_way(request: JunctionRequest, other: JunctionRequest) -> bool:
+    """Whether the train of `request` is ahead of the other one, on that one's own route."""
+    train, behind = request.train, other.train
+    route, theirs = train.path.route, behind.path.route
+    tail = route.block_at(train.tail)
+    index = theirs.index.get(route.blocks[tail])
+    if index is None or index > other.movement.entry:
+        return False
+    return theirs.starts[index] + train.position - route.starts[tail] > behind.position
+
+
+def leaves_room(request: JunctionRequest, other: JunctionRequest) -> bool:
+    """Whether the train of `request`, waiting at its signal, stands clear of the other's route."""
+    return request.reservation.stands.isdisjoint(other.train.path.route.index)
+
+
+def must_follow(request: JunctionRequest, other: JunctionRequest, is_next: bool) -> bool:
+    """Whether the other train is ahead on this one's way, or will be before the junction.
+
+    `is_next` says that this junction is the next one at which the train of `request` may wait.
+    """
+    if is_in_the_way(other, request):
+        return not leaves_room(other, request)
+    stand_apart = other.reservation.stands.isdisjoint(request.reservation.stands)
+    if stand_apart or is_in_the_way(request, other):
+        return False
+    return is_next and (request.to_go, request.train.id) > (other.to_go, other.train.id)

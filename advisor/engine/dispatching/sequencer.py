@@ -1,0 +1,213 @@
+"""One junction: who is coming, in which order they go, and when each one's signal will clear."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from advisor.engine.dispatching.ordering import Ordering, OrderSearch, Precedences
+from advisor.engine.dispatching.precedence import is_committed, is_in_the_way, leaves_room
+from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests
+from advisor.engine.dispatching.wait_for import WaitForGraph
+from advisor.engine.instructions import ActiveInstructions
+from advisor.engine.occupancy import Occupancy
+from advisor.engine.prediction import CUSHION_S, Leader
+from advisor.engine.tracking import TrackedTrain
+from advisor.wire import Alternative, Decision, FixedOrder, Message
+
+_NOTABLE_S = 5.0
+"""A window that has moved by less is not published again."""
+_ALTERNATIVES = 3
+
+
+class JunctionSequencer:
+    def __init__(
+        self,
+        search: OrderSearch,
+        requests: OpenRequests,
+        graph: WaitForGraph,
+        occupancy: Occupancy,
+        instructions: ActiveInstructions,
+    ) -> None:
+        self.junction, self.id = search.junction, search.junction.merge.id
+        self.order: list[JunctionRequest] = []
+        self.fixed: FixedOrder | None = None
+        self._search, self._predictions = search, search.predictions
+        self._requests, self._graph = requests, graph
+        self._occupancy, self._instructions = occupancy, instructions
+        self._crossed: JunctionRequest | None = None
+        """The request of the last train to have crossed."""
+        self._ordering: Ordering | None = None
+        """The last search, unless there is no choice any more."""
+        self._causes: dict[tuple[JunctionRequest, JunctionRequest], str] = {}
+        """For a pair, why the first must follow the second."""
+        self._published: Decision | None = None
+
+    def join(self, request: JunctionRequest) -> None:
+        self._requests.add(request)
+        self.order.append(request)
+
+    def leave(self, request: JunctionRequest) -> None:
+        self._requests.remove(request)
+        self.order.remove(request)
+        self._occupancy.bar(request.signal_block, self.id, False)
+        if request.to_go < 0:
+            self._crossed, request.follows, request.waits_for = request, None, None
+
+    def forget(self, train: TrackedTrain) -> None:
+        if self._crossed and self._crossed.train is train:
+            self._crossed = None
+
+    def grant(self, request: JunctionRequest) -> None:
+        """Give a train the junction for good, because it had it before a restart or a border."""
+        request.frozen, request.opens = True, -math.inf
+        self.order.sort(key=lambda each: (not each.frozen, each.frozen and each.to_go))
+
+    def fix(self, order: FixedOrder | None) -> None:
+        self.fixed, self._ordering = order, None
+
+    def is_fixed(self, train: TrackedTrain) -> bool:
+        return self.fixed is not None and train.id in self.fixed.order
+
+    def decide(self, now: float, foresee: Callable[[TrackedTrain, float], None]) -> bool:
+        """Bring the order up to date. Returns whether it has changed.
+
+        `foresee` renews the prediction of how soon a train can come.
+        """
+        frozen = self._frozen()
+        free = [request for request in self.order if not request.frozen]
+        for request in free:
+            request.room_at = self._room_at(request, now)
+        searched = self._ordering.requests if self._ordering else None
+        if len(free) < 2:
+            self._ordering = None
+        elif free != searched or any(self._predictions[r.train].soonest is None for r in free):
+            for request in free:
+                foresee(request.train, now)
+            ahead = frozen or ([self._crossed] if self._crossed else [])
+            known = self._published.order if self._published else []
+            self._ordering = self._search.best(ahead, self._precedences(free), known, now)
+            free = self._ordering.requests
+        self.order = frozen + free
+        self.set_windows(now)
+        return self._published is None or self._published.order != _names(self.order)
+
+    def _frozen(self) -> list[JunctionRequest]:
+        """Trains that are past their signal come first, whatever the order was."""
+        for request in self.order:
+            train, signal = request.train, self._occupancy.by_id[request.signal_block.id].signal
+            together = (r for r in self._requests.of(train) if r.reservation is request.reservation)
+            is_first = all(each.opens == -math.inf for each in together)
+            request.frozen = is_committed(request, is_first, signal, self._instructions[train])
+            self._requests.review(train)
+        return sorted((r for r in self.order if r.frozen), key=lambda request: request.to_go >= 0)
+
+    def _room_at(self, request: JunctionRequest, now: float) -> float:
+        """When the passing loop that a train is bound for will be sure to have room for it."""
+        if not request.reservation.passing_loop:
+            return -math.inf
+        others = self._graph.crowding(request.train, request.reservation)
+        leave = (self._predictions.passes(train, awaited.signal) for train, awaited in others)
+        return max((max(time, now + request.buffer) for time in leave), default=-math.inf)
+
+    def _precedences(self, free: list[JunctionRequest]) -> Precedences:
+        """Those that each must follow: to avoid a deadlock, and then to keep a fixed order."""
+        by_waiter = {(request.train, request.reservation): request for request in free}
+        self._causes = {
+            (request, by_waiter[other]): cause
+            for waiter, request in by_waiter.items()
+            for other, cause in self._graph.before(waiter, self.id).items()
+            if other in by_waiter
+        }
+        after = {each: {other for other in free if (each, other) in self._causes} for each in free}
+        placed: set[JunctionRequest] = set()
+        for name in self.fixed.order if self.fixed else ():
+            for request in (each for each in free if each.train.id == name and each not in placed):
+                placed |= {request, *after[request]}
+                for other in free:
+                    if other not in placed:
+                        after[other].add(request)
+        return after
+
+    def set_windows(self, now: float) -> None:
+        """Find when each train's signal clears, from the order and the trains' trajectories."""
+        for place, request in enumerate(self.order):
+            before = self.order[:place]
+            request.opens = -math.inf if request.frozen else request.room_at
+            request.waits_for = request.follows = None
+            for other in (self._crossed, *before) if self._crossed else before:
+                opposes = other.movement.direction != request.movement.direction
+                request.follows = None if opposes else other.train
+                clears = other.movement.release if opposes else other.movement.clear
+                if other is not self._crossed and not other.train.has_cleared(clears):
+                    opens = max(self._predictions.passes(other.train, clears), now) + request.buffer
+                    if opens >= request.opens:
+                        request.opens = opens
+                        request.waits_for = Leader(other.train, clears, request.buffer + CUSHION_S)
+            passer = next((other for other in before if is_in_the_way(request, other)), None)
+            request.makes_way = passer is not None and leaves_room(request, passer)
+        barred: dict[object, bool] = {}
+        for request in self.order:  # The first train at a signal sets it.
+            if request.signal_block not in barred:
+                barred[request.signal_block] = waits = request.opens > -math.inf
+                self._occupancy.bar(request.signal_block, self.id, waits)
+
+    def news(self, now: float) -> list[Message]:
+        """The decision, if it differs notably from the last one published."""
+        names, frozen = _names(self.order), [request for request in self.order if request.frozen]
+        last = self._published
+        gist = names, _names(frozen), bool(self.fixed)
+        if last and (last.order, last.frozen_trains, last.fixed) == gist:
+            moved = (
+                abs(request.opens - last.windows[request.train.id].earliest)
+                for request in self.order
+                if request.train.id in last.windows
+            )
+            if not any(_NOTABLE_S < seconds < math.inf for seconds in moved):
+                return []
+        alternatives = [
+            Alternative(order=_names(frozen + requests), extra_delay_s=round(cost, 1))
+            for cost, requests in (self._ordering.swaps() if self._ordering else [])
+        ]
+        windows = {r.train.id: r.window(self._predictions, now) for r in self.order}
+        self._published = Decision(
+            t=now,
+            order=names,
+            windows={name: window for name, window in windows.items() if window},
+            frozen=bool(frozen),
+            frozen_trains=_names(frozen),
+            fixed=bool(self.fixed),
+            reason=self._reason(alternatives),
+            alternatives=alternatives[:_ALTERNATIVES],
+        )
+        return self.state(now)
+
+    def state(self, now: float) -> list[Message]:
+        return [Message(self.id, self._published)] if self._published else self.news(now)
+
+    def _reason(self, alternatives: list[Alternative]) -> str:
+        if not self.order:
+            return "no train is near"
+        if len(self.order) == 1:
+            return f"{self.order[0].train.id} is the only train"
+        first, second = pair = self.order[:2]
+        one, other = _names(pair)
+        needs = [self._predictions.needs(each.train, each.movement.signal) for each in pair]
+        added = next((a.extra_delay_s for a in alternatives if a.order[0] == other), 0.0)
+        if first.frozen:
+            cause = "it has the junction, or cannot stop short of it"
+        elif self.fixed and one in self.fixed.order:
+            cause = f"{self.fixed.sender} has fixed the order"
+        elif (second, first) in self._causes:
+            cause = self._causes[second, first]
+        elif needs[1] == math.inf:
+            cause = f"it is not known when {other} can come"
+        elif added >= 1:
+            cause = f"{other} first would add {added:.0f} s of delay"
+            if needs[1] < needs[0]:
+                cause = f"the junction is held for it, since {cause}"
+        else:
+            cause = f"putting {other} first would gain too little"
+        return f"{one} goes first: {cause}"
+
+
+def _names(requests: Sequence[JunctionRequest]) -> list[str]:
+    return [request.train.id for request in requests]

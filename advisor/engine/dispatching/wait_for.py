@@ -1,0 +1,91 @@
+"""Who waits for whom, across all junctions. No order may close a circle in this graph.
+
+A train waits at a junction's signal for the trains before it in the order, for those that stand in
+its way, and on single track for those that fill the passing loop that it is bound for.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from advisor.engine.dispatching.precedence import must_follow
+from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests
+from advisor.engine.prediction import Predictions
+from advisor.engine.tracking import TrackedTrain
+from offline.junctions import Reservation
+from offline.motion import SETBACK_M
+
+Waiter: TypeAlias = tuple[TrackedTrain, Reservation]
+"""A train, until it has been given that reservation."""
+_IS_BEHIND = "{0} cannot pass {1}, which is ahead of it"
+
+
+class _Edge(NamedTuple):
+    waits_for: Waiter
+    why: str
+    """A format string, with {0} for the train that waits and {1} for the other."""
+
+
+class WaitForGraph:
+    def __init__(
+        self,
+        requests: OpenRequests,
+        predictions: Predictions,
+        order_at: Callable[[str], Sequence[JunctionRequest]],
+    ) -> None:
+        self._requests, self._predictions, self._order_at = requests, predictions, order_at
+
+    def crowding(self, train: TrackedTrain, reservation: Reservation) -> list[Waiter]:
+        """The trains that must leave a reservation's passing loop before there is room in it."""
+        bound = [
+            (other, awaited)
+            for other in self._requests.bound_for(reservation.passing_loop) - {train}
+            if (awaited := self._requests.awaited(other))
+        ]
+        bound.sort(key=lambda each: (each[1].signal - each[0].position, each[0].id))
+        return bound[: max(len(bound) - reservation.spare, 0)]
+
+    def before(
+        self, start: Waiter, skipped: str, fixed: Mapping[str, Sequence[str]] | None = None
+    ) -> dict[Waiter, str]:
+        """All that must go before a waiter, whatever the order at the junction `skipped`.
+
+        Each comes with the chain of causes that leads to it. With `fixed`, only those orders
+        count, since the others can change.
+        """
+        found, fresh = {start: ""}, [start]
+        for waiter in fresh:
+            for other, why in self._edges(waiter, skipped, fixed):
+                if other not in found:
+                    cause = why.format(waiter[0].id, other[0].id)
+                    found[other] = ", and ".join(filter(None, (found[waiter], cause)))
+                    fresh.append(other)
+        del found[start]
+        return found
+
+    def _edges(
+        self, waiter: Waiter, skipped: str, fixed: Mapping[str, Sequence[str]] | None
+    ) -> Iterator[_Edge]:
+        train, reservation = waiter
+        awaited = self._requests.awaited(train)
+        if awaited and awaited.signal < reservation.signal:
+            yield _Edge((train, awaited), "{0} has another junction to pass first")
+        if reservation is awaited:
+            for other in self.crowding(train, reservation):
+                yield _Edge(other, "{0} would enter a loop that {1} fills")
+            for window, _, _, leader in self._predictions[train].obstacles or ():
+                if leader and window.position < reservation.signal - 2 * SETBACK_M:
+                    theirs = self._requests.awaited(leader.train)
+                    if theirs and theirs.signal <= leader.clears:
+                        yield _Edge((leader.train, theirs), _IS_BEHIND)
+        for request in (r for r in self._requests.of(train) if r.reservation is reservation):
+            order, given = self._order_at(request.junction), (fixed or {}).get(request.junction, ())
+            for place, rival in enumerate(order):
+                if rival is request or rival.frozen:
+                    continue
+                counts = request.junction != skipped and (fixed is None or rival.train.id in given)
+                if must_follow(request, rival, reservation is awaited):
+                    yield _Edge((rival.train, rival.reservation), _IS_BEHIND)
+                elif counts and place < order.index(request):
+                    name = request.junction.replace("{", "{{").replace("}", "}}")
+                    why = f"{{0}} waits for {{1}} at {name}"
+                    yield _Edge((rival.train, rival.reservation), why)

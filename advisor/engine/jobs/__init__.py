@@ -1,0 +1,7 @@
+"""Work that takes too long for the engine. A worker runs it, and its messages come back later."""
+
+from advisor.engine.jobs.forecasts import Forecasts
+from advisor.engine.jobs.job import Job
+from advisor.engine.jobs.what_if import WhatIf, moment
+
+__all__ = ["Forecasts", "Job", "WhatIf", "moment"]

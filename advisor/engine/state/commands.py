@@ -1,0 +1,177 @@
+"""Examines dispatchers' commands, and says what each would change. It changes nothing itself."""
+
+from dataclasses import replace
+from functools import partial
+
+from advisor.engine.instructions import RefusedError, window_target
+from advisor.engine.jobs import WhatIf, moment
+from advisor.engine.state.areas import Area
+from advisor.engine.state.holds import place_of_hold
+from advisor.engine.state.saved import Saved
+from advisor.engine.state.stages import Stages
+from advisor.engine.state.store import StateStore
+from advisor.engine.tracking import TrackedTrain
+from advisor.wire import (
+    MOST_WINDOWS,
+    AddTrain,
+    CancelTrain,
+    Command,
+    FixedOrder,
+    FixOrder,
+    GivenWindow,
+    HeldTrain,
+    Hold,
+    LiftRestriction,
+    ReleaseHold,
+    ReleaseOrder,
+    Restrict,
+    Restriction,
+    SetWindow,
+)
+from offline.railway import Railway
+from offline.traffic import Held
+from offline.units import DAY, HOUR
+
+_LIFE_S = 60.0
+"""How long a command without `valid_until` stays valid."""
+_MOST_REMEMBERED = 50_000
+_MOST_RESTRICTIONS = 2000
+
+
+class CommandHandler:
+    def __init__(self, railway: Railway, stages: Stages, store: StateStore, area: Area) -> None:
+        self._tracks, self._stages, self._store, self._area = (
+            railway.spec.tracks,
+            stages,
+            store,
+            area,
+        )
+
+    def has_done(self, sender: str, command: Command, now: float) -> bool:
+        return self._store.commands.get(_key(sender, command), 0.0) > now
+
+    def examine(self, sender: str, command: Command, now: float) -> Saved | WhatIf:
+        """The change that a command makes, or the job that tries it out.
+
+        Raises RefusedError, or Rejected for a train that the railway does not have.
+        """
+        self._area.check(command)
+        if (expires := _expiry(command)) < now:
+            raise RefusedError(f"the command expired {now - expires:.0f} s ago")
+        if command.what_if:
+            return self._what_if(sender, command, now)
+        if len(self._store.commands) >= _MOST_REMEMBERED:
+            self._store.forget_commands(now)
+        if len(self._store.commands) >= _MOST_REMEMBERED:
+            raise RefusedError(f"there have been {_MOST_REMEMBERED:,} commands of late; try later")
+        done = {_key(sender, command): min(expires + HOUR, now + 7 * DAY)}
+        return self._change(sender, command, now).model_copy(update={"commands": done})
+
+    def _change(self, sender: str, command: Command, now: float) -> Saved:
+        instructions, junctions = self._stages.instructions, self._stages.junctions
+
+        def with_train(name: str, **fields: object) -> Saved:
+            state = self._store.state_of(self._train(name))
+            return Saved(t=now, trains={name: state.model_copy(update=fields)})
+
+        match command:
+            case SetWindow():
+                window = GivenWindow(**command.model_dump(include=set(GivenWindow.model_fields)))
+                window_target(train := self._train(command.train), window)
+                others = [w for w in instructions.windows_of(train) if w.at != window.at]
+                if len(others) >= MOST_WINDOWS:
+                    raise RefusedError(f"{train.id} has {MOST_WINDOWS} windows, which is the most")
+                return with_train(train.id, windows=[*others, window])
+            case AddTrain():
+                self._stages.tracker.workings.check(command)
+                return Saved(t=now, added={command.train: command})
+            case CancelTrain():
+                return Saved(t=now, trains={self._train(command.train).id: None})
+            case FixOrder():
+                trains = [*map(self._train, command.order)]
+                junctions.check(junctions.sequencer(command.junction), trains)
+                order = FixedOrder(junction=command.junction, sender=sender, order=command.order)
+                named = {train.id: self._store.state_of(train) for train in trains}
+                return Saved(t=now, trains=dict(named), orders={command.junction: order})
+            case ReleaseOrder():
+                if junctions.sequencer(command.junction).fixed is None:
+                    raise RefusedError(f"no order is fixed at {command.junction}")
+                return Saved(t=now, orders={command.junction: None})
+            case Hold():
+                at, _ = place_of_hold(self._stages, self._train(command.train), command, now)
+                hold = HeldTrain(train=command.train, sender=sender, at=at, until=command.until)
+                return with_train(command.train, hold=hold)
+            case ReleaseHold():
+                if self._train(command.train) not in instructions.holds:
+                    raise RefusedError(f"{command.train} is not held")
+                return with_train(command.train, hold=None)
+            case Restrict():
+                restriction = self._restriction(sender, command, now)
+                return Saved(t=now, restrictions={command.id: restriction})
+            case LiftRestriction():
+                if command.restriction not in instructions.restrictions:
+                    raise RefusedError(f"no restriction {command.restriction!r} is in force")
+                return Saved(t=now, restrictions={command.restriction: None})
+        raise RefusedError(f"commands of kind {command.kind[:50]!r} are not supported")
+
+    def _what_if(self, sender: str, command: Command, now: float) -> WhatIf:
+        stages, junctions = self._stages, self._stages.junctions
+        trains, restrictions = stages.tracker.trains, stages.instructions.restrictions.values()
+        under = partial(moment, trains.values(), stages.adviser, stages.instructions, now)
+        before = under(junctions.fixed, restrictions)
+        match command:
+            case FixOrder():
+                sequencer = junctions.sequencer(command.junction)
+                junctions.check(sequencer, [*map(self._train, command.order)])
+                others = [order for order in junctions.fixed if order.junction != sequencer.id]
+                waiting = [each.train.id for each in sequencer.order if not each.frozen]
+                taken = {each.train.id for each in sequencer.order if each.frozen}
+                proposed = [n for n in dict.fromkeys([*command.order, *waiting]) if n not in taken]
+                before, after = (
+                    under([*others, order], restrictions)
+                    for names in (waiting, proposed)
+                    for order in [FixedOrder(junction=sequencer.id, sender=sender, order=names)]
+                )
+            case Hold(until=float(until)):
+                _, position = place_of_hold(stages, self._train(command.train), command, now)
+                holds = [hold for hold in before.holds if hold.train != command.train]
+                after = replace(before, holds=[*holds, Held(command.train, position, until)])
+            case Hold():
+                raise RefusedError("a hold can be tried only with `until`")
+            case Restrict():
+                added = self._restriction(sender, command, now)
+                after = under(junctions.fixed, [*restrictions, added])
+            case _:
+                raise RefusedError("what_if works with fix_order, hold and restrict")
+        return WhatIf(sender, command.id, before, after)
+
+    def _train(self, name: str) -> TrackedTrain:
+        if (train := self._stages.tracker.trains.get(name)) is None:
+            raise RefusedError(f"no train {name!r} is reporting")
+        return train
+
+    def _restriction(self, sender: str, command: Restrict, now: float) -> Restriction:
+        in_force = self._stages.instructions.restrictions
+        if (track := self._tracks.get(command.track)) is None:
+            raise RefusedError(f"no track {command.track!r}")
+        end = track.length_m if command.to_m is None else command.to_m
+        if not 0 <= command.from_m < end <= track.length_m:
+            raise RefusedError(
+                f"from_m and to_m must rise, within the track's {track.length_m:g} m"
+            )
+        if command.until is not None and command.until <= now:
+            raise RefusedError("`until` has passed")
+        if command.id in in_force:
+            raise RefusedError(f"a restriction {command.id!r} is in force; use another id")
+        if len(in_force) >= _MOST_RESTRICTIONS:
+            raise RefusedError(f"{_MOST_RESTRICTIONS:,} restrictions are in force; lift one first")
+        given = command.model_dump(include={"id", "track", "from_m", "speed_mps", "until"})
+        return Restriction(sender=sender, to_m=end, **given)
+
+
+def _key(sender: str, command: Command) -> str:
+    return f"{sender.replace('%', '%25').replace('/', '%2F')}/{command.id}"
+
+
+def _expiry(command: Command) -> float:
+    return command.t + _LIFE_S if command.valid_until is None else command.valid_until

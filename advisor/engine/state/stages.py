@@ -1,0 +1,32 @@
+"""The stages of the chain, put together for one railway. Each owns one part of the state."""
+
+from typing import NamedTuple, Self
+
+from advisor.engine.advice import Adviser
+from advisor.engine.dispatching import Junctions
+from advisor.engine.instructions import ActiveInstructions
+from advisor.engine.occupancy import Occupancy, TrackSpeeds
+from advisor.engine.prediction import Predictions
+from advisor.engine.tracking import Tracker
+from offline.bundle import Bundle
+
+
+class Stages(NamedTuple):
+    tracker: Tracker
+    instructions: ActiveInstructions
+    occupancy: Occupancy
+    track_speeds: TrackSpeeds
+    junctions: Junctions
+    adviser: Adviser
+    predictions: Predictions
+
+    @classmethod
+    def of(cls, bundle: Bundle) -> Self:
+        railway, predictions = bundle.compiled.railway, Predictions()
+        tracker = Tracker(bundle, predictions.trajectory)
+        instructions = ActiveInstructions(railway, tracker.trains)
+        occupancy = Occupancy(railway.network)
+        junctions = Junctions(bundle, occupancy, instructions, predictions)
+        adviser = Adviser(bundle, occupancy, junctions, instructions, predictions)
+        speeds = TrackSpeeds(bundle, predictions)
+        return cls(tracker, instructions, occupancy, speeds, junctions, adviser, predictions)

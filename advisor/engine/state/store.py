@@ -1,0 +1,238 @@
+"""Turns the live state into its saved form, and puts a saved state or change into effect."""
+
+import contextlib
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from advisor.engine.dispatching import JunctionSequencer
+from advisor.engine.instructions import RefusedError
+from advisor.engine.occupancy import LiveBlock, Lost
+from advisor.engine.state.holds import holding_places
+from advisor.engine.state.saved import Fed, Saved
+from advisor.engine.state.stages import Stages
+from advisor.engine.tracking import SILENCE_S, TrackedTrain
+from advisor.wire import Advice, Instructions, Message, Rejected, TrainState
+
+_SAVE_EVERY_S = 5.0
+"""A train that stays in its block is saved this often."""
+_UNSAVED_ADVICE = 100_000
+"""More advice than a train is sent between two savings. After a restart its `seq` skips so many."""
+
+
+class Consequences(NamedTuple):
+    """What must be advised and decided again after a change, and what did not fit the railway."""
+
+    trains: list[TrackedTrain]
+    junctions: list[JunctionSequencer]
+    misfits: list[str]
+
+
+class StateStore:
+    def __init__(self, stages: Stages) -> None:
+        self._stages, self._trains = stages, stages.tracker.trains
+        self.commands: dict[str, float] = {}
+        """Those carried out, each with the time until which it is remembered."""
+        self.guests: dict[str, str] = {}
+        """The trains that another area advises, each with that area."""
+        self._touched: dict[str | LiveBlock, None] | None = None
+        """What may have changed since it was saved; None if nobody asks for changes."""
+        self._marks: dict[str, tuple[float, object]] = {}
+        """When each train was last saved, and what of it would make it due again at once."""
+        self._orders: set[str] = set()
+        """The junctions whose fixed orders have been saved."""
+
+    def touch(self, what: str | LiveBlock) -> None:
+        """Note that a train, given by its id, or a block may have changed."""
+        if self._touched is not None:
+            self._touched[what] = None
+
+    def set_adviser(self, train: str, area: str | None) -> None:
+        """Note which other area advises a train; None if this one does."""
+        self.guests.pop(train, None)
+        self.guests |= {train: area} if area else {}
+
+    def forget_commands(self, now: float) -> None:
+        self.commands = {key: until for key, until in self.commands.items() if until > now}
+
+    def instructions(self, now: float) -> Message:
+        """All instructions in force, as they are published."""
+        active, orders = self._stages.instructions, self._stages.junctions.fixed
+        holds, restrictions = list(active.holds.values()), list(active.restrictions.values())
+        return Message(
+            "", Instructions(t=now, orders=orders, holds=holds, restrictions=restrictions)
+        )
+
+    def everything(self, now: float) -> Saved:
+        self.forget_commands(now)
+        stages = self._stages
+        fed = (each for each in stages.occupancy.by_id.values() if each.detection or each.signal)
+        return Saved(
+            t=now,
+            trains={name: self.state_of(train) for name, train in self._trains.items()},
+            orders={order.junction: order for order in stages.junctions.fixed},
+            restrictions=dict(stages.instructions.restrictions),
+            added=stages.tracker.workings.added,
+            blocks={block.block.id: _fed(block) for block in fed},
+            commands=self.commands,
+        )
+
+    def changes(self, now: float) -> Saved | None:
+        """What has changed since the last call, other than by a command or a time running out."""
+        touched, self._touched = self._touched or {}, {}
+        trains = {
+            name: self.state_of(train) if train else None
+            for name in touched
+            if isinstance(name, str) and self._is_due(name, train := self._trains.get(name))
+        }
+        blocks = {each.block.id: _fed(each) for each in touched if isinstance(each, LiveBlock)}
+        lapsed = {n for n in self._orders if not self._stages.junctions.sequencers[n].fixed}
+        if not (trains or blocks or lapsed):
+            return None
+        self._orders -= lapsed
+        return Saved(t=now, trains=trains, blocks=blocks, orders=dict.fromkeys(sorted(lapsed)))
+
+    def _is_due(self, name: str, train: TrackedTrain | None) -> bool:
+        if train is None:
+            self._marks.pop(name, None)
+            return True
+        given, hold = self._stages.junctions.given_to(train), self._stages.instructions[train].hold
+        mark = train.block, given, train.silent, hold, name in self.guests
+        t, last = self._marks.get(name, (-math.inf, None))
+        if mark == last and train.t < t + _SAVE_EVERY_S:
+            return False
+        self._marks[name] = train.t, mark
+        return True
+
+    def state_of(self, train: TrackedTrain) -> TrainState:
+        route, calls, track = train.path.route, train.calls, train.block.track
+        instructions, advice = self._stages.instructions, self._stages.adviser.last(train)
+        return TrainState(
+            t=train.t,
+            route=route.id,
+            stock=train.path.stock,
+            run=train.run.id if train.run else None,
+            track=track,
+            offset_m=max(train.position - route.offsets[track], -1e3),
+            speed_mps=train.speed if train.knows_speed else None,
+            accuracy_m=train.accuracy,
+            estimated=train.estimated,
+            silent=train.silent,
+            next_call=calls[train.call].at if train.call < len(calls) else None,
+            arrived_at=None if train.arrived_at is None else max(train.arrived_at, 0.0),
+            junctions=self._stages.junctions.given_to(train),
+            seq=advice.seq if advice else 0,
+            delay_s=advice.delay_s if advice else 0.0,
+            windows=instructions.windows_of(train),
+            hold=instructions.holds.get(train),
+            from_area=self.guests.get(train.id),
+        )
+
+    def after_a_break(self, saved: Saved, now: float) -> Saved:
+        """A running train that has had time to leave is forgotten, unless it has instructions."""
+        ordered = {name for order in saved.orders.values() if order for name in order.order}
+        trains: dict[str, TrainState | None] = {}
+        for name, state in saved.trains.items():
+            if state is None:
+                continue
+            trains[name] = state.model_copy(update={"seq": state.seq + _UNSAVED_ADVICE})
+            stays = state.silent or state.hold or state.windows or name in ordered
+            if now > state.t + SILENCE_S and not stays:
+                with contextlib.suppress(Rejected, RefusedError):
+                    path = (train := self._stages.tracker.revive(name, state)).path
+                    if state.t + path.running_time(_position(train, state), path.end) < now:
+                        del trains[name]
+        in_force = {
+            n: r for n, r in saved.restrictions.items() if r and (r.until or math.inf) > now
+        }
+        return saved.model_copy(update={"trains": trains, "restrictions": in_force})
+
+    def put(self, saved: Saved) -> Consequences:
+        """Put all of a change into effect, but for the trains that it ends."""
+        stages, found = self._stages, Consequences([], [], [])
+
+        @contextlib.contextmanager
+        def fitting(what: str) -> Iterator[None]:
+            try:
+                yield
+            except (Rejected, RefusedError) as error:
+                found.misfits.append(f"{what}: {error}")
+
+        self.commands |= saved.commands
+        for name, added in saved.added.items():
+            with fitting(f"added train {name}"):
+                stages.tracker.workings.add(added)
+        for name, fed in saved.blocks.items():
+            if block := stages.occupancy.by_id.get(name):
+                if seen := fed.detection:
+                    stages.occupancy.feed(block, Lost(**dict(seen)) if fed.lost else seen)
+                if fed.signal:
+                    stages.occupancy.feed(block, fed.signal)
+        for name, restriction in saved.restrictions.items():
+            with fitting(f"restriction {name}"):
+                found.trains.extend(stages.instructions.restrict(name, restriction))
+        for name, state in saved.trains.items():
+            if state:
+                with fitting(f"train {name}"):
+                    self._put_train(name, state, found)
+        for name, order in saved.orders.items():
+            with fitting(f"the order at {name}"):
+                named = map(self._trains.get, order.order if order else ())
+                found.junctions.extend(stages.junctions.fix(name, order, [*filter(None, named)]))
+                self._orders = self._orders | {name} if order else self._orders - {name}
+        return found._replace(trains=_leaders_first(found.trains))
+
+    def _put_train(self, name: str, state: TrainState, found: Consequences) -> None:
+        stages = self._stages
+        train = self._trains.get(name) or stages.tracker.revive(name, state)
+        position = _position(train, state)
+        found.trains.append(train)
+        self.touch(name)
+        if state.from_area:
+            self.set_adviser(name, state.from_area)
+        if state.t > train.t:
+            stages.tracker.restore(train, state, position)
+            stages.adviser.moved(train)
+            stages.occupancy.place(train)
+            found.junctions.extend(stages.junctions.update(train))
+            stages.junctions.grant(train, state.junctions)
+        if stages.adviser.last(train) is None or state.from_area:
+            stages.adviser.go_on_from(train, _last_advice(train, state))
+        if (held := state.hold) is None:
+            stages.instructions.release(train)
+        elif (place := holding_places(stages, train, 0).get(held.at)) is None:
+            raise RefusedError(f"{held.at!r}, where it is held, is not on its way")
+        else:
+            stages.instructions.hold(train, held, place)
+        stages.instructions.set_windows(train, state.windows)
+
+
+def _position(train: TrackedTrain, state: TrainState) -> float:
+    route = train.path.route
+    if (position := route.position(state.track, state.offset_m)) is None:
+        raise RefusedError(f"track {state.track!r} is not on route {route.id!r}")
+    return position
+
+
+def _last_advice(train: TrackedTrain, state: TrainState) -> Advice:
+    """As much of a train's last advice as the next one depends on."""
+    return Advice(
+        t=state.t,
+        issued_at=state.t,
+        seq=state.seq,
+        valid_until=state.t,
+        regime="none",
+        speed_mps=0.0,
+        limit_mps=0.0,
+        reason="finished" if train.finished else "stale",
+        delay_s=state.delay_s,
+    )
+
+
+def _leaders_first(trains: Iterable[TrackedTrain]) -> list[TrackedTrain]:
+    """A train is planned around the trajectory of the one ahead of it."""
+    return sorted(dict.fromkeys(trains), key=lambda t: t.path.route.length - t.position)
+
+
+def _fed(block: LiveBlock) -> Fed:
+    return Fed(detection=block.detection, lost=type(block.detection) is Lost, signal=block.signal)

@@ -1,0 +1,93 @@
+"""Where a train is that only detectors see: at the last one, and on from there by the motion model.
+
+Between two detections it is taken to run as it was advised. A detection corrects its speed by how
+much sooner or later it came. Its place is as uncertain as the fastest run could make it.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from advisor.engine.tracking.train import TrackedTrain
+from advisor.wire import Detection
+from offline.kernel import Records
+from offline.motion import fastest_run, speed_at
+from offline.railway import Block
+
+_EVERY_S = 3.0
+_SHORT_OF_M = 1.0
+
+
+class _Passing(NamedTuple):
+    """Where a train's front was at its last detection."""
+
+    t: float
+    position: float
+    speed: float
+    next_detector: float
+    """Where its front will be at the next detection."""
+
+
+class DeadReckoning:
+    def __init__(self, trajectory_of: Callable[[TrackedTrain], Records]) -> None:
+        self._trajectory_of = trajectory_of
+        self._last: dict[TrackedTrain, _Passing] = {}
+
+    def forget(self, train: TrackedTrain) -> None:
+        self._last.pop(train, None)
+
+    def detect(self, train: TrackedTrain, block: Block, detection: Detection) -> bool:
+        """Move a train to a detection. Returns False if that tells nothing new."""
+        route, length, last = train.path.route, train.path.length, self._last.get(train)
+        index = route.index.get(block if block in route.index else block.opposite or block)
+        if index is None:
+            return False
+        position = route.starts[index] + 1e-3 if detection.occupied else route.ends[index] + length
+        first = train.calls[0] if train.calls else None
+        if first and first.stops and position <= first.position and last is None:
+            position, speed = first.position, 0.0
+        elif last is None:
+            speed = speed_at(train.path.fastest, position)
+        elif position > last.position:
+            speed = self._speed(train, last, position, detection.t)
+        else:
+            return False
+        places = (*route.starts, *(end + length for end in route.ends))
+        following = min((place for place in places if place > position + 0.01), default=math.inf)
+        self._last[train] = _Passing(detection.t, position, speed, following)
+        train.move(max(detection.t, train.t + 1e-3), position, speed, 0.0, True)
+        return True
+
+    def _speed(self, train: TrackedTrain, last: _Passing, position: float, t: float) -> float:
+        path, trajectory = train.path, self._trajectory_of(train)
+
+        def flat_out_from(start: float, speed: float) -> float:
+            return speed_at(fastest_run(path.train, path.stages, start, speed), position)
+
+        if position > path.end:
+            return train.speed
+        expected, took = train.passes(position, trajectory) - last.t, max(t - last.t, 0.1)
+        if expected == math.inf:  # It was not expected to get here, so it has just set out.
+            return flat_out_from(min(train.position, position), train.speed)
+        stood = last.speed == 0 or any(last.position < stop <= position for stop in path.stops)
+        planned = speed_at(trajectory, position) * (1.0 if stood else expected / took)
+        return min(planned, flat_out_from(last.position, last.speed))
+
+    def advance(self, now: float) -> Iterator[TrackedTrain]:
+        """A train that is overdue at its next detector is not moved on, and so falls silent."""
+        for train, last in list(self._last.items()):
+            trajectory, path = self._trajectory_of(train), train.path
+            if now < train.t + _EVERY_S or (trajectory is None and not train.finished):
+                continue
+            position, speed, furthest = train.position, train.speed, train.position
+            if trajectory is not None:
+                position = float(np.interp(now, trajectory["time"], trajectory["position"]))
+                speed = float(np.interp(now, trajectory["time"], trajectory["speed"]))
+                run = fastest_run(path.train, path.stages, last.position, last.speed)
+                furthest = float(np.interp(now - last.t, run["time"], run["position"]))
+            if position < last.next_detector - _SHORT_OF_M:
+                doubt = max(min(furthest, last.next_detector) - position, 0.0) * (speed > 0)
+                train.move(now, position, speed, doubt, True)
+                yield train

@@ -1,0 +1,163 @@
+"""One train as tracking knows it: what it is, where it is, and how far through its calls."""
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+from advisor.wire import Matched, TrainState
+from offline.driving import Policies
+from offline.kernel import Records
+from offline.motion import LAYOVER_S, TrainPath, time_at
+from offline.railway import Block, Call, Run
+
+STANDING_SPEED = 0.3
+"""m/s. A slower train counts as standing."""
+SILENCE_S = 30.0
+"""A train that has not reported for this long has its advice withdrawn."""
+_PLATFORM_M = 50.0
+"""A train that stands this near to its stop has made it."""
+_OVERRUN_SPEED = 8.0
+"""m/s. A train that is faster than this beyond its stop is leaving that stop out."""
+_SUDDEN_MPS = 3.0
+"""A greater change of speed between two reports is sudden."""
+_RESTART_M = 200.0
+"""A train that reports itself this much further back is planned afresh."""
+
+
+class Working(NamedTuple):
+    """What a train is: its stock and route, its run in the timetable, and its driving tables."""
+
+    path: TrainPath
+    run: Run | None
+    calls: tuple[Call, ...]
+    policies: Policies
+    priority: float
+
+
+class Motion(Enum):
+    """How a train's latest report relates to the one before."""
+
+    STEADY = auto()
+    SUDDEN = auto()
+    """Its speed has jumped, or it had been silent."""
+    RESTARTED = auto()
+    """Nothing that was known of its progress still holds."""
+
+
+class TrackedTrain:
+    """Only its own methods change it, and only tracking calls those."""
+
+    def __init__(self, name: str, working: Working) -> None:
+        self.id = name
+        self.path, self.run, self.calls, self.policies, self.priority = working
+        self.t = self.position = -math.inf
+        self.speed, self.knows_speed, self.accuracy = 0.0, False, 0.0
+        self.motion = Motion.RESTARTED
+        self.estimated = False
+        """Whether its place is reckoned from detections."""
+        self.matched: Matched | None = None
+        """The place that its latest report came to, if that gave coordinates."""
+        self.age = 0.0
+        """Seconds between that fix and its arrival here."""
+        self.unplaced = False
+        """Whether it has since sent a report that could not be placed."""
+        self.silent = self.finished = False
+        self.call = 0
+        """The index of the first call that it has not left behind."""
+        self.arrived_at: float | None = None
+        """When it came to stand at that call."""
+
+    @property
+    def start(self) -> float:
+        """The time from which its calls count."""
+        return self.run.start if self.run else 0.0
+
+    @property
+    def tail(self) -> float:
+        return self.position - self.path.length
+
+    @property
+    def block(self) -> Block:
+        """The block that its front is in."""
+        route = self.path.route
+        return route.blocks[route.block_at(self.position)]
+
+    def move(
+        self, t: float, position: float, speed: float | None, accuracy: float, estimated: bool
+    ) -> None:
+        new = position < self.position - _RESTART_M or self.t == -math.inf
+        if new:
+            self.call, self.arrived_at = 0, None
+        self.knows_speed = speed is not None or (not new and t - self.t <= 2 * SILENCE_S)
+        if speed is None:
+            speed = max(position - self.position, 0) / (t - self.t) if self.knows_speed else 0.0
+            speed = min(speed, self.path.top_speed)
+        is_sudden = self.silent or abs(speed - self.speed) > _SUDDEN_MPS
+        self.motion = Motion.RESTARTED if new else Motion.SUDDEN if is_sudden else Motion.STEADY
+        self.t, self.position, self.silent = t, position, False
+        self.accuracy, self.estimated = accuracy, estimated
+        self.matched, self.age, self.unplaced = None, 0.0, False
+        self.speed = speed if speed >= STANDING_SPEED else 0.0
+        while self.call < len(self.calls) and self._has_left(self.calls[self.call], new):
+            self.call, self.arrived_at = self.call + 1, None
+        self.finished = position >= self.path.end
+        if self.path.terminates:
+            self.finished = self.call + (self.arrived_at is not None) >= len(self.calls)
+
+    def move_to_match(self, t: float, place: Matched, age: float) -> None:
+        self.move(t, place.position_m, place.speed_mps, place.accuracy_m, False)
+        self.matched, self.age = place, min(max(age, 0.0), SILENCE_S)
+        self.knows_speed = place.speed_mps is not None
+
+    def restore(self, state: TrainState, position: float) -> None:
+        """Take the saved calls as given: near a stop, a place does not tell if it has been made."""
+        places = [*(call.at for call in self.calls), None]
+        self.call = places.index(state.next_call) if state.next_call in places else 0
+        self.arrived_at = state.arrived_at if state.next_call in places[:-1] else None
+        self.t, self.position = max(self.t, state.t - 1), position
+        self.move(state.t, position, state.speed_mps or 0.0, state.accuracy_m, state.estimated)
+        self.knows_speed, self.silent = state.speed_mps is not None, state.silent
+
+    def fall_silent(self) -> None:
+        self.silent = True
+
+    def miss_a_report(self) -> None:
+        self.unplaced = True
+
+    def _has_left(self, call: Call, new: bool) -> bool:
+        beyond = self.position - call.position
+        if not call.stops or beyond > _PLATFORM_M:
+            return beyond >= 0
+        if self.speed == 0 and beyond >= -_PLATFORM_M:
+            if self.arrived_at is None and self.knows_speed:
+                self.arrived_at = -math.inf if new else self.t
+            return False
+        if self.arrived_at is not None:
+            return self.speed > 0
+        return beyond >= 0 and (new or self.speed > _OVERRUN_SPEED)
+
+    def has_cleared(self, position: float) -> bool:
+        """A train never clears the end of its way: it stays there until it is taken off."""
+        stays = self.path.terminates and position >= self.path.end
+        return position <= self.position and not stays
+
+    def is_ending(self, trajectory: Records) -> bool:
+        """Whether its run is over, or will be before the train could count as silent."""
+        if self.finished or trajectory is None:
+            return self.finished
+        last = trajectory[-1]
+        return bool(last["position"] >= self.path.end and last["time"] < self.t + SILENCE_S)
+
+    def passes(self, position: float, trajectory: Records) -> float:
+        """When its front is at a position if it follows a trajectory; infinite if never."""
+        if position <= self.position:
+            return self.t
+        if self.finished:
+            if self.path.terminates:
+                return max(self.arrived_at or self.t, self.t - LAYOVER_S) + LAYOVER_S
+            return self.t + (position - self.position) / self.speed if self.speed else math.inf
+        if trajectory is None:
+            return math.inf
+        if self.path.terminates and position >= self.path.end:
+            return time_at(trajectory, self.path.end) + LAYOVER_S
+        return time_at(trajectory, position)
