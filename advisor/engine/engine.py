@@ -1,4 +1,4 @@
-"""The chain: position -> tracking -> occupancy -> junction order -> time windows -> advice.
+"""The chain: position -> tracking -> occupancy -> order -> windows -> advice -> authority.
 
 Every event first changes the state that it is about. Then `_settle` runs the rest of the chain for
 the trains and junctions that the change concerns.
@@ -41,7 +41,7 @@ class Engine:
     def __init__(self, bundle: Bundle, area: str = WHOLE) -> None:
         self.stages = stages = Stages.of(bundle)
         self._tracker, self._instructions, self._occupancy = stages[:3]
-        self._track_speeds, self._junctions, self._adviser = stages[3:6]
+        self._track_speeds, self._junctions, self._adviser, self._authority = stages[3:7]
         self.clock, self.alerts, self.store = EngineClock(), Alerts(bundle.id), StateStore(stages)
         self.area = area_for(area, bundle.compiled, stages, self.store)
         self.commands = CommandHandler(bundle.compiled.railway, stages, self.store, self.area)
@@ -110,7 +110,8 @@ class Engine:
         train = tracker.sender(name, report)
         self.clock.check(name, report.t, wall, train.t, lambda: tracker.is_quiet_but(name))
         try:
-            tracker.move(train, report, self.now if wall is None else wall)
+            end = self._authority.told(train).position
+            tracker.move(train, report, self.now if wall is None else wall, end)
         except UnmatchedError as error:
             # Time passes all the same, so that a train in a tunnel has its advice withdrawn.
             out = self._advance(name, report.t, wall)
@@ -129,7 +130,7 @@ class Engine:
         if has_left or tracker.trains.get(name) is not train:
             return out + self._remove(train, "finished", now, answer=True)
         if not self._occupancy.place(train) and (advice := self._adviser.renewed(train, now)):
-            return out + self._adviser.issue(train, advice, True)
+            return out + self._issue(train, advice, True)
         return out + self._settle([train], self._junctions.update(train), now, train)
 
     def _reckoned(self, train: TrackedTrain, now: float) -> list[Message]:
@@ -156,7 +157,9 @@ class Engine:
             out += self._reckoned(train, max(self.now, body.t))
         for train in (train for train in gone if train.silent):
             out += self._remove(train, "silent", self.now)
-        junctions = [each for train in block.heading for each in self._junctions.asked_by(train)]
+        junctions = [
+            each for train in block.approaching for each in self._junctions.asked_by(train)
+        ]
         return out + self._settle([], junctions, self.now)
 
     def _command(self, sender: str, command: Command, wall: float | None) -> list[Message]:
@@ -218,8 +221,8 @@ class Engine:
         self._jobs += self._forecasts.remove(train, now)
         out = self._track_speeds.remove(train, now)
         out += self._settle([], self._junctions.remove(train), now)
-        out += self._adviser.issue(train, self._adviser.withdraw(train, reason, now), answer)
-        for part in self._adviser, self._instructions, self.area:
+        out += self._issue(train, self._adviser.withdraw(train, reason, now), answer)
+        for part in self._adviser, self._authority, self._instructions, self.area:
             part.forget(train)
         self.store.touch(train.id)
         return out
@@ -248,13 +251,19 @@ class Engine:
             advice[train], alert = self._adviser.advise(train, max(now, train.t), reordered)
             out.extend(self.alerts.limited(alert) if alert else ())
 
+        others = list[TrackedTrain]()
         for sequencer in junctions:
-            for request in sequencer.order if sequencer.decide(now, self._adviser.foresee) else ():
-                advise(request.train, True)
-                sequencer.set_windows(now)
+            if sequencer.decide(now, self._adviser.foresee):
+                others += sequencer.approaching()
+                for request in sequencer.order:
+                    advise(request.train, True)
+                    sequencer.set_windows(now)
         for train in due:
             if train not in advice:
                 advise(train, False)
+        for train in self._authority.shortened(others, advice):
+            self._adviser.reconsider(train)
+            advise(train, False)
         for train in trains:
             self.store.touch(train.id)
             out += self._track_speeds.follow(train, now)
@@ -264,5 +273,13 @@ class Engine:
         self._adviser.end_renewals()
         out += self._occupancy.news(now)
         for train in sorted(advice, key=lambda train: train is reporter):
-            out += self._adviser.issue(train, advice[train], train is reporter)
+            out += self._issue(train, advice[train], train is reporter)
         return out
+
+    def _issue(self, train: TrackedTrain, proposed: Advice, is_answer: bool) -> list[Message]:
+        """The only way out for advice."""
+        before = self._authority.told(train).position
+        advice, alert = self._authority.supervise(train, proposed, self._adviser.last(train))
+        is_shorter = self._authority.told(train).position < before and advice.regime != "none"
+        out = self.alerts.limited(alert) if alert else []
+        return out + self._adviser.issue(train, proposed, advice, is_answer or is_shorter)

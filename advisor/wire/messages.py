@@ -72,6 +72,7 @@ class Position(Body):
     service: Id | None = None
     route: Id | None = None
     stock: Id | None = None
+    unit: Id | None = None
 
     @property
     def has_coordinates_only(self) -> bool:
@@ -134,6 +135,14 @@ class Advice(Body):
     next_area: str | None = None
     departs_in_s: float | None = None
     matched: Matched | None = None
+    authority_m: float | None = None
+
+    def withdrawn(self, reason: Reason) -> Self:
+        """The same message, with no advice in it."""
+        nothing = dict.fromkeys(("next", "target", "departs_in_s", "authority_m"))
+        return self.model_copy(
+            update=nothing | {"regime": "none", "speed_mps": 0.0, "reason": reason}
+        )
 
 
 class Alternative(Part):

@@ -9,6 +9,7 @@ from advisor.engine.advice import explanation
 from advisor.engine.advice.pressure import FollowerDeadlines
 from advisor.engine.advice.renewal import Renewal, countdown, valid_until
 from advisor.engine.advice.windows import TrafficWindows, timetabled
+from advisor.engine.authority import Authority, EndOfAuthority
 from advisor.engine.dispatching import Junctions
 from advisor.engine.instructions import ActiveInstructions, TrainInstructions
 from advisor.engine.occupancy import Occupancy
@@ -18,7 +19,6 @@ from advisor.wire import Advice, Alert, Message, Next, Reason, Regime, TimeWindo
 from offline.bundle import Bundle
 from offline.driving import (
     NO_CONTROLS,
-    SPEED_STEP,
     Driver,
     Guidance,
     Kind,
@@ -50,13 +50,14 @@ class _Notes:
     control_sequence: Records
     instructions: TrainInstructions | None = None
     """Those under which the control sequence was chosen."""
-    halt: float = math.inf
     foreseen_at: float = -math.inf
     asked_at: float = -math.inf
     """When it last set deadlines for the trains ahead of it."""
     renewal: Renewal | None = None
     """None once something has happened that its trajectory did not know of."""
     last: Advice | None = None
+    was_overruled: bool = False
+    """Whether the authority has changed the regime or the speed of its last advice."""
     warned: dict[tuple[str, float], float] = field(default_factory=dict)
     """The lateness last reported for each missed window, by its place and its closing time."""
 
@@ -69,12 +70,14 @@ class Adviser:
         junctions: Junctions,
         instructions: ActiveInstructions,
         predictions: Predictions,
+        authority: Authority,
     ) -> None:
         self._driver = driver = Driver.of(bundle.compiled.railway.spec.driving)
         self._wary_driver = driver._replace(tolerance=_RECKONED_TOLERANCE * driver.tolerance)
         self._occupancy, self._requests = occupancy, junctions.requests
         self._instructions, self._predictions = instructions, predictions
         self._traffic = TrafficWindows(occupancy, junctions, predictions, bundle.buffer())
+        self._authority = authority
         self._deadlines = FollowerDeadlines(predictions)
         self._by_train: dict[TrackedTrain, _Notes] = {}
 
@@ -100,21 +103,22 @@ class Adviser:
         self._predictions.forget(train)
 
     def concerned(self) -> list[TrackedTrain]:
-        """The trains that should hear of a changed block before they next report."""
+        """The trains that may do better for a changed block, and should hear so before they report.
+
+        It is a block that the trackside reports, or one close by that they would have to stop for.
+        """
         return [
             train
-            for train, signal, block in self._occupancy.approaching(False)
-            for halt in [self._notes(train).halt]
+            for train, signal, block in self._occupancy.affected()
             if block.detection
             or block.signal
-            or signal == halt < train.position + _NEAR_M
-            or (signal < halt and block.trains)
+            or signal == self._authority.told(train).position < train.position + _NEAR_M
         ]
 
     def end_renewals(self) -> None:
         """The trains that may have to stop for a changed block get a new plan as they report."""
-        for train, signal, _ in self._occupancy.approaching(True):
-            if train.position - SETBACK_M <= signal <= self._notes(train).halt:
+        for train, signal, _ in self._occupancy.affected():
+            if train.position - SETBACK_M <= signal <= self._authority.told(train).position:
                 self._notes(train).renewal = None
 
     def foresee(self, train: TrackedTrain, now: float) -> None:
@@ -122,9 +126,9 @@ class Adviser:
         known, own = self._predictions[train], self._instructions[train]
         if known.soonest is not None or _withheld(train, now):
             return
-        obstacles = (
-            self._traffic.ahead(train, now)[0] if known.obstacles is None else known.obstacles
-        )
+        obstacles = known.obstacles
+        if obstacles is None:
+            obstacles = self._obstacles(train, self._authority.end_of(train), now)
         targets, self._notes(train).foreseen_at = timetabled(train, own) + obstacles, train.t
         fastest, held = soonest(self._task(train, targets), self.state(train)), 0.0
         junction = max(
@@ -143,7 +147,8 @@ class Adviser:
         notes, (stages, trajectory, *_) = self._notes(train), self._predictions[train]
         if notes.renewal is None or notes.last is None:
             return None
-        return notes.renewal.renewed(notes.last, train, self.state(train), trajectory, stages, now)
+        seq, state = notes.last.seq + 1, self.state(train)
+        return notes.renewal.renewed(seq, train, state, trajectory, stages, now)
 
     def advise(
         self, train: TrackedTrain, now: float, reordered: bool
@@ -152,14 +157,11 @@ class Adviser:
         if reason := _withheld(train, now):
             return self.withdraw(train, reason, now), None
         notes, own = self._notes(train), self._instructions[train]
-        obstacles, notes.halt = self._traffic.ahead(train, now)
-        halt = min(notes.halt, own.hold.window.position if own.hold else math.inf)
-        calls = timetabled(train, own)
+        end, calls = self._authority.end_of(train), timetabled(train, own)
+        obstacles = self._obstacles(train, end, now)
         targets = obstacles + calls
         for request in self._requests.of(train):
             targets += self._traffic.at_junction(request, now)
-            if request.opens > -math.inf and request.to_go >= 0:
-                halt = min(halt, request.movement.signal - SETBACK_M)
         targets = self._deadlines.applied(train, targets)
         task, state = self._task(train, targets), self.state(train)
         # Foreseeing and asking take turns, so that no report has to wait for both.
@@ -167,39 +169,34 @@ class Adviser:
             1 + (notes.foreseen_at == train.t)
         ):
             self._ask_leaders(train, targets, calls, state)
-        if notes.instructions is not own:
+        is_freed = end.position > self._authority.told(train).position
+        if notes.instructions is not own or (is_freed and _is_braking(notes.last)):
             notes.instructions, notes.control_sequence = own, NO_CONTROLS
-        if train.estimated:  # Its own trajectory can teach nothing about the train.
+        if train.estimated or notes.was_overruled:  # Such a run teaches nothing about the train.
             notes.memory.notes["time"] = train.t
-        stop_at = halt - train.accuracy * (not train.estimated)
-        guidance = guide(task, state, notes.memory, notes.control_sequence, stop_at)
+        guidance = guide(task, state, notes.memory, notes.control_sequence, end.position)
         trajectory, notes.control_sequence, cue, *_ = guidance
         self._predictions.put(
             train, Prediction(own.stages, trajectory, obstacles, *self._predictions[train][3:])
         )
-        notes.renewal = None if train.estimated else Renewal.of(train, cue, halt, task.driver)
         if len(trajectory) == 1:
             text = f"{train.id} cannot start on the gradient at {train.position:.0f} m"
             alert = Alert(t=now, code="stall", text=text, train=train.id)
             return self.withdraw(train, "stall", now), alert
 
-        speed = cue.now.speed
-        if train.estimated:  # It may be as far on as the fastest run would be.
-            highest = ceiling(task.stages, state.position + train.accuracy, halt)[1]
-            speed = speed if speed <= highest else highest // SPEED_STEP * SPEED_STEP
         preview = departs = None
         if (then := cue.then).regime >= 0:
             in_m, in_s = countdown(cue, state.position, now)
             preview = Next(regime=_regime(then.regime), speed_mps=then.speed, in_m=in_m, in_s=in_s)
             departs = in_s if cue.now.regime == STOP else None
-        reason, target = explanation.reason_for(train, own, guidance, targets)
+        reason, target = explanation.reason_for(train, own, guidance, targets, notes.last)
         advice = Advice(
             t=train.t,
             issued_at=now,
             seq=notes.last.seq + 1 if notes.last else 1,
             valid_until=valid_until(train, cue, now),
             regime=_regime(cue.now.regime),
-            speed_mps=speed,
+            speed_mps=cue.now.speed,
             limit_mps=ceiling(task.stages, state.position, math.inf)[0],
             reason=reason,
             next=preview,
@@ -208,6 +205,8 @@ class Adviser:
             departs_in_s=departs,
             matched=train.matched,
         )
+        renewal = Renewal.of(train, cue, advice, end.position, task.driver)
+        notes.renewal = None if train.estimated else renewal
         return advice, self._warning(train, guidance, targets, now)
 
     def withdraw(self, train: TrackedTrain, reason: Reason, now: float) -> Advice:
@@ -230,10 +229,16 @@ class Adviser:
             matched=train.matched,
         )
 
-    def issue(self, train: TrackedTrain, advice: Advice, always: bool) -> list[Message]:
-        """Advice goes out in answer to a report, and otherwise only if it has changed."""
-        notes = self._notes(train)
-        if not always and notes.last and _gist(advice) == _gist(notes.last):
+    def issue(
+        self, train: TrackedTrain, proposed: Advice, advice: Advice, always: bool
+    ) -> list[Message]:
+        """Send the `advice` that the authority has made of the `proposed` one.
+
+        It goes out in answer to a report, and otherwise only if it differs or is more restrictive.
+        """
+        notes, last = self._notes(train), self._notes(train).last
+        notes.was_overruled = _gist(advice)[:2] != _gist(proposed)[:2]
+        if not always and last and _gist(advice) == _gist(last) and not _ends_sooner(advice, last):
             return []
         notes.last = advice
         return [Message(train.id, advice)]
@@ -259,7 +264,7 @@ class Adviser:
         if train.age and train.speed:  # It has run on since, but not past a place to stop at.
             signal = route.ends[route.block_at(position)] - SETBACK_M
             stops = (call.position for call in calls[train.call : train.call + 1])
-            room = min(signal, self._notes(train).halt, *stops) - position - 1
+            room = min(signal, self._authority.told(train).position, *stops) - position - 1
             run = max(min(train.speed * train.age, room), 0.0)
             position, time = position + run, time + run / train.speed
         return State(position, time, train.speed, self._instructions[train].ready_at(train), False)
@@ -268,6 +273,12 @@ class Adviser:
         if (notes := self._by_train.get(train)) is None:
             notes = self._by_train[train] = _Notes(new_memory(train.path.train), NO_CONTROLS)
         return notes
+
+    def _obstacles(self, train: TrackedTrain, end: EndOfAuthority, now: float) -> list[Target]:
+        targets = self._traffic.ahead(train, now)
+        if end.reason != "held":  # A hold is one of the train's own windows.
+            targets += self._traffic.unforeseen(train, end, targets, now)
+        return targets
 
     def _task(self, train: TrackedTrain, targets: list[Target]) -> Task:
         """Also sorts `targets` into the order of the task's windows."""
@@ -338,6 +349,10 @@ def _withheld(train: TrackedTrain, now: float) -> Reason | None:
     return None if train.knows_speed else "no_speed"
 
 
+def _is_braking(advice: Advice | None) -> bool:
+    return advice is not None and advice.regime == "brake" and advice.speed_mps == 0
+
+
 def _regime(code: int) -> Regime:
     return cast(Regime, REGIMES[code])
 
@@ -346,3 +361,7 @@ def _gist(advice: Advice) -> tuple[object, ...]:
     preview = advice.next and (advice.next.regime, advice.next.speed_mps)
     target = advice.target and (advice.target.at, advice.target.latest // 30)
     return advice.regime, advice.speed_mps, advice.limit_mps, advice.reason, preview, target
+
+
+def _ends_sooner(advice: Advice, last: Advice) -> bool:
+    return advice.regime != "none" and advice.valid_until < last.valid_until

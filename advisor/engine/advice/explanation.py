@@ -11,12 +11,18 @@ from offline.driving import Guidance, Kind
 from offline.kernel import Records
 from offline.motion import BRAKE, STANDING_REACH_M, STOP, time_at
 
+_STOPS_WITHIN_S = 120.0
+"""Longer than a passenger train brakes for a station."""
 _LATE_S = 5.0
 """A window that is missed by less counts as kept."""
 
 
 def reason_for(
-    train: TrackedTrain, own: TrainInstructions, guidance: Guidance, targets: list[Target]
+    train: TrackedTrain,
+    own: TrainInstructions,
+    guidance: Guidance,
+    targets: list[Target],
+    last: Advice | None,
 ) -> tuple[Reason, Target | None]:
     """Why the train is driven as it is, and the window that it is driven for."""
     now, paced_for = guidance.cue.now, guidance.paced_for
@@ -31,7 +37,9 @@ def reason_for(
     if now.regime == STOP and (own.ready_at(train) > train.t or math.isnan(paced_for)):
         return "station" if train.arrived_at is not None else "early", call
     if now.regime == BRAKE and now.speed == 0:
-        return "station", call
+        # Braking that has been told stays until it is read, even if its cause has gone.
+        is_stale = last and last.regime == "brake" and not _brakes_to_a_stop(guidance.trajectory)
+        return last.reason if last and is_stale else "station", call
     pacing = [t for t in targets if t.window.position == paced_for and t.window.earliest > train.t]
     if pacing:
         yields = [target for target in yields if target.window.position <= paced_for]
@@ -44,6 +52,12 @@ def reason_for(
     if train.run is None and not own.windows:
         return "no_timetable", None
     return "late" if guidance.lateness > _LATE_S else "on_time", call
+
+
+def _brakes_to_a_stop(trajectory: Records) -> bool:
+    return bool(
+        trajectory["speed"][trajectory["time"] < trajectory["time"][0] + _STOPS_WITHIN_S].min() == 0
+    )
 
 
 def window_told(target: Target, trajectory: Records, now: float) -> TimeWindow | None:

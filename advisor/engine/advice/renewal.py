@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple, Self
 
+from advisor.engine.authority import LEAST_VALIDITY_S
 from advisor.engine.tracking import SILENCE_S, TrackedTrain
 from advisor.wire import Advice, Next
 from offline.driving import Cue, Driver, State
@@ -13,7 +14,6 @@ _FRESH_S = 2.5
 """A trajectory serves for this long, which is less than a driver takes to react to a new one."""
 _OFF_S, _OFF_MPS = 1.0, 1.0
 """A train that is further than these from its trajectory gets a new one."""
-_LEAST_VALIDITY_S = 2.0
 
 
 class Renewal(NamedTuple):
@@ -21,19 +21,20 @@ class Renewal(NamedTuple):
 
     until: float
     cue: Cue
-    halt: float
+    advice: Advice
+    end_of_authority: float
     premises: tuple[object, ...]
 
     @classmethod
-    def of(cls, train: TrackedTrain, cue: Cue, halt: float, driver: Driver) -> Self:
+    def of(cls, train: TrackedTrain, cue: Cue, advice: Advice, end: float, driver: Driver) -> Self:
         """It lapses before the driver must be told of the trajectory's next change."""
         changes = min(cue.then.time if cue.then.regime >= 0 else math.inf, cue.brakes_at)
         until = min(train.t + _FRESH_S, changes - driver.reaction - _OFF_S)
-        return cls(until, cue, halt, _premises(train))
+        return cls(until, cue, advice, end, _premises(train))
 
     def renewed(
         self,
-        advice: Advice,
+        seq: int,
         train: TrackedTrain,
         state: State,
         trajectory: Records,
@@ -48,7 +49,7 @@ class Renewal(NamedTuple):
             late = time - time_at(trajectory, position)
             if abs(late) > _OFF_S or abs(speed - speed_at(trajectory, position)) > _OFF_MPS:
                 return None
-        limit, highest = ceiling(stages, position, self.halt - train.accuracy)
+        advice, (limit, highest) = self.advice, ceiling(stages, position, self.end_of_authority)
         if limit != advice.limit_mps or advice.speed_mps > highest + 1e-3:
             return None
         fields, ahead = advice.__dict__.copy(), advice.next
@@ -58,7 +59,7 @@ class Renewal(NamedTuple):
                 regime=ahead.regime, speed_mps=ahead.speed_mps, in_m=in_m, in_s=in_s
             )
             fields["departs_in_s"] = None if advice.departs_in_s is None else in_s
-        fields["t"], fields["issued_at"], fields["seq"] = train.t, now, advice.seq + 1
+        fields["t"], fields["issued_at"], fields["seq"] = train.t, now, seq
         fields["valid_until"], fields["matched"] = valid_until(train, self.cue, now), train.matched
         return Advice(**fields)
 
@@ -69,7 +70,7 @@ def countdown(cue: Cue, position: float, now: float) -> tuple[float, float]:
 
 
 def valid_until(train: TrackedTrain, cue: Cue, now: float) -> float:
-    return max(min(train.t + SILENCE_S, cue.brakes_at), now + _LEAST_VALIDITY_S)
+    return max(min(train.t + SILENCE_S, cue.brakes_at), now + LEAST_VALIDITY_S)
 
 
 def _premises(train: TrackedTrain) -> tuple[object, ...]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
+from advisor.engine.authority import OPEN_LINE, EndOfAuthority
 from advisor.engine.dispatching import JunctionRequest, Junctions
 from advisor.engine.instructions import TrainInstructions
 from advisor.engine.occupancy import SIGHT_M, LiveBlock, Occupancy
@@ -16,8 +17,6 @@ _FAR_TOO_EARLY_S = 600.0
 """A train this far ahead of a passing time runs on another path, and is not held for it."""
 _OVERDUE_S = 5.0
 """A train that should have left a section this long ago may stay for any time."""
-_ON_SIGHT_M = 50.0
-"""The distance kept from a train in the same block."""
 
 
 def timetabled(train: TrackedTrain, own: TrainInstructions) -> list[Target]:
@@ -51,19 +50,12 @@ class TrafficWindows:
         self._occupancy, self._requests = occupancy, junctions.requests
         self._predictions, self._buffer = predictions, buffer
 
-    def ahead(self, train: TrackedTrain, now: float) -> tuple[list[Target], float]:
-        """Windows at the signals that others will keep at stop, and the first place to stop at."""
-        route, targets, halt = train.path.route, [], math.inf
+    def ahead(self, train: TrackedTrain, now: float) -> list[Target]:
+        """Windows at the signals in sight that other trains, or the trackside, keep at stop."""
+        route, targets = train.path.route, list[Target]()
         blocks, front = self._occupancy.along[route], route.block_at(train.position)
         leader = _next_in_block(train, blocks[front])
-        if leader:
-            theirs = leader.path.route
-            tail = leader.tail - theirs.starts[theirs.index[blocks[front].block]]
-            halt = route.starts[front] + tail - _ON_SIGHT_M
-            targets.append(Target(Window(halt, Kind.HALT, math.inf), leader.id, "train_ahead"))
         given = {r.movement.guard: r for r in self._requests.of(train) if r.frozen}
-        awaits = self._requests.awaited(train)
-        awaited = awaits.movements[0][1].guard if awaits else len(blocks)
         index, end = front + 1, min(train.position + SIGHT_M, train.path.end)
         while index < len(blocks) and route.starts[index] < end:
             section, first = route.section(index), blocks[index]
@@ -74,25 +66,34 @@ class TrafficWindows:
                 if block.trains:
                     leader, taken, unknown = next(reversed(block.trains)), True, False
                     break
-                unknown = unknown or (block.detection is not None and _strange(block, train))
-                if block.opposite and block.opposite.is_taken:
-                    halt, unknown = min(halt, position), unknown or index < awaited
+                unknown = unknown or (block.holds_unknown(train) and not block.has_trains)
             behind = self._behind(leader, train.path, index, now) if leader else None
             opens = behind.window.earliest - self._buffer if behind else -math.inf
-            held = first.signal is not None and first.signal.aspect == "stop"
-            if taken or unknown or held:
-                halt = min(halt, position)
-            name = first.block.id
-            if unknown or (held and opens <= now and not taken):
-                targets.append(Target(Window(position, Kind.HALT, math.inf), name, "signal"))
+            if unknown or (first.is_at_stop_for(train) and opens <= now and not taken):
+                window = Window(position, Kind.HALT, math.inf)
+                targets.append(Target(window, first.block.id, "signal"))
             elif taken and opens < now:
                 kind = Kind.HALT if opens < now - _OVERDUE_S else Kind.SIGNAL
                 window = Window(position, kind, now + self._buffer)
-                targets.append(Target(window, name, "train_ahead"))
+                targets.append(Target(window, first.block.id, "train_ahead"))
             elif behind and opens >= now:
                 targets.append(behind)
             index = section.stop
-        return targets, halt
+        return targets
+
+    def unforeseen(
+        self, train: TrackedTrain, end: EndOfAuthority, targets: list[Target], now: float
+    ) -> list[Target]:
+        """A stop with no end in view at the end of authority, unless a window says when it lifts.
+
+        A junction that the train has yet to ask for is left to its sequencer.
+        """
+        awaited = self._requests.awaited(train)
+        is_later = awaited and end.reason == "yield" and end.position >= awaited.signal - SETBACK_M
+        stops = (w for w, *_ in targets if w.kind >= Kind.SIGNAL and w.earliest > now)
+        if end is OPEN_LINE or is_later or any(abs(w.position - end.position) < 1 for w in stops):
+            return []
+        return [Target(Window(end.position, Kind.HALT, math.inf), end.at, end.reason)]
 
     def at_junction(self, request: JunctionRequest, now: float) -> Iterator[Target]:
         """Windows that keep a train to its place in a junction's order."""
@@ -131,23 +132,10 @@ class TrafficWindows:
 
 
 def _next_in_block(train: TrackedTrain, block: LiveBlock) -> TrackedTrain | None:
-    def into(other: TrackedTrain) -> float:
-        route = other.path.route
-        return other.position - route.starts[route.index[block.block]]
-
     if len(block.trains) < 2:
         return None
-    return min((t for t in block.trains if into(t) > into(train)), key=into, default=None)
-
-
-def _strange(block: LiveBlock, train: TrackedTrain) -> bool:
-    """Whether a detector shows a train that the reports do not account for."""
-    if not (block.detection and block.detected) or block.detection.train == train.id:
-        return False
-    route = train.path.route
-    run_since = train.speed * max(block.detection.t - train.t, 0) + train.accuracy
-    is_beyond = route.starts[route.index[block.block]] > train.position + run_since
-    return is_beyond or bool(block.detection.train)
+    ahead = (each for each in block.trains if block.offset_of(each) > block.offset_of(train))
+    return min(ahead, key=block.offset_of, default=None)
 
 
 @lru_cache(maxsize=100_000)

@@ -1,5 +1,6 @@
 """All junctions of the area: which of them each train has asked for, and their fixed orders."""
 
+import math
 from collections.abc import Collection
 from functools import cache
 from itertools import combinations
@@ -57,6 +58,19 @@ class Junctions:
     def given_to(self, train: TrackedTrain) -> list[str]:
         """The junctions that a train has for good."""
         return [request.junction for request in self.requests.of(train) if request.frozen]
+
+    def refused(self, train: TrackedTrain) -> tuple[float, str] | None:
+        """The signal and name of the first junction ahead that a train may not enter as yet.
+
+        It is one where the train waits for others, or has yet to ask while others have.
+        """
+        requests = {request.junction: request for request in self.requests.of(train)}
+        for sequencer, _, movement, _ in self._ways(train.path):
+            if train.rearmost <= movement.signal and sequencer.order:
+                request = requests.get(sequencer.id)
+                if request.opens > -math.inf if request else train.position <= movement.signal:
+                    return movement.signal, sequencer.id
+        return None
 
     def update(self, train: TrackedTrain) -> list[JunctionSequencer]:
         """Open a train's requests at its next junction signal once that is in scope, and close
@@ -145,7 +159,7 @@ class Junctions:
         return waits + train.path.running_time(train.position, reservation.signal) <= scope
 
     def _find_ways(self, path: TrainPath) -> list[_WayThrough]:
-        return [
+        ways = [
             _WayThrough(
                 self.sequencers[junction.merge.id],
                 reservation,
@@ -155,3 +169,6 @@ class Junctions:
             for reservation in self.requests.reservations(path)
             for junction, movement in reservation.movements
         ]
+        for way in ways:
+            way.sequencer.guard_with(path.route.blocks[way.movement.guard])
+        return ways

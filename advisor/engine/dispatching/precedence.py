@@ -12,7 +12,11 @@ _EMERGENCY = 1.5
 
 
 def is_committed(
-    request: JunctionRequest, first: bool, signal: SignalAspect | None, own: TrainInstructions
+    request: JunctionRequest,
+    first: bool,
+    signal: SignalAspect | None,
+    own: TrainInstructions,
+    now: float,
 ) -> bool:
     """Whether a train has the junction for good.
 
@@ -20,7 +24,7 @@ def is_committed(
     taking it, or by being given it by the real signal.
     """
     train, position = request.train, request.movement.signal
-    if train.position > position + (0 if first else train.accuracy) or request.movement.entry == 0:
+    if (train.position if first else train.rearmost) > position or request.movement.entry == 0:
         return True
     if train.speed == 0 or own.is_held_before(position):
         return False
@@ -34,10 +38,10 @@ def is_committed(
         is_next = route.section(route.block_at(train.position)).stop == request.movement.guard
         first = first or is_next
     if not first:
-        room = at_signal - potential(own.stages, train.position)
-        return energy > _EMERGENCY * room + 1 and train.position + train.accuracy < position
-    soon = train.position + NOTICE_S * train.speed + SETBACK_M
-    return request.frozen or energy >= at_signal - potential(own.stages, soon)
+        room = at_signal - potential(own.stages, train.rearmost)
+        return energy > _EMERGENCY * room + 1 and train.foremost < position
+    soon = train.foremost + (NOTICE_S + max(now - train.t, 0.0)) * train.fastest + SETBACK_M
+    return request.frozen or train.fastest**2 / 2 >= at_signal - potential(own.stages, soon)
 
 
 def is_in_the_way(request: JunctionRequest, other: JunctionRequest) -> bool:

@@ -1,17 +1,18 @@
 """One junction: who is coming, in which order they go, and when each one's signal will clear."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from advisor.engine.dispatching.ordering import Ordering, OrderSearch, Precedences
 from advisor.engine.dispatching.precedence import is_committed, is_in_the_way, leaves_room
 from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests
 from advisor.engine.dispatching.wait_for import WaitForGraph
 from advisor.engine.instructions import ActiveInstructions
-from advisor.engine.occupancy import Occupancy
+from advisor.engine.occupancy import LiveBlock, Occupancy
 from advisor.engine.prediction import CUSHION_S, Leader
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Alternative, Decision, FixedOrder, Message
+from offline.railway import Block
 
 _NOTABLE_S = 5.0
 """A window that has moved by less is not published again."""
@@ -40,6 +41,14 @@ class JunctionSequencer:
         self._causes: dict[tuple[JunctionRequest, JunctionRequest], str] = {}
         """For a pair, why the first must follow the second."""
         self._published: Decision | None = None
+        self._signals: dict[LiveBlock, None] = {}
+
+    def guard_with(self, signal: Block) -> None:
+        self._signals[self._occupancy.by_id[signal.id]] = None
+
+    def approaching(self) -> Iterator[TrackedTrain]:
+        """The trains that have one of its signals in sight, whether or not they have asked."""
+        return (train for signal in self._signals for train in signal.approaching)
 
     def join(self, request: JunctionRequest) -> None:
         self._requests.add(request)
@@ -72,7 +81,7 @@ class JunctionSequencer:
 
         `foresee` renews the prediction of how soon a train can come.
         """
-        frozen = self._frozen()
+        frozen = self._frozen(now)
         free = [request for request in self.order if not request.frozen]
         for request in free:
             request.room_at = self._room_at(request, now)
@@ -90,13 +99,14 @@ class JunctionSequencer:
         self.set_windows(now)
         return self._published is None or self._published.order != _names(self.order)
 
-    def _frozen(self) -> list[JunctionRequest]:
+    def _frozen(self, now: float) -> list[JunctionRequest]:
         """Trains that are past their signal come first, whatever the order was."""
         for request in self.order:
             train, signal = request.train, self._occupancy.by_id[request.signal_block.id].signal
             together = (r for r in self._requests.of(train) if r.reservation is request.reservation)
             is_first = all(each.opens == -math.inf for each in together)
-            request.frozen = is_committed(request, is_first, signal, self._instructions[train])
+            own = self._instructions[train]
+            request.frozen = is_committed(request, is_first, signal, own, now)
             self._requests.review(train)
         return sorted((r for r in self.order if r.frozen), key=lambda request: request.to_go >= 0)
 
@@ -144,7 +154,7 @@ class JunctionSequencer:
                         request.waits_for = Leader(other.train, clears, request.buffer + CUSHION_S)
             passer = next((other for other in before if is_in_the_way(request, other)), None)
             request.makes_way = passer is not None and leaves_room(request, passer)
-        barred: dict[object, bool] = {}
+        barred: dict[Block, bool] = {}
         for request in self.order:  # The first train at a signal sets it.
             if request.signal_block not in barred:
                 barred[request.signal_block] = waits = request.opens > -math.inf

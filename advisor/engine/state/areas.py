@@ -258,8 +258,7 @@ class _ControlArea(Area):
             if train.estimated:
                 self._store.set_adviser(name, there)
         if train.block not in self._borders.advised:
-            nothing = {"speed_mps": 0.0, "next": None, "target": None, "departs_in_s": None}
-            advice = advice.model_copy(update=nothing | {"regime": "none", "reason": "other_area"})
+            advice = advice.withdrawn("other_area")
         yield Message(name, advice)
 
     def _hand_over(self, train: TrackedTrain) -> Iterator[Message]:

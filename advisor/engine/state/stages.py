@@ -3,12 +3,14 @@
 from typing import NamedTuple, Self
 
 from advisor.engine.advice import Adviser
+from advisor.engine.authority import Authority
 from advisor.engine.dispatching import Junctions
 from advisor.engine.instructions import ActiveInstructions
 from advisor.engine.occupancy import Occupancy, TrackSpeeds
 from advisor.engine.prediction import Predictions
 from advisor.engine.tracking import Tracker
 from offline.bundle import Bundle
+from offline.driving import Driver
 
 
 class Stages(NamedTuple):
@@ -18,6 +20,7 @@ class Stages(NamedTuple):
     track_speeds: TrackSpeeds
     junctions: Junctions
     adviser: Adviser
+    authority: Authority
     predictions: Predictions
 
     @classmethod
@@ -27,6 +30,10 @@ class Stages(NamedTuple):
         instructions = ActiveInstructions(railway, tracker.trains)
         occupancy = Occupancy(railway.network)
         junctions = Junctions(bundle, occupancy, instructions, predictions)
-        adviser = Adviser(bundle, occupancy, junctions, instructions, predictions)
+        driver = Driver.of(railway.spec.driving)
+        authority = Authority(occupancy, instructions, junctions.refused, driver)
+        adviser = Adviser(bundle, occupancy, junctions, instructions, predictions, authority)
         speeds = TrackSpeeds(bundle, predictions)
-        return cls(tracker, instructions, occupancy, speeds, junctions, adviser, predictions)
+        return cls(
+            tracker, instructions, occupancy, speeds, junctions, adviser, authority, predictions
+        )

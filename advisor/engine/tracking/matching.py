@@ -52,10 +52,10 @@ class _Fix(NamedTuple):
 def feet_of(route: Route, report: Position) -> list[Foot]:
     if report.lat is None or report.lon is None:
         return []
-    return shape_of(route).near(report.lat, report.lon, _CORRIDOR * _accuracy(report))
+    return shape_of(route).near(report.lat, report.lon, _CORRIDOR * accuracy_of(report))
 
 
-def _accuracy(report: Position) -> float:
+def accuracy_of(report: Position) -> float:
     return max(report.accuracy_m or 0.0, _ACCURACY_M)
 
 
@@ -94,7 +94,7 @@ class Matcher:
         `earliness` gives how far a position is from the timetable; None if it is much too early.
         """
         feet = feet_of(self.path.route, report)
-        fixes = [_Fix(report.t, foot, report.speed_mps, _accuracy(report)) for foot in feet]
+        fixes = [_Fix(report.t, foot, report.speed_mps, accuracy_of(report)) for foot in feet]
         if report.t == self.t:
             return self._other_unit(fixes)
         self.heard, self._refused = report.t, self._refused + (report.t != self.heard)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from advisor.engine.tracking.matching import PROVEN_S, Matcher, UnmatchedError, feet_of
-from advisor.engine.tracking.train import TrackedTrain
+from advisor.engine.tracking.matching import PROVEN_S, Matcher, UnmatchedError, accuracy_of, feet_of
+from advisor.engine.tracking.train import CERTAINTY, Fix, TrackedTrain
 from advisor.wire import Matched, Position
 from offline.railway import Route
 
@@ -98,7 +98,7 @@ class Places:
         text = f"{position:.0f} m does not fit the train's place at {last}"
         raise UnmatchedError("outlier", text)
 
-    def matched(self, train: TrackedTrain, report: Position) -> Matched:
+    def matched(self, train: TrackedTrain, report: Position) -> Fix:
         """Of a report that gives coordinates. Raises UnmatchedError."""
         matcher = self._matchers.pop(train.id, None)
         if matcher is None or matcher.path is not train.path:
@@ -113,7 +113,11 @@ class Places:
                 accuracy_m=max(train.accuracy, _RECKONED_M * train.estimated),
             )
             matcher.resume(train.t, place)
-        return matcher.match(report, partial(_earliness, train, report.t))
+        place = matcher.match(report, partial(_earliness, train, report.t))
+        # The distance from the track, which the accuracy includes, is no random error.
+        doubt = place.accuracy_m + (CERTAINTY - 1) * min(place.accuracy_m, accuracy_of(report))
+        where = place.position_m, place.speed_mps, place.accuracy_m
+        return Fix(report.t, *where, doubt, doubt, matched=place)
 
 
 def _follows(train: TrackedTrain, way: _Way, report: Position, position: float) -> bool:

@@ -1,7 +1,8 @@
 """Where a train is that only detectors see: at the last one, and on from there by the motion model.
 
 Between two detections it is taken to run as it was advised. A detection corrects its speed by how
-much sooner or later it came. Its place is as uncertain as the fastest run could make it.
+much sooner or later it came. It may be anywhere from that detection to where the fastest run
+would have taken it, short of the next detector.
 """
 
 import math
@@ -10,14 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from advisor.engine.tracking.train import TrackedTrain
+from advisor.engine.tracking.train import Fix, TrackedTrain
 from advisor.wire import Detection
 from offline.kernel import Records
-from offline.motion import fastest_run, speed_at
+from offline.motion import fastest_run, speed_at, time_at
 from offline.railway import Block
 
 _EVERY_S = 3.0
 _SHORT_OF_M = 1.0
+_STRONGER = 1.05
+"""A train that is stronger than its stock is up to this much faster than the fastest run."""
 
 
 class _Passing(NamedTuple):
@@ -57,7 +60,7 @@ class DeadReckoning:
         places = (*route.starts, *(end + length for end in route.ends))
         following = min((place for place in places if place > position + 0.01), default=math.inf)
         self._last[train] = _Passing(detection.t, position, speed, following)
-        train.move(max(detection.t, train.t + 1e-3), position, speed, 0.0, True)
+        _move(train, self._last[train], max(detection.t, train.t + 1e-3), position, speed)
         return True
 
     def _speed(self, train: TrackedTrain, last: _Passing, position: float, t: float) -> float:
@@ -78,16 +81,22 @@ class DeadReckoning:
     def advance(self, now: float) -> Iterator[TrackedTrain]:
         """A train that is overdue at its next detector is not moved on, and so falls silent."""
         for train, last in list(self._last.items()):
-            trajectory, path = self._trajectory_of(train), train.path
+            trajectory = self._trajectory_of(train)
             if now < train.t + _EVERY_S or (trajectory is None and not train.finished):
                 continue
-            position, speed, furthest = train.position, train.speed, train.position
+            position, speed = train.position, train.speed
             if trajectory is not None:
                 position = float(np.interp(now, trajectory["time"], trajectory["position"]))
                 speed = float(np.interp(now, trajectory["time"], trajectory["speed"]))
-                run = fastest_run(path.train, path.stages, last.position, last.speed)
-                furthest = float(np.interp(now - last.t, run["time"], run["position"]))
             if position < last.next_detector - _SHORT_OF_M:
-                doubt = max(min(furthest, last.next_detector) - position, 0.0) * (speed > 0)
-                train.move(now, position, speed, doubt, True)
+                _move(train, last, now, position, speed)
                 yield train
+
+
+def _move(train: TrackedTrain, last: _Passing, t: float, position: float, speed: float) -> None:
+    run = train.path.fastest
+    soonest = time_at(run, last.position) + _STRONGER * (t - last.t)
+    furthest = min(float(np.interp(soonest, run["time"], run["position"])), last.next_detector)
+    ahead, behind = max(furthest - position, 0.0), max(position - last.position, 0.0)
+    faster = max(_STRONGER * speed_at(run, position + ahead) - speed, 0.0)
+    train.move(Fix(t, position, speed, ahead, behind, ahead, faster, True), t, math.inf)

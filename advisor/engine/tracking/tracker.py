@@ -9,7 +9,7 @@ from advisor.engine.tracking.identity import Workings
 from advisor.engine.tracking.matching import UnmatchedError
 from advisor.engine.tracking.places import Places
 from advisor.engine.tracking.reckoning import DeadReckoning
-from advisor.engine.tracking.train import SILENCE_S, TrackedTrain
+from advisor.engine.tracking.train import SILENCE_S, Fix, TrackedTrain
 from advisor.wire import Detection, Position, Rejected, TrainState
 from offline.bundle import Bundle
 from offline.kernel import Records
@@ -54,17 +54,20 @@ class Tracker:
                     return following
         return train
 
-    def move(self, train: TrackedTrain, report: Position, now: float) -> None:
+    def move(
+        self, train: TrackedTrain, report: Position, now: float, end_of_authority: float
+    ) -> None:
         """Raises UnmatchedError, and then leaves the train where it was."""
         try:
             if report.has_coordinates_only:
-                train.move_to_match(report.t, self._places.matched(train, report), now - report.t)
+                fix = self._places.matched(train, report)
             else:
                 position = self._places.stated(train, report, self.is_ending)
-                train.move(report.t, position, report.speed_mps, report.accuracy_m or 0.0, False)
+                fix = Fix.stated(report.t, position, report.speed_mps, report.accuracy_m or 0.0)
         except UnmatchedError:
             train.miss_a_report()
             raise
+        train.move(fix, now, end_of_authority)
         self._reckoning.forget(train)
 
     def detected(self, block: Block, detection: Detection) -> TrackedTrain | None:

@@ -2,18 +2,21 @@
 
 import math
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from advisor.wire import Matched, TrainState
 from offline.driving import Policies
 from offline.kernel import Records
-from offline.motion import LAYOVER_S, TrainPath, time_at
+from offline.motion import LAYOVER_S, SETBACK_M, TrainPath, time_at
 from offline.railway import Block, Call, Run
 
 STANDING_SPEED = 0.3
 """m/s. A slower train counts as standing."""
 SILENCE_S = 30.0
 """A train that has not reported for this long has its advice withdrawn."""
+CERTAINTY = 2.5
+"""A train is taken to be within this many of its accuracies. That is five standard deviations,
+which a normal error exceeds once in three million reports."""
 _PLATFORM_M = 50.0
 """A train that stands this near to its stop has made it."""
 _OVERRUN_SPEED = 8.0
@@ -34,6 +37,29 @@ class Working(NamedTuple):
     priority: float
 
 
+class Fix(NamedTuple):
+    """Where a train's front is at one time, along its route, and how wrong that may be."""
+
+    t: float
+    position: float
+    speed: float | None
+    accuracy: float
+    """Two standard deviations of the position."""
+    behind: float
+    ahead: float
+    """The front is certain to be no further than these from the position."""
+    faster: float = 0.0
+    """The speed is certain to be no more than this above the one given."""
+    estimated: bool = False
+    """Whether it is reckoned from detections."""
+    matched: Matched | None = None
+    """The place that the report came to, if that gave coordinates."""
+
+    @classmethod
+    def stated(cls, t: float, position: float, speed: float | None, accuracy: float) -> Self:
+        return cls(t, position, speed, accuracy, CERTAINTY * accuracy, CERTAINTY * accuracy)
+
+
 class Motion(Enum):
     """How a train's latest report relates to the one before."""
 
@@ -51,7 +77,13 @@ class TrackedTrain:
         self.id = name
         self.path, self.run, self.calls, self.policies, self.priority = working
         self.t = self.position = -math.inf
+        self.reported = -math.inf
+        """Where its latest fix put it. `position` may be short of that, before a signal at stop."""
+        self.rearmost = self.foremost = -math.inf
+        """The interval in which its front was at `t`."""
         self.speed, self.knows_speed, self.accuracy = 0.0, False, 0.0
+        self.fastest = 0.0
+        """The highest speed that it may have had at `t`."""
         self.motion = Motion.RESTARTED
         self.estimated = False
         """Whether its place is reckoned from detections."""
@@ -82,32 +114,33 @@ class TrackedTrain:
         route = self.path.route
         return route.blocks[route.block_at(self.position)]
 
-    def move(
-        self, t: float, position: float, speed: float | None, accuracy: float, estimated: bool
-    ) -> None:
+    def move(self, fix: Fix, now: float, end_of_authority: float) -> None:
+        """A train that may be short of the signal at its end of authority counts as short of it."""
+        t, position, speed = fix.t, fix.position, fix.speed
         new = position < self.position - _RESTART_M or self.t == -math.inf
         if new:
             self.call, self.arrived_at = 0, None
-        self.knows_speed = speed is not None or (not new and t - self.t <= 2 * SILENCE_S)
-        if speed is None:
-            speed = max(position - self.position, 0) / (t - self.t) if self.knows_speed else 0.0
-            speed = min(speed, self.path.top_speed)
+        self.knows_speed = speed is not None
+        if speed is None and not (new or fix.matched) and t - self.t <= 2 * SILENCE_S:
+            self.knows_speed = True
+            speed = min(max(position - self.reported, 0) / (t - self.t), self.path.top_speed)
+        speed = speed or 0.0
         is_sudden = self.silent or abs(speed - self.speed) > _SUDDEN_MPS
         self.motion = Motion.RESTARTED if new else Motion.SUDDEN if is_sudden else Motion.STEADY
-        self.t, self.position, self.silent = t, position, False
-        self.accuracy, self.estimated = accuracy, estimated
-        self.matched, self.age, self.unplaced = None, 0.0, False
+        passed = self.rearmost if self.rearmost <= position and not new else -math.inf
+        self.rearmost, self.foremost = max(position - fix.behind, passed), position + fix.ahead
+        self.reported, signal = position, end_of_authority + SETBACK_M
+        position = signal if self.rearmost <= signal < position and not fix.estimated else position
+        self.t, self.position, self.accuracy = t, position, fix.accuracy
         self.speed = speed if speed >= STANDING_SPEED else 0.0
+        self.fastest = self.speed + fix.faster
+        self.estimated, self.matched = fix.estimated, fix.matched
+        self.age, self.silent, self.unplaced = min(max(now - t, 0.0), SILENCE_S), False, False
         while self.call < len(self.calls) and self._has_left(self.calls[self.call], new):
             self.call, self.arrived_at = self.call + 1, None
         self.finished = position >= self.path.end
         if self.path.terminates:
             self.finished = self.call + (self.arrived_at is not None) >= len(self.calls)
-
-    def move_to_match(self, t: float, place: Matched, age: float) -> None:
-        self.move(t, place.position_m, place.speed_mps, place.accuracy_m, False)
-        self.matched, self.age = place, min(max(age, 0.0), SILENCE_S)
-        self.knows_speed = place.speed_mps is not None
 
     def restore(self, state: TrainState, position: float) -> None:
         """Take the saved calls as given: near a stop, a place does not tell if it has been made."""
@@ -115,7 +148,13 @@ class TrackedTrain:
         self.call = places.index(state.next_call) if state.next_call in places else 0
         self.arrived_at = state.arrived_at if state.next_call in places[:-1] else None
         self.t, self.position = max(self.t, state.t - 1), position
-        self.move(state.t, position, state.speed_mps or 0.0, state.accuracy_m, state.estimated)
+        fix = Fix.stated(state.t, position, state.speed_mps or 0.0, state.accuracy_m)
+        if state.estimated:  # Detectors have shown it to be in this block, and no more.
+            start = self.path.route.starts[self.path.route.block_at(position)]
+            fix = fix._replace(
+                behind=max(position - start - 1e-3, 0.0), ahead=fix.accuracy, estimated=True
+            )
+        self.move(fix, state.t, math.inf)
         self.knows_speed, self.silent = state.speed_mps is not None, state.silent
 
     def fall_silent(self) -> None:

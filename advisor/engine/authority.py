@@ -1,0 +1,292 @@
+"""The end of authority, which has the last word on every advice that leaves the engine.
+
+A train's authority ends at the first of these, counted from the rearmost place it may be at:
+
+1. a signal that is reported at stop, unless the train itself has put it there;
+2. the signal after one at caution, until that signal is itself reported;
+3. a section in which a detector shows something else than the train itself;
+4. a section that holds another train, or the tail of one in the same block;
+5. a single line that holds a train which comes the other way;
+6. the signal of a junction that the train has not been given;
+7. the place at which a dispatcher holds it.
+
+Advice passes if its speed is within the limits and the braking curves for the whole interval in
+which the train may be, and stays valid only while following it keeps the train under them
+(see `offline.motion.supervision`). Otherwise it is lowered, or replaced by braking.
+"""
+
+import math
+from collections.abc import Callable, Container, Iterable, Iterator
+from typing import NamedTuple
+
+from advisor.engine.instructions import ActiveInstructions
+from advisor.engine.occupancy import SIGHT_M, LiveBlock, Occupancy
+from advisor.engine.tracking import TrackedTrain
+from advisor.wire import Advice, Alert, Next, Reason
+from offline.driving import SPEED_STEP, Driver
+from offline.kernel import Records
+from offline.motion import REGIMES, SETBACK_M, STANDING_REACH_M
+from offline.motion.supervision import (
+    Envelope,
+    Instruction,
+    by_now,
+    clearing_point,
+    lowest_limit,
+    permitted_at,
+    safe_for,
+)
+
+LEAST_VALIDITY_S = 2.0
+"""Advice that would not be safe for even this long is not given."""
+_ON_SIGHT_M = 50.0
+"""The distance kept from the tail of a train in the same block."""
+_ROUNDING = 1e-3
+_CODES = {name: code for code, name in enumerate(REGIMES)}
+
+
+class EndOfAuthority(NamedTuple):
+    position: float
+    """Where the train must stop at the latest, along its route; infinite if nowhere."""
+    reason: Reason = "signal"
+    at: str = ""
+    """The signal, junction or train that it stops for."""
+    other: TrackedTrain | None = None
+    """The train that is in the way, if that is known."""
+    presumed: bool = False
+    """No message may ever lift it. So a train that stands at it has its advice withdrawn."""
+    danger: tuple[str, str] | None = None
+    """The code and the text of an alert, if the train has already gone too far."""
+
+
+OPEN_LINE = EndOfAuthority(math.inf)
+
+
+class Authority:
+    def __init__(
+        self,
+        occupancy: Occupancy,
+        instructions: ActiveInstructions,
+        refused_junction: Callable[[TrackedTrain], tuple[float, str] | None],
+        driver: Driver,
+    ) -> None:
+        """`refused_junction` gives the signal and name of the first that a train may not enter."""
+        self._occupancy, self._instructions = occupancy, instructions
+        self._refused_junction, self._driver = refused_junction, driver
+        self._told: dict[TrackedTrain, EndOfAuthority] = {}
+
+    def told(self, train: TrackedTrain) -> EndOfAuthority:
+        """The end of authority that a train's last advice was held against."""
+        return self._told.get(train, OPEN_LINE)
+
+    def forget(self, train: TrackedTrain) -> None:
+        self._told.pop(train, None)
+
+    def shortened(
+        self, suspects: Iterable[TrackedTrain], but: Container[TrackedTrain]
+    ) -> list[TrackedTrain]:
+        """Those of the suspects, and of the trains near changed blocks, that must stop sooner."""
+        affected = (
+            train
+            for train, signal, block in self._occupancy.affected()
+            if block.opposite or signal < self.told(train).position
+        )
+        trains = (train for train in dict.fromkeys((*suspects, *affected)) if train not in but)
+        return [
+            train for train in trains if self.end_of(train).position < self.told(train).position
+        ]
+
+    def end_of(self, train: TrackedTrain) -> EndOfAuthority:
+        ends = [OPEN_LINE, *self._obstacles(train)]
+        if junction := self._refused_junction(train):
+            ends.append(EndOfAuthority(junction[0] - SETBACK_M, "yield", junction[1]))
+        if hold := self._instructions[train].hold:
+            ends.append(EndOfAuthority(hold.window.position, "held", hold.at))
+        return min(ends, key=lambda end: end.position)
+
+    def _obstacles(self, train: TrackedTrain) -> Iterator[EndOfAuthority]:
+        """What the blocks set, from the rearmost that the front may be in to the first obstacle."""
+        route, blocks = train.path.route, self._occupancy.along[train.path.route]
+        first = route.block_at(train.rearmost)
+        passed = blocks[route.guard(first)]
+        if passed.is_at_stop_for(train) or blocks[first].was_occupied_before(train):
+            danger = _passed_at_stop(train, passed.block.id)
+            yield EndOfAuthority(train.rearmost, presumed=True, danger=danger)
+        caution, sight = passed.caution_at, min(train.position + SIGHT_M, train.path.end)
+        for index in range(first, route.block_at(sight) + 1):
+            block = blocks[index]
+            found = list(_trains_in(block, train, index, first)) if block.has_trains else []
+            if index > first and (block.is_at_stop_for(train) or block.holds_unknown(train)):
+                found.append(_before(train, index, first, "signal"))
+            if index > first and block.block.signalled:
+                if block.reported_at < caution:
+                    unreported = _before(train, index, first, "signal")
+                    found.append(unreported._replace(presumed=True, danger=None))
+                caution = block.caution_at
+            yield from found
+            if found and index > first and not block.opposite:
+                return  # On a single line, an opposing train further on could end it sooner.
+
+    def supervise(
+        self, train: TrackedTrain, advice: Advice, last: Advice | None
+    ) -> tuple[Advice, Alert | None]:
+        """The advice as it may be sent. `last` is the one that the driver has been following."""
+        end, before = self.end_of(train), self.told(train)
+        self._told[train], alert = end, None
+        danger = end.danger or _ran_up_to_leader(train, before, end)
+        if danger and danger != before.danger:
+            alert = Alert(t=advice.issued_at, code=danger[0], text=danger[1], train=train.id)
+        is_there = train.speed == 0 and end.position - train.position < STANDING_REACH_M
+        if advice.regime != "none" and end.presumed and is_there:
+            advice = advice.withdrawn(end.reason)
+        if advice.regime != "none":
+            advice = self._within(end, train, advice, last)
+        return advice, alert
+
+    def _within(
+        self, end: EndOfAuthority, train: TrackedTrain, advice: Advice, last: Advice | None
+    ) -> Advice:
+        stock, stages, now = train.path.train, self._instructions[train].stages, advice.issued_at
+        regime, speed, reason = advice.regime, advice.speed_mps, advice.reason
+        if train.estimated and speed > lowest_limit(stages, train.rearmost, train.position):
+            return advice.withdrawn("no_position")  # It may have left that limit long ago, or not.
+        _, reaction, tolerance = self._driver
+        age, powered_to = max(now - train.t, 0.0), _takes_power_up_to(last, now, reaction)
+        interval = train.rearmost, train.foremost, train.speed, train.fastest
+        envelope = Envelope(*interval, age, reaction, powered_to, tolerance, end.position)
+        front, fastest = by_now(stock, stages, envelope)
+        limit = lowest_limit(stages, train.rearmost, front)
+        highest, target = permitted_at(stages, front, end.position)
+        lasts, safe = advice.valid_until - now, None
+        if speed > min(highest, limit) + _ROUNDING:
+            speed = limit if highest >= limit else _in_steps(highest)
+            regime = "hold" if regime == "accelerate" and train.speed >= speed else regime
+            safe = 0.0 if speed == 0 or fastest > highest + tolerance else None
+
+        while True:
+            first = Instruction(_CODES[regime], speed)
+            if safe is None:
+                safe, target = safe_for(stock, stages, envelope, first, first, lasts + reaction)
+            if safe >= LEAST_VALIDITY_S:
+                break
+            # Lower it by one step: to holding the lower speed, to braking for it, to a stop.
+            may_hold = regime in ("accelerate", "coast") and train.speed <= target
+            is_tried = regime == "brake" and speed <= target
+            speed = (
+                0.0 if is_tried else min(target, limit, math.inf if regime == "coast" else speed)
+            )
+            regime = "hold" if speed and may_hold else "brake" if speed or train.speed else "stop"
+            reason, safe = "speed_limit" if speed or end is OPEN_LINE else end.reason, None
+
+        preview = advice.next if reason == advice.reason or speed else None
+        if preview and (preview := _lowered(preview, first, front, stages, envelope, lasts)):
+            then = Instruction(_CODES[preview.regime], preview.speed_mps, preview.in_s)
+            previewed = safe_for(stock, stages, envelope, first, then, lasts + reaction)[0]
+            preview = preview if previewed >= LEAST_VALIDITY_S else None
+            safe = min(safe, previewed) if preview else safe
+        to_go = end.position - train.position - train.speed * age
+        return advice.model_copy(
+            update={
+                "regime": regime,
+                "speed_mps": speed,
+                "limit_mps": limit,
+                "reason": reason,
+                "next": preview,
+                "valid_until": min(
+                    advice.valid_until, now + max(safe - reaction, LEAST_VALIDITY_S)
+                ),
+                "authority_m": max(to_go, 0.0) if to_go < math.inf else None,
+            }
+        )
+
+
+def _lowered(
+    preview: Next, first: Instruction, front: float, stages: Records, train: Envelope, lasts: float
+) -> Next | None:
+    """A preview under the braking curve at its place, and not due until a lower limit is left."""
+    place, speed = front + preview.in_m + 100 * _ROUNDING, preview.speed_mps
+    if speed == 0 and preview.regime != "coast":
+        return preview
+    if speed > (highest := permitted_at(stages, place, train.end_of_authority)[0]) - _ROUNDING:
+        speed = speed if speed < highest + _ROUNDING else _in_steps(highest)
+        if speed == 0 or (speed != preview.speed_mps and speed <= first.speed):
+            return None
+    to_clear = clearing_point(stages, train.rearmost, place, speed) - train.rearmost
+    if to_clear == 0 and speed == preview.speed_mps:
+        return preview
+    slowest = max(min(train.speed, first.speed) - train.tolerance, _ROUNDING)
+    in_m, in_s = max(preview.in_m, to_clear), max(preview.in_s, min(to_clear / slowest, lasts))
+    return Next(regime=preview.regime, speed_mps=speed, in_m=in_m, in_s=in_s)
+
+
+def _trains_in(
+    block: LiveBlock, train: TrackedTrain, index: int, first: int
+) -> Iterator[EndOfAuthority]:
+    """The ends that other trains set which are in this block of the route, in either direction."""
+    route = train.path.route
+    for other in block.trains:
+        its_front = route.starts[index] + block.offset_of(other)
+        if its_front > train.position and other is not train:
+            tail = its_front - (other.position - other.rearmost) - other.path.length
+            on_sight = EndOfAuthority(tail - _ON_SIGHT_M, "train_ahead", other.id, other)
+            yield _before(train, index, first, "train_ahead", other) if index > first else on_sight
+    for other in block.opposite.trains if block.opposite else ():
+        assert block.opposite
+        if route.ends[index] - block.opposite.offset_of(other) + other.path.length > train.position:
+            if (entry := _first_shared(train, other, index, first)) > first:
+                yield _before(train, entry, first, "yield", other)
+            else:
+                danger = "head_on", f"{train.id} and {other.id} face each other on one track"
+                yield EndOfAuthority(train.rearmost, "train_ahead", other.id, other, danger=danger)
+
+
+def _before(
+    train: TrackedTrain, index: int, first: int, reason: Reason, other: TrackedTrain | None = None
+) -> EndOfAuthority:
+    """At the signal that guards a block, or at the block itself if that signal lies behind."""
+    route = train.path.route
+    index = guard if (guard := route.guard(index)) > first else index
+    name, start = route.blocks[index].id, route.starts[index]
+    is_past = reason == "signal" and train.speed > 0 and train.reported - train.accuracy > start
+    danger = _passed_at_stop(train, name) if is_past else None
+    return EndOfAuthority(start - SETBACK_M, reason, name, other, danger=danger)
+
+
+def _first_shared(train: TrackedTrain, other: TrackedTrain, index: int, first: int) -> int:
+    """The first block of the train's route that an opposing train in block `index` is bound for."""
+    blocks, theirs = train.path.route.blocks, other.path.route
+    while index > first and (opposite := blocks[index - 1].opposite) and opposite in theirs.index:
+        if theirs.starts[theirs.index[opposite]] >= other.path.end:
+            break
+        index -= 1
+    return index
+
+
+def _passed_at_stop(train: TrackedTrain, signal: str) -> tuple[str, str]:
+    return "passed_at_stop", f"{train.id} has passed signal {signal} at stop"
+
+
+def _ran_up_to_leader(
+    train: TrackedTrain, before: EndOfAuthority, end: EndOfAuthority
+) -> tuple[str, str] | None:
+    """The danger if a train has passed the signal behind a leader that is known to be there yet."""
+    route, leader = train.path.route, before.other
+    if leader is None or end.other is not leader or before.at == leader.id:
+        return None
+    guarded = route.block_at(before.position + 2 * SETBACK_M)
+    is_inside = route.starts[guarded] < train.rearmost <= route.ends[route.section(guarded)[-1]]
+    is_still_there = end.position < route.ends[route.section(guarded)[-1]] - 2 * SETBACK_M
+    is_known = leader.speed == 0 or leader.t >= train.t
+    return _passed_at_stop(train, before.at) if is_inside and is_still_there and is_known else None
+
+
+def _takes_power_up_to(last: Advice | None, now: float, reaction: float) -> float:
+    """The speed to which a driver may be accelerating, as long as the last advice is followed."""
+    if last is None or last.regime == "none" or last.valid_until < now:
+        return math.inf
+    is_due = last.next and last.issued_at + last.next.in_s < now + reaction
+    told = (last, last.next) if last.next and is_due else (last,)
+    return max(each.speed_mps * (each.regime != "coast") for each in told)
+
+
+def _in_steps(speed: float) -> float:
+    return math.floor(speed / SPEED_STEP + 1e-6) * SPEED_STEP
