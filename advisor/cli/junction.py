@@ -47,7 +47,7 @@ def junction(
         sheets = {n: condense(s.states, s.table.values) for n, s in solved.items() if rules or page}
         comparison = Comparison(layout, solved, simulate, arrivals == "thesis", seed)
         studies.append(
-            report.Study(comparison, comparison.run(look_ahead) if simulate else {}, sheets)
+            report.JunctionStudy(comparison, comparison.run(look_ahead) if simulate else {}, sheets)
         )
     if page:
         with writing(page) as out:

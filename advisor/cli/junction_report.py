@@ -6,17 +6,17 @@ from statistics import fmean
 from typing import NamedTuple
 
 from advisor.cli.terminal import finite, out, table
-from offline.junctions.comparison import Comparison, Delay
+from offline.junctions.comparison import Comparison, RuleDelay
 from offline.junctions.sheet import OTHERWISE, Sheet
 
 
-class Study(NamedTuple):
+class JunctionStudy(NamedTuple):
     comparison: Comparison
-    delays: dict[str, Delay]
+    delays: dict[str, RuleDelay]
     sheets: dict[str, Sheet]
 
 
-def figures(studies: Sequence[Study]) -> dict[str, object]:
+def figures(studies: Sequence[JunctionStudy]) -> dict[str, object]:
     """For a railway: the states of all its junctions, and the mean over the trains at each."""
     parts = {study.comparison.layout.name: _figures(study) for study in studies}
     if len(parts) == 1:
@@ -35,7 +35,7 @@ def figures(studies: Sequence[Study]) -> dict[str, object]:
     }
 
 
-def _figures(study: Study) -> dict[str, object]:
+def _figures(study: JunctionStudy) -> dict[str, object]:
     solved, delays = study.comparison.solved, study.delays
     return {
         "states": sum(each.states.count for each in solved.values()),
@@ -61,7 +61,7 @@ def _figures(study: Study) -> dict[str, object]:
     }
 
 
-def print_tables(studies: Sequence[Study], with_sheets: bool) -> None:
+def print_tables(studies: Sequence[JunctionStudy], with_sheets: bool) -> None:
     for comparison, delays, sheets in studies:
         for name, each in comparison.solved.items():
             out.print(f"{name}: {each.states.count:,} states, load {each.states.model.load:.0%}")

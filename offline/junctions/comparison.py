@@ -12,9 +12,9 @@ import numpy as np
 
 from offline.errors import InputError
 from offline.junctions.file import Layout
-from offline.junctions.floor import Choice, QueueState, Train, lay_floor
 from offline.junctions.hindsight import least_cost
 from offline.junctions.lookup import ValueTable, value_table
+from offline.junctions.queue_state import QueuedTrain, QueueRule, QueueState, lay_queue_state
 from offline.junctions.queueing import Trial, simulate
 from offline.junctions.search import ApproachingTrain
 from offline.junctions.solver import solve
@@ -30,7 +30,7 @@ _GROWTH = 2.5
 
 
 @dataclass(frozen=True)
-class Delay:
+class RuleDelay:
     """Of one rule. Infinite if it cannot carry the load."""
 
     mean: Estimate
@@ -64,7 +64,7 @@ class Comparison:
     thesis: bool = False
     seed: int = 0
 
-    def run(self, look_ahead: bool = False) -> dict[str, Delay]:
+    def run(self, look_ahead: bool = False) -> dict[str, RuleDelay]:
         """Every rule, on all cores."""
         self._check_rates()
         rules = list(self.rules())
@@ -73,12 +73,12 @@ class Comparison:
                 f"{self.layout.name}: looking ahead needs continuous arrivals, and one junction "
                 "with two speed levels and one shared track that all trains use to its end"
             )
-        rules += [("look_ahead", Choice.LOOK_AHEAD, ())] * look_ahead
+        rules += [("look_ahead", QueueRule.LOOK_AHEAD, ())] * look_ahead
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             delays = list(pool.map(lambda rule: self.delay(*rule[1:]), rules))
         found = {name: delay for (name, _, _), delay in zip(rules, delays, strict=True)}
         if look_ahead:
-            found["hindsight"] = Delay(Estimate(self.hindsight(), math.nan), {})
+            found["hindsight"] = RuleDelay(Estimate(self.hindsight(), math.nan), {})
         return found
 
     def _check_rates(self) -> None:
@@ -110,12 +110,12 @@ class Comparison:
         whole = all(kind.leaves_at == 1 for kind in model.types) and model.shared[0].parts == (1,)
         return not (self.thesis or others or model.shared[1:]) and whole and model.levels <= 2
 
-    def rules(self) -> Iterator[tuple[str, Choice, tuple[str, ...]]]:
+    def rules(self) -> Iterator[tuple[str, QueueRule, tuple[str, ...]]]:
         """Each one's name, and its ranking of the types."""
         yield from [
-            ("smd", Choice.TABLE, ()),
-            ("fcfs", Choice.FIRST_COME, ()),
-            ("follow", Choice.FOLLOW, ()),
+            ("smd", QueueRule.TABLE, ()),
+            ("fcfs", QueueRule.FIRST_COME, ()),
+            ("follow", QueueRule.FOLLOW, ()),
         ]
         names = self.names
         rankings = [tuple(names), tuple(names[::-1])]
@@ -127,61 +127,64 @@ class Comparison:
                 if len(names) <= _MOST_RANKED
                 else ("fastest", "slowest")[ranking[0] != names[0]] + "-first"
             )
-            yield label, Choice.RANK, ranking
-            yield f"{label}-follow", Choice.RANK_THEN_FOLLOW, ranking
-            yield f"follow-{label}", Choice.FOLLOW_THEN_RANK, ranking
+            yield label, QueueRule.RANK, ranking
+            yield f"{label}-follow", QueueRule.RANK_THEN_FOLLOW, ranking
+            yield f"follow-{label}", QueueRule.FOLLOW_THEN_RANK, ranking
 
-    def delay(self, choice: Choice, ranking: tuple[str, ...] = ()) -> Delay:
-        names, floor = self.names, self._floor()
+    def delay(self, choice: QueueRule, ranking: tuple[str, ...] = ()) -> RuleDelay:
+        names, state = self.names, self._queue_state()
         ranks = np.array([ranking.index(name) if ranking else 0 for name in names])
-        trial = Trial(choice.value, ranks, self.thesis, self._draw(floor), self.seed % 2**32)
+        trial = Trial(choice.value, ranks, self.thesis, self._draw(state), self.seed % 2**32)
         size = self.trains if self.thesis else len(trial.drawn)
         delays, types = np.zeros(size), np.zeros(size, np.int64)
         table = next(iter(self.solved.values())).table
-        done = simulate(floor, trial, table, self._jobs(), delays, types)
+        done = simulate(state, trial, table, self._approaching_trains(), delays, types)
         delays, types = delays[:done], types[:done]
         if done == 0:
             raise InputError(f"{self.layout.name}: no train came all the way; simulate more")
         if done < 0 or _grows(delays):
-            return Delay(Estimate(math.inf, math.nan), dict.fromkeys(names, math.inf))
+            return RuleDelay(Estimate(math.inf, math.nan), dict.fromkeys(names, math.inf))
         batches = [batch.mean() for batch in np.array_split(delays, min(_BATCHES, done))]
         by_type = {n: float(delays[types == i].mean()) for i, n in enumerate(names) if i in types}
-        return Delay(Estimate.of(batches)._replace(value=float(delays.mean())), by_type)
+        return RuleDelay(Estimate.of(batches)._replace(value=float(delays.mean())), by_type)
 
     def hindsight(self) -> float:
         """The least mean delay of these very trains, weighted by their priorities."""
-        floor = self._floor()
-        drawn = self._draw(floor)
-        jobs = self._jobs()[drawn["kind"]]
-        jobs["ready"] = drawn["arrives"]
-        return float(least_cost(jobs, floor.tracks["drawn_end"].copy()) / jobs["priority"].sum())
+        state = self._queue_state()
+        drawn = self._draw(state)
+        approaching = self._approaching_trains()[drawn["kind"]]
+        approaching["ready"] = drawn["arrives"]
+        return float(
+            least_cost(approaching, state.tracks["drawn_end"].copy())
+            / approaching["priority"].sum()
+        )
 
-    def _floor(self) -> QueueState:
-        return lay_floor(self.layout, {n: s[:2] for n, s in self.solved.items()}, self.names)
+    def _queue_state(self) -> QueueState:
+        return lay_queue_state(self.layout, {n: s[:2] for n, s in self.solved.items()}, self.names)
 
-    def _draw(self, floor: QueueState) -> Records:
+    def _draw(self, state: QueueState) -> Records:
         """The first trains to come. A gap is the headway plus an exponential, or an Erlang."""
-        tracks, random = floor.tracks, np.random.default_rng(self.seed)
-        parts = [records(Train, [])]
+        tracks, random = state.tracks, np.random.default_rng(self.seed)
+        parts = [records(QueuedTrain, [])]
         for track in tracks[tracks["rate"] > 0] if not self.thesis else ():
             count = round(1.2 * self.trains * track["rate"] / tracks["rate"].sum()) + 100
-            least, phases = floor.nodes["headway"][track["node"]], track["phases"]
+            least, phases = state.nodes["headway"][track["node"]], track["phases"]
             part = np.zeros(count, parts[0].dtype)
             part["arrives"] = np.cumsum(
                 least + random.gamma(phases, (1 / track["rate"] - least) / phases, count)
             )
-            weights = floor.kinds["weight"][track["kind"] :][: track["types"]]
+            weights = state.kinds["weight"][track["kind"] :][: track["types"]]
             part["kind"] = track["kind"] + random.choice(len(weights), count, p=weights)
-            part["luck"] = random.random(count)
+            part["routing_draw"] = random.random(count)
             parts.append(part)
         drawn = np.concatenate(parts)
         drawn = drawn[np.sort(np.argsort(drawn["arrives"])[: self.trains])]
-        counts = np.bincount(floor.kinds["track"][drawn["kind"]], minlength=len(tracks))
+        counts = np.bincount(state.kinds["track"][drawn["kind"]], minlength=len(tracks))
         tracks["drawn_end"] = np.cumsum(counts)
         tracks["drawn"] = tracks["drawn_end"] - counts
         return drawn
 
-    def _jobs(self) -> Records:
+    def _approaching_trains(self) -> Records:
         model = next(iter(self.layout.models.values()))
         reopen = model.shared[0].reopen_s if model.is_two_way(0) else math.inf
         return records(

@@ -76,7 +76,7 @@ class _File(_Junction):
 
 
 @dataclass(frozen=True)
-class Feed:
+class OnwardFlow:
     """A share of the trains from one arrival track comes on to another, of a later junction."""
 
     source: tuple[str, int]
@@ -88,7 +88,7 @@ class Feed:
 class Layout:
     name: str
     models: dict[str, Model]
-    feeds: tuple[Feed, ...] = ()
+    flows: tuple[OnwardFlow, ...] = ()
 
 
 def read_layout(document: Document) -> Layout:
@@ -108,7 +108,7 @@ def read_layout(document: Document) -> Layout:
         for name, model in models.items()
         for index, track in enumerate(model.tracks)
     }
-    feeds: list[Feed] = []
+    flows: list[OnwardFlow] = []
     for name, junction in junctions.items():
         for index, track in enumerate(junction.arrival_tracks):
             sources = [at for at, text in tracks.items() if track.fed_by in (at[0], text)]
@@ -118,8 +118,8 @@ def read_layout(document: Document) -> Layout:
                 raise document.error(
                     [Problem(key, f"no other junction or track of that name{hint}")]
                 )
-            feeds += [Feed(source, (name, index), track.share) for source in sources]
-    return Layout(file.name, models, tuple(feeds))
+            flows += [OnwardFlow(source, (name, index), track.share) for source in sources]
+    return Layout(file.name, models, tuple(flows))
 
 
 def _destinations(junction: _Junction) -> dict[str, _Destination]:

@@ -16,27 +16,29 @@ _MOST_WAYS = 400
 
 
 @kernel
-def least_cost(jobs: Records, ends: NDArray[np.int64]) -> float:
-    """`jobs` come track by track, in the order of their arrival; `ends` bounds each track's."""
+def least_cost(trains: Records, ends: NDArray[np.int64]) -> float:
+    """`trains` come track by track, in the order of their arrival; `ends` bounds each track's."""
     tracks, room = len(ends), _MOST_WAYS * len(ends)
     nodes, heads, count = np.zeros(_MOST_WAYS, NODE), np.zeros((_MOST_WAYS, tracks), np.int64), 1
     nodes[0].direction, nodes[0].last_exit = FREE, -np.inf
     for track in range(1, tracks):
         heads[0, track] = ends[track - 1]
     grown, after, bounds = np.zeros(room, NODE), np.zeros((room, tracks), np.int64), np.zeros(room)
-    for _ in range(len(jobs)):
+    for _ in range(len(trains)):
         size = 0
         for way in range(count):
             for track in range(tracks):
                 if heads[way, track] < ends[track]:
-                    job, waiting = jobs[heads[way, track]], 0
+                    train, waiting = trains[heads[way, track]], 0
                     for other in range(tracks):
                         head = after[size, other] = heads[way, other] + (other == track)
-                        if head < ends[other] and jobs[head].ready <= starts_at(nodes[way], job):
+                        if head < ends[other] and trains[head].ready <= starts_at(
+                            nodes[way], train
+                        ):
                             waiting |= 1 << other
-                    serve(grown[size], nodes[way], job, waiting, False)
-                    grown[size].cost -= job.priority * (job.approach + job.run)
-                    bounds[size] = _bound(grown[size], jobs, after[size], ends)
+                    serve(grown[size], nodes[way], train, waiting, False)
+                    grown[size].cost -= train.priority * (train.approach + train.run)
+                    bounds[size] = _bound(grown[size], trains, after[size], ends)
                     size += 1
         count, ranking = 0, np.argsort(bounds[:size])
         for index in ranking:
@@ -44,7 +46,7 @@ def least_cost(jobs: Records, ends: NDArray[np.int64]) -> float:
                 break
             beaten = False
             for kept in range(count):
-                beaten = beaten or _beats(nodes[kept], grown[index], heads[kept], after[index])
+                beaten = beaten or _dominates(nodes[kept], grown[index], heads[kept], after[index])
             if not beaten:
                 nodes[count] = grown[index]
                 for track in range(tracks):
@@ -54,19 +56,23 @@ def least_cost(jobs: Records, ends: NDArray[np.int64]) -> float:
 
 
 @light
-def _bound(node: Record, jobs: Records, heads: NDArray[np.int64], ends: NDArray[np.int64]) -> float:
+def _bound(
+    node: Record, trains: Records, heads: NDArray[np.int64], ends: NDArray[np.int64]
+) -> float:
     """The delay so far, with that of the trains that are waiting."""
     cost = node.cost
     for track in range(len(ends)):
-        for job in jobs[heads[track] : ends[track]]:
-            if starts_at(node, job) == job.ready:
+        for train in trains[heads[track] : ends[track]]:
+            if starts_at(node, train) == train.ready:
                 break
-            cost += job.priority * (starts_at(node, job) - job.ready)
+            cost += train.priority * (starts_at(node, train) - train.ready)
     return float(cost)
 
 
 @light
-def _beats(one: Record, other: Record, heads: NDArray[np.int64], others: NDArray[np.int64]) -> bool:
+def _dominates(
+    one: Record, other: Record, heads: NDArray[np.int64], others: NDArray[np.int64]
+) -> bool:
     for track in range(len(heads)):
         if heads[track] != others[track]:
             return False

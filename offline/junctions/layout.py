@@ -73,10 +73,10 @@ def find_junction(
     """`spares` stand in where no service uses an approach. None if no train can use one."""
     spec = railway.spec.junctions.get(merge.id, JunctionSpec())
     shared = (not merge.single_track and spec.shared_length_m) or _shared_length(railway, merge)
-    crossings = {s: c for s, j in paths.items() if (c := _movement(merge, shared, j))}
-    rates = _hourly_rates(crossings, spec)
+    movements = {s: c for s, j in paths.items() if (c := _movement(merge, shared, j))}
+    rates = _hourly_rates(movements, spec)
     traffic: list[dict[str, list[tuple[TrainType, float]]]] = [{} for _ in merge.approaches]
-    for service, movement in crossings.items():
+    for service, movement in movements.items():
         priority = railway.spec.rolling_stock[service.stock].priority
         kind = _derive(paths[service], movement, service.calls, spec, priority)
         traffic[movement.approach].setdefault(kind.name, []).append((kind, rates[service]))
@@ -172,9 +172,9 @@ def _derive(
 
     loss = 0.0
     if not any(0 <= movement.signal - stop < STANDING_REACH_M for stop in path.stops):
-        halt = max(movement.signal - SETBACK_M, 0.0)
-        restart = time_at(fastest_run(path.train, path.stages, halt, 0.0), movement.exit)
-        loss = min(restart - path.running_time(halt, movement.exit), _MAX_LOSS_S)
+        stop_at = max(movement.signal - SETBACK_M, 0.0)
+        restart = time_at(fastest_run(path.train, path.stages, stop_at, 0.0), movement.exit)
+        loss = min(restart - path.running_time(stop_at, movement.exit), _MAX_LOSS_S)
     node, given = route.starts[movement.entry], spec.stock.get(path.stock, JunctionStockSpec())
     begins, approach = node, blocking_time(route.guard(movement.entry))
     if route.blocks[movement.entry].opposite:  # Its run is what an opposing train waits on top.
@@ -192,17 +192,17 @@ def _derive(
 
 
 def _hourly_rates(
-    crossings: Mapping[Service, JunctionMovement], spec: JunctionSpec
+    movements: Mapping[Service, JunctionMovement], spec: JunctionSpec
 ) -> dict[Service, float]:
     """The traffic of the junction's busiest hour, shared out as over the whole day."""
-    if not crossings:
+    if not movements:
         return {}
     minutes = np.zeros(DAY // 60)
-    for service, movement in crossings.items():
+    for service, movement in movements.items():
         due = (np.array(service.departures) + service.planned_at(movement.signal)) % DAY
         np.add.at(minutes, (due // 60).astype(int), service.share)
     peak = np.convolve(np.tile(minutes, 2), np.ones(HOUR // 60), "valid").max()
-    rates = {s: peak * s.share * len(s.departures) / minutes.sum() for s in crossings}
+    rates = {s: peak * s.share * len(s.departures) / minutes.sum() for s in movements}
     by_stock: dict[str, float] = defaultdict(float)
     for service, rate in rates.items():
         by_stock[service.stock] += rate

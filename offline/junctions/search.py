@@ -72,27 +72,31 @@ NODE = np.dtype(
 
 
 @kernel
-def best_order(table: ValueTable, jobs: Records, start: JunctionState) -> NDArray[np.int64]:
+def best_order(table: ValueTable, trains: Records, start: JunctionState) -> NDArray[np.int64]:
     """Indices of the jobs. Fewer than all if some can only wait for each other."""
-    nodes, path, seen = _root(jobs, start), np.zeros(len(jobs), np.int64), table.marks[0].copy()
-    best, lowest, depth, steps = path[:0].copy(), math.inf, 0, 0
+    nodes, order, seen = (
+        _root(trains, start),
+        np.zeros(len(trains), np.int64),
+        table.marks[0].copy(),
+    )
+    best, lowest, depth, steps = order[:0].copy(), math.inf, 0, 0
     while depth >= 0 and (steps < _STEPS or lowest == math.inf):
         node = nodes[depth]
-        job = _favourite(table, jobs, node, seen)
-        if node.tried == 0 and (job < 0 or (depth > 0 and node.free_at >= start.horizon)):
-            cost, end = node.cost + _rest(table, jobs, node, start, seen), depth
+        train = _preferred_next(table, trains, node, seen)
+        if node.tried == 0 and (train < 0 or (depth > 0 and node.free_at >= start.horizon)):
+            cost, end = node.cost + _terminal_cost(table, trains, node, start, seen), depth
             if cost < lowest:
-                while job >= 0:
-                    path[end] = job
-                    _extend(nodes[end + 1], nodes[end], jobs, job, start)
+                while train >= 0:
+                    order[end] = train
+                    _extend(nodes[end + 1], nodes[end], trains, train, start)
                     end += 1
-                    job = _favourite(table, jobs, nodes[end], seen)
-                best, lowest = path[:end].copy(), cost
-        elif job >= 0:
-            node.tried |= 1 << job
-            path[depth], steps = job, steps + 1
-            _extend(nodes[depth + 1], node, jobs, job, start)
-            depth += _least_cost(table, jobs, nodes[depth + 1]) < lowest
+                    train = _preferred_next(table, trains, nodes[end], seen)
+                best, lowest = order[:end].copy(), cost
+        elif train >= 0:
+            node.tried |= 1 << train
+            order[depth], steps = train, steps + 1
+            _extend(nodes[depth + 1], node, trains, train, start)
+            depth += _least_cost(table, trains, nodes[depth + 1]) < lowest
             continue
         depth -= 1
     return best
@@ -100,23 +104,23 @@ def best_order(table: ValueTable, jobs: Records, start: JunctionState) -> NDArra
 
 @kernel
 def order_cost(
-    table: ValueTable, jobs: Records, start: JunctionState, order: NDArray[np.int64]
+    table: ValueTable, trains: Records, start: JunctionState, order: NDArray[np.int64]
 ) -> float:
     """On the scale that `best_order` compares by. Infinite for an order that cannot be kept."""
-    nodes, cost, seen = _root(jobs, start), math.nan, table.marks[0].copy()
-    for depth, job in enumerate(order):
-        if jobs[job].after & ~nodes[depth].served:
+    nodes, cost, seen = _root(trains, start), math.nan, table.marks[0].copy()
+    for depth, train in enumerate(order):
+        if trains[train].after & ~nodes[depth].served:
             return math.inf
         node = nodes[depth + 1]
-        _extend(node, nodes[depth], jobs, job, start)
+        _extend(node, nodes[depth], trains, train, start)
         if math.isnan(cost) and (node.free_at >= start.horizon or depth + 1 == len(order)):
-            cost = node.cost + _rest(table, jobs, node, start, seen)
+            cost = node.cost + _terminal_cost(table, trains, node, start, seen)
     return cost
 
 
 @inner
-def _root(jobs: Records, start: JunctionState) -> Records:
-    nodes = np.zeros(len(jobs) + 1, NODE)
+def _root(trains: Records, start: JunctionState) -> Records:
+    nodes = np.zeros(len(trains) + 1, NODE)
     root = nodes[0]
     root.free_at, root.last_exit, root.stopped = start.free_at, start.last_exit, start.stopped
     root.direction, root.reopens_at = start.direction, start.reopens_at
@@ -124,87 +128,89 @@ def _root(jobs: Records, start: JunctionState) -> Records:
 
 
 @light
-def starts_at(node: Record, job: Record) -> float:
-    opposes = node.direction != FREE and node.direction != job.direction
-    return float(max(node.free_at, job.ready, node.reopens_at if opposes else -math.inf))
+def starts_at(node: Record, train: Record) -> float:
+    opposes = node.direction != FREE and node.direction != train.direction
+    return float(max(node.free_at, train.ready, node.reopens_at if opposes else -math.inf))
 
 
 @light
-def serve(node: Record, before: Record, job: Record, waiting: int, advised: bool) -> None:
+def serve(node: Record, before: Record, train: Record, waiting: int, advised: bool) -> None:
     """Make `node` what follows from `before`. `waiting`: the tracks with a train at that start."""
-    start = starts_at(before, job)
-    stands = start > job.ready and (start > before.free_at or before.stopped >> job.track & 1)
-    share = min((start - job.ready) / job.approach, 1.0) if advised else 1.0 if stands else 0.0
-    node.free_at = start + job.approach + share * job.loss
-    node.last_exit = max(node.free_at + job.run, before.last_exit + job.headway)
-    node.direction, node.reopens_at = job.direction, node.last_exit - job.reopen
-    node.stopped = waiting & ~(1 << job.track)
-    node.cost = before.cost + _cost(job, node.last_exit)
+    start = starts_at(before, train)
+    stands = start > train.ready and (start > before.free_at or before.stopped >> train.track & 1)
+    share = min((start - train.ready) / train.approach, 1.0) if advised else 1.0 if stands else 0.0
+    node.free_at = start + train.approach + share * train.loss
+    node.last_exit = max(node.free_at + train.run, before.last_exit + train.headway)
+    node.direction, node.reopens_at = train.direction, node.last_exit - train.reopen
+    node.stopped = waiting & ~(1 << train.track)
+    node.cost = before.cost + _cost(train, node.last_exit)
 
 
 @light
-def _cost(job: Record, exit_at: float) -> float:
-    forgiven = min(max(exit_at - job.ready - job.approach - job.run, 0.0), job.slack)
-    return float(job.priority * (exit_at - job.ready - (1 - _SLACK_WEIGHT) * forgiven))
+def _cost(train: Record, exit_at: float) -> float:
+    forgiven = min(max(exit_at - train.ready - train.approach - train.run, 0.0), train.slack)
+    return float(train.priority * (exit_at - train.ready - (1 - _SLACK_WEIGHT) * forgiven))
 
 
 @light
-def _extend(node: Record, before: Record, jobs: Records, index: int, start: JunctionState) -> None:
-    job, served = jobs[index], before.served | 1 << index
-    begins, waiting, overtaken = starts_at(before, job), 0, 0
-    for other in range(len(jobs)):
+def _extend(
+    node: Record, before: Record, trains: Records, index: int, start: JunctionState
+) -> None:
+    train, served = trains[index], before.served | 1 << index
+    begins, waiting, overtaken = starts_at(before, train), 0, 0
+    for other in range(len(trains)):
         if not served >> other & 1:
-            waiting |= (jobs[other].ready <= begins) << jobs[other].track
-            overtaken += 0 <= jobs[other].rank < job.rank
-    serve(node, before, job, waiting, start.advised)
+            waiting |= (trains[other].ready <= begins) << trains[other].track
+            overtaken += 0 <= trains[other].rank < train.rank
+    serve(node, before, train, waiting, start.advised)
     node.served, node.tried = served, 0
     node.cost += overtaken * start.change_cost
 
 
 @light
-def _favourite(table: ValueTable, jobs: Records, node: Record, seen: Floats) -> int:
+def _preferred_next(table: ValueTable, trains: Records, node: Record, seen: Floats) -> int:
     """Of the untried jobs that can go next: the table's choice, or else the first to start."""
     state, best, lowest = -1, -1, math.inf
-    for index in range(len(jobs)):
-        job = jobs[index]
-        if not (node.served | node.tried) >> index & 1 and not job.after & ~node.served:
-            value = 1e9 + starts_at(node, job) - node.free_at
+    for index in range(len(trains)):
+        train = trains[index]
+        if not (node.served | node.tried) >> index & 1 and not train.after & ~node.served:
+            value = 1e9 + starts_at(node, train) - node.free_at
             if value == 1e9:
-                state = _state(table, jobs, node, node.free_at, seen) if state < 0 else state
-                value = min(value, table.values[state, job.track])
+                state = _state(table, trains, node, node.free_at, seen) if state < 0 else state
+                value = min(value, table.values[state, train.track])
             if best < 0 or value < lowest:
                 best, lowest = index, value
     return best
 
 
 @light
-def _least_cost(table: ValueTable, jobs: Records, node: Record) -> float:
+def _least_cost(table: ValueTable, trains: Records, node: Record) -> float:
     cost = node.cost + _value(table, 0)
-    for index in range(len(jobs)):
-        job = jobs[index]
+    for index in range(len(trains)):
+        train = trains[index]
         if not node.served >> index & 1:
-            cost += _cost(job, starts_at(node, job) + job.approach + job.run)
+            cost += _cost(train, starts_at(node, train) + train.approach + train.run)
     return float(cost)
 
 
 @light
-def _rest(
-    table: ValueTable, jobs: Records, node: Record, start: JunctionState, seen: Floats
+def _terminal_cost(
+    table: ValueTable, trains: Records, node: Record, start: JunctionState, seen: Floats
 ) -> float:
     """What is still to pay: for the known trains that wait, and for all that are not known."""
     now = max(node.free_at, start.horizon)
-    cost, work = _value(table, _state(table, jobs, node, now, seen)), 0.0
-    for index in range(len(jobs)):
-        job = jobs[index]
+    cost, work = _value(table, _state(table, trains, node, now, seen)), 0.0
+    for index in range(len(trains)):
+        train = trains[index]
         if not node.served >> index & 1:
             ahead = 0
             for other in range(index):
-                ahead += jobs[other].track == job.track and not node.served >> other & 1
-            cost += job.priority * (now - job.ready)
-            if ahead >= table.axes[job.track].capacity:  # Beyond the table's queue.
-                cost += job.priority * (work + job.approach + job.run)
-                cost += table.crowding * job.approach * (work + job.approach / 2)
-            work += job.approach
+                ahead += trains[other].track == train.track and not node.served >> other & 1
+            cost += train.priority * (now - train.ready)
+            if ahead >= table.axes[train.track].capacity:  # Beyond the table's queue.
+                cost += train.priority * (work + train.approach + train.run)
+                cost += table.crowding * train.approach * (work + train.approach / 2)
+            work += train.approach
     overrun = now - start.horizon
     return float(cost + table.crowding * overrun * (work + overrun / 2))
 
@@ -218,16 +224,16 @@ def _value(table: ValueTable, state: int) -> float:
 
 
 @light
-def _state(table: ValueTable, jobs: Records, node: Record, now: float, seen: Floats) -> int:
+def _state(table: ValueTable, trains: Records, node: Record, now: float, seen: Floats) -> int:
     """The table's state that is nearest to a node at the time `now`. `seen` is scratch space."""
     state = 0
     for track, axis in enumerate(table.axes):
         code = size = 0
-        for index in range(len(jobs)):
-            job = jobs[index]
-            waits = job.track == track and not node.served >> index & 1 and job.ready <= now
+        for index in range(len(trains)):
+            train = trains[index]
+            waits = train.track == track and not node.served >> index & 1 and train.ready <= now
             if waits and size < axis.capacity:
-                code, size = code * axis.types + job.kind + 1, size + 1
+                code, size = code * axis.types + train.kind + 1, size + 1
         level = (node.stopped >> track & 1) * (axis.levels - 1)
         state = state * axis.size + queue_index(
             code, level, axis.phases // 2, axis.levels, axis.phases

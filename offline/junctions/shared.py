@@ -40,13 +40,13 @@ class Entry(NamedTuple):
     tau: float
 
 
-class Outcome(NamedTuple):
+class JumpOutcome(NamedTuple):
     probability: float
     occupancy: Occupancy
     stay: float
 
 
-class Shared:
+class SharedTrackStates:
     def __init__(self, model: Model, index: int) -> None:
         self._model, self._track, self._two_way = (
             model,
@@ -73,7 +73,7 @@ class Shared:
             known[:] = sorted(length / fmean(group) for group in groups)
         self._closed = True
 
-    def jump(self, now: Occupancy, tau: float, entry: Entry | None) -> list[Outcome]:
+    def jump(self, now: Occupancy, tau: float, entry: Entry | None) -> list[JumpOutcome]:
         """Empty if the track is in use against the train."""
         if entry and now.direction not in (FREE, entry.direction):
             return []
@@ -82,7 +82,7 @@ class Shared:
             return self._advance(now.trains, direction, tau, entry)
         times = [time - tau for time in now.times]
         stay = self._enter(times, tau, entry) if entry else 0.0
-        return [Outcome(1.0, self._by_speed(direction, times), stay)]
+        return [JumpOutcome(1.0, self._by_speed(direction, times), stay)]
 
     def _enter(self, times: list[float], tau: float, entry: Entry) -> float:
         """Changes `times`. Returns the train's stay."""
@@ -123,7 +123,7 @@ class Shared:
         direction: int,
         tau: float,
         entry: Entry | None,
-    ) -> list[Outcome]:
+    ) -> list[JumpOutcome]:
         blocks, outcomes = self._track.blocks, []
         wanted = [round(tau * blocks / kind.run_s, 9) for _, kind in trains]
         draws = [0.0, 1.0] if self._two_way else sorted({0.0, 1.0, *(w % 1 for w in wanted)})
@@ -138,7 +138,7 @@ class Shared:
             if entry:
                 moved.append((0, entry.kind))
                 stay = self._remaining(moved, self._model.headway_s)
-            outcomes.append(Outcome(next_draw - draw, self._by_blocks(direction, moved), stay))
+            outcomes.append(JumpOutcome(next_draw - draw, self._by_blocks(direction, moved), stay))
         return outcomes
 
     def _last_block(self, kind: TrainType) -> int:

@@ -30,14 +30,14 @@ tr{break-inside:avoid}tbody tr:nth-child(even){background:#eee}section+section{b
 @page{size:landscape}@media print{body{margin:0}}"""
 
 
-class Rule(NamedTuple):
+class SheetRule(NamedTuple):
     conditions: tuple[Condition, ...]
     action: int
 
 
 class Sheet(NamedTuple):
     states: States
-    rules: list[Rule]
+    rules: list[SheetRule]
 
     @property
     def columns(self) -> list[str]:
@@ -92,7 +92,7 @@ def condense(states: States, values: NDArray[np.float32]) -> Sheet:
             covered = reduce(and_, (fits[condition] for condition in given), left)
             grown.append(((covered & unruled).bit_count(), -len(given), covered, given, action))
         _, _, covered, given, action = max(grown, key=lambda each: each[:2])
-        rules.append(Rule(tuple(c for c in fits if c in given), action))
+        rules.append(SheetRule(tuple(c for c in fits if c in given), action))
         left, unruled = left & ~covered, unruled & ~covered
     return Sheet(states, rules)
 

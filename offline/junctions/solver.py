@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offline.errors import InputError
-from offline.junctions.states import Effect, Move, States
+from offline.junctions.states import Move, MoveEffect, States
 from offline.kernel import Floats, kernel
 
 _STEP_SHARE = 17 / 18
@@ -54,7 +54,7 @@ def solve(states: States, max_sweeps: int = _MAX_SWEEPS) -> Solution:
 class Branch:
     """One move, from all the queues that it applies to. `rows` and `posts` count those jointly."""
 
-    def __init__(self, states: States, move: Move, effect: Effect) -> None:
+    def __init__(self, states: States, move: Move, effect: MoveEffect) -> None:
         self.move, self.effect, self._states = move, effect, states
         rows, posts, waiting = [], [], []
         self.filling, self._rejected = list[Floats](), list[Floats]()
@@ -222,7 +222,7 @@ def _along(values: Floats, matrices: Sequence[Floats], axes: Sequence[int]) -> F
 
 
 @kernel
-def _ahead(expected: Floats, effect: Effect) -> Floats:
+def _ahead(expected: Floats, effect: MoveEffect) -> Floats:
     """[post-decision queues, occupancy before the move]: the stay, and the mean value after it."""
     following, chances, cost = effect
     after = np.empty(expected.shape)
@@ -266,7 +266,7 @@ def _depart(
     action: int,
     rows: NDArray[np.intp],
     posts: NDArray[np.intp],
-    effect: Effect,
+    effect: MoveEffect,
     pace: float,
 ) -> None:
     following, chances, _ = effect

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from offline.errors import InputError
 from offline.junctions.model import Model, TrainType
 from offline.junctions.queues import Queues
-from offline.junctions.shared import Entry, Occupancy, Shared
+from offline.junctions.shared import Entry, Occupancy, SharedTrackStates
 from offline.kernel import Floats
 
 MAX_BYTES = 1_000_000_000
@@ -33,7 +33,7 @@ class Move(NamedTuple):
     tau: float
 
 
-class Effect(NamedTuple):
+class MoveEffect(NamedTuple):
     """Of one move on each occupancy."""
 
     following: NDArray[np.intp]
@@ -52,7 +52,7 @@ class States:
         self.actions = [*self._serving(), ()]
         """The tracks that each serves. The last one idles."""
         self.moves = list(self._moves())
-        self._shared = [Shared(model, index) for index in range(len(model.shared))]
+        self._shared = [SharedTrackStates(model, index) for index in range(len(model.shared))]
         if model.aggregation_kmh and not model.by_blocks:
             for index, shared in enumerate(self._shared):
                 self._explore([shared], index)
@@ -71,7 +71,7 @@ class States:
         return self.model.tracks[track].types[index]
 
     @cached_property
-    def effects(self) -> list[Effect]:
+    def effects(self) -> list[MoveEffect]:
         """For each of `moves`."""
         effects = []
         for rows in zip(*self._outcomes, strict=True):
@@ -80,7 +80,7 @@ class States:
                 place[: len(row)] = np.reshape(row, (-1, 3))
             following, chances, stays = table.transpose(2, 0, 1)
             cost = np.where(chances.any(axis=1), (chances * stays).sum(axis=1), math.inf)
-            effects.append(Effect(following.astype(np.intp), chances.copy(), cost))
+            effects.append(MoveEffect(following.astype(np.intp), chances.copy(), cost))
         return effects
 
     def _serving(self) -> Iterator[tuple[int, ...]]:
@@ -112,7 +112,7 @@ class States:
         )
 
     def _explore(
-        self, shared: list[Shared], first: int
+        self, shared: list[SharedTrackStates], first: int
     ) -> tuple[list[tuple[Occupancy, ...]], list[list[list[tuple[int, float, float]]]]]:
         """What can be reached from empty tracks, and [occupancy, move]: (next, chance, cost)."""
         moves = []

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from offline.junctions.comparison import Comparison
-from offline.junctions.floor import Choice
+from offline.junctions.queue_state import QueueRule
 from offline.junctions.queues import Queue
 from tests.rigs import advisor_json, solved_example
 
@@ -25,7 +25,7 @@ def delays(name, trains, *changes):
 
 def table_delay(*changes):
     comparison = Comparison(*solved_example("fork", *changes), 2_000_000, thesis=True)
-    return comparison.delay(Choice.TABLE).mean.value
+    return comparison.delay(QueueRule.TABLE).mean.value
 
 
 def at_load(trains_per_hour):

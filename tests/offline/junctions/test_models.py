@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 from offline.errors import InputError
 from offline.junctions import FREE, ApproachingTrain, solve
 from offline.junctions.comparison import Comparison
-from offline.junctions.floor import Choice
 from offline.junctions.hindsight import least_cost
+from offline.junctions.queue_state import QueueRule
 from offline.junctions.queues import Queue, arrival_counts
 from offline.junctions.sheet import condense, reachable
 from offline.kernel import records
@@ -45,7 +45,7 @@ def fork(*changes):
     return solved_example("fork", *changes)[1]["Fork"]
 
 
-def delay(*changes, choice=Choice.TABLE):
+def delay(*changes, choice=QueueRule.TABLE):
     return Comparison(*solved_example("fork", *changes), 40_000).delay(choice)
 
 
@@ -73,7 +73,9 @@ def test_arrivals_keep_their_mean_under_the_headway():
 
 @EACH_OPTION
 def test_table_is_no_worse_than_first_come(option):
-    ours, theirs = (delay(*OPTIONS[option], choice=c) for c in (Choice.TABLE, Choice.FIRST_COME))
+    ours, theirs = (
+        delay(*OPTIONS[option], choice=c) for c in (QueueRule.TABLE, QueueRule.FIRST_COME)
+    )
     assert 0 < ours.by_type["P"] < theirs.by_type["P"]
 
 

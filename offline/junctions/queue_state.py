@@ -19,7 +19,7 @@ LONGEST_QUEUE = 2048
 """A rule under which a queue grows this long cannot carry the load."""
 
 
-class Choice(IntEnum):
+class QueueRule(IntEnum):
     """How a rule chooses between the heads of the queues. What is left goes to the first come."""
 
     TABLE = 0
@@ -31,7 +31,7 @@ class Choice(IntEnum):
     FOLLOW_THEN_RANK = 6
 
 
-class Node(NamedTuple):
+class JunctionRow(NamedTuple):
     """A junction."""
 
     track: int
@@ -49,7 +49,7 @@ class Node(NamedTuple):
     idle: int = 0
 
 
-class Track(NamedTuple):
+class ArrivalTrackRow(NamedTuple):
     node: int
     kind: int
     types: int
@@ -71,7 +71,7 @@ class Track(NamedTuple):
     last_arrival: float = 0.0
 
 
-class Kind(NamedTuple):
+class TrainTypeRow(NamedTuple):
     """One train type on one track."""
 
     track: int
@@ -86,7 +86,7 @@ class Kind(NamedTuple):
     leaves_at: float
 
 
-class Shared(NamedTuple):
+class SharedTrackRow(NamedTuple):
     blocks: int
     two_way: int
     reopen: float
@@ -94,14 +94,14 @@ class Shared(NamedTuple):
     trains: int = 0
 
 
-class Train(NamedTuple):
+class QueuedTrain(NamedTuple):
     kind: int
     arrives: float
     clock: float
     """From when its delay here is counted."""
     delay: float
     """At earlier junctions."""
-    luck: float
+    routing_draw: float
     """Uniform. It decides where the train goes on to, the same under every rule."""
 
 
@@ -126,18 +126,23 @@ class QueueState(NamedTuple):
     marks: Floats
 
 
-def lay_floor(
+def lay_queue_state(
     layout: Layout, solved: Mapping[str, tuple[States, ValueTable]], names: list[str]
 ) -> QueueState:
     """`names` lists the train types."""
-    nodes, tracks, kinds, shared = list[Node](), list[Track](), list[Kind](), list[Shared]()
+    nodes, tracks, kinds, shared = (
+        list[JunctionRow](),
+        list[ArrivalTrackRow](),
+        list[TrainTypeRow](),
+        list[SharedTrackRow](),
+    )
     policies, marks, first = list[NDArray[np.int32]](), list[Floats](), {}
-    models, fed = layout.models, {feed.target for feed in layout.feeds}
+    models, fed = layout.models, {flow.target for flow in layout.flows}
     for name, model in models.items():
         states, table = solved[name]
         rows, seen = sum(map(len, policies)), sum(map(len, marks))
         ends = len(tracks) + len(model.tracks), len(shared) + len(model.shared)
-        node = Node(
+        node = JunctionRow(
             len(tracks),
             ends[0],
             len(shared),
@@ -156,7 +161,7 @@ def lay_floor(
             total, first[name, index] = sum(track.trains_per_hour), len(tracks)
             rate = 0.0 if (name, index) in fed else total / HOUR
             tracks.append(
-                Track(
+                ArrivalTrackRow(
                     len(nodes),
                     len(kinds),
                     len(track.types),
@@ -166,7 +171,7 @@ def lay_floor(
                 )
             )
             kinds += [
-                Kind(
+                TrainTypeRow(
                     len(tracks) - 1,
                     names.index(t.name),
                     r / total,
@@ -179,7 +184,8 @@ def lay_floor(
                 for t, r in zip(track.types, track.trains_per_hour, strict=True)
             ]
         shared += [
-            Shared(s.blocks, model.is_two_way(i), s.reopen_s) for i, s in enumerate(model.shared)
+            SharedTrackRow(s.blocks, model.is_two_way(i), s.reopen_s)
+            for i, s in enumerate(model.shared)
         ]
         nodes.append(node)
 
@@ -188,24 +194,26 @@ def lay_floor(
         span = slice(at, at := at + len(model.ways))
         conflicts[span, span] = [[model.conflict(a, b) for b in model.ways] for a in model.ways]
     onward = np.zeros(conflicts.shape)
-    for feed in layout.feeds:
+    for flow in layout.flows:
         for a, b in np.ndindex(*onward.shape):
-            joins = (kinds[a].track, kinds[b].track) == (first[feed.source], first[feed.target])
-            onward[a, b] += feed.share * (joins and kinds[a].name == kinds[b].name)
+            joins = (kinds[a].track, kinds[b].track) == (first[flow.source], first[flow.target])
+            onward[a, b] += flow.share * (joins and kinds[a].name == kinds[b].name)
     shape = np.max([each.shape[1:] for each in marks], axis=0)
     parts = [track.parts for model in models.values() for track in model.shared]
     return QueueState(
-        records(Node, nodes),
-        records(Track, tracks),
-        records(Kind, kinds),
-        records(Shared, shared),
+        records(JunctionRow, nodes),
+        records(ArrivalTrackRow, tracks),
+        records(TrainTypeRow, kinds),
+        records(SharedTrackRow, shared),
         np.array([kind.losses_s for model in models.values() for kind in model.types], float),
         conflicts,
         onward,
         np.array([(*ends, *[0.0] * (shape[1] - 1 - len(ends))) for ends in parts]),
         np.full((len(shared), shape[1] - 1), -math.inf),
         np.zeros((len(shared), LONGEST_QUEUE, 2), np.int64),
-        np.tile(records(Train, [Train(0, 0.0, 0.0, 0.0, 0.0)]), (len(tracks), LONGEST_QUEUE)),
+        np.tile(
+            records(QueuedTrain, [QueuedTrain(0, 0.0, 0.0, 0.0, 0.0)]), (len(tracks), LONGEST_QUEUE)
+        ),
         np.concatenate(policies),
         np.concatenate(
             [np.pad(m, [(0, 0), *((0, n) for n in shape - m.shape[1:])]) for m in marks]
