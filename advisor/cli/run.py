@@ -67,7 +67,7 @@ def run(
     from advisor.cli import run_report
     from offline.driving import Driver
     from offline.formats import read_line
-    from offline.runs import Envelope, Method, Study, lay_legs, parse_timing_point, study
+    from offline.runs import Envelope, Method, RunStudy, lay_legs, parse_timing_point, study
 
     if time is not None and supplement is not None:
         raise InputError("give --time or --supplement, not both")
@@ -94,7 +94,7 @@ def run(
     spec = line.driving.model_copy(update={"punctuality": punctuality or line.driving.punctuality})
     human, noise = driver == "human", line.stock.uncertainty
     is_random = human or noise.force_kn or noise.power_kw or noise.resistance_kn
-    case = Study(
+    case = RunStudy(
         line,
         lay_legs(line, envelope),
         Driver.of(spec) if human else Driver(Driver.of(spec).deviations, 0.0, 0.0),

@@ -10,17 +10,17 @@ import numpy as np
 from advisor.cli.terminal import out, table, writing
 from offline.kernel import Floats
 from offline.motion import REGIMES, gradients
-from offline.runs import Method, Result, Study
+from offline.runs import Method, RunResult, RunStudy
 from offline.units import KMH, KWH
 
 
-def _missed(case: Study, result: Result) -> Floats:
+def _missed(case: RunStudy, result: RunResult) -> Floats:
     """[window]: the share of runs that are outside it."""
     earliest, latest = np.array([(window.earliest, window.latest) for window in case.windows]).T
     return np.asarray(((result.passed < earliest) | (result.passed > latest)).mean(axis=0))
 
 
-def figures(case: Study, result: Result) -> dict[str, object]:
+def figures(case: RunStudy, result: RunResult) -> dict[str, object]:
     lateness = result.passed[:, -1] - case.windows[-1].latest
     names = [name for leg in case.legs for name in leg.names]
     return {
@@ -43,7 +43,7 @@ def figures(case: Study, result: Result) -> dict[str, object]:
     }
 
 
-def print_tables(case: Study, results: Sequence[Result]) -> None:
+def print_tables(case: RunStudy, results: Sequence[RunResult]) -> None:
     first, last, due = case.legs[0], case.legs[-1], case.windows[-1].latest
     length = (last.stages["end"][-1] - first.stages["start"][0]) / 1e3
     out.print(
@@ -83,7 +83,7 @@ def print_tables(case: Study, results: Sequence[Result]) -> None:
         out.print(table(title, heads, zip(names, bounds, *times, strict=True)))
 
 
-def write_csv(path: Path, case: Study, results: Sequence[Result]) -> None:
+def write_csv(path: Path, case: RunStudy, results: Sequence[RunResult]) -> None:
     stages = np.concatenate([leg.stages for leg in case.legs])
     starts, slopes = gradients(case.line.route)
     with writing(path) as file:

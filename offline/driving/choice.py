@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offline.driving.fit import Fit, Slack, fit, timings
+from offline.driving.fit import Slack, WindowFit, fit, timings
 from offline.driving.plan import (
     CONTROL,
     Style,
@@ -36,7 +36,7 @@ _GRACE = 1 / 8
 """Of the reaction time. A deadline out of reach is not chased for less gain than this."""
 
 
-class Choice(NamedTuple):
+class ChosenControls(NamedTuple):
     level: int
     control_sequence: Records
     leaves: float
@@ -46,7 +46,7 @@ class Choice(NamedTuple):
 
 
 @inner
-def choose(task: Task, state: State, level: int, command: int) -> Choice:
+def choose(task: Task, state: State, level: int, command: int) -> ChosenControls:
     """The search starts from `level`. `command` is the one in force."""
     level = min(level, len(task.policies.levels))
     style = Style(level, command, math.inf, math.inf, -math.inf, -math.inf, False)
@@ -66,8 +66,8 @@ def choose(task: Task, state: State, level: int, command: int) -> Choice:
     control_sequence = controls_of(trajectory)
     if CLOSE_ENOUGH * found.late.margin < found.late.seconds < math.inf:
         relaxed = Task(task.train, task.stages, task.policies, reachable, driver)
-        control_sequence = _spent(relaxed, state, style, trajectory, found.late)
-    return Choice(style.level, control_sequence, state.ready, paced_for)
+        control_sequence = _spend_slack(relaxed, state, style, trajectory, found.late)
+    return ChosenControls(style.level, control_sequence, state.ready, paced_for)
 
 
 @inner
@@ -97,7 +97,9 @@ def _wait(task: Task, state: State, style: Style) -> float:
 
 
 @inner
-def _spent(task: Task, state: State, style: Style, trajectory: Records, late: Slack) -> Records:
+def _spend_slack(
+    task: Task, state: State, style: Style, trajectory: Records, late: Slack
+) -> Records:
     """The cheaper of the two ways to spend the time that a style leaves over."""
     control_sequence, trimmed = controls_of(trajectory), controls_of(trajectory)
     if style.level > 0:
@@ -123,7 +125,7 @@ def _cost(task: Task, state: State, control_sequence: Records) -> float:
 
 
 @inner
-def _trial(task: Task, state: State, style: Style, horizon: float) -> Fit:
+def _trial(task: Task, state: State, style: Style, horizon: float) -> WindowFit:
     return fit(task, try_style(task, state, style, horizon))
 
 
@@ -134,14 +136,14 @@ def _at_level(style: Style, level: int, eases_at: float) -> Style:
 
 
 @inner
-def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, Driver, Fit]:
+def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, Driver, WindowFit]:
     """The style at the lowest level that is on time, the windows and margins it keeps, its fit.
 
     A deadline that is out of reach is moved to the nearest time within.
     """
     low, high = -1, len(task.policies.levels)
     trajectory = try_style(task, state, _at_level(style, high, math.inf), math.inf)
-    driver, wary = task.driver, timings(task, trajectory)
+    driver, with_margins = task.driver, timings(task, trajectory)
     if fit(task, trajectory).late.seconds < 0:  # Or a run that is more certain could be slower.
         driver = Driver(0.0, driver.reaction, driver.tolerance)
     windows = task.windows.copy()
@@ -150,12 +152,12 @@ def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, D
     for index in range(len(soonest)):
         timing = soonest[index]
         nearest = timing.time + timing.margin + timing.waited + _GRACE * task.driver.reaction + 1e-6
-        doubt = wary[index].margin - timing.margin
-        if nearest > windows[index].latest - doubt:
+        extra_margin = with_margins[index].margin - timing.margin
+        if nearest > windows[index].latest - extra_margin:
             windows[index].earliest += max(nearest - windows[index].latest, 0.0)
             windows[index].latest = nearest
         else:
-            windows[index].latest -= doubt
+            windows[index].latest -= extra_margin
     best = fit(task, trajectory)
     level, stride = min(style.level, high - 1), 1
     while high - low > 1 and best.late.seconds < math.inf:
@@ -184,7 +186,7 @@ def _eased(task: Task, state: State, style: Style, end: float) -> Style:
 
 
 @inner
-def _needs_pace(windows: Records, found: Fit) -> bool:
+def _needs_pace(windows: Records, found: WindowFit) -> bool:
     """Beyond the deadline that sets the level, a lower level will do; a signal cannot wait."""
     missed = found.early.first_missed
     if missed == len(windows):
@@ -206,7 +208,7 @@ def _paced(task: Task, state: State, free: Style) -> tuple[Style, int]:
     def paced(steps: int, until: float, brakes: bool, to: float) -> Style:
         return Style(free.level, free.command, math.inf, steps * SPEED_STEP, until, to, brakes)
 
-    def too_fast(found: Fit) -> int:
+    def too_fast(found: WindowFit) -> int:
         """The window that it is early for, unless it is late for a nearer one; else `none`."""
         missed = found.early.first_missed
         if missed < none and windows[missed].kind == Kind.SIGNAL.value:

@@ -14,9 +14,9 @@ from offline.driving.task import Driver
 from offline.kernel import Records, inner
 from offline.motion import ACCELERATE, BRAKE, COAST, CRAWL_SPEED, HOLD, STOP, speed_at
 
-_BRIEF = 2.0
+SETTLING_REACTIONS = 2.0
 """A phase shorter than this many reaction times is not told."""
-_SPURT = 0.1
+_LARGE_GAIN = 0.1
 """But an acceleration is, if it adds this share to the speed."""
 _SAME_SPEED = 1e-3
 
@@ -59,7 +59,7 @@ def cue(
         return Cue(Phase(STOP, 0.0, point.position, point.time, -1), NOTHING_TOLD, math.inf)
     acts_at = trajectory[0].time + driver.reaction
     is_unread = trajectory[0].time < told.time + driver.reaction
-    is_settled = trajectory[0].time >= told.time + _BRIEF * driver.reaction
+    is_settled = trajectory[0].time >= told.time + SETTLING_REACTIONS * driver.reaction
     now, end = _phase(trajectory, 1, driver, told)
     while end < len(trajectory):
         following, after = _phase(trajectory, end, driver, told)
@@ -67,9 +67,9 @@ def cue(
         is_new = not _same(now, told) and now.regime < BRAKE
         if now.regime == ACCELERATE and following.regime == COAST and trajectory[0].speed == 0:
             break
-        if _is_spurt(trajectory, now, end) and (is_settled if is_new else is_unread):
+        if _gains_much_speed(trajectory, now, end) and (is_settled if is_new else is_unread):
             break
-        if is_new and 0 < lasts < _BRIEF * driver.reaction:
+        if is_new and 0 < lasts < SETTLING_REACTIONS * driver.reaction:
             if following.regime == BRAKE and HOLD <= told.regime <= COAST:
                 now = Phase(told.regime, told.speed, now.position, now.time, now.cause)
                 break
@@ -83,14 +83,18 @@ def cue(
     while after < len(trajectory) and then.regime < 0:
         start = after
         following, after = _phase(trajectory, start, driver, now)
-        brief = trajectory[after - 1].time - following.time < _BRIEF * driver.reaction
-        matters = following.regime >= BRAKE or not brief or _is_spurt(trajectory, following, after)
+        brief = trajectory[after - 1].time - following.time < SETTLING_REACTIONS * driver.reaction
+        matters = (
+            following.regime >= BRAKE
+            or not brief
+            or _gains_much_speed(trajectory, following, after)
+        )
         if matters and not _same(now, following):
             then = following
     while end < len(trajectory) and trajectory[end].regime != BRAKE:
         end += 1
     if now.speed > ceiling + _SAME_SPEED:
-        speed = ceiling if ceiling > limit - _SAME_SPEED else _steps(ceiling, 0.0)
+        speed = ceiling if ceiling > limit - _SAME_SPEED else _in_speed_steps(ceiling, 0.0)
         holds = now.regime == ACCELERATE and trajectory[0].speed >= speed - 2 * driver.tolerance
         now = Phase(HOLD if holds else now.regime, speed, now.position, now.time, now.cause)
     unread = is_unread and not is_new_plan
@@ -103,10 +107,10 @@ def cue(
 
 
 @inner
-def _is_spurt(trajectory: Records, phase: Phase, end: int) -> bool:
+def _gains_much_speed(trajectory: Records, phase: Phase, end: int) -> bool:
     """Whether it gains so much speed that the train would be late without it."""
     before, after = speed_at(trajectory, phase.position), trajectory[end - 1].speed
-    return bool(phase.regime == ACCELERATE and after > (1 + _SPURT) * before)
+    return bool(phase.regime == ACCELERATE and after > (1 + _LARGE_GAIN) * before)
 
 
 @inner
@@ -115,7 +119,7 @@ def _same(one: Phase, other: Phase) -> bool:
 
 
 @inner
-def _steps(speed: float, rounding: float) -> float:
+def _in_speed_steps(speed: float, rounding: float) -> float:
     return math.floor(speed / SPEED_STEP + rounding + 1e-6) * SPEED_STEP
 
 
@@ -152,15 +156,19 @@ def _phase(trajectory: Records, index: int, driver: Driver, told: Phase) -> tupl
     if regime == STOP or (regime == BRAKE and last.cause >= 0):
         speed = 0.0
     elif regime == BRAKE:
-        speed = last.speed if abs(last.speed - last.top) < _SAME_SPEED else _steps(last.speed, 0.0)
+        speed = (
+            last.speed
+            if abs(last.speed - last.top) < _SAME_SPEED
+            else _in_speed_steps(last.speed, 0.0)
+        )
     elif holds_next and (regime == ACCELERATE or aim <= low + _SAME_SPEED):
         speed = aim
     elif regime == ACCELERATE:
-        speed = min(_steps(high, 0.999), aim)
+        speed = min(_in_speed_steps(high, 0.999), aim)
         if told.regime == ACCELERATE and speed < told.speed <= min(speed + 2.5 * SPEED_STEP, aim):
             speed = told.speed
     else:
-        speed = _steps(low, 0.0)
+        speed = _in_speed_steps(low, 0.0)
     if regime == told.regime == COAST and not max(speed, first.speed + SPEED_STEP) < told.speed:
         speed = told.speed
     return Phase(regime, speed, first.position, first.time, last.cause), end

@@ -54,14 +54,14 @@ class Slack(NamedTuple):
     """The first window with less than nothing in hand; the number of windows if there is none."""
 
 
-class Fit(NamedTuple):
+class WindowFit(NamedTuple):
     late: Slack
     """Against being late."""
     early: Slack
 
 
 @inner
-def fit(task: Task, trajectory: Records) -> Fit:
+def fit(task: Task, trajectory: Records) -> WindowFit:
     windows = task.windows
     times = timings(task, trajectory)
     late = early = Slack(math.inf, 0.0, 0.0, len(windows), len(windows))
@@ -74,7 +74,7 @@ def fit(task: Task, trajectory: Records) -> Fit:
             # A train can always slow down, so only the last moments need a margin.
             margin = min(timing.margin, _LEAST_SIGNAL_MARGIN_S + task.driver.reaction)
             early = _tighter(early, timing.time - margin - window.earliest, margin, patience, index)
-    return Fit(late, early)
+    return WindowFit(late, early)
 
 
 @inner
@@ -88,7 +88,7 @@ def _tighter(slack: Slack, seconds: float, margin: float, patience: float, index
 @inner
 def timings(task: Task, trajectory: Records) -> Records:
     """One for each window up to the next stop. Its time is NaN if the run ends before it."""
-    windows, doubts = task.windows, _doubts(task, trajectory)
+    windows, deviations = task.windows, _time_deviations(task, trajectory)
     times, waited = np.empty(len(windows), _TIMING), 0.0
     for index in range(len(windows)):
         window, timing = windows[index], times[index]
@@ -99,8 +99,8 @@ def timings(task: Task, trajectory: Records) -> Records:
         timing.time, timing.waited, timing.gain = math.nan, waited, 0.0
         if position <= trajectory[-1].position:
             point = first_at(trajectory.position, position)
-            timing.time, timing.gain = time_at(trajectory, position), doubts[point, 1]
-            margin += task.driver.deviations * doubts[point, 0]
+            timing.time, timing.gain = time_at(trajectory, position), deviations[point, 1]
+            margin += task.driver.deviations * deviations[point, 0]
             if window.kind == Kind.PASS.value:
                 waited = max(waited, window.earliest - timing.time)
         timing.margin = max(min(margin, (window.latest - window.earliest) / 2), 0.0)
@@ -110,13 +110,13 @@ def timings(task: Task, trajectory: Records) -> Records:
 
 
 @inner
-def _doubts(task: Task, trajectory: Records) -> Floats:
+def _time_deviations(task: Task, trajectory: Records) -> Floats:
     """[point, 2]: the standard deviation of its time, and what the top speed would gain so far."""
     # At a limit half of a driver's errors are cut off. Below it they can be made up.
     train, speed_variance = task.train, task.driver.tolerance**2 / 6
-    doubts = np.empty((len(trajectory), 2))
+    deviations = np.empty((len(trajectory), 2))
     energy = both = 0.0  # The variance of v^2/2, and its covariance with the time.
-    deviation = gained = doubts[0, 0] = doubts[0, 1] = 0.0
+    deviation = gained = deviations[0, 0] = deviations[0, 1] = 0.0
     for index in range(1, len(trajectory)):
         before, point = trajectory[index - 1], trajectory[index]
         duration, speed = point.time - before.time, (before.speed + point.speed) / 2
@@ -133,5 +133,5 @@ def _doubts(task: Task, trajectory: Records) -> Floats:
             unaided = math.sqrt(deviation**2 + effect * (2 * both + effect * energy))
             deviation, gained = max(unaided - _RECOVERY * gain, 0.0), gained + gain
             both = (both + effect * energy) * deviation / unaided if deviation > 0 else 0.0
-        doubts[index, 0], doubts[index, 1] = deviation, gained
-    return doubts
+        deviations[index, 0], deviations[index, 1] = deviation, gained
+    return deviations

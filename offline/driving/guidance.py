@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.driving.choice import choose
-from offline.driving.cue import Cue, Phase, cue
+from offline.driving.cue import SETTLING_REACTIONS, Cue, Phase, cue
 from offline.driving.estimate import adopt, learn, no_estimate
 from offline.driving.fit import LEAST_MARGIN_S, Slack, fit
 from offline.driving.plan import FLAT_OUT, control_at, plan, try_controls
@@ -30,10 +30,8 @@ _TRIM_SHARE = 0.03
 """Of the time to go. A larger drift is worth new orders."""
 _RETRY_S = 20.0
 """How often to look again for a use of time that the orders leave over."""
-_LASTS = 4.0
+_FRESH_REACTIONS = 4.0
 """For this many reaction times, new advice is changed only with strong cause."""
-_SETTLED = 2.0
-"""After this many reaction times, a driver does what was told."""
 
 _MEMORY = np.dtype(
     [
@@ -99,7 +97,9 @@ def guide(
     task = Task(memory.train, stated.stages, stated.policies, stated.windows, driver)
 
     position, time, speed, ready, _ = state
-    holds = time >= notes.told_time + _SETTLED * driver.reaction and notes.told_regime == HOLD
+    holds = (
+        time >= notes.told_time + SETTLING_REACTIONS * driver.reaction and notes.told_regime == HOLD
+    )
     control_sequence = _revised(
         task, State(position, time, speed, ready, holds), notes, control_sequence
     )
@@ -130,8 +130,8 @@ def _revised(task: Task, free: State, notes: Record, control_sequence: Records) 
     if len(control_sequence) and state.position < min(control_sequence[-1].until, notes.good_to):
         trajectory = try_controls(task, state, control_sequence)
         late, early = fit(task, trajectory)
-        fresh = state.time < notes.told_time + _LASTS * task.driver.reaction
-        early_fine = _bearable(early, notes.early, fresh)
+        fresh = state.time < notes.told_time + _FRESH_REACTIONS * task.driver.reaction
+        early_fine = _is_tolerable(early, notes.early, fresh)
         if math.isnan(notes.paced_for):
             early_fine = early_fine or early.seconds > 0
         unused = late.margin + late.patience < notes.late < math.inf
@@ -144,7 +144,7 @@ def _revised(task: Task, free: State, notes: Record, control_sequence: Records) 
                 if small and trim(task, state, trimmed, trajectory, late):
                     notes.trimmed, notes.late = spent, 0.0
                     return trimmed
-            if _bearable(late, notes.late, fresh):
+            if _is_tolerable(late, notes.late, fresh):
                 return control_sequence
 
     exact = State(free.position, free.time, free.speed, free.ready, False)
@@ -179,7 +179,7 @@ def _waiting(state: State, leaves: float) -> State:
 
 
 @inner
-def _bearable(slack: Slack, chosen: float, fresh: bool) -> bool:
+def _is_tolerable(slack: Slack, chosen: float, fresh: bool) -> bool:
     """Advice that is `fresh` gets more time to work."""
     patience = slack.patience + fresh * slack.margin
     return -patience <= _drift(slack, chosen) <= patience + _WORTH_A_CHANGE_S
@@ -212,7 +212,7 @@ def _command(control_sequence: Records, state: State) -> int:
 def _known_regime(notes: Record, state: State, task: Task) -> int:
     """What the train did since the last report, if that is sure; else -1."""
     driver = task.driver
-    settled = notes.time >= notes.told_time + _SETTLED * driver.reaction
+    settled = notes.time >= notes.told_time + SETTLING_REACTIONS * driver.reaction
     if not settled or state.time > notes.told_until + 1e-3 or state.speed == 0:
         return -1
     if notes.told_regime == ACCELERATE and state.speed < notes.told_speed - driver.tolerance:

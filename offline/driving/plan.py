@@ -94,23 +94,28 @@ def _follow(
     aim = min(control_at(control_sequence, position).cruise, stages[index].limit)
     holds = holds and abs(aim - speed) < 1.2 * driver.tolerance
     command, given = style.command, Control(math.inf, math.inf, position)
-    turn = stop = red = 0  # The order in force, the next stop, the first signal still at stop.
+    control_index = stop = red = (
+        0  # The order in force, the next stop, the first signal still at stop.
+    )
     red_reach = -math.inf
 
     while position < stages[-1].end and time < horizon:
         if position >= given.until:
-            while turn < len(control_sequence) and control_sequence[turn].until <= position:
-                turn += 1
+            while (
+                control_index < len(control_sequence)
+                and control_sequence[control_index].until <= position
+            ):
+                control_index += 1
             while row < len(grid) - 1 and grid[row].end <= position:
                 row += 1
             level, until = style.level - 1, math.inf
             if position < style.eases_at:
                 level, until = style.level, style.eases_at
-            if turn < len(control_sequence):
+            if control_index < len(control_sequence):
                 given = Control(
-                    control_sequence[turn].cruise,
-                    control_sequence[turn].cap,
-                    control_sequence[turn].until,
+                    control_sequence[control_index].cruise,
+                    control_sequence[control_index].cap,
+                    control_sequence[control_index].until,
                 )
             elif level >= len(levels):
                 given = Control(math.inf, math.inf, until)

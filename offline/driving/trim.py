@@ -20,13 +20,15 @@ def trim(
     task: Task, state: State, control_sequence: Records, trajectory: Records, late: Slack
 ) -> bool:
     """Change `control_sequence` (which gave `trajectory` and `late`) in place; True on success."""
-    turn = _longest_coast(control_sequence, trajectory, task.windows[late.window].position)
-    if turn == 0:
+    control_index = _longest_coast(control_sequence, trajectory, task.windows[late.window].position)
+    if control_index == 0:
         return False
-    moved = control_sequence[turn - 1]
+    moved = control_sequence[control_index - 1]
     at, spare = moved.until, late.seconds
-    low = max(state.position, control_sequence[turn - 2].until if turn > 1 else 0.0)
-    high = control_sequence[turn].until
+    low = max(
+        state.position, control_sequence[control_index - 2].until if control_index > 1 else 0.0
+    )
+    high = control_sequence[control_index].until
     moved.until = at + (low - at if spare > 0 else high - at) / 8
     for _ in range(_TRIES):
         tried = try_controls(task, state, control_sequence)
@@ -45,19 +47,28 @@ def trim(
 @inner
 def _longest_coast(control_sequence: Records, trajectory: Records, before: float) -> int:
     """The index of its order; 0 if there is none."""
-    best = turn = 0
+    best = control_index = 0
     longest = lasts = 0.0
     for index in range(1, len(trajectory)):
         point = trajectory[index]
-        while turn < len(control_sequence) and control_sequence[turn].until < point.position:
-            turn, lasts = turn + 1, 0.0
-        if turn == len(control_sequence) or trajectory[index - 1].position >= before:
+        while (
+            control_index < len(control_sequence)
+            and control_sequence[control_index].until < point.position
+        ):
+            control_index, lasts = control_index + 1, 0.0
+        if control_index == len(control_sequence) or trajectory[index - 1].position >= before:
             break
-        ahead = turn > 0 and control_sequence[turn - 1].until > trajectory[0].position
-        if ahead and point.regime == COAST and control_sequence[turn].cruise <= CRAWL_SPEED:
+        ahead = (
+            control_index > 0 and control_sequence[control_index - 1].until > trajectory[0].position
+        )
+        if (
+            ahead
+            and point.regime == COAST
+            and control_sequence[control_index].cruise <= CRAWL_SPEED
+        ):
             lasts += point.time - trajectory[index - 1].time
             if lasts > longest:
-                best, longest = turn, lasts
+                best, longest = control_index, lasts
     return best
 
 

@@ -10,13 +10,13 @@ from matplotlib.lines import Line2D
 
 from offline.motion import REGIMES, STOP, gradients
 from offline.plots.canvas import COLOURS, canvas
-from offline.runs import Result, Study
+from offline.runs import RunResult, RunStudy
 from offline.units import KMH, KWH
 
 _REGIME_COLOURS = COLOURS[1], COLOURS[0], COLOURS[2], COLOURS[3], COLOURS[6]
 
 
-def plot_runs(path: Path, case: Study, results: Sequence[Result]) -> None:
+def plot_runs(path: Path, case: RunStudy, results: Sequence[RunResult]) -> None:
     """The first run of each method. A single method is coloured by regime."""
     stages = np.concatenate([leg.stages for leg in case.legs])
     edges = np.append(stages["start"], stages["end"][-1]) / 1e3
@@ -57,7 +57,7 @@ def plot_runs(path: Path, case: Study, results: Sequence[Result]) -> None:
         slope.set(xlabel="Position, km", ylabel="Gradient, ‰")
 
 
-def _draw(speed: Axes, regimes: Axes, row: int, result: Result, by_regime: bool) -> Line2D:
+def _draw(speed: Axes, regimes: Axes, row: int, result: RunResult, by_regime: bool) -> Line2D:
     trajectory = result.trajectory
     colours = [_REGIME_COLOURS[regime] for regime in trajectory["regime"][1:]]
     km = trajectory["position"] / 1e3

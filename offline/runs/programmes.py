@@ -129,7 +129,7 @@ def _recurse(train: Train, programme: Programme) -> None:
 def _learn(programme: Programme, start_speed: float, real: Conditions) -> None:
     np.random.seed(real.seed)
     stages, rows, draw = programme.stages, programme.rows, np.zeros(3)
-    path, seen = np.zeros((len(stages), 2), np.int64), np.zeros((len(stages), 3))
+    visited, seen = np.zeros((len(stages), 2), np.int64), np.zeros((len(stages), 3))
     for _ in range(_PASSES):
         speed = start_speed
         for index, stage in enumerate(stages):
@@ -143,12 +143,12 @@ def _learn(programme: Programme, start_speed: float, real: Conditions) -> None:
             disturb(real.train, real.mean, draw)
             speed = rows[index].bottom + rows[index].step * (node - rows[index].first)
             crossed = _cross(real.train, stage, speed, action)
-            path[index, 0], path[index, 1], speed = node, action, crossed.speed
+            visited[index, 0], visited[index, 1], speed = node, action, crossed.speed
             seen[index, 0], seen[index, 1] = crossed.work, min(crossed.duration, 1e6)
             seen[index, 2] = speed
         for index in range(len(stages) - 1, -1, -1):
-            node = path[index, 0]
-            arc = programme.arcs[node, path[index, 1]]
+            node = visited[index, 0]
+            arc = programme.arcs[node, visited[index, 1]]
             arc.visits += 1
             arc.energy += (seen[index, 0] - arc.energy) / arc.visits
             arc.time += (seen[index, 1] - arc.time) / arc.visits

@@ -51,7 +51,7 @@ class Method(StrEnum):
 
 
 @dataclass(frozen=True)
-class Study:
+class RunStudy:
     line: Line
     legs: Sequence[Leg]
     driver: Driver
@@ -71,7 +71,7 @@ class Study:
 
 
 @dataclass(frozen=True)
-class Result:
+class RunResult:
     """Arrays have one entry for each run."""
 
     method: Method
@@ -86,7 +86,7 @@ class Result:
     """Of the first run."""
 
 
-def study(case: Study, method: Method) -> Result:
+def study(case: RunStudy, method: Method) -> RunResult:
     stated, supply = train_from(case.line.stock), case.line.stock.supply
     actual = stated.copy()
     actual["force"] *= case.actual_power
@@ -109,7 +109,7 @@ def study(case: Study, method: Method) -> Result:
             total += trajectory["work"][-1] - total[0], supplied, changes, told
             first += [trajectory] * (run == 0)
     work, supplied_by_run, regime_changes, advice_changes = totals.T
-    return Result(
+    return RunResult(
         method,
         np.reshape(passed, (case.runs, -1)),
         work,
@@ -124,12 +124,12 @@ def _start(leg: Leg, time: float) -> State:
     return State(float(leg.stages["start"][0]), float(time), leg.start_speed, float(time))
 
 
-def _conditions(case: Study, leg: Leg, actual: Train, random: np.random.Generator) -> Conditions:
+def _conditions(case: RunStudy, leg: Leg, actual: Train, random: np.random.Generator) -> Conditions:
     draws, seed = draw_disturbances(random, len(leg.stages)), int(random.integers(2**31))
     return Conditions(actual, draws, actual.copy(), case.position_error, seed)
 
 
-def _prepare(case: Study, method: Method, leg: Leg, actual: Train) -> _Drive:
+def _prepare(case: RunStudy, method: Method, leg: Leg, actual: Train) -> _Drive:
     """The off-line part of a method. Static and DDP know nothing of disturbances."""
     stages, windows, stock = leg.stages, records(Window, leg.windows), case.line.stock
     stated = train_from(stock)

@@ -6,7 +6,7 @@ import pytest
 from offline.driving import Driver, sweep
 from offline.formats import read_line
 from offline.motion import train_from
-from offline.runs import Envelope, Method, Study, lay_legs, study
+from offline.runs import Envelope, Method, RunStudy, lay_legs, study
 from offline.units import KWH
 from tests.rigs import UNCERTAIN
 
@@ -21,7 +21,7 @@ def drive(service, stock, method, runs=1, human=False, time=None, **options):
     line = read_line(UNCERTAIN, None, stock=stock, service=service)
     driver, error = (Driver.of(line.driving), 15.0) if human else (IDEAL, 0.0)
     legs = lay_legs(line, Envelope(time=time))
-    return study(Study(line, legs, driver, error, runs=runs, **options), method)
+    return study(RunStudy(line, legs, driver, error, runs=runs, **options), method)
 
 
 def test_fastest_run_without_disturbance():

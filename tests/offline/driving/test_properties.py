@@ -12,7 +12,7 @@ from offline.driving import NO_CONTROLS, Driver, State, Task, Window, guide, new
 from offline.errors import InputError
 from offline.kernel import records
 from offline.motion import COAST, speed_at, time_at, train_from
-from offline.runs import Envelope, Method, Study, TimingPoint, lay_legs, study
+from offline.runs import Envelope, Method, RunStudy, TimingPoint, lay_legs, study
 from tests.rigs import plain_line
 
 IDEAL, PERSON = Driver(2.326, 0.0, 0.0), Driver(2.326, 4.0, 3 / 3.6)
@@ -63,7 +63,7 @@ def safe_speed(line, position, end_of_authority=math.inf):
 
 def drive(line, driver, **envelope):
     legs = lay_legs(line, Envelope(**envelope))
-    return legs[0], study(Study(line, legs, driver, 15.0 * (driver is PERSON)), Method.ADVISED)
+    return legs[0], study(RunStudy(line, legs, driver, 15.0 * (driver is PERSON)), Method.ADVISED)
 
 
 @EXAMPLES
@@ -111,7 +111,7 @@ def test_weak_train_is_on_time_if_its_fastest_run_would_be(count):
     for chance in map(random.Random, range(count)):
         line = random_line(chance)
         legs = lay_legs(line, Envelope(supplement=chance.choice([0.03, 0.05, 0.1, 0.3])))
-        case, due = Study(line, legs, IDEAL, actual_power=0.85), legs[0].windows[-1].latest
+        case, due = RunStudy(line, legs, IDEAL, actual_power=0.85), legs[0].windows[-1].latest
         if study(case, Method.FASTEST).passed[0, -1] <= due:
             late.append(study(case, Method.ADVISED).passed[0, -1] > due + 0.01)
     assert late
@@ -168,6 +168,6 @@ def test_coasting_down_a_steep_descent_gains_speed_within_the_limit():
 
 def test_train_that_is_weaker_than_its_file_and_stalls_is_a_clear_error():
     line = plain_line(gradients_permille=[[0, 40]])
-    case = Study(line, lay_legs(line, Envelope(supplement=0.1)), IDEAL, actual_power=0.5)
+    case = RunStudy(line, lay_legs(line, Envelope(supplement=0.1)), IDEAL, actual_power=0.5)
     with pytest.raises(InputError, match="stalls on the gradient at 0 m"):
         study(case, Method.ADVISED)

@@ -7,14 +7,14 @@ import pytest
 from offline.driving import Driver
 from offline.errors import InputError
 from offline.motion import STOP, speed_at
-from offline.runs import Envelope, Method, Study, TimingPoint, lay_legs, study
+from offline.runs import Envelope, Method, RunStudy, TimingPoint, lay_legs, study
 from tests.rigs import UNCERTAIN, advisor_json, plain_line, refusal
 
 IDEAL = Driver(2.326, 0.0, 0.0)
 
 
 def advised(line, **envelope):
-    return study(Study(line, lay_legs(line, Envelope(**envelope)), IDEAL), Method.ADVISED)
+    return study(RunStudy(line, lay_legs(line, Envelope(**envelope)), IDEAL), Method.ADVISED)
 
 
 def test_windows_on_time_and_speed_are_all_kept():
