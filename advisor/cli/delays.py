@@ -126,17 +126,17 @@ def delays(
     if primary_per_hour and primary_mean_s < step:
         raise InputError(f"--primary-mean-s must be at least one step of {step:g} s")
     disturbance = model.Disturbance(starts, primary_per_hour / HOUR, primary_mean_s)
-    outlook = model.simulate(schedule, disturbance, runs or 0, seed)
+    propagated = model.simulate(schedule, disturbance, runs or 0, seed)
     if csv:
-        delays_report.write_csv(csv, outlook)
+        delays_report.write_csv(csv, propagated)
     if plot:
         from offline.plots.delays import plot_delays
 
-        plot_delays(plot, outlook)
+        plot_delays(plot, propagated)
     if as_json:
-        print_json(delays_report.figures(outlook) | {"warnings": warnings})
+        print_json(delays_report.figures(propagated) | {"warnings": warnings})
     else:
-        delays_report.print_tables(outlook)
+        delays_report.print_tables(propagated)
 
 
 def _by_type(texts: list[str] | None) -> dict[str, float]:

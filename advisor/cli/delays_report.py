@@ -5,14 +5,14 @@ import re
 from pathlib import Path
 
 from advisor.cli.terminal import out, table, writing
-from offline.delays import Delay, Outlook, Usage
+from offline.delays import DelayDistribution, PropagatedDelays, Usage
 from offline.errors import InputError
 
 _SHOWN = 10
 _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])""")
 
 
-def _train(name: str, delay: Delay) -> dict[str, object]:
+def _train(name: str, delay: DelayDistribution) -> dict[str, object]:
     return {
         "id": name,
         "expected_delay_s": delay.mean,
@@ -31,30 +31,32 @@ def _element(usage: Usage) -> dict[str, object]:
     }
 
 
-def figures(outlook: Outlook) -> dict[str, object]:
-    overall = outlook.overall
+def figures(propagated: PropagatedDelays) -> dict[str, object]:
+    overall = propagated.overall
     return {
         "mean_delay_s": overall.mean,
         "punctuality": overall.punctuality,
         "trains": [
             _train(train.id, last)
             | {"distribution": list(zip(last.seconds.tolist(), last.chances.tolist(), strict=True))}
-            for train, (*_, last) in outlook.trains
+            for train, (*_, last) in propagated.trains
         ],
-        "elements": [_element(usage) for usage in outlook.elements],
+        "elements": [_element(usage) for usage in propagated.elements],
     }
 
 
-def print_tables(outlook: Outlook) -> None:
-    overall = outlook.overall
+def print_tables(propagated: PropagatedDelays) -> None:
+    overall = propagated.overall
     out.print(
-        f"{outlook.schedule.name}: {len(outlook.trains):,} trains, {overall.mean:.1f} s late on "
+        f"{propagated.schedule.name}: {len(propagated.trains):,} trains, {overall.mean:.1f} s late on "
         f"average, {overall.punctuality:.1%} punctual.\n",
         soft_wrap=True,
     )
     trains = [
         (train.id, f"{last.mean:.0f}", f"{last.quantile(0.9):.0f}", f"{last.punctuality:.1%}")
-        for train, (*_, last) in sorted(outlook.trains, key=lambda each: -each[1][-1].mean)[:_SHOWN]
+        for train, (*_, last) in sorted(propagated.trains, key=lambda each: -each[1][-1].mean)[
+            :_SHOWN
+        ]
     ]
     heads = "Train", ">Expected s", ">90% within s", ">Punctual"
     out.print(table("The most delayed trains", heads, trains))
@@ -67,20 +69,20 @@ def print_tables(outlook: Outlook) -> None:
             f"{added:.1f}",
             f"{waiting:.0f}",
         )
-        for element, count, used, added, waiting in outlook.elements[:_SHOWN]
+        for element, count, used, added, waiting in propagated.elements[:_SHOWN]
     ]
     columns = "Place", "Kind", ">Trains", ">Used", ">Added s", ">Waited for s"
     out.print(table("The worst bottlenecks", columns, elements))
 
 
-def write_csv(folder: Path, outlook: Outlook) -> None:
+def write_csv(folder: Path, propagated: PropagatedDelays) -> None:
     try:
         folder.mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
     files = {
-        "trains.csv": [_train(train.id, delays[-1]) for train, delays in outlook.trains],
-        "elements.csv": [_element(usage) for usage in outlook.elements],
+        "trains.csv": [_train(train.id, delays[-1]) for train, delays in propagated.trains],
+        "elements.csv": [_element(usage) for usage in propagated.elements],
     }
     for name, rows in files.items():
         with writing(folder / name) as file:

@@ -4,19 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from advisor.cli.terminal import out, table
-from offline.risk import Curve, Line, Sampling, Study, Track
+from offline.risk import CapacityLine, Curve, RiskStudy, Sampling, TrackCapacity
 
 _PAIRS_FOR_OTHER_TRACKS = 2000
 
 
 def figures(
-    study: Study,
+    study: RiskStudy,
     bounds: Sequence[float | None],
-    tracks: Mapping[str, Track],
+    tracks: Mapping[str, TrackCapacity],
     sampling: Sampling,
     day: float,
 ) -> dict[str, Any]:
-    def capacity(line: Line, curve: Curve) -> dict[str, float]:
+    def capacity(line: CapacityLine, curve: Curve) -> dict[str, float]:
         headway = max(curve.headway(study.accepted), 1.0)
         return {
             "minimum_headway_s": line.minimum_headway,
@@ -106,7 +106,14 @@ def print_tables(result: Mapping[str, Any]) -> None:
             )
             for track in result["tracks"]
         ]
-        heads = ["Track", ">Planned", f">At {accepted}", ">UIC 405", ">UIC 406 day", ">Peak hour"]
+        heads = [
+            "TrackCapacity",
+            ">Planned",
+            f">At {accepted}",
+            ">UIC 405",
+            ">UIC 406 day",
+            ">Peak hour",
+        ]
         out.print(table("Trains a day, and occupation", heads, rows))
     capacity = result["capacity"]
     out.print(

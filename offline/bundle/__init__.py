@@ -1,6 +1,6 @@
 """From a railway to all of its tables: compile it, build them, save and load them."""
 
-from offline.bundle.build import Bundle, Progress, build
+from offline.bundle.build import Bundle, ProgressCallback, build
 from offline.bundle.compiled import CompiledRailway, compile_railway
 from offline.bundle.layouts import read_layouts
 from offline.bundle.store import build_to, open_railway, open_source
@@ -8,7 +8,7 @@ from offline.bundle.store import build_to, open_railway, open_source
 __all__ = [
     "Bundle",
     "CompiledRailway",
-    "Progress",
+    "ProgressCallback",
     "build",
     "build_to",
     "compile_railway",

@@ -17,11 +17,11 @@ from offline.cluster import workers
 from offline.driving import NO_POLICIES, Policies, policies_from, sweep
 from offline.junctions import Junction, Model, ValueTable, solve, value_table
 from offline.motion import RELEASE_S, TrainPath
-from offline.risk import Curve, Line
+from offline.risk import CapacityLine, Curve
 from offline.risk.live import Approach, approach_of, inputs, tabulate, track_lines
 
-Table: TypeAlias = NDArray[np.float32]
-Progress: TypeAlias = Callable[[int, int], None]
+TableArray: TypeAlias = NDArray[np.float32]
+ProgressCallback: TypeAlias = Callable[[int, int], None]
 """Is told how many tables are done, and how many there are."""
 
 _METHOD = b"1"
@@ -31,7 +31,7 @@ _METHOD = b"1"
 @dataclass(frozen=True)
 class Bundle:
     compiled: CompiledRailway
-    tables: dict[str, Table]
+    tables: dict[str, TableArray]
 
     @property
     def id(self) -> str:
@@ -61,23 +61,23 @@ class Bundle:
         curve = self._curve(approach_of(self.compiled.railway))
         return RELEASE_S + round(curve.headway(self.compiled.railway.spec.risk.accepted), 1)
 
-    def _curve(self, source: Line | Approach) -> Curve:
+    def _curve(self, source: CapacityLine | Approach) -> Curve:
         return Curve(self.tables[_risk_name(source)].astype(float))
 
 
 def build(
     compiled: CompiledRailway,
-    known: Mapping[str, Table] | None = None,
-    progress: Progress | None = None,
+    known: Mapping[str, TableArray] | None = None,
+    progress: ProgressCallback | None = None,
 ) -> Bundle:
     """Compute, on all cores, the tables that are not `known` already."""
-    recipes: dict[str, Callable[[], Table]] = {}
+    recipes: dict[str, Callable[[], TableArray]] = {}
     for junction in compiled.junctions:
         recipes[_junction_name(junction.model)] = partial(_solved, junction)
     for path in compiled.paths.values():
         recipes[_driving_name(path)] = partial(_swept, path)
     lines = track_lines(compiled.railway, compiled.paths)
-    sources: list[Line | Approach] = [approach_of(compiled.railway), *lines.values()]
+    sources: list[CapacityLine | Approach] = [approach_of(compiled.railway), *lines.values()]
     recipes |= {_risk_name(source): partial(_tabulated, source) for source in sources}
     tables = {name: table for name, table in (known or {}).items() if name in recipes}
     with workers(partial(ThreadPoolExecutor, os.cpu_count())) as executor:
@@ -91,19 +91,19 @@ def build(
     return Bundle(compiled, tables)
 
 
-def _swept(path: TrainPath) -> Table:
+def _swept(path: TrainPath) -> TableArray:
     return sweep(path.train, path.stages).table
 
 
-def _solved(junction: Junction) -> Table:
+def _solved(junction: Junction) -> TableArray:
     return solve(junction.states).values
 
 
-def _tabulated(source: Line | Approach) -> Table:
+def _tabulated(source: CapacityLine | Approach) -> TableArray:
     return tabulate(source).astype(np.float32)
 
 
-def _risk_name(source: Line | Approach) -> str:
+def _risk_name(source: CapacityLine | Approach) -> str:
     return _name("risk", inputs(source).astype("<f4").tobytes())
 
 

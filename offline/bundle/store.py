@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from offline.bundle.build import Bundle, Progress, Table, build
+from offline.bundle.build import Bundle, ProgressCallback, TableArray, build
 from offline.bundle.compiled import compile_railway
 from offline.errors import InputError
 from offline.railway import Railway, parse_railway, read_railway
@@ -34,7 +34,7 @@ class _Manifest(_Version):
     sha256: dict[str, str]
 
 
-def open_source(source: str, progress: Progress | None = None) -> Bundle:
+def open_source(source: str, progress: ProgressCallback | None = None) -> Bundle:
     """The tables of a bundle file, or those of a railway, which are kept in the user's cache."""
     if _is_bundle(Path(source)):
         text, tables = _read(Path(source))
@@ -56,7 +56,7 @@ def open_railway(source: str) -> Railway:
     return read_railway(source)
 
 
-def build_to(source: str, path: Path, progress: Progress | None = None) -> Bundle:
+def build_to(source: str, path: Path, progress: ProgressCallback | None = None) -> Bundle:
     """Write a railway's bundle. Tables of a bundle that is already there are reused if they fit."""
     if path.exists() and not (path.is_file() and (_is_bundle(path) or not path.stat().st_size)):
         raise InputError(f"{path}: exists and is not a bundle; choose another name")
@@ -84,7 +84,7 @@ def _is_bundle(path: Path) -> bool:
     return header.startswith(b"PK") and _MANIFEST.encode() in header
 
 
-def _salvage(path: Path) -> dict[str, Table]:
+def _salvage(path: Path) -> dict[str, TableArray]:
     try:
         return _read(path)[1]
     except InputError:
@@ -120,7 +120,7 @@ def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
         return file.read(member.file_size)
 
 
-def _read(path: Path) -> tuple[str, dict[str, Table]]:
+def _read(path: Path) -> tuple[str, dict[str, TableArray]]:
     """The railway's text and the tables."""
     try:
         with zipfile.ZipFile(path) as archive:

@@ -4,14 +4,14 @@ After Haehn, Ábrahám and Nießen, *Probabilistic Simulation of a Railway Timet
 """
 
 from offline.delays.feeds import feed_schedule
-from offline.delays.outlook import Delay, Outlook, Usage, simulate
 from offline.delays.railways import day_schedule
 from offline.delays.schedule import Disturbance, Schedule, exponential, geometric, observed
+from offline.delays.simulation import DelayDistribution, PropagatedDelays, Usage, simulate
 
 __all__ = [
-    "Delay",
+    "DelayDistribution",
     "Disturbance",
-    "Outlook",
+    "PropagatedDelays",
     "Schedule",
     "Usage",
     "day_schedule",

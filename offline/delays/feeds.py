@@ -5,10 +5,18 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from offline.delays.schedule import NOWHERE, Element, Schedule, Stop, Train, Visit, least_capacities
+from offline.delays.schedule import (
+    NOWHERE,
+    Element,
+    ReportedStop,
+    Schedule,
+    ScheduledTrain,
+    Visit,
+    least_capacities,
+)
 from offline.errors import InputError
 from offline.formats.capacities import Capacity
-from offline.formats.gtfs import Feed, Trip
+from offline.formats.gtfs import GtfsFeed, GtfsTrip
 from offline.kernel import Records, records
 from offline.units import MINUTE
 
@@ -21,7 +29,7 @@ _PRIORITY = {"101": 3, "102": 2, "103": 1, "104": 1, "105": 1}
 
 
 def feed_schedule(
-    feed: Feed,
+    feed: GtfsFeed,
     step: float = MINUTE,
     blocking: Mapping[str, float] | None = None,
     given: Sequence[Capacity] = (),
@@ -39,8 +47,10 @@ def feed_schedule(
         visits = _visits(number, trip, places, step, steps)
         parts.append(records(Visit, visits))
         count += len(visits)
-        last = Stop(count - 2, trip.calls[-1].station, 0.0, visits[-2].planned * step)
-        trains.append(Train(trip.id, _PRIORITY.get(trip.kind, 0), [last] if trip.today else []))
+        last = ReportedStop(count - 2, trip.calls[-1].station, 0.0, visits[-2].planned * step)
+        trains.append(
+            ScheduledTrain(trip.id, _PRIORITY.get(trip.kind, 0), [last] if trip.today else [])
+        )
     table = np.frombuffer(b"".join(parts), parts[0].dtype)
     capacities = least_capacities(table, len(places.numbers))
     for each in given:
@@ -69,7 +79,7 @@ class _Places:
         return self.numbers.setdefault(key, len(self.numbers))
 
 
-def _visits(train: int, trip: Trip, places: _Places, step: float, blocking: int) -> list[Visit]:
+def _visits(train: int, trip: GtfsTrip, places: _Places, step: float, blocking: int) -> list[Visit]:
     visits, before, left = [], "", 0
     longest_stop = math.ceil(_LEAST_STOP_S / step)
     for station, arrival, departure in trip.calls:

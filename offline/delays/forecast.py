@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.bundle import CompiledRailway
-from offline.delays.outlook import Delay, simulate
 from offline.delays.railways import Itinerary, railway_schedule
 from offline.delays.schedule import Disturbance, exponential
+from offline.delays.simulation import DelayDistribution, simulate
 from offline.kernel import Floats, Records
 from offline.motion import TrainPath
 from offline.railway import Railway, Run, Service
@@ -116,7 +116,9 @@ def _itinerary(train: Progress, now: float) -> Itinerary | None:
 
 
 def _start(plan: Plan) -> Plan:
-    return replace(plan, time=plan.time[:1], position=plan.position[:1], halt=plan.halt[:1])
+    return replace(
+        plan, time=plan.time[:1], position=plan.position[:1], stopping_point=plan.stopping_point[:1]
+    )
 
 
 def _continued(plan: Plan, timetable: Plan, flat_out: Plan, start: float) -> Plan:
@@ -130,12 +132,14 @@ def _continued(plan: Plan, timetable: Plan, flat_out: Plan, start: float) -> Pla
         plan,
         time=np.append(plan.time, times),
         position=np.append(plan.position, np.maximum(flat_out.position[rest], last)),
-        halt=np.maximum.accumulate(np.append(plan.halt, flat_out.halt[rest])),
+        stopping_point=np.maximum.accumulate(
+            np.append(plan.stopping_point, flat_out.stopping_point[rest])
+        ),
     )
 
 
 def _arrivals(
-    railway: Railway, train: Progress, run: Itinerary, delays: list[Delay]
+    railway: Railway, train: Progress, run: Itinerary, delays: list[DelayDistribution]
 ) -> Iterator[Arrival]:
     assert train.run is not None
     for timetabled, call, delay in zip(
@@ -151,12 +155,14 @@ def _arrivals(
             )
         planned = train.run.start + timetabled.arrive
         late = train.t + to_go - planned
-        spread = _blurred(delay, scatter * _NORMAL)
+        spread = _with_noise(delay, scatter * _NORMAL)
         figures = spread.mean, spread.quantile(0.1), spread.quantile(0.9)
         yield Arrival(call.at, planned, *(round(late + each, 1) for each in figures))
 
 
-def _blurred(delay: Delay, noise: Floats) -> Delay:
+def _with_noise(delay: DelayDistribution, noise: Floats) -> DelayDistribution:
     seconds = np.add.outer(delay.seconds, noise).ravel()
     order = np.argsort(seconds)
-    return Delay(seconds[order], np.repeat(delay.chances / len(noise), len(noise))[order])
+    return DelayDistribution(
+        seconds[order], np.repeat(delay.chances / len(noise), len(noise))[order]
+    )

@@ -38,7 +38,7 @@ STATE = np.dtype(
         ("first", "?"),  # of its train
         ("wanted", "?"),  # whether its entries are recorded
         ("share", "f8"),  # the chance that its train runs
-        ("mishap", "f8"),  # the chance of a primary delay just before it
+        ("primary_delay", "f8"),  # the chance of a primary delay just before it
         ("held", "f8"),  # this and the next four are probabilities: in a primary delay,
         ("waiting", "f8"),  # refused one step ago,
         ("inside", "f8"),  # in the element or blocking it,
@@ -52,7 +52,7 @@ STATE = np.dtype(
 )
 
 
-class Rules(NamedTuple):
+class PropagationSettings(NamedTuple):
     period: int
     patience: int
     """A train that is this late is no longer held. That ends any deadlock."""
@@ -63,7 +63,11 @@ class Rules(NamedTuple):
 
 @kernel
 def propagate(
-    states: Records, ranked: Records, starts: Records, rules: Rules, random: Generator
+    states: Records,
+    ranked: Records,
+    starts: Records,
+    settings: PropagationSettings,
+    random: Generator,
 ) -> list[tuple[int, int, float]]:
     """Returns each entry into a wanted visit: the visit, the step and the probability.
 
@@ -87,17 +91,17 @@ def propagate(
             chance += heapq.heappop(events)[1]
         now, place = key // _TICK, key % _TICK
         if place < _ASKING:
-            _give_back(states[place], now, chance, rules)
+            _give_back(states[place], now, chance, settings)
             continue
         visit = ranked[place - _ASKING]
         state = states[visit]
-        ready = _ready(state, chance, rules, random)
-        moving = _admitted(states, heads, visit, ready, now, rules, table, random)
+        ready = _ready(state, chance, settings, random)
+        moving = _admitted(states, heads, visit, ready, now, settings, table, random)
         if state.held or state.waiting:
             _ask(events, state, now + 1, 0.0)
         if not moving:
             continue
-        _enter(states, heads, visit, now, moving, rules)
+        _enter(states, heads, visit, now, moving, settings)
         if state.wanted:
             entries.append((visit, now, moving))
         if not state.first and states[visit - 1].element != NOWHERE:
@@ -114,21 +118,21 @@ def _ask(events: list[tuple[int, float]], state: Record, step: int, chance: floa
 
 
 @light
-def _split(chance: float, share: float, rules: Rules, random: Generator) -> float:
+def _split(chance: float, share: float, settings: PropagationSettings, random: Generator) -> float:
     """The part of a probability that goes one way."""
     if chance * share < _SMALLEST and share < 0.5:
         return 0.0
     if chance * (1 - share) < _SMALLEST:
         return chance
-    return chance * (random.random() < share if rules.sampled else share)
+    return chance * (random.random() < share if settings.sampled else share)
 
 
 @light
-def _ready(state: Record, chance: float, rules: Rules, random: Generator) -> float:
+def _ready(state: Record, chance: float, settings: PropagationSettings, random: Generator) -> float:
     """What is ready to enter for the first time, once primary delays have begun and ended."""
-    struck = _split(chance, state.mishap, rules, random)
-    over = state.held if state.held < _SMALLEST / rules.recovery else 0.0
-    over = over or _split(state.held, rules.recovery, rules, random)
+    struck = _split(chance, state.primary_delay, settings, random)
+    over = state.held if state.held < _SMALLEST / settings.recovery else 0.0
+    over = over or _split(state.held, settings.recovery, settings, random)
     state.held = state.held - over + struck
     return chance - struck + over
 
@@ -140,22 +144,22 @@ def _admitted(
     visit: int,
     ready: float,
     now: int,
-    rules: Rules,
+    settings: PropagationSettings,
     table: Floats,
     random: Generator,
 ) -> float:
     """What finds room, of that which is newly `ready` and that which has been waiting."""
     state = states[visit]
     asking, refused = ready + state.waiting, 0.0
-    held = state.element != NOWHERE and now - state.planned < rules.patience
+    held = state.element != NOWHERE and now - state.planned < settings.patience
     if held and _count(states, heads, state.element, now) >= state.capacity:
         first = heads[state.element]
         full = chance_full(states, first, state.party, state.capacity, table)
-        refused = _split(ready, full, rules, random)
+        refused = _split(ready, full, settings, random)
         if state.waiting and full:
-            if not rules.sampled:
+            if not settings.sampled:
                 full = chance_still_full(states, first, state.party, state.capacity, table, now)
-            refused += _split(state.waiting, full, rules, random)
+            refused += _split(state.waiting, full, settings, random)
     state.waiting = refused
     state.waited += refused
     return float(asking - refused)
@@ -179,21 +183,26 @@ def _count(states: Records, heads: Records, element: int, now: int) -> int:
 
 @light
 def _enter(
-    states: Records, heads: Records, visit: int, now: int, chance: float, rules: Rules
+    states: Records,
+    heads: Records,
+    visit: int,
+    now: int,
+    chance: float,
+    settings: PropagationSettings,
 ) -> None:
     state = states[visit]
     state.entered += chance * (now - state.planned)
     if state.element != NOWHERE:
         touch(state, now)
         state.inside += chance
-        state.busy -= chance * min(max(now, 0), rules.period)
+        state.busy -= chance * min(max(now, 0), settings.period)
         if not state.listed:
             state.next, state.listed = heads[state.element], True
             heads[state.element] = visit
 
 
 @light
-def _give_back(state: Record, now: int, chance: float, rules: Rules) -> None:
+def _give_back(state: Record, now: int, chance: float, settings: PropagationSettings) -> None:
     touch(state, now)
     state.inside = state.stayed = state.inside - chance if state.inside - chance > 1e-13 else 0.0
-    state.busy += chance * min(max(now, 0), rules.period)
+    state.busy += chance * min(max(now, 0), settings.period)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.bundle import CompiledRailway
-from offline.delays.schedule import NOWHERE, Element, Schedule, Stop, Train, Visit
+from offline.delays.schedule import NOWHERE, Element, ReportedStop, Schedule, ScheduledTrain, Visit
 from offline.errors import InputError
 from offline.kernel import Floats, records
 from offline.motion import TrainPath
@@ -80,18 +80,18 @@ def day_schedule(compiled: CompiledRailway, day: date, step: float = STEP_S) -> 
 
 
 def railway_schedule(railway: Railway, itineraries: Iterable[Itinerary], step: float) -> Schedule:
-    layout, visits, trains = _Layout(railway), list[Visit](), list[Train]()
+    layout, visits, trains = _Layout(railway), list[Visit](), list[ScheduledTrain]()
     for run in itineraries:
         own, stops = _lay(run, layout.claims(run), len(trains), step)
         stops = [stop._replace(visit=stop.visit + len(visits)) for stop in stops]
         visits += own
-        trains.append(Train(run.id, run.priority, stops, run.share, run.mean_delay))
+        trains.append(ScheduledTrain(run.id, run.priority, stops, run.share, run.mean_delay))
     return Schedule(railway.spec.name, step, layout.elements, trains, records(Visit, visits))
 
 
 def _lay(
     run: Itinerary, claims: list[_Claim], train: int, step: float
-) -> tuple[list[Visit], list[Stop]]:
+) -> tuple[list[Visit], list[ReportedStop]]:
     def steps(times: Floats) -> list[int]:
         return [int(count) for count in np.floor((run.start + times) / step + 0.5)]
 
@@ -116,7 +116,9 @@ def _lay(
         strict=True,
     ):
         arrives = run.start + min(due, begin[firsts[i]] + quickest - soonest[firsts[i]])
-        stops.append(Stop(i, call.at, float(arrives - planned[i] * step), run.start + call.arrive))
+        stops.append(
+            ReportedStop(i, call.at, float(arrives - planned[i] * step), run.start + call.arrive)
+        )
     return [*visits, Visit(train, NOWHERE, planned[-1], 0, 1)], stops
 
 

@@ -35,7 +35,7 @@ class Visit(NamedTuple):
     """1 or 2 on single track, where it is kept out only by trains of the other way."""
 
 
-class Stop(NamedTuple):
+class ReportedStop(NamedTuple):
     """A place whose delay is wanted. The train gets there, at best, `after` entering a visit."""
 
     visit: int
@@ -46,11 +46,11 @@ class Stop(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Train:
+class ScheduledTrain:
     id: str
     priority: float
     """The higher goes first."""
-    stops: list[Stop]
+    stops: list[ReportedStop]
     """Empty for a train that only takes up room."""
     share: float = 1.0
     """The chance that it runs."""
@@ -65,7 +65,7 @@ class Schedule:
     name: str
     step: float
     elements: list[Element]
-    trains: list[Train]
+    trains: list[ScheduledTrain]
     visits: Records
     """Of `Visit`, train by train."""
 

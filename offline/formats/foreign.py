@@ -13,7 +13,7 @@ Fields: TypeAlias = dict[str, object]
 _Item = TypeVar("_Item")
 
 
-class Foreign(BaseModel):
+class ImportedRecord(BaseModel):
     """Keys that mean nothing here are passed over."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)

@@ -19,32 +19,32 @@ _NEIGHBOURS = range(-3, 2)
 """The days, counted from the one studied, whose trains may be about."""
 
 
-class Call(NamedTuple):
+class GtfsCall(NamedTuple):
     station: str
     arrive: float
     depart: float
 
 
-class Trip(NamedTuple):
+class GtfsTrip(NamedTuple):
     id: str
     kind: str
     """Its route type."""
-    calls: list[Call]
+    calls: list[GtfsCall]
     """In seconds from the start of the day studied."""
     today: bool
 
 
 @dataclass(frozen=True)
-class Feed:
+class GtfsFeed:
     name: str
     timezone: str
     stations: dict[str, str]
     """Their names, by id."""
-    trips: list[Trip]
+    trips: list[GtfsTrip]
     warnings: list[str]
 
 
-def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> Feed:
+def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> GtfsFeed:
     """Without a `day`, the first with trains. A broken trip is left out, with a warning.
 
     `routes` are ids or names. Without any, all are read.
@@ -85,12 +85,12 @@ def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> Feed:
             shift = calendar.start(other) - calendar.start(day)
             for run, calls in runs:
                 if calls[-1].depart + shift > 0 or other == day:
-                    trips.append(Trip(run, kind, _shifted(calls, shift), other == day))
+                    trips.append(GtfsTrip(run, kind, _shifted(calls, shift), other == day))
     if not any(trip.today for trip in trips):
         raise InputError("\n".join([*warnings[:20], f"{path}: no trip on {day} can be used"]))
     end = max(DAY, *(trip.calls[-1].depart for trip in trips if trip.today))
     trips = [trip for trip in trips if trip.today or trip.calls[0].arrive < end]
-    return Feed(f"{path.resolve().name}, {day}", calendar.zone.key, stations, trips, warnings)
+    return GtfsFeed(f"{path.resolve().name}, {day}", calendar.zone.key, stations, trips, warnings)
 
 
 def _rail_trips(
@@ -150,7 +150,7 @@ class _CallReader:
         self._stop, self._order = map(table.column, ("stop_id", "stop_sequence"))
         self._times = [table.column(name) for name in ("arrival_time", "departure_time")]
 
-    def calls(self, rows: list[Row]) -> list[Call]:
+    def calls(self, rows: list[Row]) -> list[GtfsCall]:
         """Stops without times are spread evenly between those with."""
         table = self._table
         if len(rows) < 2:
@@ -171,12 +171,12 @@ class _CallReader:
                 raise table.error(row, "the time runs backward; past midnight, write 24:00:00 on")
             timed += [(index, times[0], times[-1])] if times else []
         stations = [self._parents[row.cells[self._stop]] for _, row in numbered]
-        calls = [Call(stations[0], *timed[0][1:])]
+        calls = [GtfsCall(stations[0], *timed[0][1:])]
         for (first, _, left), (last, arrive, depart) in pairwise(timed):
             for index in range(first + 1, last):
                 passes = left + (arrive - left) * (index - first) / (last - first)
-                calls.append(Call(stations[index], passes, passes))
-            calls.append(Call(stations[last], arrive, depart))
+                calls.append(GtfsCall(stations[index], passes, passes))
+            calls.append(GtfsCall(stations[last], arrive, depart))
         return calls
 
     def _number(self, row: Row) -> float:
@@ -194,8 +194,8 @@ def _frequencies(files: Files) -> dict[str, list[tuple[Table, Row]]]:
 
 
 def _runs(
-    name: str, calls: list[Call], repeats: dict[str, list[tuple[Table, Row]]]
-) -> Iterator[tuple[str, list[Call]]]:
+    name: str, calls: list[GtfsCall], repeats: dict[str, list[tuple[Table, Row]]]
+) -> Iterator[tuple[str, list[GtfsCall]]]:
     """A trip itself, or each train that it is the pattern of."""
     if name not in repeats:
         yield name, calls
@@ -209,8 +209,8 @@ def _runs(
             yield f"{name}@{clock}", _shifted(calls, at - calls[0].depart)
 
 
-def _shifted(calls: list[Call], by: float) -> list[Call]:
-    return [Call(at, arrive + by, depart + by) for at, arrive, depart in calls] if by else calls
+def _shifted(calls: list[GtfsCall], by: float) -> list[GtfsCall]:
+    return [GtfsCall(at, arrive + by, depart + by) for at, arrive, depart in calls] if by else calls
 
 
 def _time(table: Table, row: Row, column: int) -> int:

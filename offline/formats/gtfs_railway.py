@@ -20,7 +20,7 @@ from offline.errors import InputError
 from offline.formats import assumed
 from offline.formats.convert import Imported, plain_name, time_text
 from offline.formats.foreign import Fields
-from offline.formats.gtfs import Call, Feed, Trip, read_feed
+from offline.formats.gtfs import GtfsCall, GtfsFeed, GtfsTrip, read_feed
 from offline.formats.gtfs_files import Files
 from offline.formats.gtfs_map import SHORTEST_M, Drawing, Map
 from offline.formats.rails import Rails
@@ -28,7 +28,7 @@ from offline.railway.document import suggestion
 from offline.railway.geometry import steps
 from offline.railway.spelling import folded
 
-Link: TypeAlias = tuple[str, str]
+StationPair: TypeAlias = tuple[str, str]
 _Key = TypeVar("_Key")
 _ORIGIN_M = 400.0
 _STOP_SETBACK_M = 30.0
@@ -40,7 +40,7 @@ _NAME = 40
 class Selection(NamedTuple):
     day: date | None = None
     routes: Sequence[str] = ()
-    between: Link | None = None
+    between: StationPair | None = None
     """Only the stretch between these stations, of the trains that call at both."""
 
 
@@ -55,12 +55,12 @@ class _Track:
 @dataclass
 class _Train:
     id: str
-    calls: list[Call]
-    legs: list[list[Link]] = field(default_factory=list)
+    calls: list[GtfsCall]
+    legs: list[list[StationPair]] = field(default_factory=list)
     """From each call to the next."""
 
     @property
-    def links(self) -> tuple[Link, ...]:
+    def links(self) -> tuple[StationPair, ...]:
         return tuple(link for leg in self.legs for link in leg)
 
 
@@ -111,12 +111,12 @@ def gtfs_railway(path: Path, chosen: Selection, rails: Rails | None, top_kmh: fl
     return Imported(railway, made_up, warnings, assumed.KEYS)
 
 
-def _pattern(trip: Trip | _Train) -> str:
+def _pattern(trip: GtfsTrip | _Train) -> str:
     """The trip's id in the feed, without the time that a repeated one has been given."""
     return trip.id[:-9] if trip.id[-9:-8] == "@" else trip.id
 
 
-def _station(feed: Feed, name: str) -> set[str]:
+def _station(feed: GtfsFeed, name: str) -> set[str]:
     """By id, or by name with or without its accents."""
 
     def plain(text: str) -> str:
@@ -132,7 +132,7 @@ def _station(feed: Feed, name: str) -> set[str]:
     return found
 
 
-def _cut(trips: list[Trip], one: set[str], other: set[str]) -> Iterator[Trip]:
+def _cut(trips: list[GtfsTrip], one: set[str], other: set[str]) -> Iterator[GtfsTrip]:
     for trip in trips:
         at = [
             next((i for i, c in enumerate(trip.calls) if c.station in s), -1) for s in (one, other)
@@ -141,10 +141,12 @@ def _cut(trips: list[Trip], one: set[str], other: set[str]) -> Iterator[Trip]:
             yield trip._replace(calls=trip.calls[min(at) : max(at) + 1])
 
 
-def _trains(trips: list[Trip], land: Map, feed: Feed, warnings: list[str]) -> Iterator[_Train]:
+def _trains(
+    trips: list[GtfsTrip], land: Map, feed: GtfsFeed, warnings: list[str]
+) -> Iterator[_Train]:
     trains, unplaced = [], dict[str, None]()
     for trip in trips:
-        calls: list[Call] = []
+        calls: list[GtfsCall] = []
         for call in trip.calls:
             if call.station not in land.places:
                 unplaced[call.station] = None
@@ -179,15 +181,15 @@ def _unique(names: dict[_Key, str]) -> dict[_Key, str]:
     return made
 
 
-def _names(feed: Feed, trains: list[_Train]) -> dict[str, str]:
+def _names(feed: GtfsFeed, trains: list[_Train]) -> dict[str, str]:
     stations = (station for train in trains for link in train.links for station in link)
     return _unique({each: plain_name(feed.stations[each][:_NAME]) for each in stations})
 
 
 def _tracks(
     trains: list[_Train], land: Map, names: dict[str, str], top_kmh: float
-) -> dict[Link, _Track]:
-    users: dict[Link, list[str]] = {}
+) -> dict[StationPair, _Track]:
+    users: dict[StationPair, list[str]] = {}
     for train in trains:
         for link in train.links:
             users.setdefault(link, []).append(_pattern(train))
@@ -214,7 +216,7 @@ def _tracks(
 
 
 def _calls(
-    train: _Train, tracks: dict[Link, _Track], names: dict[str, str], warnings: list[str]
+    train: _Train, tracks: dict[StationPair, _Track], names: dict[str, str], warnings: list[str]
 ) -> list[Fields]:
     """A time that no train could keep is put back, and those after it as far as need be."""
     left, worst = round(train.calls[0].depart), (0.0, "")
@@ -237,11 +239,11 @@ def _calls(
     return calls
 
 
-def _id(names: dict[str, str], link: Link, prefix: str = "") -> str:
+def _id(names: dict[str, str], link: StationPair, prefix: str = "") -> str:
     return f"{prefix}{names[link[0]]} to {names[link[1]]}"
 
 
-def _line(names: dict[str, str], link: Link, track: _Track) -> Fields:
+def _line(names: dict[str, str], link: StationPair, track: _Track) -> Fields:
     return {
         "from": names[link[0]],
         "to": names[link[1]],
@@ -254,7 +256,7 @@ def _line(names: dict[str, str], link: Link, track: _Track) -> Fields:
     }
 
 
-def _origin(names: dict[str, str], link: Link, onto: _Track) -> Fields:
+def _origin(names: dict[str, str], link: StationPair, onto: _Track) -> Fields:
     """It lies in line with the track that it leads onto."""
     first, second = start = onto.drawing.line[:2]
     back = (first - second + 180) % 360 - 180

@@ -15,7 +15,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from offline.formats.foreign import Fields, Foreign, pick
+from offline.formats.foreign import Fields, ImportedRecord, pick
 from offline.kernel import Floats
 from offline.railway import Document, Problem
 from offline.railway.document import suggestion
@@ -30,7 +30,7 @@ _AMPLE_BRAKE_KN_PER_T = 10
 """The format's deceleration is the same on every gradient. A brake this strong keeps it so."""
 
 
-class _Row(Foreign):
+class _Row(ImportedRecord):
     """Schema 2022.05 writes a list where 2024.07 writes keys."""
 
     columns: ClassVar[tuple[str, ...]]
@@ -64,13 +64,13 @@ class _Point(_Row):
     measure: Literal["front", "middle", "rear"] = "front"
 
 
-class _Path(Foreign):
+class _Path(ImportedRecord):
     id: str
     characteristic_sections: list[_Section] = Field(min_length=2)
     points_of_interest: list[_Point] | None = None
 
 
-class _Vehicle(Foreign):
+class _Vehicle(ImportedRecord):
     name: str
     id: str
     vehicle_type: Literal["freight", "passenger", "traction unit", "multiple unit"]
@@ -93,13 +93,13 @@ class _Vehicle(Foreign):
         return self.vehicle_type in ("traction unit", "multiple unit")
 
 
-class _Train(Foreign):
+class _Train(ImportedRecord):
     name: str
     id: str
     formation: list[str] = Field(min_length=1)
 
 
-class _File(Foreign):
+class _File(ImportedRecord):
     schema_url: str = Field(alias="schema")
     schema_version: Literal["2022.05", "2024.07"]
 

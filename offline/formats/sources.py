@@ -8,7 +8,7 @@ from pydantic import Field
 from offline.errors import InputError
 from offline.examples import EXAMPLES
 from offline.formats import railtoolkit, ttobench
-from offline.formats.foreign import Foreign, pick
+from offline.formats.foreign import ImportedRecord, pick
 from offline.railway import (
     Document,
     DrivingSpec,
@@ -33,7 +33,7 @@ class Line:
     driving: DrivingSpec = DrivingSpec()  # noqa: RUF009
 
 
-class _Fleet(Foreign):
+class _Fleet(ImportedRecord):
     rolling_stock: dict[str, StockSpec] = Field(min_length=1)
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Generic, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, model_validator
 
-from offline.formats.foreign import Fields, Foreign
+from offline.formats.foreign import Fields, ImportedRecord
 from offline.railway import Document
 from offline.railway.schema import FROM_ZERO, RISING, Gradient, rising
 from offline.railway.validation import validate
@@ -24,7 +24,7 @@ _Length: TypeAlias = Literal["m", "km"]
 _Speed: TypeAlias = Literal["km/h", "m/s"]
 
 
-class _Quantity(Foreign, Generic[_Unit]):
+class _Quantity(ImportedRecord, Generic[_Unit]):
     unit: _Unit
     value: NonNegativeFloat | None = None
 
@@ -39,7 +39,7 @@ _Rate: TypeAlias = _Quantity[Literal["m/s^2"]]
 _Percent: TypeAlias = _Quantity[Literal["%"]]
 
 
-class _Train(Foreign):
+class _Train(ImportedRecord):
     mass: _Quantity[Literal["kg", "t"]]
     rho: _Percent
     speed: _Quantity[_Speed] = Field(alias="max speed")
@@ -75,7 +75,7 @@ def _straight_as_zero(radius: object) -> object:
 _Radius: TypeAlias = Annotated[float, BeforeValidator(_straight_as_zero)]
 
 
-class _Units(Foreign):
+class _Units(ImportedRecord):
     position: _Length
     velocity: _Speed = "km/h"
     slope: Literal["permil"] = "permil"
@@ -83,27 +83,27 @@ class _Units(Foreign):
     at_end: _Length = Field("m", alias="radius at end")
 
 
-class _Stops(Foreign):
+class _Stops(ImportedRecord):
     unit: _Length
     values: Annotated[list[NonNegativeFloat], Field(min_length=2), AfterValidator(rising)]
 
 
-class _Limits(Foreign):
+class _Limits(ImportedRecord):
     units: _Units
     values: Annotated[list[tuple[float, Annotated[float, Field(gt=0)]]], RISING, FROM_ZERO]
 
 
-class _Gradients(Foreign):
+class _Gradients(ImportedRecord):
     units: _Units
     values: Annotated[list[tuple[NonNegativeFloat, Gradient]], RISING]
 
 
-class _Curvatures(Foreign):
+class _Curvatures(ImportedRecord):
     units: _Units
     values: list[tuple[NonNegativeFloat, _Radius, _Radius]]
 
 
-class _Track(Foreign):
+class _Track(ImportedRecord):
     stops: _Stops
     limits: _Limits = Field(alias="speed limits")
     gradients: _Gradients | None = None

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from offline.plots.canvas import COLOURS, canvas
-from offline.risk.calibration import Leg
+from offline.risk.calibration import ObservedLeg
 from offline.risk.formulas import delay_density
 from offline.risk.paths import Model
 
 _MOST_LEGS = 12
 
 
-def plot_legs(path: Path, legs: Sequence[Leg]) -> None:
+def plot_legs(path: Path, legs: Sequence[ObservedLeg]) -> None:
     legs = legs[:_MOST_LEGS]
     columns = math.ceil(math.sqrt(len(legs)))
     with canvas(path) as figure:

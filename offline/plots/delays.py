@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
-from offline.delays import Outlook
+from offline.delays import PropagatedDelays
 from offline.plots.canvas import COLOURS, canvas
 from offline.units import HOUR, MINUTE
 
@@ -13,8 +13,8 @@ _BOTTLENECKS = 15
 _NAME_LENGTH = 42
 
 
-def plot_delays(path: Path, outlook: Outlook) -> None:
-    overall, worst = outlook.overall, outlook.elements[:_BOTTLENECKS]
+def plot_delays(path: Path, propagated: PropagatedDelays) -> None:
+    overall, worst = propagated.overall, propagated.elements[:_BOTTLENECKS]
     with canvas(path) as figure:
         panels = figure.subplot_mosaic("ab;tb")
         beyond, minutes = 1 - np.cumsum(overall.chances), overall.seconds / MINUTE
@@ -26,8 +26,8 @@ def plot_delays(path: Path, outlook: Outlook) -> None:
             ylim=0,
         )
         panels["a"].yaxis.set_major_formatter(PercentFormatter(1))
-        due = [train.stops[-1].planned / HOUR for train, _ in outlook.trains]
-        means = [delays[-1].mean for _, delays in outlook.trains]
+        due = [train.stops[-1].planned / HOUR for train, _ in propagated.trains]
+        means = [delays[-1].mean for _, delays in propagated.trains]
         panels["t"].plot(due, means, ".", color=COLOURS[0], markersize=3)
         panels["t"].set(xlabel="Planned arrival, h", ylabel="Expected delay, s", ylim=0)
         for kind, colour in zip(("station", "track", "single track"), COLOURS[1:], strict=False):
@@ -39,4 +39,4 @@ def plot_delays(path: Path, outlook: Outlook) -> None:
         panels["b"].invert_yaxis()
         panels["b"].set(title="Bottlenecks (utilisation)", xlabel="Waited for, min a day", xlim=0)
         panels["b"].legend(loc="lower right")
-        figure.suptitle(outlook.schedule.name)
+        figure.suptitle(propagated.schedule.name)

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from offline.plots.canvas import COLOURS, canvas
-from offline.risk import Study
+from offline.risk import RiskStudy
 
 
-def plot_risk(path: Path, study: Study, day: float) -> None:
+def plot_risk(path: Path, study: RiskStudy, day: float) -> None:
     curve = study.curve
     chosen = max(curve.headway(study.accepted), 1.0)
     headways = np.linspace(max(curve.headway(0.995) - 2, 1), curve.headway(0.0005) + 2, 200)
@@ -35,7 +35,7 @@ def plot_risk(path: Path, study: Study, day: float) -> None:
         figure.suptitle(f"{study.line.name}, by the rule {study.rule.value}")
 
 
-def _draw_stairways(axes: Axes, study: Study) -> None:
+def _draw_stairways(axes: Axes, study: RiskStudy) -> None:
     """The follower is as close as the buffers allow."""
     (edges, begin, end), spread = study.stairway, study.spread
     km, headway = edges / 1e3, float(np.max(end + spread.buffers - begin))

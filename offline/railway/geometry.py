@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from offline.railway.network import Route
 
 Points: TypeAlias = NDArray[np.float64]
-Line: TypeAlias = Sequence[tuple[float, float]] | Points
+Polyline: TypeAlias = Sequence[tuple[float, float]] | Points
 """Longitude and latitude in degrees, in GeoJSON's order."""
 
 _RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3
@@ -34,13 +34,13 @@ def in_space(degrees: ArrayLike) -> Points:
     return np.array([across * np.cos(lon), across * np.sin(lon), up]).T
 
 
-def steps(line: Line) -> Points:
+def steps(line: Polyline) -> Points:
     """The length of each segment."""
     lengths: Points = np.linalg.norm(np.diff(in_space(line), axis=0), axis=1)
     return lengths
 
 
-def divided(line: Line, longest: float) -> Points:
+def divided(line: Polyline, longest: float) -> Points:
     """The same line, with points added so that no segment is longer than this."""
     lon, lat = np.array(line, dtype=float).T
     counts = np.r_[0, np.maximum(np.ceil(steps(line) / longest), 1).cumsum()]

@@ -5,21 +5,21 @@ After Stok, *Estimation of Railway Capacity Consumption Using Stochastic Differe
 
 from offline.risk.curve import Curve
 from offline.risk.formulas import bound
-from offline.risk.lines import SPREAD_RUN_S, Line, plan_from, plan_of, uniform_line
+from offline.risk.lines import SPREAD_RUN_S, CapacityLine, plan_from, plan_of, uniform_line
 from offline.risk.paths import Model, Sampling
 from offline.risk.stairway import Plan, Rule, stairway
-from offline.risk.study import Study, Track, study, tracks
+from offline.risk.study import RiskStudy, TrackCapacity, study, tracks
 
 __all__ = [
     "SPREAD_RUN_S",
+    "CapacityLine",
     "Curve",
-    "Line",
     "Model",
     "Plan",
+    "RiskStudy",
     "Rule",
     "Sampling",
-    "Study",
-    "Track",
+    "TrackCapacity",
     "bound",
     "plan_from",
     "plan_of",

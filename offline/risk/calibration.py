@@ -19,12 +19,12 @@ _LOG_BOUNDS = np.log([[1e-8, 1e-3], [1.0, 10.0]])
 """Of the style and of sigma."""
 
 
-class Estimate(NamedTuple):
+class ParameterEstimate(NamedTuple):
     value: float
     error: float
 
 
-class Leg(NamedTuple):
+class ObservedLeg(NamedTuple):
     name: str
     times: Floats
     """Those to fit."""
@@ -33,21 +33,21 @@ class Leg(NamedTuple):
     length: float | None
 
 
-class Test(NamedTuple):
+class HoldoutTest(NamedTuple):
     runs: int
     mean_s: float
     sd_s: float
     coverage: float
 
 
-class Fit(NamedTuple):
-    estimates: dict[str, Estimate]
-    test: Test | None
+class LegFit(NamedTuple):
+    estimates: dict[str, ParameterEstimate]
+    test: HoldoutTest | None
 
 
 def legs_of(
     file: str, observations: Sequence[Observation], split: date | None, length: float | None
-) -> tuple[list[Leg], list[str]]:
+) -> tuple[list[ObservedLeg], list[str]]:
     """The legs with enough runs before `split`, and what is wrong with the others."""
     if split and any(each.day is None for each in observations):
         raise InputError(f"{file}: there is no column date to split by")
@@ -63,7 +63,7 @@ def legs_of(
                 f"{file}: too few observations of {name}: {count}, and {_LEAST_RUNS} are needed"
             )
         else:
-            legs.append(Leg(name, times[~later], times[later], length or own[0].length))
+            legs.append(ObservedLeg(name, times[~later], times[later], length or own[0].length))
     if not legs:
         raise InputError("\n".join(skipped[:20]) or f"{file}: too few observations: none")
     if length and len(legs) > 1:
@@ -71,7 +71,7 @@ def legs_of(
     return legs, skipped
 
 
-def fit_leg(leg: Leg, planned: float | None = None, seed: int = 0) -> Fit:
+def fit_leg(leg: ObservedLeg, planned: float | None = None, seed: int = 0) -> LegFit:
     """With a `planned` time and a length, mu and sigma are those of the controlled model."""
     estimates, later = brownian(leg.times, leg.length), leg.later
     if planned and leg.length:
@@ -79,28 +79,30 @@ def fit_leg(leg: Leg, planned: float | None = None, seed: int = 0) -> Fit:
             leg.times, leg.length, planned, Sampling(_FIT_RUNS, _FIT_STEP_S, seed)
         )
     if len(later) < 2:
-        return Fit(estimates, None)
+        return LegFit(estimates, None)
     moments = float(later.mean()), float(later.std(ddof=1))
-    return Fit(estimates, Test(len(later), *moments, coverage(leg.times, later)))
+    return LegFit(estimates, HoldoutTest(len(later), *moments, coverage(leg.times, later)))
 
 
-def pooled_spread(legs: Sequence[Leg]) -> float:
+def pooled_spread(legs: Sequence[ObservedLeg]) -> float:
     """Each run counts alike, whatever its leg's length."""
     variances = [leg.times.var(ddof=1) / leg.times.mean() for leg in legs]
     weights = [len(leg.times) - 1 for leg in legs]
     return math.sqrt(SPREAD_RUN_S * np.average(variances, weights=weights))
 
 
-def jackknife(times: Floats, statistic: Callable[[Floats, Floats], Floats]) -> Estimate:
+def jackknife(times: Floats, statistic: Callable[[Floats, Floats], Floats]) -> ParameterEstimate:
     """A function of the mean and the variance, and its standard error."""
     count, off = len(times), times - times.mean()
     means = times.mean() - off / (count - 1)
     variances = np.maximum(off @ off - off**2 * count / (count - 1), 0) / (count - 2)
     value = statistic(np.array(times.mean()), np.array(times.var(ddof=1)))
-    return Estimate(float(value), math.sqrt((count - 1) * statistic(means, variances).var()))
+    return ParameterEstimate(
+        float(value), math.sqrt((count - 1) * statistic(means, variances).var())
+    )
 
 
-def brownian(times: Floats, length: float | None) -> dict[str, Estimate]:
+def brownian(times: Floats, length: float | None) -> dict[str, ParameterEstimate]:
     """From the moments of the time to reach `length`: L / mu, and L sigma^2 / mu^3."""
     found = {
         "mean_s": jackknife(times, lambda mean, _: mean),
@@ -117,7 +119,7 @@ def brownian(times: Floats, length: float | None) -> dict[str, Estimate]:
 
 def controlled(
     times: Floats, length: float, planned: float, sampling: Sampling
-) -> dict[str, Estimate]:
+) -> dict[str, ParameterEstimate]:
     """The style and sigma whose delays come nearest to those seen, in mean and deviation.
 
     The jackknife is carried through the fit's linearisation.
@@ -139,7 +141,7 @@ def controlled(
     fit = least_squares(
         lambda x: moments(x) - seen, start, slopes, _LOG_BOUNDS, xtol=1e-3, max_nfev=25
     )
-    found = {"mu": Estimate(length / planned, 0.0)}
+    found = {"mu": ParameterEstimate(length / planned, 0.0)}
     for name, value, row in zip(
         ("style", "sigma"), np.exp(fit.x), np.linalg.pinv(fit.jac), strict=True
     ):
@@ -147,10 +149,12 @@ def controlled(
         def log_change(mean: Floats, variance: Floats, row: Floats = row) -> Floats:
             return np.asarray(row[0] * mean + row[1] * np.sqrt(variance))
 
-        found[name] = Estimate(float(value), float(value) * jackknife(times, log_change).error)
+        found[name] = ParameterEstimate(
+            float(value), float(value) * jackknife(times, log_change).error
+        )
     mean, deviation = (seen + fit.fun).tolist()
-    found["model_mean_s"] = Estimate(planned + mean, deviation / math.sqrt(sampling.runs))
-    found["model_sd_s"] = Estimate(deviation, deviation / math.sqrt(2 * sampling.runs))
+    found["model_mean_s"] = ParameterEstimate(planned + mean, deviation / math.sqrt(sampling.runs))
+    found["model_sd_s"] = ParameterEstimate(deviation, deviation / math.sqrt(2 * sampling.runs))
     return found
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from offline.kernel import Floats, inner, kernel
-from offline.risk.paths import Model, Sampling, first_times, in_batches, room, walk
+from offline.risk.paths import Model, Sampling, first_times, in_batches, most_points, walk
 from offline.risk.stairway import Stairway
 
 _GRID = 32768
@@ -20,7 +20,7 @@ _GRID = 32768
 _Z95 = 1.96
 
 
-class Runner(NamedTuple):
+class StochasticTrain(NamedTuple):
     """A kind of train on a line. It is on time as it first needs the line."""
 
     name: str
@@ -52,13 +52,15 @@ class Curve:
         return float(np.quantile(self.critical, 1 - risk))
 
 
-def critical_headways(leader: Runner, follower: Runner, sampling: Sampling) -> Floats:
+def critical_headways(
+    leader: StochasticTrain, follower: StochasticTrain, sampling: Sampling
+) -> Floats:
     ahead, behind = leader.stairway, follower.stairway
     moments = behind.begin[0] + (np.arange(_GRID) + 0.5) * follower.span / _GRID
     block = np.searchsorted(behind.begin, moments, "right") - 1
     needs = ahead.end[block] - ahead.begin[0]
     models, spans = (leader.model, follower.model), (leader.span, follower.span)
-    size = max(room(train.model, train.span, sampling.step) for train in (leader, follower))
+    size = max(most_points(train.model, train.span, sampling.step) for train in (leader, follower))
     found = in_batches(
         sampling, lambda random, runs: _pairs(models, spans, needs, sampling, random, runs, size)
     )
@@ -116,20 +118,20 @@ class Spread(NamedTuple):
     block_risk: float
 
 
-def spread(train: Runner, blocks: list[int], risk: float, sampling: Sampling) -> Spread:
+def spread(train: StochasticTrain, blocks: list[int], risk: float, sampling: Sampling) -> Spread:
     """`blocks` index its stairway. With the buffers, their risks together come to `risk`."""
     steps = train.stairway
     marks = np.concatenate([steps.begin[blocks], steps.end[blocks]])
     marks -= steps.begin[0]
-    size = room(train.model, train.span, sampling.step)
+    size = most_points(train.model, train.span, sampling.step)
 
     def work(random: Generator, runs: int) -> Floats:
-        path, normals, late = np.empty(size), np.empty(size), np.empty((runs, 2, len(marks)))
+        sample_path, normals, late = np.empty(size), np.empty(size), np.empty((runs, 2, len(marks)))
         for pair in late:
             normals[:] = math.nan
             for each in pair:
-                count, _ = walk(train.model, sampling, train.span, normals, random, path)
-                each[:] = first_times(path[:count], marks, sampling.step) - marks
+                count, _ = walk(train.model, sampling, train.span, normals, random, sample_path)
+                each[:] = first_times(sample_path[:count], marks, sampling.step) - marks
         return late
 
     late = np.concatenate(in_batches(sampling, work))

@@ -10,7 +10,7 @@ import numpy as np
 from offline.kernel import Floats
 from offline.motion import LAYOVER_S, TrainPath
 from offline.railway import Service
-from offline.risk.curve import Curve, Runner, critical_headways
+from offline.risk.curve import Curve, StochasticTrain, critical_headways
 from offline.risk.formulas import uic_405_headway
 from offline.risk.paths import Model, Sampling
 from offline.risk.stairway import Plan, Rule, Stairway, stairway
@@ -22,15 +22,15 @@ _BRAKING = 0.7
 
 
 @dataclass(frozen=True)
-class Line:
+class CapacityLine:
     name: str
     edges: Floats
     """Of its blocks."""
-    trains: list[Runner]
+    trains: list[StochasticTrain]
     shares: list[float]
     """Of its traffic. The trains come in random order."""
 
-    def pairs(self) -> Iterator[tuple[Runner, Runner, float]]:
+    def pairs(self) -> Iterator[tuple[StochasticTrain, StochasticTrain, float]]:
         """Each leader and follower, with the share of all pairs."""
         for (first, p), (second, q) in product(
             zip(self.trains, self.shares, strict=True), repeat=2
@@ -47,7 +47,7 @@ class Line:
         return uic_405_headway(self.minimum_headway, 1)
 
     @property
-    def commonest(self) -> Runner:
+    def commonest(self) -> StochasticTrain:
         return self.trains[int(np.argmax(self.shares))]
 
     def curve(self, sampling: Sampling, of_buffer: bool = False) -> Curve:
@@ -65,15 +65,15 @@ class Line:
 
 def uniform_line(
     length: float, block: float, train_length: float, models: Sequence[Model], rule: Rule
-) -> Line:
+) -> CapacityLine:
     """Trains of each model in equal shares, at constant speeds. They vanish at its end."""
     edges = np.append(np.arange(0, length - 1e-6, block), length)
     ends, trains = np.array([0.0, length]), []
     for model in models:
-        halt = ends + model.speed**2 / (2 * _BRAKING)
-        plan = Plan(ends / model.speed, ends, halt, edges[:-1], train_length)
-        trains.append(Runner(f"{model.speed:g} m/s", stairway(plan, edges, rule), model))
-    return Line("Line", edges, trains, [1 / len(trains)] * len(trains))
+        stopping_point = ends + model.speed**2 / (2 * _BRAKING)
+        plan = Plan(ends / model.speed, ends, stopping_point, edges[:-1], train_length)
+        trains.append(StochasticTrain(f"{model.speed:g} m/s", stairway(plan, edges, rule), model))
+    return CapacityLine("Line", edges, trains, [1 / len(trains)] * len(trains))
 
 
 def plan_of(service: Service, path: TrainPath, flat_out: bool = False) -> Plan:
@@ -115,13 +115,13 @@ def plan_from(path: TrainPath, time: Floats, position: Floats, reach: Floats) ->
         np.append(stages["potential"], at_end),
         np.append(stages["start"], last["end"]),
     )
-    halt = np.maximum(np.interp(reach - 1e-3, potentials, places), position)
+    stopping_point = np.maximum(np.interp(reach - 1e-3, potentials, places), position)
     signals = np.array([s for s, b in zip(route.starts, route.blocks, strict=True) if b.signalled])
-    return Plan(time, position, np.maximum.accumulate(halt), signals, path.length)
+    return Plan(time, position, np.maximum.accumulate(stopping_point), signals, path.length)
 
 
 @dataclass(frozen=True)
-class Passage:
+class TrackUse:
     """A service on one track."""
 
     service: Service
@@ -133,11 +133,11 @@ class Passage:
     """With metres from the track's start, and seconds from `enters`."""
 
 
-def passages(
+def track_uses(
     paths: Mapping[Service, TrainPath], rule: Rule
-) -> dict[str, tuple[Floats, list[Passage]]]:
+) -> dict[str, tuple[Floats, list[TrackUse]]]:
     """For each track with traffic, the edges of its blocks and the services that use it."""
-    found: dict[str, tuple[Floats, list[Passage]]] = {}
+    found: dict[str, tuple[Floats, list[TrackUse]]] = {}
     for service, path in paths.items():
         plan, route = plan_of(service, path), path.route
         for track, offset in route.offsets.items():
@@ -149,14 +149,16 @@ def passages(
                 steps = stairway(replace(plan, time=plan.time - enters), edges + offset, rule)
                 steps = steps._replace(edges=steps.edges - offset)
                 speed = float((ends[1] - ends[0]) / max(leaves - enters, 1e-6))
-                passage = Passage(service, float(enters), speed, steps)
-                found.setdefault(track, (edges, []))[1].append(passage)
+                use = TrackUse(service, float(enters), speed, steps)
+                found.setdefault(track, (edges, []))[1].append(use)
     return found
 
 
-def track_line(name: str, edges: Floats, users: Sequence[Passage], noise: float | Model) -> Line:
+def track_line(
+    name: str, edges: Floats, users: Sequence[TrackUse], noise: float | Model
+) -> CapacityLine:
     """`noise` is the `spread_s` of Brownian trains, or a model to follow at their own speeds."""
-    trains: dict[bytes, Runner] = {}
+    trains: dict[bytes, StochasticTrain] = {}
     counts: dict[bytes, float] = {}
     for user in users:
         if isinstance(noise, Model):
@@ -164,7 +166,9 @@ def track_line(name: str, edges: Floats, users: Sequence[Passage], noise: float 
         else:
             model = Model(user.speed, user.speed * noise / math.sqrt(SPREAD_RUN_S))
         kind = np.round([user.stairway.begin, user.stairway.end]).astype(int).tobytes()
-        trains.setdefault(kind, Runner(user.service.id, user.stairway, model))
+        trains.setdefault(kind, StochasticTrain(user.service.id, user.stairway, model))
         counts[kind] = counts.get(kind, 0) + user.service.share * len(user.service.departures)
     total = sum(counts.values())
-    return Line(name, edges, [*trains.values()], [count / total for count in counts.values()])
+    return CapacityLine(
+        name, edges, [*trains.values()], [count / total for count in counts.values()]
+    )

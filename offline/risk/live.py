@@ -10,7 +10,7 @@ import numpy as np
 from offline.kernel import Floats
 from offline.motion import SIGHTING_S, TrainPath
 from offline.railway import Railway, Service
-from offline.risk.lines import SPREAD_RUN_S, Line, passages, track_line
+from offline.risk.lines import SPREAD_RUN_S, CapacityLine, track_line, track_uses
 from offline.risk.paths import Model, Sampling, passings
 from offline.risk.stairway import Rule
 
@@ -28,10 +28,10 @@ class Approach(NamedTuple):
     blind: float
 
 
-def track_lines(railway: Railway, paths: Mapping[Service, TrainPath]) -> dict[str, Line]:
+def track_lines(railway: Railway, paths: Mapping[Service, TrainPath]) -> dict[str, CapacityLine]:
     return {
         name: track_line(name, edges, users, railway.spec.risk.spread_s)
-        for name, (edges, users) in passages(paths, Rule.DISTANT_SIGNAL).items()
+        for name, (edges, users) in track_uses(paths, Rule.DISTANT_SIGNAL).items()
     }
 
 
@@ -40,7 +40,7 @@ def approach_of(railway: Railway) -> Approach:
     return Approach(float(railway.spec.risk.spread_s), blind)
 
 
-def inputs(source: Line | Approach) -> Floats:
+def inputs(source: CapacityLine | Approach) -> Floats:
     """All that a table depends on."""
     if isinstance(source, Approach):
         return np.array(source)
@@ -50,7 +50,7 @@ def inputs(source: Line | Approach) -> Floats:
     return np.append(np.round(trains, 2), source.shares)
 
 
-def tabulate(source: Line | Approach) -> Floats:
+def tabulate(source: CapacityLine | Approach) -> Floats:
     if isinstance(source, Approach):
         model = Model(1.0, source.spread / math.sqrt(SPREAD_RUN_S))
         late = passings(model, np.array([source.blind]), Sampling(2 * _JUNCTION_PAIRS, 0.25)).delays

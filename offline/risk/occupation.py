@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.risk.formulas import compressed
-from offline.risk.lines import Passage
+from offline.risk.lines import TrackUse
 from offline.risk.stairway import Stairway
 from offline.units import DAY, HOUR
 
@@ -17,7 +17,7 @@ class Occupation(NamedTuple):
     peak_hour: float
 
 
-def occupation(users: Sequence[Passage], opposing: Sequence[Passage] = ()) -> Occupation:
+def occupation(users: Sequence[TrackUse], opposing: Sequence[TrackUse] = ()) -> Occupation:
     """`opposing` trains use the track from its other end. Every path counts, run daily or not."""
     paths = [(user, user.stairway) for user in users]
     paths += [(user, _mirrored(user.stairway)) for user in opposing]

@@ -53,7 +53,7 @@ class Sampling(NamedTuple):
     """Between the noise of two trains, after the same time on the line."""
 
 
-class Control(NamedTuple):
+class FeedbackLaw(NamedTuple):
     """The control is linear while -kv w - kz z lies from `least` to `most`."""
 
     kv: float
@@ -64,11 +64,11 @@ class Control(NamedTuple):
 
 
 @inner
-def control(model: Model) -> Control:
+def control(model: Model) -> FeedbackLaw:
     alpha, beta = _ROLLING + _GAMMA * model.speed**2, 2 * _GAMMA * model.speed
     kz = math.sqrt(model.style)
     kv = math.sqrt(beta**2 + 2 * kz) - beta
-    return Control(kv, kz, beta, _MOST_BRAKING - alpha, _MOST_TRACTION - alpha)
+    return FeedbackLaw(kv, kz, beta, _MOST_BRAKING - alpha, _MOST_TRACTION - alpha)
 
 
 @inner
@@ -82,9 +82,14 @@ def increment(
 
 @kernel
 def walk(
-    model: Model, sampling: Sampling, span: float, normals: Floats, random: Generator, path: Floats
+    model: Model,
+    sampling: Sampling,
+    span: float,
+    normals: Floats,
+    random: Generator,
+    sample_path: Floats,
 ) -> tuple[int, int]:
-    """Fill `path` step by step, until the progress is `span` or there is no more room.
+    """Fill `sample_path` step by step, until the progress is `span` or there is no more room.
 
     The noise is correlated with the `normals` that are not NaN, and takes their place. Returns the
     number of points, and of the steps in which the control was linear.
@@ -92,9 +97,9 @@ def walk(
     law, step, rho = control(model), sampling.step, sampling.correlation
     own, root, pace = math.sqrt(1 - rho**2), math.sqrt(step), 1 / model.speed
     slope = model.sigma * model.speed_noise * pace
-    z = w = path[0] = 0.0
+    z = w = sample_path[0] = 0.0
     count, linear = 1, 0
-    while count < len(path) and path[count - 1] < span:
+    while count < len(sample_path) and sample_path[count - 1] < span:
         normal = random.standard_normal()
         if rho:
             if not math.isnan(normals[count]):
@@ -110,12 +115,12 @@ def walk(
             w = max(w, -model.speed)  # Drag would drive a train that rolls back ever faster.
         else:
             z += model.sigma * root * normal
-        path[count] = count * step + z * pace
+        sample_path[count] = count * step + z * pace
         count += 1
     return count, linear
 
 
-def room(model: Model, span: float, step: float) -> int:
+def most_points(model: Model, span: float, step: float) -> int:
     """Points enough for all but the most wayward paths."""
     spread = model.sigma / model.speed
     steps = (3 * span + 600 + 10 * spread * math.sqrt(span) + 10 * spread**2) / step
@@ -148,13 +153,13 @@ class Passings(NamedTuple):
 def passings(model: Model, marks: Floats, sampling: Sampling) -> Passings:
     """Of single trains. `marks` are amounts of progress."""
     span = float(marks.max())
-    size, alone = room(model, span, sampling.step), sampling._replace(correlation=0.0)
+    size, alone = most_points(model, span, sampling.step), sampling._replace(correlation=0.0)
 
     def work(random: Generator, runs: int) -> Passings:
-        path, delays, share = np.empty(size), np.empty((runs, len(marks))), 0.0
+        sample_path, delays, share = np.empty(size), np.empty((runs, len(marks))), 0.0
         for run in range(runs):
-            count, linear = walk(model, alone, span, path, random, path)
-            delays[run] = first_times(path[:count], marks, sampling.step) - marks
+            count, linear = walk(model, alone, span, sample_path, random, sample_path)
+            delays[run] = first_times(sample_path[:count], marks, sampling.step) - marks
             share += linear / max(count - 1, 1) / sampling.runs
         return Passings(delays, share)
 
@@ -162,8 +167,8 @@ def passings(model: Model, marks: Floats, sampling: Sampling) -> Passings:
     return Passings(np.concatenate(delays), sum(shares))
 
 
-def first_times(path: Floats, marks: Floats, step: float) -> Floats:
+def first_times(sample_path: Floats, marks: Floats, step: float) -> Floats:
     """When a path first reaches each mark; its last moment for a mark that it never does."""
-    after = np.searchsorted(np.maximum.accumulate(path), marks).clip(1, len(path) - 1)
-    gained = np.maximum(path[after] - path[after - 1], 1e-9)
-    return np.asarray((after - ((path[after] - marks) / gained).clip(0, 1)) * step)
+    after = np.searchsorted(np.maximum.accumulate(sample_path), marks).clip(1, len(sample_path) - 1)
+    gained = np.maximum(sample_path[after] - sample_path[after - 1], 1e-9)
+    return np.asarray((after - ((sample_path[after] - marks) / gained).clip(0, 1)) * step)

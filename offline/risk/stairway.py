@@ -40,7 +40,7 @@ class Plan:
 
     time: Floats
     position: Floats
-    halt: Floats
+    stopping_point: Floats
     """Where it would come to rest if it braked now."""
     signals: Floats
     """All those on its way."""
@@ -54,7 +54,7 @@ class Plan:
         return _when(self.time, self.position, positions, "right")
 
     def brakes_for(self, positions: Floats) -> Floats:
-        return _when(self.time, self.halt, positions, "right")
+        return _when(self.time, self.stopping_point, positions, "right")
 
 
 class Stairway(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from offline.motion import TrainPath
 from offline.railway import Service
 from offline.risk.curve import Curve, Spread, spread
-from offline.risk.lines import Line, passages, track_line
+from offline.risk.lines import CapacityLine, track_line, track_uses
 from offline.risk.occupation import Occupation, occupation
 from offline.risk.paths import Model, Sampling
 from offline.risk.stairway import Rule, Stairway
@@ -20,8 +20,8 @@ _MOST_PAIRS_FOR_SPREAD = 4000
 
 
 @dataclass(frozen=True)
-class Study:
-    line: Line
+class RiskStudy:
+    line: CapacityLine
     rule: Rule
     curve: Curve
     headways: list[float]
@@ -33,12 +33,16 @@ class Study:
 
 
 def study(
-    line: Line, rule: Rule, sampling: Sampling, accepted: float, headways: Sequence[float] = ()
-) -> Study:
+    line: CapacityLine,
+    rule: Rule,
+    sampling: Sampling,
+    accepted: float,
+    headways: Sequence[float] = (),
+) -> RiskStudy:
     curve, steps = line.curve(sampling), line.commonest.stairway
     cells = (np.searchsorted(steps.edges, line.edges[1:] - 1e-6) - 1).tolist()
     fewer = sampling._replace(runs=min(sampling.runs, _MOST_PAIRS_FOR_SPREAD))
-    return Study(
+    return RiskStudy(
         line,
         rule,
         curve,
@@ -56,20 +60,20 @@ def _spanning(curve: Curve) -> list[float]:
     return [float(first + every * index) for index in range(_POINTS)]
 
 
-class Track(NamedTuple):
-    line: Line
+class TrackCapacity(NamedTuple):
+    line: CapacityLine
     occupation: Occupation
 
 
 def tracks(
     paths: Mapping[Service, TrainPath], rule: Rule, noise: float | Model
-) -> dict[str, Track]:
+) -> dict[str, TrackCapacity]:
     """Those with traffic. `noise` is as for `track_line`."""
-    found = passages(paths, rule)
+    found = track_uses(paths, rule)
     blocks = (block for path in paths.values() for block in path.route.blocks)
     opposite = {block.track: block.opposite.track for block in blocks if block.opposite}
     return {
-        name: Track(
+        name: TrackCapacity(
             track_line(name, edges, users, noise),
             occupation(users, found[opposite[name]][1] if opposite.get(name) in found else ()),
         )

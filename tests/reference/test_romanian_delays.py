@@ -15,8 +15,8 @@ def schedule(shared):
 
 
 def last_delays(schedule, chance, runs=0):
-    outlook = simulate(schedule, Disturbance([geometric(chance)] * len(schedule.trains)), runs)
-    return [delays[-1] for _, delays in outlook.trains]
+    propagated = simulate(schedule, Disturbance([geometric(chance)] * len(schedule.trains)), runs)
+    return [delays[-1] for _, delays in propagated.trains]
 
 
 def test_all_rail_trips_run_on_time_unless_disturbed(schedule):

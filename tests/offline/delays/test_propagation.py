@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from offline.delays import Disturbance, Schedule, feed_schedule, geometric, observed, simulate
-from offline.delays.schedule import NOWHERE, Element, Stop, Train, Visit
+from offline.delays.schedule import NOWHERE, Element, ReportedStop, ScheduledTrain, Visit
 from offline.formats.capacities import Capacity
 from offline.formats.gtfs import Call, Feed, Trip
 from offline.kernel import records
@@ -22,7 +22,11 @@ def schedule_of(capacities, paths):
     for number, path in enumerate(paths):
         visits += [Visit(number, *visit, 2) for visit in path]
         end = path[-1][1] + path[-1][2]
-        trains.append(Train(str(number), -number, [Stop(len(visits), "end", 0.0, 60.0 * end)]))
+        trains.append(
+            ScheduledTrain(
+                str(number), -number, [ReportedStop(len(visits), "end", 0.0, 60.0 * end)]
+            )
+        )
         visits.append(Visit(number, NOWHERE, end, 0, 1))
     elements = [Element(str(i), "track", str(i), count) for i, count in enumerate(capacities)]
     return Schedule("test", 60.0, elements, trains, records(Visit, visits))
@@ -60,8 +64,10 @@ def enumerated(capacities, paths, starts):
 
 
 def computed(capacities, paths, starts, runs=0):
-    outlook = simulate(schedule_of(capacities, paths), Disturbance([*map(np.array, starts)]), runs)
-    return [dict(zip(*delays[-1], strict=True)) for _, delays in outlook.trains]
+    propagated = simulate(
+        schedule_of(capacities, paths), Disturbance([*map(np.array, starts)]), runs
+    )
+    return [dict(zip(*delays[-1], strict=True)) for _, delays in propagated.trains]
 
 
 LATE = [0.5, 0.2, 0.2, 0.1]
@@ -119,7 +125,8 @@ def test_no_probability_is_lost_even_on_an_overloaded_line(feed, chance, rate, s
     schedule = feed_schedule(feed, given=narrow)
     for train in schedule.trains:
         train.stops[:] = [
-            Stop(v, "", 0, 0) for v in np.flatnonzero(schedule.visits["train"] == int(train.id))
+            ReportedStop(v, "", 0, 0)
+            for v in np.flatnonzero(schedule.visits["train"] == int(train.id))
         ]
     disturbance = Disturbance([geometric(chance)] * len(feed.trips), rate, 180)
     for _, delays in simulate(schedule, disturbance, runs).trains:
@@ -132,15 +139,15 @@ def test_no_probability_is_lost_even_on_an_overloaded_line(feed, chance, rate, s
 @given(feeds(), st.sampled_from([30, 60]))
 def test_with_inferred_capacities_no_train_is_late_unless_disturbed(feed, step):
     schedule = feed_schedule(feed, step, {"102": 200})
-    outlook = simulate(schedule, Disturbance([geometric(1)] * len(feed.trips)))
-    assert outlook.overall.mean == 0
+    propagated = simulate(schedule, Disturbance([geometric(1)] * len(feed.trips)))
+    assert propagated.overall.mean == 0
 
 
 @pytest.mark.parametrize(("runs", "tolerance"), [(0, 1e-4), (2000, 0.1)])
 def test_primary_delays_add_their_mean_to_a_train_without_reserves(runs, tolerance):
     schedule = schedule_of([1, 1], [[(0, 0, 10), (1, 10, 10)]])
-    outlook = simulate(schedule, Disturbance([geometric(1)], 1 / 1200, 240), runs)
-    assert outlook.overall.mean == pytest.approx(2 * (1 - math.exp(-0.5)) * 240, rel=tolerance)
+    propagated = simulate(schedule, Disturbance([geometric(1)], 1 / 1200, 240), runs)
+    assert propagated.overall.mean == pytest.approx(2 * (1 - math.exp(-0.5)) * 240, rel=tolerance)
 
 
 def test_an_elements_figures_are_those_of_a_hand_calculation():

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from offline.delays.propagate import STATE, Rules, propagate
-from offline.delays.schedule import NOWHERE, Disturbance, Element, Schedule, Train
+from offline.delays.propagate import STATE, PropagationSettings, propagate
+from offline.delays.schedule import NOWHERE, Disturbance, Element, Schedule, ScheduledTrain
 from offline.kernel import Floats, Records
 from offline.units import DAY, HOUR
 
@@ -16,7 +16,7 @@ _PATIENCE_S = 2 * HOUR
 _ENTRY = np.dtype([("visit", "i8"), ("step", "i8"), ("chance", "f8")])
 
 
-class Delay(NamedTuple):
+class DelayDistribution(NamedTuple):
     """A distribution: rising seconds, and the chance of each."""
 
     seconds: Floats
@@ -47,41 +47,43 @@ class Usage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outlook:
+class PropagatedDelays:
     schedule: Schedule
-    trains: list[tuple[Train, list[Delay]]]
+    trains: list[tuple[ScheduledTrain, list[DelayDistribution]]]
     """Those with stops, and the delay at each."""
     elements: list[Usage]
     """The worst bottleneck first."""
 
     @property
-    def overall(self) -> Delay:
+    def overall(self) -> DelayDistribution:
         """At the last stop of a train taken at random from those that run."""
         seconds = np.concatenate([delays[-1].seconds for _, delays in self.trains])
         chances = np.concatenate([train.share * each[-1].chances for train, each in self.trains])
         values, groups = np.unique(seconds, return_inverse=True)
-        return Delay(values, np.bincount(groups, chances) / chances.sum())
+        return DelayDistribution(values, np.bincount(groups, chances) / chances.sum())
 
 
-def simulate(schedule: Schedule, disturbance: Disturbance, runs: int = 0, seed: int = 0) -> Outlook:
+def simulate(
+    schedule: Schedule, disturbance: Disturbance, runs: int = 0, seed: int = 0
+) -> PropagatedDelays:
     """Symbolically, or else by Monte Carlo with so many `runs`."""
     step, random = schedule.step, np.random.default_rng(seed)
     fresh, ranked = _states(schedule, disturbance)
     starts = _starts(fresh, disturbance.starts)
     recovery = step / max(disturbance.mean, step)
-    rules = Rules(round(DAY / step), round(_PATIENCE_S / step), recovery, runs > 0)
+    settings = PropagationSettings(round(DAY / step), round(_PATIENCE_S / step), recovery, runs > 0)
     entries, means = np.empty(0, _ENTRY), np.zeros((3, len(fresh)))
     for run in range(runs or 1):
         states, chosen = _drawn(fresh, starts, random) if runs else (fresh, starts)
         chosen = chosen[np.argsort(chosen["step"], kind="stable")]
-        found = propagate(states, ranked, chosen, rules, random)
+        found = propagate(states, ranked, chosen, settings, random)
         entries = np.append(entries, np.array(found, _ENTRY))
         entries = _merged(entries) if run % 16 == 15 else entries
         means += [states[name] for name in ("entered", "waited", "busy")]
     entries = _merged(entries)
     entries["chance"] /= runs or 1
     usage = _usage(schedule, fresh["share"], means * step / (runs or 1))
-    return Outlook(schedule, _delays(schedule, entries), usage)
+    return PropagatedDelays(schedule, _delays(schedule, entries), usage)
 
 
 def _states(schedule: Schedule, disturbance: Disturbance) -> tuple[Records, Records]:
@@ -98,7 +100,7 @@ def _states(schedule: Schedule, disturbance: Disturbance) -> tuple[Records, Reco
     states["wanted"][[stop.visit for train in trains for stop in train.stops]] = True
     states["share"] = np.array([train.share for train in trains])[visits["train"]]
     before = np.diff(visits["planned"], prepend=0) * ~states["first"]
-    states["mishap"] = -np.expm1(-disturbance.rate * schedule.step * before)
+    states["primary_delay"] = -np.expm1(-disturbance.rate * schedule.step * before)
     priority = np.array([train.priority for train in trains])[visits["train"]]
     ranked = np.lexsort((visits["planned"], -priority))
     states["rank"][ranked] = np.arange(len(visits))
@@ -137,7 +139,9 @@ def _merged(entries: Records) -> Records:
     return merged
 
 
-def _delays(schedule: Schedule, entries: Records) -> list[tuple[Train, list[Delay]]]:
+def _delays(
+    schedule: Schedule, entries: Records
+) -> list[tuple[ScheduledTrain, list[DelayDistribution]]]:
     bounds = np.searchsorted(entries["visit"], np.arange(len(schedule.visits) + 1))
     times, found = entries["step"] * schedule.step, []
     for train in schedule.trains:
@@ -148,7 +152,7 @@ def _delays(schedule: Schedule, entries: Records) -> list[tuple[Train, list[Dela
             on_time = max(int(np.count_nonzero(seconds == 0)), 1)
             chances = entries["chance"][part][on_time - 1 :].copy()
             chances[0] = entries["chance"][part][:on_time].sum()
-            delays.append(Delay(seconds[on_time - 1 :], chances))
+            delays.append(DelayDistribution(seconds[on_time - 1 :], chances))
         found += [(train, delays)] if delays else []
     return found
 
