@@ -61,7 +61,7 @@ def console(
         async with pages.serving(address):
             async for found in watched.changes():
                 if isinstance(found, Bundle):
-                    pages.take_on(found)
+                    pages.replace_bundle(found)
                 else:
                     notice(f"warning: the old tables stay: {found}")
 

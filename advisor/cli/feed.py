@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 LOCAL = "mqtt://127.0.0.1:1883"
 _PERIOD_S = 10
 
-Source: TypeAlias = Annotated[
+FeedSource: TypeAlias = Annotated[
     str, typer.Argument(metavar="RAILWAY|BUNDLE", help="The same as the service's.")
 ]
 ServiceBroker: TypeAlias = Annotated[
@@ -25,7 +25,7 @@ ServiceBroker: TypeAlias = Annotated[
 EachArea: TypeAlias = Annotated[
     bool, typer.Option("--each-area", help="Each of the railway's areas has its own service.")
 ]
-Trains: TypeAlias = Annotated[
+TrainsOption: TypeAlias = Annotated[
     Path | None, typer.Option(metavar="FILE", help="CSV: the service of each train number.")
 ]
 JsonLog: TypeAlias = Annotated[bool, typer.Option("--json", help="Write the log as JSON lines.")]
@@ -39,12 +39,12 @@ app = typer.Typer(
 
 @app.command()
 def digitraffic(
-    source: Source,
+    source: FeedSource,
     address: Annotated[str, typer.Argument(metavar="ADDRESS", help="The feed's broker.")],
     sections: Annotated[
         Path | None, typer.Option(metavar="FILE", help="CSV: the block of each track section.")
     ] = None,
-    trains: Trains = None,
+    trains: TrainsOption = None,
     broker: ServiceBroker = LOCAL,
     area: Area = "main",
     each_area: EachArea = False,
@@ -59,7 +59,7 @@ def digitraffic(
     feed = feeds.Digitraffic(
         roster, feeds.read_sections(sections, roster.railway) if sections else None
     )
-    areas = feeds.Areas(roster.railway, area_of(area, each_area), [Status])
+    areas = feeds.AreaRouter(roster.railway, area_of(area, each_area), [Status])
     origin, target = feeds.Subscribed(address, feed.subscriptions), Address.parse(broker)
     start_logging(as_json)
     run_until_stopped(feeds.relay(origin, feed, areas, target))
@@ -67,7 +67,7 @@ def digitraffic(
 
 @app.command("gtfs-rt")
 def gtfs_realtime(
-    source: Source,
+    source: FeedSource,
     address: Annotated[
         str, typer.Argument(metavar="ADDRESS", help="The feed's web address, or its broker.")
     ],
@@ -78,7 +78,7 @@ def gtfs_realtime(
         list[str] | None,
         typer.Option(metavar="FILTER", help="The feed's topics on its broker. May be repeated."),
     ] = None,
-    trains: Trains = None,
+    trains: TrainsOption = None,
     broker: ServiceBroker = LOCAL,
     area: Area = "main",
     each_area: EachArea = False,
@@ -103,7 +103,7 @@ def gtfs_realtime(
     else:
         origin = feeds.Subscribed(address, [(each, 0) for each in topic])
     roster, target = roster_of(source, trains), Address.parse(broker)
-    areas = feeds.Areas(roster.railway, area_of(area, each_area), [Status])
+    areas = feeds.AreaRouter(roster.railway, area_of(area, each_area), [Status])
     start_logging(as_json)
     run_until_stopped(feeds.relay(origin, feeds.GtfsRealtime(roster), areas, target))
 

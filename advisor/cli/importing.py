@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from advisor.cli.options import Json, Train, not_negative, number
+from advisor.cli.options import Json, TrainOption, not_negative, number
 from advisor.cli.terminal import announce_compiling, notice, print_json, quiet_logging, writing
 from offline.errors import InputError
 
@@ -65,7 +65,7 @@ def import_railway(
     service: Annotated[
         str | None, typer.Option(metavar="ID", help="Log: the train's service.")
     ] = None,
-    train: Train = None,
+    train: TrainOption = None,
     stock: Annotated[
         str | None, typer.Option(metavar="ID", help="Of a line or a log. [default: the first]")
     ] = None,

@@ -49,7 +49,7 @@ Track: TypeAlias = Annotated[
     str,
     typer.Argument(metavar="TRACK", help="A TTOBench track, a railtoolkit path, or a railway."),
 ]
-Train: TypeAlias = Annotated[
+TrainOption: TypeAlias = Annotated[
     str | None, typer.Option(metavar="FILE", help="In any of those formats. [default: TRACK's own]")
 ]
 Way: TypeAlias = Annotated[

@@ -5,7 +5,17 @@ from typing import Annotated, Literal
 
 import typer
 
-from advisor.cli.options import Json, Plot, Seed, Stock, Track, Train, Way, not_negative, positive
+from advisor.cli.options import (
+    Json,
+    Plot,
+    Seed,
+    Stock,
+    Track,
+    TrainOption,
+    Way,
+    not_negative,
+    positive,
+)
 from advisor.cli.terminal import announce_compiling, print_json
 from offline.errors import InputError
 
@@ -15,7 +25,7 @@ _RANDOM_RUNS = 100
 
 def run(
     track: Track,
-    train: Train = None,
+    train: TrainOption = None,
     route: Way = None,
     stock: Stock = None,
     service: Annotated[

@@ -13,7 +13,7 @@ from offline.errors import InputError
 
 
 def sfera(
-    source: feed.Source,
+    source: feed.FeedSource,
     company: Annotated[
         str, typer.Option(metavar="CODE", help="The infrastructure manager's RICS code.")
     ],
@@ -21,15 +21,15 @@ def sfera(
     schema: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Validate against your copy of the XSD.")
     ] = None,
-    trains: feed.Trains = None,
+    trains: feed.TrainsOption = None,
     broker: feed.ServiceBroker = feed.LOCAL,
     area: Area = "main",
     each_area: feed.EachArea = False,
     as_json: feed.JsonLog = False,
 ) -> None:
     """Be the ground side for on-board devices that speak SFERA 4.00."""
-    from advisor.feeds import Areas
-    from advisor.feeds.sfera import COMPANY, HEARS, Gateway, Schema
+    from advisor.feeds import AreaRouter
+    from advisor.feeds.sfera import COMPANY, HEARS, SferaGateway, SferaSchema
     from advisor.service import Address
     from offline.bundle import compile_railway
 
@@ -37,10 +37,10 @@ def sfera(
         raise InputError(f"--company: {company!r} is not four digits or capitals, such as 0085")
     if len(prefix) > 200 or not prefix.isprintable() or {*prefix} & {*"+#"}:
         raise InputError("--prefix: must have at most 200 characters, and no + or #")
-    address, checker = Address.parse(broker), Schema(schema) if schema else None
+    address, checker = Address.parse(broker), SferaSchema(schema) if schema else None
     roster = feed.roster_of(source, trains)
-    areas = Areas(roster.railway, feed.area_of(area, each_area), HEARS)
+    areas = AreaRouter(roster.railway, feed.area_of(area, each_area), HEARS)
     announce_compiling()
-    gateway = Gateway(compile_railway(roster.railway), roster, areas, company, prefix, checker)
+    gateway = SferaGateway(compile_railway(roster.railway), roster, areas, company, prefix, checker)
     start_logging(as_json)
     run_until_stopped(gateway.serve(address))

@@ -56,11 +56,11 @@ class Door:
                     MutableHeaders(scope=message).update(_HEADERS)
                 await send(message)
 
-            await (self._turn_away(Request(scope)) or app)(scope, receive, with_headers)
+            await (self._intercept(Request(scope)) or app)(scope, receive, with_headers)
 
         return guarded
 
-    def _turn_away(self, request: Request) -> Response | None:
+    def _intercept(self, request: Request) -> Response | None:
         host, origin = request.headers.get("host", ""), request.headers.get("origin")
         if not self._is_own(host):
             return _refusal(request, 403, "the console is not known by this host name")
@@ -68,18 +68,18 @@ class Door:
             return _refusal(request, 403, "requests from another origin are refused")
         if not self._token:
             return None
-        if self._opens(request.query_params.get("token", "")):
+        if self._is_token(request.query_params.get("token", "")):
             # The token moves into a cookie, out of the address bar and the browser's history.
             url = request.url.remove_query_params("token")
             response = RedirectResponse(f"/{url.path.lstrip('/')}?{url.query}".rstrip("?"), 303)
             response.set_cookie(_COOKIE, quote(self._token), httponly=True, samesite="lax")
             return response
         bearer = request.headers.get("authorization", "").removeprefix("Bearer ")
-        if self._opens(bearer) or self._opens(unquote(request.cookies.get(_COOKIE, ""))):
+        if self._is_token(bearer) or self._is_token(unquote(request.cookies.get(_COOKIE, ""))):
             return None
         return _refusal(request, 401, "a token is needed: add ?token=... to the address")
 
-    def _opens(self, given: str) -> bool:
+    def _is_token(self, given: str) -> bool:
         return secrets.compare_digest(quote(given), quote(self._token or ""))
 
     def _is_own(self, host: str) -> bool:

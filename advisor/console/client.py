@@ -7,7 +7,7 @@ import time
 from functools import partial
 from urllib.parse import quote, unquote
 
-from advisor.console.picture import SECTIONS, Picture
+from advisor.console.state import SECTIONS, ConsoleState
 from advisor.service import Address, Clock, Link, LinkError, connect, stay_connected
 from advisor.service.presence import SILENCE_S
 from advisor.wire import (
@@ -33,9 +33,11 @@ may run at any speed, so there it needs a margin."""
 
 
 class Client:
-    def __init__(self, picture: Picture, area: str, clock: Clock, started: asyncio.Event) -> None:
+    def __init__(
+        self, state: ConsoleState, area: str, clock: Clock, started: asyncio.Event
+    ) -> None:
         """It sets `started` once it hears the broker."""
-        self._picture, self._clock = picture, clock
+        self._state, self._clock = state, clock
         self._kinds = {kind.topic: kind for kind in _HEARD}
         self._codec = Codec(area, _HEARD)
         self._link: Link | None = None
@@ -43,7 +45,7 @@ class Client:
         self._pinged_at = 0.0
         self._started = started
         self._status: Status | None = None
-        self._pulse_at, self._is_silent = 0.0, False
+        self._heartbeat_at, self._is_silent = 0.0, False
 
     @property
     def is_connected(self) -> bool:
@@ -52,7 +54,7 @@ class Client:
     @property
     def now(self) -> float:
         """The service's time. Zero while it is unknown."""
-        return time.time() if self._clock is Clock.WALL else self._picture.heard_at
+        return time.time() if self._clock is Clock.WALL else self._state.heard_at
 
     async def listen(self, broker: Address) -> None:
         """Runs until it is cancelled."""
@@ -61,12 +63,12 @@ class Client:
             broker, opening, self._follow, "console_broker", self._started.is_set()
         )
 
-    def check_pulse(self) -> None:
+    def check_heartbeat(self) -> None:
         """A service that is frozen keeps its connection, and so its status, for many seconds."""
-        is_silent = time.monotonic() > self._pulse_at + SILENCE_S
+        is_silent = time.monotonic() > self._heartbeat_at + SILENCE_S
         if self._status and is_silent != self._is_silent:
             online = self._status.online and not is_silent
-            self._picture.hear(Message("", self._status.model_copy(update={"online": online})))
+            self._state.hear(Message("", self._status.model_copy(update={"online": online})))
         self._is_silent = is_silent
 
     def command(self, sender: str, fields: dict[str, object]) -> Message:
@@ -111,7 +113,7 @@ class Client:
     def _hear(self, packet: Packet) -> None:
         if not packet.payload:
             topic, _, subject = packet.topic.removeprefix(self._codec.prefix).partition("/")
-            self._picture.clear(self._kinds[topic], unquote(subject))
+            self._state.clear(self._kinds[topic], unquote(subject))
             self._status = None if topic == Status.topic else self._status
             return
         try:
@@ -119,11 +121,11 @@ class Client:
         except Rejected:
             return  # The service reports bad input, in an alert.
         if isinstance(body, Heartbeat | Status | Advice):
-            self._pulse_at = time.monotonic()
+            self._heartbeat_at = time.monotonic()
         if isinstance(body, Status):
             self._status = body
         if isinstance(body, Ack):
             if answer := self._asked.pop((subject, body.id), None):
                 answer.set_result(body)
         elif not isinstance(body, Heartbeat):
-            self._picture.hear(message)
+            self._state.hear(message)

@@ -21,7 +21,7 @@ _CROSSING_COST = 3
 """In lanes: how far out of its way a track goes rather than cross another."""
 
 
-class Node(NamedTuple):
+class DiagramPoint(NamedTuple):
     x: int
     lane: int
 
@@ -29,8 +29,8 @@ class Node(NamedTuple):
 class Stroke(NamedTuple):
     """Trains run from `start` to `end`, which may be to the left."""
 
-    start: Node
-    end: Node
+    start: DiagramPoint
+    end: DiagramPoint
     lane: int
 
 
@@ -57,7 +57,7 @@ def lay_out(
         top = max((stroke.lane + _APART for stroke in strokes.values()), default=0)
         shift = top - min(lanes.values())
         for name, lane in lanes.items():
-            start, end = (Node(x[node], nodes[node] + shift) for node in ends[name])
+            start, end = (DiagramPoint(x[node], nodes[node] + shift) for node in ends[name])
             strokes[name] = Stroke(start, end, lane + shift)
     return strokes
 

@@ -10,7 +10,7 @@ from starlette.routing import Route
 
 from advisor.console.access import Door, listen
 from advisor.console.server import Console
-from advisor.console.web import on_the_web
+from advisor.console.web import web_server
 from advisor.service import Address, Service
 from offline.bundle import Bundle
 from offline.errors import InputError
@@ -36,13 +36,13 @@ class Pages:
         gateway, routes = service.gateway, _routes(service)
         async with contextlib.AsyncExitStack() as stack:
             if self._monitor:
-                await stack.enter_async_context(on_the_web(Starlette(routes=routes), self._monitor))
+                await stack.enter_async_context(web_server(Starlette(routes=routes), self._monitor))
             if self._door is None:
                 yield lambda _: None
                 return
             console = Console(gateway.bundle, self._door, gateway.area, gateway.clock, routes)
             await stack.enter_async_context(console.serving(broker))
-            yield console.take_on
+            yield console.replace_bundle
 
 
 def _routes(service: Service) -> list[Route]:

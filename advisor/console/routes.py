@@ -14,9 +14,9 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from advisor.console.client import Client
-from advisor.console.feed import Feed
+from advisor.console.event_stream import EventStream
 from advisor.console.railway import describe, rule_sheet
-from advisor.console.trains import Trains
+from advisor.console.trains import FollowedTrains
 from advisor.service import LinkError
 from advisor.wire import MAX_BYTES, Rejected
 from offline.bundle import Bundle
@@ -29,7 +29,9 @@ _JSON = "application/json"
 _LATEST = 2**33
 
 
-def application(bundle: Bundle, feed: Feed, trains: Trains, client: Client) -> Starlette:
+def application(
+    bundle: Bundle, event_stream: EventStream, trains: FollowedTrains, client: Client
+) -> Starlette:
     described = json.dumps(describe(bundle), allow_nan=False).encode()
     services = {service: index for index, service in enumerate(bundle.compiled.paths)}
     junctions = {junction.merge.id: junction for junction in bundle.compiled.junctions}
@@ -59,10 +61,10 @@ def application(bundle: Bundle, feed: Feed, trains: Trains, client: Client) -> S
         return JSONResponse(trains.history())
 
     async def snapshot(request: Request) -> Response:
-        return Response(feed.snapshot(request.query_params.get("train")), media_type=_JSON)
+        return Response(event_stream.snapshot(request.query_params.get("train")), media_type=_JSON)
 
     async def stream(request: Request) -> Response:
-        events = feed.events(request.query_params.get("train"))
+        events = event_stream.events(request.query_params.get("train"))
         unbuffered = {"x-accel-buffering": "no"}  # For a reverse proxy.
         return StreamingResponse(events, headers=unbuffered, media_type="text/event-stream")
 

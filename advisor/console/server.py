@@ -10,10 +10,10 @@ from starlette.types import Receive, Scope, Send
 
 from advisor.console.access import Door
 from advisor.console.client import Client
-from advisor.console.feed import Feed
-from advisor.console.picture import Picture
+from advisor.console.event_stream import EventStream
 from advisor.console.routes import application
-from advisor.console.web import on_the_web
+from advisor.console.state import ConsoleState
+from advisor.console.web import web_server
 from advisor.service import Address, Clock
 from advisor.service.mqtt import first_cause
 from offline.bundle import Bundle
@@ -36,9 +36,9 @@ class Console:
         self._started, self._replaced = asyncio.Event(), asyncio.Event()
         self._show(bundle)
 
-    def take_on(self, bundle: Bundle) -> None:
+    def replace_bundle(self, bundle: Bundle) -> None:
         """Start afresh with other tables. Open pages load themselves again."""
-        self._feed.close()
+        self._event_stream.close()
         self._show(bundle)
         self._replaced.set()
 
@@ -48,7 +48,7 @@ class Console:
 
         Until then it serves its pages, which say that the broker is missing.
         """
-        async with on_the_web(self._door.guard(self._answer), self._door.socket):
+        async with web_server(self._door.guard(self._answer), self._door.socket):
             log.info("console", url=self._door.url)
             try:
                 async with asyncio.TaskGroup() as tasks:
@@ -59,12 +59,12 @@ class Console:
             except ExceptionGroup as error:
                 raise first_cause(error) from None
             finally:
-                self._feed.close()
+                self._event_stream.close()
 
     def _show(self, bundle: Bundle) -> None:
-        self._picture, self._feed = Picture(bundle.compiled), Feed(bundle.id)
-        self._client = Client(self._picture, self._area, self._clock, self._started)
-        self._app = application(bundle, self._feed, self._picture.trains, self._client)
+        self._state, self._event_stream = ConsoleState(bundle.compiled), EventStream(bundle.id)
+        self._client = Client(self._state, self._area, self._clock, self._started)
+        self._app = application(bundle, self._event_stream, self._state.trains, self._client)
         self._app.router.routes += self._routes
 
     async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -78,8 +78,8 @@ class Console:
                 listening = tasks.create_task(self._client.listen(broker), name="listen")
                 while not self._replaced.is_set():
                     client = self._client
-                    client.check_pulse()
+                    client.check_heartbeat()
                     now = client.now
-                    self._feed.publish(self._picture.changes(now), now, client.is_connected)
+                    self._event_stream.publish(self._state.changes(now), now, client.is_connected)
                     await asyncio.sleep(_FRAME_S)
                 listening.cancel()

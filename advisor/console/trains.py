@@ -25,7 +25,7 @@ _FIX_SPEED, _FIX_S = 1.5, 30.0
 noise in the speeds as work."""
 
 
-class Train(BaseModel):
+class TrainView(BaseModel):
     route: str
     stock: str
     service: int | None
@@ -45,7 +45,7 @@ class Today(BaseModel):
     energy_kwh: float
 
 
-class Fix(NamedTuple):
+class TrailPoint(NamedTuple):
     t: float
     position: float
     speed: float
@@ -55,13 +55,13 @@ class Fix(NamedTuple):
 class _Followed:
     path: TrainPath
     run: Run | None
-    last: Fix
-    trail: deque[Fix] = field(default_factory=deque)
+    last: TrailPoint
+    trail: deque[TrailPoint] = field(default_factory=deque)
     work: float = 0.0
     arrived: bool = False
 
 
-class Trains:
+class FollowedTrains:
     def __init__(self, compiled: CompiledRailway) -> None:
         self._railway, self._paths = compiled.railway, compiled.paths
         self._services = {service: index for index, service in enumerate(compiled.paths)}
@@ -102,7 +102,7 @@ class Trains:
             while self._gone[0][1].last.t < train.last.t - HISTORY_S:
                 self._gone.popleft()
 
-    def train(self, name: str) -> Train | None:
+    def train(self, name: str) -> TrainView | None:
         """None until one of its reports has said which train it is."""
         train = self._running.get(name)
         return None if train is None else self._shown(train)
@@ -132,8 +132,8 @@ class Trains:
             energy_kwh=round(self._work / KWH),
         )
 
-    def _shown(self, train: _Followed) -> Train:
-        return Train(
+    def _shown(self, train: _Followed) -> TrainView:
+        return TrainView(
             route=train.path.route.id,
             stock=train.path.stock,
             service=self._services[train.run.service] if train.run else None,
@@ -154,7 +154,7 @@ class Trains:
         if speed is None:
             elapsed = report.t - last.t
             speed = max(position - last.position, 0) / elapsed if elapsed > 0 else last.speed
-        fix = train.last = Fix(report.t, position, speed)
+        fix = train.last = TrailPoint(report.t, position, speed)
         before = train.trail[-1] if train.trail else None
         if before and abs(speed - before.speed) < _FIX_SPEED and fix.t - before.t < _FIX_S:
             return
@@ -169,7 +169,7 @@ class Trains:
         def place(route: Route) -> float | None:
             return _position(route, report)
 
-        timetable, unplaced = self._railway.timetable, Fix(report.t, 0.0, 0.0)
+        timetable, unplaced = self._railway.timetable, TrailPoint(report.t, 0.0, 0.0)
         told = report if report.service or report.route else self._added.get(name, report)
         run = timetable.run(name, place, report.t)
         if run := run or timetable.run_of(told.service or "", place, report.t):

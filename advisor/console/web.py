@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Iterator
 import uvicorn
 from starlette.types import ASGIApp
 
-_FAREWELL_S = 1.0
+_SHUTDOWN_S = 1.0
 
 
 class _Server(uvicorn.Server):
@@ -19,7 +19,7 @@ class _Server(uvicorn.Server):
 
 
 @contextlib.asynccontextmanager
-async def on_the_web(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
+async def web_server(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
     server = _Server(
         uvicorn.Config(
             app,
@@ -36,7 +36,7 @@ async def on_the_web(app: ASGIApp, listener: socket.socket) -> AsyncIterator[Non
         yield
     finally:
         server.should_exit = True
-        if (await asyncio.wait([running], timeout=_FAREWELL_S))[1]:
+        if (await asyncio.wait([running], timeout=_SHUTDOWN_S))[1]:
             for stalled in list(server.server_state.connections):
                 stalled.transport.abort()
         await running

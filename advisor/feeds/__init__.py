@@ -3,7 +3,7 @@
 Each runs as a client of the service's topics, in a process of its own.
 """
 
-from advisor.feeds.areas import Areas
+from advisor.feeds.areas import AreaRouter
 from advisor.feeds.digitraffic import Digitraffic
 from advisor.feeds.gtfs_realtime import GtfsRealtime
 from advisor.feeds.relay import relay
@@ -12,7 +12,7 @@ from advisor.feeds.sections import read_sections
 from advisor.feeds.sources import Polled, Subscribed
 
 __all__ = [
-    "Areas",
+    "AreaRouter",
     "Digitraffic",
     "GtfsRealtime",
     "Polled",

@@ -12,7 +12,7 @@ from offline.railway import Railway
 _TRAINS_KEPT = 50_000
 
 
-class Areas:
+class AreaRouter:
     def __init__(self, railway: Railway, area: str | None, hears: Iterable[type[Body]]) -> None:
         """Without an `area`, each of the railway's areas has a service of its own."""
         self._railway, hears = railway, list(hears)

@@ -5,10 +5,10 @@ import contextlib
 from collections import deque
 from functools import partial
 
-from advisor.feeds.areas import Areas
-from advisor.feeds.sources import Source
-from advisor.feeds.tally import Tally
-from advisor.feeds.values import Feed
+from advisor.feeds.areas import AreaRouter
+from advisor.feeds.counters import FeedCounters
+from advisor.feeds.sources import FeedSource
+from advisor.feeds.values import FeedReader
 from advisor.service import Address, Link, connect, stay_connected
 from advisor.wire import Message, Packet, Rejected, Status
 
@@ -21,7 +21,7 @@ class _Outbox:
     Each block's last detection is kept, and sent again whenever the service may have missed it.
     """
 
-    def __init__(self, areas: Areas) -> None:
+    def __init__(self, areas: AreaRouter) -> None:
         self._areas = areas
         self._waiting, self._filled = deque[Packet](maxlen=_WAITING), asyncio.Event()
         self._detections: dict[str, Packet] = {}
@@ -61,23 +61,23 @@ class _Outbox:
         self._filled.set()
 
 
-async def relay(source: Source, feed: Feed, areas: Areas, broker: Address) -> None:
+async def relay(source: FeedSource, feed: FeedReader, areas: AreaRouter, broker: Address) -> None:
     """Runs until it is cancelled. `areas` must hear the services' status."""
-    outbox, tally = _Outbox(areas), Tally()
+    outbox, counters = _Outbox(areas), FeedCounters()
 
     async def hear(packet: Packet) -> None:
         try:
             for each in feed.read(packet):
                 if isinstance(each, Rejected):
-                    tally.skip(each)
+                    counters.skip(each)
                 else:
-                    tally.passed += 1
+                    counters.passed += 1
                     outbox.put(each)
                 await asyncio.sleep(0)  # A snapshot can hold thousands.
         except Exception as error:  # One message must not end the feed of all trains.
-            tally.skip(Rejected("internal_error", repr(error)))
+            counters.skip(Rejected("internal_error", repr(error)))
 
-    async with tally.reporting() as tasks:
+    async with counters.reporting() as tasks:
         opening = partial(connect, subscriptions=areas.subscriptions)
         tasks.create_task(stay_connected(broker, opening, outbox.deliver), name="out")
         await outbox.opened.wait()

@@ -23,7 +23,7 @@ _LONGEST_WAIT_S = 60.0
 _ANSWER_S = 20.0
 
 
-class Source(Protocol):
+class FeedSource(Protocol):
     async def listen(self, hear: Hear) -> None:
         """Runs until it is cancelled, whatever the other end does."""
 

@@ -21,7 +21,7 @@ _TOP_SPEED, _WORST_ACCURACY_M = 200.0, 1e5
 """The most that a position may state."""
 
 
-class Feed(Protocol):
+class FeedReader(Protocol):
     def read(self, packet: Packet) -> Iterator[Message | Rejected]:
         """What a feed's message amounts to, and the parts of it that are passed over."""
 

@@ -50,7 +50,7 @@ class Link:
     def __init__(self, client: "_Client", buffered: BufferedSocket) -> None:
         self._client, self._socket = client, buffered
         self._unconfirmed = deque[MQTTMessageInfo]()
-        self._in_turn = asyncio.Lock()
+        self._publishing = asyncio.Lock()
         """So that a later state cannot overtake an earlier one that has to wait."""
 
     def __aiter__(self) -> Self:
@@ -70,7 +70,7 @@ class Link:
     async def publish(self, packets: Iterable[Packet]) -> None:
         """Send in order. It waits only for a broker that has fallen far behind."""
         buffered = self._socket
-        async with self._in_turn:
+        async with self._publishing:
             for packet in packets:
                 buffered.flushes_itself = False
                 sent = self._client.send(packet)
@@ -124,7 +124,7 @@ class Link:
         while not is_so():
             if self._client.fault:
                 raise LinkError(self._client.fault)
-            await self._client.stirred.wait()
+            await self._client.activity.wait()
 
 
 class _Client(aiomqtt.Client):
@@ -144,7 +144,7 @@ class _Client(aiomqtt.Client):
             logger=_SILENT,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        self.arrived, self.stirred = deque[Packet](), asyncio.Event()
+        self.arrived, self.activity = deque[Packet](), asyncio.Event()
         self.fault = ""
         self._socket: BufferedSocket | None = None
         self._client.disable_logger()
@@ -156,7 +156,7 @@ class _Client(aiomqtt.Client):
         paho: Any = self._client
         if paho.socket() is None:
             raise LinkError(self.fault)
-        paho._sock = self._socket = BufferedSocket(paho.socket(), self._stir, self.abort)
+        paho._sock = self._socket = BufferedSocket(paho.socket(), self._wake_waiters, self.abort)
         paho.on_log = paho.on_socket_register_write = None  # It then writes at once.
         self._loop.add_reader(self._socket.fileno(), self._read, self._socket)
         self._loop.call_soon(self._read, self._socket)  # What TLS holds does not wake the loop.
@@ -178,7 +178,7 @@ class _Client(aiomqtt.Client):
     def abort(self, fault: str = _LOST) -> None:
         self.fault = self.fault or fault
         self._client._sock_close()
-        self._stir()
+        self._wake_waiters()
 
     def _read(self, buffered: BufferedSocket) -> None:
         buffered.fill()
@@ -189,11 +189,11 @@ class _Client(aiomqtt.Client):
             self.abort(f"the broker sends what is not MQTT: {error}")
         if len(self.arrived) > _MOST_UNREAD:
             self.abort("messages come faster than they are handled")
-        self._stir()
+        self._wake_waiters()
 
-    def _stir(self) -> None:
-        self.stirred.set()
-        self.stirred.clear()
+    def _wake_waiters(self) -> None:
+        self.activity.set()
+        self.activity.clear()
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
         with contextlib.suppress(UnicodeError):  # No broker may pass on such a topic.
@@ -217,7 +217,7 @@ class _Client(aiomqtt.Client):
             self.fault = self.fault or "the broker hangs up; does it expect TLS, or a certificate?"
             self._connected.set_exception(aiomqtt.MqttError(self.fault))
         self.fault = self.fault or _LOST
-        self._stir()
+        self._wake_waiters()
 
 
 @contextlib.asynccontextmanager

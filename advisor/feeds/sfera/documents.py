@@ -74,7 +74,7 @@ def message_id(root: Element) -> str | None:
     return found if _UUID.fullmatch(found) else None
 
 
-def opened(root: Element) -> Received:
+def read_envelope(root: Element) -> Received:
     if not re.fullmatch(r"SFERA_B2G_(Request|Reply|Event)Message", root.tag):
         raise SferaError(INVALID, f"{root.tag} is no message from board to ground")
     if len(root) != 2 or root[0].tag != "MessageHeader":
@@ -147,7 +147,7 @@ def response(error: SferaError | None = None) -> Element:
     )
 
 
-def sealed(
+def serialise(
     body: Element, t: float, sender: str, recipient: str, device: str, answers: str | None = None
 ) -> bytes:
     header = node(

@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from xml.etree.ElementTree import Element
 
-from advisor.feeds.areas import Areas
+from advisor.feeds.areas import AreaRouter
+from advisor.feeds.counters import FeedCounters
 from advisor.feeds.roster import Roster
 from advisor.feeds.sfera import documents
 from advisor.feeds.sfera.devices import Device, handshake, is_compatible
 from advisor.feeds.sfera.documents import MAJOR, Received, SferaError, node, response
+from advisor.feeds.sfera.journey_state import JourneyStates
 from advisor.feeds.sfera.profiles import Profiles
-from advisor.feeds.sfera.session import Session
-from advisor.feeds.sfera.situation import Situations
-from advisor.feeds.sfera.xsd import Schema
-from advisor.feeds.tally import Tally
+from advisor.feeds.sfera.session import DeviceSession
+from advisor.feeds.sfera.xsd import SferaSchema
 from advisor.service import Address, Link, connect, stay_connected
 from advisor.wire import Advice, Decision, Instructions, Packet, Position, Rejected, Status
 from offline.bundle import CompiledRailway
@@ -25,25 +25,25 @@ MAX_SESSIONS = 20_000
 _QOS = 2
 
 
-class Gateway:
+class SferaGateway:
     def __init__(
         self,
         compiled: CompiledRailway,
         roster: Roster,
-        areas: Areas,
+        areas: AreaRouter,
         company: str,
         prefix: str = "",
-        schema: Schema | None = None,
+        schema: SferaSchema | None = None,
         wall: Callable[[], float] = time.time,
     ) -> None:
         """`company` is the infrastructure manager's code."""
         self._roster, self._areas, self._company = roster, areas, company
         self._schema, self._wall, self._root = schema, wall, f"{prefix}90940/{MAJOR}/"
         self._profiles = Profiles(compiled, company)
-        self._known, self._tally = Situations(self._profiles), Tally()
-        self._sessions: dict[Device, Session] = {}
+        self._known, self._counters = JourneyStates(self._profiles), FeedCounters()
+        self._sessions: dict[Device, DeviceSession] = {}
         """The one heard longest ago comes first."""
-        self._aboard: dict[str, dict[Device, Session]] = {}
+        self._aboard: dict[str, dict[Device, DeviceSession]] = {}
         self.subscriptions = [*areas.subscriptions, (f"{self._root}B2G/#", _QOS)]
 
     async def serve(self, broker: Address) -> None:
@@ -54,11 +54,11 @@ class Gateway:
                 try:
                     packets = self.receive(packet)
                 except Exception as error:  # One device must not end the advice of all others.
-                    self._tally.skip(Rejected("internal_error", repr(error)))
+                    self._counters.skip(Rejected("internal_error", repr(error)))
                 else:
                     await link.publish(packets)
 
-        async with self._tally.reporting():
+        async with self._counters.reporting():
             await stay_connected(broker, partial(connect, subscriptions=self.subscriptions), work)
 
     def receive(self, packet: Packet) -> list[Packet]:
@@ -71,19 +71,19 @@ class Gateway:
                 raise Rejected("retained", f"{packet.topic:.200}: a retained message is old")
             return self._from_device(Device.at(packet.topic.removeprefix(uplink)), packet.payload)
         except Rejected as rejected:
-            self._tally.skip(rejected)
+            self._counters.skip(rejected)
             return []
 
     def _from_device(self, device: Device, payload: bytes) -> list[Packet]:
         answers = None
         try:
             root = documents.parse(payload)
-            answers, message = documents.message_id(root), documents.opened(root)
+            answers, message = documents.message_id(root), documents.read_envelope(root)
             self._check(device, message, payload)
             body, packets = self._handle(device, message)
-            self._tally.passed += 1
+            self._counters.passed += 1
         except SferaError as error:
-            self._tally.skip(Rejected(f"error_{error.code}", f"{device.levels}: {error}"))
+            self._counters.skip(Rejected(f"error_{error.code}", f"{device.levels}: {error}"))
             body, packets = node("G2B_ReplyPayload", response(error)), []
         return packets if body is None else [self._packet("G2B", device, body, answers)]
 
@@ -126,12 +126,12 @@ class Gateway:
             try:
                 run = self._roster.run(device.name, request.t)
             except Rejected as rejected:
-                self._tally.skip(rejected)
+                self._counters.skip(rejected)
                 run = None
             self._close(device)
             if len(self._sessions) >= MAX_SESSIONS:
                 self._close(next(iter(self._sessions)))
-            session = Session(device, mode, run, self._profiles, self._known)
+            session = DeviceSession(device, mode, run, self._profiles, self._known)
             self._sessions[device] = session
             if run:
                 self._aboard.setdefault(run.id, {})[device] = session
@@ -163,15 +163,15 @@ class Gateway:
             self._packet("event", device, body)
             for train in trains
             for device, session in self._aboard.get(train, {}).items()
-            for body in session.news()
+            for body in session.pending_events()
         ]
 
     def _packet(
         self, way: str, device: Device, body: Element, answers: str | None = None
     ) -> Packet:
-        payload = documents.sealed(
+        payload = documents.serialise(
             body, self._wall(), self._company, device.company, device.id, answers
         )
         if self._schema and (fault := self._schema.fault(payload)):
-            self._tally.skip(Rejected("invalid_output", f"sent all the same: {fault}"))
+            self._counters.skip(Rejected("invalid_output", f"sent all the same: {fault}"))
         return Packet(f"{self._root}{way}/{device.levels}", payload, _QOS)

@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 from advisor.feeds.sfera.devices import Device
 from advisor.feeds.sfera.documents import duration, leaf, moment, node
-from advisor.feeds.sfera.profiles import Gate, Profiles, pieces, short
-from advisor.feeds.sfera.situation import Guidance, Situation
+from advisor.feeds.sfera.journey_state import JourneyState, SferaAdvice
+from advisor.feeds.sfera.profiles import JunctionTimingPoint, Profiles, pieces, short
 from offline.railway import Call, Run
 from offline.units import KMH
 
@@ -17,26 +17,29 @@ _RENEW_S = 10.0
 """An advised speed is sent again when it has this long left."""
 
 
-def ground_advice(profiles: Profiles, device: Device, run: Run, guidance: Guidance) -> Element:
-    ranges = pieces(run.service.route, *guidance.stretch) if guidance.stretch else ()
-    lasts = guidance.kind != "EndOfAdvice"
+def ground_advice(
+    profiles: Profiles, device: Device, run: Run, sfera_advice: SferaAdvice
+) -> Element:
+    ranges = pieces(run.service.route, *sfera_advice.stretch) if sfera_advice.stretch else ()
+    lasts = sfera_advice.kind != "EndOfAdvice"
     return node(
         "C_DAS_C_Advice",
-        node("ReasonText", language="en", text=guidance.text),
+        node("ReasonText", language="en", text=sfera_advice.text),
         device.identification(),
         *(
             node("SegmentProfileInfo", profiles.zone(), **profiles.reference(track), **where)
             for track, where in ranges
         ),
-        **_advised(guidance),
-        startValidity=moment(guidance.issued_at) if lasts else None,
-        endValidity=moment(guidance.valid_until) if lasts else None,
-        earliestDepartureAdviceTime=guidance.departs_at and moment(math.ceil(guidance.departs_at)),
+        **_advised(sfera_advice),
+        startValidity=moment(sfera_advice.issued_at) if lasts else None,
+        endValidity=moment(sfera_advice.valid_until) if lasts else None,
+        earliestDepartureAdviceTime=sfera_advice.departs_at
+        and moment(math.ceil(sfera_advice.departs_at)),
     )
 
 
 def journey_profile(
-    profiles: Profiles, device: Device, run: Run, situation: Situation, status: str, version: int
+    profiles: Profiles, device: Device, run: Run, state: JourneyState, status: str, version: int
 ) -> Element:
     segments = {
         track: node("SegmentProfileReference", profiles.zone(), **profiles.reference(track))
@@ -47,8 +50,8 @@ def journey_profile(
         "TrainCharacteristicsRef", leaf("TC_RU_ID", device.company), **stock, location=0
     )
     for track, element in (
-        *_timing_points(run, situation),
-        *_constraints(run, situation),
+        *_timing_points(run, state),
+        *_constraints(run, state),
         (next(iter(segments)), reference),
     ):
         segments[track].append(element)
@@ -56,33 +59,35 @@ def journey_profile(
     return node("JourneyProfile", *parts, JP_Status=status, JP_Version=version)
 
 
-def is_news(situation: Situation, sent: Situation) -> bool:
+def needs_update(state: JourneyState, sent: JourneyState) -> bool:
     """Whether the journey profile must be sent again."""
-    now, old = _shown(situation), _shown(sent)
-    if (now and now[:3]) != (old and old[:3]) or situation.restrictions != sent.restrictions:
+    now, old = _shown(state), _shown(sent)
+    if (now and now[:3]) != (old and old[:3]) or state.restrictions != sent.restrictions:
         return True
     if now and old and old.valid_until < min(now.issued_at + _RENEW_S, now.valid_until - 1):
         return True
     if now and old and now.stretch and old.stretch and old.stretch[1] <= now.stretch[0]:
         return True
-    if [each.point for each in situation.timings] != [each.point for each in sent.timings]:
+    if [each.point for each in state.timings] != [each.point for each in sent.timings]:
         return True
-    t = situation.guidance.issued_at if situation.guidance else 0.0
+    t = state.sfera_advice.issued_at if state.sfera_advice else 0.0
     return any(
         abs(max(new.earliest, t) - max(was.earliest, t)) > _NOTABLE_S
         or abs(new.latest - was.latest) > _NOTABLE_S
-        for new, was in zip(situation.timings, sent.timings, strict=True)
+        for new, was in zip(state.timings, sent.timings, strict=True)
     )
 
 
-def _shown(situation: Situation) -> Guidance | None:
-    guidance = situation.guidance
-    return guidance if guidance and guidance.for_traffic and guidance.stretch else None
+def _shown(state: JourneyState) -> SferaAdvice | None:
+    sfera_advice = state.sfera_advice
+    return (
+        sfera_advice if sfera_advice and sfera_advice.for_traffic and sfera_advice.stretch else None
+    )
 
 
-def _advised(guidance: Guidance) -> dict[str, str | float | None]:
-    speed = None if guidance.speed is None else _kmh(guidance.speed)
-    return {"adviceType": guidance.kind, "optimalSpeed": speed, "reasonCode": guidance.code}
+def _advised(sfera_advice: SferaAdvice) -> dict[str, str | float | None]:
+    speed = None if sfera_advice.speed is None else _kmh(sfera_advice.speed)
+    return {"adviceType": sfera_advice.kind, "optimalSpeed": speed, "reasonCode": sfera_advice.code}
 
 
 def _kmh(speed: float) -> float:
@@ -90,12 +95,12 @@ def _kmh(speed: float) -> float:
     return math.floor(speed / KMH * 10 + 1e-6) / 10
 
 
-def _timing_points(run: Run, situation: Situation) -> Iterator[tuple[str, Element]]:
+def _timing_points(run: Run, state: JourneyState) -> Iterator[tuple[str, Element]]:
     tracks = run.service.route.tracks.items()
     track_of = {at: name for name, t in tracks for at in (*t.stops_m, *t.timing_points_m)}
-    for point, earliest, latest in situation.timings:
+    for point, earliest, latest in state.timings:
         element = _constraint(point.at, earliest, latest)
-        if isinstance(point, Gate):
+        if isinstance(point, JunctionTimingPoint):
             yield point.track, element
         else:
             yield track_of[point.at], _as_call(element, run, point)
@@ -131,7 +136,7 @@ def _constraint(point: str, earliest: float, latest: float) -> Element:
     )
 
 
-def _constraints(run: Run, situation: Situation) -> Iterator[tuple[str, Element]]:
+def _constraints(run: Run, state: JourneyState) -> Iterator[tuple[str, Element]]:
     route = run.service.route
 
     def over(
@@ -142,10 +147,10 @@ def _constraints(run: Run, situation: Situation) -> Iterator[tuple[str, Element]
             attributes = {"temporaryConstraintType": kind, **where, "endTime": ends or None}
             yield track, node("TemporaryConstraints", what, **attributes)
 
-    if (guidance := _shown(situation)) and guidance.stretch:
-        advised = node("AdvisedSpeed", **_advised(guidance))
-        yield from over(*guidance.stretch, "AdvisedSpeed", advised, guidance.valid_until)
-    for each in situation.restrictions:
+    if (sfera_advice := _shown(state)) and sfera_advice.stretch:
+        advised = node("AdvisedSpeed", **_advised(sfera_advice))
+        yield from over(*sfera_advice.stretch, "AdvisedSpeed", advised, sfera_advice.valid_until)
+    for each in state.restrictions:
         start, end = sorted(
             route.position(each.track, at) or 0.0 for at in (each.from_m, each.to_m)
         )

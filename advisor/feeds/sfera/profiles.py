@@ -20,13 +20,13 @@ _LONGEST_ID = 32
 _CURVE_STEP_KMH = 5
 
 
-class Gate(NamedTuple):
+class JunctionTimingPoint(NamedTuple):
     """The timing point at a junction's signal, as one journey meets it."""
 
     at: str
     track: str
     position: float
-    crossing_s: float
+    clearing_s: float
     """The least time from there until the train has left the junction."""
     approach: int
     single_track: bool
@@ -41,7 +41,9 @@ class Profiles:
         for block in (block for block in network.blocks.values() if block.signalled):
             signal = node("Signal_ID", signal_ID_Physical=block.id, location=block.start)
             self._signals[block.track].append(node("Signal", signal))
-        self.gates = {j: dict(self._gates(j)) for j in dict.fromkeys(compiled.paths.values())}
+        self.junction_points = {
+            j: dict(self._junction_points(j)) for j in dict.fromkeys(compiled.paths.values())
+        }
         self.track_of = {short(name): name for name in self._tracks}
         self._segments = {short(name): self._segment(name) for name in self._tracks}
         stocks = compiled.railway.spec.rolling_stock
@@ -71,7 +73,7 @@ class Profiles:
     def stock_reference(self, stock: str) -> dict[str, str]:
         return {"TC_ID": short(stock)} | _version("TC", self._features[short(stock)])
 
-    def _gates(self, path: TrainPath) -> Iterator[tuple[str, Gate]]:
+    def _junction_points(self, path: TrainPath) -> Iterator[tuple[str, JunctionTimingPoint]]:
         """A station may have its junction's name, and a long train may wait further back."""
         route = path.route
         for junction in self.compiled.junctions:
@@ -85,7 +87,9 @@ class Profiles:
             single = bool(merge.single_track)
             yield (
                 merge.id,
-                Gate(name, block.track, movement.signal, took, movement.approach, single),
+                JunctionTimingPoint(
+                    name, block.track, movement.signal, took, movement.approach, single
+                ),
             )
 
     def _segment(self, name: str) -> Element:

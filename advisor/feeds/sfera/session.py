@@ -14,9 +14,9 @@ from advisor.feeds.sfera.documents import (
     required,
     response,
 )
-from advisor.feeds.sfera.journeys import ground_advice, is_news, journey_profile
+from advisor.feeds.sfera.journey_state import JourneyState, JourneyStates, SferaAdvice
+from advisor.feeds.sfera.journeys import ground_advice, journey_profile, needs_update
 from advisor.feeds.sfera.profiles import Profiles
-from advisor.feeds.sfera.situation import Guidance, Situation, Situations
 from advisor.wire import Message, Position, Rejected
 from offline.railway import Run
 from offline.units import KMH
@@ -28,18 +28,18 @@ _BEYOND_M = 1000.0
 """How far a train's rear may report beyond its last segment, as it leaves."""
 
 
-class Session:
+class DeviceSession:
     """Its methods raise SferaError."""
 
     def __init__(
-        self, device: Device, mode: Mode, run: Run | None, profiles: Profiles, known: Situations
+        self, device: Device, mode: Mode, run: Run | None, profiles: Profiles, known: JourneyStates
     ) -> None:
         self.device, self.run, self._mode = device, run, mode
         self._profiles, self._known = profiles, known
         self._version = 0
-        self._sent: Situation | None = None
+        self._sent: JourneyState | None = None
         """What its journey profile says."""
-        self._told: Guidance | None = None
+        self._told: SferaAdvice | None = None
 
     def answer(self, request: Element) -> Element:
         """What cannot be given does not hold up the rest."""
@@ -56,8 +56,8 @@ class Session:
         faults += [f"no train characteristics {n!r}" for n, each in found.items() if each is None]
         advice = None
         if request.find("C_DAS_C_AdviceRequest") is not None:
-            if self.run and (guidance := self._known.of(self.run).guidance):
-                advice = ground_advice(self._profiles, self.device, self.run, guidance)
+            if self.run and (sfera_advice := self._known.of(self.run).sfera_advice):
+                advice = ground_advice(self._profiles, self.device, self.run, sfera_advice)
             else:
                 faults.append("there is no advice for this train; it must report its position")
         return node(
@@ -85,18 +85,18 @@ class Session:
         roster.keep(self.device.name, self.run, t)
         return Message(self.run.id, self._position(self.run, places[-1], t))
 
-    def news(self) -> Iterator[Element]:
+    def pending_events(self) -> Iterator[Element]:
         """The events that it is owed."""
         if not (self.run and self._mode.connected):
             return
-        situation = self._known.of(self.run)
-        if self._mode.ground and situation.guidance and situation.guidance != self._told:
-            self._told = situation.guidance
+        state = self._known.of(self.run)
+        if self._mode.ground and state.sfera_advice and state.sfera_advice != self._told:
+            self._told = state.sfera_advice
             advice = ground_advice(self._profiles, self.device, self.run, self._told)
             yield node("G2B_EventPayload", advice)
         if self._mode.ground:  # It needs no windows, but must know of restrictions.
-            situation = self._known.of(self.run, advised=False)
-        if self._sent and is_news(situation, self._sent):
+            state = self._known.of(self.run, advised=False)
+        if self._sent and needs_update(state, self._sent):
             yield node("G2B_EventPayload", self._journey("Update"))
 
     def _journey(self, status: str = "Valid") -> Element:

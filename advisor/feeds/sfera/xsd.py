@@ -8,7 +8,7 @@ from offline.railway.text import read_bytes
 _MAX_BYTES = 4 * 2**20
 
 
-class Schema:
+class SferaSchema:
     def __init__(self, path: Path) -> None:
         try:
             from lxml import etree

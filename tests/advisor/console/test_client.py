@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from advisor.console.client import Client
-from advisor.console.picture import Picture
+from advisor.console.state import ConsoleState
 from advisor.service import Clock, free_port
 from advisor.service.mqtt import DeniedError
 from tests.conftest import Mosquitto
@@ -18,7 +18,7 @@ async def test_refused_login_ends_a_console_only_at_its_start(
     broker, started = Mosquitto(program("mosquitto"), tmp_path, settings), asyncio.Event()
     if has_started:
         started.set()
-    client = Client(Picture(merge.compiled), "main", Clock.WALL, started)
+    client = Client(ConsoleState(merge.compiled), "main", Clock.WALL, started)
     try:
         with pytest.raises(end):
             await asyncio.wait_for(client.listen(broker.address), 1 if has_started else 30)

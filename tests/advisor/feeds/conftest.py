@@ -9,7 +9,7 @@ from tests.advisor.feeds.ground import Ground
 from tests.rigs import ADVISOR
 
 
-class Process:
+class ChildProcess:
     """A command of the product, with its log."""
 
     def __init__(self, arguments, log, environment):
@@ -42,7 +42,7 @@ def start(tmp_path):
     started = []
 
     def one(*arguments, **environment):
-        started.append(Process(arguments, tmp_path / f"{len(started)}.log", environment))
+        started.append(ChildProcess(arguments, tmp_path / f"{len(started)}.log", environment))
         return started[-1]
 
     yield one

@@ -14,7 +14,7 @@ def seconds(text):
     return datetime.strptime(text, "%Y-%m-%dT%H:%M:%SZ").replace(tzinfo=UTC).timestamp()
 
 
-class Device:
+class SimulatedDevice:
     def __init__(self, client, samples, number, additional, t):
         self.t, self.heard = t, []
         self._client, self._samples = client, samples

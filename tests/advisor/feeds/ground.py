@@ -6,8 +6,8 @@ from collections import deque
 from xml.etree import ElementTree
 
 from advisor import service
-from advisor.feeds import Areas, Roster
-from advisor.feeds.sfera import HEARS, Gateway
+from advisor.feeds import AreaRouter, Roster
+from advisor.feeds.sfera import HEARS, SferaGateway
 from advisor.wire import Advice, Codec, Packet, Position
 from tests.advisor.feeds.device import seconds
 from tests.advisor.feeds.line import iso
@@ -55,8 +55,8 @@ class Ground:
 
     def __init__(self, compiled, bundle=None, **options):
         railway = compiled.railway
-        areas = Areas(railway, "main", HEARS)
-        self.gateway = Gateway(compiled, Roster(railway), areas, "9900", **options)
+        areas = AreaRouter(railway, "main", HEARS)
+        self.gateway = SferaGateway(compiled, Roster(railway), areas, "9900", **options)
         self.service = bundle and service.Gateway(bundle, clock=service.Clock.MESSAGES)
         self.wire, self.heard = [], {}
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from advisor.feeds import Areas
+from advisor.feeds import AreaRouter
 from advisor.wire import Detection, Message, Position
 from offline.railway import parse_railway
 from tests.advisor.feeds.line import LON, TEXT, at, north
@@ -27,7 +27,7 @@ def test_each_message_goes_to_the_area_where_it_happens(railway):
     places += [{"track": "up", "offset_m": 5}, {"track": "on", "offset_m": 5}]
     messages = [Message("27-0800", Position(t=T, **place)) for place in places]
     messages += [Message(block, Detection(t=T, occupied=True)) for block in ("up-500", "on-500")]
-    split, whole = Areas(railway, None, ()), Areas(railway, "main", ())
+    split, whole = AreaRouter(railway, None, ()), AreaRouter(railway, "main", ())
     south, far = "south", "far%20north"
     found = [split.encode(message).topic.split("/")[2] for message in messages]
     assert found == [south, far, far, south, far, south, far]

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import aiomqtt
 import pytest
 
-from tests.advisor.feeds.device import STEP_S, Device
+from tests.advisor.feeds.device import STEP_S, SimulatedDevice
 from tests.rigs import EIGHT
 
 pytestmark = pytest.mark.long
@@ -54,7 +54,9 @@ async def test_devices_complete_an_exchange_and_are_advised_through_the_merge(
             client = await stack.enter_async_context(
                 aiomqtt.Client(*mosquitto.address, socket_options=[NO_DELAY])
             )
-            devices.append(device := Device(client, samples, number, additional, EIGHT + 70))
+            devices.append(
+                device := SimulatedDevice(client, samples, number, additional, EIGHT + 70)
+            )
             await device.subscribe()
             listeners.append(tasks.create_task(device.listen()))
             assert (await device.ask(4)).find(".//G2B_Error").get("errorCode") == "50"

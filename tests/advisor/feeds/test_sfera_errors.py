@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from advisor.feeds.sfera import Schema
+from advisor.feeds.sfera import SferaSchema
 from advisor.wire import Packet
 from offline.errors import InputError
 from tests.advisor.feeds.ground import (
@@ -89,7 +89,7 @@ XSD = """<schema xmlns="http://www.w3.org/2001/XMLSchema">
 
 def test_users_schema_is_held_against_both_directions(merge, tmp_path, capsys):
     (tmp_path / "own.xsd").write_text(XSD)
-    ground = Ground(merge.compiled, schema=Schema(tmp_path / "own.xsd"))
+    ground = Ground(merge.compiled, schema=SferaSchema(tmp_path / "own.xsd"))
     assert ground.send(hello(offer()))[0].tag == "DAS_HandshakeAcknowledgement"
     assert "invalid_output" in capsys.readouterr().out
     code, text = error_of(ground.send(request()))
@@ -109,7 +109,7 @@ def test_users_schema_is_held_against_both_directions(merge, tmp_path, capsys):
 def test_file_that_is_not_the_schema_is_refused(tmp_path, text, cause):
     (tmp_path / "own.xsd").write_text(text)
     with pytest.raises(InputError, match=cause):
-        Schema(tmp_path / "own.xsd")
+        SferaSchema(tmp_path / "own.xsd")
 
 
 @st.composite

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from advisor.feeds.recent import Recent
 from advisor.feeds.roster import is_on_the_line, nowhere
-from advisor.feeds.sfera.profiles import Gate, Profiles
+from advisor.feeds.sfera.profiles import JunctionTimingPoint, Profiles
 from advisor.feeds.values import place_of
 from advisor.wire import Advice, Decision, Position, Restriction, TimeWindow
 from offline.railway import Call, Run
@@ -36,7 +36,7 @@ _UNHINDERED = {"on_time", "early", "late", "speed_limit"}
 _TRAFFIC = {"clear_junction", "yield", "train_ahead", "train_behind", "signal", "held"}
 
 
-class Guidance(NamedTuple):
+class SferaAdvice(NamedTuple):
     kind: str
     speed: float | None
     code: str
@@ -50,19 +50,19 @@ class Guidance(NamedTuple):
 
 
 class Timing(NamedTuple):
-    point: Call | Gate
+    point: Call | JunctionTimingPoint
     earliest: float
     """Minus infinity at a stop."""
     latest: float
 
 
-class Situation(NamedTuple):
-    guidance: Guidance | None
+class JourneyState(NamedTuple):
+    sfera_advice: SferaAdvice | None
     timings: list[Timing]
     restrictions: list[Restriction]
 
 
-class Situations:
+class JourneyStates:
     def __init__(self, profiles: Profiles) -> None:
         self._profiles = profiles
         self._reports = Recent[str, dict[float, Position]](_TRAINS_KEPT)
@@ -89,37 +89,44 @@ class Situations:
             self._advice[train] = self._advice[train][0].model_copy(update=nothing), None, ""
         return trains
 
-    def of(self, run: Run, advised: bool = True) -> Situation:
+    def of(self, run: Run, advised: bool = True) -> JourneyState:
         """Unless it is `advised`, only the timetable and the restrictions count."""
-        windows, guidance = dict[str, tuple[float, float]](), None
+        windows, sfera_advice = dict[str, tuple[float, float]](), None
         advice, report, _ = self._advice.get(run.id, (None, None, ""))
         if advised and advice and is_on_the_line(run, advice.t):  # Or it is another day's.
-            guidance = self._guidance(run, advice, _position(run, advice, report))
-            gates = self._gates(run)
-            found = [self.decisions[j].windows.get(run.id) for j in gates if j in self.decisions]
+            sfera_advice = self._sfera_advice(run, advice, _position(run, advice, report))
+            junction_points = self._junction_points(run)
+            found = [
+                self.decisions[j].windows.get(run.id)
+                for j in junction_points
+                if j in self.decisions
+            ]
             if advice.regime != "none":
-                windows = dict(_window(w, gates, advice) for w in (*found, advice.target) if w)
+                windows = dict(
+                    _window(w, junction_points, advice) for w in (*found, advice.target) if w
+                )
         restrictions = [
             each
             for area in self.restrictions.values()
             for each in area
             if run.service.route.position(each.track, 0.0) is not None
         ]
-        return Situation(guidance, _in_order([*self._timings(run, windows)]), restrictions)
+        return JourneyState(sfera_advice, _in_order([*self._timings(run, windows)]), restrictions)
 
     def _timings(self, run: Run, windows: dict[str, tuple[float, float]]) -> Iterator[Timing]:
         """After a window of the service's, no later point is due before it can be reached."""
         calls, path = run.service.calls, self._profiles.compiled.paths[run.service]
-        points: list[Call | Gate] = [*calls]
+        points: list[Call | JunctionTimingPoint] = [*calls]
         points += [
-            gate
-            for gate in self._gates(run).values()
-            if gate.at in windows and calls[0].position < gate.position < calls[-1].position
+            junction_point
+            for junction_point in self._junction_points(run).values()
+            if junction_point.at in windows
+            and calls[0].position < junction_point.position < calls[-1].position
         ]
         left, position = -math.inf, 0.0
         for point in sorted(points, key=lambda point: point.position):
             reached = left + path.running_time(position, point.position)
-            if isinstance(point, Gate):
+            if isinstance(point, JunctionTimingPoint):
                 (earliest, latest), dwell = windows[point.at], 0.0
             else:
                 due, dwell = run.start + point.arrive, point.min_dwell
@@ -130,25 +137,27 @@ class Situations:
             left = max(latest if point.at in windows else -math.inf, reached) + dwell
             position = point.position
 
-    def _gates(self, run: Run) -> dict[str, Gate]:
-        return self._profiles.gates[self._profiles.compiled.paths[run.service]]
+    def _junction_points(self, run: Run) -> dict[str, JunctionTimingPoint]:
+        return self._profiles.junction_points[self._profiles.compiled.paths[run.service]]
 
-    def _guidance(self, run: Run, advice: Advice, position: float | None) -> Guidance:
+    def _sfera_advice(self, run: Run, advice: Advice, position: float | None) -> SferaAdvice:
         times, text = (advice.issued_at, advice.valid_until), advice.reason.replace("_", " ")
         if advice.regime == "none":
-            return Guidance(_TYPES["none"], None, "cancel", text, False, *times)
+            return SferaAdvice(_TYPES["none"], None, "cancel", text, False, *times)
         code, at = _CODES.get(advice.reason, "endOfReason"), advice.target and advice.target.at
         if advice.reason in _UNHINDERED and (junction := self._goes_first(run, advice, position)):
             code, at = "merge1st", junction
-        if code in ("merge1st", "merge2nd") and at in (gates := self._gates(run)):
+        if code in ("merge1st", "merge2nd") and at in (
+            junction_points := self._junction_points(run)
+        ):
             text = f"{'first' if code == 'merge1st' else 'after another train'} through {at}"
-            code = "trainCrossing" if gates[at].single_track else code
+            code = "trainCrossing" if junction_points[at].single_track else code
         departs = None if advice.departs_in_s is None else advice.issued_at + advice.departs_in_s
         stretch = None
         if position is not None:
             end = position + advice.next.in_m if advice.next else run.service.calls[-1].position
             stretch = position, max(end, position + 1)
-        return Guidance(
+        return SferaAdvice(
             "DepartureAdvice" if departs else _TYPES[advice.regime],
             None if advice.regime == "stop" else advice.speed_mps,
             code,
@@ -161,12 +170,12 @@ class Situations:
 
     def _goes_first(self, run: Run, advice: Advice, position: float | None) -> str | None:
         """The junction ahead at which a train from another approach has to let it pass."""
-        for junction, gate in self._gates(run).items():
+        for junction, junction_point in self._junction_points(run).items():
             order = self.decisions[junction].order if junction in self.decisions else []
-            if order[:1] == [run.id] and order[1:] and (position or 0.0) <= gate.position:
+            if order[:1] == [run.id] and order[1:] and (position or 0.0) <= junction_point.position:
                 other = self._profiles.compiled.railway.timetable.run(order[1], nowhere, advice.t)
-                theirs = self._gates(other).get(junction) if other else None
-                if theirs is None or theirs.approach != gate.approach:
+                theirs = self._junction_points(other).get(junction) if other else None
+                if theirs is None or theirs.approach != junction_point.approach:
                     return junction
         return None
 
@@ -184,11 +193,14 @@ def _position(run: Run, advice: Advice, report: Position | None) -> float | None
 
 
 def _window(
-    window: TimeWindow, gates: dict[str, Gate], advice: Advice
+    window: TimeWindow, junction_points: dict[str, JunctionTimingPoint], advice: Advice
 ) -> tuple[str, tuple[float, float]]:
     """A junction's window ends as the train has left it. SFERA's is for reaching its signal."""
     is_own = window is advice.target and advice.reason not in ("yield", "clear_junction")
-    if is_own or window.at not in gates:
+    if is_own or window.at not in junction_points:
         return window.at, (window.earliest, window.latest)
-    gate = gates[window.at]
-    return gate.at, (window.earliest, max(window.earliest, window.latest - gate.crossing_s))
+    junction_point = junction_points[window.at]
+    return junction_point.at, (
+        window.earliest,
+        max(window.earliest, window.latest - junction_point.clearing_s),
+    )

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from pydantic import BaseModel
 
-from advisor.console.trains import Trains
+from advisor.console.trains import FollowedTrains
 from advisor.wire import (
     AddTrain,
     Advice,
@@ -38,21 +38,21 @@ KEYED = "trains", "advice", "forecasts", "junctions", "blocks", "tracks", "alert
 _ALERTS_KEPT = 50
 _FORGET_S = 300.0
 """A train that holds no block is dropped this long after its last advice has expired."""
-_LAST_WORDS = "finished", "cancelled", "silent"
+_FINAL_REASONS = "finished", "cancelled", "silent"
 
 
-class Key(NamedTuple):
+class EntryKey(NamedTuple):
     section: str
     id: str = ""
 
 
-Changes: TypeAlias = dict[Key, BaseModel | None]
+Changes: TypeAlias = dict[EntryKey, BaseModel | None]
 """None is an entry that is gone."""
 
 
-class Picture:
+class ConsoleState:
     def __init__(self, compiled: CompiledRailway) -> None:
-        self.trains = Trains(compiled)
+        self.trains = FollowedTrains(compiled)
         self.heard_at = 0.0
         """The service's time, as of its latest advice."""
         self._advice: dict[str, Advice] = {}
@@ -79,36 +79,38 @@ class Picture:
         elif isinstance(body, Alert):
             subject, self._alerts = str(self._alerts + 1), self._alerts + 1
             if self._alerts > _ALERTS_KEPT:
-                self._changes[Key("alerts", str(self._alerts - _ALERTS_KEPT))] = None
-        self._changes[Key(SECTIONS[type(body)], subject)] = body
+                self._changes[EntryKey("alerts", str(self._alerts - _ALERTS_KEPT))] = None
+        self._changes[EntryKey(SECTIONS[type(body)], subject)] = body
 
     def clear(self, kind: type[Body], subject: str) -> None:
         """Its retained message has been taken off the broker."""
         if kind.retained:
-            self._changes[Key(SECTIONS[kind], subject)] = None
+            self._changes[EntryKey(SECTIONS[kind], subject)] = None
 
     def changes(self, now: float) -> Changes:
         """Since the last call."""
         for name in list(self._departed(now)):
             del self._advice[name]
             self.trains.leave(name)
-            self._changes |= {Key(part, name): None for part in ("trains", "advice", "forecasts")}
+            self._changes |= {
+                EntryKey(part, name): None for part in ("trains", "advice", "forecasts")
+            }
         changes, self._changes = self._changes, {}
         for key in changes:
             if key.section == "trains":
                 changes[key] = self.trains.train(key.id)
         if now:
-            changes[Key("today")] = self.trains.today(now)
+            changes[EntryKey("today")] = self.trains.today(now)
         return changes
 
     def _place(self, name: str, advice: Advice, is_answer: bool) -> None:
         if is_answer:
             self.trains.answered(name, advice)
-            self._changes[Key("trains", name)] = None  # Filled in once, when it is asked for.
+            self._changes[EntryKey("trains", name)] = None  # Filled in once, when it is asked for.
 
     def _departed(self, now: float) -> Iterable[str]:
         on_track = set(self._occupants.values())
         for name, advice in self._advice.items():
-            is_over = advice.reason in _LAST_WORDS or abs(now - advice.valid_until) > _FORGET_S
+            is_over = advice.reason in _FINAL_REASONS or abs(now - advice.valid_until) > _FORGET_S
             if is_over and name not in on_track:
                 yield name

@@ -3,8 +3,8 @@ import json
 
 import pytest
 
-from advisor.console.feed import Feed
-from advisor.console.picture import SECTIONS, Picture
+from advisor.console.event_stream import EventStream
+from advisor.console.state import SECTIONS, ConsoleState
 from advisor.wire import AddTrain, Alert, Message
 from offline.traffic import PUNCTUAL_S, Driving, Traffic, draw_trips
 from offline.units import DAY, KWH
@@ -12,22 +12,22 @@ from tests.rigs import EIGHT, Desk
 
 
 class Watched(Desk):
-    """An engine whose messages, in and out, all reach a picture and its feed."""
+    """An engine whose messages, in and out, all reach a `ConsoleState` and its stream."""
 
     def __init__(self, bundle):
         super().__init__(bundle)
-        self.picture, self.feed = Picture(bundle.compiled), Feed(bundle.id)
+        self.state, self.event_stream = ConsoleState(bundle.compiled), EventStream(bundle.id)
 
     def send(self, subject, body):
         answers = super().send(subject, body)
         for message in [Message(subject, body), *(m for m in answers if type(m.body) in SECTIONS)]:
-            self.picture.hear(message)
+            self.state.hear(message)
         return answers
 
     def snapshot(self, now=None, train=None):
-        now = now or self.picture.heard_at
-        self.feed.publish(self.picture.changes(now), now, True)
-        return json.loads(self.feed.snapshot(train))
+        now = now or self.state.heard_at
+        self.event_stream.publish(self.state.changes(now), now, True)
+        return json.loads(self.event_stream.snapshot(train))
 
 
 def parsed(event):
@@ -92,11 +92,11 @@ def test_feed_of_one_train_holds_no_other(merge):
 
 async def test_changes_add_up_to_the_snapshot(merge):
     desk = Watched(merge)
-    events = desk.feed.events()
+    events = desk.event_stream.events()
     _, copy = parsed(await anext(events))
     for t in range(80):
         desk.report("1700-0800", 60 + t, 1000 + 25 * t, 25)
-        desk.picture.hear(Message("", Alert(t=t, code="test", text="One of many")))
+        desk.state.hear(Message("", Alert(t=t, code="test", text="One of many")))
         whole = desk.snapshot()
         name, change = parsed(await anext(events))
         assert name == "change"
@@ -110,12 +110,12 @@ async def test_changes_add_up_to_the_snapshot(merge):
 
 async def test_reader_that_falls_behind_gets_a_snapshot_and_no_backlog(merge):
     desk = Watched(merge)
-    events = desk.feed.events()
+    events = desk.event_stream.events()
     await anext(events)
     for t in range(5):
         desk.report("1700-0800", 60 + t, 1000 + 25 * t, 25)
         whole = desk.snapshot()
     assert parsed(await anext(events)) == ("snapshot", whole)
     following = asyncio.ensure_future(anext(events, None))
-    desk.feed.close()
+    desk.event_stream.close()
     assert await following is None

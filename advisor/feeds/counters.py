@@ -16,7 +16,7 @@ _EXPECTED = {"duplicate", "unknown_section", "unknown_train"}
 """A national feed is full of these. Only the first is logged."""
 
 
-class Tally:
+class FeedCounters:
     def __init__(self) -> None:
         self.passed = 0
         self._skipped, self._logged = Counter[str](), set[str]()

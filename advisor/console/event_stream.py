@@ -9,17 +9,17 @@ import json
 import time
 from collections.abc import AsyncIterator, Mapping
 
-from advisor.console.picture import KEYED, Changes, Key
+from advisor.console.state import KEYED, Changes, EntryKey
 
 _OF_A_TRAIN = "trains", "advice", "forecasts"
 _WHOLE = "status", "instructions", "today"
 
 
-class Feed:
+class EventStream:
     def __init__(self, bundle_id: str) -> None:
         self._head = {"bundle": bundle_id, "connected": False, "now": 0.0, "sent_at": time.time()}
-        self._entries: dict[Key, str] = {}
-        self._changed: dict[Key, str] = {}
+        self._entries: dict[EntryKey, str] = {}
+        self._changed: dict[EntryKey, str] = {}
         self._frame = b""
         self._count = 0
         self._next = asyncio.Event()
@@ -60,10 +60,10 @@ class Feed:
         return self._frame
 
     def _json(
-        self, entries: Mapping[Key, str], train: str | None, always: tuple[str, ...] = ()
+        self, entries: Mapping[EntryKey, str], train: str | None, always: tuple[str, ...] = ()
     ) -> str:
         if train is not None:
-            keys = [*(Key(section, train) for section in _OF_A_TRAIN), *map(Key, _WHOLE)]
+            keys = [*(EntryKey(section, train) for section in _OF_A_TRAIN), *map(EntryKey, _WHOLE)]
             entries = {key: entries[key] for key in keys if key in entries}
         members, sections = [json.dumps(self._head)[1:-1]], {name: list[str]() for name in always}
         for (section, name), text in entries.items():
