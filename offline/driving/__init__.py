@@ -1,4 +1,9 @@
-"""Energy-saving driving: priced policies, and the advice that keeps a train's windows."""
+"""Energy-saving driving through time windows.
+
+Off line, `sweep` computes one least-cost policy for each price of time. On each report, `guide`
+picks among those the cheapest controls that keep the windows of a `Task`, and returns the
+trajectory and the cue for the driver. `soonest` gives the flat-out run instead.
+"""
 
 from offline.driving.cue import Cue, Phase
 from offline.driving.guidance import Guidance, Memory, guide, new_memory

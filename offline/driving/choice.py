@@ -1,8 +1,9 @@
-"""Finds the orders that keep a train's windows on the least energy.
+"""Finds the controls that keep a train's windows on the least energy.
 
-Deadlines choose the level: the lowest whose policy meets them all. The time that is then left is
-spent by coasting sooner or by easing to the level below, at a point inside a stage. If the train
-would be too early somewhere, a pace holds it back, and ends just in time. A standing train with
+A *level* is one policy of the driving table; a higher one is faster. Deadlines choose the level:
+the lowest whose policy meets them all. The time that is then left is spent by coasting sooner or by
+easing to the level below, at a point inside a stage. If the train would be too early somewhere, a
+*pace* (a temporary cap on its speed) holds it back, and ends just in time. A standing train with
 more time than the lowest level needs waits where it is.
 """
 
@@ -26,14 +27,20 @@ from offline.kernel import Records, inner
 from offline.motion import stage_at
 
 _LOWEST_PACE, _LOWEST_PACE_EVER = 5, 2
-"""In steps: 25 km/h, or half of a lower limit. A train that is too early even so stays so."""
+"""The lowest pace, in speed steps: 25 km/h, or half of a lower limit, but at least 10 km/h.
+
+A train that is too early even at that pace stays early.
+"""
 _LOOK_PAST_S = 30.0
-"""A trial of a pace ends this long after the last window opens: more than any margin."""
+"""A trial of a pace ends this long after the last window opens, which exceeds any margin."""
 _RESERVE, _MOST_RESERVE_S = 0.1, 45.0
-"""Of the running time: kept in hand by a train that waits, since it may prove to be weak."""
+"""A waiting train keeps this share of its running time in hand, up to this many seconds, since it
+may prove to be weak.
+"""
 _HALVINGS = 14
 _GRACE = 1 / 8
-"""Of the reaction time. A deadline out of reach is not chased for less gain than this."""
+"""A deadline that is out of reach is not chased to gain less than this share of the reaction time.
+"""
 
 
 class ChosenControls(NamedTuple):
@@ -47,7 +54,7 @@ class ChosenControls(NamedTuple):
 
 @inner
 def choose(task: Task, state: State, level: int, command: int) -> ChosenControls:
-    """The search starts from `level`. `command` is the one in force."""
+    """Find the cheapest controls. The search starts from `level`, with `command` in force."""
     level = min(level, len(task.policies.levels))
     style = Style(level, command, math.inf, math.inf, -math.inf, -math.inf, False)
     if state.speed == 0 and len(task.policies.levels):
@@ -72,7 +79,7 @@ def choose(task: Task, state: State, level: int, command: int) -> ChosenControls
 
 @inner
 def _wait(task: Task, state: State, style: Style) -> float:
-    """For how long a standing train stays: by what even the lowest level would be too early.
+    """How long a standing train waits: as long as even the lowest level would be too early.
 
     It stays longer if that level then still keeps every deadline.
     """
@@ -100,7 +107,7 @@ def _wait(task: Task, state: State, style: Style) -> float:
 def _spend_slack(
     task: Task, state: State, style: Style, trajectory: Records, late: Slack
 ) -> Records:
-    """The cheaper of the two ways to spend the time that a style leaves over."""
+    """Spend the time that a style leaves over, by easing or by trimming, whichever is cheaper."""
     control_sequence, trimmed = controls_of(trajectory), controls_of(trajectory)
     if style.level > 0:
         eased = _eased(task, state, style, trajectory[-1].position)
@@ -115,7 +122,7 @@ def _spend_slack(
 
 @inner
 def _cost(task: Task, state: State, control_sequence: Records) -> float:
-    """The work less the energy left at the end, with the cost of each change of order."""
+    """The work less the kinetic energy left at the end, plus a cost for each change of control."""
     _, _, grid, rows = task.policies
     last = try_controls(task, state, control_sequence)[-1]
     change = rows[stage_at(grid, state.position)].change if len(rows) else 0.0
@@ -137,7 +144,7 @@ def _at_level(style: Style, level: int, eases_at: float) -> Style:
 
 @inner
 def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, Driver, WindowFit]:
-    """The style at the lowest level that is on time, the windows and margins it keeps, its fit.
+    """Find the lowest level that is on time. Returns its style, windows, driver and fit.
 
     A deadline that is out of reach is moved to the nearest time within.
     """
@@ -172,6 +179,7 @@ def _cheapest(task: Task, state: State, style: Style) -> tuple[Style, Records, D
 
 @inner
 def _eased(task: Task, state: State, style: Style, end: float) -> Style:
+    """Bisect for the first position at which the train can drop one level and be on time."""
     low, high = state.position, end
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
@@ -187,7 +195,11 @@ def _eased(task: Task, state: State, style: Style, end: float) -> Style:
 
 @inner
 def _needs_pace(windows: Records, found: WindowFit) -> bool:
-    """Beyond the deadline that sets the level, a lower level will do; a signal cannot wait."""
+    """Whether the train is too early for a window in a way that only a pace can mend.
+
+    A timing point beyond the deadline that sets the level can be met by a lower level later on. A
+    signal at stop always needs a pace.
+    """
     missed = found.early.first_missed
     if missed == len(windows):
         return False
@@ -209,7 +221,10 @@ def _paced(task: Task, state: State, free: Style) -> tuple[Style, int]:
         return Style(free.level, free.command, math.inf, steps * SPEED_STEP, until, to, brakes)
 
     def too_fast(found: WindowFit) -> int:
-        """The window that it is early for, unless it is late for a nearer one; else `none`."""
+        """The first window that the train is early for; `none` if there is no such window.
+
+        Unless that is a signal, it is also `none` if the train is late for a nearer one.
+        """
         missed = found.early.first_missed
         if missed < none and windows[missed].kind == Kind.SIGNAL.value:
             return missed

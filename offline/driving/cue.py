@@ -1,9 +1,33 @@
-"""Reads from a plan what to tell the driver now, and what comes next.
+"""Reads from a trajectory what to tell the driver now, and what comes next.
 
-The driver is told a change one reaction time ahead. What is too brief to act on is left out, a
-speed within the driver's tolerance of the one to hold counts as held, and a figure that has been
-told stays until it is clearly wrong. Within one plan, only braking replaces advice that the driver
-has had no time to act on.
+A trajectory is cut into phases of one regime each. Telling every phase would make the display
+flicker, so the cue has hysteresis. Let R be the driver's reaction time, and S = 2 R the settling
+time (`SETTLING_REACTIONS`). Advice is *unread* for R after it was first told, and *settled* from S
+on. `cue` applies rules 1 to 4 in this order, to the phases that `_phase` makes by rules 5 and 6.
+
+1. Now. The driver acts R from now, so each phase is measured from then. A phase that is over by
+   then gives way to the next. So does one that differs from what was told and lasts less than S.
+   There are four exceptions:
+   a. Braking and standing are never ended early.
+   b. A start from rest is told even if a coast follows at once.
+   c. An acceleration that adds more than 10% to the speed is told if the last advice is settled,
+      and stays while it is unread.
+   d. A short phase does not give way to braking, unless braking is what was told. A hold or a coast
+      that was told stays in its place; after other advice, the short phase is told.
+2. Next. The preview is the first later phase that differs from the present one, and that is
+   braking, standing, an acceleration of more than 10%, or at least S long.
+3. Ceiling. A speed above the ceiling is cut to it: to the limit, or on a braking curve to a whole
+   speed step. An acceleration that is within two tolerances of that speed becomes a hold.
+4. Reading time. Unread advice stays as it is, unless the controls have just been chosen anew, the
+   advice was to stand or is above the ceiling, or the new advice is urgent. Urgent advice is to
+   brake or stand; if braking was told, it must be to a lower speed.
+5. Holding. A phase whose speeds all lie within the driver's tolerance of the speed that it leads to
+   is told as a hold of that speed, unless it leads to a stand or a crawl. For a driver who was told
+   to hold, the range is two tolerances around the same speed, or a tolerance and a step around
+   another. Braking always has the narrow range.
+6. Figures. Where an acceleration does not end in a hold, the speed that was told stays while it is
+   at most 2.5 steps above the new one, and not above the aim. The speed that was told for a coast
+   stays until it is above the new one, and more than a step above the train's.
 """
 
 import math
@@ -15,22 +39,26 @@ from offline.kernel import Records, inner
 from offline.motion import ACCELERATE, BRAKE, COAST, CRAWL_SPEED, HOLD, STOP, speed_at
 
 SETTLING_REACTIONS = 2.0
-"""A phase shorter than this many reaction times is not told."""
+"""A driver is taken to follow advice after this many reaction times: the settling time.
+
+A phase that is shorter than that is not worth telling.
+"""
 _LARGE_GAIN = 0.1
-"""But an acceleration is, if it adds this share to the speed."""
+"""An acceleration that adds more than this share to the speed is told even if it is short."""
 _SAME_SPEED = 1e-3
 
 
 class Phase(NamedTuple):
-    """A stretch of a plan under one regime."""
+    """A stretch of a trajectory under one regime."""
 
     regime: int
     speed: float
     """The speed that it holds or leads to."""
     position: float
     time: float
-    """Where and when it starts."""
+    """The position and the time at which the phase starts."""
     cause: int
+    """The index of the window that makes the train brake or wait; -1 if none does."""
 
 
 NOTHING_TOLD = Phase(-1, 0.0, 0.0, -math.inf, -1)
@@ -39,7 +67,7 @@ NOTHING_TOLD = Phase(-1, 0.0, 0.0, -math.inf, -1)
 class Cue(NamedTuple):
     now: Phase
     then: Phase
-    """`NOTHING_TOLD` where the plan holds no further change."""
+    """The next change of advice; `NOTHING_TOLD` if the trajectory has none."""
     brakes_at: float
     """When the first braking after `now` begins; infinite if none does."""
 
@@ -53,7 +81,7 @@ def cue(
     limit: float,
     ceiling: float,
 ) -> Cue:
-    """`told` is the last cue's `now`. No speed above `ceiling` is told for now."""
+    """Apply rules 1 to 4. `told` is the last cue's `now`, and `limit` the speed limit here."""
     if len(trajectory) == 1:
         point = trajectory[0]
         return Cue(Phase(STOP, 0.0, point.position, point.time, -1), NOTHING_TOLD, math.inf)
@@ -108,7 +136,7 @@ def cue(
 
 @inner
 def _gains_much_speed(trajectory: Records, phase: Phase, end: int) -> bool:
-    """Whether it gains so much speed that the train would be late without it."""
+    """Whether a phase adds so much speed that the train would be late without it."""
     before, after = speed_at(trajectory, phase.position), trajectory[end - 1].speed
     return bool(phase.regime == ACCELERATE and after > (1 + _LARGE_GAIN) * before)
 
@@ -120,6 +148,7 @@ def _same(one: Phase, other: Phase) -> bool:
 
 @inner
 def _in_speed_steps(speed: float, rounding: float) -> float:
+    """Round to whole speed steps: down if `rounding` is 0, and up if it is nearly 1."""
     return math.floor(speed / SPEED_STEP + rounding + 1e-6) * SPEED_STEP
 
 
@@ -145,7 +174,7 @@ def _phase(trajectory: Records, index: int, driver: Driver, told: Phase) -> tupl
     if holds_next and regime != HOLD:
         aim = trajectory[end].aim
     slack = driver.tolerance
-    if told.regime == HOLD and slack > 0:  # From one held speed to the next needs no word between.
+    if told.regime == HOLD and slack > 0:  # Rule 5: one hold leads straight to the next.
         slack += driver.tolerance if abs(told.speed - aim) < _SAME_SPEED else SPEED_STEP
     if regime == BRAKE:
         slack = driver.tolerance

@@ -25,13 +25,14 @@ from offline.motion import (
 
 SPEED, FORCE, POWER, RESISTANCE = range(4)
 _PRIOR = np.array([0.0, 0.1, 0.1, 0.2])
-"""Standard deviations of the factors before any report."""
+"""The standard deviations of the factors before any report."""
 _MEMORY_S = 3600.0
 """A factor may drift by its prior deviation in this time."""
 _LOWEST, _HIGHEST = 0.5, 1.6
+"""The bounds on each factor."""
 _SPEED_ERROR = 0.1
 _UNEXPLAINED = 0.02
-"""m/s per root second: wind, and what the model lacks."""
+"""The process noise of the speed, in m/s per root second: wind, and what the model lacks."""
 _GATE = 4.0
 """A report this many deviations off shows that the driver does something else."""
 _CLEAR, _CLEARLY_WEAK = 3.0, 2.0
@@ -40,13 +41,13 @@ _LONGEST_GAP_S = 60.0
 
 
 def no_estimate() -> Floats:
-    """[6, 4]: the means, the factors adopted for planning, then the means' covariance matrix."""
+    """The prior, as [6, 4]: the means, the factors adopted for planning, and the covariances."""
     return np.vstack([np.ones((2, 4)), np.diag(_PRIOR**2)])
 
 
 @inner
 def adopt(estimate: Floats, stated: Train, train: Train) -> None:
-    """Make `train` the train of the file, as far as the estimate clearly corrects it."""
+    """Set `train` to the `stated` train, corrected by each factor that is clearly known."""
     mean, factor, spread = estimate[0], estimate[1], estimate[2:]
     for index in (FORCE, POWER, RESISTANCE):
         clear = _CLEARLY_WEAK if index != RESISTANCE and mean[index] < 1 else _CLEAR
@@ -63,7 +64,7 @@ def adopt(estimate: Floats, stated: Train, train: Train) -> None:
 def learn(
     estimate: Floats, train: Train, stages: Records, before: State, after: State, regime: int
 ) -> None:
-    """Take in a report. `regime` is what the train did since the last one; negative if unknown."""
+    """Update the filter with a report. `regime` is the one driven since the last, or -1."""
     mean, spread = estimate[0], estimate[2:]
     elapsed, slopes = after.time - before.time, np.zeros(4)
     slopes[SPEED] = 1.0

@@ -25,12 +25,12 @@ from offline.motion import (
 )
 
 LEAST_MARGIN_S = 0.04
-"""For rounding: two integrations of one run differ by about half of this."""
+"""The margin for rounding. Two integrations of one run differ by about half of this."""
 _LEAST_SIGNAL_MARGIN_S = 2.0
 _RECOVERY = 0.05
 """The share of what the top speed would gain that advice counts on, to make up a loss."""
 _PATIENCE = 0.015
-"""Of the time to go. Making up a drift of this size later costs almost no energy."""
+"""A drift of this share of the time to go can be made up later, for almost no energy."""
 
 _TIMING = np.dtype(
     [
@@ -56,12 +56,13 @@ class Slack(NamedTuple):
 
 class WindowFit(NamedTuple):
     late: Slack
-    """Against being late."""
+    """The slack against being late. `early` is that against being too early."""
     early: Slack
 
 
 @inner
 def fit(task: Task, trajectory: Records) -> WindowFit:
+    """Find the tightest window of a trajectory against being late, and against being early."""
     windows = task.windows
     times = timings(task, trajectory)
     late = early = Slack(math.inf, 0.0, 0.0, len(windows), len(windows))
@@ -87,7 +88,10 @@ def _tighter(slack: Slack, seconds: float, margin: float, patience: float, index
 
 @inner
 def timings(task: Task, trajectory: Records) -> Records:
-    """One for each window up to the next stop. Its time is NaN if the run ends before it."""
+    """The time and the margin at each window up to the next stop.
+
+    The time is NaN beyond the run.
+    """
     windows, deviations = task.windows, _time_deviations(task, trajectory)
     times, waited = np.empty(len(windows), _TIMING), 0.0
     for index in range(len(windows)):
@@ -111,7 +115,9 @@ def timings(task: Task, trajectory: Records) -> Records:
 
 @inner
 def _time_deviations(task: Task, trajectory: Records) -> Floats:
-    """[point, 2]: the standard deviation of its time, and what the top speed would gain so far."""
+    """[point, 2]: the standard deviation of the point's time, and the seconds that running at the
+    top speed would have gained up to there.
+    """
     # At a limit half of a driver's errors are cut off. Below it they can be made up.
     train, speed_variance = task.train, task.driver.tolerance**2 / 6
     deviations = np.empty((len(trajectory), 2))

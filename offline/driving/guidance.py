@@ -1,7 +1,32 @@
-"""From one report to the next: learn the train, keep or choose the orders, and tell the driver.
+"""From one report to the next: learn the train, keep or renew its controls, and tell the driver.
 
-Orders stay as they are while they keep the windows about as well as when they were chosen. That
-makes advice steady, its preview true, and most reports cheap.
+The control sequence stays while it keeps the windows about as well as when it was chosen. That
+makes advice steady, its preview true, and most reports cheap. This is the hysteresis of the plan;
+cue.py adds that of the display.
+
+`fit` gives two slacks: the seconds in hand against being late, and against being early. Each has a
+margin m and a patience p. For a slack that was s0 when the controls were chosen, the dead band is
+
+    from  min(s0, 0) - 0.4 m  to  s0 + 0.6 m          (`_MAY_LOSE` and `_MAY_GAIN`)
+
+with a few hundredths of a second for rounding. The *drift* is how far the slack now lies outside
+that band. It is *tolerable* from -p to p + 1 s. For four reaction times after the advice has
+changed, p is larger by m, so that the advice has time to work.
+
+`_revised` takes the first of these steps that applies.
+
+1. Choose anew if there are no controls, or the train has passed their end or `good_to`.
+2. Choose anew if the early drift is not tolerable. It does not count while no window holds the
+   train back and the early slack is positive.
+3. Choose anew if the controls left more than m + p of late slack unused, and are over 20 s old.
+4. If the late slack has drifted and the train is moving, try to move the start of one coast
+   (trim.py). All trims of one sequence together may move the time by less than m plus 3% of the
+   time to go. After a trim, s0 is zero.
+5. Keep the controls if the late drift is tolerable.
+6. Otherwise choose anew (choice.py).
+
+A driver is taken to follow advice once it is settled, as cue.py defines that. Only then does the
+estimate learn from a report, or is the reported speed taken for the one that the driver holds.
 """
 
 import math
@@ -23,15 +48,15 @@ from offline.motion.train import TRAIN
 
 _MAY_LOSE = 0.4
 _MAY_GAIN = 0.6
-"""Shares of a window's margin that the train may drift before its orders are chosen again."""
+"""The dead band: the shares of a window's margin by which the slack may fall and rise."""
 _WORTH_A_CHANGE_S = 1.0
 """A smaller gain of time saves less energy than a change of advice costs."""
 _TRIM_SHARE = 0.03
-"""Of the time to go. A larger drift is worth new orders."""
+"""Trims may move the time by this share of the time to go. A larger drift needs new controls."""
 _RETRY_S = 20.0
-"""How often to look again for a use of time that the orders leave over."""
+"""How often to look again for a use of the time that the controls leave over."""
 _FRESH_REACTIONS = 4.0
-"""For this many reaction times, new advice is changed only with strong cause."""
+"""For this many reaction times after the advice has changed, a larger drift is tolerated."""
 
 _MEMORY = np.dtype(
     [
@@ -39,10 +64,10 @@ _MEMORY = np.dtype(
         ("level", "i8"),
         ("leaves", "f8"),
         ("paced_for", "f8"),  # the position of the window that holds the train back, or NaN
-        ("good_to", "f8"),  # from this position the orders would be too early for some window
+        ("good_to", "f8"),  # from this position on, the controls are too early for some window
         ("chosen_at", "f8"),
-        ("trimmed", "f8"),  # the seconds that trimming has spent since
-        ("late", "f8"),  # the time in hand when the orders were made
+        ("trimmed", "f8"),  # the seconds that trims have spent since `chosen_at`
+        ("late", "f8"),  # this and `early`: the slacks when the controls were chosen
         ("early", "f8"),
         *((f"told_{name}", "f8") for name in ("regime", "speed", "position", "time")),
         ("told_until", "f8"),
@@ -51,15 +76,17 @@ _MEMORY = np.dtype(
 
 
 class Memory(NamedTuple):
-    """All that is kept about one train. `guide` changes it in place."""
+    """What `guide` keeps about one train between reports. It changes the arrays in place."""
 
     notes: Record
     estimate: Floats
     train: Train
-    """As estimated."""
+    """The train's forces, as corrected by the estimate."""
 
 
 class Guidance(NamedTuple):
+    """The result of `guide`: the planned run, the controls that give it, and the driver's cue."""
+
     trajectory: Records
     control_sequence: Records
     cue: Cue
@@ -125,7 +152,7 @@ def guide(
 
 @inner
 def _revised(task: Task, free: State, notes: Record, control_sequence: Records) -> Records:
-    """The same orders if they will do; with a coast moved if that will; else new ones."""
+    """Keep, trim or replace the controls, by steps 1 to 6 of this module's header."""
     state = _waiting(free, notes.leaves)
     if len(control_sequence) and state.position < min(control_sequence[-1].until, notes.good_to):
         trajectory = try_controls(task, state, control_sequence)
@@ -180,7 +207,7 @@ def _waiting(state: State, leaves: float) -> State:
 
 @inner
 def _is_tolerable(slack: Slack, chosen: float, fresh: bool) -> bool:
-    """Advice that is `fresh` gets more time to work."""
+    """Whether the drift of a slack is tolerable. `fresh` advice gets more time to work."""
     patience = slack.patience + fresh * slack.margin
     return -patience <= _drift(slack, chosen) <= patience + _WORTH_A_CHANGE_S
 
@@ -192,7 +219,7 @@ def _told(notes: Record) -> Phase:
 
 @inner
 def _drift(slack: Slack, chosen: float) -> float:
-    """How far the time in hand has left the band around what it was; positive if it grew."""
+    """How far a slack lies outside its dead band; positive if it has grown."""
     if chosen == math.inf or slack.seconds == math.inf:
         return 0.0 if chosen == slack.seconds else slack.seconds - chosen
     low = min(chosen, 0.0) - max(_MAY_LOSE * slack.margin, 0.9 * LEAST_MARGIN_S)
@@ -202,6 +229,7 @@ def _drift(slack: Slack, chosen: float) -> float:
 
 @inner
 def _command(control_sequence: Records, state: State) -> int:
+    """The table's command (full power, cruise or coast) that the controls give at this position."""
     if len(control_sequence) == 0 or state.speed == 0:
         return CRUISE
     cruise = control_at(control_sequence, state.position).cruise
@@ -210,7 +238,7 @@ def _command(control_sequence: Records, state: State) -> int:
 
 @inner
 def _known_regime(notes: Record, state: State, task: Task) -> int:
-    """What the train did since the last report, if that is sure; else -1."""
+    """The regime that the train drove since the last report, if that is certain; else -1."""
     driver = task.driver
     settled = notes.time >= notes.told_time + SETTLING_REACTIONS * driver.reaction
     if not settled or state.time > notes.told_until + 1e-3 or state.speed == 0:

@@ -1,4 +1,4 @@
-"""What a train will do among its signals and stops, in a given style or under given orders.
+"""Predicts a train's run among its signals and stops, in a given style or under given controls.
 
 Times are read by following a policy through its table, so a window may stand anywhere.
 """
@@ -56,25 +56,27 @@ FLAT_OUT = Style(1 << 30, CRUISE, math.inf, math.inf, -math.inf, -math.inf, Fals
 def plan(task: Task, state: State, control_sequence: Records) -> Records:
     """The run to the end of the course, or to where the train must stand with no end in view.
 
-    Past the last order it is flat out. A point's `cause` is the index of the window that made the
-    train brake or wait.
+    Past the last control the train runs flat out. A point's `cause` is the index of the window that
+    made the train brake or wait.
     """
     return _follow(task, state, FLAT_OUT, control_sequence, math.inf, True)
 
 
 @kernel
 def soonest(task: Task, state: State) -> Records:
-    """The plan of a train that runs flat out."""
+    """The trajectory of a train that runs flat out."""
     return plan(task, state, np.empty(0, CONTROL))
 
 
 @inner
 def try_controls(task: Task, state: State, control_sequence: Records) -> Records:
+    """The trajectory to the next stop under these controls."""
     return _follow(task, state, FLAT_OUT, control_sequence, math.inf, False)
 
 
 @inner
 def try_style(task: Task, state: State, style: Style, horizon: float) -> Records:
+    """The trajectory in this style, to the next stop or until the time `horizon`."""
     return _follow(task, state, style, np.empty(0, CONTROL), horizon, False)
 
 
@@ -82,7 +84,7 @@ def try_style(task: Task, state: State, style: Style, horizon: float) -> Records
 def _follow(
     task: Task, state: State, style: Style, control_sequence: Records, horizon: float, whole: bool
 ) -> Records:
-    """Drive until the time `horizon`, under the orders and then in the style.
+    """Drive until the time `horizon`, under the controls and past their end in the style.
 
     Unless `whole`, the run ends at the next stop, and signals with no end in view count as clear.
     """
@@ -94,9 +96,8 @@ def _follow(
     aim = min(control_at(control_sequence, position).cruise, stages[index].limit)
     holds = holds and abs(aim - speed) < 1.2 * driver.tolerance
     command, given = style.command, Control(math.inf, math.inf, position)
-    control_index = stop = red = (
-        0  # The order in force, the next stop, the first signal still at stop.
-    )
+    # The indices of the control in force, the next stop, and the first signal still at stop.
+    control_index = stop = red = 0
     red_reach = -math.inf
 
     while position < stages[-1].end and time < horizon:
@@ -195,7 +196,7 @@ def _at_stop(windows: Records, index: int, time: float, whole: bool) -> bool:
 
 @kernel
 def controls_of(trajectory: Records) -> Records:
-    """The orders that repeat a run."""
+    """The control sequence that repeats a trajectory."""
     control_sequence, count = np.empty(len(trajectory), CONTROL), 0
     for index in range(1, len(trajectory)):
         point, last = trajectory[index], control_sequence[max(count - 1, 0)]
@@ -209,6 +210,7 @@ def controls_of(trajectory: Records) -> Records:
 
 @inner
 def control_at(control_sequence: Records, position: float) -> Control:
+    """The control in force at a position; full power past the last one."""
     for control in control_sequence:
         if control.until > position:
             return Control(control.cruise, control.cap, control.until)

@@ -45,17 +45,23 @@ SPEED_STEP = 5 * KMH
 """Speeds that a driver is asked to hold are multiples of this, or the limit."""
 _LOWEST_CRUISE = 25 * KMH
 _LOWEST_CRUISE_SHARE = 1 / 3
-"""Of the line's top speed. With more time than that needs, a train waits at the platform."""
+"""The lowest cruising speed is at least this share of the line's top speed.
+
+A train with more time than that needs waits at the platform.
+"""
 _PRICE_RATIO = 1.3
 _TOP_PRICE = 8.0
 _LEAST_PRICE = 0.004
-"""Both in multiples of the peak power. The second keeps a train with no resistance moving."""
+"""The highest and the lowest price of time, in multiples of the peak power.
+
+The lowest keeps a train with no resistance moving.
+"""
 _CHANGE_COST = 0.001
 """A change of command costs this share of the leg's flat-out work: 0.4 kWh on 48 km."""
 _CRAWL_COST = 2.0
 """Crawling saves next to nothing, and no driver wants it. So its work counts double."""
 _GRID_SPANS = 56
-"""Up to the top speed: 2.5 km/h each at 140 km/h."""
+"""The speed grid has this many spans up to the top speed: 2.5 km/h each at 140 km/h."""
 _STALL_S = 3600.0
 
 ROW = np.dtype([("first", "i8"), ("spans", "i8"), ("top", "f8"), ("change", "f8")])
@@ -78,11 +84,11 @@ NO_POLICIES = Policies(
     np.zeros(0, STAGE),
     np.zeros(0, ROW),
 )
-"""For a train with no timetable, which runs flat out."""
+"""The empty table of a train with no timetable, which runs flat out."""
 
 
 def policies_from(train: Train, stages: Records, table: NDArray[np.float32]) -> Policies:
-    """A stored table, with the grid that it lies on."""
+    """Join a stored table with the grid of stages, speeds and prices that it was computed on."""
     rows = speed_grid(stages, stages["limit"].max() / _GRID_SPANS)
     run = fastest_run(train, stages, stages["start"][0], 0.0)
     ends = np.union1d(stages["end"][stages["stops"] > 0], stages["end"][-1:])
@@ -123,6 +129,7 @@ def likely_trains(train: Train) -> Records:
 
 
 def sweep(train: Train, stages: Records) -> Policies:
+    """Compute the driving table of a train on its course."""
     grid = policies_from(train, stages, NO_POLICIES.table)
     shape = len(grid.levels), (grid.rows["spans"] + 1).sum(), _COMMANDS
     policies = grid._replace(table=np.empty(shape, np.float32))
@@ -185,7 +192,7 @@ def _add_costs(
 
 @inner
 def _between(values: Floats, place: float, level: int, command: int) -> float:
-    """Cubic, and kept between its two nodes.
+    """Interpolate V by a cubic, clamped to the values of the two nearest nodes.
 
     V has a kink at the speed that just coasts into a lower limit. Linear interpolation would widen
     it at every stage, and policies would coast too soon.
@@ -209,7 +216,7 @@ def _between(values: Floats, place: float, level: int, command: int) -> float:
 def _outcome(
     train: Train, stage: Record, position: float, speed: float, cruise: float
 ) -> tuple[float, float, float]:
-    """Loss, time and final speed over the rest of a stage."""
+    """The loss, the time and the final speed over the rest of a stage."""
     crossed = cross(train, stage, position, speed, Control(cruise, math.inf, math.inf))
     loss = (
         crossed.work * (_CRAWL_COST if cruise == CRAWL_SPEED else 1)

@@ -17,16 +17,20 @@ EARLY_ARRIVAL_S = 60.0
 
 class Kind(IntEnum):
     PASS = 0
-    """Pass between `earliest` and `latest`."""
+    """The train passes between `earliest` and `latest`."""
     STOP = 1
-    """Arrive between them. Leave after `dwell`, and not before `depart`."""
+    """The train arrives between `earliest` and `latest`, and leaves after `dwell`, but not before
+    `depart`.
+    """
     SIGNAL = 2
-    """At stop until `earliest`. The train is paced so that it need not brake for it."""
+    """A signal is at stop until `earliest`. The train is paced so that it need not brake."""
     HALT = 3
-    """At stop until `earliest`, which may be infinite. The train runs up to it."""
+    """The train may not pass until `earliest`, which may be infinite. It runs up to the place."""
 
 
 class Window(NamedTuple):
+    """A constraint on the time at one position. Its `Kind` says what the times mean."""
+
     position: float
     kind: int
     earliest: float = -math.inf
@@ -41,7 +45,7 @@ class Window(NamedTuple):
 
 
 class Driver(NamedTuple):
-    """What the advice allows for. An autopilot has no reaction time and no tolerance."""
+    """The driver that advice allows for. An autopilot has no reaction time and no tolerance."""
 
     deviations: float
     """A window counts as met with this many standard deviations of the time in hand."""
@@ -70,4 +74,5 @@ class State(NamedTuple):
     ready: float
     """A standing train does not move before this time."""
     holds: bool = False
-    """The driver takes this speed for the advised one, and keeps it until the advice changes."""
+    """Whether the driver takes this speed for the advised one, and keeps it until told otherwise.
+    """

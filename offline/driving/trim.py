@@ -1,6 +1,6 @@
 """Meets a deadline by moving one switching point: the start of the longest coast still to come.
 
-All else stays as it is, so the driver hears nothing of it but a changed preview.
+The other controls stay as they are, so the driver sees only a changed preview.
 """
 
 from offline.driving.fit import Slack, fit
@@ -46,7 +46,7 @@ def trim(
 
 @inner
 def _longest_coast(control_sequence: Records, trajectory: Records, before: float) -> int:
-    """The index of its order; 0 if there is none."""
+    """The index of the control of the longest coast that starts ahead and before `before`; or 0."""
     best = control_index = 0
     longest = lasts = 0.0
     for index in range(1, len(trajectory)):
