@@ -10,7 +10,10 @@ _lent: ContextVar[Executor | None] = ContextVar("executor", default=None)
 
 @contextlib.contextmanager
 def lending(executor: Executor) -> Iterator[None]:
-    """What its workers start in turn runs on their own cores."""
+    """Run heavy work on `executor` inside the block.
+
+    Work that a worker starts stays on that worker.
+    """
     token = _lent.set(executor)
     try:
         yield
@@ -20,7 +23,7 @@ def lending(executor: Executor) -> Iterator[None]:
 
 @contextlib.contextmanager
 def workers(local: Callable[[], Executor]) -> Iterator[Executor]:
-    """The executor that is lent, or else a new `local` one."""
+    """Yield the executor given to `lending`, or else a new one made by `local`."""
     if lent := _lent.get():
         yield lent
         return

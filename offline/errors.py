@@ -1,4 +1,4 @@
-"""The one error that is the user's to mend."""
+"""The error that is raised for bad input from the user."""
 
 
 class InputError(Exception):

@@ -25,19 +25,22 @@ def kernel(function: _Function) -> _Function:
 
 
 def inner(function: _Function) -> _Function:
-    """A part of kernels that Python never calls. With no wrapper it compiles much sooner."""
+    """Mark a function that only kernels call. Without a Python wrapper it compiles much sooner."""
     return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 def light(function: _Function) -> _Function:
-    """An `inner` that makes no array, nor calls what does. It counts no references, which would
-    cost more than its work where it is handed many arrays."""
+    """Mark an `inner` function that allocates no array, and calls nothing that does.
+
+    It is compiled without reference counting, which would cost more than its work where it is
+    handed many arrays.
+    """
     compiled = register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
     return cast(_Function, compiled(function))
 
 
 def records(kind: type[_Row], rows: Iterable[_Row]) -> Records:
-    """Named tuples of ints and floats, as the structured array that a kernel takes."""
+    """Convert named tuples of ints and floats to the structured array that a kernel takes."""
     return np.array(list(rows), _dtype(kind))
 
 

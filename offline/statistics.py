@@ -15,7 +15,7 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, samples: Sequence[float] | Floats) -> Self:
-        """From independent samples, by Student's t."""
+        """The mean of independent samples, with its interval by Student's t."""
         from scipy.special import stdtrit
 
         count = len(samples)

@@ -1,4 +1,4 @@
-"""What the units of files are worth in SI, which all code uses."""
+"""The value in SI of each unit that files use. All code works in SI."""
 
 KMH = 1 / 3.6
 KILO = 1e3

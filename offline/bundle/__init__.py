@@ -1,4 +1,9 @@
-"""From a railway to all of its tables: compile it, build them, save and load them."""
+"""From a railway to all of its tables.
+
+`compile_railway` runs every service once and finds the junctions. `build` computes the junction,
+driving and risk tables for the result, as a `Bundle`. `open_source` and `build_to` load and save
+one.
+"""
 
 from offline.bundle.build import Bundle, ProgressCallback, build
 from offline.bundle.compiled import CompiledRailway, compile_railway

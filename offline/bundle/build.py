@@ -22,27 +22,29 @@ from offline.risk.live import Approach, approach_of, inputs, tabulate, track_lin
 
 TableArray: TypeAlias = NDArray[np.float32]
 ProgressCallback: TypeAlias = Callable[[int, int], None]
-"""Is told how many tables are done, and how many there are."""
+"""Is called with the number of tables that are done, and the number that there are."""
 
 _METHOD = b"1"
-"""Part of every table's name. Change it when the same inputs are to give another table."""
+"""Is hashed into every table's name. Change it when the same inputs are to give another table."""
 
 
 @dataclass(frozen=True)
 class Bundle:
+    """A compiled railway with its tables. Each table is named by a hash of its inputs."""
+
     compiled: CompiledRailway
     tables: dict[str, TableArray]
 
     @property
     def id(self) -> str:
-        """Differs between any two bundles that could advise differently."""
+        """A hash that differs between any two bundles that could advise differently."""
         digest = hashlib.sha256(self.compiled.railway.document.text.encode())
         for name in sorted(self.tables):
             digest.update(self.tables[name].data)
         return digest.hexdigest()[:16]
 
     def policies(self, path: TrainPath) -> Policies:
-        """Empty for a path that no service makes."""
+        """The driving table of a train path. It is empty for a path that no service uses."""
         table = self.tables.get(_driving_name(path))
         return NO_POLICIES if table is None else policies_from(path.train, path.stages, table)
 
@@ -50,12 +52,16 @@ class Bundle:
         return value_table(junction.states, self.tables[_junction_name(junction.model)])
 
     def track_curves(self) -> dict[str, Curve]:
-        """Risk against buffer, for each track that the timetable uses."""
+        """The curve of risk against buffer time, for each track that the timetable uses."""
         lines = track_lines(self.compiled.railway, self.compiled.paths)
         return {name: self._curve(line) for name, line in lines.items()}
 
     def buffer(self, junction: Junction | None = None) -> float:
-        """A junction's own, or else what leaves the risk that the railway accepts."""
+        """The buffer time between two trains, in seconds.
+
+        It is the junction's `buffer_s` if the file sets that, and else the time that gives the risk
+        that the railway accepts.
+        """
         if junction and "buffer_s" in junction.spec.model_fields_set:
             return junction.spec.buffer_s
         curve = self._curve(approach_of(self.compiled.railway))
@@ -108,6 +114,7 @@ def _risk_name(source: CapacityLine | Approach) -> str:
 
 
 def _junction_name(model: Model) -> str:
+    """The hash is of the model's repr, so renaming its classes or fields renames the table."""
     return _name("junction", repr(model).encode())
 
 

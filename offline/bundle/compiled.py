@@ -14,22 +14,29 @@ from offline.railway import Merge, Problem, Railway, Service
 ROUNDING_S = 60
 """Timetables are written in minutes. A shortfall up to this is a warning; more is an error."""
 HEAVY_LOAD = 0.85
+"""A junction that is in use for more than this share of its busiest hour gets a warning."""
 
 
 @dataclass(frozen=True)
 class CompiledRailway:
+    """A railway with what is derived from it: each service's train path, and the junctions."""
+
     railway: Railway
     paths: dict[Service, TrainPath]
     junctions: list[Junction]
     warnings: list[str]
 
     def reservations(self, path: TrainPath) -> list[Reservation]:
+        """The reservations that a train on this path needs, in the order of its route."""
         longest = max(stock.length_m for stock in self.railway.spec.rolling_stock.values())
         return find_reservations(self.junctions, path, longest)
 
 
 def compile_railway(railway: Railway) -> CompiledRailway:
-    """Raises InputError for a train that stalls and for a timetable that cannot be run."""
+    """Derive the train paths and the junctions.
+
+    Raises InputError for a train that stalls and for a timetable that cannot be run.
+    """
     errors: list[Problem] = []
     warnings = [*railway.network.warnings, *_unused_tracks(railway)]
     paths: dict[Service, TrainPath] = {}
@@ -96,7 +103,7 @@ def _no_restart(railway: Railway, path: TrainPath) -> Iterator[Problem]:
 
 
 def _spares(railway: Railway, merge: Merge) -> Iterator[TrainPath]:
-    """Trains outside the timetable that could use a junction."""
+    """The paths of trains outside the timetable that could use a junction."""
     for route in railway.network.routes.values():
         for stock in railway.spec.rolling_stock if route.entry(merge) else ():
             with contextlib.suppress(UnrunnableError):
@@ -104,7 +111,7 @@ def _spares(railway: Railway, merge: Merge) -> Iterator[TrainPath]:
 
 
 def _faults(merge: Merge, junction: Junction | None) -> Iterator[tuple[bool, str]]:
-    """Whether each is fatal, and its text."""
+    """Yield each fault of a junction, as whether it is fatal and its text."""
     if junction is None:
         yield True, f"junction {merge.id} has an approach on which every train stalls or runs away"
         return

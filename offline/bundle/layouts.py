@@ -11,7 +11,7 @@ from offline.railway.text import read_text
 
 
 def read_layouts(source: str) -> list[Layout]:
-    """Each junction of a railway is a layout of its own."""
+    """Read a junction file as one layout, or a railway as one layout for each junction."""
     examples = EXAMPLES | JUNCTION_EXAMPLES
     path = examples[source] if source in examples and not Path(source).is_file() else Path(source)
     if not path.exists():

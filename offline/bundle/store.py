@@ -50,7 +50,7 @@ def open_source(source: str, progress: ProgressCallback | None = None) -> Bundle
 
 
 def open_railway(source: str) -> Railway:
-    """That of a bundle file or of a railway file, without its tables."""
+    """Read the railway of a bundle file or of a railway file, without its tables."""
     if _is_bundle(Path(source)):
         return parse_railway(f"{source}/{_RAILWAY}", _read(Path(source))[0])
     return read_railway(source)
@@ -75,7 +75,7 @@ def _cache_path(railway: Railway) -> Path:
 
 
 def _is_bundle(path: Path) -> bool:
-    """By the name of the zip's first member, which is there even if the file was cut short."""
+    """Recognise a bundle by its first member's name, which is there even in a truncated file."""
     try:
         with path.open("rb") as file:
             header = file.read(64)
@@ -92,7 +92,7 @@ def _salvage(path: Path) -> dict[str, TableArray]:
 
 
 def _write(bundle: Bundle, path: Path) -> None:
-    """The file appears whole or not at all, and the same inputs give the same bytes."""
+    """Write a bundle atomically. The same inputs give the same bytes."""
     members = {_RAILWAY: bundle.compiled.railway.document.text.encode()}
     for name, table in sorted(bundle.tables.items()):
         buffer = io.BytesIO()
@@ -112,7 +112,7 @@ def _write(bundle: Bundle, path: Path) -> None:
 
 
 def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
-    """No more than the size that it declares."""
+    """Read a member of the zip, but no more than the size that it declares."""
     member = archive.getinfo(name)
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError(f"{name} is packed in an unknown way")
@@ -121,7 +121,7 @@ def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
 
 
 def _read(path: Path) -> tuple[str, dict[str, TableArray]]:
-    """The railway's text and the tables."""
+    """Return the railway's text and the tables of a bundle file."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:

@@ -25,7 +25,7 @@ BLOCKING_S = 2.0 * MINUTE
 _LEAST_RUN_SHARE = 0.95
 _LEAST_STOP_S = 3 * MINUTE
 _PRIORITY = {"101": 3, "102": 2, "103": 1, "104": 1, "105": 1}
-"""By route type: high speed, long distance, then inter-regional, car and sleeper trains."""
+"""Priorities by route type: high speed, long distance, then inter-regional, car and sleeper."""
 
 
 def feed_schedule(
@@ -34,7 +34,7 @@ def feed_schedule(
     blocking: Mapping[str, float] | None = None,
     given: Sequence[Capacity] = (),
 ) -> Schedule:
-    """`blocking` is by route type, with "" for all others.
+    """Build the schedule of a feed. `blocking` has seconds by route type, with "" for the rest.
 
     A capacity that is not given is the least with which the timetable runs.
     """

@@ -41,14 +41,14 @@ class Progress(NamedTuple):
     call: int
     """The index of the first call that it has yet to reach."""
     trajectory: Records
-    """Its plan; None if it has no advice."""
+    """The train's planned run; None if it has no advice."""
 
 
 class Arrival(NamedTuple):
     at: str
     planned: float
     delay_s: float
-    """The mean. Early is negative."""
+    """The mean delay. It is negative for an early train."""
     p10_s: float
     p90_s: float
 
@@ -56,7 +56,7 @@ class Arrival(NamedTuple):
 def forecast(
     compiled: CompiledRailway, trains: Sequence[Progress], now: float
 ) -> dict[str, list[Arrival]]:
-    """For each train of the timetable. The same state always gives the same forecast."""
+    """Forecast the calls of each timetabled train. The same state gives the same forecast."""
     running = {train.id: (train, run) for train in trains if (run := _itinerary(train, now))}
     if not running:
         return {}
@@ -88,7 +88,7 @@ def _coming(compiled: CompiledRailway, now: float, running: set[Run | None]) -> 
 
 
 def _itinerary(train: Progress, now: float) -> Itinerary | None:
-    """Its calls are due as its plan has them, so that their delay is what others add."""
+    """A running train's itinerary. Its calls are due as planned, so any delay comes from others."""
     path, trajectory = train.path, train.trajectory
     if trajectory is None or len(trajectory) < 2:
         trajectory = path.fastest[:1].copy()
@@ -122,7 +122,7 @@ def _start(plan: Plan) -> Plan:
 
 
 def _continued(plan: Plan, timetable: Plan, flat_out: Plan, start: float) -> Plan:
-    """To the path's end: flat out, but never ahead of the timetable, which begins at `start`."""
+    """Extend a plan to the path's end: flat out, but never ahead of the timetable from `start`."""
     last = plan.position[-1:]
     rest = flat_out.position > last
     rest[-1] = True

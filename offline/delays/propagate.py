@@ -1,4 +1,4 @@
-"""The simulation. It moves each train's probability from visit to visit, in order of time.
+"""The kernel. It moves each train's probability from visit to visit, in order of time.
 
 At each step, elements are first given back; then trains ask for them in order of priority. Where
 a train's way forks, its probability is split. A Monte Carlo run sends all of it one way instead,
@@ -20,7 +20,7 @@ _SMALLEST = 1e-7
 _TICK = 2**32
 """An event's key is its step times this, plus its place in that step."""
 _ASKING = 2**31
-"""Added to the place of a train that asks for an element."""
+"""Is added to the key of a request for an element, so that it follows that step's releases."""
 
 STATE = np.dtype(
     [
@@ -129,7 +129,7 @@ def _split(chance: float, share: float, settings: PropagationSettings, random: G
 
 @light
 def _ready(state: Record, chance: float, settings: PropagationSettings, random: Generator) -> float:
-    """What is ready to enter for the first time, once primary delays have begun and ended."""
+    """The probability that is newly ready to enter, once primary delays have begun and ended."""
     struck = _split(chance, state.primary_delay, settings, random)
     over = state.held if state.held < _SMALLEST / settings.recovery else 0.0
     over = over or _split(state.held, settings.recovery, settings, random)
@@ -148,7 +148,7 @@ def _admitted(
     table: Floats,
     random: Generator,
 ) -> float:
-    """What finds room, of that which is newly `ready` and that which has been waiting."""
+    """The probability that finds room, out of what is newly `ready` and what has been waiting."""
     state = states[visit]
     asking, refused = ready + state.waiting, 0.0
     held = state.element != NOWHERE and now - state.planned < settings.patience
@@ -167,7 +167,7 @@ def _admitted(
 
 @light
 def _count(states: Records, heads: Records, element: int, now: int) -> int:
-    """The visits in an element's list, after dropping those that are over."""
+    """Count the visits in an element's list, after dropping those that are over."""
     count, last, visit = 0, -1, heads[element]
     while visit >= 0:
         state = states[visit]

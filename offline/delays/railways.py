@@ -23,7 +23,7 @@ from offline.units import DAY, HOUR
 
 STEP_S = 5.0
 _NEIGHBOURS_S = 3 * HOUR
-"""Trains of other days count if they run this near to the day."""
+"""Trains of other days count if they run within this time of the day studied."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ class Itinerary:
     path: TrainPath
     start: float
     plan: Plan
-    """It is never ahead of this,"""
+    """The train is never ahead of this plan."""
     flat_out: Plan
-    """and never faster than this."""
+    """The train is never faster than this plan."""
     calls: tuple[Call, ...]
-    """Those whose delay is wanted."""
+    """The calls whose delay is to be reported."""
     priority: float
     share: float = 1.0
     mean_delay: float = 0.0
@@ -50,7 +50,7 @@ class _Claim(NamedTuple):
     element: int
     way: int
     first: int
-    """This and the next index the route's blocks."""
+    """`first` and `last` are indices of the route's blocks."""
     last: int
 
 
@@ -123,7 +123,7 @@ def _lay(
 
 
 def _times(run: Itinerary, plan: Plan) -> tuple[Floats, Floats]:
-    """When it needs each block of its route, and when it frees it."""
+    """When the train needs each block of its route, and when it frees it."""
     route = run.path.route
     _, begin, end = stairway(plan, np.array([*route.starts, route.length]), Rule.DISTANT_SIGNAL)
     return np.maximum(begin, plan.time[0]), end
@@ -142,7 +142,10 @@ class _Layout:
                 self._users.setdefault(_rails(block), set()).add(route.id)
 
     def claims(self, run: Itinerary) -> list[_Claim]:
-        """One lock serves single tracks that follow each other with no route joining or leaving."""
+        """The blocks and locks that a train takes, in order.
+
+        One lock serves consecutive single tracks where no route joins or leaves.
+        """
         route, claims = run.path.route, []
         first, last = map(route.block_at, run.plan.position[[0, -1]].tolist())
         blocks = [block for block in route.blocks if block.end > block.start]
@@ -171,5 +174,5 @@ class _Layout:
 
 
 def _rails(block: Block) -> str:
-    """The track, by one name for both ways."""
+    """The name of a block's track, which is the same for both directions."""
     return min(block.track, block.opposite.track, key=len) if block.opposite else block.track

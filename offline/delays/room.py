@@ -5,14 +5,17 @@ from offline.kernel import Floats, Record, Records, light
 
 @light
 def touch(state: Record, now: int) -> None:
-    """Call this before a visit's `inside` changes."""
+    """Save a visit's `inside` of one step ago. Call this before `inside` changes."""
     if state.touched != now:
         state.touched, state.before, state.stayed = now, state.inside, state.inside
 
 
 @light
 def chance_full(states: Records, first: int, party: int, capacity: int, table: Floats) -> float:
-    """The tail of a Poisson binomial distribution. The element's visits are linked from `first`."""
+    """The chance that an element is full: the tail of a Poisson binomial distribution.
+
+    The element's visits are a linked list that starts at `first`.
+    """
     counts = table[0]
     counts[0] = 1.0
     for count in range(1, capacity + 1):
@@ -33,7 +36,10 @@ def chance_full(states: Records, first: int, party: int, capacity: int, table: F
 def chance_still_full(
     states: Records, first: int, party: int, capacity: int, table: Floats, now: int
 ) -> float:
-    """Given that it was full one step ago. `table[i, j]` is the chance of i trains then, j now."""
+    """The chance that an element is full, given that it was full one step ago.
+
+    `table[i, j]` is scratch space for the chance of i trains then and j now.
+    """
     for then in range(capacity + 1):
         for count in range(capacity + 1):
             table[then, count] = 0.0

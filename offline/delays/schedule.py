@@ -8,11 +8,11 @@ import numpy as np
 from offline.kernel import Floats, Records
 
 NOWHERE = -1
-"""In place of an element: there is room for any number of trains."""
+"""Stands in place of an element where there is room for any number of trains."""
 
 
 class Element(NamedTuple):
-    """What holds a limited number of trains. Those of one `id` are reported as one."""
+    """A block, track or station with room for `capacity` trains. Equal ids are reported as one."""
 
     id: str
     kind: str
@@ -21,53 +21,59 @@ class Element(NamedTuple):
 
 
 class Visit(NamedTuple):
-    """A train's last visit is `NOWHERE`, and only ends the one before it."""
+    """One train's stay in one element.
+
+    Its last visit is `NOWHERE`, and only ends the one before.
+    """
 
     train: int
     element: int
     planned: int
-    """It does not enter sooner."""
+    """The train does not enter before this step."""
     least: int
-    """It stays at least this long."""
+    """The train stays for at least this many steps."""
     blocking: int
-    """It keeps its place for this long after leaving; one step or more."""
+    """The train blocks its place for this many steps after leaving, and for at least one."""
     way: int = 0
-    """1 or 2 on single track, where it is kept out only by trains of the other way."""
+    """The direction, 1 or 2, on single track.
+
+    There only trains of the other direction keep it out.
+    """
 
 
 class ReportedStop(NamedTuple):
-    """A place whose delay is wanted. The train gets there, at best, `after` entering a visit."""
+    """A place whose delay is reported. At best the train is there `after` it enters `visit`."""
 
     visit: int
     at: str
     after: float
     planned: float
-    """Seconds, as is `after`."""
+    """The planned time. This and `after` are in seconds, not in steps."""
 
 
 @dataclass(frozen=True)
 class ScheduledTrain:
     id: str
     priority: float
-    """The higher goes first."""
+    """The train with the higher priority goes first."""
     stops: list[ReportedStop]
-    """Empty for a train that only takes up room."""
+    """The stops to report. There are none for a train that only takes up room."""
     share: float = 1.0
     """The chance that it runs."""
     mean_delay: float = 0.0
-    """Of its start, by its own source."""
+    """The mean delay of its start, as the railway or the feed gives it."""
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Time counts from the start of the day, or of whatever else is studied."""
+    """A timetable in steps of `step` seconds, counted from the start of the period studied."""
 
     name: str
     step: float
     elements: list[Element]
     trains: list[ScheduledTrain]
     visits: Records
-    """Of `Visit`, train by train."""
+    """Records of `Visit`, train by train."""
 
 
 @dataclass(frozen=True)
@@ -75,16 +81,16 @@ class Disturbance:
     starts: list[Floats]
     """For each train, the chance of setting out late by each number of steps."""
     rate: float = 0.0
-    """Primary delays on the way, per second."""
+    """The rate of primary delays on the way, per second."""
     mean: float = 0.0
-    """Of one of those, in seconds."""
+    """The mean length of a primary delay, in seconds."""
 
 
 _NEGLIGIBLE = 1e-6
 
 
 def geometric(chance: float, every: int = 1) -> Floats:
-    """A train sets out with this chance, every so many steps."""
+    """The start delays of a train that sets out with this chance once in `every` steps."""
     count = 1 if chance >= 1 else int(np.log(_NEGLIGIBLE) / np.log1p(-chance)) + 1
     chances = np.zeros(count * every + 1)
     chances[:-1:every] = chance * (1 - chance) ** np.arange(count)
@@ -93,12 +99,16 @@ def geometric(chance: float, every: int = 1) -> Floats:
 
 
 def exponential(mean: float, step: float) -> Floats:
-    """Its like in whole steps, with the same mean."""
+    """The counterpart in whole steps of an exponential distribution, with the same mean."""
     return geometric(step / (mean + step))
 
 
 def observed(delays: Floats, step: float) -> Floats:
-    """A delay is shared by the steps on either side, which keeps the mean. Early is on time."""
+    """The distribution of observed delays, in steps.
+
+    A delay is shared between the two nearest steps, which keeps the mean. An early train counts as
+    on time.
+    """
     whole, part = np.divmod(np.maximum(delays, 0) / step, 1)
     steps = np.concatenate([whole, whole + 1]).astype(int)
     return np.asarray(np.bincount(steps, np.concatenate([1 - part, part])) / len(delays))

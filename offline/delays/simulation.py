@@ -39,7 +39,7 @@ class Usage(NamedTuple):
     element: Element
     trains: float
     utilisation: float
-    """The share of the day and of its capacity that is taken or blocked; of its busiest part."""
+    """The share of the day's capacity that is taken or blocked, in the element's busiest part."""
     added_delay: float
     """The mean change in a train's delay from entering it to leaving it."""
     waiting: float
@@ -50,13 +50,13 @@ class Usage(NamedTuple):
 class PropagatedDelays:
     schedule: Schedule
     trains: list[tuple[ScheduledTrain, list[DelayDistribution]]]
-    """Those with stops, and the delay at each."""
+    """Each train that has reported stops, with its delay at each."""
     elements: list[Usage]
-    """The worst bottleneck first."""
+    """The usage of each element, with the worst bottleneck first."""
 
     @property
     def overall(self) -> DelayDistribution:
-        """At the last stop of a train taken at random from those that run."""
+        """The delay at the last stop, of a train taken at random from those that run."""
         seconds = np.concatenate([delays[-1].seconds for _, delays in self.trains])
         chances = np.concatenate([train.share * each[-1].chances for train, each in self.trains])
         values, groups = np.unique(seconds, return_inverse=True)
@@ -66,7 +66,7 @@ class PropagatedDelays:
 def simulate(
     schedule: Schedule, disturbance: Disturbance, runs: int = 0, seed: int = 0
 ) -> PropagatedDelays:
-    """Symbolically, or else by Monte Carlo with so many `runs`."""
+    """Propagate whole distributions or, if `runs` is given, sample that many Monte Carlo runs."""
     step, random = schedule.step, np.random.default_rng(seed)
     fresh, ranked = _states(schedule, disturbance)
     starts = _starts(fresh, disturbance.starts)
@@ -119,7 +119,10 @@ def _starts(states: Records, delays: list[Floats]) -> Records:
 
 
 def _drawn(fresh: Records, starts: Records, random: Generator) -> tuple[Records, Records]:
-    """One start for each train. A train that does not run today still goes, but hinders nobody."""
+    """Draw one start for each train.
+
+    One that does not run today still moves, but hinders nobody.
+    """
     count = int(fresh["train"][-1]) + 1
     lots = np.arange(count) + random.uniform(1e-9, 1 - 1e-9, count)
     chosen = starts[np.searchsorted(np.cumsum(starts["chance"]), lots).clip(max=len(starts) - 1)]
@@ -130,7 +133,7 @@ def _drawn(fresh: Records, starts: Records, random: Generator) -> tuple[Records,
 
 
 def _merged(entries: Records) -> Records:
-    """In order of visit and step, with one entry for each."""
+    """Sort entries by visit and step, and add up the chances of those that agree in both."""
     entries = entries[np.lexsort((entries["step"], entries["visit"]))]
     new = np.diff(entries["visit"], prepend=-1) | np.diff(entries["step"], prepend=0)
     firsts = np.flatnonzero(new)
@@ -158,7 +161,7 @@ def _delays(
 
 
 def _usage(schedule: Schedule, share: Floats, means: Floats) -> list[Usage]:
-    """Trains without stops count only toward utilisation."""
+    """Sum up each element's usage. Trains without reported stops count only toward utilisation."""
     visits, elements = schedule.visits, schedule.elements
     entered, waited, busy = means
     inside = np.flatnonzero(visits["element"] != NOWHERE)

@@ -1,4 +1,7 @@
-"""Railways that ship with the project. A command takes their names in place of a file."""
+"""The railways and junction files that ship with the project.
+
+A command takes the name of one in place of a file.
+"""
 
 from pathlib import Path
 

@@ -8,13 +8,13 @@ from offline.units import KMH
 
 STOCK = "assumed"
 KEYS = "rolling_stock", "speed_limits_kmh", "signals_m", "reverse_signals_m"
-"""Those of the railway file whose values are made up here."""
+"""The keys of the railway file whose values are made up here."""
 BLOCK_M = 2000
 SIGNAL_SETBACK_M = 10
 _MASS_T, _LENGTH_M = 200, 100
 _ACCELERATION, _BRAKING = 0.6, 0.7
 _FORCE_KN = 170
-"""Enough for that acceleration, with the rotating parts and the resistance at 300 km/h."""
+"""A force that gives that acceleration, with the rotating parts and the resistance at 300 km/h."""
 
 
 def stock(top_kmh: float) -> Fields:
@@ -30,7 +30,7 @@ def stock(top_kmh: float) -> Fields:
 
 
 def running_time(length: float, limit_kmh: float) -> float:
-    """Of that train, from stand to stand."""
+    """The running time of the assumed train, from stand to stand."""
     slowness = (1 / _ACCELERATION + 1 / _BRAKING) / 2
     speed = min(limit_kmh * KMH, math.sqrt(length / slowness))
     return length / speed + speed * slowness
@@ -41,7 +41,7 @@ def length_of(line: Points) -> float:
 
 
 def signals(length: float) -> list[float]:
-    """Evenly spaced, with the last just before the end."""
+    """Evenly spaced signal positions, with the last just before the track's end."""
     last, count = length - min(SIGNAL_SETBACK_M, length / 2), math.ceil(length / BLOCK_M)
     return [round(last * (index + 1) / count, 1) for index in range(count)]
 

@@ -13,7 +13,7 @@ _TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0"
 class Capacity(NamedTuple):
     where: str
     stations: tuple[str, ...]
-    """One, or the two ends of a track."""
+    """One station, or the two stations at the ends of a track."""
     tracks: int
     two_way: bool
 

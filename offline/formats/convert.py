@@ -38,7 +38,10 @@ class Imported(NamedTuple):
 
 
 def line_railway(line: Line, fastest: Sequence[float], supplement: float) -> Imported:
-    """With one service that calls at every stop. `fastest` has the least times between them."""
+    """A line as a railway, with one service that calls at every stop.
+
+    `fastest` has the least running times between the stops.
+    """
     stops = sorted(line.route.stops, key=line.route.stops.__getitem__)
     calls, time = [{"at": stops[0], "depart": time_text(_FIRST_DEPARTURE)}], _FIRST_DEPARTURE
     for stop, seconds in zip(stops[1:], fastest, strict=True):
@@ -64,10 +67,13 @@ def line_railway(line: Line, fastest: Sequence[float], supplement: float) -> Imp
 
 
 def plain_name(text: str) -> str:
-    """The YAML writer may break a line at two spaces, and they would be read back as one."""
+    """Collapse runs of spaces. The YAML writer may break a line there, which would lose one."""
     return " ".join(text.split())
 
 
 def time_text(seconds: int, hours: int = 24) -> str:
-    """A first departure keeps its `hours` beyond 24, so that a live feed's dates still fit."""
+    """Write HH:MM:SS modulo `hours`.
+
+    A first departure may pass 24 h, so a feed's dates still fit.
+    """
     return f"{seconds // HOUR % hours:02}:{seconds % HOUR // MINUTE:02}:{seconds % MINUTE:02}"

@@ -14,7 +14,7 @@ _Item = TypeVar("_Item")
 
 
 class ImportedRecord(BaseModel):
-    """Keys that mean nothing here are passed over."""
+    """The base of the models of imported files. Keys that mean nothing here are ignored."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 

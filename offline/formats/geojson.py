@@ -20,7 +20,10 @@ _JOINED_M = 10.0
 
 
 def read_lines(path: Path) -> dict[str, Points]:
-    """By the `id` or `name` of their feature, or else by its number. Other features are left."""
+    """Read a file's lines, by their feature's `id`, `name` or number.
+
+    Other features are ignored.
+    """
     try:
         root = json.loads(read_text(path))
     except json.JSONDecodeError as error:
@@ -62,7 +65,7 @@ def _lines(feature: Any, number: int) -> Iterator[tuple[str, Points]]:
 def geojson_railway(
     path: Path, routes: Mapping[str, Sequence[str]], top_kmh: float, timezone: str
 ) -> Imported:
-    """`routes` has the lines of each, in running order. There is no timetable."""
+    """Build a railway with no timetable. `routes` lists each route's lines in running order."""
     lines, warnings = read_lines(path), list[str]()
     if not routes and len(lines) > 1:
         some = ",".join(list(lines)[:3])
@@ -105,7 +108,7 @@ def geojson_railway(
 
 
 def _without_doubling_back(listed: Sequence[str]) -> list[str]:
-    """What lies between two visits to a line is left out."""
+    """Leave out what lies between two visits to the same line."""
     steps: list[str] = []
     for step in listed:
         steps = [*(steps[: steps.index(step)] if step in steps else steps), step]

@@ -16,7 +16,7 @@ from offline.units import DAY, HOUR, MINUTE
 _RAIL = {"2", *map(str, range(100, 118))}
 """Route types: rail, and the extended types of railway service."""
 _NEIGHBOURS = range(-3, 2)
-"""The days, counted from the one studied, whose trains may be about."""
+"""The days, counted from the one studied, whose trains may be running on it."""
 
 
 class GtfsCall(NamedTuple):
@@ -30,7 +30,7 @@ class GtfsTrip(NamedTuple):
     kind: str
     """Its route type."""
     calls: list[GtfsCall]
-    """In seconds from the start of the day studied."""
+    """The calls, with times in seconds from the start of the day studied."""
     today: bool
 
 
@@ -39,13 +39,13 @@ class GtfsFeed:
     name: str
     timezone: str
     stations: dict[str, str]
-    """Their names, by id."""
+    """The names of the stations, by id."""
     trips: list[GtfsTrip]
     warnings: list[str]
 
 
 def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> GtfsFeed:
-    """Without a `day`, the first with trains. A broken trip is left out, with a warning.
+    """Read a day's trains; by default the first day with any. Broken trips only give a warning.
 
     `routes` are ids or names. Without any, all are read.
     """
@@ -96,7 +96,7 @@ def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> GtfsF
 def _rail_trips(
     files: Files, wanted: Sequence[str], warnings: list[str]
 ) -> dict[str, tuple[str, str]]:
-    """The service and route type of each."""
+    """The service id and the route type of each trip on a chosen rail route."""
     routes = files.table("routes.txt", "route_id")
     route, kind = map(routes.column, ("route_id", "route_type"))
     kinds = {row.cells[route]: f"{routes.number(row, kind):g}" for row in routes}
@@ -151,7 +151,7 @@ class _CallReader:
         self._times = [table.column(name) for name in ("arrival_time", "departure_time")]
 
     def calls(self, rows: list[Row]) -> list[GtfsCall]:
-        """Stops without times are spread evenly between those with."""
+        """Read one trip's calls. Stops without times are spread evenly between those with."""
         table = self._table
         if len(rows) < 2:
             raise InputError(
@@ -196,7 +196,7 @@ def _frequencies(files: Files) -> dict[str, list[tuple[Table, Row]]]:
 def _runs(
     name: str, calls: list[GtfsCall], repeats: dict[str, list[tuple[Table, Row]]]
 ) -> Iterator[tuple[str, list[GtfsCall]]]:
-    """A trip itself, or each train that it is the pattern of."""
+    """Yield the trip itself or, if frequencies.txt repeats it, each of its trains."""
     if name not in repeats:
         yield name, calls
     for table, row in repeats.get(name, []):

@@ -93,14 +93,17 @@ class Calendar:
         return (min(days), max(days)) if days else None
 
     def first_day(self, services: Iterable[str]) -> date | None:
-        """On which any of these runs."""
+        """The first day on which any of these services runs."""
         wanted, period = set(services), self.period()
         ordinals = range(period[0].toordinal(), period[1].toordinal() + 1) if period else ()
         days = map(date.fromordinal, ordinals[:3660])
         return next((day for day in days if wanted & self.services(day)), None)
 
     def start(self, day: date) -> float:
-        """Times count from noon less 12 hours, which is not midnight when the clocks change."""
+        """The Unix time that a day's times count from.
+
+        That is noon less 12 hours, which is not midnight when the clocks change.
+        """
         return datetime.combine(day, time(12), self.zone).timestamp() - 12 * HOUR
 
 

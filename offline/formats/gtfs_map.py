@@ -18,7 +18,7 @@ _DETOUR = 1.5
 """A train that skips stations is taken through them if that is at most this much longer."""
 _DRAWN_ACCURACY_M = 20.0
 _STRAIGHT_ACCURACY = 0.25
-"""Of its length: how far a railway may stray from the straight line between two stations."""
+"""How far a railway may stray from the straight line between two stations, as a share of it."""
 
 
 class Drawing(NamedTuple):
@@ -29,7 +29,7 @@ class Drawing(NamedTuple):
 
 class Map:
     def __init__(self, files: Files, trips: Iterable[str], rails: Rails | None) -> None:
-        """The user's `rails` come before the shapes of the `trips`."""
+        """Lines are taken from the user's `rails` if possible, and else from the trips' shapes."""
         self.places = _places(files)
         self._rails, self._shape_of, self._shapes = rails, *_shapes(files, set(trips))
         self._along = cache(lambda shape: Rails([self._shapes[shape]]))
@@ -39,7 +39,7 @@ class Map:
         return float(steps(np.array([self.places[a], self.places[b]]))[0])
 
     def link(self, stations: Sequence[str]) -> None:
-        """A train calls at these in turn."""
+        """Record that a train calls at these stations in turn."""
         for a, b in pairwise(stations):
             if b not in self._neighbours.setdefault(a, {}):
                 self._neighbours[a][b] = self.distance(a, b)
@@ -74,7 +74,7 @@ class Map:
 
 
 def _places(files: Files) -> dict[str, tuple[float, float]]:
-    """A station without coordinates takes those of one of its platforms."""
+    """The coordinates of each stop. A station without any takes those of one of its platforms."""
     table = files.table("stops.txt", "stop_id")
     stop, lon, lat = map(table.column, ("stop_id", "stop_lon", "stop_lat"))
     parent, own, inherited = table.find("parent_station"), {}, {}

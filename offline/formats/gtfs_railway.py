@@ -57,7 +57,7 @@ class _Train:
     id: str
     calls: list[GtfsCall]
     legs: list[list[StationPair]] = field(default_factory=list)
-    """From each call to the next."""
+    """The pairs of neighbouring stations from each call to the next."""
 
     @property
     def links(self) -> tuple[StationPair, ...]:
@@ -117,7 +117,7 @@ def _pattern(trip: GtfsTrip | _Train) -> str:
 
 
 def _station(feed: GtfsFeed, name: str) -> set[str]:
-    """By id, or by name with or without its accents."""
+    """The ids of the stations that `name` means, as an id or as a name with or without accents."""
 
     def plain(text: str) -> str:
         return normalize("NFKD", folded(text)).encode("ascii", "ignore").decode() or folded(text)
@@ -173,7 +173,7 @@ def _trains(
 
 
 def _unique(names: dict[_Key, str]) -> dict[_Key, str]:
-    """The second of a name gets a number."""
+    """Make names unique by adding a number to each repetition."""
     seen, made = Counter[str](), {}
     for key, name in names.items():
         seen[name] += 1
@@ -218,7 +218,7 @@ def _tracks(
 def _calls(
     train: _Train, tracks: dict[StationPair, _Track], names: dict[str, str], warnings: list[str]
 ) -> list[Fields]:
-    """A time that no train could keep is put back, and those after it as far as need be."""
+    """A train's calls. A time that it cannot keep is put back, and later ones as far as needed."""
     left, worst = round(train.calls[0].depart), (0.0, "")
     calls: list[Fields] = [{"at": names[train.calls[0].station], "depart": time_text(left, 48)}]
     for call, leg in zip(train.calls[1:], train.legs, strict=True):
@@ -257,7 +257,7 @@ def _line(names: dict[str, str], link: StationPair, track: _Track) -> Fields:
 
 
 def _origin(names: dict[str, str], link: StationPair, onto: _Track) -> Fields:
-    """It lies in line with the track that it leads onto."""
+    """The short track that a train sets out from. It lies in line with the track `onto`."""
     first, second = start = onto.drawing.line[:2]
     back = (first - second + 180) % 360 - 180
     line = np.array([first + back * _ORIGIN_M / steps(start)[0], first]).round(7)

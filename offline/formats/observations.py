@@ -50,7 +50,7 @@ class _Event(NamedTuple):
 
 
 def read_running_times(path: Path, ends: tuple[str, str] | None = None) -> list[Observation]:
-    """From one place to another, or else from each stop to the next."""
+    """Read the running times between two `ends`, or else from each stop to the next."""
     text = read_text(path)
     table = None if text.lstrip().startswith("{") else Table(str(path), text, *_RUNNING, *_ACTUAL)
     if table and table.find(*_RUNNING) is None:
@@ -78,7 +78,7 @@ def read_start_delays(path: Path) -> Floats:
 
 
 def _numbers(table: Table, column: int) -> Iterator[tuple[Row, float]]:
-    """An empty cell is a run that was not observed."""
+    """Yield the numbers of a column. An empty cell is a run that was not observed."""
     for row in table:
         if row.cells[0].casefold() in ("total", "sum", "mean", "average"):
             raise table.error(row, f"{row.cells[0]!r} is not an observation; delete the row")
@@ -124,7 +124,10 @@ def _stays(events: list[_Event]) -> list[list[_Event]]:
 
 
 def _legs(table: Table, ends: tuple[str, str] | None) -> Iterator[Observation]:
-    """A place is a stop unless arrival and departure are planned there for the same moment."""
+    """Yield the running times between stops.
+
+    A place is a stop unless arrival and departure are planned there for the same moment.
+    """
     runs = [(day, _stays(events)) for day, events in _runs(table)]
     places = dict.fromkeys(stay[0].place for _, stays in runs for stay in stays)
     for place in ends or ():
@@ -170,7 +173,10 @@ def _recorded(path: Path, text: str) -> Iterator[Observation]:
 
 
 def _reports(path: Path, text: str) -> Iterator[tuple[str, str, float, float]]:
-    """Train, track if the report has one, time and position. The last line may be cut short."""
+    """Yield each report's train, track (if any), time and position.
+
+    The last line may be cut off.
+    """
     lines = text.split("\n")
     for number, line in enumerate(lines, start=1):
         try:

@@ -21,7 +21,7 @@ _TOLERANCE_M = 0.5
 
 
 class Rails:
-    """Lines are joined where the end of one meets any other."""
+    """A graph of lines on a map. They are joined where the end of one meets any other."""
 
     def __init__(self, lines: Iterable[Points]) -> None:
         parts = [divided(line, _SPACING_M) for line in lines]
@@ -64,7 +64,10 @@ class Rails:
 
 
 def simplified(line: Points) -> Points:
-    """Douglas and Peucker's method, to half a metre. Degrees are rounded to about a centimetre."""
+    """Simplify by Douglas and Peucker's method, to half a metre.
+
+    Degrees are rounded to about a centimetre.
+    """
     points, kept, spans = in_space(line), {0, len(line) - 1}, [(0, len(line) - 1)]
     while spans:
         first, last = spans.pop()

@@ -114,7 +114,11 @@ class _Stock(_File):
 
 
 def track(document: Document, name: str | None, train_length: float) -> Fields:
-    """Kilometre posts may rise or fall. Points of interest become timing points of the front."""
+    """Read a running path as a track.
+
+    Its kilometre posts may rise or fall. Points of interest become timing points of the train's
+    front.
+    """
     paths = validate(document, _Paths).paths
     if problems := [*_twice("paths", [path.id for path in paths]), *_disorder(paths)]:
         raise document.error(problems)
@@ -189,7 +193,7 @@ def stock(document: Document, name: str | None) -> Fields:
 
 
 def _formation(document: Document, name: str | None) -> list[_Vehicle]:
-    """In a file with no trains, a vehicle is a train of its own."""
+    """The vehicles of a train. In a file with no trains, each vehicle is a train of its own."""
     found = validate(document, _Stock)
     vehicles = {vehicle.id: vehicle for vehicle in found.vehicles}
     problems = [
@@ -212,7 +216,7 @@ def _formation(document: Document, name: str | None) -> list[_Vehicle]:
 
 
 def _resistance(formation: list[_Vehicle]) -> Floats:
-    """Per mille times tonnes, as the coefficients of 1, v and v^2."""
+    """The resistance in per mille times tonnes, as the coefficients of 1, v and v^2."""
     total = np.zeros(3)
     for unit in (vehicle for vehicle in formation if vehicle.powered):
         driven = min(unit.mass_traction or unit.mass, unit.mass)

@@ -26,6 +26,8 @@ from offline.railway.validation import validate
 
 @dataclass(frozen=True)
 class Line:
+    """One route and one train to run on it, from a file in any of the formats."""
+
     name: str
     route: Route
     stock: StockSpec
@@ -44,7 +46,10 @@ def read_line(
     stock: str | None = None,
     service: str | None = None,
 ) -> Line:
-    """`route`, `stock` and `service` choose where a file has several. The default is the first."""
+    """Read a line.
+
+    Where a file has several, `route`, `stock` and `service` choose; else the first.
+    """
     document = _open(track)
     if document.has("format", "tracks", "routes"):
         return _own_line(parse_railway(document.name, document.text), train, route, stock, service)

@@ -20,7 +20,7 @@ _SHORT_DATE = re.compile(r"\d\d?([-/])\d\d?\1\d\d")
 _DECIMAL = re.compile(r"-?(?:\d+[.,](?:\d|\d{4,})|\d+,\d\d|0[.,]\d+)")
 """A number whose mark cannot be one of thousands, or that of a time such as 18.15."""
 _HEADER_WITHIN = 20
-"""Lines. Those above the header are taken for a title."""
+"""The header is looked for in this many lines. Those above it are taken for a title."""
 
 
 class Row(NamedTuple):
@@ -29,7 +29,7 @@ class Row(NamedTuple):
 
 
 class Table:
-    """Names of columns match whatever their case, spaces and punctuation."""
+    """A CSV file. The names of columns match whatever their case, spaces and punctuation."""
 
     def __init__(self, name: str, text: str, *known: str) -> None:
         """The header is the first line with one of the `known` columns."""
@@ -46,7 +46,7 @@ class Table:
         raise InputError(f"{name}:1: no header with a column {' or '.join(known)}{hint}")
 
     def find(self, *names: str) -> int | None:
-        """The first of these columns that is there."""
+        """The index of the first of these columns that the file has; None if it has none."""
         for name in names:
             if self._columns.count(folded(name)) > 1:
                 raise InputError(f"{self.name}:{self._header}: column {name} comes twice")
@@ -94,7 +94,10 @@ class Table:
         return InputError(f"{self.where(row)}: {cause}")
 
     def number(self, row: Row, column: int, small: bool = False) -> float:
-        """One that is known to be `small` has no thousands."""
+        """Parse a cell as a number.
+
+        In one that is known to be `small`, no mark sets off thousands.
+        """
         text = row.cells[column]
         try:
             return spelling.number(text, "" if small or text.isdecimal() else self._grouping)
@@ -114,7 +117,7 @@ class Table:
             raise self._unreadable(row, column, error) from None
 
     def moment(self, row: Row, column: int, zone: tzinfo | None = UTC) -> datetime:
-        """`zone` is for one that names none."""
+        """Parse a cell as a date and time. `zone` applies if the cell names no time zone."""
         text = row.cells[column]
         try:
             is_iso = text[:4].isdecimal()
@@ -136,7 +139,10 @@ class Table:
 
     @cached_property
     def _day_comes_first(self) -> bool | None:
-        """One date such as 25/03/2026 settles it for the whole file."""
+        """Whether dates have the day first.
+
+        One such as 25/03/2026 settles that for the whole file.
+        """
         cells = {cell for row in self for cell in row.cells if _SHORT_DATE.match(cell)}
         orders = {spelling.day_comes_first(cell) for cell in cells} - {None}
         return orders.pop() if len(orders) == 1 else None

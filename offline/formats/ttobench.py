@@ -15,7 +15,7 @@ _FACTORS = {
     **{"kN/(km/h)": 1, "N/(km/h)": 1e-3, "kN/(m/s)": 1 / 3.6, "N/(m/s)": 1e-3 / 3.6},
     **{"kN/(km/h)^2": 1, "N/(km/h)^2": 1e-3, "kN/(m/s)^2": 3.6**-2, "N/(m/s)^2": 1e-3 / 3.6**2},
 }
-"""From each unit to that of the railway file."""
+"""The factor from each unit to the unit of the railway file."""
 _NO_LIMIT_MPS2 = 5.0
 """The highest deceleration that a railway file takes. The brake force then sets the rate."""
 
@@ -132,7 +132,7 @@ def track(document: Document) -> Fields:
 
 
 def _mean_radius(start: float, end: float) -> float:
-    """Of a clothoid: the radius with its mean curvature, whichever way it turns."""
+    """The radius that has a clothoid's mean curvature, whichever way the clothoid turns."""
     first, last = (1 / radius if radius else 0.0 for radius in (start, end))
     mean = abs(first + last) / 2
     if first * last < 0:
@@ -141,7 +141,7 @@ def _mean_radius(start: float, end: float) -> float:
 
 
 def stock(document: Document) -> Fields:
-    """The format knows no length, so the train is a point."""
+    """Read a train. The format has no length, so the train is a point."""
     found = validate(document, _Train)
     brake = (_amount(found.regenerative_force) or 0) + (_amount(found.pneumatic_force) or 0)
     fields: Fields = {
@@ -175,6 +175,6 @@ def _amount(quantity: _Quantity[_Unit] | None) -> float | None:
 
 
 def _share(efficiency: _Percent | None) -> float:
-    """Some published files say 0.9 % for nine tenths."""
+    """An efficiency as a share. Some published files say 0.9 % for nine tenths."""
     value = _amount(efficiency) or 0.0
     return value if value <= 1 else value / 100

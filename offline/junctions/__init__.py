@@ -1,4 +1,9 @@
-"""Junction order as a semi-Markov decision: the model, its solver, and junctions of a railway."""
+"""Which train goes first at a junction, as a semi-Markov decision process.
+
+`find_junction` derives a `Model` from a railway, and `read_layout` reads models from a junction
+file. `solve` computes a model's table, and `best_order` uses that to order the trains that are
+approaching. `comparison` and `sheet` serve `advisor junction`.
+"""
 
 from offline.junctions.file import Layout, read_layout
 from offline.junctions.layout import Junction, JunctionMovement, find_junction

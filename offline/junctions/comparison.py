@@ -31,7 +31,7 @@ _GROWTH = 2.5
 
 @dataclass(frozen=True)
 class RuleDelay:
-    """Of one rule. Infinite if it cannot carry the load."""
+    """The delay of the trains under one rule. It is infinite if the rule cannot carry the load."""
 
     mean: Estimate
     by_type: dict[str, float]
@@ -44,7 +44,7 @@ class Solved(NamedTuple):
 
 
 def solve_layout(layout: Layout) -> dict[str, Solved]:
-    """No model is solved before all are known to fit into memory."""
+    """Solve every junction of a layout, after checking that all of them fit into memory."""
     name, solved = "", {}
     try:
         sized = {(name := each): States(model) for each, model in layout.models.items()}
@@ -65,7 +65,7 @@ class Comparison:
     seed: int = 0
 
     def run(self, look_ahead: bool = False) -> dict[str, RuleDelay]:
-        """Every rule, on all cores."""
+        """Simulate every rule, on all cores."""
         self._check_rates()
         rules = list(self.rules())
         if look_ahead and not self.can_look_ahead:
@@ -111,7 +111,7 @@ class Comparison:
         return not (self.thesis or others or model.shared[1:]) and whole and model.levels <= 2
 
     def rules(self) -> Iterator[tuple[str, QueueRule, tuple[str, ...]]]:
-        """Each one's name, and its ranking of the types."""
+        """Yield each rule's name, its kind, and its ranking of the train types."""
         yield from [
             ("smd", QueueRule.TABLE, ()),
             ("fcfs", QueueRule.FIRST_COME, ()),
@@ -163,7 +163,7 @@ class Comparison:
         return lay_queue_state(self.layout, {n: s[:2] for n, s in self.solved.items()}, self.names)
 
     def _draw(self, state: QueueState) -> Records:
-        """The first trains to come. A gap is the headway plus an exponential, or an Erlang."""
+        """Draw the arrivals in advance. A gap is the headway plus an exponential or Erlang time."""
         tracks, random = state.tracks, np.random.default_rng(self.seed)
         parts = [records(QueuedTrain, [])]
         for track in tracks[tracks["rate"] > 0] if not self.thesis else ():

@@ -14,14 +14,14 @@ _PLACES = "first", "second", "third"
 
 class Condition(NamedTuple):
     axis: int
-    """An arrival track; past the last, the shared tracks."""
+    """The index of an arrival track. The index after the last stands for the shared tracks."""
     text: str
     holds: tuple[bool, ...]
-    """For each index along that axis of the table."""
+    """Whether the condition holds, for each index along that axis of the table."""
 
 
 def conditions(states: States) -> list[Condition]:
-    """Together they tell any two states apart."""
+    """List conditions that together tell any two states apart."""
     found = [
         Condition(axis, text, tuple(holds))
         for axis, queues in enumerate(states.queues)

@@ -127,7 +127,7 @@ def _destinations(junction: _Junction) -> dict[str, _Destination]:
 
 
 def _traffic(file: _File, junction: _Junction, track: _Track) -> dict[str, str]:
-    """The destination of each type that comes."""
+    """The destination of each train type that uses an arrival track."""
     first = next(iter(_destinations(junction)))
     running = [name for name, rate in track.trains_per_hour.items() if rate]
     return {name: file.train_types[name].to or track.to or first for name in running}
@@ -209,7 +209,10 @@ def _model(file: _File, junction: _Junction) -> Model:
 
 
 def _type(name: str, file: _File, destination: int, shared: SharedTrack) -> TrainType:
-    """One acceleration loss is that of a stand; the levels between get a share of it."""
+    """Build a train type.
+
+    A single acceleration loss is that of a stand, and the speed levels between get a share of it.
+    """
     spec, levels = file.train_types[name], file.speed_levels
     losses = [0.0, *spec.acceleration_loss_s]
     if len(losses) != levels:

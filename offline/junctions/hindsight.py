@@ -17,7 +17,11 @@ _MOST_WAYS = 400
 
 @kernel
 def least_cost(trains: Records, ends: NDArray[np.int64]) -> float:
-    """`trains` come track by track, in the order of their arrival; `ends` bounds each track's."""
+    """The least weighted delay of these trains in any order.
+
+    `trains` are grouped by track, in the order of their arrival. `ends` has the index at which each
+    track's group ends.
+    """
     tracks, room = len(ends), _MOST_WAYS * len(ends)
     nodes, heads, count = np.zeros(_MOST_WAYS, NODE), np.zeros((_MOST_WAYS, tracks), np.int64), 1
     nodes[0].direction, nodes[0].last_exit = FREE, -np.inf
@@ -59,7 +63,7 @@ def least_cost(trains: Records, ends: NDArray[np.int64]) -> float:
 def _bound(
     node: Record, trains: Records, heads: NDArray[np.int64], ends: NDArray[np.int64]
 ) -> float:
-    """The delay so far, with that of the trains that are waiting."""
+    """A lower bound on the cost: the delay so far, plus that of the trains that are waiting."""
     cost = node.cost
     for track in range(len(ends)):
         for train in trains[heads[track] : ends[track]]:
@@ -73,6 +77,7 @@ def _bound(
 def _dominates(
     one: Record, other: Record, heads: NDArray[np.int64], others: NDArray[np.int64]
 ) -> bool:
+    """Whether `one` has served the same trains as `other`, no later and at no higher cost."""
     for track in range(len(heads)):
         if heads[track] != others[track]:
             return False

@@ -18,7 +18,7 @@ from offline.units import DAY, HOUR, KMH
 
 _TRACK_SPEEDS = 12
 _PREFERRED_QUEUES = 8000
-"""A larger model shortens its queues to one train, the least used track first."""
+"""A model with more joint queue states shortens its queues to one train, least used track first."""
 _IDLE_TRAINS_PER_HOUR = 0.1
 """The traffic assumed on an approach that no service uses."""
 _MAX_LOSS_S = 600.0
@@ -27,7 +27,7 @@ _MAX_LOSS_S = 600.0
 
 @dataclass(frozen=True)
 class JunctionMovement:
-    """How one path leads through a junction. Positions are the front's, along its route."""
+    """How one train path leads through a junction. Positions are of the front, along its route."""
 
     approach: int
     direction: int
@@ -37,15 +37,17 @@ class JunctionMovement:
     """The index of the first shared block."""
     signal: float
     clear: float
-    """From here the next train can have the junction."""
+    """Once the front is here, the next train in the same direction can have the junction."""
     exit: float
     """The end of the shared track."""
     release: float
-    """From here every train can have it: on single track, also one that comes the other way."""
+    """Once the front is here, any train can have the junction, also an opposing one."""
 
 
 @dataclass(frozen=True)
 class Junction:
+    """A junction of a railway: where it is, the file's settings for it, and its model."""
+
     merge: Merge
     spec: JunctionSpec
     shared_length: float
@@ -56,6 +58,7 @@ class Junction:
         return States(self.model)
 
     def movement(self, path: TrainPath) -> JunctionMovement | None:
+        """How a train path leads through this junction; None if it does not."""
         return _movement(self.merge, self.shared_length, path)
 
     def nearest_type(self, path: TrainPath, movement: JunctionMovement) -> int:
@@ -70,7 +73,10 @@ class Junction:
 def find_junction(
     railway: Railway, merge: Merge, paths: Mapping[Service, TrainPath], spares: Iterable[TrainPath]
 ) -> Junction | None:
-    """`spares` stand in where no service uses an approach. None if no train can use one."""
+    """Derive the junction at a merge. Returns None if no train can use one of its approaches.
+
+    `spares` are paths outside the timetable. They stand in on an approach that no service uses.
+    """
     spec = railway.spec.junctions.get(merge.id, JunctionSpec())
     shared = (not merge.single_track and spec.shared_length_m) or _shared_length(railway, merge)
     movements = {s: c for s, j in paths.items() if (c := _movement(merge, shared, j))}
@@ -100,12 +106,12 @@ def find_junction(
 
 
 def standing_blocks(route: Route, guard: int, length: float) -> range:
-    """Those that a train is in while it waits at the signal of block `guard`."""
+    """The blocks that a train is in while it waits at the signal of block `guard`."""
     return range(route.block_at(route.starts[guard] - SETBACK_M - length + 1e-6), guard)
 
 
 def _shared_length(railway: Railway, merge: Merge) -> float:
-    """From the junction to where its routes part, or the first of them ends."""
+    """The distance from the junction to where its routes part, or the first of them ends."""
     if merge.single_track:
         return sum(railway.network.tracks[track].length_m for track in merge.single_track)
     onward = [
@@ -164,7 +170,7 @@ def _derive(
         return sum(c.depart - c.arrive for c in calls if start < c.position < end)
 
     def blocking_time(guard: int) -> float:
-        """From the moment that the train needs a signal clear until its tail frees the section."""
+        """The time from needing a signal clear until the tail frees the section, with buffer."""
         signal = route.starts[guard]
         clear = min(route.ends[route.section(guard)[-1]] + path.length, path.end)
         needed = reach_time(path.fastest, path.stages, signal - SETBACK_M)
@@ -214,7 +220,7 @@ def _hourly_rates(
 
 
 def _mean_type(group: list[tuple[TrainType, float]]) -> TrainType:
-    """Whole seconds, so that a table's inputs are the same on every machine."""
+    """Average types by their rates, to whole seconds so that every machine gets the same table."""
     times = [(t.approach_s, t.losses_s[1], t.run_s, t.headway_s) for t, _ in group]
     approach, loss, run, headway = (
         np.average(times, 0, [rate for _, rate in group]).round().tolist()

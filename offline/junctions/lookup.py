@@ -21,13 +21,19 @@ class Axis(NamedTuple):
 
 
 class ValueTable(NamedTuple):
+    """A solved junction model, in the form that kernels read."""
+
     values: NDArray[np.float32]
-    """[state, action]"""
+    """[state, action]: the action values Q, in train-seconds. The lowest is the best action."""
     axes: Records
     marks: Floats
-    """[occupancy, shared track, 1 + part]: its direction, then T for each part."""
+    """[occupancy, shared track, 1 + part]: the direction in use, then for each part the time T that
+    the last train needs to its end.
+    """
     crowding: float
-    """Weighted arrivals per second, over 1 - load: what a second of work costs those who follow."""
+    """What a second of service costs the trains that follow: weighted arrivals per second, divided
+    by 1 - load.
+    """
 
 
 def value_table(states: States, values: NDArray[np.float32]) -> ValueTable:
@@ -47,7 +53,7 @@ def value_table(states: States, values: NDArray[np.float32]) -> ValueTable:
 
 @light
 def nearest_occupancy(marks: Floats, seen: Floats) -> int:
-    """`seen` is one row of `marks`, as it really is. The direction must agree."""
+    """The index of the row of `marks` that is nearest to `seen`, with the same directions."""
     best, nearest = 0, math.inf
     for index in range(len(marks)):
         distance = 0.0

@@ -21,7 +21,7 @@ from typing import TypeAlias
 from offline.units import HOUR
 
 Way: TypeAlias = tuple[int, int]
-"""From an arrival track to a shared track."""
+"""A way through the junction: the index of an arrival track, and that of a shared track."""
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,14 @@ class TrainType:
     losses_s: tuple[float, ...]
     """Its acceleration loss at each level. The first level is full speed, the last a stand."""
     priorities: tuple[float, ...]
-    """At each level. So a train that has been held up can count for more, or for less."""
+    """The weight of its time at each level, so a train that was held up can count more or less."""
     run_s: float
     """Its time over the whole of its shared track when nothing is ahead."""
     headway_s: float
     """How long after its predecessor it can leave the shared track."""
     destination: int = 0
     leaves_at: float = 1.0
-    """The share of that track that it uses."""
+    """The share of the shared track's length that the train uses."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,10 @@ class ArrivalTrack:
     direction: int = 0
     """0 or 1. A shared track that is entered in both directions is a single track."""
     phases: int = 1
-    """Arrivals are Poisson with one, and the more regular the more there are (Erlang)."""
+    """The number of Erlang phases between arrivals.
+
+    One gives Poisson arrivals; more are steadier.
+    """
 
 
 @dataclass(frozen=True)
@@ -59,13 +62,15 @@ class SharedTrack:
     length_m: float
     blocks: int = 1
     parts: tuple[float, ...] = (1.0,)
-    """Each has a track speed of its own, and ends at this share of the length."""
+    """Where each part ends, as a share of the length. Each part has a track speed of its own."""
     reopen_s: float = 0.0
     """How long before the last train leaves an opposing one can begin its approach."""
 
 
 @dataclass(frozen=True)
 class Model:
+    """One junction. Its repr is hashed into the name of its table in a bundle."""
+
     tracks: tuple[ArrivalTrack, ...]
     shared: tuple[SharedTrack, ...]
     headway_s: float
@@ -88,7 +93,7 @@ class Model:
 
     @property
     def ways(self) -> list[Way]:
-        """For each of `types`."""
+        """The way through the junction, for each of `types`."""
         return [
             (i, kind.destination) for i, track in enumerate(self.tracks) for kind in track.types
         ]
@@ -103,7 +108,7 @@ class Model:
         return self.load_with([kind.approach_s for kind in self.types])
 
     def load_with(self, service: Sequence[float]) -> float:
-        """Of the busiest set of ways that all conflict, with these mean times by type."""
+        """The load of the busiest set of ways that all conflict, given each type's service time."""
         loads = dict.fromkeys(self.ways, 0.0)
         for way, rate, seconds in zip(self.ways, self.rates, service, strict=True):
             loads[way] += rate * seconds

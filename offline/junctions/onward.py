@@ -62,7 +62,7 @@ def advance_blocks(state: QueueState, index: int, tau: float) -> None:
 
 @light
 def _remaining(state: QueueState, index: int, gap: float) -> float:
-    """Of the last train. With no gap, each follows at its own time per block."""
+    """The time that the last train still needs. With no gap, each follows at its own block time."""
     shared, time = state.shared[index], -math.inf
     for train in range(shared.trains):
         kind = state.kinds[state.blocks[index, train, 1]]

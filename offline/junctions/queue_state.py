@@ -20,7 +20,7 @@ LONGEST_QUEUE = 2048
 
 
 class QueueRule(IntEnum):
-    """How a rule chooses between the heads of the queues. What is left goes to the first come."""
+    """How the simulator chooses between the heads of the queues. Ties go to the first to come."""
 
     TABLE = 0
     LOOK_AHEAD = 1
@@ -32,7 +32,7 @@ class QueueRule(IntEnum):
 
 
 class JunctionRow(NamedTuple):
-    """A junction."""
+    """One junction, with its ranges in the other arrays of `QueueState`."""
 
     track: int
     tracks_end: int
@@ -40,7 +40,7 @@ class JunctionRow(NamedTuple):
     shared_end: int
     headway: float
     table: int
-    """Its first row of `QueueState.policy`."""
+    """The junction's first row in `QueueState.policy`."""
     mark: int
     marks_end: int
     now: float = 0.0
@@ -50,11 +50,13 @@ class JunctionRow(NamedTuple):
 
 
 class ArrivalTrackRow(NamedTuple):
+    """One arrival track, with the state of its queue."""
+
     node: int
     kind: int
     types: int
     rate: float
-    """Of the trains from outside the layout, per second."""
+    """Arrivals per second from outside the layout."""
     direction: int
     capacity: int
     levels: int
@@ -62,9 +64,9 @@ class ArrivalTrackRow(NamedTuple):
     size: int
     head: int = 0
     tail: int = 0
-    """Its trains, including those known to be coming, are from `head` up to here in its ring."""
+    """The track's trains, with those known to be coming, lie in its ring from `head` to `tail`."""
     drawn: int = 0
-    """The next of the arrivals that were fixed in advance."""
+    """The index of the track's next arrival, among those that were drawn in advance."""
     drawn_end: int = 0
     level: int = 0
     phase: int = 0
@@ -76,9 +78,9 @@ class TrainTypeRow(NamedTuple):
 
     track: int
     name: int
-    """The same for the same type at every junction."""
+    """The index of the type's name, which is the same at every junction."""
     weight: float
-    """Its share of the track's trains."""
+    """The share of the track's trains that are of this type."""
     approach: float
     run: float
     priority: float
@@ -87,6 +89,8 @@ class TrainTypeRow(NamedTuple):
 
 
 class SharedTrackRow(NamedTuple):
+    """One shared track, with the direction and the number of the trains on it."""
+
     blocks: int
     two_way: int
     reopen: float
@@ -98,38 +102,41 @@ class QueuedTrain(NamedTuple):
     kind: int
     arrives: float
     clock: float
-    """From when its delay here is counted."""
+    """The time from which the train's delay at this junction is counted."""
     delay: float
-    """At earlier junctions."""
+    """The delay that the train has collected at earlier junctions."""
     routing_draw: float
-    """Uniform. It decides where the train goes on to, the same under every rule."""
+    """A uniform draw that decides where the train goes next, the same way under every rule."""
 
 
 class QueueState(NamedTuple):
+    """All that the queueing simulator reads and changes, as arrays that a kernel can take."""
+
     nodes: Records
     tracks: Records
     kinds: Records
     shared: Records
     losses: Floats
-    """[kind, level]"""
+    """[kind, speed level]: the acceleration loss."""
     conflicts: NDArray[np.bool_]
     onward: Floats
     """[kind, kind]: the share of the first's trains that go on as the second."""
     parts: Floats
     exits: Floats
-    """[shared track, part]: where it ends, and when the last train passes there."""
+    """Both [shared track, part]: where the part ends, and when the last train passes there."""
     blocks: NDArray[np.int64]
-    """[shared track, train, 2]: its block and kind, from the front."""
+    """[shared track, train, 2]: each train's block and kind, with the foremost train first."""
     rings: Records
+    """[arrival track, place]: a ring buffer of `QueuedTrain` for each track."""
     policy: NDArray[np.int32]
-    """By state: the tracks to serve, as bits."""
+    """For each state of each junction's table, the tracks to serve, as bits."""
     marks: Floats
 
 
 def lay_queue_state(
     layout: Layout, solved: Mapping[str, tuple[States, ValueTable]], names: list[str]
 ) -> QueueState:
-    """`names` lists the train types."""
+    """Build the state of a layout with no trains in it. `names` lists the train types."""
     nodes, tracks, kinds, shared = (
         list[JunctionRow](),
         list[ArrivalTrackRow](),

@@ -24,7 +24,7 @@ FORESIGHT_S = 1200.0
 class Trial(NamedTuple):
     choice: int
     ranks: NDArray[np.int64]
-    """By the type's name: the lower goes first."""
+    """The rank of each train type, by the index of its name. The lower rank goes first."""
     thesis: bool
     drawn: Records
     """The arrivals that are fixed in advance."""
@@ -42,7 +42,7 @@ def simulate(
 ) -> int:
     """Fills `delays` and `names` as trains leave. Returns their number, or -1 if a queue overflows.
 
-    `table` and `approaching`, one for each kind, are those of the first junction, for looking ahead.
+    `table` and `approaching` describe the first junction and its train types, for looking ahead.
     """
     np.random.seed(trial.seed)
     seen, done = state.marks[0].copy(), 0
@@ -127,7 +127,7 @@ def _by_table(state: QueueState, node: Record, thesis: bool, seen: Floats) -> in
 
 @light
 def _by_rule(state: QueueState, node: Record, trial: Trial) -> int:
-    """The rule's choice, with its next choices as far as they conflict with none before them."""
+    """The tracks to serve, as bits: the rule's choice, and each next one that has no conflict."""
     chosen = 0
     while True:
         best, lowest = -1, (0, 0, 0.0)
@@ -230,7 +230,7 @@ def _jump(
 def _pass_on(
     state: QueueState, train: Record, leaves: float, delay: float, now: float, thesis: bool
 ) -> bool:
-    """Returns whether its way ends here. It comes into a junction's scope one approach time early.
+    """Hand a train on to its next junction, and return whether it has completed its way instead.
 
     A train that is routed off where others go on has not come all the way, and is not counted.
     """
@@ -250,7 +250,7 @@ def _pass_on(
 
 @light
 def _arrive(state: QueueState, node: Record, began: float) -> None:
-    """The thesis's arrivals in the jump that has just ended."""
+    """Draw the arrivals of the jump that has just ended, as the thesis does."""
     tau = node.now - began
     for index in range(node.track, node.tracks_end):
         track = state.tracks[index]
@@ -272,7 +272,9 @@ def _arrive(state: QueueState, node: Record, began: float) -> None:
 
 @light
 def _next_event(state: QueueState, node: Record, trial: Trial, now: float) -> float:
-    """For an idle junction: the next arrival or reopening; a headway on if it holds a train."""
+    """When an idle junction next decides: at an arrival or a reopening, or after one headway if it
+    is holding a train.
+    """
     soonest = math.inf
     for index in range(node.track, node.tracks_end):
         track = state.tracks[index]

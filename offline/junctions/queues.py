@@ -25,7 +25,10 @@ class Queue(NamedTuple):
 
 @light
 def queue_index(code: int, level: int, phase: int, levels: int, phases: int) -> int:
-    """`code` counts queues: 0 is the empty one, and a train adds `code x types + type + 1`."""
+    """The index of a queue's state along its track's axis of the table.
+
+    `code` is 0 for the empty queue. Each train, head first, makes it `code * types + type + 1`.
+    """
     return (0 if code == 0 else 1 + (code - 1) * levels + level) * phases + phase
 
 
@@ -44,6 +47,8 @@ def _poisson(mean: float, most: int) -> Floats:
 
 
 class Queues:
+    """The states of one arrival track's queue, and the transitions between them."""
+
     def __init__(self, track: ArrivalTrack, levels: int, headway: float) -> None:
         self.track, self._levels, self._headway = track, levels, headway
         self.contents = sum(len(track.types) ** size for size in range(track.capacity + 1))
@@ -51,7 +56,7 @@ class Queues:
 
     @cached_property
     def states(self) -> list[Queue]:
-        """In the order of `queue_index`. An empty track has no level but the first."""
+        """All states, in the order of `queue_index`. An empty track has only the first level."""
         return [
             Queue(trains, level, phase)
             for size in range(self.track.capacity + 1)
@@ -66,7 +71,9 @@ class Queues:
         return queue._replace(level=min(queue.level + 1, self._levels - 1) if queue.trains else 0)
 
     def filling(self, queues: list[Queue], tau: float) -> tuple[Floats, Floats]:
-        """[one of `queues`, state]: its probability, and that times the trains turned away."""
+        """Two [queue, state] matrices for the arrivals during `tau`: the probability of the state,
+        and that probability times the number of trains that find no room.
+        """
         track, index = self.track, {queue: i for i, queue in enumerate(self.states)}
         mix = [rate / sum(track.trains_per_hour) for rate in track.trains_per_hour]
         moves, rejected = np.zeros((2, len(queues), len(index)))
@@ -82,7 +89,7 @@ class Queues:
         return moves, rejected
 
     def _arrivals(self, phase: int, tau: float) -> Iterator[tuple[int, int, float]]:
-        """The number of trains, the phase that follows, and the probability."""
+        """Yield each outcome as the number of arrivals, the next phase, and its probability."""
         mean, phases = sum(self.track.trains_per_hour) / HOUR * tau, self.track.phases
         most = min(math.ceil(tau / self._headway - 1e-9), _MOST_ARRIVALS)
         if phases == 1:

@@ -1,4 +1,4 @@
-"""What a train is given at once: the way from a junction's signal to the next place to wait.
+"""A reservation is granted as a whole: the way from a junction's signal to the next place to wait.
 
 A train never waits where it would stand on a single track. So its reservation can lead through
 several junctions, past a loop that is too short for it. It sets out only if there will be room at
@@ -21,21 +21,23 @@ class Reservation:
     stands: frozenset[Block]
     """The blocks that the train is in while it waits at the signal."""
     passing_loop: frozenset[Block]
-    """From the end of its single track, if it has one, to the next junction's signal."""
+    """The blocks from the end of the single track, if any, to the next junction's signal."""
     spare: int
+    """How many other trains may wait in `passing_loop` and still leave room for this one."""
 
     @property
     def signal(self) -> float:
         return self.movements[0][1].signal
 
     def is_crowded_by(self, other: "Reservation") -> bool:
+        """Whether a train that waits for `other` stands in this reservation's passing loop."""
         return not self.passing_loop.isdisjoint(other.stands)
 
 
 def find_reservations(
     junctions: Sequence[Junction], path: TrainPath, longest: float
 ) -> list[Reservation]:
-    """In the order of the route. `longest` is the length of the railway's longest train."""
+    """A path's reservations in route order. `longest` is the length of the longest train."""
     route = path.route
     found = [(junction, c) for junction in junctions if (c := junction.movement(path))]
     found.sort(key=lambda entry: entry[1].entry)

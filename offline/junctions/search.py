@@ -20,7 +20,7 @@ from offline.kernel import Floats, Record, Records, inner, kernel, light
 MAX_TRAINS = 16
 _STEPS = 1200
 _SLACK_WEIGHT = 0.25
-"""What a second costs that a train can lose and still be on time: it pays in energy and in risk."""
+"""The cost of a second that a train can lose and still be on time. It pays in energy and risk."""
 
 
 class ApproachingTrain(NamedTuple):
@@ -42,12 +42,14 @@ class ApproachingTrain(NamedTuple):
     slack: float = 0.0
     """How long it can wait and still be on time."""
     after: int = 0
-    """The jobs that must go first, as bits."""
+    """The trains that must go before this one, as bits of their indices."""
     rank: int = -1
     """Its place in the order so far; -1 for a newcomer."""
 
 
 class JunctionState(NamedTuple):
+    """The junction as the search finds it, and the terms of the search."""
+
     free_at: float
     last_exit: float
     """When the last train leaves the shared track."""
@@ -57,10 +59,15 @@ class JunctionState(NamedTuple):
     stopped: int
     """The tracks whose trains stand, as bits."""
     horizon: float
+    """Trains that are not known yet may arrive from this time on."""
     change_cost: float
-    """For each train that is put before one that it was to follow."""
+    """The cost of each train that is put before one that it was to follow."""
     advised: bool
-    """A train that is told early loses the less, the shorter its wait. Others stand, or do not."""
+    """Whether trains are advised.
+
+    An advised train's acceleration loss grows with its wait. Any other train has the whole loss if
+    it has to stand, and else none.
+    """
 
 
 NODE = np.dtype(
@@ -73,7 +80,10 @@ NODE = np.dtype(
 
 @kernel
 def best_order(table: ValueTable, trains: Records, start: JunctionState) -> NDArray[np.int64]:
-    """Indices of the jobs. Fewer than all if some can only wait for each other."""
+    """The cheapest order found, as indices of `trains`.
+
+    Trains that can only wait for each other are left out.
+    """
     nodes, order, seen = (
         _root(trains, start),
         np.zeros(len(trains), np.int64),
@@ -106,7 +116,7 @@ def best_order(table: ValueTable, trains: Records, start: JunctionState) -> NDAr
 def order_cost(
     table: ValueTable, trains: Records, start: JunctionState, order: NDArray[np.int64]
 ) -> float:
-    """On the scale that `best_order` compares by. Infinite for an order that cannot be kept."""
+    """The cost of an order, as `best_order` counts it. Infinite if the order cannot be kept."""
     nodes, cost, seen = _root(trains, start), math.nan, table.marks[0].copy()
     for depth, train in enumerate(order):
         if trains[train].after & ~nodes[depth].served:
@@ -135,7 +145,10 @@ def starts_at(node: Record, train: Record) -> float:
 
 @light
 def serve(node: Record, before: Record, train: Record, waiting: int, advised: bool) -> None:
-    """Make `node` what follows from `before`. `waiting`: the tracks with a train at that start."""
+    """Set `node` to the state after serving `train` from `before`.
+
+    `waiting` has a bit for each track on which a train is ready when that service starts.
+    """
     start = starts_at(before, train)
     stands = start > train.ready and (start > before.free_at or before.stopped >> train.track & 1)
     share = min((start - train.ready) / train.approach, 1.0) if advised else 1.0 if stands else 0.0
@@ -169,7 +182,7 @@ def _extend(
 
 @light
 def _preferred_next(table: ValueTable, trains: Records, node: Record, seen: Floats) -> int:
-    """Of the untried jobs that can go next: the table's choice, or else the first to start."""
+    """The untried train to try next: the table's choice, or else the first that can start."""
     state, best, lowest = -1, -1, math.inf
     for index in range(len(trains)):
         train = trains[index]
@@ -197,7 +210,7 @@ def _least_cost(table: ValueTable, trains: Records, node: Record) -> float:
 def _terminal_cost(
     table: ValueTable, trains: Records, node: Record, start: JunctionState, seen: Floats
 ) -> float:
-    """What is still to pay: for the known trains that wait, and for all that are not known."""
+    """The cost beyond a node: of the known trains that still wait, and of all unknown ones."""
     now = max(node.free_at, start.horizon)
     cost, work = _value(table, _state(table, trains, node, now, seen)), 0.0
     for index in range(len(trains)):

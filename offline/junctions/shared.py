@@ -27,11 +27,11 @@ _EMPTYING_STEP_S = 20.0
 
 class Occupancy(NamedTuple):
     direction: int
-    """Of the trains on a single track; `FREE` if it is open to both."""
+    """The direction of the trains on a single track; `FREE` if it is open to both."""
     times: tuple[float, ...]
-    """T for each part."""
+    """The time T that the last train still needs, to the end of each part."""
     trains: tuple[tuple[int, TrainType], ...] = ()
-    """By blocks: each one's block, from the front."""
+    """In the description by blocks, each train's block and type, with the foremost train first."""
 
 
 class Entry(NamedTuple):
@@ -74,7 +74,7 @@ class SharedTrackStates:
         self._closed = True
 
     def jump(self, now: Occupancy, tau: float, entry: Entry | None) -> list[JumpOutcome]:
-        """Empty if the track is in use against the train."""
+        """The outcomes of a jump. There are none if the track is in use against the train."""
         if entry and now.direction not in (FREE, entry.direction):
             return []
         direction = entry.direction if entry and self._two_way else now.direction
@@ -85,7 +85,7 @@ class SharedTrackStates:
         return [JumpOutcome(1.0, self._by_speed(direction, times), stay)]
 
     def _enter(self, times: list[float], tau: float, entry: Entry) -> float:
-        """Changes `times`. Returns the train's stay."""
+        """Let a train enter: update `times` in place, and return how long the train stays."""
         kind, sooner, stay = entry.kind, tau - entry.tau, 0.0
         for part, (start, end) in enumerate(pairwise((0.0, *self._track.parts))):
             if start < kind.leaves_at:
@@ -145,7 +145,7 @@ class SharedTrackStates:
         return max(round(kind.leaves_at * self._track.blocks), 1)
 
     def _remaining(self, trains: Sequence[tuple[int, TrainType]], gap: float | None) -> float:
-        """Of the last train. With no `gap`, each follows at its own time per block."""
+        """The time that the last train still needs. With no `gap`, each keeps its block time."""
         time = -math.inf
         for block, kind in trains:
             pace = kind.run_s / self._track.blocks

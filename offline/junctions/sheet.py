@@ -116,7 +116,10 @@ def _grow(fits: Mapping[Condition, int], left: int, right: int, wanted: int) -> 
 
 
 def reachable(states: States) -> NDArray[np.bool_]:
-    """From the empty junction, by any actions: a dispatcher need not have kept to the sheet."""
+    """Which states any actions can reach from the empty junction.
+
+    A dispatcher need not have kept to the sheet.
+    """
     process, shape = Process(states), (states.size // states.shape[-1], states.shape[-1])
     found, count = np.eye(1, states.size).reshape(shape), 0
     while count < (count := int(np.count_nonzero(found))):

@@ -36,11 +36,14 @@ class Solution(NamedTuple):
     """[state, action]: Q in train-seconds; infinite for an action that cannot be taken."""
     cost_rate: float
     service: Floats
-    """By type: the mean time that it keeps the junction."""
+    """For each train type, the mean time for which it keeps the junction."""
 
 
 def solve(states: States, max_sweeps: int = _MAX_SWEEPS) -> Solution:
-    """Two passes. The first tells how often each type is slowed, which adds to the load."""
+    """Solve in two passes.
+
+    The first tells how often each type is slowed, which adds to the load.
+    """
     if (load := states.model.load) >= 1:
         raise InputError(f"the junction is overloaded: its load is {load:.2f}, and must be below 1")
     process = Process(states)
@@ -88,7 +91,7 @@ class Branch:
         return _along(relative, self.filling, self._axes)
 
     def spread(self, posts: Floats) -> Floats:
-        """The reverse: where the arrivals take a distribution over post-decision states."""
+        """The transpose of `expected`: where arrivals take the post-decision states' shares."""
         return _along(posts, [matrix.T for matrix in self.filling], self._axes[::-1])
 
     def cost(self, service: Floats) -> Floats:
@@ -187,8 +190,11 @@ class Process:
         return change, np.array(taken)
 
     def mean_service(self, policy: NDArray[np.intp]) -> Floats:
-        """By type, in the long run under a policy. Equal types share one figure, so that the way
-        in which the policy breaks ties favours no track."""
+        """Each type's mean service time in the long run under a policy.
+
+        Equal types share one figure, so that the way in which the policy breaks ties favours no
+        track.
+        """
         shares = np.eye(1, policy.size).reshape(policy.shape)
         for _ in range(_MAX_SWEEPS):
             change, taken = self.flow(policy, shares)

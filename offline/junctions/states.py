@@ -21,7 +21,7 @@ from offline.kernel import Floats
 MAX_BYTES = 1_000_000_000
 _MAX_OCCUPANCIES = 5000
 _WORKING_BYTES = 44
-"""For each state, beside the table."""
+"""The bytes that the solver needs for each state, beside the table."""
 
 
 class Move(NamedTuple):
@@ -29,16 +29,16 @@ class Move(NamedTuple):
 
     action: int
     heads: dict[int, tuple[int, int]]
-    """By track: the index of the type, and the level."""
+    """For each track that is served, the index of the head train's type, and its speed level."""
     tau: float
 
 
 class MoveEffect(NamedTuple):
-    """Of one move on each occupancy."""
+    """What one move does to each occupancy of the shared tracks."""
 
     following: NDArray[np.intp]
     chances: Floats
-    """Both [occupancy, outcome]."""
+    """Both [occupancy, outcome]: the occupancy that follows, and its probability."""
     cost: Floats
     """The weighted stay of the trains that enter; infinite where they cannot."""
 
@@ -50,7 +50,7 @@ class States:
         self.queues = [Queues(track, model.levels, model.headway_s) for track in model.tracks]
         self._check_size(1, len(model.tracks) + 1)
         self.actions = [*self._serving(), ()]
-        """The tracks that each serves. The last one idles."""
+        """The tracks that each action serves. The last action idles."""
         self.moves = list(self._moves())
         self._shared = [SharedTrackStates(model, index) for index in range(len(model.shared))]
         if model.aggregation_kmh and not model.by_blocks:
@@ -64,7 +64,7 @@ class States:
 
     @property
     def count(self) -> int:
-        """As the thesis counts them: with every level for an empty track too."""
+        """The number of states as the thesis counts them: an empty track has every level too."""
         return len(self.occupancies) * self._queue_count()
 
     def kind(self, track: int, index: int) -> TrainType:
@@ -72,7 +72,7 @@ class States:
 
     @cached_property
     def effects(self) -> list[MoveEffect]:
-        """For each of `moves`."""
+        """The effect of each of `moves`."""
         effects = []
         for rows in zip(*self._outcomes, strict=True):
             table = np.zeros((len(rows), max(1, *map(len, rows)), 3))

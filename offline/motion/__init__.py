@@ -1,4 +1,9 @@
-"""The one place that knows forces: a train, its course, one step along it, and the fastest run."""
+"""The physics of a train. No other package computes a force.
+
+`train` has the forces, `course` cuts a route into stages with their braking curves, `step`
+integrates the motion, and `profile` records it as a trajectory. A `TrainPath` joins these for one
+kind of train on one route.
+"""
 
 from offline.motion.course import (
     SpeedRestriction,

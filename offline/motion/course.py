@@ -37,7 +37,7 @@ STAGE = np.dtype(
         ("start", "f8"),
         ("end", "f8"),
         ("limit", "f8"),
-        ("floor", "f8"),  # the least speed at its end, for a band that lies ahead
+        ("floor", "f8"),  # the least speed at its end, to meet a minimum speed further on
         ("drag", "f8"),  # force of gradient and curve against the motion
         ("braking", "f8"),  # deceleration
         ("potential", "f8"),  # B(start)
@@ -66,7 +66,7 @@ def lay_course(
     end: float,
     restrictions: Sequence[SpeedRestriction] = (),
 ) -> Records:
-    """The stages from the start of the route to `end`."""
+    """Cut a route into stages, from its start to `end`."""
     length = float(train["length"])
     limit_starts, limits = _along(route, lambda track: track.speed_limits_kmh)
     slope_starts, slopes = gradients(route)
@@ -159,7 +159,7 @@ def _along(
 
 
 def gradients(route: Route) -> tuple[Floats, Floats]:
-    """Where each starts, and its value in per mille."""
+    """The position at which each gradient starts, and its value in per mille."""
     return _along(route, lambda track: track.gradients_permille)
 
 
@@ -206,7 +206,7 @@ def _cuts(ends: list[float], limits: list[float], slopes: list[float]) -> Floats
 
 @kernel
 def stage_at(stages: Records, position: float) -> int:
-    """The stage in which a train at this position moves on; the nearest one outside the course."""
+    """The index of the stage that a train at `position` enters or is in, clamped to the course."""
     low, high = 0, len(stages) - 1
     while low < high:
         middle = (low + high) // 2

@@ -1,4 +1,4 @@
-"""What a person makes of advice."""
+"""How a human driver turns advice into a control."""
 
 import math
 
@@ -14,7 +14,10 @@ CRAWL_SPEED = 15 * KMH
 
 @inner
 def as_driven(regime: int, speed: float, error: float) -> Control:
-    """The speed is missed by `error`. A stop is braked for by sight, and drawn up to if need be."""
+    """The control of a driver who follows advice, but misses its speed by `error`.
+
+    Advice to brake to a stand is followed on sight: the train rolls on to its braking curve.
+    """
     if regime == STOP:
         return Control(0.0, 0.0, math.inf)
     if regime == COAST or (regime == BRAKE and speed == 0):

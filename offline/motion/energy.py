@@ -11,7 +11,10 @@ from offline.units import KILO
 
 
 def supply_energy(trajectory: Records, train: Train, stages: Records, supply: SupplySpec) -> float:
-    """Traction with its losses, less what the electric brake feeds back. It brakes first."""
+    """The traction energy with its losses, less what the electric brake feeds back.
+
+    The electric brake is used before any other.
+    """
     length, work = np.diff(trajectory["position"]), np.diff(trajectory["work"])
     speed = np.sqrt((trajectory["speed"][1:] ** 2 + trajectory["speed"][:-1] ** 2) / 2)
     stage = np.searchsorted(stages["end"], trajectory["position"][1:]).clip(max=len(stages) - 1)

@@ -1,4 +1,4 @@
-"""A run as a list of points with uniform acceleration between them, and the fastest such run."""
+"""Trajectories: runs as arrays of points, with uniform acceleration between the points."""
 
 import math
 
@@ -17,11 +17,11 @@ POINT = np.dtype(
         ("reach", "f8"),  # v^2/2 + B(x), which never falls
         ("work", "f8"),  # traction at the wheel since the first point
         ("top", "f8"),  # the highest speed that limits and stops allow here
-        ("aim", "f8"),  # this and the rest: of the step that led here
+        ("aim", "f8"),  # this field and those below describe the step that led here
         ("cruise", "f8"),
         ("cap", "f8"),
         ("regime", "i8"),
-        ("cause", "i8"),  # left to whoever plans the run; -1 for none
+        ("cause", "i8"),  # set by a planner to the window that caused the step; else -1
     ]
 )
 _MAX_POINTS = 10_000_000
@@ -29,7 +29,7 @@ _MAX_POINTS = 10_000_000
 
 @inner
 def start_profile(stages: Records, position: float, time: float, speed: float) -> Records:
-    """Room for a run, with its first point."""
+    """Allocate a trajectory, and fill in its first point."""
     index = stage_at(stages, position)
     trajectory = np.empty(len(stages) - index + 128, dtype=POINT)
     first = trajectory[0]
@@ -52,7 +52,7 @@ def record(point: Record, before: Record, stage: Record, taken: Step, control: C
 
 @inner
 def grown(trajectory: Records) -> Records:
-    """The same points, with room for as many again."""
+    """A copy of a trajectory, with room for as many points again."""
     if len(trajectory) > _MAX_POINTS:
         raise OverflowError("a run does not end")
     longer = np.empty(2 * len(trajectory), dtype=POINT)
@@ -63,7 +63,7 @@ def grown(trajectory: Records) -> Records:
 
 @kernel
 def fastest_run(train: Train, stages: Records, position: float, speed: float) -> Records:
-    """Flat out to the end of the course, with no dwell. A train that stalls ends it short."""
+    """Run flat out to the end of the course, with no dwell. A stall ends the trajectory early."""
     trajectory, count = start_profile(stages, position, 0.0, speed), 1
     for stage in stages[stage_at(stages, position) :]:
         while position < stage.end:
@@ -115,7 +115,10 @@ def time_at(trajectory: Records, position: float) -> float:
 
 @kernel
 def braking_point(trajectory: Records, stages: Records, end_of_authority: float) -> float:
-    """The last position from which the train can stop at `end_of_authority`; inf if all can."""
+    """The last position from which the train can stop at `end_of_authority`.
+
+    It is infinite if the train can do so from every point of the trajectory.
+    """
     reach = potential(stages, end_of_authority) - 1e-4
     index = first_at(trajectory.reach, reach)
     if index == 0 or index == len(trajectory):

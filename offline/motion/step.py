@@ -1,7 +1,7 @@
 """One step of a train along its course.
 
 With e = v^2/2, the motion is de/dx = (force - resistance - drag) / inertia. A step integrates this
-by the midpoint rule and counts as uniformly accelerated. It ends where the stage or the order
+by the midpoint rule and counts as uniformly accelerated. It ends where the stage or the control
 does, where the regime changes, or where e has changed by a sixth.
 """
 
@@ -20,7 +20,7 @@ _STABLE_STEP = 0.5
 """Traction that falls with speed makes the motion stiff: a step stays under this x e / (F/m)."""
 _MIN_STEP_M = 1.0
 _BRISK = 1.5
-"""m/s2. Few trains accelerate faster."""
+"""An acceleration that few trains exceed, in m/s2. It bounds how far a timed step can go."""
 _ROUNDING = 1e-6
 
 
@@ -54,7 +54,7 @@ class Step(NamedTuple):
 def step(
     train: Train, stage: Record, position: float, speed: float, control: Control, bound: float
 ) -> Step:
-    """Drive on under an order, with a reach of at most `bound`."""
+    """Take one step under a control, keeping the reach at most `bound`."""
     limit = min(stage.limit, control.cap)
     aim = min(max(control.cruise, stage.floor), limit)
     energy, top, wanted = speed * speed / 2, limit * limit / 2, aim * aim / 2
@@ -95,7 +95,7 @@ def step(
 
 @inner
 def _drive(train: Train, stage: Record, speed: float, regime: int) -> tuple[float, float]:
-    """Traction and acceleration, at full power or coasting."""
+    """The traction force and the acceleration, at full power or coasting."""
     against = resistance(train, speed) + stage.drag
     force = 0.0
     if regime == ACCELERATE:
@@ -177,7 +177,7 @@ def standing(position: float, duration: float) -> Step:
 
 @inner
 def cross(train: Train, stage: Record, position: float, speed: float, control: Control) -> Step:
-    """All the rest of a stage under one order, with the regime of its last step."""
+    """Run through the rest of a stage under one control. The regime is that of the last step."""
     taken = Step(position, speed, 0.0, 0.0, STOP, 0.0)
     duration = work = 0.0
     while taken.position < stage.end and duration < math.inf:

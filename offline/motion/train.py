@@ -46,7 +46,7 @@ _C_KN_PER_KMH2_M = 3e-6
 
 
 def train_from(stock: StockSpec) -> Train:
-    """The train to be expected: that of the file, with the mean of its disturbances."""
+    """Build the expected train: the file's figures plus the means of its disturbances."""
     if stock.resistance is None:
         a, b = _A_KN_PER_T * stock.mass_t, _B_KN_PER_KMH_T * stock.mass_t
         c = _C_NOSE_KN_PER_KMH2 + _C_KN_PER_KMH2_M * stock.length_m
@@ -93,7 +93,7 @@ def peak_power(train: Train) -> float:
 
 
 def draw_disturbances(random: np.random.Generator, count: int) -> Floats:
-    """[count, 3]: of force, power and resistance, in spreads."""
+    """Draw [count, 3] disturbances of force, power and resistance, in units of their spreads."""
     draws = random.standard_normal((count, 3))
     while (far := np.abs(draws) > DEVIATION_LIMIT).any():
         draws[far] = random.standard_normal(far.sum())

@@ -15,9 +15,9 @@ SETBACK_M = 10.0
 STANDING_REACH_M = 300.0
 """A standing train does not draw up to a signal at stop that is nearer than this."""
 SIGHTING_S = 6.0
-"""How long before a distant signal its aspect must be right."""
+"""A distant signal must show its aspect this long before the train reaches it."""
 RELEASE_S = 3.0
-"""From a tail's leaving a block until the block can be given again."""
+"""Seconds from a train's tail leaving a block until the block can be given to another."""
 LAYOVER_S = 60.0
 """How long a train keeps the platform at its last stop."""
 
@@ -27,7 +27,10 @@ class UnrunnableError(Exception):
 
 
 class TrainPath:
-    """Its course starts with the route, and ends at the last stop if the train `terminates`."""
+    """One kind of train on one route with one pattern of stops, and its fastest run.
+
+    Its course starts with the route, and ends at the last stop if the train `terminates`.
+    """
 
     def __init__(
         self,
@@ -52,7 +55,7 @@ class TrainPath:
 
     @classmethod
     def outside_timetable(cls, railway: Railway, stock: str, route: Route) -> Self:
-        """Non-stop. It ends at the platform, if the route's last track has one."""
+        """The path of a non-stop train. It ends at the platform if the last track has one."""
         last, track = list(route.tracks.items())[-1]
         platform = route.offsets[last] + max(track.stops_m.values(), default=0)
         terminates = platform > route.length / 2 and bool(track.stops_m)
@@ -62,7 +65,7 @@ class TrainPath:
     def pattern(
         service: Service,
     ) -> tuple[str, Route, tuple[float, ...], bool, tuple[SpeedRestriction, ...]]:
-        """The arguments for a service's path. Services that agree in them can share one."""
+        """The constructor's arguments for a service. Services with equal ones can share a path."""
         stops = tuple(call.position for call in service.calls if call.stops)
         restrictions = tuple(
             SpeedRestriction(c.position, c.position, *c.speeds) for c in service.calls if c.speeds
@@ -70,7 +73,7 @@ class TrainPath:
         return service.stock, service.route, stops, service.calls[-1].stops, restrictions
 
     def course(self, restrictions: Sequence[SpeedRestriction] = ()) -> Records:
-        """Its stages, under further bands."""
+        """The path's stages, under these speed restrictions as well as its own."""
         return lay_course(
             self.train, self.route, self.stops, self.end, [*self.restrictions, *restrictions]
         )

@@ -1,1 +1,4 @@
-"""Pictures of results. Importing any module here imports matplotlib."""
+"""Draws the results of studies and simulations, for the commands' `--plot` option.
+
+Importing any module here imports matplotlib, so commands do that only when a plot is asked for.
+"""

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from offline.errors import InputError
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666")
-"""Okabe and Ito's, which most colour-blind readers can tell apart."""
+"""The palette of Okabe and Ito, whose colours most colour-blind readers can tell apart."""
 
 
 @contextlib.contextmanager
 def canvas(path: Path, width: float = 11, height: float = 6.5) -> Iterator[Figure]:
-    """The file's suffix sets the format."""
+    """Yield a figure, and save it on leaving. The file's suffix sets the format."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         matplotlib.rc("axes", grid=True, axisbelow=True)

@@ -36,7 +36,7 @@ def plot_risk(path: Path, study: RiskStudy, day: float) -> None:
 
 
 def _draw_stairways(axes: Axes, study: RiskStudy) -> None:
-    """The follower is as close as the buffers allow."""
+    """Draw two trains' stairways, with the follower as close as the buffers allow."""
     (edges, begin, end), spread = study.stairway, study.spread
     km, headway = edges / 1e3, float(np.max(end + spread.buffers - begin))
     for shift, colour, label in (0, COLOURS[0], "leader"), (headway, COLOURS[1], "follower"):

@@ -9,7 +9,7 @@ from offline.statistics import Estimate
 
 
 def plot_rules(path: Path, label: str, panels: Mapping[str, Mapping[str, Estimate]]) -> None:
-    """One panel for each title, and one bar for each rule."""
+    """Draw one panel for each title, with one bar for each rule."""
     rows = max(map(len, panels.values()))
     with canvas(path, 9, len(panels) * (1.2 + 0.3 * rows)) as figure:
         for axes, (title, bars) in zip(

@@ -17,7 +17,7 @@ _REGIME_COLOURS = COLOURS[1], COLOURS[0], COLOURS[2], COLOURS[3], COLOURS[6]
 
 
 def plot_runs(path: Path, case: RunStudy, results: Sequence[RunResult]) -> None:
-    """The first run of each method. A single method is coloured by regime."""
+    """Draw the first run of each method. A single method is coloured by regime."""
     stages = np.concatenate([leg.stages for leg in case.legs])
     edges = np.append(stages["start"], stages["end"][-1]) / 1e3
     with canvas(path) as figure:

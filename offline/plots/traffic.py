@@ -19,7 +19,7 @@ _MOST_TRAINS = 30
 
 
 def plot_traffic(path: Path, railway: Railway, trace: Trace) -> None:
-    """Along the route that most trains take. Others are drawn where they run beside it."""
+    """Draw the trains along the route that most take. Others are drawn where they run beside it."""
     assert trace.traffic
     trips = [trip for trip in trace.traffic.trips if trip.id in trace.samples][:_MOST_TRAINS]
     main = Counter(trip.path.route for trip in trips).most_common(1)[0][0]
@@ -71,7 +71,7 @@ def plot_traffic(path: Path, railway: Railway, trace: Trace) -> None:
 
 
 def _along(route: Route, main: Route) -> Callable[[Floats], Floats] | None:
-    """From positions on a route to kilometres on the main one, by the nodes that both have."""
+    """Map positions on a route to kilometres on the main route, by the nodes that both have."""
 
     def nodes(each: Route) -> dict[str, float]:
         ends = {

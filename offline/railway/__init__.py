@@ -1,4 +1,9 @@
-"""A railway as its user describes it: the file, its checks, its blocks and its timetable."""
+"""A railway as its user describes it.
+
+`read_railway` parses the file, checks it, and reports each fault with its line. The `Railway` that
+it returns has the tracks cut into blocks and routes (`Network`), and the services with their daily
+runs (`Timetable`). This package knows no physics.
+"""
 
 from offline.railway.document import Document, Problem
 from offline.railway.merges import Merge

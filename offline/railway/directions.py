@@ -15,7 +15,7 @@ def directed_tracks(spec: RailwaySpec) -> dict[str, TrackSpec]:
 
 
 def directed_route(names: list[str], tracks: dict[str, TrackSpec]) -> list[str]:
-    """Each two-way track in the direction in which it joins its neighbours."""
+    """A route's tracks, with each two-way track in the direction that joins its neighbours."""
 
     def ways(name: str) -> list[str]:
         return (

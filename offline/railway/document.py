@@ -60,7 +60,7 @@ class Document:
             raise InputError(f"{name}: values are nested too deeply") from None
 
     def has(self, *keys: str) -> bool:
-        """Whether any of these stands at its top, however it is spelt."""
+        """Whether any of these keys is at the top level of the file, however it is spelt."""
         own = self.value if isinstance(self.value, dict) else ()
         return not {*map(folded, own)}.isdisjoint(map(folded, keys))
 

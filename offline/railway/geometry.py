@@ -19,14 +19,14 @@ Polyline: TypeAlias = Sequence[tuple[float, float]] | Points
 """Longitude and latitude in degrees, in GeoJSON's order."""
 
 _RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3
-"""WGS 84."""
+"""The ellipsoid of WGS 84."""
 _PIECE_M = 100.0
 _FURTHEST_M = 5000.0
 """However poor a fix and a geometry are, nothing further from the route is matched."""
 
 
 def in_space(degrees: ArrayLike) -> Points:
-    """[..., 2] of longitude and latitude to [..., 3] in metres."""
+    """Convert [..., 2] of longitude and latitude to [..., 3] in metres from the earth's centre."""
     lon, lat = np.radians(degrees).T
     sine = np.sin(lat)
     normal = _RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
@@ -56,18 +56,22 @@ class Foot(NamedTuple):
 
     position: float
     aside: float
+    """The distance from the place to the route, in metres."""
     slack: float
     """How far the real track may be from its geometry there."""
 
 
 class Shape:
-    """A track's geometry is stretched to its length. A track without any is never matched."""
+    """A route's geometry, indexed for finding its points near a place.
+
+    Each track's geometry is stretched to the track's length. A track without any is never matched.
+    """
 
     def __init__(self, route: "Route") -> None:
         from scipy.spatial import KDTree
 
         self._pieces: list[list[float]] = []
-        """Each with its start and its direction in space, its position, length and slack."""
+        """Each segment's start and direction in space, its position, its length and its slack."""
         for name, track in route.tracks.items():
             if track.geometry:
                 points = in_space(divided(track.geometry, _PIECE_M))
@@ -86,7 +90,7 @@ class Shape:
         return bool(self._pieces)
 
     def near(self, lat: float, lon: float, within: float) -> list[Foot]:
-        """One for each time that the route passes within this, plus its slack. Nearest first."""
+        """One foot for each pass of the route within this plus its slack, nearest first."""
         x, y, z = place = in_space((lon, lat)).tolist()
         radius = min(within + self._slack, _FURTHEST_M) + _PIECE_M / 2
         feet: dict[int, Foot] = {}

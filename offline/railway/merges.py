@@ -19,7 +19,7 @@ class Merge:
     approaches: tuple[str, ...]
     onto: tuple[str, ...]
     single_track: tuple[str, ...] = ()
-    """Its tracks in one direction, if it is a single track."""
+    """The tracks of a single-track stretch, in one direction; empty for an ordinary merge."""
 
     @property
     def track(self) -> str:

@@ -63,14 +63,14 @@ class Route:
         return self._sections[index]
 
     def position(self, track: str, offset: float) -> float | None:
-        """Of a place on a track, whichever way the route uses it. None if it does not."""
+        """The position of a track's offset on this route, in either direction; None if off it."""
         if track in self.offsets:
             return self.offsets[track] + offset
         back = self.tracks.get(twin(track))
         return self.offsets[twin(track)] + back.length_m - offset if back and back.two_way else None
 
     def entry(self, merge: Merge) -> tuple[int, int] | None:
-        """If the route leads through a junction: its approach, and the first shared block."""
+        """The indices of the route's approach and first shared block; None if it avoids `merge`."""
         ways = list(zip(merge.approaches, merge.onto, strict=True))
         for index, (before, block) in enumerate(pairwise([self.blocks[0], *self.blocks])):
             if (before.track, block.track) in ways and (before.track != block.track or index == 0):
@@ -84,7 +84,7 @@ class Network:
         routes = {name: directed_route(tracks, directed) for name, tracks in spec.routes.items()}
         used = {track for tracks in routes.values() for track in tracks}
         self.tracks = {n: track for n, track in directed.items() if n in spec.tracks or n in used}
-        """With each twin that a route uses."""
+        """The file's tracks, and the reverse twin of each two-way track that a route uses."""
         pairs = {n: twin(n) for n, t in spec.tracks.items() if t.two_way and {n, twin(n)} <= used}
         self._opposite = pairs | {back: name for name, back in pairs.items()}
         self._in_file = {twin(name): name for name, track in spec.tracks.items() if track.two_way}
@@ -128,7 +128,7 @@ class Network:
         return signals
 
     def _cut(self, name: str, signals: dict[str, list[float]]) -> list[Block]:
-        """Both directions of a single track are cut at the same places."""
+        """Cut a track into blocks. Both directions of a single track are cut at the same places."""
         track, own = self.tracks[name], signals[name]
         facing = (mirrored(track, at) for at in signals.get(self._opposite.get(name, ""), ()) if at)
         starts = sorted({0.0, *own, *facing})

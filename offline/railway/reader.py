@@ -45,7 +45,7 @@ def parse_railway(name: str, text: str) -> Railway:
 
 
 def _split(spec: RailwaySpec) -> Iterator[Problem]:
-    """If there are areas, every track lies in one."""
+    """Check that every track lies in exactly one area, if there are areas."""
     found: dict[str, str] = {}
     for area, tracks in spec.areas.items():
         for index, track in enumerate(tracks):

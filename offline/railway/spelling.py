@@ -29,7 +29,10 @@ def folded(name: str) -> str:
 
 
 def number(written: str, grouping: str = ",") -> float:
-    """With a decimal point or comma. `grouping` has the marks that might also set off thousands."""
+    """Parse a number with a decimal point or comma.
+
+    `grouping` has the marks that might also set off thousands.
+    """
     text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", normalize("NFKC", written))
     text = text.replace("\N{MINUS SIGN}", "-")
     if grouping and re.fullmatch(rf"-?[1-9]\d{{0,2}}[{grouping}]\d{{3}}", text):
@@ -93,7 +96,7 @@ def moment(written: str, day_first: bool | None = None) -> datetime:
 
 
 def _days(text: str, day_first: bool | None) -> list[date]:
-    """Each day that it can mean."""
+    """Each day that the text of a date can mean."""
     if text.isdecimal():
         return [date.fromisoformat(text)]
     first, second, last = parts = re.split(r"[-/., ]+", text)

@@ -35,7 +35,7 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def read_whole(path: Path, most: int) -> bytes:
-    """A file is refused by its size, and a pipe once it has given too much."""
+    """Read a file of at most `most` bytes. A pipe is refused once it has given more."""
     is_large = os.path.isfile(path) and path.stat().st_size > most  # noqa: PTH113
     if is_large or len(data := read_bytes(path, most + 1)) > most:
         raise InputError(f"{path}: more than {most >> 20:,} MB, which is the most for such a file")
@@ -47,7 +47,7 @@ def read_text(path: Path, most: int = 256 << 20) -> str:
 
 
 def decode_text(file: str, data: bytes) -> str:
-    """UTF-8, UTF-16, UTF-32 with a byte-order mark, or else Windows-1252."""
+    """Decode UTF-8, UTF-16, UTF-32 with a byte-order mark, or else Windows-1252."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     encoding = marked or _unmarked_utf16(data[:200]) or "utf-8"
     try:
@@ -72,7 +72,7 @@ def decode_text(file: str, data: bytes) -> str:
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
-    """Most of its characters have a zero byte, always on the same side."""
+    """Recognise UTF-16 without a mark: most characters have a zero byte, always on one side."""
     even, odd = start[::2].count(0), start[1::2].count(0)
     if min(even, odd) * 10 > max(even, odd) or max(even, odd) * 4 < max(len(start), 8):
         return None

@@ -108,7 +108,7 @@ class Timetable:
         began = {each: t - each.planned_at(place(each.route) or 0.0) for each in services}
 
         def by_clock(offset: float) -> Run:
-            """With the local time so far ahead of UTC."""
+            """The nearest run, if local time is `offset` seconds ahead of UTC."""
             days = {entry: (began[entry[0]] + offset - entry[1]) / DAY for entry in entries}
             entry = min(days, key=lambda entry: abs(days[entry] - round(days[entry])))
             return self._on(date(1970, 1, 1) + timedelta(round(days[entry])), *entry)
@@ -180,7 +180,7 @@ def _speeds(call: CallSpec) -> tuple[float, float] | None:
 
 
 def _times(call: CallSpec) -> tuple[float, float]:
-    """Arrival and departure. A stop with one time given lasts its minimum dwell."""
+    """A call's arrival and departure. A stop with only one time lasts its minimum dwell."""
     if call.arrive is not None:
         return call.arrive, call.arrive + call.min_dwell_s if call.depart is None else call.depart
     if call.depart is not None:

@@ -1,4 +1,4 @@
-"""Holds a document against a pydantic model, and words the faults for the file's author."""
+"""Validates a document against a pydantic model, and words the faults for the file's author."""
 
 import copy
 import re
@@ -31,7 +31,7 @@ _EXPECTED = {
 
 
 def validate(document: Document, model: type[_Model], derived: object = None) -> _Model:
-    """`derived` stands in for the document's own values, if it was made from them."""
+    """Validate a document's values or, if given, the `derived` values that were made from them."""
     values = document.value if derived is None else derived
     for _ in range(_MOST_DEPTH):
         try:

@@ -16,10 +16,12 @@ from offline.risk.paths import Model, Sampling, passings
 _LEAST_RUNS = 5
 _FIT_RUNS, _FIT_STEP_S = 500, 0.1
 _LOG_BOUNDS = np.log([[1e-8, 1e-3], [1.0, 10.0]])
-"""Of the style and of sigma."""
+"""The bounds on the logarithms of the style and of sigma."""
 
 
 class ParameterEstimate(NamedTuple):
+    """A fitted value and its standard error."""
+
     value: float
     error: float
 
@@ -27,13 +29,15 @@ class ParameterEstimate(NamedTuple):
 class ObservedLeg(NamedTuple):
     name: str
     times: Floats
-    """Those to fit."""
+    """The running times that the model is fitted to."""
     later: Floats
-    """Those to test the fit on."""
+    """The running times after the split date, which the fit is tested on."""
     length: float | None
 
 
 class HoldoutTest(NamedTuple):
+    """The later running times, and the share of them in the fitted model's 80% interval."""
+
     runs: int
     mean_s: float
     sd_s: float
@@ -72,7 +76,7 @@ def legs_of(
 
 
 def fit_leg(leg: ObservedLeg, planned: float | None = None, seed: int = 0) -> LegFit:
-    """With a `planned` time and a length, mu and sigma are those of the controlled model."""
+    """Fit a leg's model: the controlled one given a `planned` time and a length, else Brownian."""
     estimates, later = brownian(leg.times, leg.length), leg.later
     if planned and leg.length:
         estimates |= controlled(
@@ -85,7 +89,7 @@ def fit_leg(leg: ObservedLeg, planned: float | None = None, seed: int = 0) -> Le
 
 
 def pooled_spread(legs: Sequence[ObservedLeg]) -> float:
-    """Each run counts alike, whatever its leg's length."""
+    """The `spread_s` of all legs together. Each run counts alike, whatever its leg's length."""
     variances = [leg.times.var(ddof=1) / leg.times.mean() for leg in legs]
     weights = [len(leg.times) - 1 for leg in legs]
     return math.sqrt(SPREAD_RUN_S * np.average(variances, weights=weights))
@@ -103,7 +107,7 @@ def jackknife(times: Floats, statistic: Callable[[Floats, Floats], Floats]) -> P
 
 
 def brownian(times: Floats, length: float | None) -> dict[str, ParameterEstimate]:
-    """From the moments of the time to reach `length`: L / mu, and L sigma^2 / mu^3."""
+    """Fit the Brownian model. The time to run L has mean L / mu, variance L sigma^2 / mu^3."""
     found = {
         "mean_s": jackknife(times, lambda mean, _: mean),
         "sd_s": jackknife(times, lambda _, variance: np.sqrt(variance)),

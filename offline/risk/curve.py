@@ -21,11 +21,11 @@ _Z95 = 1.96
 
 
 class StochasticTrain(NamedTuple):
-    """A kind of train on a line. It is on time as it first needs the line."""
+    """A kind of train on a line, with its noise. It is on time when it first needs the line."""
 
     name: str
     stairway: Stairway
-    """Zero is when its front enters the line."""
+    """Its blocking times, counted from when its front enters the line."""
     model: Model
 
     @property
@@ -36,7 +36,7 @@ class StochasticTrain(NamedTuple):
 @dataclass(frozen=True)
 class Curve:
     critical: Floats
-    """Rising, one for each pair."""
+    """The critical headway of each sampled pair of trains, in rising order."""
 
     def risk(self, headway: float) -> float:
         return 1 - int(np.searchsorted(self.critical, headway, "right")) / len(self.critical)
@@ -77,7 +77,10 @@ def _pairs(
     runs: int,
     size: int,
 ) -> Floats:
-    """`needs` is the progress that the leader must have made, against that of the follower."""
+    """Sample the critical headways of `runs` pairs.
+
+    `needs` gives the progress that the leader must have made, for each progress of the follower.
+    """
     ahead, behind, normals = np.empty(size), np.empty(size), np.empty(size)
     critical, scale = np.empty(runs), len(needs) / spans[1]
     for run in range(runs):
@@ -93,7 +96,7 @@ def _pairs(
 
 @inner
 def _least_lead(progress: Floats, needed: Floats) -> float:
-    """By bisection, the steps by which the leader must set out sooner."""
+    """Bisect for the number of steps by which the leader must set out before the follower."""
     low, high, short, spare = -1, len(progress), -1.0, 0.0
     while high - low > 1:
         lead, margin = (low + high) // 2, math.inf
@@ -108,18 +111,20 @@ def _least_lead(progress: Floats, needed: Floats) -> float:
 
 
 class Spread(NamedTuple):
-    """Of two like trains, block by block."""
+    """How the blocking times of two like trains scatter, block by block."""
 
     begin: Floats
     """The standard deviation of the time at which a train needs the block."""
     end: Floats
     buffers: Floats
-    """Between one's freeing it and the other's needing it, for the same risk in each block."""
+    """The time from the leader's freeing a block to the follower's needing it, which gives the same
+    risk in each block.
+    """
     block_risk: float
 
 
 def spread(train: StochasticTrain, blocks: list[int], risk: float, sampling: Sampling) -> Spread:
-    """`blocks` index its stairway. With the buffers, their risks together come to `risk`."""
+    """Sample the scatter in `blocks` of the stairway, and size buffers for `risk` in total."""
     steps = train.stairway
     marks = np.concatenate([steps.begin[blocks], steps.end[blocks]])
     marks -= steps.begin[0]

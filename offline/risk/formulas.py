@@ -12,14 +12,14 @@ from offline.risk.stairway import Stairway
 from offline.units import MINUTE
 
 UIC_405_MARGIN = 0.67
-"""Of the mean headway, for a whole day. It leaves the line used 60% of the time."""
+"""The margin, as a share of the mean headway over a day. It leaves the line 60% used."""
 _UIC_405_SECTION_S = 0.25 * MINUTE
 
 
 def bound(
     models: Sequence[Model], length: float, critical: float, headway: float, correlation: float = 0
 ) -> float | None:
-    """At most this is the chance that some pair on the line is too close, at any one instant.
+    """An upper bound on the chance that some pair on the line is too close at any one instant.
 
     Equations 6.14 to 6.17 of the thesis. None where the mean gap can fall below `critical`.
     """
@@ -38,7 +38,7 @@ def bound(
 
 
 def delay_density(model: Model, length: float, delay: Floats) -> Floats:
-    """Of a Brownian train's arrival. Equation 6.25, with the mu^2 that it lacks in print."""
+    """The density of a Brownian train's delay: equation 6.25, with the mu^2 missing in print."""
     time = np.maximum(length / model.speed + delay, 1e-9)
     exponent = -((model.speed * delay / model.sigma) ** 2) / (2 * time)
     return np.asarray(length / (model.sigma * np.sqrt(2 * math.pi * time**3)) * np.exp(exponent))

@@ -18,17 +18,19 @@ from offline.risk.stairway import Plan, Rule, Stairway, stairway
 SPREAD_RUN_S = 600.0
 """A railway's `spread_s` is the standard deviation of a run that takes this long."""
 _BRAKING = 0.7
-"""m/s^2 on a uniform line, as in the thesis."""
+"""The braking rate on a uniform line, in m/s^2, as in the thesis."""
 
 
 @dataclass(frozen=True)
 class CapacityLine:
+    """A line whose capacity is studied: its blocks, and the mix of trains that use it."""
+
     name: str
     edges: Floats
-    """Of its blocks."""
+    """The positions at which its blocks begin and end."""
     trains: list[StochasticTrain]
     shares: list[float]
-    """Of its traffic. The trains come in random order."""
+    """Each train's share of the traffic. The trains come in random order."""
 
     def pairs(self) -> Iterator[tuple[StochasticTrain, StochasticTrain, float]]:
         """Each leader and follower, with the share of all pairs."""
@@ -51,7 +53,7 @@ class CapacityLine:
         return self.trains[int(np.argmax(self.shares))]
 
     def curve(self, sampling: Sampling, of_buffer: bool = False) -> Curve:
-        """Against the headway, or against what it has above each pair's minimum."""
+        """Risk against headway or, with `of_buffer`, against the time above each pair's minimum."""
         found: list[Floats] = []
         due = 0.0
         for index, (leader, follower, share) in enumerate(self.pairs()):
@@ -66,7 +68,7 @@ class CapacityLine:
 def uniform_line(
     length: float, block: float, train_length: float, models: Sequence[Model], rule: Rule
 ) -> CapacityLine:
-    """Trains of each model in equal shares, at constant speeds. They vanish at its end."""
+    """A line with equal shares of trains of each model. They run at constant speed to its end."""
     edges = np.append(np.arange(0, length - 1e-6, block), length)
     ends, trains = np.array([0.0, length]), []
     for model in models:
@@ -122,15 +124,15 @@ def plan_from(path: TrainPath, time: Floats, position: Floats, reach: Floats) ->
 
 @dataclass(frozen=True)
 class TrackUse:
-    """A service on one track."""
+    """One service's use of one track."""
 
     service: Service
     enters: float
-    """After its first departure."""
+    """When the train enters the track, in seconds after its first departure."""
     speed: float
-    """Its mean there."""
+    """The train's mean speed on the track."""
     stairway: Stairway
-    """With metres from the track's start, and seconds from `enters`."""
+    """Its blocking times, in metres from the track's start and seconds from `enters`."""
 
 
 def track_uses(
@@ -157,7 +159,11 @@ def track_uses(
 def track_line(
     name: str, edges: Floats, users: Sequence[TrackUse], noise: float | Model
 ) -> CapacityLine:
-    """`noise` is the `spread_s` of Brownian trains, or a model to follow at their own speeds."""
+    """A track as a line.
+
+    `noise` is the `spread_s` of Brownian trains, or a model that each train follows at its own
+    speed.
+    """
     trains: dict[bytes, StochasticTrain] = {}
     counts: dict[bytes, float] = {}
     for user in users:

@@ -18,7 +18,7 @@ _LEVELS = (np.arange(500) + 0.5) / 500
 """A table holds these quantiles of the critical buffer."""
 _TRACK_PAIRS, _JUNCTION_PAIRS = 2000, 10_000
 _REPORT_S = 2.0
-"""The age of a position as it is acted on."""
+"""The assumed age of a position report by the time that it is acted on."""
 
 
 class Approach(NamedTuple):
@@ -26,6 +26,7 @@ class Approach(NamedTuple):
 
     spread: float
     blind: float
+    """The seconds before the junction in which advice can no longer correct a train."""
 
 
 def track_lines(railway: Railway, paths: Mapping[Service, TrainPath]) -> dict[str, CapacityLine]:
@@ -41,7 +42,7 @@ def approach_of(railway: Railway) -> Approach:
 
 
 def inputs(source: CapacityLine | Approach) -> Floats:
-    """All that a table depends on."""
+    """All the numbers that a risk table depends on. Their hash is the table's name."""
     if isinstance(source, Approach):
         return np.array(source)
     trains = [

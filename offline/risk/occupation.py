@@ -18,7 +18,11 @@ class Occupation(NamedTuple):
 
 
 def occupation(users: Sequence[TrackUse], opposing: Sequence[TrackUse] = ()) -> Occupation:
-    """`opposing` trains use the track from its other end. Every path counts, run daily or not."""
+    """Compress a track's timetable.
+
+    `opposing` trains use the track from its other end. Every train counts, whether or not it runs
+    daily.
+    """
     paths = [(user, user.stairway) for user in users]
     paths += [(user, _mirrored(user.stairway)) for user in opposing]
     runs = [
@@ -36,5 +40,5 @@ def occupation(users: Sequence[TrackUse], opposing: Sequence[TrackUse] = ()) -> 
 
 
 def _mirrored(steps: Stairway) -> Stairway:
-    """A train from the other end, on this way's blocks. Both ways are cut at the same places."""
+    """An opposing train's stairway on this direction's blocks, which are cut at the same places."""
     return steps._replace(begin=steps.begin[::-1], end=steps.end[::-1])

@@ -35,9 +35,11 @@ _Result = TypeVar("_Result")
 
 
 class Model(NamedTuple):
+    """The noise and the control of one train, in the symbols of this module's header."""
+
     speed: float
     sigma: float
-    """m/s^0.5 for a Brownian train, m/s^1.5 for a controlled one."""
+    """The noise, in m/s^0.5 for a Brownian train and in m/s^1.5 for a controlled one."""
     style: float = 0.0
     """delta: what keeping to the plan is worth against energy. Zero for a Brownian train."""
     speed_noise: float = 0.0
@@ -50,7 +52,7 @@ class Sampling(NamedTuple):
     seed: int = 0
     milstein: bool = False
     correlation: float = 0.0
-    """Between the noise of two trains, after the same time on the line."""
+    """The correlation between the noise of two trains, after the same time on the line."""
 
 
 class FeedbackLaw(NamedTuple):
@@ -121,7 +123,7 @@ def walk(
 
 
 def most_points(model: Model, span: float, step: float) -> int:
-    """Points enough for all but the most wayward paths."""
+    """A number of points that is enough for all but the most extreme sample paths."""
     spread = model.sigma / model.speed
     steps = (3 * span + 600 + 10 * spread * math.sqrt(span) + 10 * spread**2) / step
     if steps > _MAX_STEPS:
@@ -133,7 +135,7 @@ def most_points(model: Model, span: float, step: float) -> int:
 
 
 def in_batches(sampling: Sampling, work: Callable[[Generator, int], _Result]) -> list[_Result]:
-    """`work` is given a random stream and a number of runs, on as many threads as numba has."""
+    """Call `work` with a random stream and a number of runs for each batch, on numba's threads."""
 
     def batch(first: int) -> _Result:
         random = np.random.default_rng([sampling.seed, first])
@@ -147,11 +149,11 @@ class Passings(NamedTuple):
     delays: Floats
     """[run, mark]: by how much the train is late as it first makes that progress."""
     linear_share: float
-    """Of the time, that in which the control is within its bounds."""
+    """The share of the time in which the control is within its bounds."""
 
 
 def passings(model: Model, marks: Floats, sampling: Sampling) -> Passings:
-    """Of single trains. `marks` are amounts of progress."""
+    """Sample the delays of single trains at `marks`, which are amounts of progress."""
     span = float(marks.max())
     size, alone = most_points(model, span, sampling.step), sampling._replace(correlation=0.0)
 

@@ -14,24 +14,24 @@ from offline.kernel import Floats
 from offline.motion import RELEASE_S, SIGHTING_S
 
 _MOVING_MARGIN_M = 100.0
-"""Under moving block, kept free beyond the braking distance."""
+"""The distance that moving block keeps free beyond the braking distance."""
 _CELLS = 8192
-"""The blocks that stand in for none: 3 m each on the thesis's line."""
+"""The number of short blocks that stand in for moving block: 3 m each on the thesis's line."""
 
 
 class Rule(StrEnum):
     """When a train hinders the one behind it."""
 
     DISTANCE = "distance"
-    """The follower is within two mean blocks of its tail."""
+    """The follower is within two mean block lengths of the leader's tail."""
     OWN_SIGNAL = "own-signal"
-    """It has not cleared the block after the follower's."""
+    """The leader has not cleared the block after the follower's."""
     NEXT_SIGNAL = "next-signal"
-    """It has not cleared the second block after the follower's."""
+    """The leader has not cleared the second block after the follower's."""
     DISTANT_SIGNAL = "distant-signal"
-    """It holds a block whose signal the follower must soon brake for."""
+    """The leader holds a block whose signal the follower must soon brake for."""
     MOVING_BLOCK = "moving-block"
-    """The follower must soon brake for its tail."""
+    """The follower must soon brake for the leader's tail."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +41,16 @@ class Plan:
     time: Floats
     position: Floats
     stopping_point: Floats
-    """Where it would come to rest if it braked now."""
+    """At each point, where the train would come to rest if it braked from there."""
     signals: Floats
-    """All those on its way."""
+    """The positions of all the signals on its route."""
     length: float
 
     def reaches(self, positions: Floats) -> Floats:
         return _when(self.time, self.position, positions, "left")
 
     def passes(self, positions: Floats) -> Floats:
-        """Differs from `reaches` at a stop, where it is the departure."""
+        """When the front leaves each position. At a stop that is later than `reaches`."""
         return _when(self.time, self.position, positions, "right")
 
     def brakes_for(self, positions: Floats) -> Floats:
@@ -59,18 +59,18 @@ class Plan:
 
 class Stairway(NamedTuple):
     edges: Floats
-    """[block + 1], metres."""
+    """The positions at which the blocks begin and end, in metres."""
     begin: Floats
-    """[block], seconds."""
+    """When the train first needs each block. `end` is when it frees it."""
     end: Floats
 
     def headway(self, follower: "Stairway") -> float:
-        """The least by which the follower's times must be later."""
+        """The minimum headway: the least time by which the follower must be shifted later."""
         return float(np.max(self.end - follower.begin))
 
 
 def stairway(plan: Plan, edges: Floats, rule: Rule) -> Stairway:
-    """Of the blocks between `edges`, on the plan's own clock."""
+    """The blocking times of the blocks between `edges`, on the plan's own clock."""
     if rule in (Rule.DISTANCE, Rule.MOVING_BLOCK):
         block = (edges[-1] - edges[0]) / (len(edges) - 1)
         edges = np.linspace(edges[0], edges[-1], _CELLS + 1)

@@ -25,10 +25,13 @@ class RiskStudy:
     rule: Rule
     curve: Curve
     headways: list[float]
-    """Those at which the curve is reported."""
+    """The headways at which the curve is reported."""
     accepted: float
     stairway: Stairway
-    """Of the commonest train. Where the rule has no blocks, it is taken at the line's signals."""
+    """The commonest train's stairway.
+
+    For a rule without blocks, it is read at the line's signals.
+    """
     spread: Spread
 
 
@@ -54,7 +57,7 @@ def study(
 
 
 def _spanning(curve: Curve) -> list[float]:
-    """Whole seconds, evenly spaced, from nearly certain hindrance to nearly none."""
+    """Evenly spaced headways in whole seconds, from nearly certain hindrance to nearly none."""
     first = max(math.floor(curve.headway(0.99)), 1)
     every = max(math.ceil((curve.headway(0.001) - first) / (_POINTS - 1)), 1)
     return [float(first + every * index) for index in range(_POINTS)]
@@ -68,7 +71,7 @@ class TrackCapacity(NamedTuple):
 def tracks(
     paths: Mapping[Service, TrainPath], rule: Rule, noise: float | Model
 ) -> dict[str, TrackCapacity]:
-    """Those with traffic. `noise` is as for `track_line`."""
+    """The line and the occupation of each track with traffic. `noise` is as for `track_line`."""
     found = track_uses(paths, rule)
     blocks = (block for path in paths.values() for block in path.route.blocks)
     opposite = {block.track: block.opposite.track for block in blocks if block.opposite}

@@ -1,4 +1,9 @@
-"""One train on one line, driven by each of five methods, over many draws of its disturbances."""
+"""One train on one line, for `advisor run`.
+
+`lay_legs` turns the user's times and speeds into legs with windows. `study` drives those by one of
+five methods, over many draws of the train's disturbances, so that the advice can be compared with
+the fastest run and with published methods.
+"""
 
 from offline.runs.envelope import Envelope, Leg, TimingPoint, lay_legs, parse_timing_point
 from offline.runs.study import Method, RunResult, RunStudy, study

@@ -32,10 +32,10 @@ _SPEED_ERROR = 0.1
 def drive_advised(
     task: Task, start: State, memory: Memory, real: Conditions
 ) -> tuple[Records, int]:
-    """The run, and how often the advice changed.
+    """Return the trajectory of the leg, and how often the advice changed.
 
     A person is told the cue once a second, acts on each change after a reaction time of its own,
-    and misses each speed by an error of its own. An autopilot follows the plan's orders. Either
+    and misses each speed by an error of its own. An autopilot follows the plan's controls. Either
     keeps to the limits and braking curves unaided.
     """
     np.random.seed(real.seed)

@@ -45,10 +45,10 @@ class Envelope:
     """What the user asks for. With no `time` or `supplement`, a service's timetable holds."""
 
     leg: int | None = 1
-    """Counted from 1; None for all."""
+    """The leg to run, counted from 1; None for all legs."""
     time: float | None = None
     supplement: float | None = None
-    """As a share of the fastest run."""
+    """The running time supplement, as a share of the fastest run."""
     dwell: float = 30.0
     start_speed: float = 0.0
     end_speed: float = 0.0
@@ -57,6 +57,8 @@ class Envelope:
 
 @dataclass(frozen=True)
 class Leg:
+    """The run from one stop to the next. `minimum` is its fastest running time."""
+
     origin: str
     stages: Records
     start_speed: float
@@ -66,7 +68,7 @@ class Leg:
     """The least time between the arrival at its origin and the departure."""
     names: tuple[str, ...]
     windows: tuple[Window, ...]
-    """The last is at its end."""
+    """The leg's windows. The last one is at its end."""
 
 
 def lay_legs(line: Line, envelope: Envelope) -> list[Leg]:
@@ -111,7 +113,7 @@ def lay_legs(line: Line, envelope: Envelope) -> list[Leg]:
 
 
 def _calls(line: Line, envelope: Envelope) -> list[Call]:
-    """Those of the legs asked for, with times from the first one's departure."""
+    """The calls of the legs asked for, with times counted from the first departure."""
     route = line.route
     places = sorted((at, name) for name, at in route.stops.items())
     if len(places) < 2 and (not places or places[0][0] > route.length / 2):
@@ -136,7 +138,10 @@ def _calls(line: Line, envelope: Envelope) -> list[Call]:
 def _timing_points(
     line: Line, envelope: Envelope, calls: list[Call]
 ) -> Iterator[tuple[str, TimingPoint]]:
-    """Each with its name, and its position for `at`. A time of the user's replaces a timetable."""
+    """Yield each timing point's name, and the point with `at` in metres.
+
+    The user's times replace those of the timetable.
+    """
     given = {}
     for point in envelope.points:
         name, places = point.at, line.route.places
@@ -196,7 +201,7 @@ def _timed(legs: list[Leg], envelope: Envelope) -> list[Leg]:
 
 
 def parse_timing_point(text: str, line: Line) -> TimingPoint:
-    """From `AT,FROM_S,TO_S` or `AT,FROM_S,TO_S,MIN_KMH,MAX_KMH`. An empty bound is open."""
+    """Parse `AT,FROM_S,TO_S` or `AT,FROM_S,TO_S,MIN_KMH,MAX_KMH`. An empty bound is open."""
     name = max((p for p in line.route.places if text.startswith(f"{p},")), key=len, default=None)
     name = name or text.partition(",")[0]
     bounds, units = text[len(name) + 1 :].split(","), (1, 1, KMH, KMH)

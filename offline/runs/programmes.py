@@ -29,7 +29,7 @@ _LEAST_SPEED = 5 * KMH
 _GRID_STEP = 1 * KMH
 _PASSES = 10_000
 _STEP_SIZE = 0.05
-"""The paper states neither."""
+"""The number of learning passes and their step size. The paper states neither."""
 _ROW = np.dtype([("first", "i8"), ("spans", "i8"), ("bottom", "f8"), ("step", "f8")])
 _ARC = np.dtype([(name, "f8") for name in ("energy", "time", "speed", "visits")])
 
@@ -175,7 +175,7 @@ def _time_to_go(programme: Programme) -> None:
 
 @kernel
 def search_on_line(programme: Programme, start: State, real: Conditions) -> Records:
-    """The orders that the search gives a train under these conditions."""
+    """The control sequence that the search gives a train under these conditions."""
     stages, aims = programme.stages, programme.aims
     control_sequence = np.empty(len(stages), CONTROL)
     time, speed, aim = max(start.time, start.ready), start.speed, 0

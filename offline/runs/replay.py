@@ -1,4 +1,4 @@
-"""A run under orders that are fixed by position, whatever befalls the train."""
+"""A run under controls that are fixed by position, whatever happens to the train."""
 
 import math
 from typing import NamedTuple
@@ -9,14 +9,14 @@ from offline.motion import Train, disturb, grown, record, standing, start_profil
 
 
 class Conditions(NamedTuple):
-    """What no method knows about one run."""
+    """The true conditions of one run, which no method is told."""
 
     mean: Train
-    """The real train."""
+    """The real train, without disturbances."""
     draws: Floats
     """[stage, 3]: its disturbances of force, power and resistance, in spreads."""
     train: Train
-    """Room for the train as it is in the present stage."""
+    """Scratch space for the train as it is disturbed in the present stage."""
     position_error: float
     """The standard deviation of a reported position."""
     seed: int
@@ -24,7 +24,7 @@ class Conditions(NamedTuple):
 
 @kernel
 def replay(stages: Records, start: State, control_sequence: Records, real: Conditions) -> Records:
-    """Flat out past the last order. A train that stalls ends the run short."""
+    """Drive under the controls, and flat out past the last. A stall ends the trajectory early."""
     position, time, speed, ready, _ = start
     trajectory, count = start_profile(stages, position, time, speed), 1
     for index, stage in enumerate(stages):

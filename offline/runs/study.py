@@ -39,7 +39,7 @@ from offline.runs.programmes import approximate, deterministic, search_on_line
 from offline.runs.replay import Conditions, replay
 
 _Drive: TypeAlias = Callable[[State, Memory, Conditions], tuple[Records, int]]
-"""Gives the points of one leg, and how often the advice changed."""
+"""Drives one leg. It returns the trajectory, and how often the advice changed."""
 
 
 class Method(StrEnum):
@@ -72,7 +72,7 @@ class RunStudy:
 
 @dataclass(frozen=True)
 class RunResult:
-    """Arrays have one entry for each run."""
+    """The results of one method. Each array has one entry for each run."""
 
     method: Method
     passed: Floats
@@ -80,10 +80,10 @@ class RunResult:
     work: Floats
     supplied: Floats | None
     regime_changes: Floats
-    """Of the regime that takes up most of each stage."""
+    """How often the regime changes, counting in each stage only the one that covers most of it."""
     advice_changes: Floats
     trajectory: Records
-    """Of the first run."""
+    """The trajectory of the first run."""
 
 
 def study(case: RunStudy, method: Method) -> RunResult:
