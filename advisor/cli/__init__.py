@@ -1,4 +1,9 @@
-"""The `advisor` command. Each module is one command, and imports its work only when it runs."""
+"""The `advisor` command.
+
+Each subcommand is a module that parses options and imports its work only when it runs, so that
+`--help` stays fast. A module named `*_report` prints a subcommand's results. `options` and
+`terminal` hold the options and the output that several share.
+"""
 
 import io
 import sys

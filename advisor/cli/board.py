@@ -22,7 +22,7 @@ from offline.units import KMH, KWH
 _STYLES = {"accelerate": "green", "hold": "cyan", "coast": "blue", "brake": "yellow", "stop": "red"}
 _REDRAW_S = 0.2
 _REPRINT_S = 5.0
-"""Where the output is not a terminal."""
+"""The interval between printed updates, where the output is not a terminal."""
 
 
 class Board:

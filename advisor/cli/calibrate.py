@@ -11,7 +11,7 @@ from advisor.cli.terminal import announce_compiling, notice, out, print_json, ta
 from offline.errors import InputError
 
 _MISFIT = 0.2
-"""Of the standard deviation."""
+"""A model fits badly if it is off by more than this share of the standard deviation."""
 
 
 def calibrate(

@@ -20,7 +20,7 @@ _PATIENCE_S = 10
 
 @contextlib.contextmanager
 def on_cluster(address: str | None) -> Iterator[None]:
-    """Without an address, work stays on this machine."""
+    """Run heavy work on the cluster at this address. Without one, it stays on this machine."""
     if address is None:
         yield
         return

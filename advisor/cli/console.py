@@ -11,7 +11,7 @@ from advisor.cli.options import Area
 from advisor.cli.terminal import announce_compiling, notice, progress, start_logging
 
 _NICENESS = 10
-"""Where it shares cores with the service, advice comes first."""
+"""The console lowers its priority by this, so that advice comes first on shared cores."""
 
 
 def console(

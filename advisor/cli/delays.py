@@ -16,15 +16,22 @@ from offline.units import HOUR, MINUTE
 
 _START_PROBABILITY = 0.8
 _ANY_DAY = date(2026, 1, 14)
-"""A railway runs the same trains daily. Clocks do not change in the middle of January."""
+"""The default day for a railway, which runs the same trains daily. No clocks change on it."""
 _RAILWAY_RUNS = 200
-"""Trains that follow each other from block to block are far from independent."""
+"""A railway is sampled in this many runs by default.
+
+Propagating distributions takes trains to be independent, and those that follow each other from
+block to block are far from that.
+"""
 _LONGEST_BLOCKING_S = 2 * HOUR
 
 
 @contextlib.contextmanager
 def _without_collecting() -> Iterator[None]:
-    """A feed makes many small objects and no cycles. Looking for some takes a fifth of the time."""
+    """Pause the garbage collector.
+
+    A feed makes many small objects and no cycles, and looking for cycles takes a fifth of the time.
+    """
     gc.disable()
     try:
         yield

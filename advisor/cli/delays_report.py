@@ -90,7 +90,7 @@ def write_csv(folder: Path, propagated: PropagatedDelays) -> None:
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula, and some split it at a semicolon."""
+    """Escape text that a spreadsheet would run as a formula, also after a semicolon in a cell."""
     if isinstance(value, str):
         return _FORMULA.sub("'", value)
     return round(value, 4) + 0.0 if isinstance(value, float) else value

@@ -51,7 +51,7 @@ def demo(
 
 
 def _open_browser(url: str) -> None:
-    """Away from the terminal, which a browser would write on, and a text browser take over."""
+    """Open the browser away from the terminal, which it would write on or take over."""
     subprocess.Popen(
         [sys.executable, "-m", "webbrowser", "-t", url],
         env={name: value for name, value in os.environ.items() if name != "TERM"},

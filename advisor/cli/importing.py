@@ -171,7 +171,7 @@ def _line(
 
 
 def _save(imported: "Imported", sources: list[str], path: Path, as_json: bool) -> None:
-    """A railway that fails its check is saved all the same, so that it can be mended."""
+    """Save and check an imported railway. One that fails is kept, so that it can be mended."""
     from offline.bundle import compile_railway
     from offline.railway import parse_railway
 

@@ -17,7 +17,7 @@ class JunctionStudy(NamedTuple):
 
 
 def figures(studies: Sequence[JunctionStudy]) -> dict[str, object]:
-    """For a railway: the states of all its junctions, and the mean over the trains at each."""
+    """The figures for --json. For several junctions, states are summed and delays averaged."""
     parts = {study.comparison.layout.name: _figures(study) for study in studies}
     if len(parts) == 1:
         return next(iter(parts.values())) | {"junctions": parts}

@@ -106,7 +106,7 @@ def _tables(header: "Header", railway: str | None) -> "Bundle":
 
 
 def _write_junit(path: Path, recording: Path, verdict: "Verdict") -> None:
-    """A test case for each kind of message."""
+    """Write a JUnit report, with one test case for each kind of message."""
     import xml.etree.ElementTree as ET
 
     suite = ET.Element("testsuite", name=recording.name, tests=str(len(verdict.messages)))

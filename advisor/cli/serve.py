@@ -12,8 +12,11 @@ from advisor.cli.options import Area
 from advisor.cli.terminal import announce_compiling, notice, progress, start_logging, writing
 
 _GC_THRESHOLDS = 100, 30_000, 1
-"""The young are collected while they are few. Walking the state of 1,000 trains takes 50 ms, so
-that is done only every few minutes."""
+"""The garbage collector's thresholds.
+
+Young objects are collected while they are few. Walking the state of 1,000 trains takes 50 ms, so
+that is done only every few minutes.
+"""
 
 
 def serve(

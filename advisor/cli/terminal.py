@@ -25,7 +25,7 @@ def print_json(result: Mapping[str, object]) -> None:
 
 
 def finite(value: float) -> float | None:
-    """JSON has no infinity and no NaN."""
+    """Replace an infinity or a NaN by None, since JSON has neither."""
     return value if math.isfinite(value) else None
 
 
@@ -34,7 +34,7 @@ def notice(text: str) -> None:
 
 
 def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> Table:
-    """A column whose name starts with > is aligned to the right."""
+    """Build a table. A column whose name starts with > is aligned to the right."""
     made = Table(title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
     made.show_header, made.pad_edge = any(name.strip(">") for name in columns), False
     for name in columns:
@@ -47,7 +47,7 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str | Text
 
 @contextlib.contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar, which is told how much is done and how much there is."""
+    """Show a progress bar, and yield a function that takes the amount done and the total."""
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
     columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
@@ -68,7 +68,7 @@ def writing(path: Path) -> Iterator[TextIO]:
 
 
 def announce_compiling() -> None:
-    """Say so, once, if numba has to compile."""
+    """Print one notice if numba has to compile kernels."""
     from numba.core import event
 
     class Notice(event.Listener):  # type: ignore[misc]
@@ -88,7 +88,7 @@ def announce_compiling() -> None:
 
 
 def quiet_logging() -> None:
-    """For a service that runs inside another command: only its own faults are logged."""
+    """Log only the faults of a service that runs inside another command."""
     import structlog
 
     start_logging()
@@ -96,7 +96,7 @@ def quiet_logging() -> None:
 
 
 class _Log:
-    """A log that cannot be written, as on a full disk, must not end the service."""
+    """The log's output. A failed write, as on a full disk, must not end the service."""
 
     def msg(self, line: str) -> None:
         with contextlib.suppress(OSError):

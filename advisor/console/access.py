@@ -1,4 +1,4 @@
-"""Who may come in: the socket that the console listens on, and the checks on every request."""
+"""Access control: the socket that the console listens on, and the checks on every request."""
 
 import errno
 import ipaddress
@@ -30,12 +30,15 @@ _HEADERS = {
 
 
 class Door:
-    """Listens from the start, so that a wrong address is reported before any table is built."""
+    """The console's listening socket, and the checks of host, origin and token.
+
+    It listens from the start, so that a wrong address is reported before any table is built.
+    """
 
     def __init__(
         self, host: str = "127.0.0.1", port: int | None = None, names: Iterable[str] = ()
     ) -> None:
-        """Without `port` it takes the usual one, or any other if that is in use."""
+        """Without `port`, listen on the default port, or on any other if that is in use."""
         self._token = secret(_TOKEN_VARIABLE)
         self._names = {name.lower() for name in ("localhost", host, *names)}
         bound = _resolved(host, "the console")
@@ -61,6 +64,7 @@ class Door:
         return guarded
 
     def _intercept(self, request: Request) -> Response | None:
+        """The refusal or redirection for a request; None if it may go on to the application."""
         host, origin = request.headers.get("host", ""), request.headers.get("origin")
         if not self._is_own(host):
             return _refusal(request, 403, "the console is not known by this host name")
@@ -83,7 +87,11 @@ class Door:
         return secrets.compare_digest(quote(given), quote(self._token or ""))
 
     def _is_own(self, host: str) -> bool:
-        """Another site can point a name of its own at this machine, but not an address."""
+        """Whether the Host header names this console.
+
+        This stops DNS rebinding: another site can point a name of its own at this machine, but not
+        an address.
+        """
         try:
             name = urlsplit(f"//{host}").hostname or ""
             if name in self._names:

@@ -28,15 +28,18 @@ _HEARD: list[type[Body]] = [Position, Command, Ack, Heartbeat, *SECTIONS]
 _PING_S, _SILENCE_S = 0.5, 2.0
 _ANSWER_S = 10.0
 _LIFE_S = {Clock.WALL: _ANSWER_S, Clock.MESSAGES: 900.0}
-"""A command must not be carried out after its sender was told of no answer. The messages' clock
-may run at any speed, so there it needs a margin."""
+"""How long a command is valid.
+
+It must not be carried out after its sender was told of no answer. The messages' clock may run at
+any speed, so there it needs a margin.
+"""
 
 
 class Client:
     def __init__(
         self, state: ConsoleState, area: str, clock: Clock, started: asyncio.Event
     ) -> None:
-        """It sets `started` once it hears the broker."""
+        """The client sets `started` once the broker has answered it."""
         self._state, self._clock = state, clock
         self._kinds = {kind.topic: kind for kind in _HEARD}
         self._codec = Codec(area, _HEARD)
@@ -64,7 +67,10 @@ class Client:
         )
 
     def check_heartbeat(self) -> None:
-        """A service that is frozen keeps its connection, and so its status, for many seconds."""
+        """Show the service as offline while it is silent.
+
+        A frozen service keeps its connection, and so its status, for many seconds.
+        """
         is_silent = time.monotonic() > self._heartbeat_at + SILENCE_S
         if self._status and is_silent != self._is_silent:
             online = self._status.online and not is_silent
@@ -72,14 +78,14 @@ class Client:
         self._is_silent = is_silent
 
     def command(self, sender: str, fields: dict[str, object]) -> Message:
-        """With its id and times filled in, and checked as by the service. Raises Rejected."""
+        """Build a command with its id and times, checked as the service would. Raises Rejected."""
         t = self.now or time.time()
         stamp = {"id": secrets.token_hex(4), "t": t, "valid_until": t + _LIFE_S[self._clock]}
         topic = f"{self._codec.prefix}{Command.topic}/{quote(sender, '', errors='replace')}"
         return self._codec.decode(Packet(topic, json.dumps(stamp | fields).encode()))
 
     async def ask(self, message: Message) -> Ack:
-        """Raises LinkError and TimeoutError."""
+        """Publish a command and wait for its acknowledgement. Raises LinkError and TimeoutError."""
         assert isinstance(message.body, Command)
         if self._link is None or not self.is_connected:
             raise LinkError("the console has no connection to the broker")
@@ -103,7 +109,7 @@ class Client:
             self._link = None
 
     async def _ping(self, link: Link) -> None:
-        """MQTT's own keep-alive takes many seconds to notice a broker that has fallen silent."""
+        """Ping the broker often. MQTT's keep-alive takes many seconds to notice a silent one."""
         while True:
             await link.ping()
             self._pinged_at = time.monotonic()

@@ -1,4 +1,4 @@
-"""The picture as JSON: a snapshot, and a stream of changes for any number of readers.
+"""The console's state as JSON: a snapshot, and a stream of changes for any number of readers.
 
 Nothing is queued for a reader. One that misses a frame gets a new snapshot when it is ready again,
 so a slow one costs neither memory nor anyone else's time.
@@ -46,7 +46,7 @@ class EventStream:
         return self._json(self._entries, train, KEYED)
 
     async def events(self, train: str | None = None) -> AsyncIterator[bytes]:
-        """As server-sent events."""
+        """Yield server-sent events: a snapshot, then the changes. `train` narrows them to one."""
         expected = -1
         while not self._closed:
             in_step, expected, ready = self._count == expected, self._count + 1, self._next

@@ -16,9 +16,9 @@ from offline.railway import TrackSpec
 # Widths are pixels at the smallest scale at which the diagram can be read.
 _TURNOUTS, _PER_BLOCK, _PER_STOP, _PER_ROOT_METRE = 32, 12, 20, 0.7
 _APART = 3
-"""In lanes, between parts that do not connect: room for the names of both."""
+"""The lanes left between parts that do not connect, as room for the names of both."""
 _CROSSING_COST = 3
-"""In lanes: how far out of its way a track goes rather than cross another."""
+"""How many lanes a track goes out of its way rather than cross another."""
 
 
 class DiagramPoint(NamedTuple):
@@ -42,7 +42,7 @@ class _Edge(NamedTuple):
 def lay_out(
     tracks: Mapping[str, TrackSpec], routes: Sequence[Sequence[str]], twins: Mapping[str, str]
 ) -> dict[str, Stroke]:
-    """`twins` pairs the two directions of each two-way track, which share their stroke."""
+    """Give each track its stroke. `twins` pairs the two directions of a track, which share one."""
     used = {name for route in routes for name in route}
     ways = [*routes, *([name] for name in tracks if name not in used)]
     ends = {
@@ -104,7 +104,7 @@ def _reaches(onward: Mapping[str, set[str]], start: str, goal: str) -> bool:
 
 
 def _spread(edges: Mapping[str, _Edge], tracks: Mapping[str, TrackSpec]) -> dict[str, int]:
-    """Each node as far left as its tracks allow; then feeder lines are drawn up to their end."""
+    """Place each node as far left as its tracks allow, then pull feeder lines up to their ends."""
     before: dict[str, list[tuple[str, int]]] = defaultdict(list)
     after: dict[str, list[tuple[str, int]]] = defaultdict(list)
     for name, (left, right) in edges.items():

@@ -17,7 +17,10 @@ from offline.errors import InputError
 
 
 class Pages:
-    """Listens from the start, so that a wrong address is reported before any table is built."""
+    """The console and the health routes of a service in this process.
+
+    It listens from the start, so that a wrong address is reported before any table is built.
+    """
 
     def __init__(self, has_console: bool, console_port: int | None, monitor: str | None) -> None:
         self._door = Door(port=console_port) if has_console else None
@@ -32,7 +35,7 @@ class Pages:
     async def serving(
         self, service: Service, broker: Address
     ) -> AsyncIterator[Callable[[Bundle], object]]:
-        """Gives what is to be told of new tables."""
+        """Serve the pages, and yield the function to call when the service takes a new bundle."""
         gateway, routes = service.gateway, _routes(service)
         async with contextlib.AsyncExitStack() as stack:
             if self._monitor:
@@ -47,7 +50,7 @@ class Pages:
 
 def _routes(service: Service) -> list[Route]:
     async def healthz(_: Request) -> Response:
-        """It is answered by the loop that answers positions."""
+        """Answer from the event loop that handles positions, which shows that it still runs."""
         return PlainTextResponse("alive\n")
 
     async def readyz(_: Request) -> Response:

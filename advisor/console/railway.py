@@ -16,7 +16,7 @@ from offline.units import KMH
 
 _RISKS = 1.0, 0.99, *(step / 20 for step in range(19, 0, -1)), 0.025, 0.01, 0.0
 _PATH_STEP_S = 15.0
-"""Of running time, between the points of a timetable path."""
+"""The running time between two points of a timetable path in the train graph."""
 
 
 def describe(bundle: Bundle) -> dict[str, object]:
@@ -51,13 +51,13 @@ def describe(bundle: Bundle) -> dict[str, object]:
 
 
 def rule_sheet(bundle: Bundle, junction: Junction) -> dict[str, object]:
-    """Raises InputError if the table is too large for one."""
+    """A junction's table as a list of rules. Raises InputError if the table is too large."""
     sheet = condense(junction.states, bundle.value_table(junction).values)
     return {"columns": sheet.columns, "rows": sheet.rows, "otherwise": OTHERWISE}
 
 
 def _busiest_first(railway: Railway) -> list[Route]:
-    """By the distance that all trains run over their tracks."""
+    """Sort the routes by the distance that all trains run over their tracks, longest first."""
     trains = Counter[str]()
     for service in railway.timetable.services:
         trains.update(
@@ -103,7 +103,10 @@ def _route(compiled: CompiledRailway, route: Route) -> dict[str, object]:
 
 
 def _service(compiled: CompiledRailway, service: Service) -> dict[str, object]:
-    """The path is the fastest run, stretched between each two calls to take the planned time."""
+    """Describe a service.
+
+    Its line is the fastest run, stretched between calls to the planned time.
+    """
     path = compiled.paths[service]
     run, line = path.fastest, list[tuple[float, float]]()
     for before, call in pairwise(service.calls):

@@ -113,7 +113,7 @@ def _period(request: Request) -> tuple[float, float]:
 
 
 async def _fields(request: Request) -> dict[str, object]:
-    """Another site's form cannot send this content type."""
+    """Read a command's JSON body. Requiring that content type keeps out other sites' forms."""
     if request.headers.get("content-type", "").partition(";")[0].strip() != _JSON:
         raise HTTPException(415, f"send a command as {_JSON}")
     body = b""

@@ -1,4 +1,4 @@
-"""Runs the console: its MQTT client, its feed and its web server."""
+"""Runs the console: its MQTT client, its event stream and its web server."""
 
 import asyncio
 import contextlib
@@ -31,7 +31,7 @@ class Console:
         clock: Clock = Clock.WALL,
         routes: Sequence[Route] = (),
     ) -> None:
-        """It serves these `routes` besides its own."""
+        """The console serves `routes` besides its own."""
         self._door, self._area, self._clock, self._routes = door, area, clock, routes
         self._started, self._replaced = asyncio.Event(), asyncio.Event()
         self._show(bundle)
@@ -44,7 +44,7 @@ class Console:
 
     @contextlib.asynccontextmanager
     async def serving(self, broker: Address) -> AsyncIterator[None]:
-        """It runs beside the body of the `async with`, which starts once it hears the broker.
+        """Serve the console during the `async with`, whose body starts once the broker answers.
 
         Until then it serves its pages, which say that the broker is missing.
         """
@@ -71,7 +71,7 @@ class Console:
         await self._app(scope, receive, send)
 
     async def _follow(self, broker: Address) -> None:
-        """A frame goes out even if nothing has changed: its absence tells of a lost connection."""
+        """Publish frames, also empty ones, so that a page can tell when its connection is lost."""
         while True:
             self._replaced.clear()
             async with asyncio.TaskGroup() as tasks:

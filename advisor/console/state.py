@@ -39,6 +39,7 @@ _ALERTS_KEPT = 50
 _FORGET_S = 300.0
 """A train that holds no block is dropped this long after its last advice has expired."""
 _FINAL_REASONS = "finished", "cancelled", "silent"
+"""Advice with one of these reasons is a train's last."""
 
 
 class EntryKey(NamedTuple):
@@ -47,7 +48,7 @@ class EntryKey(NamedTuple):
 
 
 Changes: TypeAlias = dict[EntryKey, BaseModel | None]
-"""None is an entry that is gone."""
+"""The entries that have changed. A value of None means that the entry is gone."""
 
 
 class ConsoleState:
@@ -83,12 +84,12 @@ class ConsoleState:
         self._changes[EntryKey(SECTIONS[type(body)], subject)] = body
 
     def clear(self, kind: type[Body], subject: str) -> None:
-        """Its retained message has been taken off the broker."""
+        """Drop an entry whose retained message has been taken off the broker."""
         if kind.retained:
             self._changes[EntryKey(SECTIONS[kind], subject)] = None
 
     def changes(self, now: float) -> Changes:
-        """Since the last call."""
+        """Return the entries that have changed since the last call."""
         for name in list(self._departed(now)):
             del self._advice[name]
             self.trains.leave(name)

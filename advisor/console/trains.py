@@ -21,11 +21,15 @@ _UNANSWERED = 16
 """How many reports of one train may be waiting for their advice."""
 _UNANSWERED_TRAINS = 20_000
 _FIX_SPEED, _FIX_S = 1.5, 30.0
-"""A trail gets a new fix after this change of speed, or this long. Closer fixes would count the
-noise in the speeds as work."""
+"""A trail gets a new point after this change of speed, or after this long.
+
+Closer points would count the noise in the speeds as work.
+"""
 
 
 class TrainView(BaseModel):
+    """One train as the pages show it."""
+
     route: str
     stock: str
     service: int | None
@@ -83,7 +87,7 @@ class FollowedTrains:
         self._reports[name].append(report)
 
     def added(self, command: AddTrain) -> None:
-        """Its reports need not say what it is."""
+        """Remember an added train's route and stock, which its reports need not repeat."""
         self._added[command.train] = command
 
     def answered(self, name: str, advice: Advice) -> None:
@@ -103,7 +107,7 @@ class FollowedTrains:
                 self._gone.popleft()
 
     def train(self, name: str) -> TrainView | None:
-        """None until one of its reports has said which train it is."""
+        """A train as it is shown; None until one of its reports has said which train it is."""
         train = self._running.get(name)
         return None if train is None else self._shown(train)
 

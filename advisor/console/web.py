@@ -14,7 +14,7 @@ _SHUTDOWN_S = 1.0
 class _Server(uvicorn.Server):
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """They are for the command that runs it."""
+        """Leave signals to the command that runs the server."""
         yield
 
 

@@ -13,6 +13,8 @@ _TRAINS_KEPT = 50_000
 
 
 class AreaRouter:
+    """Encodes each message for the area in which it happens, and decodes those of any area."""
+
     def __init__(self, railway: Railway, area: str | None, hears: Iterable[type[Body]]) -> None:
         """Without an `area`, each of the railway's areas has a service of its own."""
         self._railway, hears = railway, list(hears)
@@ -29,19 +31,19 @@ class AreaRouter:
         self.subscriptions = [each for codec in self._codecs for each in codec.subscriptions]
 
     def encode(self, message: Message) -> Packet:
-        """Of a position of a timetabled run, or of a detection."""
+        """Encode a timetabled run's position, or a detection, for the area of its track."""
         if len(self._codecs) == 1:
             return self._codecs[0].encode(message)
         _, track = self._railway.network.key(self._track(message))
         return self._by_track[str(track)].encode(message)
 
     def decode(self, packet: Packet) -> tuple[str, Message]:
-        """With a key for its area. Raises Rejected."""
+        """Return the topic prefix of the packet's area, and its message. Raises Rejected."""
         codec = next(c for c in self._codecs if f"{packet.topic}/".startswith(c.prefix))
         return codec.prefix, codec.decode(packet)
 
     def _track(self, message: Message) -> str:
-        """A report from beside the route goes where the last one went."""
+        """The track that a message is about. A report from off the route keeps the last track."""
         name, body = message
         if not isinstance(body, Position):
             return self._railway.network.blocks[name].track

@@ -13,7 +13,7 @@ from advisor.wire import Rejected
 log = structlog.get_logger()
 _PERIOD_S = 60.0
 _EXPECTED = {"duplicate", "unknown_section", "unknown_train"}
-"""A national feed is full of these. Only the first is logged."""
+"""A national feed is full of rejections with these codes, so only the first of each is logged."""
 
 
 class FeedCounters:

@@ -17,7 +17,7 @@ MAX_BYTES = 16_384
 _LOCATIONS, _TRACKING = "train-locations", "train-tracking"
 _EVENTS_KEPT = 100_000
 _LEAD_S = 30.0
-"""How far an event may lie in the future, as for the service."""
+"""How far an event may lie in the future. The service has the same limit."""
 
 
 class _Event(Foreign):
@@ -34,7 +34,7 @@ class _Event(Foreign):
 
 class _Point(Foreign):
     coordinates: tuple[Degrees, Degrees] | tuple[Degrees, Degrees, float] | None = None
-    """Longitude first."""
+    """The longitude, the latitude and perhaps the height."""
 
 
 class _Location(_Event):
@@ -82,7 +82,7 @@ class Digitraffic:
         return Message(run.id, report)
 
     def _tracked(self, event: _Tracking) -> list[Message]:
-        """Any train takes up a block, whether or not the timetable has it."""
+        """Turn a section's event into detections, whether or not the timetable has the train."""
         section, where = section_id(event.station, event.track_section), event.track_section
         if not self._sections or section not in self._sections:
             raise Rejected("unknown_section", f"{event.station!r} {where!r} is in no block")
@@ -98,7 +98,10 @@ class Digitraffic:
         return self._sections.change(section, event.t, train, event.type == "OCCUPY")
 
     def _once(self, train: str, *content: object) -> None:
-        """The publisher sends some events twice, under different ids."""
+        """Raise Rejected for an event seen before.
+
+        The publisher sends some twice, under two ids.
+        """
         if (train, content) in self._seen:
             raise Rejected("duplicate", f"{train}: the same event again")
         self._seen[train, content] = None

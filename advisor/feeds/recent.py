@@ -1,4 +1,4 @@
-"""A memory that outside senders cannot make grow without end."""
+"""A mapping of bounded size, so that outside senders cannot use up the memory."""
 
 from collections import OrderedDict
 from typing import TypeVar
@@ -8,7 +8,7 @@ _Value = TypeVar("_Value")
 
 
 class Recent(OrderedDict[_Key, _Value]):
-    """When it is full, it forgets the entry that was set longest ago."""
+    """A dictionary that, when it is full, forgets the entry that was set longest ago."""
 
     def __init__(self, most: int) -> None:
         super().__init__()

@@ -16,7 +16,7 @@ _WAITING = 100_000
 
 
 class _Outbox:
-    """A position that cannot be sent is dropped, since the next one replaces it.
+    """Packets for the service. An unsent position is dropped, since the next one replaces it.
 
     Each block's last detection is kept, and sent again whenever the service may have missed it.
     """
@@ -62,7 +62,7 @@ class _Outbox:
 
 
 async def relay(source: FeedSource, feed: FeedReader, areas: AreaRouter, broker: Address) -> None:
-    """Runs until it is cancelled. `areas` must hear the services' status."""
+    """Relay a feed until cancelled. `areas` must subscribe to the services' status."""
     outbox, counters = _Outbox(areas), FeedCounters()
 
     async def hear(packet: Packet) -> None:

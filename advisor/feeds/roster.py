@@ -23,11 +23,13 @@ _TRAINS_KEPT = 50_000
 
 
 class Name(NamedTuple):
+    """How an outside system identifies a train."""
+
     number: str
     day: date | None = None
-    """The day on which it set out."""
+    """The day on which the train set out."""
     start: float | None = None
-    """When, in seconds after that day's midnight."""
+    """When the train set out, in seconds after that day's midnight."""
     unit: str = ""
     """Tells apart trains that share a number."""
 
@@ -36,7 +38,7 @@ class _Entry(NamedTuple):
     id: str
     departure: int
     days: int
-    """The midnights since it set out, which the file writes as hours beyond 24."""
+    """The number of midnights since the train set out. The file writes these as hours beyond 24."""
 
 
 def nowhere(_: Route) -> None:
@@ -44,6 +46,8 @@ def nowhere(_: Route) -> None:
 
 
 class Roster:
+    """Finds the run of the timetable for a train's outside name, and remembers the choice."""
+
     def __init__(self, railway: Railway, aliases: Mapping[str, str] | None = None) -> None:
         """`aliases` gives the id of a service or a run, by the number that it has outside."""
         self.railway, self._timetable = railway, railway.timetable
@@ -53,7 +57,9 @@ class Roster:
         self._chosen = Recent[Name, tuple[Run, float]](_TRAINS_KEPT)
 
     def run(self, name: Name, t: float, place: Place = nowhere) -> Run:
-        """Of several that the name fits, the one that is due at `place` nearest to `t`.
+        """The run that a name means.
+
+        If several fit, it is the one due at `place` nearest to `t`.
 
         A train then stays that run, however late it gets. Raises Rejected.
         """
@@ -74,17 +80,20 @@ class Roster:
         return run
 
     def keep(self, name: Name, run: Run, t: float) -> None:
-        """The train has been heard of as this run."""
+        """Remember that the train with this name was heard of at `t` as this run."""
         self._chosen[_key(name)] = run, t
 
     def running(self, name: Name, t: float, place: Place = nowhere) -> Run:
-        """As `run`, for a train that claims to be on the line."""
+        """As `run`, but also raises Rejected if that run cannot be on the line at `t`."""
         run = self.run(name, t, place)
         check_day(run, t)
         return run
 
     def _named(self, name: Name) -> list[_Entry]:
-        """A start is no departure here if the train sets out beyond the railway."""
+        """The runs with a name's number, narrowed to its start time if any departs then.
+
+        None may, since a train can set out from beyond this railway.
+        """
         entries = self._entries.get(name.number) or self._entries.get(_plain(name.number))
         if not entries:
             raise Rejected("unknown_train", f"train {name.number!r} is not in the timetable")
@@ -106,7 +115,10 @@ def is_on_the_line(run: Run, t: float) -> bool:
 
 
 def check_day(run: Run, t: float) -> None:
-    """A run's id has no date, so the service would take another day's train for today's."""
+    """Raise Rejected if a run cannot be on the line at `t`.
+
+    A run's id has no date, so the service would take another day's train for today's.
+    """
     if not is_on_the_line(run, t):
         way = "before" if t < run.start else "after"
         off = f"{abs(t - run.start) / HOUR:.0f} h {way} that run begins"
@@ -128,7 +140,7 @@ def read_aliases(path: Path, railway: Railway) -> dict[str, str]:
 
 
 def _entries(railway: Railway) -> dict[str, list[_Entry]]:
-    """By the id of each run, and of each service."""
+    """The timetable's departures, by the id of each run and of each service."""
     runs, services = dict[str, list[_Entry]](), dict[str, list[_Entry]]()
     for spec, service in zip(railway.spec.services, railway.timetable.services, strict=True):
         first = spec.calls[0]
@@ -141,10 +153,10 @@ def _entries(railway: Railway) -> dict[str, list[_Entry]]:
 
 
 def _key(name: Name) -> Name:
-    """Some of a train's messages may lack the date."""
+    """The name without its date, which some of a train's messages may lack."""
     return name._replace(number=_plain(name.number), day=None)
 
 
 def _plain(number: str) -> str:
-    """A number loses its leading zeros wherever it is sent as one."""
+    """Strip a train number's leading zeros, which are lost wherever it is sent as a number."""
     return number.lstrip("0") or "0" if number.isdecimal() else number

@@ -22,20 +22,20 @@ _TRAINS_IN_A_SECTION = 8
 class Occupant(NamedTuple):
     name: str
     route: Route | None
-    """If the train is one of the timetable."""
+    """The train's route; None if the timetable does not have the train."""
 
 
 @dataclass(eq=False)
 class _Section:
     blocks: list[Block]
     t: float | None = None
-    """Of its latest event."""
+    """The time of the section's latest event."""
     trains: list[str] = field(default_factory=list)
-    """In the order of entry."""
+    """The trains in the section, in the order of their entry."""
 
 
 def section_id(station: str, section: str) -> SectionId:
-    """A spreadsheet drops the zeros of section 001."""
+    """A section's key, without case or leading zeros. A spreadsheet turns section 001 into 1."""
     return station.casefold(), section.casefold().lstrip("0")
 
 
@@ -43,7 +43,7 @@ class Sections:
     def __init__(self, blocks: dict[SectionId, list[Block]]) -> None:
         self._sections = {name: _Section(own) for name, own in blocks.items()}
         self._parts: dict[Block, list[_Section]] = {}
-        """The two directions of a single track share one list."""
+        """The sections of each block. The two directions of a single track share one list."""
         for section in self._sections.values():
             for block in section.blocks:
                 parts = self._parts.setdefault(block, [])
@@ -59,7 +59,10 @@ class Sections:
         return route.position(block.track, block.start)
 
     def change(self, name: SectionId, t: float, train: Occupant, occupied: bool) -> list[Message]:
-        """Raises Rejected."""
+        """Record that a train took or left a section, and return the detections.
+
+        Raises Rejected.
+        """
         section = self._sections[name]
         if section.t is not None and t < section.t:
             raise Rejected("out_of_order", f"section {' '.join(name)}: older than its last event")
@@ -68,7 +71,7 @@ class Sections:
         if occupied:
             trains += [train.name] * (train.name not in trains)
             del trains[:-_TRAINS_IN_A_SECTION]
-        else:  # Those that came before it have gone too. A stranger is one of them, renumbered.
+        else:  # Earlier trains have left too. An unknown train is one of them, renumbered.
             del trains[: trains.index(train.name) + 1 if train.name in trains else None]
         news = [self._say(_facing(block, train.route), t, train, True) for block in entered]
         return news + [
@@ -81,7 +84,10 @@ class Sections:
         return {train for section in self._parts[block] for train in section.trains}
 
     def _freed(self, block: Block) -> Iterator[Block]:
-        """Just after the start, a train may be in a section that has not been heard of."""
+        """Yield each direction of a block that is to be reported free.
+
+        After a start, a block is not known to be free until all its sections have been heard of.
+        """
         if not self._inside(block):
             known = all(section.t is not None for section in self._parts[block])
             for side in filter(None, (block, block.opposite)):
@@ -89,7 +95,7 @@ class Sections:
                     yield side
 
     def _say(self, block: Block, t: float, train: Occupant, occupied: bool) -> Message:
-        """The service refuses a detection that is older than the block's last."""
+        """Build a detection, no older than the block's last one, which the service would refuse."""
         t = max(t, self._said[block].t) if block in self._said else t
         named = train.name if occupied or block in self._said else None
         self._said[block] = Detection(t=t, occupied=occupied, train=named or None)

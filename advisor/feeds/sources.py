@@ -18,17 +18,22 @@ from offline.errors import InputError
 log = structlog.get_logger()
 Hear: TypeAlias = Callable[[Packet], Awaitable[None]]
 _LOGIN = "RAILADVISOR_FEED"
-"""A feed has variables of its own, so it never gets the password of the service's broker."""
+"""The prefix of a feed's login variables.
+
+A feed never gets the password of the service's broker.
+"""
 _LONGEST_WAIT_S = 60.0
 _ANSWER_S = 20.0
 
 
 class FeedSource(Protocol):
     async def listen(self, hear: Hear) -> None:
-        """Runs until it is cancelled, whatever the other end does."""
+        """Call `hear` with each packet until cancelled, whatever the other end does."""
 
 
 class Subscribed:
+    """A feed that is published on an MQTT broker."""
+
     def __init__(self, url: str, subscriptions: Sequence[tuple[str, int]]) -> None:
         self._broker, self._subscriptions = Address.parse(url, _LOGIN), subscriptions
         for topics, _ in subscriptions:
@@ -52,6 +57,8 @@ def _check_filter(topics: str) -> None:
 
 
 class Polled:
+    """A feed that is fetched from a web server every `period` seconds."""
+
     def __init__(self, url: str, period: float) -> None:
         header = secret(f"{_LOGIN}_HEADER") or ""
         try:
@@ -67,7 +74,7 @@ class Polled:
             raise InputError(f"{_LOGIN}_HEADER must be one line such as `X-Api-Key: 123`")
         self._period, self._secret = period, {name: value} if header else {}
         self._shown = f"{self._url.scheme}://{self._url.netloc.decode()}"
-        """Keys are often part of the path or the query."""
+        """The address for the log. It leaves out the path and the query, which often hold a key."""
 
     async def listen(self, hear: Hear) -> None:
         loop, wait = asyncio.get_running_loop(), self._period
@@ -96,7 +103,7 @@ class Polled:
                 await asyncio.sleep(began + wait - loop.time())
 
     async def _fetch(self, client: httpx.AsyncClient) -> bytes:
-        """Still packed, and cut off just beyond the size that its reader takes."""
+        """Fetch the body without unpacking it, and stop just beyond the size that is accepted."""
         async with client.stream("GET", self._url) as response:
             if response.status_code != httpx.codes.OK:
                 status = f"{response.status_code} {response.reason_phrase[:50]}"

@@ -18,16 +18,19 @@ _Model = TypeVar("_Model", bound=BaseModel)
 _YEARS = range(2000, 2200)
 _BESIDE_M = 100.0
 _TOP_SPEED, _WORST_ACCURACY_M = 200.0, 1e5
-"""The most that a position may state."""
+"""The highest speed and the worst accuracy that a position message may state."""
 
 
 class FeedReader(Protocol):
     def read(self, packet: Packet) -> Iterator[Message | Rejected]:
-        """What a feed's message amounts to, and the parts of it that are passed over."""
+        """Yield the wire messages in a feed's packet, and a Rejected for each part left out."""
 
 
 class Foreign(BaseModel):
-    """Keys are in camel case or snake case. Those that mean nothing here are passed over."""
+    """The base of the models of feed messages.
+
+    Keys are in camel or snake case, and unknown ones are ignored.
+    """
 
     model_config = ConfigDict(
         frozen=True, allow_inf_nan=False, alias_generator=to_camel, populate_by_name=True
@@ -41,7 +44,7 @@ def _text(value: object) -> object:
 
 
 def seconds(value: object) -> float | None:
-    """From ISO 8601, or from Unix seconds or milliseconds. Raises ValueError."""
+    """Parse ISO 8601, or Unix seconds or milliseconds, to Unix seconds. Raises ValueError."""
     if value in (None, "", 0, "0"):
         return None
     moment = spelling.moment(str(value)[:50])
@@ -51,7 +54,7 @@ def seconds(value: object) -> float | None:
 
 
 def day(value: object) -> date | None:
-    """Raises ValueError."""
+    """Parse a date; None if the value is empty. Raises ValueError."""
     if value in (None, ""):
         return None
     found = spelling.moment(str(value)[:50]).date()
@@ -61,7 +64,7 @@ def day(value: object) -> date | None:
 
 
 def _measure(value: object) -> float | None:
-    """Receivers write -1, NaN or nothing for what they do not know."""
+    """Parse a measurement; None for the -1, NaN or nothing that receivers write for unknown."""
     try:
         number = float(str(value))
     except ValueError:
@@ -83,7 +86,7 @@ def within(payload: bytes, most: int) -> bytes:
 
 
 def from_json(payload: bytes) -> object:
-    """None if it is not JSON."""
+    """Parse a payload as JSON; None if it is not JSON."""
     try:
         return json.loads(payload)
     except (ValueError, RecursionError):
@@ -104,7 +107,7 @@ def parsed(model: type[_Model], fields: object) -> _Model:
 def position(
     t: float, lat: float, lon: float, speed: float | None, accuracy: float | None = None
 ) -> Position:
-    """A speed that no train has is left out, and the place is still used."""
+    """Build a position report. An impossible speed is left out, and the place is still used."""
     return Position(
         t=t,
         lat=lat,
@@ -115,7 +118,10 @@ def position(
 
 
 def place_of(report: Position) -> Place:
-    """Roughly, and from this report alone. The service does the matching."""
+    """A report's rough position on any route, from that report alone.
+
+    The service does the matching.
+    """
 
     def place(route: Route) -> float | None:
         if report.position_m is not None:

@@ -1,4 +1,9 @@
-"""The engine on a broker: the MQTT adapter, the embedded broker, the journal, and the loop."""
+"""Runs the engine on an MQTT broker. All of the live half's I/O for the engine is here.
+
+`Gateway` turns packets into the engine's events and back. `Service` connects it to a broker, with a
+journal, a recording and a worker process. `connect`, `stay_connected` and `embedded_broker` also
+serve the console, the feeds and the harness.
+"""
 
 from advisor.service.address import Address
 from advisor.service.broker import embedded_broker, free_port

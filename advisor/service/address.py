@@ -16,10 +16,10 @@ _MOST_SECRET_BYTES = 4096
 
 @dataclass(frozen=True)
 class Tls:
-    """Files in PEM. They are read for each connection, so that renewed ones need no restart."""
+    """The paths of PEM files. They are read for each connection, so renewing needs no restart."""
 
     authority: str | None = None
-    """By default the system's authorities are trusted."""
+    """The certificate authority to trust. By default the system's authorities are trusted."""
     certificate: str | None = None
     key: str | None = None
 
@@ -51,7 +51,10 @@ class Address:
 
     @classmethod
     def parse(cls, url: str, login: str = "RAILADVISOR_BROKER") -> Self:
-        """The variables whose names start with `login` say how to log in."""
+        """Parse a broker's URL.
+
+        The login is in the environment variables that start with `login`.
+        """
         if "@" in url:
             raise InputError(
                 "the broker's address must not hold a user name or a password; "

@@ -23,7 +23,7 @@ _PR_SET_PDEATHSIG = 1
 
 @contextlib.asynccontextmanager
 async def embedded_broker(port: int = 0) -> AsyncIterator[Address]:
-    """On `port` if that is free, and else on any."""
+    """Run a broker on `port` if that is free, and else on any port."""
     address = Address(LOOPBACK, free_port(port))
     with tempfile.TemporaryDirectory(prefix="railadvisor-") as folder:
         process = _start(Path(folder), address)
@@ -68,7 +68,7 @@ def _start(folder: Path, address: Address) -> subprocess.Popen[bytes]:
 
 
 def _dying_with_parent() -> Callable[[], object] | None:
-    """Linux can end the broker even if this process is killed."""
+    """On Linux, a hook that has the kernel end the broker even if this process is killed."""
     if sys.platform != "linux":
         return None
     prctl = ctypes.CDLL(None).prctl

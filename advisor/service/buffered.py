@@ -16,13 +16,13 @@ class BufferedSocket:
     def __init__(
         self, raw: socket.socket, flushed: Callable[[], None], broken: Callable[[], None]
     ) -> None:
-        """`flushed` is called when it is no longer blocked."""
+        """`flushed` is called when writing is no longer blocked, and `broken` on a lost socket."""
         self._raw, self._flushed, self._broken = raw, flushed, broken
         self._loop = asyncio.get_running_loop()
         self._in, self._out = io.BytesIO(), bytearray()
         self.unread = 0
         self.is_blocked = False
-        """The other end has yet to make room for what was flushed."""
+        """Whether the other end has yet to make room for what was flushed."""
         self.flushes_itself = True
         self.fileno, self.close = raw.fileno, raw.close
 

@@ -34,16 +34,16 @@ class _Header(_Version):
 
 
 class Journal:
-    """Writing raises OSError, and then leaves the file as it was."""
+    """One area's journal file. A failed write raises OSError, and leaves the file as it was."""
 
     def __init__(self, folder: Path, area: str) -> None:
-        """Takes the journal for this process, and reads it."""
+        """Lock the journal for this process, and read it."""
         self.path = folder / f"{quote(area, '')}.journal"
         self.session = f"advisor-{secrets.token_hex(7)}"
         """Under this name the broker keeps messages for the service while it is away."""
         self.found: Saved | None = None
         self.damaged = 0
-        """Lines that had to be left out."""
+        """The number of damaged lines that had to be left out."""
         self._file: int | None = None
         self.size = self._compact_size = 0
         try:
@@ -64,7 +64,7 @@ class Journal:
         return self.size > 2 * self._compact_size + _SLACK_BYTES
 
     def append(self, change: Saved, durably: bool) -> None:
-        """Whatever is appended outlasts the process; `durably`, it outlasts the machine too."""
+        """Append a change. It survives the process; if `durably`, it survives a power cut too."""
         if self._file is None:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         line = _line(change)
@@ -94,7 +94,7 @@ class Journal:
         _sync_folder(self.path.parent)
 
     def keep_copy(self) -> Path:
-        """Before a rewrite that leaves something out."""
+        """Copy the journal aside, before a rewrite that leaves something out."""
         return Path(shutil.copyfile(self.path, self.path.with_suffix(".before")))
 
     def close(self) -> None:
@@ -169,7 +169,7 @@ def _sync_folder(folder: Path) -> None:
 
 
 def _has_locked(file: int) -> bool:
-    """The lock ends with the process, however that ends."""
+    """Try to lock a file. The lock ends with the process, however that ends."""
     try:
         if sys.platform == "win32":
             import msvcrt

@@ -18,7 +18,7 @@ from advisor.service.serve import ANSWER_BOUNDS_S, Service
 
 
 def metrics(service: Service) -> bytes:
-    """In Prometheus's text format."""
+    """The service's metrics, in Prometheus's text format."""
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
     registry.register(_Figures(service))

@@ -26,10 +26,10 @@ from offline.errors import InputError
 _TIMEOUT_S = 5.0
 _KEEPALIVE_S = 10
 _MOST_UNSENT = 1 << 16
-"""Bytes."""
+"""Publishing waits for the broker once this many bytes are unsent."""
 _LOST = "the connection is lost"
 _DISCONNECT = b"\xe0\x00"
-"""paho would close the socket before this had left its buffer."""
+"""MQTT's DISCONNECT packet. paho would close the socket before its own had left the buffer."""
 _MOST_UNCONFIRMED, _MOST_UNREAD = 2000, 200_000
 _SILENT = logging.Logger("aiomqtt", logging.CRITICAL)
 """Every fault that the library logs also reaches its caller as an exception."""
@@ -51,7 +51,7 @@ class Link:
         self._client, self._socket = client, buffered
         self._unconfirmed = deque[MQTTMessageInfo]()
         self._publishing = asyncio.Lock()
-        """So that a later state cannot overtake an earlier one that has to wait."""
+        """Is held while publishing, so that a later state cannot overtake one that has to wait."""
 
     def __aiter__(self) -> Self:
         return self
@@ -62,7 +62,7 @@ class Link:
         return arrived.popleft()
 
     def take(self) -> list[Packet]:
-        """All that have arrived, without waiting."""
+        """Take all the packets that have arrived, without waiting."""
         packets = list(self._client.arrived)
         self._client.arrived.clear()
         return packets
@@ -106,7 +106,7 @@ class Link:
         return len(self._unconfirmed)
 
     async def _caught_up(self, but_for: int) -> None:
-        """A slow broker is waited for, but not one that has stopped."""
+        """Wait until at most `but_for` packets are unconfirmed. Abort if the broker has stopped."""
 
         def is_near() -> bool:
             return not self._socket.is_blocked and self._behind() <= but_for
@@ -169,7 +169,7 @@ class _Client(aiomqtt.Client):
         return sent
 
     def close(self) -> None:
-        """Tell the broker, if it listens, that it is not to send the last will."""
+        """Disconnect cleanly if the broker still listens, so that it sends no last will."""
         if self._socket and not self.fault:
             self._socket.send(_DISCONNECT)
             self._socket.flush()
@@ -212,7 +212,7 @@ class _Client(aiomqtt.Client):
             self._loop.remove_writer(sock.fileno())
 
     def _on_disconnect(self, *_: Any) -> None:
-        """A broker that rejects a certificate hangs up without an answer."""
+        """Record a lost connection. A broker that rejects a certificate hangs up unanswered."""
         if not self._connected.done():
             self.fault = self.fault or "the broker hangs up; does it expect TLS, or a certificate?"
             self._connected.set_exception(aiomqtt.MqttError(self.fault))
@@ -227,7 +227,7 @@ async def connect(
     will: Packet | None = None,
     session: str | None = None,
 ) -> AsyncIterator[Link]:
-    """Raises LinkError, also out of the body of the `async with`.
+    """Open a connection. Raises LinkError, also out of the body of the `async with`.
 
     Under the name of a `session`, the broker keeps QoS 1 messages from one connection to the next.
     """
@@ -252,8 +252,9 @@ async def connect(
 
 @contextlib.contextmanager
 def _heeding_cancellation() -> Iterator[None]:
-    """aiomqtt waits with `wait_for`, which in Python 3.11 drops a cancellation that comes
-    together with the answer."""
+    """Raise a cancellation that the block has swallowed. aiomqtt waits with `wait_for`, which in
+    Python 3.11 drops a cancellation that comes together with the answer.
+    """
     task = asyncio.current_task()
     assert task
     before = task.cancelling()
@@ -280,7 +281,7 @@ def _explained(error: aiomqtt.MqttError, address: Address) -> LinkError:
 
 
 def first_cause(error: BaseException) -> BaseException:
-    """What made a task group fail."""
+    """The first exception inside a task group's nested exception groups."""
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
     return error

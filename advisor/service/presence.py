@@ -1,4 +1,4 @@
-"""One instance for an area: its heartbeat, and what another has left on the broker."""
+"""Keeps an area to one instance, and finds what an earlier one left on the broker."""
 
 import asyncio
 import contextlib
@@ -36,7 +36,7 @@ class Presence:
         self._own = Heartbeat(instance=secrets.token_hex(6), since=0.0)
 
     def begin(self) -> None:
-        """On each new connection."""
+        """Note the time of a new connection, which decides who gives way to whom."""
         self._own = Heartbeat(instance=self._own.instance, since=time.time())
 
     def beat(self) -> Packet:
@@ -55,7 +55,10 @@ class Presence:
         return isinstance(body, Status) and not body.online
 
     async def check_vacant(self) -> None:
-        """Raises InputError if the area is served. A status alone may be that of a dead one."""
+        """Raise InputError if the area is served.
+
+        Only a heartbeat proves that; a status may be old.
+        """
         async with connect(self._broker, self.subscriptions) as link:
             await link.ping()
             heard = [self._read(packet) for packet in link.take()]

@@ -21,7 +21,7 @@ async def stay_connected(
     role: str = "broker",
     was_let_in: bool = False,
 ) -> None:
-    """`work` starts anew with every connection. Raises DeniedError if it was never let in."""
+    """Run `work` on each new connection. Raises DeniedError if no login has ever succeeded."""
     pause, complaint = _FIRST_PAUSE_S, ""
     while True:
         try:

@@ -25,7 +25,7 @@ class Header(_Version):
     source: str
     """The railway or bundle, as an absolute path or the name of an example."""
     railway: str
-    """Its text, for when that is gone."""
+    """The railway's text, for a replay after the source is gone."""
     bundle: str
     area: str
     clock: Literal["wall", "messages"]
@@ -46,10 +46,12 @@ class Line(BaseModel):
     """None for an event: `tick`, `connect`, a worker's `result`, a `restore`, or new `tables`."""
     payload: dict[str, JsonValue] | None
     raw: str | None = None
-    """In base64: what came, if it was no map that JSON can hold."""
+    """The payload in base64, if it was not a map that JSON can hold."""
     retained: bool = False
     refused: tuple[str, str] | None = None
-    """The code and the text, if the service was in no state to carry it out."""
+    """The code and the text of the refusal, if the service was in no state to carry the message
+    out.
+    """
 
     def packet(self) -> Packet:
         assert self.topic is not None
@@ -65,7 +67,7 @@ class Recorder:
     def __init__(self, file: TextIO, header: Header, may_stop: bool = False) -> None:
         self._file, self._may_stop = file, may_stop
         self.fault: str | None = None
-        """Why it has stopped writing, if it `may_stop`."""
+        """The error that stopped the recording, if `may_stop` is set; else None."""
         file.write(header.model_dump_json() + "\n")
 
     def packet(self, t: float, way: str, packet: Packet, refusal: Rejected | None = None) -> None:
@@ -97,9 +99,9 @@ class Recorder:
 class Recording(NamedTuple):
     header: Header
     lines: list[tuple[int, Line]]
-    """Each with its number."""
+    """The lines after the header, each with its line number."""
     cut: bool
-    """Whether it ends in the middle of a line."""
+    """Whether the file ends in the middle of a line."""
 
 
 def read_recording(path: Path) -> Recording:

@@ -24,11 +24,11 @@ class Source:
         self._read = self._stamp()
 
     def forget(self) -> None:
-        """Have it read again, though it seems unchanged."""
+        """Have the file read again, even if it seems unchanged."""
         self._read = ()
 
     async def changes(self) -> AsyncIterator[Bundle | InputError]:
-        """A file that is still being written is left until it has come to rest."""
+        """Yield each new bundle, or its error. A file is read only once it has stopped changing."""
         seen = self._read
         while True:
             await asyncio.sleep(_LOOK_EVERY_S)

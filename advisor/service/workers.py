@@ -28,20 +28,20 @@ _LONGEST_JOB_S = 300.0
 _NICENESS = 5
 _RESTART_S = 0.5
 _PORTION, _PAUSE_S = 4, 0.002
-"""A result comes in portions of so many messages, and positions are answered in between."""
+"""A result comes in portions of so many messages, with a pause in which positions are answered."""
 _PROGRAM = "from advisor.service.workers import work; work()"
 
 
 class Worker:
-    """One that dies or hangs is replaced, and only the job in hand fails."""
+    """The worker process. If it dies or hangs it is replaced, and only the job in hand fails."""
 
     def __init__(self, railway: Callable[[], str]) -> None:
-        """`railway` gives the text of the one that is served now."""
+        """`railway` returns the text of the railway that is being served."""
         self._railway, self._jobs, self._wanted = railway, deque[tuple[str, Job]](), asyncio.Event()
         self.restarts = 0
 
     def submit(self, job: Job) -> list[Message]:
-        """Returns at once the messages of a job for which there is no room."""
+        """Queue a job. If there is no room for it, return the messages that report its failure."""
         if len(self._jobs) >= (1 if job.can_be_skipped else _MOST_WAITING):
             return job.failed("the worker is busy; try again")
         self._jobs.append((self._railway(), job))
@@ -49,7 +49,7 @@ class Worker:
         return []
 
     async def run(self, deliver: Callable[[list[Message]], Awaitable[None]]) -> None:
-        """Until it is cancelled."""
+        """Run jobs and deliver their results, until cancelled."""
         while True:
             try:
                 async with _started() as process:
@@ -106,7 +106,7 @@ async def _started() -> AsyncIterator[asyncio.subprocess.Process]:
 
 
 async def _send(pipe: asyncio.StreamWriter, value: object) -> None:
-    """Its arrays follow it one by one. They may be many megabytes, and must not change."""
+    """Send a pickled value, then its arrays one by one. They may be large, and must not change."""
     arrays = list[pickle.PickleBuffer]()
     pipe.write(_frame(pickle.dumps(value, 5, buffer_callback=arrays.append)))
     for array in arrays:
@@ -126,7 +126,7 @@ def _frames(pipe: BinaryIO) -> Iterator[bytearray]:
 
 
 def work() -> None:
-    """The worker's side."""
+    """The main loop of the worker process."""
     jobs, results, sys.stdout = _frames(sys.stdin.buffer), sys.stdout.buffer, sys.stderr
     with contextlib.suppress(BrokenPipeError, EOFError, pickle.UnpicklingError):
         for frame in jobs:

@@ -24,11 +24,17 @@ _TOPIC = re.compile(
     rf"({COMPANY.pattern})/([^/]{{1,8}}?)_(\d{{4}}-\d\d-\d\d)(?:_([^/]{{1,32}}))?/([^/]{{1,128}})"
 )
 _REPORTING_S = 2
-"""Advice is sent for the present only, so it must be renewed well within a driver's reaction."""
+"""How often a device is asked to report.
+
+Advice is sent for the present only, so it must be renewed well within a driver's reaction time.
+"""
 _GROUND, _BOARD = "GroundAdviceCalculation", "BoardAdviceCalculation"
 _DRIVING = {"DAS not connected to ATP", "GoA1"}
 _WATCHING = {"Inactive", "Timetable", "Read-Only"}
-"""The other modes drive automatically, and advice is no basis for that."""
+"""The modes that only watch.
+
+Modes in neither set drive automatically, which advice may not serve.
+"""
 
 
 class Device(NamedTuple):
@@ -40,7 +46,7 @@ class Device(NamedTuple):
 
     @classmethod
     def at(cls, levels: str) -> Self:
-        """From the last three levels of its topic. Raises Rejected."""
+        """Identify a device by the last three levels of its topic. Raises Rejected."""
         try:
             if (found := _TOPIC.fullmatch(levels)) and (day := values.day(found[3])):
                 return cls(found[1], found[2], day, found[4], found[5])
@@ -56,7 +62,7 @@ class Device(NamedTuple):
 
     @property
     def name(self) -> Name:
-        """An additional number HHMM picks one run of a service that repeats."""
+        """The train's name. An additional number HHMM picks one run of a service that repeats."""
         clock = re.fullmatch(r"([01][0-9]|2[0-3])([0-5][0-9])", self.additional or "")
         start = int(clock[1]) * HOUR + int(clock[2]) * MINUTE if clock else None
         return Name(self.number, self.day, start)
@@ -72,7 +78,7 @@ class Device(NamedTuple):
         return node("TrainIdentification", otn)
 
     def check(self, body: Element) -> None:
-        """A message may name no other train than that of its topic."""
+        """Raise SferaError if a message names another train than its topic does."""
         own = self.company, self.number.lstrip("0"), str(self.day)
         for otn in body.iterfind(".//TrainIdentification/OTN_ID"):
             company, number, day = (
@@ -88,11 +94,17 @@ class Mode(NamedTuple):
     """Whether the ground calculates the advice."""
     connected: bool
     drives: bool
-    """One that only watches may not be on the train, so its reports are not used."""
+    """Whether the device guides a driver.
+
+    Others may be off the train, so their reports are unused.
+    """
 
 
 def handshake(request: Received) -> tuple[Mode | None, Element]:
-    """The first mode offered that is supported; a connected one, if there is any."""
+    """Choose a supported mode, preferring a connected one, and build the reply.
+
+    None is a refusal.
+    """
     modes, reasons = list[Mode](), dict[str, None]()
     for offer in request.body.findall("DAS_OperatingModesSupported"):
         driving, architecture = offer.get("DAS_drivingMode"), offer.get("DAS_architecture")

@@ -12,7 +12,7 @@ from advisor.feeds import values
 
 VERSION, MAJOR = "4.00", "4"
 COMPANY = re.compile(r"[0-9A-Z]{4}")
-"""A RICS code."""
+"""The form of a company's RICS code."""
 MAX_BYTES, MAX_DEPTH = 65_536, 32
 _DEVICE = "railadvisor"
 _UUID = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}", re.I)
@@ -40,7 +40,7 @@ class Received(NamedTuple):
 
 
 def parse(payload: bytes) -> Element:
-    """Without a DTD no entity can be declared, so nothing is expanded or fetched."""
+    """Parse XML of bounded size and depth. A DTD is refused, so nothing is expanded or fetched."""
     if len(payload) > MAX_BYTES:
         raise SferaError(INVALID, f"{len(payload):,} bytes, and {MAX_BYTES:,} is the most")
     parser, builder, depth = expat.ParserCreate(), TreeBuilder(), 0
@@ -63,13 +63,13 @@ def parse(payload: bytes) -> Element:
     parser.StartElementHandler, parser.EndElementHandler = start, end
     try:
         parser.Parse(payload, True)
-    except (expat.ExpatError, LookupError, ValueError) as error:  # The last two of an encoding.
+    except (expat.ExpatError, LookupError, ValueError) as error:  # The last two: bad encoding.
         raise SferaError(INVALID, f"not XML: {error}") from None
     return builder.close()
 
 
 def message_id(root: Element) -> str | None:
-    """None unless a reply may repeat it."""
+    """A message's id; None unless it is a valid UUID, which a reply may repeat."""
     found = next((header.get("message_ID", "") for header in root.findall("MessageHeader")), "")
     return found if _UUID.fullmatch(found) else None
 
@@ -97,7 +97,7 @@ def required(element: Element, attribute: str) -> str:
 
 
 def number(element: Element, attribute: str, most: float) -> float | None:
-    """The schema lets NaN, INF and negative numbers pass."""
+    """Read a number from 0 to `most`. The schema alone lets NaN, INF and negative numbers pass."""
     if (text := element.get(attribute)) is None:
         return None
     try:
@@ -110,7 +110,7 @@ def number(element: Element, attribute: str, most: float) -> float | None:
 
 
 def node(tag: str, *children: Element | None, **attributes: str | float | None) -> Element:
-    """What is None is left out."""
+    """Build an element. Children and attributes that are None are left out."""
     texts = {name: _text(value) for name, value in attributes.items() if value is not None}
     element = Element(tag, texts)
     element.extend([child for child in children if child is not None])
@@ -124,7 +124,7 @@ def leaf(tag: str, text: str) -> Element:
 
 
 def _text(value: str | float) -> str:
-    """A decimal may have no exponent."""
+    """Write a value as XML text. The schema's decimals may have no exponent."""
     if isinstance(value, str):
         return _NOT_XML.sub("\ufffd", value)
     return f"{value + 0.0:.6f}".rstrip("0").removesuffix(".")
@@ -150,6 +150,7 @@ def response(error: SferaError | None = None) -> Element:
 def serialise(
     body: Element, t: float, sender: str, recipient: str, device: str, answers: str | None = None
 ) -> bytes:
+    """Wrap a body in a message with its header. `answers` is the id of the request, if any."""
     header = node(
         "MessageHeader",
         leaf("Sender", sender),

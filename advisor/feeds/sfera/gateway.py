@@ -42,7 +42,7 @@ class SferaGateway:
         self._profiles = Profiles(compiled, company)
         self._known, self._counters = JourneyStates(self._profiles), FeedCounters()
         self._sessions: dict[Device, DeviceSession] = {}
-        """The one heard longest ago comes first."""
+        """The session of each device. The one heard from longest ago comes first."""
         self._aboard: dict[str, dict[Device, DeviceSession]] = {}
         self.subscriptions = [*areas.subscriptions, (f"{self._root}B2G/#", _QOS)]
 
@@ -102,7 +102,7 @@ class SferaGateway:
         device.check(message.body)
 
     def _handle(self, device: Device, message: Received) -> tuple[Element | None, list[Packet]]:
-        """The reply, or else what goes to the service."""
+        """Handle a device's message. Returns the reply, or else the packets for the service."""
         body = message.body
         if body.tag == "DAS_HandshakeRequest" or not is_compatible(message):
             return self._open(device, message), []
@@ -120,7 +120,10 @@ class SferaGateway:
         return None, [self._areas.encode(report)] if report else []
 
     def _open(self, device: Device, request: Received) -> Element:
-        """A train that is not in the timetable learns that as it asks for its journey."""
+        """Answer a handshake.
+
+        A train outside the timetable is told so when it asks for its journey.
+        """
         mode, reply = handshake(request)
         if mode:
             try:
@@ -142,7 +145,7 @@ class SferaGateway:
             del self._aboard[session.run.id][device]
 
     def _overheard(self, packet: Packet) -> Iterable[str]:
-        """Returns the trains that it concerns."""
+        """Take in a message from the service's topics, and return the trains that it concerns."""
         area, (subject, body) = self._areas.decode(packet)
         if isinstance(body, Position) and self._aboard.get(subject):
             self._known.reported(subject, body)

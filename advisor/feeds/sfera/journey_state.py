@@ -37,12 +37,14 @@ _TRAFFIC = {"clear_junction", "yield", "train_ahead", "train_behind", "signal", 
 
 
 class SferaAdvice(NamedTuple):
+    """The service's advice to one train, in SFERA's types and reason codes."""
+
     kind: str
     speed: float | None
     code: str
     text: str
     for_traffic: bool
-    """A device that calculates for itself could not know of its cause."""
+    """Whether other traffic is the cause, which a device that calculates for itself cannot know."""
     issued_at: float
     valid_until: float
     departs_at: float | None = None
@@ -52,11 +54,13 @@ class SferaAdvice(NamedTuple):
 class Timing(NamedTuple):
     point: Call | JunctionTimingPoint
     earliest: float
-    """Minus infinity at a stop."""
+    """The earliest time to pass the point. It is minus infinity at a stop."""
     latest: float
 
 
 class JourneyState(NamedTuple):
+    """All that a train's journey profile says and that can change."""
+
     sfera_advice: SferaAdvice | None
     timings: list[Timing]
     restrictions: list[Restriction]
@@ -69,10 +73,10 @@ class JourneyStates:
         self._advice = Recent[str, tuple[Advice, Position | None, str]](_TRAINS_KEPT)
         self.decisions: dict[str, Decision] = {}
         self.restrictions: dict[str, list[Restriction]] = {}
-        """By area."""
+        """The speed restrictions in force, by area."""
 
     def reported(self, train: str, report: Position) -> None:
-        """Advice does not say where the train is, but which report it answers."""
+        """Keep a train's report. Advice names the report that it answers, but not its position."""
         reports = self._reports[train] = self._reports.get(train, {})
         reports.setdefault(report.t, report)
         if len(reports) > _REPORTS_KEPT:
@@ -82,7 +86,7 @@ class JourneyStates:
         self._advice[train] = advice, self._reports.get(train, {}).get(advice.t), area
 
     def withdraw(self, area: str) -> list[str]:
-        """All advice of a service that has gone. Returns the trains."""
+        """Withdraw all advice of an area whose service has gone. Returns the trains concerned."""
         trains = [train for train, (_, _, where) in self._advice.items() if where == area]
         for train in trains:
             nothing = {"regime": "none", "reason": "service_offline", "target": None}
@@ -90,7 +94,7 @@ class JourneyStates:
         return trains
 
     def of(self, run: Run, advised: bool = True) -> JourneyState:
-        """Unless it is `advised`, only the timetable and the restrictions count."""
+        """A run's state. Unless `advised` is set, only the timetable and the restrictions count."""
         windows, sfera_advice = dict[str, tuple[float, float]](), None
         advice, report, _ = self._advice.get(run.id, (None, None, ""))
         if advised and advice and is_on_the_line(run, advice.t):  # Or it is another day's.
@@ -114,7 +118,10 @@ class JourneyStates:
         return JourneyState(sfera_advice, _in_order([*self._timings(run, windows)]), restrictions)
 
     def _timings(self, run: Run, windows: dict[str, tuple[float, float]]) -> Iterator[Timing]:
-        """After a window of the service's, no later point is due before it can be reached."""
+        """Yield each point's window.
+
+        After one set by the service, none closes before it is reached.
+        """
         calls, path = run.service.calls, self._profiles.compiled.paths[run.service]
         points: list[Call | JunctionTimingPoint] = [*calls]
         points += [
@@ -169,7 +176,7 @@ class JourneyStates:
         )
 
     def _goes_first(self, run: Run, advice: Advice, position: float | None) -> str | None:
-        """The junction ahead at which a train from another approach has to let it pass."""
+        """The junction ahead at which this train goes before one from another approach, if any."""
         for junction, junction_point in self._junction_points(run).items():
             order = self.decisions[junction].order if junction in self.decisions else []
             if order[:1] == [run.id] and order[1:] and (position or 0.0) <= junction_point.position:
@@ -181,7 +188,10 @@ class JourneyStates:
 
 
 def _in_order(timings: list[Timing]) -> list[Timing]:
-    """A window of the service's may close before the timetable's at the point before it."""
+    """Make each window close no later than the next.
+
+    The service's window at one point may close before the timetable's at the point before it.
+    """
     closes = accumulate((timing.latest for timing in reversed(timings)), min)
     return [t._replace(latest=at) for t, at in zip(timings, [*closes][::-1], strict=True)]
 
@@ -195,7 +205,11 @@ def _position(run: Run, advice: Advice, report: Position | None) -> float | None
 def _window(
     window: TimeWindow, junction_points: dict[str, JunctionTimingPoint], advice: Advice
 ) -> tuple[str, tuple[float, float]]:
-    """A junction's window ends as the train has left it. SFERA's is for reaching its signal."""
+    """A window as its point and times.
+
+    The service's window at a junction ends as the train has left it, whereas SFERA's is for
+    reaching the signal.
+    """
     is_own = window is advice.target and advice.reason not in ("yield", "clear_junction")
     if is_own or window.at not in junction_points:
         return window.at, (window.earliest, window.latest)

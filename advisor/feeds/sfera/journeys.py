@@ -91,7 +91,7 @@ def _advised(sfera_advice: SferaAdvice) -> dict[str, str | float | None]:
 
 
 def _kmh(speed: float) -> float:
-    """Never rounded up."""
+    """Convert a speed to km/h, rounded down to a tenth."""
     return math.floor(speed / KMH * 10 + 1e-6) / 10
 
 
@@ -124,7 +124,7 @@ def _as_call(element: Element, run: Run, call: Call) -> Element:
 
 
 def _constraint(point: str, earliest: float, latest: float) -> Element:
-    """In whole seconds, and never opening sooner than it does."""
+    """A timing point's window, rounded to whole seconds so that it never opens too soon."""
     opens = None if earliest == -math.inf else math.ceil(earliest)
     closes = max(math.floor(latest), opens or 0)
     return node(

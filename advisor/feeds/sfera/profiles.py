@@ -21,7 +21,7 @@ _CURVE_STEP_KMH = 5
 
 
 class JunctionTimingPoint(NamedTuple):
-    """The timing point at a junction's signal, as one journey meets it."""
+    """The timing point at a junction's signal, as one train path meets it."""
 
     at: str
     track: str
@@ -53,7 +53,7 @@ class Profiles:
         return node("SP_Zone", leaf("IM_ID", self._company))
 
     def segment(self, name: str) -> Element:
-        """Always the present version, whichever is asked for."""
+        """A segment's profile. It is always the present version, whichever is asked for."""
         if name in self._segments:
             return self._segments[name]
         unknown = {"SP_ID": name[:_LONGEST_ID], "SP_VersionMajor": "0", "SP_Length": "0"}
@@ -74,7 +74,11 @@ class Profiles:
         return {"TC_ID": short(stock)} | _version("TC", self._features[short(stock)])
 
     def _junction_points(self, path: TrainPath) -> Iterator[tuple[str, JunctionTimingPoint]]:
-        """A station may have its junction's name, and a long train may wait further back."""
+        """Yield the timing point of each junction on a path, and add it to its segment.
+
+        Its name gets a prime if it is taken: a station may have its junction's name, and a long
+        train may wait at a signal further back.
+        """
         route = path.route
         for junction in self.compiled.junctions:
             if (movement := junction.movement(path)) is None:
@@ -111,7 +115,7 @@ class Profiles:
 
 
 def short(name: str) -> str:
-    """An id that fits, and that XML carries unchanged."""
+    """Shorten a name to an id that fits the schema, and that XML carries unchanged."""
     if len(name) <= _LONGEST_ID and name.isprintable() and name == name.strip():
         return name
     digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
@@ -134,7 +138,7 @@ def pieces(route: Route, start: float, end: float) -> Iterator[tuple[str, dict[s
 
 
 def _version(kind: str, content: Element) -> dict[str, str]:
-    """Devices keep profiles by their version, so it changes with what they say."""
+    """A version made from a hash of the content, since devices cache profiles by their version."""
     major = zlib.crc32(tostring(content)) % 65_535 + 1
     return {f"{kind}_VersionMajor": str(major), f"{kind}_VersionMinor": "0"}
 
@@ -147,7 +151,7 @@ def _steps(
 
 
 def _limit(kmh: float) -> dict[str, str | float]:
-    """It holds until the train's rear has left it."""
+    """The attributes of a speed limit, which holds until the train's rear has left it."""
     return {"SSP_Speed": kmh, "SSP_Front": "false"}
 
 
@@ -161,8 +165,11 @@ def _curve(radius: float) -> dict[str, str | float]:
 
 
 def _features(stock: StockSpec) -> Element:
-    """The schema wants a type of traction, which a railway does not state. Any electric type would
-    tie the curve to a voltage, which the segments do not state either."""
+    """A stock's characteristics, with its traction stated as diesel.
+
+    The schema wants a type of traction, which a railway does not state. Any electric type would tie
+    the curve to a voltage, which the segments do not state either.
+    """
     train, top = train_from(stock), math.floor(stock.max_speed_kmh)
     points = (
         node(

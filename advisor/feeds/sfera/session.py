@@ -1,4 +1,4 @@
-"""One device, from its handshake to its farewell."""
+"""The session with one device, from its handshake to its termination."""
 
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
@@ -29,7 +29,7 @@ _BEYOND_M = 1000.0
 
 
 class DeviceSession:
-    """Its methods raise SferaError."""
+    """Answers one device's requests, and tracks what it was sent. The methods raise SferaError."""
 
     def __init__(
         self, device: Device, mode: Mode, run: Run | None, profiles: Profiles, known: JourneyStates
@@ -38,11 +38,11 @@ class DeviceSession:
         self._profiles, self._known = profiles, known
         self._version = 0
         self._sent: JourneyState | None = None
-        """What its journey profile says."""
+        """The state that the device's last journey profile was built from."""
         self._told: SferaAdvice | None = None
 
     def answer(self, request: Element) -> Element:
-        """What cannot be given does not hold up the rest."""
+        """Answer a message's requests. One that fails does not hold up the others."""
         if not 0 < len(request) <= MAX_REQUESTS:
             raise SferaError(CANNOT_PROCESS, f"a message may hold 1 to {MAX_REQUESTS} requests")
         faults = [f"{each.tag} is not supported" for each in request if each.tag not in _REQUESTS]
@@ -70,7 +70,7 @@ class DeviceSession:
         )
 
     def hear(self, payload: Element, t: float, roster: Roster) -> Message | None:
-        """Of several reports the last counts, since they share the header's time."""
+        """The position in an event, if any. Of several the last counts, as they share one time."""
         for reported in payload.findall("Reported_DAS_DrivingMode"):
             self._mode = self._mode._replace(drives=drives(reported))
         places = payload.findall("B2G_StatusReport/PositionSpeed")
@@ -86,7 +86,7 @@ class DeviceSession:
         return Message(self.run.id, self._position(self.run, places[-1], t))
 
     def pending_events(self) -> Iterator[Element]:
-        """The events that it is owed."""
+        """Yield the advice and the journey profile if they differ from what the device was sent."""
         if not (self.run and self._mode.connected):
             return
         state = self._known.of(self.run)

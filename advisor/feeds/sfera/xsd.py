@@ -1,4 +1,4 @@
-"""Holds messages against the user's own copy of the UIC's schema, which may not be passed on."""
+"""Validates messages against the user's own copy of the UIC's schema, which may not be shipped."""
 
 from pathlib import Path
 
@@ -28,7 +28,7 @@ class SferaSchema:
             raise InputError(f"{path}: not an XML schema: {error}") from None
 
     def fault(self, payload: bytes) -> str | None:
-        """Of a message that is known to have no DTD."""
+        """Why a message fails the schema; None if it passes. It must be known to have no DTD."""
         try:
             self._schema.assertValid(self._etree.fromstring(payload, self._parser))
         except self._etree.LxmlError as error:
