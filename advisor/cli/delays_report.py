@@ -48,8 +48,8 @@ def figures(propagated: PropagatedDelays) -> dict[str, object]:
 def print_tables(propagated: PropagatedDelays) -> None:
     overall = propagated.overall
     out.print(
-        f"{propagated.schedule.name}: {len(propagated.trains):,} trains, {overall.mean:.1f} s late on "
-        f"average, {overall.punctuality:.1%} punctual.\n",
+        f"{propagated.schedule.name}: {len(propagated.trains):,} trains, "
+        f"{overall.mean:.1f} s late on average, {overall.punctuality:.1%} punctual.\n",
         soft_wrap=True,
     )
     trains = [

@@ -45,17 +45,17 @@ Seed: TypeAlias = Annotated[int, typer.Option(min=0, help="Makes all random draw
 Plot: TypeAlias = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")
 ]
-Track: TypeAlias = Annotated[
+TrackArgument: TypeAlias = Annotated[
     str,
     typer.Argument(metavar="TRACK", help="A TTOBench track, a railtoolkit path, or a railway."),
 ]
 TrainOption: TypeAlias = Annotated[
     str | None, typer.Option(metavar="FILE", help="In any of those formats. [default: TRACK's own]")
 ]
-Way: TypeAlias = Annotated[
+RouteOption: TypeAlias = Annotated[
     str | None, typer.Option(metavar="ID", help="A route or path of TRACK. [default: the first]")
 ]
-Stock: TypeAlias = Annotated[
+StockOption: TypeAlias = Annotated[
     str | None, typer.Option(metavar="ID", help="A train of the train's file. [default: the first]")
 ]
 Area: TypeAlias = Annotated[

@@ -8,11 +8,11 @@ import typer
 from advisor.cli.options import (
     Json,
     Plot,
+    RouteOption,
     Seed,
-    Stock,
-    Track,
+    StockOption,
+    TrackArgument,
     TrainOption,
-    Way,
     not_negative,
     positive,
 )
@@ -24,10 +24,10 @@ _RANDOM_RUNS = 100
 
 
 def run(
-    track: Track,
+    track: TrackArgument,
     train: TrainOption = None,
-    route: Way = None,
-    stock: Stock = None,
+    route: RouteOption = None,
+    stock: StockOption = None,
     service: Annotated[
         str | None, typer.Option(metavar="ID", help="Keep this service's timetable.")
     ] = None,

@@ -181,10 +181,8 @@ def _revised(task: Task, free: State, notes: Record, control_sequence: Records) 
     if choice.paced_for >= 0:
         notes.paced_for = task.windows[choice.paced_for].position
     state = _waiting(free, notes.leaves)
-    trajectory, trimmed = (
-        try_controls(task, state, choice.control_sequence),
-        choice.control_sequence.copy(),
-    )
+    trajectory = try_controls(task, state, choice.control_sequence)
+    trimmed = choice.control_sequence.copy()
     late, early = fit(task, trajectory)
     notes.late, notes.early, notes.good_to = late.seconds, early.seconds, math.inf
     served = choice.paced_for if choice.paced_for >= 0 else min(late.window, early.first_missed - 1)

@@ -167,12 +167,8 @@ def _follow(
             trajectory = grown(trajectory)
         record(trajectory[count], trajectory[count - 1], stage, taken, control)
         trajectory[count].cause = cause
-        position, time, speed, count = (
-            taken.position,
-            trajectory[count].time,
-            taken.speed,
-            count + 1,
-        )
+        position, time, speed = taken.position, trajectory[count].time, taken.speed
+        count += 1
         if taken.regime == STOP:
             time = trajectory[count - 1].time = max(ready, time)  # Rounding must leave no sliver.
         if arrived:

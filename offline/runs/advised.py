@@ -55,11 +55,8 @@ def drive_advised(
             passed = first_at(task.windows.position, seen.position + 1e-9)
             ahead = Task(task.train, stages, task.policies, task.windows[passed:], driver)
             guidance = guide(ahead, seen, memory, control_sequence, math.inf)
-            control_sequence, now, then = (
-                guidance.control_sequence,
-                guidance.cue.now,
-                guidance.cue.then,
-            )
+            control_sequence = guidance.control_sequence
+            now, then = guidance.cue.now, guidance.cue.then
             if (now.regime, now.speed) != (told.regime, told.speed):
                 changes, told = changes + 1, now
                 coming = as_driven(
@@ -95,12 +92,8 @@ def drive_advised(
         if count == len(trajectory):
             trajectory = grown(trajectory)
         record(trajectory[count], trajectory[count - 1], stages[index], taken, control)
-        position, time, speed, count = (
-            taken.position,
-            trajectory[count].time,
-            taken.speed,
-            count + 1,
-        )
+        position, time, speed = taken.position, trajectory[count].time, taken.speed
+        count += 1
     return trajectory[:count], changes
 
 
