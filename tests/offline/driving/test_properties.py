@@ -147,8 +147,8 @@ def test_thirty_timing_points_in_one_leg_are_all_kept(line, supplement, lean):
     _, known = drive(line, IDEAL, supplement=supplement)
     places = np.linspace(0, line.route.length, 32)[1:-1].tolist()
     times = [time_at(known.trajectory, at) - 16 * lean - 2 for at in places]
-    trajectory = tuple(TimingPoint(at, t, t + 20) for at, t in zip(places, times, strict=True))
-    leg, result = drive(line, IDEAL, supplement=supplement, trajectory=trajectory)
+    points = tuple(TimingPoint(at, t, t + 20) for at, t in zip(places, times, strict=True))
+    leg, result = drive(line, IDEAL, supplement=supplement, points=points)
     crawls = min(speed_at(known.trajectory, at) for at in places) < 30 / 3.6
     for window, passed in zip(leg.windows, result.passed[0], strict=True):
         assert passed <= window.latest + 0.1
