@@ -11,7 +11,7 @@ from advisor.cli.terminal import announce_compiling, notice, out, print_json, ta
 from offline.errors import InputError
 
 _MISFIT = 0.2
-"""A model fits badly if it is off by more than this share of the standard deviation."""
+"""A fit gets a warning if its mean and deviation together miss by this share of the deviation."""
 
 
 def calibrate(

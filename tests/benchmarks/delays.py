@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from offline.delays import Disturbance, feed_schedule, geometric, simulate
-from offline.formats.gtfs import Call, Feed, Trip, read_feed
+from offline.formats.gtfs import GtfsCall, GtfsFeed, GtfsTrip, read_feed
 from tests.benchmarks.timing import Row, seconds
 
 ROMANIA = Path(__file__).parents[3] / "shared/data/gtfs-romania"
@@ -33,9 +33,9 @@ def generated(scale):
         departs = random.integers(HOURS * 60) * 60 + np.cumsum(
             60 * random.integers(1, 6, CALLS) + dwells
         )
-        calls = map(Call, map(str, stations), (departs - dwells).tolist(), departs.tolist())
-        trips.append(Trip(str(number), "106", list(calls), True))
-    return Feed("generated", "UTC", {str(i): str(i) for i in range(count)}, trips, [])
+        calls = map(GtfsCall, map(str, stations), (departs - dwells).tolist(), departs.tolist())
+        trips.append(GtfsTrip(str(number), "106", list(calls), True))
+    return GtfsFeed("generated", "UTC", {str(i): str(i) for i in range(count)}, trips, [])
 
 
 def analyse(feed, runs=0):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from offline.delays import Disturbance, Schedule, feed_schedule, geometric, observed, simulate
 from offline.delays.schedule import NOWHERE, Element, ReportedStop, ScheduledTrain, Visit
 from offline.formats.capacities import Capacity
-from offline.formats.gtfs import Call, Feed, Trip
+from offline.formats.gtfs import GtfsCall, GtfsFeed, GtfsTrip
 from offline.kernel import records
 
 
@@ -111,10 +111,10 @@ def feeds(draw):
     for number in range(draw(st.integers(1, 7))):
         time, calls = 60 * draw(st.integers(0, 20)), []
         for station in draw(st.sampled_from(["ABCD", "DCBA", "BC", "CBA", "ABA"])):
-            calls.append(Call(station, time, time + 30 * draw(st.integers(0, 9))))
+            calls.append(GtfsCall(station, time, time + 30 * draw(st.integers(0, 9))))
             time = calls[-1].depart + 30 * draw(st.integers(0, 50))
-        trips.append(Trip(str(number), draw(st.sampled_from(["2", "102"])), calls, True))
-    return Feed("random", "UTC", dict(zip("ABCD", "ABCD", strict=True)), trips, [])
+        trips.append(GtfsTrip(str(number), draw(st.sampled_from(["2", "102"])), calls, True))
+    return GtfsFeed("random", "UTC", dict(zip("ABCD", "ABCD", strict=True)), trips, [])
 
 
 @given(
