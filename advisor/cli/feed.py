@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 LOCAL = "mqtt://127.0.0.1:1883"
 _PERIOD_S = 10
 
-FeedSource: TypeAlias = Annotated[
+SourceArgument: TypeAlias = Annotated[
     str, typer.Argument(metavar="RAILWAY|BUNDLE", help="The same as the service's.")
 ]
 ServiceBroker: TypeAlias = Annotated[
@@ -39,7 +39,7 @@ app = typer.Typer(
 
 @app.command()
 def digitraffic(
-    source: FeedSource,
+    source: SourceArgument,
     address: Annotated[str, typer.Argument(metavar="ADDRESS", help="The feed's broker.")],
     sections: Annotated[
         Path | None, typer.Option(metavar="FILE", help="CSV: the block of each track section.")
@@ -67,7 +67,7 @@ def digitraffic(
 
 @app.command("gtfs-rt")
 def gtfs_realtime(
-    source: FeedSource,
+    source: SourceArgument,
     address: Annotated[
         str, typer.Argument(metavar="ADDRESS", help="The feed's web address, or its broker.")
     ],

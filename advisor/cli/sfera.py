@@ -13,7 +13,7 @@ from offline.errors import InputError
 
 
 def sfera(
-    source: feed.FeedSource,
+    source: feed.SourceArgument,
     company: Annotated[
         str, typer.Option(metavar="CODE", help="The infrastructure manager's RICS code.")
     ],
