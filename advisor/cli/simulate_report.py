@@ -27,6 +27,7 @@ def figures(results: Mapping[Policy, Summary], chosen: Policy) -> dict[str, obje
             **{key: finite(mean.value) for key, mean in means.items()},
             "block_violations": sum(outcome.block_violations for outcome in summary.outcomes),
             "deadlocks": sum(outcome.deadlocked for outcome in summary.outcomes),
+            "unsafe_advice": len(summary.unsafe_advice),
             "intervals": {key: finite(mean.error) for key, mean in means.items()},
         } | (
             {"against_tad": {key: [*map(finite, c)] for key, c in changes.items()}}
@@ -56,4 +57,5 @@ def print_table(scenario: Scenario, results: Mapping[Policy, Summary]) -> None:
     violations, deadlocks = (
         sum(n) for n in zip(*((o.block_violations, o.deadlocked) for o in outcomes), strict=True)
     )
-    out.print(f"Block violations: {violations}. Deadlocks: {deadlocks}.")
+    unsafe = sum(len(outcome.unsafe_advice) for outcome in outcomes)
+    out.print(f"Block violations: {violations}. Deadlocks: {deadlocks}. Unsafe advice: {unsafe}.")

@@ -25,6 +25,7 @@ class Demo:
         self._console = Console(bundle, door, clock=Clock.MESSAGES)
         self.traffic = Traffic(bundle.compiled, trips)
         self.traffic.advance(0)  # Compiles the kernels before any time is measured.
+        self._onboard = Onboard(self.traffic)
         self.session: Session | None = None
 
     async def run(
@@ -36,7 +37,7 @@ class Demo:
             broker = await stack.enter_async_context(embedded_broker())
             await stack.enter_async_context(serving(self._gateway, broker))
             await stack.enter_async_context(self._console.serving(broker))
-            opening = Session.open(Onboard(self.traffic), broker)
+            opening = Session.open(self._onboard, broker)
             session = self.session = await stack.enter_async_context(opening)
             await session.run(
                 speed, True, loop.time() + duration, lambda: show(session, broker), True

@@ -12,7 +12,7 @@ import numpy as np
 from advisor.wire import Advice, Decision, Detection, FixOrder, Message, Position
 from offline.motion import REGIMES
 from offline.railway import Timetable
-from offline.traffic import Driving, ImposedOrder, Sighting, Traffic, Trip
+from offline.traffic import Driving, ImposedOrder, ShownAdvice, Sighting, Traffic, Trip
 from offline.units import DAY
 
 _CODES = {name: code for code, name in enumerate(REGIMES)}
@@ -47,6 +47,8 @@ class Onboard:
         self._errors: dict[str, float] = {}
         self._on_air: list[tuple[float, int, Message]] = []
         self._numbers = count()
+        self._last_arrived: list[Message] = []
+        traffic.judge.compile()
 
     @property
     def is_over(self) -> bool:
@@ -55,6 +57,8 @@ class Onboard:
     def step(self) -> list[Message]:
         """Run for one period. Returns the messages that have reached the service by then."""
         traffic, began = self.traffic, self.traffic.now
+        for message in self._last_arrived:
+            self.delivered(message)
         before = {seen.trip.id: seen for seen in traffic.sightings()}
         traffic.advance(self.reports.period)
         after = {seen.trip.id: seen for seen in traffic.sightings()}
@@ -80,7 +84,19 @@ class Onboard:
                     order=running,
                 )
                 arrived.append(Message("simulator", order))
+        self._last_arrived = arrived
         return arrived
+
+    def delivered(self, message: Message) -> None:
+        """Note that the service is being handed a message, and so knows of its train from now on.
+
+        If this is not called, a message counts as delivered when the next step begins.
+        """
+        subject, body = message
+        if isinstance(body, Position):
+            self.traffic.mark_known(subject)
+        elif isinstance(body, Detection) and body.train:
+            self.traffic.mark_known(body.train)
 
     def _position(self, seen: Sighting, running: bool) -> Iterator[tuple[float, Message]]:
         """A train that has left signs off with a place beyond its route."""
@@ -116,9 +132,11 @@ class Onboard:
             if body.next:
                 at = body.issued_at + body.next.in_s
                 then = _CODES[body.next.regime], body.next.speed_mps, at
-            now = _CODES.get(body.regime, -1), body.speed_mps
-            self.traffic.show(subject, now, body.valid_until, then)
+            regime = _CODES.get(body.regime, -1)
+            shown = ShownAdvice(regime, body.speed_mps, body.valid_until, *then)
+            self.traffic.show(subject, shown, body.reason)
         elif isinstance(body, Position):
+            self.delivered(message)  # The broker hands it to the service as it does to us.
             self.traffic.put(subject, body.position_m, body.track, body.offset_m, body.speed_mps)
 
 

@@ -23,6 +23,7 @@ from offline.traffic import (
     Outcome,
     Rule,
     Traffic,
+    UnsafeAdvice,
     draw_trips,
 )
 from offline.units import KWH
@@ -117,6 +118,7 @@ class Scenario:
         heard = tuple(topic.removesuffix("#") for topic, _ in codec.subscriptions)
         while not onboard.is_over:
             for message in onboard.step():
+                onboard.delivered(message)
                 for packet in gateway.receive(codec.encode(message)):
                     if packet.topic.startswith(heard):
                         onboard.hear(codec.decode(packet))
@@ -136,6 +138,11 @@ class Summary:
     @property
     def trains(self) -> int:
         return sum(len(outcome.ids) for outcome in self.outcomes)
+
+    @property
+    def unsafe_advice(self) -> list[UnsafeAdvice]:
+        """Of all the runs."""
+        return [advice for outcome in self.outcomes for advice in outcome.unsafe_advice]
 
     def totals(self) -> dict[str, list[float]]:
         """Of each run."""

@@ -1,5 +1,6 @@
 """Many trains under fixed-block signals, each with its own driver and its own bad luck."""
 
+from offline.traffic.judge import Hazard, ShownAdvice, UnsafeAdvice
 from offline.traffic.laying import Dispatch
 from offline.traffic.outcome import PUNCTUAL_S, Blocking, Outcome
 from offline.traffic.state import Rule
@@ -22,16 +23,19 @@ __all__ = [
     "Constraints",
     "Dispatch",
     "Driving",
+    "Hazard",
     "Held",
     "ImposedOrder",
     "LiveState",
     "Moment",
     "Outcome",
     "Rule",
+    "ShownAdvice",
     "Sighting",
     "Trace",
     "Traffic",
     "Trip",
+    "UnsafeAdvice",
     "changes_in_delay",
     "draw_trips",
 ]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.kernel import Floats
+from offline.traffic.judge import UnsafeAdvice
 from offline.traffic.state import SimulationState
 from offline.traffic.trips import Trip
 
@@ -25,9 +26,16 @@ class Outcome:
     unplanned_stops: Floats
     block_violations: int
     deadlocked: bool
+    unsafe_advice: Sequence[UnsafeAdvice]
 
     @classmethod
-    def of(cls, state: SimulationState, trips: Sequence[Trip], deadlocked: bool) -> "Outcome":
+    def of(
+        cls,
+        state: SimulationState,
+        trips: Sequence[Trip],
+        deadlocked: bool,
+        unsafe_advice: Sequence[UnsafeAdvice],
+    ) -> "Outcome":
         last = state.calls[state.trains["calls_end"] - 1]
         done = np.isfinite(last["arrived_at"])
         return cls(
@@ -38,6 +46,7 @@ class Outcome:
             state.trains["stops"][done].astype(float),
             int(state.tally["violations"][0]),
             deadlocked,
+            tuple(unsafe_advice),
         )
 
 

@@ -7,6 +7,18 @@ from offline.traffic.state import GONE, RUNNING, SimulationState
 @light
 def is_open(state: SimulationState, index: int, piece: Record, now: float) -> bool:
     """Whether a train could be given the junctions behind a signal."""
+    is_free = junction_holder(state, index, piece, now, False) < 0
+    return is_free and has_room(state, index, piece, False)
+
+
+@light
+def junction_holder(
+    state: SimulationState, index: int, piece: Record, now: float, known_only: bool
+) -> int:
+    """Another train that was given a junction behind a signal and has not cleared it, or -1.
+
+    With `known_only`, trains of which the service has not heard are left out.
+    """
     for turn in state.turns[piece.turn : piece.turns_end]:
         for place in contenders(state, turn.junction, now):
             other = state.turns[state.queue[place]]
@@ -14,9 +26,10 @@ def is_open(state: SimulationState, index: int, piece: Record, now: float) -> bo
             clears = other.clear if other.direction == turn.direction else other.release
             at_its_end = rival.terminates and clears >= rival.end
             has_it = rival.status == RUNNING and rival.granted > other.piece
-            if has_it and other.train != index and (rival.position < clears or at_its_end):
-                return False
-    return has_room(state, index, piece)
+            counts = other.train != index and (rival.is_known or not known_only)
+            if counts and has_it and (rival.position < clears or at_its_end):
+                return int(other.train)
+    return -1
 
 
 @light
@@ -45,14 +58,16 @@ def awaited(state: SimulationState, train: Record, granted: int) -> int:
 
 
 @light
-def has_room(state: SimulationState, index: int, piece: Record) -> bool:
+def has_room(state: SimulationState, index: int, piece: Record, known_only: bool) -> bool:
+    """Whether the passing loop that a signal leads to has room for one more train."""
     if piece.spare < 0:
         return True
     bound = 0
     for other in state.active[: state.tally[0].active]:
         rival = state.trains[other]
         waits_at = awaited(state, rival, rival.granted)
-        if other != index and rival.status == RUNNING and waits_at >= 0:
+        counts = other != index and (rival.is_known or not known_only)
+        if counts and rival.status == RUNNING and waits_at >= 0:
             bound += state.crowds[piece.reservation, state.pieces[waits_at].reservation]
     return bool(bound <= piece.spare)
 

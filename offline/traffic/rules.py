@@ -63,7 +63,7 @@ def _is_rival(state: SimulationState, turn: Record, other: Record, now: float) -
         waits = train.status == RUNNING and train.granted <= third.piece
         if waits and nearer and state.obstructs[signal.reservation, theirs.reservation]:
             return False
-    return has_room(state, other.train, theirs)
+    return has_room(state, other.train, theirs, False)
 
 
 @light

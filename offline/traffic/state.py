@@ -67,6 +67,8 @@ class SimulatedTrain(NamedTuple):
     cap: float = math.inf
     said_at: float = -math.inf
     """Where a train that is not simulated is said to be."""
+    is_known: int = 0
+    """Whether a report or a detection of the train has reached the service."""
 
 
 class Cab(NamedTuple):

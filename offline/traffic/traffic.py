@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from offline.bundle import CompiledRailway
 from offline.traffic.advance import DEADLOCK_S, advance
+from offline.traffic.judge import Judge, ShownAdvice
 from offline.traffic.laying import Dispatch, lay_state
 from offline.traffic.outcome import Blocking, Outcome, blockings
 from offline.traffic.signals import recall
@@ -28,9 +29,10 @@ class Traffic:
         constraints: Constraints | None = None,
     ) -> None:
         self.trips = sorted(trips, key=lambda trip: trip.enters)
-        self.state = lay_state(
-            compiled, self.trips, dispatch or Dispatch(), constraints or Constraints()
-        )
+        constraints = constraints or Constraints()
+        self.state = lay_state(compiled, self.trips, dispatch or Dispatch(), constraints)
+        self.judge = Judge(self.state, self.trips, constraints.restrictions)
+        self._is_known = self.state.trains["is_known"]
         self._junctions = {j.merge.id: index for index, j in enumerate(compiled.junctions)}
         self._external = {
             t.id: i for i, t in enumerate(self.trips) if t.driving is Driving.EXTERNAL
@@ -68,17 +70,21 @@ class Traffic:
             for i in self._running.values()
         ]
 
-    def show(
-        self,
-        train: str,
-        now: tuple[int, float],
-        valid_until: float,
-        then: tuple[int, float, float] = (-1, 0.0, math.inf),
-    ) -> None:
-        """Put a regime and speed on a train's display, and the next ones with their time."""
+    def show(self, train: str, advice: ShownAdvice, reason: str = "") -> None:
+        """Put an advice on a train's display, and have it judged.
+
+        Advice to a train that is not simulated is not judged, since its true state is not known.
+        """
         if (index := self._running.get(train)) is not None:
             cabs = self.state.cabs
-            cabs[index] = (*now, valid_until, *then, *cabs[index].item()[6:])
+            cabs[index] = (*advice, *cabs[index].item()[len(advice) :])
+            if advice.regime >= 0 and train not in self._external:
+                self.judge.examine(index, advice, reason)
+
+    def mark_known(self, train: str) -> None:
+        """Note that a report or a detection of a train has reached the service."""
+        if (index := self._running.get(train, self._external.get(train))) is not None:
+            self._is_known[index] = True
 
     def follow(self, junction: str, order: Sequence[str]) -> None:
         """Have a junction's signaller keep to an order. Other trains go as they come."""
@@ -118,7 +124,7 @@ class Traffic:
         return {trip.id: blockings(self.state, trip, index) for index, trip in chosen}
 
     def outcome(self) -> Outcome:
-        return Outcome.of(self.state, self.trips, self.deadlocked)
+        return Outcome.of(self.state, self.trips, self.deadlocked, self.judge.unsafe)
 
 
 class Trace:

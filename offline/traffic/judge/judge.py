@@ -1,0 +1,106 @@
+"""Examines each advice as it reaches its train, and keeps those that are unsafe."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from offline.kernel import Records, kernel
+from offline.motion import STOP, SpeedRestriction, TrainPath
+from offline.traffic.judge.curves import (
+    PLACE_TOLERANCE_M,
+    braking_curve,
+    cells_in_reach,
+    lay_cells,
+)
+from offline.traffic.judge.findings import Hazard, ShownAdvice, UnsafeAdvice
+from offline.traffic.judge.ideal_driver import Progress, follow
+from offline.traffic.judge.obstructions import first_obstruction
+from offline.traffic.state import SimulationState
+from offline.traffic.trips import Trip
+
+
+class Judge:
+    """It reads the state of one simulation, and changes none of its results."""
+
+    def __init__(
+        self,
+        state: SimulationState,
+        trips: Sequence[Trip],
+        restrictions: Iterable[tuple[TrainPath, Sequence[SpeedRestriction]]],
+    ) -> None:
+        self.unsafe: list[UnsafeAdvice] = []
+        self._state, self._trips, self._restrictions = state, trips, dict(restrictions)
+        self._cells: dict[TrainPath, Records] = {}
+
+    def compile(self) -> None:
+        """Load the kernel now, so that the first advice does not wait for it."""
+        if self._trips:
+            self.examine(0, ShownAdvice(STOP, 0.0, -math.inf), "")
+
+    def examine(self, index: int, advice: ShownAdvice, reason: str) -> None:
+        """Judge an advice that has just reached the train of this index."""
+        trip, state = self._trips[index], self._state
+        if (cells := self._cells.get(trip.path)) is None:
+            restrictions = self._restrictions.get(trip.path, ())
+            cells = self._cells[trip.path] = lay_cells(trip.path, restrictions)
+        hazard, place, allowed, holder, after, by_preview = _examine(state, cells, index, *advice)
+        if hazard:
+            self.unsafe.append(
+                UnsafeAdvice(
+                    train=trip.id,
+                    time=float(state.tally["now"][0]),
+                    position=float(state.trains["position"][index]),
+                    speed=float(state.trains["speed"][index]),
+                    advice=advice,
+                    reason=reason,
+                    by_preview=by_preview,
+                    hazard=Hazard(hazard),
+                    hazard_position=place,
+                    allowed_speed=allowed,
+                    other_train=self._trips[holder].id if holder >= 0 else None,
+                    after=after,
+                )
+            )
+
+
+@kernel
+def _examine(
+    state: SimulationState,
+    route: Records,
+    index: int,
+    regime: int,
+    speed: float,
+    valid_until: float,
+    next_regime: int,
+    next_speed: float,
+    next_at: float,
+) -> tuple[int, float, float, int, float, bool]:
+    """Returns, as in `UnsafeAdvice`: the hazard, its position, the allowed speed, the other train,
+    the seconds until the advice is unsafe, and whether only its preview makes it so.
+
+    The advice comes field by field, since numba takes plain numbers sooner than a named tuple.
+    """
+    train, dynamics, now = state.trains[index], state.dynamics[index], state.tally[0].now
+    lasts, turns_in = valid_until - now, max(next_at - now, 0.0)
+    if lasts <= 0 or train.position >= route[-1].end:
+        return Hazard.NONE.value, 0.0, 0.0, -1, 0.0, False
+    cells = cells_in_reach(dynamics, route, train.position, train.speed, lasts)
+    obstruction = first_obstruction(state, index, cells[-1].end, np.zeros((1, 2)))
+    curve = braking_curve(dynamics, cells, obstruction.position)
+
+    start = Progress(0.0, train.position, train.speed, 0, Hazard.NONE.value)
+    end = follow(dynamics, cells, curve, start, regime, speed, lasts)
+    by_preview = end.hazard == Hazard.NONE.value and next_regime >= 0 and turns_in < lasts
+    if by_preview:
+        turn = follow(dynamics, cells, curve, start, regime, speed, turns_in)
+        end = follow(dynamics, cells, curve, turn, next_regime, next_speed, lasts)
+
+    if end.hazard != Hazard.LOWER_LIMIT.value:
+        limit = cells[min(end.cell, len(cells) - 1)].limit
+        return end.hazard, end.position, limit, -1, end.time, by_preview
+    if curve.target[end.cell] < 0:
+        hazard, holder = obstruction.hazard, obstruction.holder
+        return hazard, obstruction.position, 0.0, holder, end.time, by_preview
+    target = cells[curve.target[end.cell]]
+    return end.hazard, target.start - PLACE_TOLERANCE_M, target.limit, -1, end.time, by_preview
