@@ -84,7 +84,9 @@ def by_now(train: Train, stages: Records, envelope: Envelope) -> tuple[float, fl
     """The foremost place and the highest speed that the train may have, after the report's age."""
     position, left = envelope.foremost, envelope.age
     index = stage_at(stages, position)
-    speed = max(min(envelope.fastest, stages[index].limit), envelope.speed)
+    speed = envelope.speed
+    for stage in stages[stage_at(stages, envelope.rearmost) : index + 1]:
+        speed = max(speed, min(envelope.fastest, stage.limit))  # Its driver keeps the limits.
     while left > 0:
         stage, seconds = stages[index], min(left, _STEP_S)
         before, speed = speed, _faster(train, stage, speed, stage.limit, seconds)
@@ -119,7 +121,7 @@ def safe_for(
             speed = _faster(train, stage, speed, aim, _STEP_S)
         rises = speed > max(before, stage.limit + _ROUNDING)
         if time < envelope.reaction:
-            top = min(envelope.powered_to, stage.limit)
+            top = min(envelope.powered_to + envelope.tolerance, stage.limit)
             speed = max(speed, _faster(train, stage, before, top, _STEP_S))
             brakes = regime >= BRAKE and (speed > aim or aim == 0)
         elif brakes:

@@ -98,5 +98,7 @@ def _move(train: TrackedTrain, last: _Passing, t: float, position: float, speed:
     soonest = time_at(run, last.position) + _STRONGER * (t - last.t)
     furthest = min(float(np.interp(soonest, run["time"], run["position"])), last.next_detector)
     ahead, behind = max(furthest - position, 0.0), max(position - last.position, 0.0)
-    faster = max(_STRONGER * speed_at(run, position + ahead) - speed, 0.0)
+    between = run["speed"][(last.position < run["position"]) & (run["position"] < furthest)]
+    ends = speed_at(run, last.position), speed_at(run, furthest)
+    faster = max(_STRONGER * between.max(initial=max(ends)) - speed, 0.0)
     train.move(Fix(t, position, speed, ahead, behind, ahead, faster, True), t, math.inf)

@@ -17,6 +17,8 @@ SILENCE_S = 30.0
 CERTAINTY = 2.5
 """A train is taken to be within this many of its accuracies. That is five standard deviations,
 which a normal error exceeds once in three million reports."""
+SPEED_DOUBT = 0.75
+"""m/s. The same for the speed of a report that is not exact; a receiver is good to 0.15 m/s."""
 _PLATFORM_M = 50.0
 """A train that stands this near to its stop has made it."""
 _OVERRUN_SPEED = 8.0
@@ -57,7 +59,8 @@ class Fix(NamedTuple):
 
     @classmethod
     def stated(cls, t: float, position: float, speed: float | None, accuracy: float) -> Self:
-        return cls(t, position, speed, accuracy, CERTAINTY * accuracy, CERTAINTY * accuracy)
+        doubt, faster = CERTAINTY * accuracy, SPEED_DOUBT if accuracy and speed else 0.0
+        return cls(t, position, speed, accuracy, doubt, doubt, faster)
 
 
 class Motion(Enum):
