@@ -135,10 +135,11 @@ def test_jump_beyond_the_end_of_the_route_does_not_take_the_train_off(desk):
     assert desk.held_by(OUT) == {"main-5200"}
 
 
-def test_small_steps_back_in_metres_do_not_add_up(desk):
+def test_fast_train_that_suddenly_steps_back_is_believed_only_after_10_s(desk):
     run(desk, "report", range(188, 201))
     taken = [t for t in range(201, 250) if desk.report(OUT, t, at(400 - t) + 10, 30.0)]
-    assert (taken, desk.last(Advice, OUT).reason) == ([201], "no_position")
+    assert (taken, desk.last(Advice, OUT).reason) == ([201, *range(212, 250)], "no_position")
+    assert "west-2800" in desk.held_by(OUT)
 
 
 def test_missing_speed_is_not_zero(mapped, form):
@@ -299,7 +300,9 @@ def test_train_that_signs_on_to_its_return_trip_early_is_not_put_on_it(desk, lat
     """Under its new number, it runs beside the return route, the wrong way."""
     for t in range(480, 580):
         desk.fix(BACK, t + late, at(t), 30.0)
-        assert not desk.held_by(BACK) or (late and t < 484)
+        assert all(b.startswith("main") for b in desk.held_by(BACK)) or (late and t < 484)
+    assert desk.held_by(BACK) == {"main-7600"}
+    assert desk.last(Advice, BACK).regime == "none"
     assert "wrong_way" in desk.alerts
     for t in range(640, 660):
         advice = desk.fix(BACK, t + late, 200, 0.0, "back")
