@@ -96,6 +96,8 @@ class Authority:
         ]
 
     def end_of(self, train: TrackedTrain) -> EndOfAuthority:
+        if concern := train.concern:
+            return EndOfAuthority(-math.inf, "no_position", danger=concern)
         ends = [OPEN_LINE, *self._obstacles(train)]
         if junction := self._refused_junction(train):
             ends.append(EndOfAuthority(junction[0] - SETBACK_M, "yield", junction[1]))
@@ -133,10 +135,10 @@ class Authority:
         end, before = self.end_of(train), self.told(train)
         self._told[train], alert = end, None
         danger = end.danger or _ran_up_to_leader(train, before, end)
-        if danger and danger != before.danger:
+        if danger and not (before.danger and danger[0] == before.danger[0] and end.at == before.at):
             alert = Alert(t=advice.issued_at, code=danger[0], text=danger[1], train=train.id)
         is_there = train.speed == 0 and end.position - train.position < STANDING_REACH_M
-        if advice.regime != "none" and end.presumed and is_there:
+        if advice.regime != "none" and (train.concern or (end.presumed and is_there)):
             advice = advice.withdrawn(end.reason)
         if advice.regime != "none":
             advice = self._within(end, train, advice, last)
@@ -223,6 +225,9 @@ def _trains_in(
 ) -> Iterator[EndOfAuthority]:
     """The ends that other trains set which are in this block of the route, in either direction."""
     route = train.path.route
+    if strays := [other for each in block.both_ways for other in each.trains if other.astray]:
+        yield _against(train, strays[0], index, first)  # It may be going either way.
+        return
     for other in block.trains:
         its_front = route.starts[index] + block.offset_of(other)
         if its_front > train.position and other is not train:
@@ -232,11 +237,7 @@ def _trains_in(
     for other in block.opposite.trains if block.opposite else ():
         assert block.opposite
         if route.ends[index] - block.opposite.offset_of(other) + other.path.length > train.position:
-            if (entry := _first_shared(train, other, index, first)) > first:
-                yield _before(train, entry, first, "yield", other)
-            else:
-                danger = "head_on", f"{train.id} and {other.id} face each other on one track"
-                yield EndOfAuthority(train.rearmost, "train_ahead", other.id, other, danger=danger)
+            yield _against(train, other, index, first)
 
 
 def _before(
@@ -251,14 +252,20 @@ def _before(
     return EndOfAuthority(start - SETBACK_M, reason, name, other, danger=danger)
 
 
-def _first_shared(train: TrackedTrain, other: TrackedTrain, index: int, first: int) -> int:
-    """The first block of the train's route that an opposing train in block `index` is bound for."""
+def _against(train: TrackedTrain, other: TrackedTrain, index: int, first: int) -> EndOfAuthority:
+    """Before all of the single line that an opposing train in block `index` may yet run over."""
     blocks, theirs = train.path.route.blocks, other.path.route
-    while index > first and (opposite := blocks[index - 1].opposite) and opposite in theirs.index:
-        if theirs.starts[theirs.index[opposite]] >= other.path.end:
+    while index > first and blocks[index].opposite and (opposite := blocks[index - 1].opposite):
+        is_on_its_way = (
+            opposite in theirs.index and theirs.starts[theirs.index[opposite]] < other.path.end
+        )
+        if not (other.astray or is_on_its_way):
             break
         index -= 1
-    return index
+    if index > first:
+        return _before(train, index, first, "train_ahead" if other.astray else "yield", other)
+    danger = "head_on", f"{train.id} and {other.id} face each other on one track"
+    return EndOfAuthority(train.rearmost, "train_ahead", other.id, other, danger=danger)
 
 
 def _passed_at_stop(train: TrackedTrain, signal: str) -> tuple[str, str]:

@@ -13,7 +13,7 @@ from advisor.engine.dispatching import JunctionSequencer
 from advisor.engine.instructions import RefusedError
 from advisor.engine.jobs import Forecasts, Job
 from advisor.engine.state import WHOLE, CommandHandler, Saved, Stages, StateStore, area_for
-from advisor.engine.tracking import SILENCE_S, TrackedTrain, UnmatchedError
+from advisor.engine.tracking import Lapse, TrackedTrain, UnmatchedError
 from advisor.wire import (
     Ack,
     Advice,
@@ -47,6 +47,8 @@ class Engine:
         self.commands = CommandHandler(bundle.compiled.railway, stages, self.store, self.area)
         self._forecasts, self._jobs = Forecasts(stages.adviser, stages.predictions), list[Job]()
         self._journal: Callable[[Saved], object] = lambda _: None
+        self._undecided: list[JunctionSequencer] = []
+        """The junctions that a train has been dropped from since the last `_settle`."""
         self._ticked = -math.inf
 
     @property
@@ -98,49 +100,63 @@ class Engine:
         """Put a command's change, a neighbour's news or a saved state into effect."""
         out: list[Message] = []
         for name, state in change.trains.items():
-            if state is None and (train := self._tracker.trains.get(name)):
+            if (train := self._tracker.trains.get(name)) and state is None:
                 out += self._remove(train, "cancelled", now)
+            elif train and state and self.store.is_replaced(train, state):
+                out += self._drop(train, now)
         trains, junctions, misfits = self.store.put(change)
         out += [Message("", Alert(t=now, code="misfit", text=text)) for text in misfits]
         out += [self.store.instructions(now)] if change.commands or change.restrictions else []
         return out + self._settle(trains, junctions, now)
 
     def _position(self, name: str, report: Position, wall: float | None) -> list[Message]:
-        tracker = self._tracker
-        train = tracker.sender(name, report)
-        self.clock.check(name, report.t, wall, train.t, lambda: tracker.is_quiet_but(name))
+        tracker, known = self._tracker, self._tracker.trains.get(name)
+        sender = tracker.sender(name, report)
+        self.clock.check(name, report.t, wall, sender.t, lambda: tracker.is_quiet_but(name))
         try:
-            end = self._authority.told(train).position
-            tracker.move(train, report, self.now if wall is None else wall, end)
+            end = self._authority.told(sender).position
+            train = tracker.move(sender, report, self.now if wall is None else wall, end)
         except UnmatchedError as error:
             # Time passes all the same, so that a train in a tunnel has its advice withdrawn.
             out = self._advance(name, report.t, wall)
-            if error.mistaken and tracker.trains.get(name) is train:
-                out += self._remove(train, "no_position", self.now)
+            if error.withdraws and tracker.trains.get(name) is sender:
+                out += self._settle([sender], self._junctions.update(sender), self.now)
             return out + self.reject(Rejected(error.code, f"{name}: {error}", name), wall)
         self.area.reported(name)
-        self._adviser.moved(train)
-        out = []
-        if (earlier := tracker.trains.get(name, train)) is not train:
-            out += self._remove(earlier, "finished", self.now)
-        if not (has_left := tracker.has_left(train)):
+        if not tracker.has_left(train):
             tracker.admit(train)
-        out += self._advance(name, report.t, wall)
         now = max(self.now, report.t) if wall is None else wall
-        if has_left or tracker.trains.get(name) is not train:
-            return out + self._remove(train, "finished", now, answer=True)
-        if not self._occupancy.place(train) and (advice := self._adviser.renewed(train, now)):
-            return out + self._issue(train, advice, True)
+        out = self._replace(known, train, now) if known and known is not train else []
+        out += self._advance(name, report.t, wall)
+        now = max(self.now, now) if wall is None else wall
+        if other := tracker.given_up_by(train, report.unit):
+            self._occupancy.place(train)
+            out += self._vanish(other, f"its unit {report.unit} now reports as {name}", now)
+        return out + self._moved(train, now)
+
+    def _moved(self, train: TrackedTrain, now: float) -> list[Message]:
+        """The chain from occupancy on, for a train that tracking has just moved."""
+        if self._tracker.has_left(train) or self._tracker.trains.get(train.id) is not train:
+            return self._remove(train, "finished", now, answer=not train.estimated)
+        self._adviser.moved(train)
+        has_changed, out = self._occupancy.place(train), []
+        for other in self._occupancy.run_through(train):
+            out += self._vanish(other, f"{train.id} has run through its place", now)
+        if not (has_changed or out) and (advice := self._adviser.renewed(train, now)):
+            return self._issue(train, advice, True)
         return out + self._settle([train], self._junctions.update(train), now, train)
 
-    def _reckoned(self, train: TrackedTrain, now: float) -> list[Message]:
-        """The chain for a train whose place comes from detections."""
-        self._adviser.moved(train)
-        if self._tracker.has_left(train):
-            return self._remove(train, "finished", now)
-        self._tracker.admit(train)
+    def _replace(self, known: TrackedTrain, train: TrackedTrain, now: float) -> list[Message]:
+        """A train has taken up another run, route or stock. No block is free in between."""
+        state, out = self.store.state_of(known), self._drop(known, now)
         self._occupancy.place(train)
-        return self._settle([train], self._junctions.update(train), now, train)
+        self._junctions.update(train)
+        for text in self.store.carry_over(train, state):
+            out.append(Message("", Alert(t=now, code="misfit", text=text, train=train.id)))
+        if train.is_diverted and train.path.route is not known.path.route:
+            text = f"{train.id} is now on route {train.path.route.id}"
+            out += self.alerts.limited(Alert(t=now, code="diverted", text=text, train=train.id))
+        return out
 
     def _trackside(
         self, name: str, body: Detection | SignalAspect, wall: float | None
@@ -154,9 +170,9 @@ class Engine:
         gone = self._occupancy.feed(block, body)
         self.store.touch(block)
         if isinstance(body, Detection) and (train := self._tracker.detected(block.block, body)):
-            out += self._reckoned(train, max(self.now, body.t))
+            out += self._moved(train, max(self.now, body.t))
         for train in (train for train in gone if train.silent):
-            out += self._remove(train, "silent", self.now)
+            out += self._vanish(train, "detectors show its blocks free", self.now)
         junctions = [
             each for train in block.approaching for each in self._junctions.asked_by(train)
         ]
@@ -200,32 +216,53 @@ class Engine:
         self.clock.set(now)
         self._ticked, out = now, list[Message]()
         for train in self._tracker.reckoned(now):
-            out += self._reckoned(train, now)
-        for train in self._tracker.fallen_silent(now):
-            if self._tracker.is_ending(train) or self.area.has_lost_sight_of(train):
-                out += self._remove(train, "finished", now)
-                continue
-            text = f"{train.id} has given no position for {SILENCE_S:.0f} s; it keeps its blocks"
-            out += self.alerts.limited(Alert(t=now, code="silent", text=text, train=train.id))
-            out += self._settle([train], self._junctions.update(train), now)
+            out += self._moved(train, now)
+        for train, lapse in self._tracker.lapses(now):
+            out += self._lapsed(train, lapse, now)
         if (trains := self._instructions.expire(now)) is not None:
             out += [self.store.instructions(now), *self._settle(trains, [], now)]
         self._jobs += self._forecasts.due(self._tracker.trains.values(), now)
         return out
 
+    def _lapsed(self, train: TrackedTrain, lapse: Lapse, now: float) -> list[Message]:
+        silence = f"{train.id} has given no position for {now - train.cadence.heard_at:.0f} s"
+        if lapse is Lapse.VANISHED:
+            return self._vanish(train, "it is long past its planned end", now)
+        if lapse is Lapse.OVERDUE:
+            text = f"{silence}; it keeps its blocks"
+            return self.alerts.limited(Alert(t=now, code="silent", text=text, train=train.id))
+        if self._tracker.is_ending(train) or self.area.has_lost_sight_of(train):
+            return self._remove(train, "finished", now)
+        return self._settle([train], self._junctions.update(train), now)
+
+    def _vanish(self, train: TrackedTrain, cause: str, now: float) -> list[Message]:
+        """Take off a train that cannot be where it last reported. At its end that is no news."""
+        if self._tracker.is_ending(train):
+            return self._remove(train, "finished", now)
+        alert = Alert(
+            t=now, code="vanished", text=f"{train.id} is taken off: {cause}", train=train.id
+        )
+        return [Message("", alert), *self._remove(train, "silent", now)]
+
     def _remove(
         self, train: TrackedTrain, reason: Reason, now: float, answer: bool = False
     ) -> list[Message]:
+        withdrawn = self._adviser.withdraw(train, reason, now)
+        last = self._adviser.issue(train, withdrawn, withdrawn, answer)
         self._tracker.remove(train)
+        self.area.forget(train)
+        return self._drop(train, now) + self._settle([], [], now) + last
+
+    def _drop(self, train: TrackedTrain, now: float) -> list[Message]:
+        """Have every stage forget a train. The next `_settle` draws the consequences."""
+        self._tracker.drop(train)
         self._occupancy.remove(train)
+        self._undecided += self._junctions.remove(train)
         self._jobs += self._forecasts.remove(train, now)
-        out = self._track_speeds.remove(train, now)
-        out += self._settle([], self._junctions.remove(train), now)
-        out += self._issue(train, self._adviser.withdraw(train, reason, now), answer)
-        for part in self._adviser, self._authority, self._instructions, self.area:
-            part.forget(train)
+        for stage in self._adviser, self._authority, self._instructions:
+            stage.forget(train)
         self.store.touch(train.id)
-        return out
+        return self._track_speeds.remove(train, now)
 
     def _settle(
         self,
@@ -239,7 +276,7 @@ class Engine:
         The reporter's advice comes last, so that whoever waits for it has seen all the rest.
         """
         own = (each for train in trains for each in self._junctions.asked_by(train))
-        junctions = list(dict.fromkeys([*junctions, *own]))
+        junctions, self._undecided = list(dict.fromkeys([*self._undecided, *junctions, *own])), []
         due = dict.fromkeys([*trains, *self._adviser.concerned()])
         for train in due:
             if train is not reporter:
@@ -277,7 +314,7 @@ class Engine:
         return out
 
     def _issue(self, train: TrackedTrain, proposed: Advice, is_answer: bool) -> list[Message]:
-        """The only way out for advice."""
+        """All advice to a train that is on the railway leaves through here."""
         before = self._authority.told(train).position
         advice, alert = self._authority.supervise(train, proposed, self._adviser.last(train))
         is_shorter = self._authority.told(train).position < before and advice.regime != "none"

@@ -1,7 +1,7 @@
 """The windows, holds and speed restrictions in force, and what they mean for each train."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from advisor.engine.prediction import Target
@@ -52,6 +52,8 @@ class ActiveInstructions:
         self.restrictions: dict[str, Restriction] = {}
         self.holds: dict[TrackedTrain, HeldTrain] = {}
         self._by_train: dict[TrackedTrain, TrainInstructions] = {}
+        self._hold_has_gone = False
+        """Whether a held train has been taken off since the last `expire`."""
         self._courses: dict[TrainPath, Records] = {}
 
     def __getitem__(self, train: TrackedTrain) -> TrainInstructions:
@@ -61,23 +63,19 @@ class ActiveInstructions:
         return own
 
     def forget(self, train: TrackedTrain) -> None:
-        """Its hold stays in `holds` until the next `expire`, which reports the change."""
         self._by_train.pop(train, None)
+        self._hold_has_gone |= self.holds.pop(train, None) is not None
 
-    def set_windows(self, train: TrackedTrain, windows: Sequence[GivenWindow]) -> None:
-        for given in windows:
-            if not _is_ahead(train, position := _place(train, given)):
-                continue
-            own, (target, speed) = self[train], window_target(train, given)
-            if (own.windows.get(position), own.speeds.get(position)) != (target, speed):
-                speeds = {at: each for at, each in own.speeds.items() if at != position}
-                speeds |= {position: speed} if speed else {}
-                self._by_train[train] = TrainInstructions(
-                    self._course(train.path, speeds),
-                    own.hold,
-                    {**own.windows, position: target},
-                    speeds,
-                )
+    def set_window(self, train: TrackedTrain, given: GivenWindow) -> None:
+        """One that the train has passed is left out. Raises RefusedError."""
+        if not _is_ahead(train, position := _place(train, given)):
+            return
+        own, (target, speed) = self[train], window_target(train, given)
+        if (own.windows.get(position), own.speeds.get(position)) != (target, speed):
+            speeds = {at: each for at, each in own.speeds.items() if at != position}
+            speeds |= {position: speed} if speed else {}
+            windows, stages = {**own.windows, position: target}, self._course(train.path, speeds)
+            self._by_train[train] = TrainInstructions(stages, own.hold, windows, speeds)
 
     def windows_of(self, train: TrackedTrain) -> list[GivenWindow]:
         """A train's windows that are still to come, as they were given."""
@@ -105,7 +103,7 @@ class ActiveInstructions:
             self._by_train[train] = self[train]._replace(hold=Target(window, held.at, "held"))
 
     def release(self, train: TrackedTrain) -> None:
-        if self.holds.pop(train, None) and train in self._by_train:
+        if self.holds.pop(train, None):
             self._by_train[train] = self[train]._replace(hold=None)
 
     def restrict(self, name: str, restriction: Restriction | None) -> list[TrackedTrain]:
@@ -121,13 +119,13 @@ class ActiveInstructions:
         over = [n for n, r in self.restrictions.items() if r.until is not None and r.until <= now]
         trains = [train for name in over for train in self.restrict(name, None)]
         for train in list(self.holds):
-            hold = self[train].hold if train in self._by_train else None
-            overran = hold and train.position > hold.window.position + _OVERRUN_M
-            if hold is None or overran or hold.window.earliest <= now:
+            hold = self[train].hold
+            assert hold
+            if hold.window.earliest <= now or train.position > hold.window.position + _OVERRUN_M:
                 self.release(train)
                 trains.append(train)
-        present = [train for train in trains if self._trains.get(train.id) is train]
-        return present if over or trains else None
+        has_gone, self._hold_has_gone = self._hold_has_gone, False
+        return trains if over or trains or has_gone else None
 
     def _course(self, path: TrainPath, speeds: Mapping[float, SpeedRestriction]) -> Records:
         if speeds:

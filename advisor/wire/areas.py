@@ -27,8 +27,17 @@ class TrainState(Part):
     stock: Id
     run: Id | None = None
     """The timetable's id for it."""
+    diverted: bool = False
+    other_stock: bool = False
+    """Whether its route, and its stock, are other than those of that run."""
     track: str
     offset_m: Metres
+    position_m: Metres | None = None
+    """The same place along its route, in case the track is renamed."""
+    astray: bool = False
+    """Whether it is off its route, or runs backward along it."""
+    period_s: float = Field(default=0.0, ge=0, le=3600)
+    """The period of its reports; zero if that is not known."""
     speed_mps: Speed | None = None
     accuracy_m: float = Field(default=0.0, ge=0)
     estimated: bool = False

@@ -264,6 +264,10 @@ class RiskSpec(Spec):
     spread_s: float = Field(default=26, ge=0, le=300)
 
 
+class TrackingSpec(Spec):
+    vanish_after_min: float = Field(default=30, ge=0, le=24 * 60)
+
+
 class RailwaySpec(Spec):
     format: Format
     name: Name
@@ -276,3 +280,4 @@ class RailwaySpec(Spec):
     areas: dict[Name, Annotated[list[Name], Field(min_length=1)]] = {}
     driving: DrivingSpec = DrivingSpec()
     risk: RiskSpec = RiskSpec()
+    tracking: TrackingSpec = TrackingSpec()

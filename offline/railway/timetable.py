@@ -90,6 +90,9 @@ class Timetable:
         found = self._by_run.get(run_id)
         return None if found is None else self._nearest([found], place, t)
 
+    def has_run(self, run_id: str) -> bool:
+        return run_id in self._by_run
+
     def run_of(self, service_id: str, place: Place, t: float) -> Run | None:
         """The run of a service that is due at a place nearest to `t`."""
         found = self._by_service.get(service_id, [])

@@ -344,7 +344,9 @@ def _withheld(train: TrackedTrain, now: float) -> Reason | None:
         return "finished"
     if train.silent:
         return "no_position" if train.unplaced else "silent"
-    if train.t + SILENCE_S < now:
+    if train.concern:
+        return "no_position"
+    if train.t + train.cadence.limit < now:
         return "stale"
     return None if train.knows_speed else "no_speed"
 

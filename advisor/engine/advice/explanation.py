@@ -78,8 +78,8 @@ def expected_delay(
     """The delay at a train's next stop, or at its last call if it makes no more."""
     if train.run is None:
         return 0.0
-    if train.finished and last and last.reason == "finished":
-        return last.delay_s
+    if train.astray or (train.finished and last and last.reason == "finished"):
+        return last.delay_s if last else 0.0
     calls = train.calls[train.call + (train.arrived_at is not None) :]
     call = next((call for call in calls if call.stops), train.calls[-1])
     if train.position > call.position and last and not train.path.terminates:

@@ -12,6 +12,7 @@ from offline.motion import ceiling, speed_at, time_at
 
 _FRESH_S = 2.5
 """A trajectory serves for this long, which is less than a driver takes to react to a new one."""
+_PERIODS_VALID = 1.25
 _OFF_S, _OFF_MPS = 1.0, 1.0
 """A train that is further than these from its trajectory gets a new one."""
 
@@ -70,10 +71,22 @@ def countdown(cue: Cue, position: float, now: float) -> tuple[float, float]:
 
 
 def valid_until(train: TrackedTrain, cue: Cue, now: float) -> float:
-    return max(min(train.t + SILENCE_S, cue.brakes_at), now + LEAST_VALIDITY_S)
+    return max(min(train.t + _longest_validity(train), cue.brakes_at), now + LEAST_VALIDITY_S)
+
+
+def _longest_validity(train: TrackedTrain) -> float:
+    """Advice lasts until the next report of a slow device, if nothing ends it sooner."""
+    return max(SILENCE_S, _PERIODS_VALID * train.cadence.period)
 
 
 def _premises(train: TrackedTrain) -> tuple[object, ...]:
     """What a trajectory takes for granted. That of a standing train starts at its very place."""
     standing_at = None if train.speed else train.position
-    return train.call, train.arrived_at, train.finished, train.knows_speed, standing_at
+    return (
+        train.call,
+        train.arrived_at,
+        train.finished,
+        train.knows_speed,
+        train.concern,
+        standing_at,
+    )

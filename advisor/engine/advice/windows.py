@@ -120,7 +120,7 @@ class TrafficWindows:
         self, leader: TrackedTrain, path: TrainPath, index: int, now: float
     ) -> Target | None:
         """The window at the signal of a path's block `index`, if `leader` has yet to clear it."""
-        clears = _clearing_point(leader.path, path, index)
+        clears = None if leader.astray else _clearing_point(leader.path, path, index)
         if clears is None or leader.has_cleared(clears):
             return None
         is_in_view = leader.t < now + _FAR_TOO_EARLY_S
@@ -134,7 +134,11 @@ class TrafficWindows:
 def _next_in_block(train: TrackedTrain, block: LiveBlock) -> TrackedTrain | None:
     if len(block.trains) < 2:
         return None
-    ahead = (each for each in block.trains if block.offset_of(each) > block.offset_of(train))
+    ahead = (
+        each
+        for each in block.trains
+        if not each.astray and block.offset_of(each) > block.offset_of(train)
+    )
     return min(ahead, key=block.offset_of, default=None)
 
 

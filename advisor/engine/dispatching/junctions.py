@@ -86,6 +86,7 @@ class Junctions:
                 is_next = reservation is self.requests.awaited(train) and not train.silent
                 is_due = is_next and (bool(request) or self._in_scope(train, reservation))
                 wanted = is_due or sequencer.is_fixed(train)
+            wanted = wanted and not train.astray
             if wanted and not request:
                 buffer = self._buffers[name]
                 sequencer.join(

@@ -87,7 +87,8 @@ class OpenRequests:
         """Find what a train awaits, after it has moved or been given a junction."""
         given = [request.reservation for request in self.of(train) if request.frozen]
         ahead = (r for r in self.reservations(train.path) if train.position <= r.signal)
-        self._await(train, next((each for each in ahead if each not in given), None))
+        awaited = next((each for each in ahead if each not in given), None)
+        self._await(train, None if train.astray else awaited)
 
     def _await(self, train: TrackedTrain, reservation: Reservation | None) -> None:
         if reservation is self._awaited.get(train):

@@ -79,7 +79,8 @@ class Forecasts:
         self._made_at, self._covered = -math.inf, set[str]()
 
     def due(self, trains: Iterable[TrackedTrain], now: float) -> list[Forecasting]:
-        if now < self._made_at + _EVERY_S or not (progress := [*map(self._progress, trains)]):
+        placed = (self._progress(train) for train in trains if not train.astray)
+        if now < self._made_at + _EVERY_S or not (progress := list(placed)):
             return []
         self._made_at = now
         self._covered.update(train.id for train in progress if isinstance(train.service, int))
@@ -93,7 +94,9 @@ class Forecasts:
 
     def _progress(self, train: TrackedTrain) -> _NamedProgress:
         path, call = train.path, train.call + (train.arrived_at is not None)
-        service = int(train.run.service.key[1]) if train.run else (path.stock, path.route.id)
+        run = None if train.is_diverted else train.run
+        call = call if run is train.run else 0
+        service = int(run.service.key[1]) if run else (path.stock, path.route.id)
         place = train.t, self._adviser.state(train).position, call
         trajectory = self._predictions.trajectory(train)
         return _NamedProgress(train.id, service, train.start, train.priority, *place, trajectory)

@@ -38,7 +38,7 @@ def moment(
     restrictions: Collection[Restriction],
 ) -> Moment:
     """The trains that have yet to finish, under their holds and these orders and restrictions."""
-    running = [train for train in trains if not train.finished]
+    running = [train for train in trains if not (train.finished or train.astray)]
     holds = ((train.id, hold.window) for train in running if (hold := instructions[train].hold))
     return Moment(
         now,

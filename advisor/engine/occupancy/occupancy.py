@@ -1,12 +1,12 @@
 """All blocks of the railway: puts trains and trackside messages into them, and tells of changes."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from advisor.engine.occupancy.blocks import LiveBlock
 from advisor.engine.occupancy.history import Occupation, could_reach, has_entered
-from advisor.engine.tracking import TrackedTrain
+from advisor.engine.tracking import Motion, TrackedTrain
 from advisor.wire import Detection, Message, Rejected, SignalAspect
 from offline.motion import SETBACK_M
 from offline.railway import Block, Network
@@ -34,7 +34,10 @@ _NOWHERE = _Span([], [])
 
 
 class Occupancy:
-    def __init__(self, network: Network) -> None:
+    def __init__(
+        self, network: Network, place_of: Callable[[TrackedTrain], tuple[str, float]]
+    ) -> None:
+        self._place_of = place_of
         self.by_id = {name: LiveBlock(block) for name, block in network.blocks.items()}
         self.along = {
             route: [self.by_id[block.id] for block in route.blocks]
@@ -56,16 +59,20 @@ class Occupancy:
                 block.affects |= block.opposite.affects
         self._spans: dict[TrackedTrain, _Span] = {}
         self._claims: dict[TrackedTrain, list[_Claim]] = {}
+        self._tails: dict[TrackedTrain, float] = {}
         self._changed: dict[LiveBlock, None] = {}
 
     def place(self, train: TrackedTrain) -> bool:
         """Put a train where it now is. Returns whether a block has changed since the last news."""
         route, live = train.path.route, self.along[train.path.route]
-        front, is_new = route.block_at(train.position), train not in self._spans
-        tail = route.block_at(min(train.rearmost - train.path.length + 1e-6, train.position))
+        inside = [self.by_id[block.id] for block in train.blocks]
+        if train.astray:
+            self._span(train, _Span(inside, []))
+            return bool(self._changed)
+        is_new = not self._spans.get(train, _NOWHERE).ahead
         passed = route.guard(route.block_at(train.rearmost))
-        sight = route.block_at(route.ends[front] + SIGHT_M)
-        self._span(train, _Span(live[tail : front + 1], live[passed : sight + 1]))
+        sight = route.block_at(route.ends[route.block_at(train.position)] + SIGHT_M)
+        self._span(train, _Span(inside, live[passed : sight + 1]))
         if claims := self._claims.pop(train, None):
             self._test(train, claims)
         for index in range(passed, sight + 1) if is_new else ():
@@ -77,13 +84,29 @@ class Occupancy:
                     )
         return bool(self._changed)
 
+    def run_through(self, train: TrackedTrain) -> list[TrackedTrain]:
+        """The silent trains whose places a train's tail has passed since this was last asked."""
+        route, tail = train.path.route, train.rearmost - train.path.length
+        before, self._tails[train] = self._tails.get(train, tail), tail
+        if train.motion is Motion.RESTARTED or tail <= before:
+            return []
+        passed = self.along[route][route.block_at(before) : route.block_at(tail) + 1]
+        silent = (
+            t for block in passed for each in block.both_ways for t in each.trains if t.silent
+        )
+        places = {other: route.position(*self._place_of(other)) for other in silent}
+        return [other for other, at in places.items() if at is not None and before <= at < tail]
+
     def remove(self, train: TrackedTrain) -> None:
         self._span(train, _NOWHERE)
         self._spans.pop(train, None)
         self._claims.pop(train, None)
+        self._tails.pop(train, None)
 
     def _span(self, train: TrackedTrain, span: _Span) -> None:
         before, self._spans[train] = self._spans.get(train, _NOWHERE), span
+        if train.motion is Motion.RESTARTED:  # Trains in these very blocks may have to stop sooner.
+            self._changed |= dict.fromkeys(span.inside)
         if span == before:
             return
         for block in (each for each in before.inside if each not in span.inside):

@@ -39,6 +39,8 @@ class TrackSpeeds:
         self._published: dict[str, TrackSpeed] = {}
 
     def follow(self, train: TrackedTrain, now: float) -> list[Message]:
+        if train.astray:
+            return self.remove(train, now)
         track = train.block.track
         news = [] if self._on.get(train) == track else self.remove(train, now)
         self._on[train], self._trains[track][train] = track, None

@@ -262,9 +262,8 @@ class _ControlArea(Area):
         yield Message(name, advice)
 
     def _hand_over(self, train: TrackedTrain) -> Iterator[Message]:
-        watchers, route = self._borders.watchers, train.path.route
-        tail, state = route.blocks[route.block_at(train.tail)], self._store.state_of(train)
-        areas = {*watchers[train.block], *watchers[tail]} - {self._name}
+        watchers, state = self._borders.watchers, self._store.state_of(train)
+        areas = {area for block in train.blocks for area in watchers[block]} - {self._name}
         left = {last.to_area for last in self._handed.pop(train.id, ())} - areas
         for area in sorted(areas | left):
             ends = {"from_area": self._name, "to_area": area, "gone": area in left}

@@ -9,7 +9,7 @@ from advisor.engine.state.areas import Area
 from advisor.engine.state.holds import place_of_hold
 from advisor.engine.state.saved import Saved
 from advisor.engine.state.stages import Stages
-from advisor.engine.state.store import StateStore
+from advisor.engine.state.store import StateStore, without_metres, working_fields
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import (
     MOST_WINDOWS,
@@ -83,8 +83,7 @@ class CommandHandler:
                     raise RefusedError(f"{train.id} has {MOST_WINDOWS} windows, which is the most")
                 return with_train(train.id, windows=[*others, window])
             case AddTrain():
-                self._stages.tracker.workings.check(command)
-                return Saved(t=now, added={command.train: command})
+                return self._added(command, now)
             case CancelTrain():
                 return Saved(t=now, trains={self._train(command.train).id: None})
             case FixOrder():
@@ -113,6 +112,26 @@ class CommandHandler:
                     raise RefusedError(f"no restriction {command.restriction!r} is in force")
                 return Saved(t=now, restrictions={command.restriction: None})
         raise RefusedError(f"commands of kind {command.kind[:50]!r} are not supported")
+
+    def _added(self, command: AddTrain, now: float) -> Saved:
+        """What is said of a train that is already running takes effect at once."""
+        tracker, change = self._stages.tracker, Saved(t=now, added={command.train: command})
+        working = tracker.described(command)
+        if (train := tracker.trains.get(command.train)) is None:
+            return change
+        state = self._store.state_of(train)
+        if working.path.route is not train.path.route:
+            track, offset = tracker.place_of(train)
+            state = without_metres(state).model_copy(update={"track": track, "offset_m": offset})
+        if (working.run, working.path.route) != (train.run, train.path.route):
+            state = state.model_copy(
+                update={
+                    "next_call": working.calls[0].at if working.calls else None,
+                    "arrived_at": None,
+                }
+            )
+        state = state.model_copy(update=working_fields(working.path, working.run))
+        return change.model_copy(update={"trains": {train.id: state}})
 
     def _what_if(self, sender: str, command: Command, now: float) -> WhatIf:
         stages, junctions = self._stages, self._stages.junctions

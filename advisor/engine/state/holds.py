@@ -30,6 +30,8 @@ def place_of_hold(
     """
     if command.until is not None and command.until <= now:
         raise RefusedError("`until` has passed")
+    if train.astray:
+        raise RefusedError(f"{train.id} is off its route, and has no advice")
     state, places = stages.adviser.state(train), holding_places(stages, train, train.call)
     course, soon = stages.instructions[train].stages, state.position + NOTICE_S * state.speed
     reach = state.speed**2 / 2 + potential(course, soon)

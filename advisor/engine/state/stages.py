@@ -28,7 +28,7 @@ class Stages(NamedTuple):
         railway, predictions = bundle.compiled.railway, Predictions()
         tracker = Tracker(bundle, predictions.trajectory)
         instructions = ActiveInstructions(railway, tracker.trains)
-        occupancy = Occupancy(railway.network)
+        occupancy = Occupancy(railway.network, tracker.place_of)
         junctions = Junctions(bundle, occupancy, instructions, predictions)
         driver = Driver.of(railway.spec.driving)
         authority = Authority(occupancy, instructions, junctions.refused, driver)

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from advisor.engine.dispatching import JunctionSequencer
 from advisor.engine.instructions import RefusedError
@@ -13,6 +13,8 @@ from advisor.engine.state.saved import Fed, Saved
 from advisor.engine.state.stages import Stages
 from advisor.engine.tracking import SILENCE_S, TrackedTrain
 from advisor.wire import Advice, Instructions, Message, Rejected, TrainState
+from offline.motion import TrainPath
+from offline.railway import Run
 
 _SAVE_EVERY_S = 5.0
 """A train that stays in its block is saved this often."""
@@ -97,7 +99,15 @@ class StateStore:
             self._marks.pop(name, None)
             return True
         given, hold = self._stages.junctions.given_to(train), self._stages.instructions[train].hold
-        mark = train.block, given, train.silent, hold, name in self.guests
+        mark = (
+            train.block,
+            train.path,
+            bool(train.astray),
+            given,
+            train.silent,
+            hold,
+            name in self.guests,
+        )
         t, last = self._marks.get(name, (-math.inf, None))
         if mark == last and train.t < t + _SAVE_EVERY_S:
             return False
@@ -105,15 +115,20 @@ class StateStore:
         return True
 
     def state_of(self, train: TrackedTrain) -> TrainState:
-        route, calls, track = train.path.route, train.calls, train.block.track
         instructions, advice = self._stages.instructions, self._stages.adviser.last(train)
+        route, calls, track = train.path.route, train.calls, train.block.track
+        if train.astray:
+            track, offset = train.astray.place
+        else:
+            offset = max(train.position - route.offsets[track], -1e3)
         return TrainState(
             t=train.t,
-            route=route.id,
-            stock=train.path.stock,
-            run=train.run.id if train.run else None,
+            **working_fields(train.path, train.run),
             track=track,
-            offset_m=max(train.position - route.offsets[track], -1e3),
+            offset_m=offset,
+            position_m=None if train.astray else max(train.position, -1e3),
+            astray=train.astray is not None,
+            period_s=round(train.cadence.period, 1),
             speed_mps=train.speed if train.knows_speed else None,
             accuracy_m=train.accuracy,
             estimated=train.estimated,
@@ -136,11 +151,16 @@ class StateStore:
             if state is None:
                 continue
             trains[name] = state.model_copy(update={"seq": state.seq + _UNSAVED_ADVICE})
-            stays = state.silent or state.hold or state.windows or name in ordered
+            stays = state.silent or state.astray or state.hold or state.windows or name in ordered
             if now > state.t + SILENCE_S and not stays:
-                with contextlib.suppress(Rejected, RefusedError):
-                    path = (train := self._stages.tracker.revive(name, state)).path
-                    if state.t + path.running_time(_position(train, state), path.end) < now:
+                with contextlib.suppress(Rejected):
+                    tracker = self._stages.tracker
+                    path = tracker.revive(name, state).path
+                    position = path.route.position(state.track, state.offset_m)
+                    if (
+                        position is not None
+                        and state.t + path.running_time(position, path.end) < now
+                    ):
                         del trains[name]
         in_force = {
             n: r for n, r in saved.restrictions.items() if r and (r.until or math.inf) > now
@@ -161,7 +181,7 @@ class StateStore:
         self.commands |= saved.commands
         for name, added in saved.added.items():
             with fitting(f"added train {name}"):
-                stages.tracker.workings.add(added)
+                stages.tracker.add(added)
         for name, fed in saved.blocks.items():
             if block := stages.occupancy.by_id.get(name):
                 if seen := fed.detection:
@@ -185,33 +205,72 @@ class StateStore:
     def _put_train(self, name: str, state: TrainState, found: Consequences) -> None:
         stages = self._stages
         train = self._trains.get(name) or stages.tracker.revive(name, state)
-        position = _position(train, state)
-        found.trains.append(train)
-        self.touch(name)
-        if state.from_area:
-            self.set_adviser(name, state.from_area)
         if state.t > train.t:
-            stages.tracker.restore(train, state, position)
+            stages.tracker.restore(train, state)
             stages.adviser.moved(train)
             stages.occupancy.place(train)
             found.junctions.extend(stages.junctions.update(train))
             stages.junctions.grant(train, state.junctions)
+        found.trains.append(train)
+        self.touch(name)
+        if state.from_area:
+            self.set_adviser(name, state.from_area)
         if stages.adviser.last(train) is None or state.from_area:
             stages.adviser.go_on_from(train, _last_advice(train, state))
-        if (held := state.hold) is None:
-            stages.instructions.release(train)
-        elif (place := holding_places(stages, train, 0).get(held.at)) is None:
-            raise RefusedError(f"{held.at!r}, where it is held, is not on its way")
+        self.instruct(train, state)
+
+    def is_replaced(self, train: TrackedTrain, state: TrainState) -> bool:
+        """Whether a state gives a train another run, route or stock."""
+        own = working_fields(train.path, train.run)
+        return any(getattr(state, key) != own[key] for key in ("route", "stock", "run"))
+
+    def instruct(self, train: TrackedTrain, state: TrainState) -> None:
+        """Give a train the hold and the windows of a state, as far as they are on its way.
+
+        Raises RefusedError if one of them is not.
+        """
+        instructions, held, faults = self._stages.instructions, state.hold, []
+        if held and (place := holding_places(self._stages, train, 0).get(held.at)) is not None:
+            instructions.hold(train, held, place)
         else:
-            stages.instructions.hold(train, held, place)
-        stages.instructions.set_windows(train, state.windows)
+            instructions.release(train)
+            faults += [f"{held.at!r}, where it is held, is not on its way"] if held else []
+        for window in state.windows:
+            try:
+                instructions.set_window(train, window)
+            except RefusedError as error:
+                faults.append(str(error))
+        if faults:
+            raise RefusedError("; ".join(faults))
+
+    def carry_over(self, train: TrackedTrain, state: TrainState) -> list[str]:
+        """Give a train what its last working had. Returns what does not fit the new one."""
+        self._stages.adviser.go_on_from(train, _last_advice(train, state))
+        self._stages.junctions.grant(train, state.junctions)
+        try:
+            self.instruct(
+                train, without_metres(state) if state.route != train.path.route.id else state
+            )
+        except RefusedError as error:
+            return [f"train {train.id}: {error}"]
+        return []
 
 
-def _position(train: TrackedTrain, state: TrainState) -> float:
-    route = train.path.route
-    if (position := route.position(state.track, state.offset_m)) is None:
-        raise RefusedError(f"track {state.track!r} is not on route {route.id!r}")
-    return position
+def without_metres(state: TrainState) -> TrainState:
+    """A state for another route, on which the metres of the old one mean nothing."""
+    named = [window for window in state.windows if isinstance(window.at, str)]
+    return state.model_copy(update={"windows": named, "position_m": None})
+
+
+def working_fields(path: TrainPath, run: Run | None) -> dict[str, Any]:
+    """The fields of a `TrainState` that say what the train is."""
+    return {
+        "route": path.route.id,
+        "stock": path.stock,
+        "run": run.id if run else None,
+        "diverted": run is not None and path.route is not run.service.route,
+        "other_stock": run is not None and path.stock != run.service.stock,
+    }
 
 
 def _last_advice(train: TrackedTrain, state: TrainState) -> Advice:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from advisor.engine.tracking.motion_filter import GATE, Trace
+from advisor.engine.tracking.motion_filter import GATE, FilterState
 from advisor.wire import Matched, Position
 from offline.motion import TrainPath, traction
 from offline.railway import Route
@@ -25,19 +25,29 @@ _CONFIRMED_S, PROVEN_S = 2.0, 10.0
 _GAP_S = 30.0
 _RIVALS, _MISSES = 4, 4
 """How many rivals are kept, and at least for how many fixes that do not fit them."""
+SETTING_BACK_MPS = 12.0
+"""The highest speed at which a train is believed at once to be setting back."""
 _CREEP = 1.0
 """m/s. Positions alone cannot tell a slower train from a standing one."""
 
 
 class UnmatchedError(Exception):
-    def __init__(self, code: str, text: str, mistaken: bool = False) -> None:
+    """A report that cannot be placed. `code` is that of its alert."""
+
+    def __init__(
+        self, code: str, text: str, mistaken: bool = False, withdraws: bool = False
+    ) -> None:
         super().__init__(text)
         self.code = code
         self.mistaken = mistaken
-        """The train has turned out never to have been on this route."""
+        """Whether the train has turned out never to have been on its route."""
+        self.withdraws = withdraws
+        """Whether the train's last place is in doubt too, so that its advice must go at once."""
 
 
-class _Fix(NamedTuple):
+class _RouteFix(NamedTuple):
+    """A fix, taken to one of the points at which the route passes near it."""
+
     t: float
     foot: Foot
     speed: float | None
@@ -65,26 +75,26 @@ class Matcher:
         self._top_speed = path.top_speed
         starting = min(train["force"] / train["inertia"], train["max_acceleration"])
         self._acceleration = 0.7 * float(max(starting, train["braking"]))
-        self.heard = -math.inf
+        self._heard = -math.inf
         """The time of the latest fix, used or not."""
-        self._trace: Trace | None = None
+        self._trace: FilterState | None = None
         self._given = Matched(position_m=0.0, accuracy_m=0.0)
-        self._rivals: list[tuple[Trace, int]] = []
+        self._rivals: list[tuple[FilterState, int]] = []
         self._period, self._refused, self._wary = _GAP_S, 0, False
 
     @property
     def t(self) -> float:
         return self._trace.t if self._trace else -math.inf
 
-    def forget(self) -> None:
-        """The train has left. One fix is not enough to bring it back."""
-        self._wary |= self._trace is not None
+    def forget(self, wary: bool) -> None:
+        """The train has left the route. One fix is not enough to bring it back."""
+        self._wary |= wary or self._trace is not None
         self._trace = None
 
     def resume(self, t: float, place: Matched) -> None:
         """Go on from a place that is known by other means."""
         variance = max(place.accuracy_m, _ACCURACY_M) ** 2 / 4
-        trace = Trace.begin(t, place.position_m, variance, self._top_speed)
+        trace = FilterState.begin(t, place.position_m, variance, self._top_speed)
         trace = trace if place.speed_mps is None else trace.with_speed(place.speed_mps) or trace
         self._trace, self._given = trace._replace(began=t - PROVEN_S, fixes=3), place
 
@@ -94,10 +104,10 @@ class Matcher:
         `earliness` gives how far a position is from the timetable; None if it is much too early.
         """
         feet = feet_of(self.path.route, report)
-        fixes = [_Fix(report.t, foot, report.speed_mps, accuracy_of(report)) for foot in feet]
+        fixes = [_RouteFix(report.t, foot, report.speed_mps, accuracy_of(report)) for foot in feet]
         if report.t == self.t:
             return self._other_unit(fixes)
-        self.heard, self._refused = report.t, self._refused + (report.t != self.heard)
+        self._heard, self._refused = report.t, self._refused + (report.t != self._heard)
         self._rivals = [
             (rival, missed + 1)
             for rival, missed in self._rivals
@@ -120,7 +130,7 @@ class Matcher:
                 return self._adopt(rival, fix)
         raise self._doubt(fixes[0])
 
-    def _other_unit(self, fixes: list[_Fix]) -> Matched:
+    def _other_unit(self, fixes: list[_RouteFix]) -> Matched:
         """A second report for the same time is a repeat, unless it is from further forward."""
         for fix in fixes[:_RIVALS]:
             if fix.foot.position > self._given.position_m + 2 * fix.accuracy + fix.foot.slack:
@@ -129,17 +139,19 @@ class Matcher:
                     return self._adopt(rival, fix)
         raise UnmatchedError("duplicate", f"a second report for t={self.t:.3f}")
 
-    def _is_front_unit(self, rival: Trace, fix: _Fix) -> bool:
+    def _is_front_unit(self, rival: FilterState, fix: _RouteFix) -> bool:
         """Two traces that are both fed for long are two units of the train."""
         assert self._trace
         ahead = rival.s - self._trace.s - self._trace.v * (fix.t - self.t)
         is_borne_out = rival.fixes >= 3 and self.t >= rival.began + PROVEN_S
         return is_borne_out and 0 < ahead <= self.path.length + 2 * fix.accuracy
 
-    def _begun(self, fix: _Fix) -> Trace:
-        return Trace.begin(fix.t, fix.foot.position, fix.variance, self._top_speed)
+    def _begun(self, fix: _RouteFix) -> FilterState:
+        return FilterState.begin(fix.t, fix.foot.position, fix.variance, self._top_speed)
 
-    def _fitted(self, traces: list[Trace], fixes: list[_Fix]) -> tuple[int, Trace, _Fix] | None:
+    def _fitted(
+        self, traces: list[FilterState], fixes: list[_RouteFix]
+    ) -> tuple[int, FilterState, _RouteFix] | None:
         """The pair that fits best: the index of the trace, what it becomes, and the fix."""
         pairs = [
             (ahead.surprise(fix.foot.position, fix.variance), index, ahead, fix)
@@ -153,7 +165,7 @@ class Matcher:
         _, index, ahead, fix = min(pairs)
         return index, ahead.with_position(fix.foot.position, fix.variance), fix
 
-    def _rival(self, fix: _Fix) -> Trace:
+    def _rival(self, fix: _RouteFix) -> FilterState:
         """Rivals go by positions alone, in case it is the reported speed that is wrong."""
         rival = self._begun(fix)
         if found := self._fitted([trace for trace, _ in self._rivals], [fix]):
@@ -177,7 +189,17 @@ class Matcher:
             return False
         return trace.span >= PROVEN_S or trace.s - trace.lowest > 3 * self._given.accuracy_m
 
-    def _can_be_at(self, position: float, fix: _Fix) -> bool:
+    def _could_have_set_back(self, rival: FilterState, fix: _RouteFix) -> bool:
+        """Whether fixes that run backward begin where the train was last seen, slow or standing."""
+        assert self._trace
+        given, reach = self._given, SETTING_BACK_MPS * max(rival.began - self.t, 0.0)
+        is_near = abs(rival.highest - given.position_m) <= reach + 2 * (
+            given.accuracy_m + fix.accuracy
+        )
+        is_slow = (given.speed_mps or 0.0) <= SETTING_BACK_MPS and self._trace.v < _CREEP
+        return is_near and is_slow and rival.v > -2 * SETTING_BACK_MPS
+
+    def _can_be_at(self, position: float, fix: _RouteFix) -> bool:
         assert self._trace
         trace, train, dt = self._trace, self.path.train, fix.t - self._trace.t
         doubt = GATE * math.sqrt(trace.vv)
@@ -188,15 +210,16 @@ class Matcher:
         return bool(given - margin <= position <= max(given, trace.s) + run + margin)
 
     def _takes_over(
-        self, rival: Trace, fix: _Fix, earliness: Callable[[float], float | None]
+        self, rival: FilterState, fix: _RouteFix, earliness: Callable[[float], float | None]
     ) -> bool:
         lost = self._trace is None or self._is_lost(fix.t)
         if rival.span < _CONFIRMED_S or rival.fixes < 3 - lost or fix.t <= self.t:
             return False
         if _runs_backward(rival, fix):
-            if self._trace and self._is_proven():
+            mistaken = not self._is_proven()
+            if not (mistaken or self._could_have_set_back(rival, fix)):
                 return False
-            mistaken, self._trace, self._wary = self._trace is not None, None, True
+            self._trace, self._wary = None, True
             text = f"it runs against the direction of route {self.path.route.id!r}"
             raise UnmatchedError("wrong_way", text, mistaken)
         advances = rival.s - rival.lowest > 2 * fix.accuracy
@@ -209,7 +232,7 @@ class Matcher:
             return self._is_front_unit(rival, fix)
         return self._can_be_at(rival.s, fix)
 
-    def _adopt(self, trace: Trace, fix: _Fix) -> Matched:
+    def _adopt(self, trace: FilterState, fix: _RouteFix) -> Matched:
         before, given = self._trace, self._given
         if any(trace is rival for rival, _ in self._rivals):
             self._rivals.clear()
@@ -243,7 +266,7 @@ class Matcher:
             return UnmatchedError("swapped", "latitude and longitude are swapped")
         return UnmatchedError("off_route", f"({lat:.5f}, {lon:.5f}) is not on route {route.id!r}")
 
-    def _doubt(self, fix: _Fix) -> UnmatchedError:
+    def _doubt(self, fix: _RouteFix) -> UnmatchedError:
         at = f"a fix at {fix.foot.position:.0f} m"
         if not self._trace or (self._is_lost(fix.t) and self._can_be_at(fix.foot.position, fix)):
             return UnmatchedError("unconfirmed", f"{at} waits for others to bear it out")
@@ -251,5 +274,5 @@ class Matcher:
         return UnmatchedError("outlier", f"{at} does not fit the train's place at {last}")
 
 
-def _runs_backward(trace: Trace, fix: _Fix) -> bool:
+def _runs_backward(trace: FilterState, fix: _RouteFix) -> bool:
     return trace.v < -_CREEP and trace.highest - trace.s > 2 * fix.accuracy

@@ -13,8 +13,8 @@ _LASTS_S = 3.0
 _SPEED_VARIANCE = 0.3**2
 
 
-class Trace(NamedTuple):
-    """What a run of fixes that agree with each other says."""
+class FilterState(NamedTuple):
+    """A *trace*: what the filter makes of a run of fixes that agree with each other."""
 
     t: float
     s: float
@@ -27,7 +27,7 @@ class Trace(NamedTuple):
     fixes: int
     lowest: float
     highest: float
-    """Of `s`, so far."""
+    """The least and the greatest `s` so far."""
 
     @classmethod
     def begin(cls, t: float, s: float, variance: float, top_speed: float) -> Self:

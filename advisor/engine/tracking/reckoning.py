@@ -101,4 +101,5 @@ def _move(train: TrackedTrain, last: _Passing, t: float, position: float, speed:
     between = run["speed"][(last.position < run["position"]) & (run["position"] < furthest)]
     ends = speed_at(run, last.position), speed_at(run, furthest)
     faster = max(_STRONGER * between.max(initial=max(ends)) - speed, 0.0)
+    train.cadence.resume(t, _EVERY_S)
     train.move(Fix(t, position, speed, ahead, behind, ahead, faster, True), t, math.inf)

@@ -1,41 +1,61 @@
-"""The trains in the area: moves each by its reports, and notices when one falls silent."""
+"""The trains in the area: moves each by its reports, and notices when one stops sending them."""
 
 import contextlib
-import heapq
 import math
 from collections.abc import Callable, Iterator
+from enum import Enum, auto
+from functools import partial
 
-from advisor.engine.tracking.identity import Workings
+from advisor.engine.tracking.identity import Description, Workings
 from advisor.engine.tracking.matching import UnmatchedError
-from advisor.engine.tracking.places import Places
+from advisor.engine.tracking.places import Locator, position_on
 from advisor.engine.tracking.reckoning import DeadReckoning
-from advisor.engine.tracking.train import SILENCE_S, Fix, TrackedTrain
-from advisor.wire import Detection, Position, Rejected, TrainState
+from advisor.engine.tracking.silence import Alarms
+from advisor.engine.tracking.track_map import TrackMap, TrackPlace
+from advisor.engine.tracking.train import CERTAINTY, Astray, TrackedTrain, Working
+from advisor.wire import AddTrain, Detection, Position, Rejected, TrainState
 from offline.bundle import Bundle
 from offline.kernel import Records
 from offline.railway import Block
-from offline.railway.geometry import shape_of
+from offline.railway.timetable import Place
+from offline.units import HOUR, MINUTE
 
 MOST_TRAINS = 20_000
 _REMEMBERED_S = 300.0
-"""For so long after a train has left, late reports from it do not bring it back."""
+"""For so long a train that has left, or was never admitted, is remembered."""
+_MOST_LOCATORS = 50_000
+_TURNS_BACK_S = 180.0
+"""Coordinates cannot show a change of ends. A standing unit is taken to have changed them if the
+run back that it names is due to leave there within this time."""
+
+
+class Lapse(Enum):
+    """The steps by which a train that sends nothing usable is given up."""
+
+    SILENT = auto()
+    """It loses its advice, and keeps its blocks."""
+    OVERDUE = auto()
+    """Its device has not kept its period, which the dispatcher is told."""
+    VANISHED = auto()
+    """It is long past its planned end, and is taken off."""
 
 
 class Tracker:
     def __init__(self, bundle: Bundle, trajectory_of: Callable[[TrackedTrain], Records]) -> None:
         """`trajectory_of` gives a train's planned run, or None if it has no advice."""
         self.trains: dict[str, TrackedTrain] = {}
-        self.workings = Workings(bundle)
-        self._trajectory_of = trajectory_of
-        self._places, self._reckoning = Places(), DeadReckoning(trajectory_of)
+        self._railway = railway = bundle.compiled.railway
+        self.workings, self.tracks = Workings(bundle), TrackMap(railway.network)
+        self._trajectory_of, self._reckoning = trajectory_of, DeadReckoning(trajectory_of)
+        self._locators: dict[str, Locator] = {}
+        """The one heard longest ago comes first."""
+        self._said: dict[TrackedTrain, Description] = {}
         self._left: dict[str, float] = {}
         """The time of the last report of each train that has left lately."""
-        self._checks: list[tuple[float, str]] = []
-        """A heap of the times at which trains will count as silent."""
-        self._watched: set[str] = set()
-        for route in bundle.compiled.railway.network.routes.values():
-            if any(track.geometry for track in route.tracks.values()):
-                shape_of(route)  # Built now, so that no report waits for it.
+        self._units: dict[str, str] = {}
+        """The train that each unit has last reported as."""
+        self._units_of: dict[str, set[str]] = {}
+        self._alarms, self._overdue = Alarms(), dict[TrackedTrain, float]()
 
     def sender(self, name: str, report: Position) -> TrackedTrain:
         """A train that is new is not yet one of `trains`. Raises Rejected."""
@@ -43,60 +63,177 @@ class Tracker:
         last = train.t if train else self._left.get(name, -math.inf)
         if report.t == last and not (train and train.matched and report.has_coordinates_only):
             raise Rejected("duplicate", f"{name}: a second report for t={last:.3f}", name)
+        if train and abs(report.t - last) > _REMEMBERED_S:
+            train.cadence.miss()
         if report.t < last:
             text = f"{name}: the report is {last - report.t:.3f} s older than the last one"
             raise Rejected("out_of_order", text, name)
-        if train is None or (train.silent and train.run and report.t > train.t + 12 * 3600):
+        if train is None or (train.silent and train.run and report.t > train.t + 12 * HOUR):
             return self._new(name, report)
-        if train.finished and (report.service or report.route):  # It may be on its next trip.
-            with contextlib.suppress(Rejected):
-                if (following := self._new(name, report)).path is not train.path:
-                    return following
         return train
 
     def move(
         self, train: TrackedTrain, report: Position, now: float, end_of_authority: float
-    ) -> None:
-        """Raises UnmatchedError, and then leaves the train where it was."""
+    ) -> TrackedTrain:
+        """Returns the train or, if its run, route or stock has changed, one that takes its place.
+
+        Raises UnmatchedError or Rejected, and then leaves the train where it was.
+        """
+        locator = self._locators.pop(train.id, None) or Locator(self.tracks)
+        self._locators[train.id] = locator
+        train.cadence.hear(report.t)
         try:
-            if report.has_coordinates_only:
-                fix = self._places.matched(train, report)
-            else:
-                position = self._places.stated(train, report, self.is_ending)
-                fix = Fix.stated(report.t, position, report.speed_mps, report.accuracy_m or 0.0)
-        except UnmatchedError:
-            train.miss_a_report()
+            said, moved = self._as_described(train, report, locator)
+            found = locator.locate(moved, report, self.is_ending(moved))
+            if isinstance(found, Astray) and (working := self._diversion(moved, found)):
+                moved = self._successor(moved, working, locator)
+                found = locator.locate(moved, report, False)
+        except UnmatchedError as error:
+            train.miss_a_report(error.withdraws)
             raise
-        train.move(fix, now, end_of_authority)
+        if isinstance(found, Astray):
+            moved.go_astray(found)
+        else:
+            moved.move(found, now, end_of_authority if moved is train else math.inf)
+        moved.doubt(self.workings.unknown(train.id, said) if any(said) else None)
+        self._said[moved] = said
         self._reckoning.forget(train)
+        return moved
+
+    def _as_described(
+        self, train: TrackedTrain, report: Position, locator: Locator
+    ) -> tuple[Description, TrackedTrain]:
+        """The train under what its report says of it, unless it names its next trip too soon."""
+        before = self._said.get(train) or self.workings.description(train.id)
+        said, place = (
+            before.updated(report),
+            partial(position_on, report=report, tracks=self.tracks),
+        )
+        if said == before or train.t == -math.inf:
+            return said, train
+        working = self.workings.of(train.id, said, place, report.t, train.run)
+        if (working.path, working.run) == (train.path, train.run):
+            return said, train
+        is_elsewhere = train.block not in working.path.route.index and not train.astray
+        is_measured_anew = report.position_m is not None and said.route not in (None, before.route)
+        if (
+            is_elsewhere
+            and not (train.finished or is_measured_anew)
+            and locator.goes_on(train, report)
+        ):
+            stands = not (train.speed if report.speed_mps is None else report.speed_mps)
+            if not stands or (
+                report.has_coordinates_only and not _is_due(working, place, report.t)
+            ):
+                return before, train
+        return said, self._successor(train, working, locator)
+
+    def _diversion(self, train: TrackedTrain, astray: Astray) -> Working | None:
+        if astray.in_doubt or astray.code != "off_route":
+            return None
+        came_over = train.came_over if train.t > -math.inf else ""
+        return self.workings.diversion(train, astray.place, came_over)
+
+    def _successor(self, train: TrackedTrain, working: Working, locator: Locator) -> TrackedTrain:
+        successor = TrackedTrain(train.id, working, train.cadence)
+        if working.path.route is train.path.route and not (train.finished or train.astray):
+            successor.take_over(train)
+        else:
+            locator.restart()
+        return successor
+
+    def given_up_by(self, train: TrackedTrain, unit: str | None) -> TrackedTrain | None:
+        """The other train that is left without a unit, now that one reports as this train."""
+        if unit is None or (name := self._units.get(unit)) == train.id:
+            return None
+        other = self.trains.get(name or "")
+        if other and other.t >= train.t:
+            return None
+        self._units[unit] = train.id
+        self._units_of.setdefault(train.id, set()).add(unit)
+        (left := self._units_of.get(name or "", set())).discard(unit)
+        return None if left else other
 
     def detected(self, block: Block, detection: Detection) -> TrackedTrain | None:
         """Move the train that a detection names, if it sends no reports. Returns it if it moved."""
         train = self._named_by(detection, block)
         if train is None or not (train.estimated or train.silent or train.t == -math.inf):
             return None
-        return train if self._reckoning.detect(train, block, detection) else None
+        if not self._reckoning.detect(train, block, detection):
+            return None
+        self.admit(train)
+        return train
 
     def reckoned(self, now: float) -> Iterator[TrackedTrain]:
         """Move on the trains that only detectors see, one by one."""
-        return self._reckoning.advance(now)
+        for train in self._reckoning.advance(now):
+            self.admit(train)
+            yield train
 
-    def restore(self, train: TrackedTrain, state: TrainState, position: float) -> None:
-        train.restore(state, position)
+    def described(self, command: AddTrain) -> Working:
+        """What `add_train` makes of a train. Raises Rejected."""
+        train, said = self.trains.get(command.train), Description().updated(command)
+        if train is None:
+            return self.workings.exactly(command.train, said, lambda _: 0.0, command.t)
+        said, place = self._said.get(train, said).updated(command), self.place_of(train)
+        return self.workings.exactly(
+            train.id, said, lambda route: route.position(*place), train.t, train.run
+        )
+
+    def add(self, command: AddTrain) -> None:
+        """Raises Rejected."""
+        self.workings.add(command)
+        if train := self.trains.get(command.train):
+            self._said[train] = self._said.get(train, Description()).updated(command)
+
+    def place_of(self, train: TrackedTrain) -> TrackPlace:
+        if train.astray:
+            return train.astray.place
+        return self.tracks.on_route(train.path.route, train.position)
+
+    def revive(self, name: str, state: TrainState) -> TrackedTrain:
+        """A train of the working that a saved state names, not yet placed. Raises Rejected."""
+        self._check_room(name)
+        report = Position(t=state.t, track=state.track, offset_m=state.offset_m)
+        place = partial(position_on, report=report, tracks=self.tracks)
+        has_run = self._railway.timetable.has_run(state.run or "")
+        route, stock = state.route, state.stock
+        if has_run:  # What the train only took from the timetable follows a changed timetable.
+            said = Description(
+                None, route if state.diverted else None, stock if state.other_stock else None
+            )
+        else:
+            said = Description(None, route, stock)
+        working = self.workings.of(state.run or "", said, place, state.t)
+        return TrackedTrain(name, working)
+
+    def restore(self, train: TrackedTrain, state: TrainState) -> None:
+        """Put a train where its saved state says. Raises Rejected if there is no such place."""
+        route, position = train.path.route, state.position_m
+        if self.tracks.has(state.track):
+            place = self.tracks.place(state.track, state.offset_m)
+            position = route.position(*place)
+        elif position is not None and route.id == state.route:  # The track has been renamed.
+            place = self.tracks.on_route(route, position)
+        else:
+            raise Rejected("misfit", f"the railway has no track {state.track!r}")
+        if position is None or state.astray:
+            blocks = self.tracks.around(place, train.path.length + CERTAINTY * state.accuracy_m)
+            front = self.tracks.block_at(place)
+            train.go_astray(Astray(state.t, place, front, tuple(blocks), "off_route", False))
+        else:
+            train.restore(state, position)
+        train.cadence.resume(state.t, state.period_s)
         if not state.estimated:
             self._reckoning.forget(train)
         self.admit(train)
-
-    def revive(self, name: str, state: TrainState) -> TrackedTrain:
-        """A train from its saved state, not yet one of `trains`. Raises Rejected."""
-        what = state.model_dump(include={"t", "route", "stock", "track", "offset_m"})
-        return self._new(name, Position(**what), state.run)
 
     def has_left(self, train: TrackedTrain) -> bool:
         """Whether its tail is beyond the railway, or it was taken off and still is at its end."""
         if train.estimated:
             return train.tail >= train.path.end - 1e-3
-        return train.tail >= train.path.route.length or (train.id in self._left and train.finished)
+        is_beyond = train.tail >= train.path.route.length and not train.astray
+        return is_beyond or (train.id in self._left and train.finished)
 
     def is_ending(self, train: TrackedTrain) -> bool:
         return train.is_ending(self._trajectory_of(train))
@@ -112,41 +249,89 @@ class Tracker:
     def admit(self, train: TrackedTrain) -> None:
         """Count a train as one of `trains`, and watch it for silence."""
         self.trains[train.id] = train
-        if train.id not in self._watched:
-            self._watched.add(train.id)
-            heapq.heappush(self._checks, (train.t + SILENCE_S, train.id))
+        self._alarms.set(train.id, train.t + train.cadence.limit)
+
+    def drop(self, train: TrackedTrain) -> None:
+        """Forget a train whose place another working of the same id takes."""
+        if self.trains.get(train.id) is train:
+            del self.trains[train.id]
+        self._reckoning.forget(train)
+        self._said.pop(train, None)
+        self._overdue.pop(train, None)
 
     def remove(self, train: TrackedTrain) -> None:
-        self.trains.pop(train.id, None)
-        self._places.forget(train)
-        self._reckoning.forget(train)
+        self.drop(train)
+        if locator := self._locators.get(train.id):
+            locator.restart()
+        for unit in self._units_of.pop(train.id, ()):
+            del self._units[unit]
         self._left.pop(train.id, None)
         self._left[train.id] = train.t
 
-    def fallen_silent(self, now: float) -> Iterator[TrackedTrain]:
-        self._places.expire(now)
+    def lapses(self, now: float) -> Iterator[tuple[TrackedTrain, Lapse]]:
+        """What has run out by now. Each is told once, until the train reports again."""
+        self._forget_the_old(now)
+        for name in self._alarms.due(now):
+            if (train := self.trains.get(name)) is None:
+                continue
+            silent_at, overdue_at = train.t + train.cadence.limit, train.cadence.overdue_at
+            vanishes_at = max(self._vanishes_at(train), overdue_at)
+            if silent_at < now and not train.silent:
+                train.fall_silent()
+                yield train, Lapse.SILENT
+            is_new = self._overdue.get(train) != train.cadence.heard_at
+            if max(silent_at, overdue_at) < now and is_new and name in self.trains:
+                self._overdue[train] = train.cadence.heard_at
+                yield train, Lapse.OVERDUE
+            if vanishes_at < now and name in self.trains:
+                yield train, Lapse.VANISHED
+            elif name in self.trains:
+                self._alarms.set(
+                    name, min(t for t in (silent_at, overdue_at, vanishes_at) if t >= now)
+                )
+
+    def _vanishes_at(self, train: TrackedTrain) -> float:
+        """A train without a timetable is planned to end when its fastest run would."""
+        if train.run:
+            ends = train.start + train.calls[-1].arrive
+        else:
+            ends = train.t + train.path.running_time(max(train.position, 0.0), train.path.end)
+        return (
+            max(ends, train.t + train.cadence.limit)
+            + self._railway.spec.tracking.vanish_after_min * MINUTE
+        )
+
+    def _forget_the_old(self, now: float) -> None:
         while self._left and next(iter(self._left.values())) < now - _REMEMBERED_S:
             del self._left[next(iter(self._left))]
-        while self._checks and self._checks[0][0] < now:
-            _, name = heapq.heappop(self._checks)
-            self._watched.remove(name)
-            if (train := self.trains.get(name)) and train.t + SILENCE_S < now:
-                train.fall_silent()
-                yield train
-            elif train:
-                self.admit(train)
+        while self._locators:
+            name, locator = next(iter(self._locators.items()))
+            if locator.heard >= now - _REMEMBERED_S and len(self._locators) <= _MOST_LOCATORS:
+                break
+            del self._locators[name]
 
     def _named_by(self, detection: Detection, block: Block) -> TrackedTrain | None:
         """The train that a detection names, if it is known, or enters and is in the timetable."""
         name = detection.train or ""
         if name in self.trains or not (name and detection.occupied):
             return self.trains.get(name)
-        try:
+        with contextlib.suppress(Rejected):
             return self._new(name, Position(t=detection.t, track=block.track, offset_m=block.start))
-        except Rejected:
-            return None
+        return None
 
-    def _new(self, name: str, report: Position, run: str | None = None) -> TrackedTrain:
+    def _new(self, name: str, report: Position) -> TrackedTrain:
+        self._check_room(name)
+        said = self.workings.description(name).updated(report)
+        place = partial(position_on, report=report, tracks=self.tracks)
+        return TrackedTrain(name, self.workings.of(name, said, place, report.t))
+
+    def _check_room(self, name: str) -> None:
         if len(self.trains) >= MOST_TRAINS:
             raise Rejected("too_many_trains", f"{name}: the area has {MOST_TRAINS:,} trains", name)
-        return TrackedTrain(name, self.workings.of(run or name, report))
+
+
+def _is_due(working: Working, place: Place, t: float) -> bool:
+    """Whether a run is due to leave a place soon, or is late there."""
+    if working.run is None or (position := place(working.path.route)) is None:
+        return False
+    return working.run.start + working.run.service.planned_at(position) <= t + _TURNS_BACK_S

@@ -1,9 +1,12 @@
 """One train as tracking knows it: what it is, where it is, and how far through its calls."""
 
 import math
+from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple, Self
 
+from advisor.engine.tracking.silence import SILENCE_S, Cadence
+from advisor.engine.tracking.track_map import TrackPlace
 from advisor.wire import Matched, TrainState
 from offline.driving import Policies
 from offline.kernel import Records
@@ -12,8 +15,6 @@ from offline.railway import Block, Call, Run
 
 STANDING_SPEED = 0.3
 """m/s. A slower train counts as standing."""
-SILENCE_S = 30.0
-"""A train that has not reported for this long has its advice withdrawn."""
 CERTAINTY = 2.5
 """A train is taken to be within this many of its accuracies. That is five standard deviations,
 which a normal error exceeds once in three million reports."""
@@ -56,11 +57,27 @@ class Fix(NamedTuple):
     """Whether it is reckoned from detections."""
     matched: Matched | None = None
     """The place that the report came to, if that gave coordinates."""
+    is_leap: bool = False
+    """Whether it does not follow from the place before."""
 
     @classmethod
     def stated(cls, t: float, position: float, speed: float | None, accuracy: float) -> Self:
         doubt, faster = CERTAINTY * accuracy, SPEED_DOUBT if accuracy and speed else 0.0
         return cls(t, position, speed, accuracy, doubt, doubt, faster)
+
+
+class Astray(NamedTuple):
+    """Where a train is that is off its route, or runs backward along it."""
+
+    t: float
+    place: TrackPlace
+    front: Block
+    blocks: tuple[Block, ...]
+    """All that it may be in."""
+    code: str
+    """That of the alert: `off_route` or `wrong_way`."""
+    in_doubt: bool
+    """Whether it may still be where it was before."""
 
 
 class Motion(Enum):
@@ -76,8 +93,8 @@ class Motion(Enum):
 class TrackedTrain:
     """Only its own methods change it, and only tracking calls those."""
 
-    def __init__(self, name: str, working: Working) -> None:
-        self.id = name
+    def __init__(self, name: str, working: Working, cadence: Cadence | None = None) -> None:
+        self.id, self.cadence = name, cadence or Cadence()
         self.path, self.run, self.calls, self.policies, self.priority = working
         self.t = self.position = -math.inf
         self.reported = -math.inf
@@ -96,6 +113,10 @@ class TrackedTrain:
         """Seconds between that fix and its arrival here."""
         self.unplaced = False
         """Whether it has since sent a report that could not be placed."""
+        self.astray: Astray | None = None
+        """While this is set, its place on the route is only the last one that it had."""
+        self.unknown: str | None = None
+        """What its reports say of it that the railway does not have."""
         self.silent = self.finished = False
         self.call = 0
         """The index of the first call that it has not left behind."""
@@ -115,18 +136,46 @@ class TrackedTrain:
     def block(self) -> Block:
         """The block that its front is in."""
         route = self.path.route
-        return route.blocks[route.block_at(self.position)]
+        return self.astray.front if self.astray else route.blocks[route.block_at(self.position)]
+
+    @property
+    def blocks(self) -> Sequence[Block]:
+        """The blocks that any part of it may be in."""
+        if self.astray or self.t == -math.inf:
+            return self.astray.blocks if self.astray else ()
+        route, tail = self.path.route, min(self.rearmost - self.path.length + 1e-6, self.position)
+        return route.blocks[route.block_at(tail) : route.block_at(self.position) + 1]
+
+    @property
+    def came_over(self) -> str:
+        """The last track of its route that it was on, in the direction that it ran."""
+        route = self.path.route
+        return (
+            route.blocks[route.block_at(self.position)].track if self.position > -math.inf else ""
+        )
+
+    @property
+    def concern(self) -> tuple[str, str] | None:
+        """Why it can have no advice though it reports, as the code and the text of an alert."""
+        if astray := self.astray:
+            how = "runs against its route" if astray.code == "wrong_way" else "is off its route"
+            return (
+                astray.code,
+                f"{self.id} {how}, on track {astray.place.track}; it holds its blocks",
+            )
+        return ("unknown_train", f"{self.id}: {self.unknown}") if self.unknown else None
+
+    @property
+    def is_diverted(self) -> bool:
+        return self.run is not None and self.path.route is not self.run.service.route
 
     def move(self, fix: Fix, now: float, end_of_authority: float) -> None:
         """A train that may be short of the signal at its end of authority counts as short of it."""
         t, position, speed = fix.t, fix.position, fix.speed
-        new = position < self.position - _RESTART_M or self.t == -math.inf
+        new = fix.is_leap or self.position == -math.inf or position < self.position - _RESTART_M
         if new:
             self.call, self.arrived_at = 0, None
         self.knows_speed = speed is not None
-        if speed is None and not (new or fix.matched) and t - self.t <= 2 * SILENCE_S:
-            self.knows_speed = True
-            speed = min(max(position - self.reported, 0) / (t - self.t), self.path.top_speed)
         speed = speed or 0.0
         is_sudden = self.silent or abs(speed - self.speed) > _SUDDEN_MPS
         self.motion = Motion.RESTARTED if new else Motion.SUDDEN if is_sudden else Motion.STEADY
@@ -137,7 +186,7 @@ class TrackedTrain:
         self.t, self.position, self.accuracy = t, position, fix.accuracy
         self.speed = speed if speed >= STANDING_SPEED else 0.0
         self.fastest = self.speed + fix.faster
-        self.estimated, self.matched = fix.estimated, fix.matched
+        self.estimated, self.matched, self.astray = fix.estimated, fix.matched, None
         self.age, self.silent, self.unplaced = min(max(now - t, 0.0), SILENCE_S), False, False
         while self.call < len(self.calls) and self._has_left(self.calls[self.call], new):
             self.call, self.arrived_at = self.call + 1, None
@@ -150,7 +199,7 @@ class TrackedTrain:
         places = [*(call.at for call in self.calls), None]
         self.call = places.index(state.next_call) if state.next_call in places else 0
         self.arrived_at = state.arrived_at if state.next_call in places[:-1] else None
-        self.t, self.position = max(self.t, state.t - 1), position
+        self.position = position
         fix = Fix.stated(state.t, position, state.speed_mps or 0.0, state.accuracy_m)
         if state.estimated:  # Detectors have shown it to be in this block, and no more.
             start = self.path.route.starts[self.path.route.block_at(position)]
@@ -163,8 +212,24 @@ class TrackedTrain:
     def fall_silent(self) -> None:
         self.silent = True
 
-    def miss_a_report(self) -> None:
-        self.unplaced = True
+    def miss_a_report(self, falls_silent: bool) -> None:
+        self.unplaced, self.silent = True, self.silent or falls_silent
+
+    def doubt(self, unknown: str | None) -> None:
+        self.unknown = unknown
+
+    def go_astray(self, astray: Astray) -> None:
+        self.t, self.astray, self.motion = astray.t, astray, Motion.RESTARTED
+        self.speed = self.fastest = self.age = 0.0
+        self.estimated = self.silent = self.unplaced = self.finished = False
+        self.matched = self.arrived_at = None
+
+    def take_over(self, other: "TrackedTrain") -> None:
+        """Start from the place of the same train's last working, on the same route."""
+        speed = other.speed if other.knows_speed else None
+        self.move(Fix.stated(other.t, other.position, speed, other.accuracy), other.t, math.inf)
+        if other.arrived_at is not None and self.arrived_at is not None:
+            self.arrived_at = other.arrived_at
 
     def _has_left(self, call: Call, new: bool) -> bool:
         beyond = self.position - call.position
@@ -188,7 +253,9 @@ class TrackedTrain:
         if self.finished or trajectory is None:
             return self.finished
         last = trajectory[-1]
-        return bool(last["position"] >= self.path.end and last["time"] < self.t + SILENCE_S)
+        return bool(
+            last["position"] >= self.path.end and last["time"] < self.t + self.cadence.limit
+        )
 
     def passes(self, position: float, trajectory: Records) -> float:
         """When its front is at a position if it follows a trajectory; infinite if never."""
