@@ -13,7 +13,7 @@ import pytest
 from offline.bundle import compile_railway
 from offline.examples import EXAMPLES
 from offline.motion import ACCELERATE, BRAKE, COAST, HOLD, STOP, SpeedRestriction, TrainPath
-from offline.railway import Call, parse_railway
+from offline.railway import Call, parse_railway, read_railway
 from offline.traffic import (
     Constraints,
     Dispatch,
@@ -25,6 +25,7 @@ from offline.traffic import (
     ShownAdvice,
     Traffic,
     Trip,
+    draw_trips,
 )
 from tests.rigs import EIGHT, bundle_of, plain_text, runs_of
 
@@ -356,3 +357,17 @@ def test_single_track_is_closed_while_the_loop_at_its_end_is_full(single_track):
     assert (found.hazard, found.hazard_position) == (Hazard.FULL_LOOP, 1400)
     traffic.state.trains["is_known"][0] = False
     assert judged(traffic, HOLD, 15, 30, train="100-0900") is None
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_trains_that_run_flat_out_are_never_over_the_judges_limits_and_curves(example):
+    """They are exactly on the simulator's, which are worked out in another way."""
+    compiled = compile_railway(read_railway(example))
+    trips = draw_trips(compiled, EIGHT, EIGHT + 1800, 0, Driving.FASTEST)
+    traffic = Traffic(compiled, trips, Dispatch(Rule.FIRST_COME))
+    while not traffic.is_over:
+        traffic.advance(2)
+        for trip, _, speed in traffic.sightings():
+            traffic.mark_known(trip.id)
+            found = judged(traffic, HOLD, speed, 0.001, train=trip.id)
+            assert not found, str(found)
