@@ -1,8 +1,11 @@
 import json
+import math
+from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from offline.bundle import compile_railway
 from offline.examples import EXAMPLES
@@ -144,15 +147,56 @@ def test_orders_that_wait_for_each_other_are_a_deadlock(merge):
     assert traffic.outcome().deadlocked
 
 
-@pytest.mark.parametrize(("late", "most_early"), [(0, 10), (60, 60)])
-def test_driver_who_keeps_to_the_timetable_is_on_time_with_less_energy(merge, late, most_early):
-    """One who has made up a delay coasts down from a high speed, and so gains a little more."""
+def plain_run(late, cruise_at):
+    """The intercity of `merge` in steps of 0.05 s, with the figures of its file.
+
+    `cruise_at(time, position)` is the speed up to which the driver takes power. Returns the
+    positions from Northtown to Easton, and their times after eight.
+    """
+    step, inertia = 0.05, 391e3 * 1.06
+    time, position, speed, points = late, 300.0, 0.0, []
+    while position < 20_800:
+        points.append((position, time))
+        on_the_slope = max(min(position, 6000) - max(position - 162, 4000), 0) / 162
+        kmh = speed * 3.6
+        against = 5860 + 20.6 * kmh + kmh**2 + 391e3 * 9.81 * 0.005 * on_the_slope
+        coasting = speed - step * against / inertia
+        powering = coasting + step * min(214e3, 2157e3 / max(speed, 1)) / inertia
+        limit = (140 if 1200 + 162 < position < 20_000 else 80) / 3.6
+        for at, final in (20_000, 80 / 3.6), (20_800, 0):
+            if position < at:
+                limit = min(limit, math.sqrt(final**2 + 2 * 0.66 * (at - position)))
+        speed = min(max(coasting, min(powering, cruise_at(time, position))), limit)
+        time, position = time + step, position + step * speed
+    return np.array(points).T
+
+
+def plain_timetable_arrival(late):
+    """Flat out from 3 s late until on time, and at 85% of the even speed while 3 s early."""
+    even = brentq(lambda speed: plain_run(0, lambda *_: speed)[1][-1] - 840, 20, 38, xtol=1e-3)
+    positions, planned = plain_run(0, lambda *_: even)
+    hurries = False
+
+    def cruise_at(time, position):
+        nonlocal hurries
+        behind = time - planned[min(bisect_left(positions, position), len(planned) - 1)]
+        hurries = behind > (0 if hurries else 3)
+        return math.inf if hurries else even * (0.85 if behind < -3 else 1)
+
+    return plain_run(late, cruise_at)[1][-1]
+
+
+@pytest.mark.parametrize("late", [0, 60])
+def test_driver_who_keeps_to_the_timetable_makes_up_a_delay_with_less_energy(merge, late):
+    """One who has made up a minute does not brake, but coasts down from 140 km/h, and is early."""
     outcomes = []
     for driving in (Driving.TIMETABLE, Driving.FASTEST):
         traffic = Traffic(merge.compiled, runs_of(merge, driving, r1700_0800=late))
         traffic.advance()
         outcomes.append(traffic.outcome())
-    assert -most_early < outcomes[0].arrivals[0] - EIGHT - 840 < 5
+    # The simulated driver decides once a second. A second more at 39 m/s in place of the even
+    # 26 m/s gains 0.5 s, and the steps of the plain run account for less than as much again.
+    assert outcomes[0].arrivals[0] - EIGHT == pytest.approx(plain_timetable_arrival(late), abs=1)
     assert outcomes[0].work[0] < 0.9 * outcomes[1].work[0]
 
 
