@@ -5,11 +5,11 @@ import math
 import numba
 import numpy as np
 import pytest
-from scipy.stats import binomtest, norm
+from scipy.stats import binomtest, kurtosis, norm
 
 from offline.risk import Curve, Model, Rule, Sampling, bound, study, uniform_line
 from offline.risk.calibration import controlled, jackknife
-from offline.risk.paths import control, increment, passings
+from offline.risk.paths import increment, passings
 
 TRAIN = Model(30.0, 30.0)
 
@@ -114,10 +114,13 @@ def test_the_schemes_differ_only_where_noise_depends_on_speed():
 
 def test_a_gently_disturbed_controlled_train_has_the_spread_of_a_damped_oscillator():
     model = Model(30.0, 0.1, 1e-4)
-    law = control(model)
-    metres = model.sigma / math.sqrt(2 * (law.kv + law.beta) * law.kz)
+    # z'' + c z' + k z = sigma W' has the variance sigma^2 / (2 c k). The optimal gains give
+    # k = sqrt(style) and c^2 = beta^2 + 2 k, where beta is the slope of the thesis's air drag.
+    stiffness, beta = math.sqrt(1e-4), 2 * 3.6288e-5 * 30
+    metres = 0.1 / math.sqrt(2 * math.sqrt(beta**2 + 2 * stiffness) * stiffness)
     delays = passings(model, np.array([200.0]), Sampling(2000, 0.1)).delays
-    assert delays.std() == pytest.approx(metres / 30, rel=0.05)
+    # The deviation of n normal samples has a standard error of 1 / sqrt(2 n) of itself.
+    assert delays.std() == pytest.approx(metres / 30, rel=3 / math.sqrt(2 * 2000))
 
 
 def test_buffers_give_each_block_the_same_risk():
@@ -148,7 +151,15 @@ def test_fitted_controlled_model_recovers_sigma_and_the_moments_within_their_err
     truth = passings(Model(30.0, 1.5, 1e-5), np.array([300.0]), Sampling(300, 0.1, seed=9))
     times = 300 + truth.delays[:, 0]
     fit = controlled(times, 9000.0, 300.0, Sampling(500, 0.1))
-    assert fit["model_mean_s"].value == pytest.approx(times.mean(), abs=fit["model_mean_s"].error)
-    seen = jackknife(times, lambda _, variance: np.sqrt(variance))
-    assert fit["model_sd_s"].value == pytest.approx(seen.value, abs=2 * seen.error)
-    assert abs(fit["sigma"].value - 1.5) < 3 * fit["sigma"].error
+    # Each tolerance is one standard error, from the observed times alone. Of n runs, the mean has
+    # sd / sqrt(n), and the deviation sd sqrt((kurtosis - 1) / 4n). The model's mean is of 500 runs.
+    # Two parameters cannot reach every pair of moments, so the deviation may miss by as much as the
+    # true parameters would: the errors of the 300 observed runs and of the model's 500 together.
+    sd = times.std(ddof=1)
+    share = math.sqrt((kurtosis(times, fisher=False) - 1) / 4 * (1 / 300 + 1 / 500))
+    assert fit["model_mean_s"].value == pytest.approx(times.mean(), abs=sd / math.sqrt(500))
+    assert fit["model_sd_s"].value == pytest.approx(sd, rel=share)
+    # The deviation grows as sigma while the control is linear. At the bound u of the traction it
+    # grows as sigma^4 / u^3, the only length that the two make. The noise is strong enough to
+    # reach that bound often, so the power is taken as 2, the geometric mean.
+    assert fit["sigma"].value == pytest.approx(1.5, rel=share / 2)
