@@ -78,7 +78,7 @@ def simulate(
     from advisor.harness import Policy, Reports, Summary, campaign, lay_scenario, run_on_broker
     from advisor.service import Address
     from offline.bundle import open_source
-    from offline.traffic import Driving, Trace
+    from offline.traffic import Driving, RunningRecord
 
     address = None if broker is None else Address.parse(broker)
     if address and (compare or cluster or runs > 1):
@@ -98,7 +98,7 @@ def simulate(
         connection or [],
         external or [],
     )
-    policy, trace = Policy(dispatch, Driving[driving.upper()]), Trace() if plot else None
+    policy, trace = Policy(dispatch, Driving[driving.upper()]), RunningRecord() if plot else None
     scenario.dispatch(dispatch)
     with report.recording(record, railway) as file:
         if address:

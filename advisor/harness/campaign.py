@@ -1,4 +1,4 @@
-"""From a user's request to many runs: in this process and its workers, or on a broker."""
+"""Turns a user's request into simulation runs: in this process and its workers, or on a broker."""
 
 import asyncio
 import math
@@ -19,7 +19,15 @@ from offline.bundle import Bundle
 from offline.cluster import workers
 from offline.errors import InputError
 from offline.railway.document import suggestion
-from offline.traffic import Connection, Constraints, Driving, ImposedOrder, Outcome, Trace, Traffic
+from offline.traffic import (
+    Connection,
+    Constraints,
+    Driving,
+    ImposedOrder,
+    RunningRecord,
+    SimulationOutcome,
+    Traffic,
+)
 from offline.units import HOUR
 
 BASELINE = Policy("tad", Driving.FASTEST)
@@ -35,7 +43,7 @@ def lay_scenario(
     connections: Iterable[str],
     external: Sequence[str],
 ) -> Scenario:
-    """From the texts of the command line."""
+    """Make a scenario from the options of the command line. Raises InputError for a wrong one."""
     compiled, timetable = bundle.compiled, bundle.compiled.railway.timetable
     if start != "now" and not (clock := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", start)):
         raise InputError(f"--start {start!r} is not a time such as 07:45, or `now`")
@@ -88,11 +96,14 @@ def campaign(
     chosen: Policy,
     compare: bool,
     seeds: Sequence[int],
-    trace: Trace | None = None,
+    trace: RunningRecord | None = None,
     record: tuple[TextIO, str] | None = None,
     progress: Callable[[int, int], None] = lambda *_: None,
 ) -> dict[Policy, Summary]:
-    """The first run of the chosen policy is the one traced and recorded."""
+    """Run the chosen policy once for each seed, and with `compare` the other policies too.
+
+    `trace` and `record` take the first run of the chosen policy.
+    """
     policies = [chosen]
     if compare:
         policies += [Policy("advisor", Driving.ADVISED), Policy("tad", Driving.ADVISED)]
@@ -112,12 +123,12 @@ def campaign(
 
 
 def _processes() -> Executor:
-    """Forked ones find the kernels loaded."""
+    """Worker processes, forked where that is possible so that they need not load the kernels."""
     method = "fork" if "fork" in multiprocessing.get_all_start_methods() else None
     return ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context(method))
 
 
-def _run(scenario: Scenario, task: tuple[Policy, int]) -> Outcome:
+def _run(scenario: Scenario, task: tuple[Policy, int]) -> SimulationOutcome:
     return scenario.run(*task).outcome()
 
 
@@ -128,10 +139,13 @@ def run_on_broker(
     broker: Address,
     area: str,
     speed: float | None,
-    trace: Trace | None = None,
+    trace: RunningRecord | None = None,
     record: tuple[TextIO, str] | None = None,
 ) -> Traffic:
-    """Against a service that runs elsewhere. With no `speed`, in lock-step."""
+    """Run once against a service that runs elsewhere.
+
+    `speed` is a multiple of real time. Without it, each report waits for its answer (lock-step).
+    """
     onboard = scenario.onboard(policy, seed)
     traffic = onboard.traffic
     traffic.advance(0)  # Compiles the kernels before the clock runs.

@@ -31,7 +31,7 @@ class Demo:
     async def run(
         self, duration: float, speed: float, show: Callable[[Session, Address], None]
     ) -> None:
-        """For `duration` seconds of the wall, with the trains' clock `speed` times as fast."""
+        """Run for `duration` real seconds, with the trains' clock `speed` times as fast."""
         loop = asyncio.get_running_loop()
         async with contextlib.AsyncExitStack() as stack:
             broker = await stack.enter_async_context(embedded_broker())

@@ -19,6 +19,7 @@ _CODES = {name: code for code, name in enumerate(REGIMES)}
 _ERROR_MEMORY_S = 30.0
 """A satellite fix drifts: its error forgets itself in about this time."""
 _SPEED_ERROR_PER_M = 0.01
+"""The deviation of a reported speed, in m/s, for each metre of deviation of the position."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class Onboard:
             self.traffic.mark_known(body.train)
 
     def _position(self, seen: Sighting, running: bool) -> Iterator[tuple[float, Message]]:
-        """A train that has left signs off with a place beyond its route."""
+        """A train's report, unless it is lost. One that has left gives a place beyond its route."""
         (trip, position, speed), now, noise = seen, self.traffic.now, self.reports.noise
         if not running:
             self._errors.pop(trip.id, None)
@@ -124,6 +125,7 @@ class Onboard:
                     yield t, Message(block, Detection(t=t, occupied=occupied, train=trip.id))
 
     def hear(self, message: Message) -> None:
+        """Give an order to the signaller, advice to the cab, or a device's fix to the railway."""
         subject, body = message
         if isinstance(body, Decision):
             self.traffic.follow(subject, body.order)

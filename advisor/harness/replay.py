@@ -19,7 +19,7 @@ _NOT_COMPARED = "version", "bundle"
 
 class Difference(NamedTuple):
     line: float
-    """Of the recording; infinite for a message that it lacks."""
+    """The line of the recording; infinite for a message that the recording lacks."""
     topic: str
     text: str
 
@@ -28,11 +28,14 @@ class Verdict(NamedTuple):
     messages: dict[str, int]
     """How many recorded ones were compared, by the first level of their topic."""
     differences: list[Difference]
-    """In the order of the recording."""
+    """Sorted by their line in the recording."""
 
 
 def replay_here(recording: Recording, bundle: Bundle) -> list[tuple[str, object]]:
-    """Each message's topic and fields. Results of workers are taken from the recording."""
+    """Replay in this process. Returns the topic and the fields of each message that comes out.
+
+    Results of workers are taken from the recording.
+    """
     header, now, sent = recording.header, 0.0, list[tuple[str, object]]()
     gateway = Gateway(bundle, header.area, Clock(header.clock), wall=lambda: now)
     for _, line in recording.lines:
@@ -52,7 +55,10 @@ def replay_here(recording: Recording, bundle: Bundle) -> list[tuple[str, object]
 async def replay_on(
     recording: Recording, broker: Address, speed: float
 ) -> list[tuple[str, object]]:
-    """In lock-step: a position that had advice waits for it. `speed` may be infinite."""
+    """Replay against a service on a broker. A position that had advice waits for it again.
+
+    `speed` is a multiple of real time, and may be infinite.
+    """
     prefix, lines = Codec(recording.header.area, ()).prefix, [line for _, line in recording.lines]
     last, refusal = fence(recording.header.area)
     sent, loop = list[tuple[str, object]](), asyncio.get_running_loop()
@@ -96,7 +102,7 @@ def compare(
     tolerances: Mapping[str, float],
     on_a_broker: bool,
 ) -> Verdict:
-    """`tolerances` are by the name of a field."""
+    """Compare what was `sent` with the recording. `tolerances` are keyed by a field's name."""
     prefix = Codec(recording.header.area, ()).prefix
     wanted, got = (
         defaultdict[str, list[tuple[float, object]]](list),

@@ -37,7 +37,8 @@ _LONGEST_LULL = 5
 def fence(area: str) -> tuple[Packet, str]:
     """A command that changes nothing, and the topic of its refusal.
 
-    The service takes messages in order, so that comes after its answers to all earlier ones.
+    The service takes messages in order, so once the refusal has come, so have its answers to all
+    earlier messages.
     """
     sender, codec = f"fence-{secrets.token_hex(4)}", Codec(area, ())
     packet = codec.encode(Message(sender, Command(id="0", t=0.0, kind="fence")))
@@ -56,7 +57,10 @@ async def is_served(broker: Address, area: str) -> bool:
 
 
 class Session:
-    """It also keeps what it has seen on the broker."""
+    """Carries the messages of simulated trains to and from a broker.
+
+    It keeps the latest advice and orders, the alerts, and counts of what it has seen.
+    """
 
     def __init__(
         self, onboard: Onboard, link: Link, area: str, codec: Codec, recorder: Recorder | None
@@ -95,7 +99,10 @@ class Session:
         each: Callable[[], object] = lambda: None,
         skips_lulls: bool = False,
     ) -> None:
-        """Until the trains are gone, or the loop's time is `end`. `speed` may be infinite."""
+        """Run until the trains are gone, or the event loop's time is `end`.
+
+        `speed` is a multiple of real time, and may be infinite. `each` is called every period.
+        """
         loop = asyncio.get_running_loop()
         due, lull = loop.time(), 0
         async with contextlib.nullcontext() if lock_step else self._listening():
@@ -110,7 +117,7 @@ class Session:
 
     @contextlib.asynccontextmanager
     async def _listening(self) -> AsyncIterator[None]:
-        """A fence ends it, so that all answers are heard."""
+        """Hear messages in the background. At the end, a `fence` waits for the last answers."""
         async with asyncio.TaskGroup() as tasks:
             listening = tasks.create_task(self._until("answer", self._is_fence, None))
             yield
@@ -119,7 +126,7 @@ class Session:
             listening.cancel()
 
     async def step(self, lock_step: bool = True) -> None:
-        """In lock-step each position waits for its advice, and all else for a fence."""
+        """Run one period. In lock-step a position waits for its advice, all else for a `fence`."""
         messages = self.onboard.step()
         for subject, body in messages:
             sent = time.perf_counter()

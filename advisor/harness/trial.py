@@ -20,8 +20,8 @@ from offline.traffic import (
     Constraints,
     Dispatch,
     Driving,
-    Outcome,
     Rule,
+    SimulationOutcome,
     Traffic,
     UnsafeAdvice,
     draw_trips,
@@ -51,7 +51,11 @@ class Policy(NamedTuple):
 
 
 def rule_names(bundle: Bundle) -> list[str]:
-    """With many kinds of stock, each is put first once; else every ranking is there."""
+    """The dispatch rules to compare.
+
+    There is a `priority:` rule for every ranking of the rolling stock, or, where there are many
+    kinds of stock, one for each kind that puts it first.
+    """
     stock = list(
         dict.fromkeys(service.stock for service in bundle.compiled.railway.timetable.services)
     )
@@ -100,7 +104,7 @@ class Scenario:
         each: Callable[[Traffic], object] | None = None,
         record: tuple[TextIO, str] | None = None,
     ) -> Traffic:
-        """With the service, if it is needed, in this process. `each` is called every period."""
+        """Run once, with the service in this process if need be. `each` is called every period."""
         onboard = self.onboard(policy, seed)
         traffic = onboard.traffic
         if not (policy.needs_service or record):
@@ -133,7 +137,7 @@ class Scenario:
 class Summary:
     """Means per train, over several runs. The intervals come from the spread between the runs."""
 
-    outcomes: Sequence[Outcome]
+    outcomes: Sequence[SimulationOutcome]
 
     @property
     def trains(self) -> int:
@@ -141,11 +145,11 @@ class Summary:
 
     @property
     def unsafe_advice(self) -> list[UnsafeAdvice]:
-        """Of all the runs."""
+        """The unsafe advice of all the runs."""
         return [advice for outcome in self.outcomes for advice in outcome.unsafe_advice]
 
     def totals(self) -> dict[str, list[float]]:
-        """Of each run."""
+        """Each figure's sum over the trains, for each run."""
         return {
             "mean_delay_s": [o.delays.sum() for o in self.outcomes],
             "punctuality": [(o.delays <= PUNCTUAL_S).sum() for o in self.outcomes],

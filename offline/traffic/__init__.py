@@ -1,10 +1,14 @@
-"""Many trains under fixed-block signals, each with its own driver and its own bad luck."""
+"""The simulator: many trains under fixed-block signals, each with its driver and disturbances.
+
+`draw_trips` makes the trains, and `Traffic` runs them. It has an interlocking of its own, and a
+judge that counts unsafe advice. `changes_in_delay` answers a dispatcher's what-if with it.
+"""
 
 from offline.traffic.judge import Hazard, ShownAdvice, UnsafeAdvice
 from offline.traffic.laying import Dispatch
-from offline.traffic.outcome import PUNCTUAL_S, Blocking, Outcome
+from offline.traffic.outcome import PUNCTUAL_S, BlockingTime, SimulationOutcome
 from offline.traffic.state import Rule
-from offline.traffic.traffic import Sighting, Trace, Traffic
+from offline.traffic.traffic import RunningRecord, Sighting, Traffic
 from offline.traffic.trips import (
     Connection,
     Constraints,
@@ -16,9 +20,11 @@ from offline.traffic.trips import (
 )
 from offline.traffic.whatif import LiveState, Moment, changes_in_delay
 
+Trace = RunningRecord  # The name under which `offline.plots` imports it.
+
 __all__ = [
     "PUNCTUAL_S",
-    "Blocking",
+    "BlockingTime",
     "Connection",
     "Constraints",
     "Dispatch",
@@ -28,10 +34,11 @@ __all__ = [
     "ImposedOrder",
     "LiveState",
     "Moment",
-    "Outcome",
     "Rule",
+    "RunningRecord",
     "ShownAdvice",
     "Sighting",
+    "SimulationOutcome",
     "Trace",
     "Traffic",
     "Trip",

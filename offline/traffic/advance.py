@@ -21,31 +21,32 @@ from offline.traffic.trips import Driving
 DEADLOCK_S = 1800.0
 """If no train has moved or waited for its time for this long, none ever will."""
 _PLATFORM_M = 50.0
+"""A train that is not simulated has made its call if it stands this near to the stop."""
 
 
 @kernel
 def advance(state: SimulationState, until: float) -> None:
-    """It stops early once all trains are gone, or stuck."""
-    tally, trains, active = state.tally[0], state.trains, state.active
-    seen = np.zeros((1, 2))
-    while tally.now < until and tally.now < tally.moved_at + DEADLOCK_S:
-        now = tally.now
-        while tally.entered < len(trains) and trains[tally.entered].enters <= now:
-            active[tally.active] = tally.entered
-            tally.active, tally.entered = tally.active + 1, tally.entered + 1
-        if tally.active == 0:
-            if tally.entered == len(trains):
+    """Run up to the time `until`, or until all trains are gone or deadlocked."""
+    status, trains, active = state.status[0], state.trains, state.active
+    scratch = np.zeros((1, 2))
+    while status.now < until and status.now < status.moved_at + DEADLOCK_S:
+        now = status.now
+        while status.entered < len(trains) and trains[status.entered].enters <= now:
+            active[status.active] = status.entered
+            status.active, status.entered = status.active + 1, status.entered + 1
+        if status.active == 0:
+            if status.entered == len(trains):
                 return
-            tally.moved_at = now
-        for index in active[: tally.active]:
+            status.moved_at = now
+        for index in active[: status.active]:
             if trains[index].status == COMING:
-                _enter(state, index, now, seen)
-        for index in active[: tally.active]:
+                _enter(state, index, now, scratch)
+        for index in active[: status.active]:
             train = trains[index]
             if train.status == RUNNING:
-                ask(state, index, now, seen)
-                stage, mark = state.stages[train.stage], state.marks[train.stage]
-                drive(train, state.cabs[index], tally, stage, mark, train.granted > train.front)
+                ask(state, index, now, scratch)
+                stage, timing = state.stages[train.stage], state.timings[train.stage]
+                drive(train, state.cabs[index], status, stage, timing, train.granted > train.front)
                 before = train.position
                 if train.driving == Driving.EXTERNAL.value:
                     _mirror(state, index, now)
@@ -53,18 +54,18 @@ def advance(state: SimulationState, until: float) -> None:
                     _move(state, index, now)
                 _settle(state, train, before, now)
         kept = 0
-        for index in active[: tally.active]:
+        for index in active[: status.active]:
             if trains[index].status != GONE:
                 active[kept], kept = index, kept + 1
-        tally.active, tally.now = kept, now + 1
+        status.active, status.now = kept, now + 1
 
 
 @light
-def _enter(state: SimulationState, index: int, now: float, seen: Floats) -> None:
+def _enter(state: SimulationState, index: int, now: float, scratch: Floats) -> None:
     """A train appears at its platform, or at the highest speed from which it could still stop."""
     train, end = state.trains[index], state.trains[index].tail
     is_new = math.isnan(train.speed)
-    while end == train.tail or (end < train.pieces_end and _is_behind(state, train, end)):
+    while end == train.tail or (end < train.block_uses_end and _is_behind(state, train, end)):
         end = section_end(state, train, end)
     if is_new and (
         train.driving == Driving.EXTERNAL.value or not may_appear(state, index, end, now)
@@ -79,21 +80,21 @@ def _enter(state: SimulationState, index: int, now: float, seen: Floats) -> None
     elif is_new:
         here = potential_in(stage, train.position)
         train.speed = min(stage.limit, math.sqrt(2 * max(stage.bound - here, 0.0)))
-        ask(state, index, now, seen)
+        ask(state, index, now, scratch)
         train.speed = min(train.speed, math.sqrt(2 * max(_bound(state, train) - here, 0.0)))
     track(state, train, train.position, now, 0.0)
 
 
 @light
-def _is_behind(state: SimulationState, train: Record, piece: int) -> bool:
-    return bool(state.pieces[piece].start < train.position)
+def _is_behind(state: SimulationState, train: Record, block_use: int) -> bool:
+    return bool(state.block_uses[block_use].start < train.position)
 
 
 @light
 def _bound(state: SimulationState, train: Record) -> float:
-    """The highest reach that the train's signals allow."""
+    """The highest reach (see `offline.motion.course`) at which the train can stop at its signal."""
     return float(
-        state.pieces[train.granted].reach if train.granted < train.pieces_end else math.inf
+        state.block_uses[train.granted].reach if train.granted < train.block_uses_end else math.inf
     )
 
 
@@ -107,22 +108,23 @@ def _arrive(train: Record, call: Record, time: float) -> None:
 
 @light
 def _move(state: SimulationState, index: int, now: float) -> None:
-    train, dynamics, tally = state.trains[index], state.dynamics[index], state.tally[0]
+    """Drive a simulated train for one second."""
+    train, dynamics, status = state.trains[index], state.dynamics[index], state.status[0]
     before, time, end = train.position, now, now + 1
     control, bound = Control(train.cruise, train.cap, math.inf), _bound(state, train)
     if train.speed == 0:
         call = state.calls[min(train.call, train.calls_end - 1)]
         if call.stops and call.arrived_at < math.inf and call.position == before < train.end:
             train.ready = (
-                math.inf if call.blockings else max(call.arrived_at + call.dwell, call.depart)
+                math.inf if call.waits_for else max(call.arrived_at + call.dwell, call.depart)
             )
         time, signal = (
             max(now, train.ready),
-            state.pieces[min(train.granted, train.pieces_end - 1)],
+            state.block_uses[min(train.granted, train.block_uses_end - 1)],
         )
         if now < time < math.inf or now < signal.held_until < math.inf:
-            tally.moved_at = now
-        is_near = bound < math.inf and signal.halt - before < STANDING_REACH_M
+            status.moved_at = now
+        is_near = bound < math.inf and signal.stopping_point - before < STANDING_REACH_M
         if is_near and not _has_stop_before(state, train, signal.start):
             return
     while time < end and train.position < train.end:
@@ -146,7 +148,7 @@ def _move(state: SimulationState, index: int, now: float) -> None:
 
 @light
 def _has_stop_before(state: SimulationState, train: Record, signal: float) -> bool:
-    """Then it must run there, since the signal is not cleared before it has."""
+    """Whether the train has a stop to make first. The signal does not clear until it has."""
     for call in state.calls[train.call : train.calls_end]:
         if call.stops and call.arrived_at == math.inf:
             return bool(call.position <= signal)
@@ -157,12 +159,12 @@ def _has_stop_before(state: SimulationState, train: Record, signal: float) -> bo
 def _mirror(state: SimulationState, index: int, now: float) -> None:
     """Follow a train that is not simulated. It takes the blocks that it runs into."""
     train, before = state.trains[index], state.trains[index].position
-    state.tally[0].moved_at, train.position = now, max(train.said_at, before)
+    state.status[0].moved_at, train.position = now, max(train.reported_position, before)
     if train.speed > 0:
         train.ready = min(train.ready, now)
     while train.stage < train.last_stage and state.stages[train.stage].end <= train.position:
         train.stage += 1
-    while train.granted < train.pieces_end and _is_behind(state, train, train.granted):
+    while train.granted < train.block_uses_end and _is_behind(state, train, train.granted):
         take(state, index, section_end(state, train, train.granted), now)
     for call in state.calls[train.call : train.calls_end]:
         near = train.speed == 0 and call.position - train.position < _PLATFORM_M
@@ -176,10 +178,10 @@ def _settle(state: SimulationState, train: Record, before: float, now: float) ->
     """Track a train through its blocks, and take it off at the end of its way."""
     end = now + 1
     if train.position > before:
-        state.tally[0].moved_at = now
+        state.status[0].moved_at = now
         track(state, train, before, end, 1.0)
     arrived = train.terminates and train.position >= train.end and train.ready <= end
-    if arrived or train.tail == train.pieces_end:
+    if arrived or train.tail == train.block_uses_end:
         while train.tail < train.granted:
             leave(state, train, end)
         train.status = GONE

@@ -15,13 +15,13 @@ PUNCTUAL_S = 180.0
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SimulationOutcome:
     """One entry in each array for each train that has made its last call."""
 
     ids: list[str]
     arrivals: Floats
     delays: Floats
-    """At the last call. Early counts as zero."""
+    """Seconds late at the last call. Early counts as zero."""
     work: Floats
     unplanned_stops: Floats
     block_violations: int
@@ -35,7 +35,7 @@ class Outcome:
         trips: Sequence[Trip],
         deadlocked: bool,
         unsafe_advice: Sequence[UnsafeAdvice],
-    ) -> "Outcome":
+    ) -> "SimulationOutcome":
         last = state.calls[state.trains["calls_end"] - 1]
         done = np.isfinite(last["arrived_at"])
         return cls(
@@ -44,13 +44,13 @@ class Outcome:
             np.maximum(last["arrived_at"][done] - last["due"][done], 0),
             state.trains["work"][done],
             state.trains["stops"][done].astype(float),
-            int(state.tally["violations"][0]),
+            int(state.status["violations"][0]),
             deadlocked,
             tuple(unsafe_advice),
         )
 
 
-class Blocking(NamedTuple):
+class BlockingTime(NamedTuple):
     """One train's use of one block. A time that has not come is infinite."""
 
     block: str
@@ -61,10 +61,10 @@ class Blocking(NamedTuple):
     left_at: float
 
 
-def blockings(state: SimulationState, trip: Trip, index: int) -> list[Blocking]:
+def blockings(state: SimulationState, trip: Trip, index: int) -> list[BlockingTime]:
     route = trip.path.route
-    first = state.trains["pieces_end"][index - 1] if index else 0
-    pieces = state.pieces[first : state.trains["pieces_end"][index]]
-    times = pieces[["taken_at", "entered_at", "left_at"]].tolist()
+    first = state.trains["block_uses_end"][index - 1] if index else 0
+    block_uses = state.block_uses[first : state.trains["block_uses_end"][index]]
+    times = block_uses[["taken_at", "entered_at", "left_at"]].tolist()
     places = zip(route.blocks, route.starts, route.ends, times, strict=False)
-    return [Blocking(block.id, start, end, *when) for block, start, end, when in places]
+    return [BlockingTime(block.id, start, end, *when) for block, start, end, when in places]

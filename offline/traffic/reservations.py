@@ -5,27 +5,27 @@ from offline.traffic.state import GONE, RUNNING, SimulationState
 
 
 @light
-def is_open(state: SimulationState, index: int, piece: Record, now: float) -> bool:
+def is_open(state: SimulationState, index: int, block_use: Record, now: float) -> bool:
     """Whether a train could be given the junctions behind a signal."""
-    is_free = junction_holder(state, index, piece, now, False) < 0
-    return is_free and has_room(state, index, piece, False)
+    is_free = junction_holder(state, index, block_use, now, False) < 0
+    return is_free and has_room(state, index, block_use, False)
 
 
 @light
 def junction_holder(
-    state: SimulationState, index: int, piece: Record, now: float, known_only: bool
+    state: SimulationState, index: int, block_use: Record, now: float, known_only: bool
 ) -> int:
     """Another train that was given a junction behind a signal and has not cleared it, or -1.
 
     With `known_only`, trains of which the service has not heard are left out.
     """
-    for turn in state.turns[piece.turn : piece.turns_end]:
-        for place in contenders(state, turn.junction, now):
-            other = state.turns[state.queue[place]]
+    for junction_use in state.junction_uses[block_use.junction_use : block_use.junction_uses_end]:
+        for place in contenders(state, junction_use.junction, now):
+            other = state.junction_uses[state.queued[place]]
             rival = state.trains[other.train]
-            clears = other.clear if other.direction == turn.direction else other.release
+            clears = other.clear if other.direction == junction_use.direction else other.release
             at_its_end = rival.terminates and clears >= rival.end
-            has_it = rival.status == RUNNING and rival.granted > other.piece
+            has_it = rival.status == RUNNING and rival.granted > other.block_use
             counts = other.train != index and (rival.is_known or not known_only)
             if counts and has_it and (rival.position < clears or at_its_end):
                 return int(other.train)
@@ -34,58 +34,66 @@ def junction_holder(
 
 @light
 def contenders(state: SimulationState, junction: int, now: float) -> range:
-    """A junction's part of `queue`, less trains long gone and trains yet to come."""
-    gate = state.gates[junction]
-    while gate.first < gate.end and _train(state, gate.first).status == GONE:
-        gate.first += 1
-    while gate.coming < gate.end and _train(state, gate.coming).enters <= now:
-        gate.coming += 1
-    return range(gate.first, gate.coming)
+    """A junction's places in `queued`, less trains that are long gone or not yet due to enter."""
+    queue = state.queues[junction]
+    while queue.first < queue.end and _train(state, queue.first).status == GONE:
+        queue.first += 1
+    while queue.coming < queue.end and _train(state, queue.coming).enters <= now:
+        queue.coming += 1
+    return range(queue.first, queue.coming)
 
 
 @light
 def _train(state: SimulationState, place: int) -> Record:
-    return state.trains[state.turns[state.queue[place]].train]
+    return state.trains[state.junction_uses[state.queued[place]].train]
 
 
 @light
 def awaited(state: SimulationState, train: Record, granted: int) -> int:
-    """The piece behind a train's first junction signal that is not `granted`; -1 if none is."""
-    for turn in state.turns[train.turn : train.turns_end]:
-        if turn.piece >= granted:
-            return int(turn.piece)
+    """The block use of the train's first junction signal from `granted` on; -1 if there is none."""
+    for junction_use in state.junction_uses[train.junction_use : train.junction_uses_end]:
+        if junction_use.block_use >= granted:
+            return int(junction_use.block_use)
     return -1
 
 
 @light
-def has_room(state: SimulationState, index: int, piece: Record, known_only: bool) -> bool:
+def has_room(state: SimulationState, index: int, block_use: Record, known_only: bool) -> bool:
     """Whether the passing loop that a signal leads to has room for one more train."""
-    if piece.spare < 0:
+    if block_use.spare < 0:
         return True
     bound = 0
-    for other in state.active[: state.tally[0].active]:
+    for other in state.active[: state.status[0].active]:
         rival = state.trains[other]
         waits_at = awaited(state, rival, rival.granted)
         counts = other != index and (rival.is_known or not known_only)
         if counts and rival.status == RUNNING and waits_at >= 0:
-            bound += state.crowds[piece.reservation, state.pieces[waits_at].reservation]
-    return bool(bound <= piece.spare)
+            bound += state.crowds[block_use.reservation, state.block_uses[waits_at].reservation]
+    return bool(bound <= block_use.spare)
 
 
 @light
 def may_appear(state: SimulationState, index: int, granted: int, now: float) -> bool:
     """A train does not appear on a single track in use, nor in a loop that another is bound for."""
     train = state.trains[index]
-    for turn in state.turns[train.turn : train.turns_end]:
-        inside = turn.piece < granted and train.position < turn.release
-        if inside and not is_open(state, index, state.pieces[turn.piece], now):
+    for junction_use in state.junction_uses[train.junction_use : train.junction_uses_end]:
+        inside = junction_use.block_use < granted and train.position < junction_use.release
+        if inside and not is_open(state, index, state.block_uses[junction_use.block_use], now):
             return False
     waits_at = awaited(state, train, granted)
-    for other in state.active[: state.tally[0].active if waits_at >= 0 else 0]:
+    for other in state.active[: state.status[0].active if waits_at >= 0 else 0]:
         rival = state.trains[other]
-        for turn in state.turns[rival.turn : rival.turns_end if rival.status == RUNNING else 0]:
-            given, theirs = turn.piece < rival.granted, state.pieces[turn.piece]
-            on_its_way = given and rival.position < turn.release
-            if on_its_way and state.crowds[theirs.reservation, state.pieces[waits_at].reservation]:
+        for junction_use in state.junction_uses[
+            rival.junction_use : rival.junction_uses_end if rival.status == RUNNING else 0
+        ]:
+            given, theirs = (
+                junction_use.block_use < rival.granted,
+                state.block_uses[junction_use.block_use],
+            )
+            on_its_way = given and rival.position < junction_use.release
+            if (
+                on_its_way
+                and state.crowds[theirs.reservation, state.block_uses[waits_at].reservation]
+            ):
                 return False
     return True

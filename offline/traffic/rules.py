@@ -16,61 +16,75 @@ from offline.traffic.reservations import awaited, contenders, has_room
 from offline.traffic.state import RUNNING, Rule, SimulationState
 
 _HEADWAY_S = 10.0
+"""A train is still a rival if it needs the junction this long after the other has cleared it."""
 _PATIENCE_S = 5
 """A standing rival takes an open junction at once. If it does not, it is waiting for another."""
 
 
 @light
-def has_precedence(state: SimulationState, piece: Record, now: float, seen: Floats) -> bool:
-    """Whether a train that needs its junction signal may have it. `seen` is scratch space."""
-    rule = state.tally[0].rule
-    for turn in state.turns[piece.turn : piece.turns_end]:
-        wanted = _tables_choice(state, turn, now, seen) if rule == Rule.TABLE.value else -1
-        for place in contenders(state, turn.junction, now):
-            other = state.turns[state.queue[place]]
+def has_precedence(state: SimulationState, block_use: Record, now: float, scratch: Floats) -> bool:
+    """Whether a train that needs its junction signal may have it."""
+    rule = state.status[0].rule
+    for junction_use in state.junction_uses[block_use.junction_use : block_use.junction_uses_end]:
+        wanted = (
+            _tables_choice(state, junction_use, now, scratch) if rule == Rule.TABLE.value else -1
+        )
+        for place in contenders(state, junction_use.junction, now):
+            other = state.junction_uses[state.queued[place]]
             rival = state.trains[other.train]
-            if other.train == turn.train or rival.status != RUNNING or rival.granted > other.piece:
+            if (
+                other.train == junction_use.train
+                or rival.status != RUNNING
+                or rival.granted > other.block_use
+            ):
                 continue
-            if turn.rank >= 0:
-                if 0 <= other.rank < turn.rank:
+            if junction_use.rank >= 0:
+                if 0 <= other.rank < junction_use.rank:
                     return False
-            elif _is_rival(state, turn, other, now) and _goes_before(
-                state, other, turn, wanted, now
+            elif _is_rival(state, junction_use, other, now) and _goes_before(
+                state, other, junction_use, wanted, now
             ):
                 stands = rival.speed == 0 and rival.ready <= now
-                piece.deferred = (piece.deferred + 1) * stands
-                if piece.deferred <= _PATIENCE_S:
+                block_use.deferred = (block_use.deferred + 1) * stands
+                if block_use.deferred <= _PATIENCE_S:
                     return False
     return True
 
 
 @light
-def _is_rival(state: SimulationState, turn: Record, other: Record, now: float) -> bool:
-    rival, theirs = state.trains[other.train], state.pieces[other.piece]
-    busy = turn.busy if turn.direction == other.direction else turn.busy_against
-    stuck = (
-        rival.speed == 0 and rival.ready <= now and theirs.halt - rival.position > STANDING_REACH_M
+def _is_rival(state: SimulationState, junction_use: Record, other: Record, now: float) -> bool:
+    """Whether the train of `other` needs the junction soon enough to conflict, and could go."""
+    rival, theirs = state.trains[other.train], state.block_uses[other.block_use]
+    busy = (
+        junction_use.busy
+        if junction_use.direction == other.direction
+        else junction_use.busy_against
     )
-    blocked = theirs.blockings > 0 or theirs.held_until > now or rival.ready == math.inf
-    if stuck or blocked or awaited(state, rival, rival.granted) != other.piece:
+    stuck = (
+        rival.speed == 0
+        and rival.ready <= now
+        and theirs.stopping_point - rival.position > STANDING_REACH_M
+    )
+    blocked = theirs.waits_for > 0 or theirs.held_until > now or rival.ready == math.inf
+    if stuck or blocked or awaited(state, rival, rival.granted) != other.block_use:
         return False
     if _need(state, other, now) > now + busy + _HEADWAY_S:
         return False
-    for place in contenders(state, turn.junction, now):
-        third = state.turns[state.queue[place]]
-        train, signal = state.trains[third.train], state.pieces[third.piece]
+    for place in contenders(state, junction_use.junction, now):
+        third = state.junction_uses[state.queued[place]]
+        train, signal = state.trains[third.train], state.block_uses[third.block_use]
         nearer = signal.start - train.position < theirs.start - rival.position
-        waits = train.status == RUNNING and train.granted <= third.piece
+        waits = train.status == RUNNING and train.granted <= third.block_use
         if waits and nearer and state.obstructs[signal.reservation, theirs.reservation]:
             return False
     return has_room(state, other.train, theirs, False)
 
 
 @light
-def _need(state: SimulationState, turn: Record, now: float) -> float:
+def _need(state: SimulationState, junction_use: Record, now: float) -> float:
     """When a train would need its signal, flat out and with the least dwell."""
-    train, signal = state.trains[turn.train], state.pieces[turn.piece].start
-    stage, here = state.stages[train.stage], state.marks[train.stage].fastest
+    train, signal = state.trains[junction_use.train], state.block_uses[junction_use.block_use].start
+    stage, here = state.stages[train.stage], state.timings[train.stage].fastest
     here += (train.position - stage.start) / stage.limit
     time = max(now, train.ready)
     for call in state.calls[train.call : train.calls_end]:
@@ -78,62 +92,76 @@ def _need(state: SimulationState, turn: Record, now: float) -> float:
             index = train.stage
             while index < train.last_stage and state.stages[index].start < call.position:
                 index += 1
-            there = state.marks[index].fastest
+            there = state.timings[index].fastest
             time, here = max(time + there - here + call.dwell, call.depart), there
-    return float(time + max(turn.needs - here, 0.0))
+    return float(time + max(junction_use.needs - here, 0.0))
 
 
 @light
 def _goes_before(
     state: SimulationState, one: Record, other: Record, wanted: int, now: float
 ) -> bool:
-    rule, gate = state.tally[0].rule, state.gates[one.junction]
+    """Whether the rule puts `one` first. `wanted` is the approach that the table would serve."""
+    rule, queue = state.status[0].rule, state.queues[one.junction]
     first, second = state.trains[one.train], state.trains[other.train]
     lead = 0.0
     if rule == Rule.RANK.value:
         lead = second.rank - first.rank
     elif rule == Rule.FOLLOW.value or rule == Rule.TABLE.value:
-        wanted = gate.approach if rule == Rule.FOLLOW.value else wanted
+        wanted = queue.approach if rule == Rule.FOLLOW.value else wanted
         lead = (one.approach == wanted) - (other.approach == wanted)
     elif rule >= Rule.LEAST_DELAYED.value:
         later = _delay(state, one, now) - _delay(state, other, now)
         lead = later if rule == Rule.MOST_DELAYED.value else -later * (rule != Rule.TAD.value)
-        for tad in state.tads[gate.tad : gate.tads_end if rule == Rule.TAD.value else 0]:
+        for tad in state.tads[queue.tad : queue.tads_end if rule == Rule.TAD.value else 0]:
             relative = later if tad.subject == first.service else -later
             if tad.least <= relative < tad.most and lead == 0:
                 lead += tad.first == first.service and tad.second == second.service
                 lead -= tad.first == second.service and tad.second == first.service
-    asked = state.pieces[one.piece].asked_at < state.pieces[other.piece].asked_at
+    asked = state.block_uses[one.block_use].asked_at < state.block_uses[other.block_use].asked_at
     return bool(lead > 0 or (lead == 0 and asked))
 
 
 @light
-def _delay(state: SimulationState, turn: Record, now: float) -> float:
-    """As it comes to the junction. Waiting there does not count."""
-    comes = min(state.pieces[turn.piece].asked_at, _need(state, turn, now))
-    return float(max(comes - state.trains[turn.train].start - turn.planned, 0.0))
+def _delay(state: SimulationState, junction_use: Record, now: float) -> float:
+    """A train's delay as it comes to the junction. Waiting there does not count."""
+    comes = min(state.block_uses[junction_use.block_use].asked_at, _need(state, junction_use, now))
+    return float(max(comes - state.trains[junction_use.train].start - junction_use.planned, 0.0))
 
 
 @light
-def _tables_choice(state: SimulationState, turn: Record, now: float, seen: Floats) -> int:
-    """The approach to serve, with each train in its queue that comes while this one would cross."""
+def _tables_choice(
+    state: SimulationState, junction_use: Record, now: float, scratch: Floats
+) -> int:
+    """The approach that the junction's table would serve.
+
+    The table's queues are filled with the trains that come while this one would be crossing.
+    """
     policy, axes, marks, spans = state.tables
-    start, end, gate = spans[turn.junction], spans[turn.junction + 1], state.gates[turn.junction]
+    start, end, queue = (
+        spans[junction_use.junction],
+        spans[junction_use.junction + 1],
+        state.queues[junction_use.junction],
+    )
     table_state = 0
     for approach in range(end[1] - start[1]):
         axis, code, level, after = axes[start[1] + approach], 0, 0, -math.inf
         for size in range(axis.capacity):
             kind, nearest, stands = -1, math.inf, False
-            for place in contenders(state, turn.junction, now):
-                other = state.turns[state.queue[place]]
+            for place in contenders(state, junction_use.junction, now):
+                other = state.junction_uses[state.queued[place]]
                 rival = state.trains[other.train]
-                away = state.pieces[other.piece].start - rival.position
-                waits = rival.status == RUNNING and rival.granted <= other.piece
+                away = state.block_uses[other.block_use].start - rival.position
+                waits = rival.status == RUNNING and rival.granted <= other.block_use
                 if waits and other.approach == approach and after < away < nearest:
-                    busy = turn.busy if turn.direction == other.direction else turn.busy_against
-                    behind = size > 0 or other.train == turn.train
+                    busy = (
+                        junction_use.busy
+                        if junction_use.direction == other.direction
+                        else junction_use.busy_against
+                    )
+                    behind = size > 0 or other.train == junction_use.train
                     soon = _need(state, other, now) <= now + busy + _HEADWAY_S
-                    if soon and (behind or _is_rival(state, turn, other, now)):
+                    if soon and (behind or _is_rival(state, junction_use, other, now)):
                         kind, nearest, stands = other.kind, away, rival.speed == 0
             if kind < 0:
                 break
@@ -145,6 +173,6 @@ def _tables_choice(state: SimulationState, turn: Record, now: float, seen: Float
         table_state = table_state * axis.size + queue_index(
             code, level, 0, axis.levels, axis.phases
         )
-    seen[0, 0], seen[0, 1] = FREE, max(gate.last_exit - now - turn.busy, 0.0)
+    scratch[0, 0], scratch[0, 1] = FREE, max(queue.last_exit - now - junction_use.busy, 0.0)
     own = marks[start[2] : end[2]]
-    return int(policy[start[0] + table_state * len(own) + nearest_occupancy(own, seen)])
+    return int(policy[start[0] + table_state * len(own) + nearest_occupancy(own, scratch)])

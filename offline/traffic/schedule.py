@@ -7,19 +7,19 @@ import numpy as np
 
 from offline.kernel import Floats, Records, inner, kernel, records
 from offline.motion import Control, Train, cross
-from offline.traffic.state import Mark
+from offline.traffic.state import StageTiming
 from offline.traffic.trips import Driving, Trip
 
 _LOWEST_SHARE = 1 / 3
-"""Of the train's top speed."""
+"""The even speed is at least this share of the train's top speed."""
 
 
-def marks_of(trip: Trip, stages: Records) -> Records:
-    marks, fastest = (
-        records(Mark, [Mark(0.0, -math.inf, math.inf)] * len(stages)),
+def stage_timings(trip: Trip, stages: Records) -> Records:
+    timings, fastest = (
+        records(StageTiming, [StageTiming(0.0, -math.inf, math.inf)] * len(stages)),
         trip.path.fastest,
     )
-    marks["fastest"] = np.interp(stages["start"], fastest["position"], fastest["time"])
+    timings["fastest"] = np.interp(stages["start"], fastest["position"], fastest["time"])
     ends = [trip.calls[0], *(call for call in trip.calls[1:-1] if call.stops), trip.calls[-1]]
     for origin, goal in pairwise(ends if trip.driving is Driving.TIMETABLE else ()):
         leg = (stages["end"] > origin.position) & (stages["start"] < goal.position)
@@ -27,8 +27,8 @@ def marks_of(trip: Trip, stages: Records) -> Records:
         cruise, times = _even_run(
             trip.path.train, stages[leg], speed, goal.position, goal.arrive - origin.depart
         )
-        marks["cruise"][leg], marks["planned"][leg] = cruise, origin.depart + times
-    return marks
+        timings["cruise"][leg], timings["planned"][leg] = cruise, origin.depart + times
+    return timings
 
 
 @kernel

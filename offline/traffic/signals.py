@@ -14,42 +14,56 @@ from offline.traffic.state import RUNNING, SimulationState
 
 
 @light
-def ask(state: SimulationState, index: int, now: float, seen: Floats) -> None:
+def ask(state: SimulationState, index: int, now: float, scratch: Floats) -> None:
     """Clear as many signals for a train as it wants and can have."""
     train = state.trains[index]
-    while train.granted < train.pieces_end:
-        piece = state.pieces[train.granted]
-        needs = _needs(state, train, piece)
-        sighted = train.position + SIGHTING_S * train.speed >= piece.distant
-        if not (needs or sighted) or _stops_before(state, train, piece, now):
+    while train.granted < train.block_uses_end:
+        block_use = state.block_uses[train.granted]
+        needs = _needs(state, train, block_use)
+        sighted = train.position + SIGHTING_S * train.speed >= block_use.distant
+        if not (needs or sighted) or _stops_before(state, train, block_use, now):
             return
-        piece.asked_at = min(piece.asked_at, now)
+        block_use.asked_at = min(block_use.asked_at, now)
         end = section_end(state, train, train.granted)
-        if piece.blockings or piece.held_until > now or not is_free(state, train.granted, end, now):
+        if (
+            block_use.waits_for
+            or block_use.held_until > now
+            or not is_free(state, train.granted, end, now)
+        ):
             return
-        if piece.turns_end and not (
-            needs and is_open(state, index, piece, now) and has_precedence(state, piece, now, seen)
+        if block_use.junction_uses_end and not (
+            needs
+            and is_open(state, index, block_use, now)
+            and has_precedence(state, block_use, now, scratch)
         ):
             return
         take(state, index, end, now)
-        for turn in state.turns[piece.turn : piece.turns_end]:
-            gate = state.gates[turn.junction]
-            gate.approach, gate.last_exit = turn.approach, max(now + turn.run, gate.last_exit)
+        for junction_use in state.junction_uses[
+            block_use.junction_use : block_use.junction_uses_end
+        ]:
+            queue = state.queues[junction_use.junction]
+            queue.approach, queue.last_exit = (
+                junction_use.approach,
+                max(now + junction_use.exits_after, queue.last_exit),
+            )
 
 
 @light
-def _needs(state: SimulationState, train: Record, piece: Record) -> bool:
+def _needs(state: SimulationState, train: Record, block_use: Record) -> bool:
     """Whether the train must soon brake for a signal, or stands before it."""
-    if train.speed == 0 and piece.halt - train.position < STANDING_REACH_M:
+    if train.speed == 0 and block_use.stopping_point - train.position < STANDING_REACH_M:
         return True
     soon = train.position + SIGHTING_S * train.speed
-    return bool(train.speed**2 / 2 + potential_in(state.stages[train.stage], soon) >= piece.reach)
+    return bool(
+        train.speed**2 / 2 + potential_in(state.stages[train.stage], soon) >= block_use.reach
+    )
 
 
 @light
-def _stops_before(state: SimulationState, train: Record, piece: Record, now: float) -> bool:
+def _stops_before(state: SimulationState, train: Record, block_use: Record, now: float) -> bool:
+    """Whether the train has a stop before the signal that it is not about to leave."""
     for call in state.calls[train.call : train.calls_end]:
-        if call.position > piece.start:
+        if call.position > block_use.start:
             break
         if call.stops and not (call.arrived_at <= now and train.ready <= now + SIGHTING_S):
             return True
@@ -57,18 +71,18 @@ def _stops_before(state: SimulationState, train: Record, piece: Record, now: flo
 
 
 @light
-def section_end(state: SimulationState, train: Record, piece: int) -> int:
-    """The first piece behind a signal, beyond this one."""
-    piece += 1
-    while piece < train.pieces_end and not state.pieces[piece].signalled:
-        piece += 1
-    return piece
+def section_end(state: SimulationState, train: Record, block_use: int) -> int:
+    """The train's next block use that starts at a signal, or `block_uses_end` if none does."""
+    block_use += 1
+    while block_use < train.block_uses_end and not state.block_uses[block_use].signalled:
+        block_use += 1
+    return block_use
 
 
 @light
 def is_free(state: SimulationState, first: int, end: int, now: float) -> bool:
-    for piece in state.pieces[first:end]:
-        block = state.blocks[piece.block]
+    for block_use in state.block_uses[first:end]:
+        block = state.blocks[block_use.block]
         if block.holder >= 0 or block.free_at > now:
             return False
     return True
@@ -76,9 +90,10 @@ def is_free(state: SimulationState, first: int, end: int, now: float) -> bool:
 
 @light
 def take(state: SimulationState, index: int, end: int, now: float) -> None:
+    """Grant a train its block uses up to `end`."""
     train = state.trains[index]
-    for piece in state.pieces[train.granted : end]:
-        state.blocks[piece.block].holder, piece.taken_at = index, now
+    for block_use in state.block_uses[train.granted : end]:
+        state.blocks[block_use.block].holder, block_use.taken_at = index, now
     train.granted = end
 
 
@@ -86,46 +101,51 @@ def take(state: SimulationState, index: int, end: int, now: float) -> None:
 def track(state: SimulationState, train: Record, before: float, now: float, elapsed: float) -> None:
     """Enter and leave blocks, for a train that came from `before` in the seconds up to `now`."""
     pace = elapsed / (train.position - before) if train.position > before else 0.0
-    while train.front < train.pieces_end and state.pieces[train.front].start < train.position:
-        piece = state.pieces[train.front]
-        piece.entered_at = now - pace * (train.position - piece.start)
-        state.blocks[piece.block].inside += 1
-        state.tally[0].violations += state.blocks[piece.block].inside > 1
+    while (
+        train.front < train.block_uses_end and state.block_uses[train.front].start < train.position
+    ):
+        block_use = state.block_uses[train.front]
+        block_use.entered_at = now - pace * (train.position - block_use.start)
+        state.blocks[block_use.block].inside += 1
+        state.status[0].violations += state.blocks[block_use.block].inside > 1
         train.front += 1
-    while train.tail < train.front and state.pieces[train.tail].clear <= train.position:
-        leave(state, train, now - pace * (train.position - state.pieces[train.tail].clear))
-    for release in state.releases[train.release : train.releases_end]:
-        if release.position <= train.position:
-            train.release += 1
-            if release.piece >= 0:
-                state.pieces[release.piece].blockings -= 1
+    while train.tail < train.front and state.block_uses[train.tail].clear <= train.position:
+        leave(state, train, now - pace * (train.position - state.block_uses[train.tail].clear))
+    for trigger in state.triggers[train.trigger : train.triggers_end]:
+        if trigger.position <= train.position:
+            train.trigger += 1
+            if trigger.block_use >= 0:
+                state.block_uses[trigger.block_use].waits_for -= 1
             else:
-                call = state.calls[release.call]
-                call.blockings, call.depart = (
-                    call.blockings - 1,
-                    max(call.depart, now + release.transfer),
+                call = state.calls[trigger.call]
+                call.waits_for, call.depart = (
+                    call.waits_for - 1,
+                    max(call.depart, now + trigger.transfer),
                 )
 
 
 @light
 def leave(state: SimulationState, train: Record, time: float) -> None:
-    """Give up the hindmost block."""
-    piece = state.pieces[train.tail]
-    block = state.blocks[piece.block]
+    """Free the block that the train's tail is in."""
+    block_use = state.block_uses[train.tail]
+    block = state.blocks[block_use.block]
     block.inside -= train.tail < train.front
-    piece.left_at, block.holder, block.free_at = time, -1, time + RELEASE_S
+    block_use.left_at, block.holder, block.free_at = time, -1, time + RELEASE_S
     train.tail += 1
 
 
 @kernel
 def recall(state: SimulationState, junction: int) -> None:
     """Put a junction's signals back to stop for trains that can still stop with ease."""
-    gate = state.gates[junction]
-    for index in state.queue[gate.first : gate.end]:
-        turn = state.turns[index]
-        train, piece = state.trains[turn.train], state.pieces[turn.piece]
-        cleared = train.status == RUNNING and train.front <= turn.piece < train.granted
-        if cleared and (train.speed == 0 or not _needs(state, train, piece)):
-            for given in state.pieces[turn.piece : train.granted]:
+    queue = state.queues[junction]
+    for index in state.queued[queue.first : queue.end]:
+        junction_use = state.junction_uses[index]
+        train, block_use = (
+            state.trains[junction_use.train],
+            state.block_uses[junction_use.block_use],
+        )
+        cleared = train.status == RUNNING and train.front <= junction_use.block_use < train.granted
+        if cleared and (train.speed == 0 or not _needs(state, train, block_use)):
+            for given in state.block_uses[junction_use.block_use : train.granted]:
                 state.blocks[given.block].holder, given.taken_at = -1, math.inf
-            train.granted = turn.piece
+            train.granted = junction_use.block_use

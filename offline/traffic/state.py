@@ -1,4 +1,9 @@
-"""The state of a simulation as flat arrays. A train owns one slice of each."""
+"""The state of a simulation, as flat arrays of records that kernels can take.
+
+A train owns one slice of the stages, the calls, the block uses, the junction uses and the triggers.
+Records refer to each other by index, and a field that ends in `_end` is one past a slice's last.
+Positions are metres along the train's route, and are those of its front.
+"""
 
 import math
 from enum import IntEnum
@@ -16,63 +21,79 @@ class Rule(IntEnum):
     """Who goes first where trains conflict. Between equals it is the first to come."""
 
     GIVEN = 0
-    """As an order from outside says."""
+    """The order that the service has published."""
     FIRST_COME = 1
     FOLLOW = 2
+    """The approach track that was served last."""
     RANK = 3
+    """The preferred rolling stock."""
     LEAST_DELAYED = 4
     MOST_DELAYED = 5
     TAD = 6
+    """The railway's own dispatching rules (Dutch: treindienstafhandelingsdocument)."""
     TABLE = 7
+    """The junction's solved table, with no look-ahead."""
 
 
 class SimulatedTrain(NamedTuple):
-    """A train."""
+    """Where a train is, what it has been granted, and how it is being driven."""
 
     enters: float
+    """The time from which it may appear on the railway."""
     length: float
     end: float
+    """The position of its last stop if it `terminates` there, or else the end of its route."""
     terminates: int
     driving: int
     seed: int
+    """The state of its driver's own random stream."""
     position: float
     stage: int
     last_stage: int
     call: int
-    """The first one that it has not left."""
+    """The first call that it has not left."""
     calls_end: int
     tail: int
-    """The first piece that it has not left."""
+    """The first block use that its tail has not left."""
     front: int
-    """The first piece that it has not entered."""
+    """The first block use that its front has not entered."""
     granted: int
-    """The first piece that it may not enter."""
-    pieces_end: int
-    turn: int
-    turns_end: int
-    release: int
-    releases_end: int
+    """The first block use that the interlocking has not granted to it."""
+    block_uses_end: int
+    junction_use: int
+    """The first of its junction uses."""
+    junction_uses_end: int
+    trigger: int
+    """The first of its triggers that has not fired."""
+    triggers_end: int
     start: float
+    """The time from which its timetable counts."""
     service: int
     rank: int
+    """The place of its rolling stock under `Rule.RANK`."""
     speed: float
     """NaN until it enters, unless it is on its way already."""
     status: int = COMING
     work: float = 0.0
+    """The traction work at the wheel so far, in joules."""
     stops: int = 0
     """How often it has come to stand away from a platform."""
     ready: float = -math.inf
-    """It stays at its platform until then."""
+    """It stays at its platform until this time."""
     cruise: float = math.inf
     cap: float = math.inf
-    said_at: float = -math.inf
-    """Where a train that is not simulated is said to be."""
+    """Its driver takes power below the speed `cruise`, and brakes above the speed `cap`."""
+    reported_position: float = -math.inf
+    """Where a train that is not simulated has last said that it is."""
     is_known: int = 0
     """Whether a report or a detection of the train has reached the service."""
 
 
 class Cab(NamedTuple):
-    """What a train's display shows, and what its driver has yet to act on."""
+    """What a train's display shows, and what its driver has yet to act on.
+
+    It begins with the fields of `ShownAdvice`, in their order.
+    """
 
     regime: int = -1
     speed: float = 0.0
@@ -82,115 +103,135 @@ class Cab(NamedTuple):
     next_at: float = math.inf
     read_regime: int = -1
     read_speed: float = 0.0
+    """The regime and speed that the driver has read last."""
     acts_at: float = math.inf
+    """When the driver's reaction time to what was read is over."""
 
 
-class Mark(NamedTuple):
-    """The start of a stage, in seconds after the train's first departure."""
+class StageTiming(NamedTuple):
+    """When a train is at the start of a stage."""
 
     fastest: float
-    """Without dwell."""
+    """Seconds into its fastest run, without dwell."""
     planned: float
+    """Seconds after its `start`, on the run that just keeps the timetable."""
     cruise: float
-    """The speed that keeps the timetable."""
+    """The even speed of the run that just keeps the timetable."""
 
 
-class Piece(NamedTuple):
-    """One train's way through one block."""
+class BlockUse(NamedTuple):
+    """One train's way through one block, and the signal at the block's start if it has one."""
 
     block: int
+    """The two directions of a single track share one block."""
     start: float
     clear: float
-    """Where the train's front is as its tail leaves."""
+    """Where the train's front is as its tail leaves the block."""
     signalled: int
-    halt: float
-    """Where the train stops for the signal."""
+    stopping_point: float
+    """Where the train stops if the signal is at stop."""
     reach: float
-    """The reach of a train that just stops there."""
+    """The reach (see `offline.motion.course`) of a train that just stops at that point."""
     distant: float
-    """The distant signal: where the fastest run must begin to brake."""
-    turn: int = 0
-    turns_end: int = 0
-    """The train's turns at the junctions that the signal guards."""
+    """The distant signal: where the fastest run must begin to brake for that point."""
+    junction_use: int = 0
+    junction_uses_end: int = 0
+    """The train's uses of the junctions that the signal guards. Both are zero if it guards none."""
     reservation: int = -1
+    """The reservation of junctions or single track that starts at the signal; -1 if none does."""
     spare: int = -1
-    """The reservation that starts here, and how many others its passing loop holds; else -1."""
-    blockings: int = 0
-    """The number of trains that must go first."""
+    """How many other trains fit in the passing loop that it leads to; -1 if it leads to none."""
+    waits_for: int = 0
+    """The number of trains that an imposed order sends first, and that have yet to go."""
     held_until: float = -math.inf
+    """A dispatcher keeps the signal at stop until this time."""
     deferred: int = 0
-    """For how many seconds it has let a standing train have the junction."""
+    """For how many seconds the train has left the junction to a rival that stays standing."""
     asked_at: float = math.inf
     taken_at: float = math.inf
     entered_at: float = math.inf
     left_at: float = math.inf
+    """When the train first asked for the block, was granted it, entered it and left it."""
 
 
-class Block(NamedTuple):
+class BlockStatus(NamedTuple):
     holder: int = -1
+    """The train that has been granted the block and has not left it; -1 if there is none."""
     free_at: float = -math.inf
+    """When the block can be granted again, after its last holder has left."""
     inside: int = 0
-    """The number of trains in it, counted from their positions alone."""
+    """The number of trains in the block, counted from their positions alone."""
 
 
-class Stop(NamedTuple):
-    """One train's call."""
+class SimulatedCall(NamedTuple):
+    """One train's call at a stop or a timing point."""
 
     position: float
     stops: int
     due: float
     depart: float
     dwell: float
-    blockings: int = 0
-    """The number of connections that it still waits for."""
+    waits_for: int = 0
+    """The number of connecting trains that have yet to arrive."""
     arrived_at: float = math.inf
 
 
-class Release(NamedTuple):
-    """Once a train is at `position`, another has one blocking less, at a piece or at a call."""
+class Trigger(NamedTuple):
+    """Once its train is at `position`, another's block use or call waits for one train less."""
 
     position: float
-    piece: int = -1
+    block_use: int = -1
     call: int = -1
     transfer: float = 0.0
+    """For a call: the seconds that passengers then need to change trains."""
 
 
-class Turn(NamedTuple):
+class JunctionUse(NamedTuple):
     """One train's way through one junction."""
 
     train: int
     junction: int
-    piece: int
+    block_use: int
+    """The one whose signal guards the junction."""
     direction: int
     approach: int
     kind: int
+    """The type of train in the junction's table that is most like this train."""
     clear: float
     release: float
+    """From these positions on, the junction is free for a following and for an opposing train."""
     needs: float
+    """Seconds into the fastest run at which the train needs the signal cleared."""
     busy: float
     busy_against: float
-    """Of the fastest run: when it needs the signal, and for how long it keeps others waiting."""
+    """Seconds from `needs` until the fastest run is at `clear`, and at `release`."""
     planned: float
-    run: float
+    """Seconds after the train's `start` at which the timetable has it at the distant signal."""
+    exits_after: float
+    """Seconds from `needs` until the fastest run leaves the track that the approaches share."""
     rank: int = -1
-    """Its place in an order that was given from outside."""
+    """The train's place in the order that the service has published; -1 if it is not in it."""
 
 
-class Gate(NamedTuple):
-    """A junction: the slice of `SimulationState.queue` with its turns, in order of entry."""
+class JunctionQueue(NamedTuple):
+    """One junction's slice of `SimulationState.queued`, and whom the junction served last."""
 
     first: int
+    """The trains before this place have left the railway."""
     coming: int
+    """The trains from this place on are not yet due to enter the railway."""
     end: int
     tad: int
     tads_end: int
     approach: int = -1
+    """The approach of the last train that was given the junction."""
     last_exit: float = -math.inf
-    """Of the last train to be given it."""
+    """When all trains that were given the junction are expected to have left the shared track."""
 
 
-class Tad(NamedTuple):
-    """While `subject` is so much later than the other of two services, `first` goes first."""
+class TadRule(NamedTuple):
+    """Of two services, `first` goes before `second` while `subject`, which is one of the two, is
+    from `least` to `most` seconds later than the other."""
 
     first: int
     second: int
@@ -199,48 +240,57 @@ class Tad(NamedTuple):
     most: float
 
 
-class Tally(NamedTuple):
+class SimulationStatus(NamedTuple):
+    """The clock, the settings and the counts of the whole simulation."""
+
     now: float
     rule: int
     reaction: float
     tolerance: float
+    """An advised driver's mean reaction time, and the most by which a speed is missed."""
     moved_at: float
-    """When a train last moved, or waited for its time."""
+    """When a train last moved, or waited for a time that is sure to come."""
     entered: int = 0
     """The number of trains whose time to enter has come."""
     active: int = 0
+    """The number of entries in use in `SimulationState.active`."""
     violations: int = 0
+    """How often a train has entered a block that another was in."""
 
 
-class Tables(NamedTuple):
-    """The junctions' tables one after another, with the bounds of each in `spans`."""
+class JunctionTables(NamedTuple):
+    """The tables of all junctions, one after another in each array. Only `Rule.TABLE` has any."""
 
     policy: NDArray[np.int64]
     axes: Records
     marks: Floats
     spans: NDArray[np.int64]
-    """[junction and one more, 3]: where it starts in each of the three."""
+    """[junction and one more, 3]: where its part starts in `policy`, `axes` and `marks`."""
 
 
 class SimulationState(NamedTuple):
     trains: Records
     dynamics: Records
+    """Each train's own, disturbed, `offline.motion.Train`."""
     cabs: Records
     stages: Records
-    marks: Records
-    pieces: Records
+    timings: Records
+    """One for each of `stages`."""
+    block_uses: Records
     blocks: Records
     calls: Records
-    releases: Records
+    triggers: Records
     tads: Records
-    turns: Records
-    gates: Records
-    queue: Records
+    junction_uses: Records
+    queues: Records
+    queued: Records
+    """The indices of `junction_uses`, by junction and then by the train's time of entry."""
     crowds: NDArray[np.bool_]
     """[reservation, other]: whether a train waiting for the other takes room in its loop."""
     obstructs: NDArray[np.bool_]
     """[reservation, other]: whether a train that waits for it stands on the other's route."""
-    tables: Tables
+    tables: JunctionTables
     active: Records
     """The indices of the trains that are running, or waiting to enter."""
-    tally: Records
+    status: Records
+    """One record, in an array so that kernels can change it."""

@@ -1,4 +1,4 @@
-"""A simulation, as its user steps it, looks at it and speaks to it."""
+"""A simulation seen from outside: step it, read where its trains are, give advice and orders."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from offline.bundle import CompiledRailway
 from offline.traffic.advance import DEADLOCK_S, advance
 from offline.traffic.judge import Judge, ShownAdvice
 from offline.traffic.laying import Dispatch, lay_state
-from offline.traffic.outcome import Blocking, Outcome, blockings
+from offline.traffic.outcome import BlockingTime, SimulationOutcome, blockings
 from offline.traffic.signals import recall
 from offline.traffic.state import RUNNING, Rule
 from offline.traffic.trips import Constraints, Driving, Trip
@@ -42,23 +42,23 @@ class Traffic:
 
     @property
     def now(self) -> float:
-        return float(self.state.tally["now"][0])
+        return float(self.state.status["now"][0])
 
     @property
     def deadlocked(self) -> bool:
-        return bool(self.now >= self.state.tally["moved_at"][0] + DEADLOCK_S)
+        return bool(self.now >= self.state.status["moved_at"][0] + DEADLOCK_S)
 
     @property
     def is_over(self) -> bool:
-        tally = self.state.tally[0]
-        if self.deadlocked or tally["entered"] < len(self.trips):
+        status = self.state.status[0]
+        if self.deadlocked or status["entered"] < len(self.trips):
             return self.deadlocked
-        active = self.state.active[: tally["active"]]
+        active = self.state.active[: status["active"]]
         return bool((self.state.trains["driving"][active] == Driving.EXTERNAL).all())
 
     def advance(self, seconds: float = math.inf) -> None:
         advance(self.state, self.now + seconds)
-        active = self.state.active[: self.state.tally["active"][0]]
+        active = self.state.active[: self.state.status["active"][0]]
         running = active[self.state.trains["status"][active] == RUNNING]
         self._running = {self.trips[index].id: index for index in running.tolist()}
 
@@ -88,15 +88,15 @@ class Traffic:
 
     def follow(self, junction: str, order: Sequence[str]) -> None:
         """Have a junction's signaller keep to an order. Other trains go as they come."""
-        listens = self.state.tally["rule"][0] == Rule.GIVEN and junction in self._junctions
+        listens = self.state.status["rule"][0] == Rule.GIVEN and junction in self._junctions
         if not listens or self._orders.get(junction) == order:
             return
         self._orders[junction], index = order, self._junctions[junction]
         ranks = {self._running[name]: i for i, name in enumerate(order) if name in self._running}
-        first, end = self.state.gates[["first", "end"]][index].item()
-        turns = self.state.queue[first:end]
-        trains = self.state.turns["train"][turns].tolist()
-        self.state.turns["rank"][turns] = [ranks.get(train, -1) for train in trains]
+        first, end = self.state.queues[["first", "end"]][index].item()
+        junction_uses = self.state.queued[first:end]
+        trains = self.state.junction_uses["train"][junction_uses].tolist()
+        self.state.junction_uses["rank"][junction_uses] = [ranks.get(train, -1) for train in trains]
         recall(self.state, index)
 
     def put(
@@ -112,22 +112,22 @@ class Traffic:
             if position is None:
                 position = self.trips[index].path.route.position(track or "", offset or 0.0)
             if position is not None:
-                self.state.trains[["said_at", "speed"]][index] = position, speed or 0.0
+                self.state.trains[["reported_position", "speed"]][index] = position, speed or 0.0
 
     def restart_at(self, time: float) -> None:
         """Set the clock, before any train has moved."""
-        self.state.tally[["now", "moved_at"]][0] = time, time
+        self.state.status[["now", "moved_at"]][0] = time, time
 
-    def blockings(self, train: str | None = None) -> dict[str, list[Blocking]]:
-        """Of all trains, or of one."""
+    def blockings(self, train: str | None = None) -> dict[str, list[BlockingTime]]:
+        """The blocking times of all trains, or of the one named."""
         chosen = ((i, trip) for i, trip in enumerate(self.trips) if train in (None, trip.id))
         return {trip.id: blockings(self.state, trip, index) for index, trip in chosen}
 
-    def outcome(self) -> Outcome:
-        return Outcome.of(self.state, self.trips, self.deadlocked, self.judge.unsafe)
+    def outcome(self) -> SimulationOutcome:
+        return SimulationOutcome.of(self.state, self.trips, self.deadlocked, self.judge.unsafe)
 
 
-class Trace:
+class RunningRecord:
     """Call it with a simulation as that runs. It keeps each train's times, positions and speeds."""
 
     def __init__(self) -> None:

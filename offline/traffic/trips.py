@@ -43,9 +43,9 @@ class Trip:
     position: float
     driving: Driving
     speed: float = math.nan
-    """Given for a train that is on its way already."""
+    """The speed of a train that is on its way already; NaN for one that has yet to enter."""
     traction: tuple[float, ...] = (0.0, 0.0, 0.0)
-    """How far its force, power and resistance are off, in spreads."""
+    """How far its force, power and resistance are off, in units of its stock's `uncertainty`."""
     seed: int = 0
 
     @classmethod
@@ -82,7 +82,7 @@ class Held(NamedTuple):
 
 @dataclass(frozen=True)
 class Constraints:
-    """Each applies if its trains are in the simulation."""
+    """What is imposed on a simulation. Each applies to those of its trains that run."""
 
     orders: Sequence[ImposedOrder] = ()
     connections: Sequence[Connection] = ()

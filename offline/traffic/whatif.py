@@ -22,11 +22,11 @@ class LiveState(NamedTuple):
 
     id: str
     service: int
-    """Its index in the timetable; -1 for a train outside it."""
+    """The index of its service in the timetable; -1 for a train outside the timetable."""
     stock: str
     route: str
     calls: tuple[Call, ...]
-    """Those that it has not left. At a platform, the first has the dwell that remains."""
+    """The calls that it has not left. At a platform, the first has the dwell that remains."""
     start: float
     position: float
     speed: float
@@ -45,9 +45,10 @@ class Moment:
 def changes_in_delay(
     compiled: CompiledRailway, before: Moment, after: Moment
 ) -> dict[str, float] | None:
-    """At each train's last call, with drivers who run flat out. None if the change locks trains in.
+    """The seconds by which a change delays each train at its last call, with all running flat out.
 
-    A train that does not get there before the change, such as one that is held, is left out.
+    Returns None if the change locks trains in. A train that does not get there even without the
+    change, such as one that is held, is left out.
     """
     old, new = (_delays(compiled, moment) for moment in (before, after))
     if old.keys() - new.keys():

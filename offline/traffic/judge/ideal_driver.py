@@ -23,7 +23,7 @@ _STEP_S = 1.0
 """The longest step. A step also ends with its cell, and as the train reaches the advised speed."""
 
 
-class Progress(NamedTuple):
+class DriverProgress(NamedTuple):
     """How far the driver has come. `time` counts from the arrival of the advice."""
 
     time: float
@@ -39,11 +39,11 @@ def follow(
     train: Train,
     cells: Records,
     curve: BrakingCurve,
-    start: Progress,
+    start: DriverProgress,
     regime: int,
     aim: float,
     until: float,
-) -> Progress:
+) -> DriverProgress:
     """Drive by one regime and its speed `aim` until a time, or until that becomes unsafe."""
     time, position, speed, index, _ = start
     if regime == STOP:
@@ -65,14 +65,14 @@ def follow(
         end = cell.end if distance == room else position + distance
         if regime != BRAKE:
             if is_above(curve, cells, index, position, speed):
-                return Progress(time, position, speed, index, Hazard.LOWER_LIMIT.value)
+                return DriverProgress(time, position, speed, index, Hazard.LOWER_LIMIT.value)
             if rate >= 0 and final > cell.limit + SPEED_TOLERANCE:
-                return Progress(time + duration, end, final, index, Hazard.OVER_LIMIT.value)
+                return DriverProgress(time + duration, end, final, index, Hazard.OVER_LIMIT.value)
             if is_above(curve, cells, index, end, final):
-                return Progress(time + duration, end, final, index, Hazard.LOWER_LIMIT.value)
+                return DriverProgress(time + duration, end, final, index, Hazard.LOWER_LIMIT.value)
         time, position, speed = time + duration, end, final
         index += position >= cell.end
-    return Progress(until, position, speed, index, Hazard.NONE.value)
+    return DriverProgress(until, position, speed, index, Hazard.NONE.value)
 
 
 @inner

@@ -14,7 +14,7 @@ from offline.traffic.judge.curves import (
     lay_cells,
 )
 from offline.traffic.judge.findings import Hazard, ShownAdvice, UnsafeAdvice
-from offline.traffic.judge.ideal_driver import Progress, follow
+from offline.traffic.judge.ideal_driver import DriverProgress, follow
 from offline.traffic.judge.obstructions import first_obstruction
 from offline.traffic.state import SimulationState
 from offline.traffic.trips import Trip
@@ -49,7 +49,7 @@ class Judge:
             self.unsafe.append(
                 UnsafeAdvice(
                     train=trip.id,
-                    time=float(state.tally["now"][0]),
+                    time=float(state.status["now"][0]),
                     position=float(state.trains["position"][index]),
                     speed=float(state.trains["speed"][index]),
                     advice=advice,
@@ -81,20 +81,20 @@ def _examine(
 
     The advice comes field by field, since numba takes plain numbers sooner than a named tuple.
     """
-    train, dynamics, now = state.trains[index], state.dynamics[index], state.tally[0].now
-    lasts, turns_in = valid_until - now, max(next_at - now, 0.0)
+    train, dynamics, now = state.trains[index], state.dynamics[index], state.status[0].now
+    lasts, changes_in = valid_until - now, max(next_at - now, 0.0)
     if lasts <= 0 or train.position >= route[-1].end:
         return Hazard.NONE.value, 0.0, 0.0, -1, 0.0, False
     cells = cells_in_reach(dynamics, route, train.position, train.speed, lasts)
     obstruction = first_obstruction(state, index, cells[-1].end, np.zeros((1, 2)))
     curve = braking_curve(dynamics, cells, obstruction.position)
 
-    start = Progress(0.0, train.position, train.speed, 0, Hazard.NONE.value)
+    start = DriverProgress(0.0, train.position, train.speed, 0, Hazard.NONE.value)
     end = follow(dynamics, cells, curve, start, regime, speed, lasts)
-    by_preview = end.hazard == Hazard.NONE.value and next_regime >= 0 and turns_in < lasts
+    by_preview = end.hazard == Hazard.NONE.value and next_regime >= 0 and changes_in < lasts
     if by_preview:
-        turn = follow(dynamics, cells, curve, start, regime, speed, turns_in)
-        end = follow(dynamics, cells, curve, turn, next_regime, next_speed, lasts)
+        change = follow(dynamics, cells, curve, start, regime, speed, changes_in)
+        end = follow(dynamics, cells, curve, change, next_regime, next_speed, lasts)
 
     if end.hazard != Hazard.LOWER_LIMIT.value:
         limit = cells[min(end.cell, len(cells) - 1)].limit

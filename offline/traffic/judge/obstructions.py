@@ -30,41 +30,45 @@ def first_obstruction(
     """For the train of this index. Signals beyond the position `horizon` are not looked at."""
     train = state.trains[index]
     stops_at = math.inf
-    for number in range(train.front, train.pieces_end):
-        piece = state.pieces[number]
+    for number in range(train.front, train.block_uses_end):
+        block_use = state.block_uses[number]
         is_granted = number < train.granted
-        if is_granted or piece.signalled:
+        if is_granted or block_use.signalled:
             # Only a train that is not simulated can run into a block that was granted to another.
             # No signal protects against that, so the place to stop is the start of the block.
-            stops_at = piece.start
+            stops_at = block_use.start
             if stops_at > horizon:
                 break
-        holder = state.blocks[piece.block].holder
+        holder = state.blocks[block_use.block].holder
         if holder >= 0 and holder != index and state.trains[holder].is_known:
             return Obstruction(stops_at, Hazard.HELD_BLOCK.value, holder)
         if not is_granted:
-            hazard, holder = _refusal(state, index, piece, scratch)
+            hazard, holder = _refusal(state, index, block_use, scratch)
             if hazard != Hazard.NONE.value:
                 return Obstruction(stops_at, hazard, holder)
     return Obstruction(math.inf, Hazard.NONE.value, -1)
 
 
 @light
-def _refusal(state: SimulationState, index: int, piece: Record, scratch: Floats) -> tuple[int, int]:
+def _refusal(
+    state: SimulationState, index: int, block_use: Record, scratch: Floats
+) -> tuple[int, int]:
     """Why a signal would be refused even if its blocks were free, and for which train."""
-    now = state.tally[0].now
-    if piece.held_until > now:
+    now = state.status[0].now
+    if block_use.held_until > now:
         return Hazard.HOLD.value, -1
-    if piece.turns_end == 0:
+    if block_use.junction_uses_end == 0:
         return Hazard.NONE.value, -1
-    holder = junction_holder(state, index, piece, now, True)
+    holder = junction_holder(state, index, block_use, now, True)
     if holder >= 0:
         return Hazard.HELD_JUNCTION.value, holder
-    deferred = piece.deferred
-    goes_first = piece.blockings == 0 and has_precedence(state, piece, now, scratch)
-    piece.deferred = deferred  # Asking counts as a second of waiting, and this train has not asked.
+    deferred = block_use.deferred
+    goes_first = block_use.waits_for == 0 and has_precedence(state, block_use, now, scratch)
+    block_use.deferred = (
+        deferred  # Asking counts as a second of waiting, and this train has not asked.
+    )
     if not goes_first:
         return Hazard.OUT_OF_TURN.value, -1
-    if not has_room(state, index, piece, True):
+    if not has_room(state, index, block_use, True):
         return Hazard.FULL_LOOP.value, -1
     return Hazard.NONE.value, -1

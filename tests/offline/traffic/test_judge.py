@@ -327,9 +327,9 @@ def test_judging_leaves_the_state_as_it_was(merge):
     """The rule puts a standing train first, for which the interlocking counts the seconds."""
     traffic, finding = before_the_junction(merge, Dispatch(Rule.RANK, ("regional",)))
     traffic.state.trains[["position", "speed"]][0] = 6790, 0
-    before = traffic.state.pieces.tobytes(), traffic.state.trains.tobytes()
+    before = traffic.state.block_uses.tobytes(), traffic.state.trains.tobytes()
     assert all(finding() for _ in range(10))
-    assert (traffic.state.pieces.tobytes(), traffic.state.trains.tobytes()) == before
+    assert (traffic.state.block_uses.tobytes(), traffic.state.trains.tobytes()) == before
 
 
 @pytest.fixture(scope="module")
