@@ -5,6 +5,7 @@ is 200 m long, and runs at most at 40 m/s. So from v it needs v^2 metres to stop
 the time for which an advice is just safe, and hold the judge to that from both sides.
 """
 
+import json
 import math
 from dataclasses import replace
 
@@ -64,9 +65,20 @@ def placed(compiled, trips, places, dispatch=None, constraints=None):
 
 
 def line(at, speed, leader=None, stock=(), stop=None, luck=(0, 0, 0), slow=(), holds=(), **track):
-    """The train `ours` on a line of 10 km, perhaps behind a `leader` that stands at a position."""
+    """The train `ours` on a line, perhaps behind a `leader` that stands at a position.
+
+    The line is a track of 10 km, and then one of 3 km with no signal.
+    """
     track = {"speed_limits_kmh": [[0, 108]], "signals_m": SIGNALS, "stops_m": {}} | track
-    railway = parse_railway("line.json", plain_text(stock=ROUND | dict(stock), **track))
+    file = json.loads(plain_text(stock=ROUND | dict(stock), **track))
+    file["tracks"]["on"] = {
+        "from": "B",
+        "to": "C",
+        "length_m": 3000,
+        "speed_limits_kmh": [[0, 108]],
+    }
+    file["routes"]["line"].append("on")
+    railway = parse_railway("line.json", json.dumps(file))
     path = TrainPath(railway, "train", railway.network.routes["line"], stop or (), False)
     calls = (Call("", path.end, False, math.inf, -math.inf, 0, 0, None),)
     places = ({"leader": (leader, 0.0)} if leader else {}) | {"ours": (at, speed)}
@@ -103,6 +115,11 @@ def test_train_may_run_on_until_it_must_brake_for_the_signal_behind_another():
     assert (found.other_train, found.hazard_position, found.by_preview) == ("leader", 5000, False)
     assert "told hold 108 km/h" in str(found)
     assert "held_block (leader), 0 km/h at 5000 m" in str(found)
+
+
+def test_signal_is_at_stop_while_any_block_up_to_the_next_signal_is_held():
+    traffic = line(6500, 30, leader=11_000)
+    assert just_unsafe(traffic, HOLD, 30, 20) == (Hazard.HELD_BLOCK, 8000, 0)
 
 
 def test_signal_that_nobody_has_asked_for_is_not_at_stop():
