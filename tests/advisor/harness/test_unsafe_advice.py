@@ -4,11 +4,42 @@ import pytest
 
 from advisor.harness import Onboard, Policy, Reports, Scenario
 from advisor.wire import Advice, Message
+from offline.bundle import open_source
+from offline.examples import EXAMPLES
 from offline.traffic import Driving, Hazard, Traffic
 from tests.rigs import EIGHT, advisor, advisor_json, runs_of
 
 ADVISED = Policy("advisor", Driving.ADVISED)
 SHORT = "--hours", 0.1, "--start", "07:55", "--period-s", 5
+REPORTS = {
+    "exact": Reports(3),
+    "noisy": Reports(3, noise=15, latency=3, loss=0.1),
+    "detectors": Reports(3, detectors_only=True),
+}
+
+
+def assert_safe(example, reports, hours, seeds):
+    start = EIGHT - 900
+    scenario = Scenario(open_source(example), start, start + hours * 3600, REPORTS[reports])
+    for seed in seeds:
+        traffic = scenario.run(ADVISED, seed)
+        assert (traffic.state.cabs["valid_until"] > start).all(), "a train was never advised"
+        if unsafe := traffic.outcome().unsafe_advice:
+            lines = [f"{len(unsafe)} unsafe with seed {seed}. The first:", *map(str, unsafe[:10])]
+            pytest.fail("\n".join(lines))
+
+
+@pytest.mark.parametrize("reports", REPORTS)
+@pytest.mark.parametrize("example", ["merge", "single-track"])
+def test_no_advice_is_unsafe(example, reports):
+    assert_safe(example, reports, 2, [0])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("reports", ["noisy", "detectors"])
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_no_advice_is_unsafe_on_any_example_with_poor_reports(example, reports):
+    assert_safe(example, reports, 1, [1, 2, 3])
 
 
 @pytest.fixture
