@@ -42,7 +42,8 @@ class Engine:
         self.stages = stages = Stages.of(bundle)
         self._tracker, self._instructions, self._occupancy = stages[:3]
         self._track_speeds, self._junctions, self._adviser, self._authority = stages[3:7]
-        self.clock, self.alerts, self.store = EngineClock(), Alerts(bundle.id), StateStore(stages)
+        self.clock, self.alerts = EngineClock(), Alerts(bundle.id)
+        self.store = StateStore(bundle.compiled.railway.network, stages)
         self.area = area_for(area, bundle.compiled, stages, self.store)
         self.commands = CommandHandler(bundle.compiled.railway, stages, self.store, self.area)
         self._forecasts, self._jobs = Forecasts(stages.adviser, stages.predictions), list[Job]()

@@ -216,9 +216,9 @@ class Gateway:
 
     def _told(self, misfits: list[Alert]) -> list[Alert]:
         for misfit in misfits[:_MISFITS_TOLD]:
-            self.notice(misfit.code, f"left out, since it does not fit the railway: {misfit.text}")
+            self.notice(misfit.code, f"this does not fit the railway: {misfit.text}")
         if len(misfits) > _MISFITS_TOLD:
-            self.notice("misfit", f"{len(misfits) - _MISFITS_TOLD:,} more are left out")
+            self.notice("misfit", f"{len(misfits) - _MISFITS_TOLD:,} more do not fit")
         return misfits
 
     def _event(self, name: str, happen: Callable[[float | None], list[Message]]) -> list[Packet]:

@@ -13,13 +13,27 @@ from advisor.wire import AddTrain, Detection, FixedOrder, Restriction, SignalAsp
 from advisor.wire.messages import Part
 
 
+class Stretch(Part):
+    """The piece of track that a block covered when it was saved."""
+
+    track: str
+    from_m: float
+    to_m: float
+    route: str | None = None
+    position_m: float = 0.0
+    """Where it starts along that route, in case the track is renamed or divided."""
+
+
 class Fed(Part):
-    """What the feeds last said of a block."""
+    """What the trackside last said of a block."""
 
     detection: Detection | None = None
     lost: bool = False
-    """That detection stands for one that was lost."""
+    """Whether that detection only stands for one that was lost."""
     signal: SignalAspect | None = None
+    caution_at: float | None = None
+    """When the signal was last at caution, unless it has been clear since."""
+    stretch: Stretch | None = None
 
 
 class Saved(Part):

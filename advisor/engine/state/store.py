@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 from advisor.engine.dispatching import JunctionSequencer
 from advisor.engine.instructions import RefusedError
-from advisor.engine.occupancy import LiveBlock, Lost
+from advisor.engine.occupancy import LiveBlock
 from advisor.engine.state.holds import holding_places
-from advisor.engine.state.saved import Fed, Saved
+from advisor.engine.state.saved import Saved
 from advisor.engine.state.stages import Stages
+from advisor.engine.state.trackside import TracksideStore
 from advisor.engine.tracking import SILENCE_S, TrackedTrain
 from advisor.wire import Advice, Instructions, Message, Rejected, TrainState
 from offline.motion import TrainPath
-from offline.railway import Run
+from offline.railway import Network, Run
 
 _SAVE_EVERY_S = 5.0
 """A train that stays in its block is saved this often."""
@@ -31,7 +32,8 @@ class Consequences(NamedTuple):
 
 
 class StateStore:
-    def __init__(self, stages: Stages) -> None:
+    def __init__(self, network: Network, stages: Stages) -> None:
+        self._trackside = TracksideStore(network, stages.occupancy)
         self._stages, self._trains = stages, stages.tracker.trains
         self.commands: dict[str, float] = {}
         """Those carried out, each with the time until which it is remembered."""
@@ -75,7 +77,7 @@ class StateStore:
             orders={order.junction: order for order in stages.junctions.fixed},
             restrictions=dict(stages.instructions.restrictions),
             added=stages.tracker.workings.added,
-            blocks={block.block.id: _fed(block) for block in fed},
+            blocks={block.block.id: self._trackside.saved(block) for block in fed},
             commands=self.commands,
         )
 
@@ -87,7 +89,11 @@ class StateStore:
             for name in touched
             if isinstance(name, str) and self._is_due(name, train := self._trains.get(name))
         }
-        blocks = {each.block.id: _fed(each) for each in touched if isinstance(each, LiveBlock)}
+        blocks = {
+            each.block.id: self._trackside.saved(each)
+            for each in touched
+            if isinstance(each, LiveBlock)
+        }
         lapsed = {n for n in self._orders if not self._stages.junctions.sequencers[n].fixed}
         if not (trains or blocks or lapsed):
             return None
@@ -182,12 +188,7 @@ class StateStore:
         for name, added in saved.added.items():
             with fitting(f"added train {name}"):
                 stages.tracker.add(added)
-        for name, fed in saved.blocks.items():
-            if block := stages.occupancy.by_id.get(name):
-                if seen := fed.detection:
-                    stages.occupancy.feed(block, Lost(**dict(seen)) if fed.lost else seen)
-                if fed.signal:
-                    stages.occupancy.feed(block, fed.signal)
+        found.misfits.extend(self._trackside.put(saved.blocks))
         for name, restriction in saved.restrictions.items():
             with fitting(f"restriction {name}"):
                 found.trains.extend(stages.instructions.restrict(name, restriction))
@@ -218,6 +219,8 @@ class StateStore:
         if stages.adviser.last(train) is None or state.from_area:
             stages.adviser.go_on_from(train, _last_advice(train, state))
         self.instruct(train, state)
+        if train.unknown:
+            raise RefusedError(f"{train.unknown}; it holds its blocks, and gets no advice")
 
     def is_replaced(self, train: TrackedTrain, state: TrainState) -> bool:
         """Whether a state gives a train another run, route or stock."""
@@ -291,7 +294,3 @@ def _last_advice(train: TrackedTrain, state: TrainState) -> Advice:
 def _leaders_first(trains: Iterable[TrackedTrain]) -> list[TrackedTrain]:
     """A train is planned around the trajectory of the one ahead of it."""
     return sorted(dict.fromkeys(trains), key=lambda t: t.path.route.length - t.position)
-
-
-def _fed(block: LiveBlock) -> Fed:
-    return Fed(detection=block.detection, lost=type(block.detection) is Lost, signal=block.signal)

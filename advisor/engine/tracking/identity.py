@@ -4,9 +4,11 @@ Its id may name a run of the timetable. What its reports, or `add_train`, say of
 stock comes before that. A train on another route than its run's keeps the calls that lie on it.
 """
 
+import contextlib
 import math
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from typing import NamedTuple, Self
 
 from advisor.engine.tracking.track_map import TrackPlace
@@ -102,6 +104,15 @@ class Workings:
         run = run if any(call.arrive < math.inf for call in calls) else None
         policies = self._policies.get(path, NO_POLICIES)
         return Working(path, run, calls, policies, self._stocks[stock].priority)
+
+    def stand_in(self, route: str, stock: str, place: Place) -> Working | None:
+        """Any working that can be at a place, as like the route and stock named as there is."""
+        routes = sorted(self._routes.values(), key=lambda r: (r.id != route, place(r) is None))
+        stocks = sorted(self._stocks, key=lambda s: (s != stock, -self._stocks[s].length_m))
+        for pair in product(routes, stocks):
+            with contextlib.suppress(UnrunnableError):
+                return self.on(*pair, None)
+        return None
 
     def diversion(self, train: TrackedTrain, place: TrackPlace, came_over: str) -> Working | None:
         """The working on the route that a train has turned onto; None if that is not clear.

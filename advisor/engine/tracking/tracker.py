@@ -192,28 +192,40 @@ class Tracker:
         return self.tracks.on_route(train.path.route, train.position)
 
     def revive(self, name: str, state: TrainState) -> TrackedTrain:
-        """A train of the working that a saved state names, not yet placed. Raises Rejected."""
+        """A train of the working that a saved state names, not yet placed. Raises Rejected.
+
+        If the railway has lost its route or stock, others stand in, so that it can hold its blocks.
+        """
         self._check_room(name)
         report = Position(t=state.t, track=state.track, offset_m=state.offset_m)
         place = partial(position_on, report=report, tracks=self.tracks)
-        has_run = self._railway.timetable.has_run(state.run or "")
-        route, stock = state.route, state.stock
-        if has_run:  # What the train only took from the timetable follows a changed timetable.
-            said = Description(
-                None, route if state.diverted else None, stock if state.other_stock else None
-            )
-        else:
-            said = Description(None, route, stock)
-        working = self.workings.of(state.run or "", said, place, state.t)
+        try:
+            working = self.workings.of(state.run or "", self._as_saved(state), place, state.t)
+        except Rejected:
+            if (stand_in := self.workings.stand_in(state.route, state.stock, place)) is None:
+                raise
+            working = stand_in
         return TrackedTrain(name, working)
+
+    def _as_saved(self, state: TrainState) -> Description:
+        """What a train only took from its run follows a changed timetable."""
+        if not self._railway.timetable.has_run(state.run or ""):
+            return Description(None, state.route, state.stock)
+        route = state.route if state.diverted else None
+        return Description(None, route, state.stock if state.other_stock else None)
 
     def restore(self, train: TrackedTrain, state: TrainState) -> None:
         """Put a train where its saved state says. Raises Rejected if there is no such place."""
         route, position = train.path.route, state.position_m
-        if self.tracks.has(state.track):
-            place = self.tracks.place(state.track, state.offset_m)
+        place = (
+            self.tracks.place(state.track, state.offset_m) if self.tracks.has(state.track) else None
+        )
+        is_divided = (
+            place and self.tracks.beyond(place) and position is not None and position < route.length
+        )
+        if place and not (is_divided and route.id == state.route):
             position = route.position(*place)
-        elif position is not None and route.id == state.route:  # The track has been renamed.
+        elif position is not None and route.id == state.route:  # Its track has changed.
             place = self.tracks.on_route(route, position)
         else:
             raise Rejected("misfit", f"the railway has no track {state.track!r}")
@@ -224,6 +236,9 @@ class Tracker:
         else:
             train.restore(state, position)
         train.cadence.resume(state.t, state.period_s)
+        said = self._as_saved(state)._replace(service=train.run.service.id if train.run else None)
+        self._said[train] = said
+        train.doubt(self.workings.unknown(train.id, said))
         if not state.estimated:
             self._reckoning.forget(train)
         self.admit(train)
