@@ -179,8 +179,13 @@ class Authority:
             regime = "hold" if speed and may_hold else "brake" if speed or train.speed else "stop"
             reason, safe = "speed_limit" if speed or end is OPEN_LINE else end.reason, None
 
+        slowest = (
+            0.0 if train.estimated else min(2 * train.speed - train.fastest, speed) - tolerance
+        )
         preview = advice.next if reason == advice.reason or speed else None
-        if preview and (preview := _lowered(preview, first, front, stages, envelope, lasts)):
+        if preview and (
+            preview := _lowered(preview, first, front, stages, envelope, slowest, lasts)
+        ):
             then = Instruction(_CODES[preview.regime], preview.speed_mps, preview.in_s)
             previewed = safe_for(stock, stages, envelope, first, then, lasts + reaction)[0]
             preview = preview if previewed >= LEAST_VALIDITY_S else None
@@ -202,7 +207,13 @@ class Authority:
 
 
 def _lowered(
-    preview: Next, first: Instruction, front: float, stages: Records, train: Envelope, lasts: float
+    preview: Next,
+    first: Instruction,
+    front: float,
+    stages: Records,
+    train: Envelope,
+    slowest: float,
+    lasts: float,
 ) -> Next | None:
     """A preview under the braking curve at its place, and not due until a lower limit is left."""
     place, speed = front + preview.in_m + 100 * _ROUNDING, preview.speed_mps
@@ -215,8 +226,10 @@ def _lowered(
     to_clear = clearing_point(stages, train.rearmost, place, speed) - train.rearmost
     if to_clear == 0 and speed == preview.speed_mps:
         return preview
-    slowest = max(min(train.speed, first.speed) - train.tolerance, _ROUNDING)
-    in_m, in_s = max(preview.in_m, to_clear), max(preview.in_s, min(to_clear / slowest, lasts))
+    in_m, in_s = (
+        max(preview.in_m, to_clear),
+        max(preview.in_s, min(to_clear / max(slowest, _ROUNDING), lasts)),
+    )
     return Next(regime=preview.regime, speed_mps=speed, in_m=in_m, in_s=in_s)
 
 

@@ -7,9 +7,9 @@ fast as it may be, and it is as strong as its stock's uncertainty allows. From i
 2. goes on as it was last told, without slowing, for the driver's reaction time;
 3. follows the instruction, and slows only where that says to brake.
 
-It is *unsafe* at a moment when it is not told to brake and it is, or is told to be, over the limit,
-or its reach v^2/2 + B(x) is above that of a lower limit ahead or of a stop at the end of authority
-(see course.py). Stops at stations are no matter of safety, and do not count.
+It is *unsafe* at a moment when it is, or is told to be, over the limit, or when its reach
+v^2/2 + B(x) is above that of a lower limit ahead or of a stop at the end of authority (see
+course.py). While it brakes, v is the speed that it brakes to. Stops at stations do not count.
 """
 
 import math
@@ -130,19 +130,19 @@ def safe_for(
         while index < len(stages) - 1 and stages[index].end <= position:
             index += 1
             drop, lower = _next_drop(stages, index)
-        stage = stages[index]
-        if not brakes:
-            here, is_lower = (
-                potential_in(stage, position),
-                stage.limit < stages[max(index - 1, 0)].limit,
-            )
-            if here + speed**2 / 2 > stop:
-                return time, 0.0
-            if speed > lower + _ROUNDING and here + speed**2 / 2 > drop:
-                return time, lower
-            over = speed - stage.limit - (0.0 if is_lower else envelope.tolerance)
-            if rises or max(aim - stage.limit, over) > _ROUNDING:
-                return time, stage.limit
+        # While the fastest train brakes, a slower one may already be holding the lower speed.
+        stage, held = stages[index], aim if brakes else speed
+        reach, is_lower = (
+            potential_in(stage, position) + held**2 / 2,
+            stage.limit < stages[max(index - 1, 0)].limit,
+        )
+        if held > 0 and reach > stop:
+            return time, 0.0
+        if held > lower + _ROUNDING and reach > drop:
+            return time, lower
+        over = held - stage.limit - (0.0 if is_lower else envelope.tolerance)
+        if rises or max(aim - stage.limit, over) > _ROUNDING:
+            return time, stage.limit
         time += _STEP_S
     return math.inf, 0.0
 

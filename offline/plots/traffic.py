@@ -12,13 +12,13 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from offline.kernel import Floats
 from offline.plots.canvas import COLOURS, canvas
 from offline.railway import Railway, Route
-from offline.traffic import Trace
+from offline.traffic import RunningRecord
 from offline.units import KMH
 
 _MOST_TRAINS = 30
 
 
-def plot_traffic(path: Path, railway: Railway, trace: Trace) -> None:
+def plot_traffic(path: Path, railway: Railway, trace: RunningRecord) -> None:
     """Draw the trains along the route that most take. Others are drawn where they run beside it."""
     assert trace.traffic
     trips = [trip for trip in trace.traffic.trips if trip.id in trace.samples][:_MOST_TRAINS]
