@@ -6,13 +6,12 @@ A train's authority ends at the first of these, counted from the rearmost place 
 2. the signal after one at caution, until that signal is itself reported;
 3. a section in which a detector shows something else than the train itself;
 4. a section that holds another train, or the tail of one in the same block;
-5. a single line that holds a train which comes the other way;
+5. a single line that holds a train which comes the other way, or is off its route;
 6. the signal of a junction that the train has not been given;
 7. the place at which a dispatcher holds it.
 
-Advice passes if its speed is within the limits and the braking curves for the whole interval in
-which the train may be, and stays valid only while following it keeps the train under them
-(see `offline.motion.supervision`). Otherwise it is lowered, or replaced by braking.
+`offline.motion.supervision` then holds the advice under the limits and the braking curve to that
+end, for the whole interval in which the train may be, and for as long as the advice is valid.
 """
 
 import math
@@ -24,23 +23,11 @@ from advisor.engine.occupancy import SIGHT_M, LiveBlock, Occupancy
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Advice, Alert, Next, Reason
 from offline.driving import SPEED_STEP, Driver
-from offline.kernel import Records
 from offline.motion import REGIMES, SETBACK_M, STANDING_REACH_M
-from offline.motion.supervision import (
-    Envelope,
-    Instruction,
-    by_now,
-    clearing_point,
-    lowest_limit,
-    permitted_at,
-    safe_for,
-)
+from offline.motion.supervision import NO_PREVIEW, Envelope, Instruction, lowest_limit, supervised
 
-LEAST_VALIDITY_S = 2.0
-"""Advice that would not be safe for even this long is not given."""
 _ON_SIGHT_M = 50.0
 """The distance kept from the tail of a train in the same block."""
-_ROUNDING = 1e-3
 _CODES = {name: code for code, name in enumerate(REGIMES)}
 
 
@@ -147,90 +134,42 @@ class Authority:
     def _within(
         self, end: EndOfAuthority, train: TrackedTrain, advice: Advice, last: Advice | None
     ) -> Advice:
-        stock, stages, now = train.path.train, self._instructions[train].stages, advice.issued_at
-        regime, speed, reason = advice.regime, advice.speed_mps, advice.reason
-        if train.estimated and speed > lowest_limit(stages, train.rearmost, train.position):
-            return advice.withdrawn("no_position")  # It may have left that limit long ago, or not.
-        _, reaction, tolerance = self._driver
-        age, powered_to = max(now - train.t, 0.0), _takes_power_up_to(last, now, reaction)
-        interval = train.rearmost, train.foremost, train.speed, train.fastest
-        envelope = Envelope(*interval, age, reaction, powered_to, tolerance, end.position)
-        front, fastest = by_now(stock, stages, envelope)
-        limit = lowest_limit(stages, train.rearmost, front)
-        highest, target = permitted_at(stages, front, end.position)
-        lasts, safe = advice.valid_until - now, None
-        if speed > min(highest, limit) + _ROUNDING:
-            speed = limit if highest >= limit else _in_steps(highest)
-            regime = "hold" if regime == "accelerate" and train.speed >= speed else regime
-            safe = 0.0 if speed == 0 or fastest > highest + tolerance else None
-
-        while True:
-            first = Instruction(_CODES[regime], speed)
-            if safe is None:
-                safe, target = safe_for(stock, stages, envelope, first, first, lasts + reaction)
-            if safe >= LEAST_VALIDITY_S:
-                break
-            # Lower it by one step: to holding the lower speed, to braking for it, to a stop.
-            may_hold = regime in ("accelerate", "coast") and train.speed <= target
-            is_tried = regime == "brake" and speed <= target
-            speed = (
-                0.0 if is_tried else min(target, limit, math.inf if regime == "coast" else speed)
-            )
-            regime = "hold" if speed and may_hold else "brake" if speed or train.speed else "stop"
-            reason, safe = "speed_limit" if speed or end is OPEN_LINE else end.reason, None
-
-        slowest = (
-            0.0 if train.estimated else min(2 * train.speed - train.fastest, speed) - tolerance
-        )
-        preview = advice.next if reason == advice.reason or speed else None
-        if preview and (
-            preview := _lowered(preview, first, front, stages, envelope, slowest, lasts)
+        stages, now, then = self._instructions[train].stages, advice.issued_at, advice.next
+        if train.estimated and advice.speed_mps > lowest_limit(
+            stages, train.rearmost, train.position
         ):
-            then = Instruction(_CODES[preview.regime], preview.speed_mps, preview.in_s)
-            previewed = safe_for(stock, stages, envelope, first, then, lasts + reaction)[0]
-            preview = preview if previewed >= LEAST_VALIDITY_S else None
-            safe = min(safe, previewed) if preview else safe
-        to_go = end.position - train.position - train.speed * age
+            return advice.withdrawn("no_position")  # It may have left that limit long ago, or not.
+        (_, reaction, tolerance), age = self._driver, max(now - train.t, 0.0)
+        interval = train.rearmost, train.foremost, train.slowest, train.speed, train.fastest
+        driver = reaction, _takes_power_up_to(last, now, reaction), tolerance
+        told, preview, limit, valid_for, is_overruled = supervised(
+            train.path.train,
+            stages,
+            Envelope(*interval, age, *driver, end.position),
+            Instruction(_CODES[advice.regime], advice.speed_mps),
+            Instruction(_CODES[then.regime], then.speed_mps, then.in_s, then.in_m)
+            if then
+            else NO_PREVIEW,
+            advice.valid_until - now,
+            SPEED_STEP,
+        )
+        if then and preview.regime >= 0 and preview[1:] != (then.speed_mps, then.in_s, then.in_m):
+            then = Next(
+                regime=then.regime, speed_mps=preview.speed, in_m=preview.in_m, in_s=preview.in_s
+            )
+        cause = "speed_limit" if told.speed or end is OPEN_LINE else end.reason
+        to_go = max(end.position - train.reported - train.speed * age, 0.0)
         return advice.model_copy(
             update={
-                "regime": regime,
-                "speed_mps": speed,
+                "regime": REGIMES[told.regime],
+                "speed_mps": told.speed,
                 "limit_mps": limit,
-                "reason": reason,
-                "next": preview,
-                "valid_until": min(
-                    advice.valid_until, now + max(safe - reaction, LEAST_VALIDITY_S)
-                ),
-                "authority_m": max(to_go, 0.0) if to_go < math.inf else None,
+                "reason": cause if is_overruled else advice.reason,
+                "next": then if preview.regime >= 0 else None,
+                "valid_until": min(advice.valid_until, now + valid_for),
+                "authority_m": to_go if to_go < math.inf else None,
             }
         )
-
-
-def _lowered(
-    preview: Next,
-    first: Instruction,
-    front: float,
-    stages: Records,
-    train: Envelope,
-    slowest: float,
-    lasts: float,
-) -> Next | None:
-    """A preview under the braking curve at its place, and not due until a lower limit is left."""
-    place, speed = front + preview.in_m + 100 * _ROUNDING, preview.speed_mps
-    if speed == 0 and preview.regime != "coast":
-        return preview
-    if speed > (highest := permitted_at(stages, place, train.end_of_authority)[0]) - _ROUNDING:
-        speed = speed if speed < highest + _ROUNDING else _in_steps(highest)
-        if speed == 0 or (speed != preview.speed_mps and speed <= first.speed):
-            return None
-    to_clear = clearing_point(stages, train.rearmost, place, speed) - train.rearmost
-    if to_clear == 0 and speed == preview.speed_mps:
-        return preview
-    in_m, in_s = (
-        max(preview.in_m, to_clear),
-        max(preview.in_s, min(to_clear / max(slowest, _ROUNDING), lasts)),
-    )
-    return Next(regime=preview.regime, speed_mps=speed, in_m=in_m, in_s=in_s)
 
 
 def _trains_in(
@@ -306,7 +245,3 @@ def _takes_power_up_to(last: Advice | None, now: float, reaction: float) -> floa
     is_due = last.next and last.issued_at + last.next.in_s < now + reaction
     told = (last, last.next) if last.next and is_due else (last,)
     return max(each.speed_mps * (each.regime != "coast") for each in told)
-
-
-def _in_steps(speed: float) -> float:
-    return math.floor(speed / SPEED_STEP + 1e-6) * SPEED_STEP

@@ -20,8 +20,6 @@ from offline.traffic.trips import (
 )
 from offline.traffic.whatif import LiveState, Moment, changes_in_delay
 
-Trace = RunningRecord  # The name under which `offline.plots` imports it.
-
 __all__ = [
     "PUNCTUAL_S",
     "BlockingTime",
@@ -39,7 +37,6 @@ __all__ = [
     "ShownAdvice",
     "Sighting",
     "SimulationOutcome",
-    "Trace",
     "Traffic",
     "Trip",
     "UnsafeAdvice",

@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple, Self
 
-from advisor.engine.authority import LEAST_VALIDITY_S
 from advisor.engine.tracking import SILENCE_S, TrackedTrain
 from advisor.wire import Advice, Next
 from offline.driving import Cue, Driver, State
 from offline.kernel import Records
 from offline.motion import ceiling, speed_at, time_at
+from offline.motion.supervision import LEAST_VALIDITY_S
 
 _FRESH_S = 2.5
 """A trajectory serves for this long, which is less than a driver takes to react to a new one."""

@@ -75,13 +75,8 @@ class Occupancy:
         self._span(train, _Span(inside, live[passed : sight + 1]))
         if claims := self._claims.pop(train, None):
             self._test(train, claims)
-        for index in range(passed, sight + 1) if is_new else ():
-            is_inside = train.position - train.accuracy > route.starts[index] or index == 0
-            for occupation in live[index].stop, *(b.occupation for b in live[index].both_ways):
-                if occupation:
-                    self._weigh(
-                        train, _Claim(occupation, live[index], route.starts[index]), is_inside
-                    )
+        if is_new or train.motion is Motion.RESTARTED:
+            self._weigh_afresh(train, range(passed, sight + 1), is_new)
         return bool(self._changed)
 
     def run_through(self, train: TrackedTrain) -> list[TrackedTrain]:
@@ -105,8 +100,9 @@ class Occupancy:
 
     def _span(self, train: TrackedTrain, span: _Span) -> None:
         before, self._spans[train] = self._spans.get(train, _NOWHERE), span
-        if train.motion is Motion.RESTARTED:  # Trains in these very blocks may have to stop sooner.
-            self._changed |= dict.fromkeys(span.inside)
+        for block in span.inside:  # Within a block, any move may end another train's authority.
+            if len(block.trains) > 1 or (block.opposite and block.opposite.trains):
+                self._changed[block] = None
         if span == before:
             return
         for block in (each for each in before.inside if each not in span.inside):
@@ -161,6 +157,17 @@ class Occupancy:
                 start = train.path.route.starts[train.path.route.index[block.block]]
                 self._weigh(train, _Claim(occupation, block, start), has_entered(train, start))
         return occupation
+
+    def _weigh_afresh(self, train: TrackedTrain, indices: range, is_new: bool) -> None:
+        """For a place with no history. What a new train is found inside of counts as its own."""
+        route = train.path.route
+        for index in indices:
+            block, start = self.along[route][index], route.starts[index]
+            is_inside = index == 0 or train.position - train.accuracy > start
+            for occupation in block.stop, *(each.occupation for each in block.both_ways):
+                if occupation and (is_new or not is_inside):
+                    occupation.owners.discard(train)
+                    self._weigh(train, _Claim(occupation, block, start), is_inside)
 
     def _weigh(self, train: TrackedTrain, claim: _Claim, is_inside: bool) -> None:
         if is_inside or could_reach(train, claim.start, claim.occupation.since):

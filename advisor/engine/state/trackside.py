@@ -35,7 +35,7 @@ class TracksideStore:
                 track=block.track,
                 from_m=block.start,
                 to_m=block.end,
-                route=route and route.id,
+                route=route.id if route else None,
                 position_m=route.starts[route.index[block]] if route else 0.0,
             ),
         )

@@ -48,12 +48,12 @@ class DeadReckoning:
         if index is None:
             return False
         position = route.starts[index] + 1e-3 if detection.occupied else route.ends[index] + length
-        first = train.calls[0] if train.calls else None
-        if first and first.stops and position <= first.position and last is None:
-            position, speed = first.position, 0.0
-        elif last is None:
+        origin = train.calls[0] if train.run and train.t == -math.inf else None
+        if origin and origin.stops and position <= origin.position < route.ends[index] + length:
+            position, speed = origin.position, 0.0
+        elif last is None and position > train.position:
             speed = speed_at(train.path.fastest, position)
-        elif position > last.position:
+        elif last and position > last.position:
             speed = self._speed(train, last, position, detection.t)
         else:
             return False

@@ -52,7 +52,7 @@ class Fix(NamedTuple):
     ahead: float
     """The front is certain to be no further than these from the position."""
     faster: float = 0.0
-    """The speed is certain to be no more than this above the one given."""
+    """The speed is certain to be within this of the one given."""
     estimated: bool = False
     """Whether it is reckoned from detections."""
     matched: Matched | None = None
@@ -102,8 +102,8 @@ class TrackedTrain:
         self.rearmost = self.foremost = -math.inf
         """The interval in which its front was at `t`."""
         self.speed, self.knows_speed, self.accuracy = 0.0, False, 0.0
-        self.fastest = 0.0
-        """The highest speed that it may have had at `t`."""
+        self.slowest = self.fastest = 0.0
+        """The interval in which its speed was at `t`."""
         self.motion = Motion.RESTARTED
         self.estimated = False
         """Whether its place is reckoned from detections."""
@@ -185,6 +185,7 @@ class TrackedTrain:
         position = signal if self.rearmost <= signal < position and not fix.estimated else position
         self.t, self.position, self.accuracy = t, position, fix.accuracy
         self.speed = speed if speed >= STANDING_SPEED else 0.0
+        self.slowest = 0.0 if fix.estimated else max(self.speed - fix.faster, 0.0)
         self.fastest = self.speed + fix.faster
         self.estimated, self.matched, self.astray = fix.estimated, fix.matched, None
         self.age, self.silent, self.unplaced = min(max(now - t, 0.0), SILENCE_S), False, False
@@ -220,7 +221,7 @@ class TrackedTrain:
 
     def go_astray(self, astray: Astray) -> None:
         self.t, self.astray, self.motion = astray.t, astray, Motion.RESTARTED
-        self.speed = self.fastest = self.age = 0.0
+        self.slowest = self.speed = self.fastest = self.age = 0.0
         self.estimated = self.silent = self.unplaced = self.finished = False
         self.matched = self.arrived_at = None
 
