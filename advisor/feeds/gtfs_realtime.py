@@ -108,6 +108,7 @@ class GtfsRealtime:
         if unit:
             duty = self._duties[unit] = _duty(self._duties.get(unit), run, report.t, place)
             run = duty.run
+            report = report.model_copy(update={"unit": unit})
         return Message(run.id, report)
 
 

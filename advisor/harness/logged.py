@@ -4,13 +4,18 @@ import json
 from collections.abc import Sequence
 from typing import NamedTuple, TextIO
 
+from pydantic import TypeAdapter, ValidationError
+
 from advisor.service import Clock, Gateway
 from advisor.wire import Codec, Packet, Position, fields_of
+from advisor.wire.messages import Id
 from offline.bundle import Bundle
 from offline.errors import InputError
 from offline.formats.foreign import pick
 from offline.formats.position_log import LoggedFix
 from offline.railway import Railway
+
+_ID = TypeAdapter[str](Id)
 
 
 class Tally(NamedTuple):
@@ -57,7 +62,8 @@ def record_log(
     for fix in sorted(fixes, key=lambda fix: fix.t):
         name = fix.train or train
         report = {"t": fix.t, "lat": fix.lat, "lon": fix.lon, "speed_mps": fix.speed}
-        fields = {**report, "accuracy_m": fix.accuracy, **(identity or {"service": name})}
+        who = {"unit": _as_id(fix.unit), **(identity or {"service": name})}
+        fields = {**report, "accuracy_m": fix.accuracy, **who}
         payload = json.dumps({key: value for key, value in fields.items() if value is not None})
         answers = gateway.receive(Packet(codec.topic(Position, name), payload.encode()))
         alerts = alerts or [packet for packet in answers if packet.topic == f"{codec.prefix}alert"]
@@ -66,3 +72,11 @@ def record_log(
     assert isinstance(rejected, dict)
     first = str((fields_of(alerts[0].payload) or {})["text"]) if alerts else ""
     return Tally(len(fixes) - sum(rejected.values()), rejected, first)
+
+
+def _as_id(name: str | None) -> str | None:
+    """None for a name that the service would refuse, and the position with it."""
+    try:
+        return _ID.validate_python(name)
+    except ValidationError:
+        return None

@@ -1,5 +1,6 @@
 """A CSV log of a satellite receiver: a row for each fix."""
 
+import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
@@ -13,6 +14,11 @@ from offline.units import HOUR, KMH
 _LAT, _LON = ("lat", "latitude"), ("lon", "longitude", "long", "lng")
 _TIME = "timestamp", "time", "datetime", "t"
 _SPEEDS = {"speed_mps": 1.0, "speed_m/s": 1.0, "speed_kmh": KMH, "speed_kph": KMH}
+_UNIT = "vehicle_id", "vehicle", "unit"
+"""In order of preference: beside a vehicle's column, `unit` may be a unit of measure."""
+_MISSING = "", "nan", "null", "n/a", "na"
+_NO_NAME = *_MISSING, "-", "?", "#n/a", "none", "unknown"
+"""Taken for a name, such a cell would make one unit of all the trains that have it."""
 
 
 class LoggedFix(NamedTuple):
@@ -22,6 +28,8 @@ class LoggedFix(NamedTuple):
     lon: float | None
     speed: float | None
     accuracy: float | None
+    unit: str | None
+    """The vehicle or set that made the fix."""
 
 
 class PositionLog:
@@ -30,9 +38,10 @@ class PositionLog:
         self._time, self._day = table.column(*_TIME), table.find("date")
         self._lat, self._lon = table.column(*_LAT), table.column(*_LON)
         self._train = table.find("train", "train_number", "train_id")
+        self._unit = table.find(*_UNIT)
         self._accuracy = table.find("accuracy_m", "accuracy")
-        speeds = ((table.find(name), unit) for name, unit in _SPEEDS.items())
-        self._speed, self._unit = next((s for s in speeds if s[0] is not None), (None, 1.0))
+        speeds = ((table.find(name), scale) for name, scale in _SPEEDS.items())
+        self._speed, self._scale = next((s for s in speeds if s[0] is not None), (None, 1.0))
         if self._speed is None and table.find("speed") is not None:
             raise InputError(f"{path}: column speed has no unit; call it speed_kmh or speed_mps")
 
@@ -51,8 +60,9 @@ class PositionLog:
                 t,
                 self._number(row, self._lat),
                 self._number(row, self._lon),
-                None if speed is None else speed * self._unit,
+                None if speed is None else speed * self._scale,
                 self._number(row, self._accuracy, small=False),
+                self._name(row, self._unit),
             )
 
     def _moment(self, row: Row, zone: tzinfo) -> datetime:
@@ -62,7 +72,13 @@ class PositionLog:
         day = table.moment(row, self._day, zone)
         return day + timedelta(seconds=table.clock(row, self._time))
 
+    def _name(self, row: Row, column: int | None) -> str | None:
+        if column is None or row.cells[column].casefold() in _NO_NAME:
+            return None
+        # A column of numbers with empty cells is often saved as 101.0.
+        return re.sub(r"^(\d+)[.,]0$", r"\1", row.cells[column])
+
     def _number(self, row: Row, column: int | None, small: bool = True) -> float | None:
-        if column is None or row.cells[column].casefold() in ("", "nan", "null", "n/a", "na"):
+        if column is None or row.cells[column].casefold() in _MISSING:
             return None
         return self._table.number(row, column, small)
