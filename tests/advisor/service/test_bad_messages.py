@@ -40,7 +40,7 @@ def send(gateway, topic, payload, retained=False):
         (IC, report(200, 4500), "duplicate"),
         (IC, report(199, 4470), "out_of_order"),
         (IC, report(201, 99_000), "off_route"),
-        (IC, report(201, None, track="south", offset_m=5), "off_route"),
+        (IC, report(201, None, track="nowhere", offset_m=5), "off_route"),
         (IC, report(90_000, 4530), "clock"),
         ("position/ghost", report(201, 4530), "unknown_train"),
         ("position/a/b", report(201, 4530), "malformed"),
