@@ -30,6 +30,8 @@ class TrainState(Part):
     diverted: bool = False
     other_stock: bool = False
     """Whether its route, and its stock, are other than those of that run."""
+    inferred: bool = False
+    """Whether its route was found from the tracks that it reported, and not said of it."""
     track: str
     offset_m: Metres
     position_m: Metres | None = None

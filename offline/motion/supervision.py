@@ -22,6 +22,7 @@ from offline.kernel import Record, Records, inner, kernel
 from offline.motion.course import potential, potential_in, stage_at
 from offline.motion.step import ACCELERATE, BRAKE, COAST, HOLD, STOP
 from offline.motion.train import DEVIATION_LIMIT, Train, resistance, traction
+from offline.motion.train_path import STANDING_REACH_M
 
 LEAST_VALIDITY_S = 2.0
 _STEP_S = 0.25
@@ -130,7 +131,8 @@ def _previewed(
     highest = _permitted_at(stages, place, envelope.end_of_authority)[0]
     if speed > highest + _ROUNDING:
         speed = highest // step * step
-        if speed <= now.speed:
+        is_waiting = now.regime == STOP and envelope.end_of_authority - place < STANDING_REACH_M
+        if speed <= now.speed or is_waiting:
             return NO_PREVIEW
     to_clear = 0.0
     for stage in stages[stage_at(stages, envelope.rearmost) : stage_at(stages, place) + 1]:

@@ -63,6 +63,10 @@ def _delays(compiled: CompiledRailway, moment: Moment) -> dict[str, float]:
         service = services[train.service] if train.service >= 0 else None
         route = compiled.railway.network.routes[train.route]
         path = compiled.paths[service] if service else spare(train.stock, route)
+        if service and (service.route, service.stock) != (route, train.stock):
+            stops = tuple(call.position for call in train.calls if call.stops)
+            ends = path.terminates and bool(stops) and train.calls[-1].at == service.calls[-1].at
+            path = TrainPath(compiled.railway, train.stock, route, stops, ends)
         calls = train.calls or (Call("", path.end, False, math.inf, -math.inf, 0, 0, None),)
         if service is None:  # With no timetable, all its time counts.
             calls = (*calls[:-1], replace(calls[-1], arrive=moment.now))

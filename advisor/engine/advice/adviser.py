@@ -19,6 +19,7 @@ from advisor.wire import Advice, Alert, Message, Next, Reason, Regime, TimeWindo
 from offline.bundle import Bundle
 from offline.driving import (
     NO_CONTROLS,
+    SPEED_STEP,
     Driver,
     Guidance,
     Kind,
@@ -31,7 +32,7 @@ from offline.driving import (
     soonest,
 )
 from offline.kernel import Records, records
-from offline.motion import REGIMES, SETBACK_M, STOP, ceiling, time_at
+from offline.motion import BRAKE, REGIMES, SETBACK_M, STOP, ceiling, time_at
 
 _REVIEW_S = 4.0
 """How often a train that runs as expected has its place among the others looked at again."""
@@ -184,6 +185,14 @@ class Adviser:
             alert = Alert(t=now, code="stall", text=text, train=train.id)
             return self.withdraw(train, "stall", now), alert
 
+        regime, speed = cue.now.regime, cue.now.speed
+        if train.estimated:  # It may be nearer to its next stop than its trajectory has it.
+            stops = (call.position for call in train.calls[train.call :] if call.stops)
+            stop = next((at for at in stops if at > state.position), math.inf)
+            highest = ceiling(task.stages, min(train.foremost, stop), stop)[1]
+            if speed > highest:
+                speed = highest // SPEED_STEP * SPEED_STEP
+                regime = regime if speed else BRAKE
         preview = departs = None
         if (then := cue.then).regime >= 0:
             in_m, in_s = countdown(cue, state.position, now)
@@ -195,8 +204,8 @@ class Adviser:
             issued_at=now,
             seq=notes.last.seq + 1 if notes.last else 1,
             valid_until=valid_until(train, cue, now),
-            regime=_regime(cue.now.regime),
-            speed_mps=cue.now.speed,
+            regime=_regime(regime),
+            speed_mps=speed,
             limit_mps=ceiling(task.stages, state.position, math.inf)[0],
             reason=reason,
             next=preview,

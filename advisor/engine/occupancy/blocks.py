@@ -53,6 +53,11 @@ class LiveBlock:
         return bool(self.trains or (self.opposite and self.opposite.trains))
 
     @property
+    def is_quiet(self) -> bool:
+        """Whether nothing at all is known to be in it or at its signal, as for most blocks."""
+        return not (self.trains or self.occupation or self.signal or self.opposite)
+
+    @property
     def reported_at(self) -> float:
         """When its signal was last reported."""
         return self.signal.t if self.signal else -math.inf

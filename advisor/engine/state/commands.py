@@ -130,7 +130,9 @@ class CommandHandler:
                     "arrived_at": None,
                 }
             )
-        state = state.model_copy(update=working_fields(working.path, working.run))
+        state = state.model_copy(
+            update=working_fields(working.path, working.run) | {"inferred": False}
+        )
         return change.model_copy(update={"trains": {train.id: state}})
 
     def _what_if(self, sender: str, command: Command, now: float) -> WhatIf:

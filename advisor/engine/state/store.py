@@ -134,6 +134,7 @@ class StateStore:
             offset_m=offset,
             position_m=None if train.astray else max(train.position, -1e3),
             astray=train.astray is not None,
+            inferred=train.is_inferred,
             period_s=round(train.cadence.period, 1),
             speed_mps=train.speed if train.knows_speed else None,
             accuracy_m=train.accuracy,

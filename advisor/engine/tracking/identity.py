@@ -131,7 +131,8 @@ class Workings:
         if not any(best) or len(ways[best]) > 1:
             return None
         try:
-            return self.on(next(iter(ways[best].values())), train.path.stock, train.run)
+            (route,) = ways[best].values()
+            return self.on(route, train.path.stock, train.run)._replace(is_inferred=True)
         except UnrunnableError:
             return None
 

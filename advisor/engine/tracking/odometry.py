@@ -12,6 +12,8 @@ from offline.railway.geometry import in_space
 _LEAST_SPAN_S, _USUAL_SPAN_S, _LONGEST_SPAN_S = 1.0, 4.0, 20.0
 _GOOD_MPS = 0.25
 """The span is made longer until the standard error of the speed is below this."""
+_SIGNIFICANT = 4.0
+"""A speed of fewer standard errors is taken for the noise of a standing train."""
 _SPACING_S = 0.18
 """Places that follow each other more closely than this are not kept."""
 _FROZEN_S, _FROZEN_M = 5.0, 30.0
@@ -52,8 +54,8 @@ class Odometer:
         if span < _LEAST_SPAN_S - 1e-3:
             return None
         speed = (sum_tx - sum_t * sum_x / count) / (sum_tt - sum_t**2 / count)
-        if abs(speed) < max(STANDING_SPEED, 2 * error):
-            return 0.0, 2 * error
+        if abs(speed) < max(STANDING_SPEED, _SIGNIFICANT * error):
+            return 0.0, _SIGNIFICANT * error
         stock = train.path.train
         gained = traction(stock, abs(speed)) / stock["inertia"] * span / 2
         return min(speed, train.path.top_speed), 2 * CERTAINTY * error + gained

@@ -109,22 +109,21 @@ class Tracker:
             before.updated(report),
             partial(position_on, report=report, tracks=self.tracks),
         )
-        if said == before or train.t == -math.inf:
+        # Metres count along the route that is said, whichever the train has been found on.
+        is_remeasured = report.position_m is not None and (
+            train.is_inferred or said.route not in (None, before.route)
+        )
+        if (said == before and not is_remeasured) or train.t == -math.inf:
             return said, train
         working = self.workings.of(train.id, said, place, report.t, train.run)
         if (working.path, working.run) == (train.path, train.run):
             return said, train
         is_elsewhere = train.block not in working.path.route.index and not train.astray
-        is_measured_anew = report.position_m is not None and said.route not in (None, before.route)
-        if (
-            is_elsewhere
-            and not (train.finished or is_measured_anew)
-            and locator.goes_on(train, report)
-        ):
+        may_wait = is_elsewhere and not (train.finished or is_remeasured)
+        if may_wait and locator.goes_on(train, report):
             stands = not (train.speed if report.speed_mps is None else report.speed_mps)
-            if not stands or (
-                report.has_coordinates_only and not _is_due(working, place, report.t)
-            ):
+            is_sure = not report.has_coordinates_only or _is_due(working, place, report.t)
+            if not (stands and is_sure):
                 return before, train
         return said, self._successor(train, working, locator)
 
@@ -205,7 +204,7 @@ class Tracker:
             if (stand_in := self.workings.stand_in(state.route, state.stock, place)) is None:
                 raise
             working = stand_in
-        return TrackedTrain(name, working)
+        return TrackedTrain(name, working._replace(is_inferred=state.inferred))
 
     def _as_saved(self, state: TrainState) -> Description:
         """What a train only took from its run follows a changed timetable."""
@@ -237,7 +236,7 @@ class Tracker:
             train.restore(state, position)
         train.cadence.resume(state.t, state.period_s)
         said = self._as_saved(state)._replace(service=train.run.service.id if train.run else None)
-        self._said[train] = said
+        self._said[train] = said._replace(route=None) if state.inferred else said
         train.doubt(self.workings.unknown(train.id, said))
         if not state.estimated:
             self._reckoning.forget(train)

@@ -38,6 +38,8 @@ class Working(NamedTuple):
     calls: tuple[Call, ...]
     policies: Policies
     priority: float
+    is_inferred: bool = False
+    """Whether its route was not said of it, but found from the tracks that it reported."""
 
 
 class Fix(NamedTuple):
@@ -95,7 +97,7 @@ class TrackedTrain:
 
     def __init__(self, name: str, working: Working, cadence: Cadence | None = None) -> None:
         self.id, self.cadence = name, cadence or Cadence()
-        self.path, self.run, self.calls, self.policies, self.priority = working
+        self.path, self.run, self.calls, self.policies, self.priority, self.is_inferred = working
         self.t = self.position = -math.inf
         self.reported = -math.inf
         """Where its latest fix put it. `position` may be short of that, before a signal at stop."""
