@@ -6,13 +6,14 @@ import json
 import sys
 from datetime import datetime
 from pathlib import Path
+from typing import get_args
 from unittest import mock
 from zoneinfo import ZoneInfo
 
 from advisor.cli import main
 from advisor.engine import Engine
 from advisor.harness import Onboard, Reports
-from advisor.wire import Advice, Message, Position
+from advisor.wire import Ack, Advice, Alert, BlockState, Detection, Message, Position, SignalAspect
 from offline.bundle import build, compile_railway
 from offline.examples import EXAMPLES, JUNCTION_EXAMPLES
 from offline.formats import Line
@@ -114,6 +115,34 @@ class Desk:
         report = Position(t=EIGHT + t, position_m=position, speed_mps=speed, **fields)
         answers = self.send(train, report)
         return answers[-1].body if answers and isinstance(answers[-1].body, Advice) else None
+
+    def on_track(self, train, t, track, offset, speed=None, **fields):
+        return self.report(train, t, None, speed, track=track, offset_m=offset, **fields)
+
+    def signal(self, name, t, aspect):
+        return self.send(name, SignalAspect(t=EIGHT + t, aspect=aspect))
+
+    def detect(self, block, t, occupied=True, train=None):
+        return self.send(block, Detection(t=EIGHT + t, occupied=occupied, train=train))
+
+    def command(self, body, **fields):
+        """Its acknowledgement, also if that comes from a job."""
+        kind = get_args(body.model_fields["kind"].annotation)[0]
+        sent = body(id=str(len(self.said)), t=self.engine.now, kind=kind, **fields)
+        answers = self.send("desk", sent)
+        jobs = [m for job in self.engine.take_jobs() for m in job.run(self.compiled)]
+        return next(body for _, body in [*answers, *jobs] if isinstance(body, Ack))
+
+    def tick(self, t):
+        self.said += self.engine.tick(EIGHT + t)
+
+    def held_by(self, train):
+        states = {name: body for name, body in self.said if type(body) is BlockState}
+        return {name for name, state in states.items() if state.train == train}
+
+    @property
+    def alerts(self):
+        return {alert.code for alert in self.all(Alert)} - {"window_missed"}
 
     def all(self, kind, subject=None):
         return [body for name, body in self.said if type(body) is kind and subject in (None, name)]

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from advisor.wire import Advice, Alert, BlockState, Position
+from advisor.wire import Advice, Position
 from tests.rigs import EIGHT, INTERCITY, Desk
 
 METRES_A_DEGREE = 68_678.0, 111_267.0
@@ -97,11 +97,3 @@ class Receivers(Desk):
         answers = self.send(train, Position(t=EIGHT + t, speed_mps=speed, **place | fields))
         last = answers[-1].body if answers else None
         return last if isinstance(last, Advice) and last.t == EIGHT + t else None
-
-    def held_by(self, train):
-        states = {name: body for name, body in self.said if type(body) is BlockState}
-        return {name for name, state in states.items() if state.train == train}
-
-    @property
-    def alerts(self):
-        return {alert.code for alert in self.all(Alert)} - {"window_missed"}

@@ -1,11 +1,9 @@
 from collections import defaultdict
 from itertools import combinations, pairwise
-from typing import get_args
 
 import pytest
 
 from advisor.wire import (
-    Ack,
     Advice,
     BlockState,
     Decision,
@@ -88,29 +86,20 @@ def test_two_disturbed_hours_run_safely_and_on_less_energy(utrecht_gouda):
     assert outcome.work.sum() < 0.85 * unadvised.outcome().work.sum()
 
 
-def command(desk, body, **fields):
-    kind = get_args(body.model_fields["kind"].annotation)[0]
-    answers = desk.send(
-        "desk", body(id=str(len(desk.said)), t=desk.engine.now, kind=kind, **fields)
-    )
-    jobs = [m for job in desk.engine.take_jobs() for m in job.run(desk.compiled)]
-    return next(body for _, body in [*answers, *jobs] if isinstance(body, Ack))
-
-
 def test_fixed_order_wins_until_it_is_released(desk):
     best = desk.last(Decision).order
-    assert command(desk, FixOrder, junction="J", order=best[::-1]).accepted
+    assert desk.command(FixOrder, junction="J", order=best[::-1]).accepted
     desk.report(IC, 206, 4716, 36.0)
     assert (desk.last(Decision).order, desk.last(Decision).fixed) == (best[::-1], True)
     assert "desk has fixed the order" in desk.last(Decision).reason
     assert desk.last(Advice, best[0]).reason == "yield"
     assert desk.last(Instructions).orders[0].sender == "desk"
-    assert command(desk, ReleaseOrder, junction="J").accepted
+    assert desk.command(ReleaseOrder, junction="J").accepted
     assert (desk.last(Decision).fixed, desk.last(Instructions).orders) == (False, [])
 
 
 def test_fixed_order_ends_when_its_trains_have_gone(desk):
-    command(desk, FixOrder, junction="J", order=[IC])
+    desk.command(FixOrder, junction="J", order=[IC])
     desk.report(IC, 330, 8900, 36.0)
     assert desk.last(Instructions).orders == []
 
@@ -131,20 +120,20 @@ def test_order_that_cannot_be_carried_out_is_refused(desk, junction, order, caus
         desk.report("1700-0830", 315, 3000, 20.0)
         desk.report(REGIONAL, 315, 5000, 20.0)
         desk.report(IC, 315, 8900, 30.0)
-    ack = command(desk, FixOrder, junction=junction, order=order)
+    ack = desk.command(FixOrder, junction=junction, order=order)
     assert (ack.accepted, desk.last(Decision).fixed) == (False, False)
     assert cause in ack.reason
 
 
 def test_held_train_stops_and_gives_up_its_turn(desk):
     first, second = desk.last(Decision).order
-    assert command(desk, Hold, train=first).accepted
+    assert desk.command(Hold, train=first).accepted
     assert desk.last(Decision).order == [second, first]
     place = {IC: ("north-6400", 6385), REGIONAL: ("south-5100", 5085)}[first]
     assert desk.last(Instructions).holds[0].at == place[0]
     advice = desk.report(first, 270, place[1], 0.0)
     assert (advice.regime, advice.reason, advice.next) == ("stop", "held", None)
-    assert command(desk, ReleaseHold, train=first).accepted
+    assert desk.command(ReleaseHold, train=first).accepted
     assert desk.last(Advice, first).reason != "held"
 
 
@@ -153,17 +142,17 @@ def test_what_if_gives_each_trains_change_in_delay_and_changes_nothing(merge):
     desk.report(IC, 500, 4500, 36.0)
     desk.report(REGIONAL, 500, 3300, 33.0)
     before, (first, second) = desk.engine.state(), desk.last(Decision).order
-    swapped = command(desk, FixOrder, junction="J", order=[second, first], what_if=True).what_if
+    swapped = desk.command(FixOrder, junction="J", order=[second, first], what_if=True).what_if
     assert swapped[first] > 60 > -60 > swapped[second]
-    assert command(desk, FixOrder, junction="J", order=[first], what_if=True).what_if == {
+    assert desk.command(FixOrder, junction="J", order=[first], what_if=True).what_if == {
         IC: 0,
         REGIONAL: 0,
     }
-    slow = command(desk, Restrict, track="main", from_m=3000, to_m=5000, speed_mps=10, what_if=True)
+    slow = desk.command(Restrict, track="main", from_m=3000, to_m=5000, speed_mps=10, what_if=True)
     assert 2000 / 10 - 2000 / 33 < slow.what_if[first] < 300
-    held = command(desk, Hold, train=second, until=EIGHT + 1500, what_if=True).what_if
+    held = desk.command(Hold, train=second, until=EIGHT + 1500, what_if=True).what_if
     assert (held[first], held[second] > 700) == (0, True)
-    assert not command(desk, Hold, train=IC, what_if=True).accepted
+    assert not desk.command(Hold, train=IC, what_if=True).accepted
     assert desk.engine.state() == before
 
 

@@ -6,14 +6,8 @@ import pytest
 from advisor.harness import Policy, Reports, Scenario
 from advisor.harness.trial import rule_names
 from advisor.wire import Ack, Advice, BlockState, Decision, FixOrder, Restrict
-from offline.examples import EXAMPLES
 from offline.traffic import Driving
 from tests.rigs import EIGHT, INTERCITY, Desk, bundle_of
-
-
-@pytest.fixture(scope="module")
-def line():
-    return bundle_of(EXAMPLES["single-track"].read_text())
 
 
 def fix(desk, junction, *order):
