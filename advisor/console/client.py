@@ -24,7 +24,7 @@ from advisor.wire import (
     Status,
 )
 
-_HEARD: list[type[Body]] = [Position, Command, Ack, Heartbeat, *SECTIONS]
+_HEARD: list[type[Body]] = [Position, Ack, Heartbeat, *SECTIONS]
 _PING_S, _SILENCE_S = 0.5, 2.0
 _ANSWER_S = 10.0
 _LIFE_S = {Clock.WALL: _ANSWER_S, Clock.MESSAGES: 900.0}

@@ -7,12 +7,10 @@ from pydantic import BaseModel
 
 from advisor.console.trains import FollowedTrains
 from advisor.wire import (
-    AddTrain,
     Advice,
     Alert,
     BlockState,
     Body,
-    Command,
     Decision,
     Forecast,
     Instructions,
@@ -68,9 +66,7 @@ class ConsoleState:
             if advice := self._advice.get(subject):  # A broker may deliver the answer first.
                 self._place(subject, advice, body.t == advice.t)
             return
-        if isinstance(body, Command):
-            if isinstance(body, AddTrain) and not body.what_if:
-                self.trains.added(body)
+        if type(body) not in SECTIONS:
             return
         if isinstance(body, Advice):
             self._advice[subject], self.heard_at = body, body.issued_at

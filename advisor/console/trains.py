@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from advisor.wire import AddTrain, Advice, Position
+from advisor.wire import Advice, Position, RunsAs
 from offline.bundle import CompiledRailway
 from offline.motion import TrainPath, UnrunnableError, traction_work
 from offline.railway import Route, Run
@@ -60,6 +60,7 @@ class _Followed:
     path: TrainPath
     run: Run | None
     last: TrailPoint
+    runs_as: RunsAs | None
     trail: deque[TrailPoint] = field(default_factory=deque)
     work: float = 0.0
     arrived: bool = False
@@ -73,7 +74,6 @@ class FollowedTrains:
             lambda stock, route: TrainPath.outside_timetable(self._railway, stock, route)
         )
         self._reports: dict[str, deque[Position]] = {}
-        self._added: dict[str, AddTrain] = {}
         self._running: dict[str, _Followed] = {}
         self._gone: deque[tuple[str, _Followed]] = deque()
         self._day: date | None = None
@@ -86,13 +86,9 @@ class FollowedTrains:
             self._reports[name] = deque(maxlen=_UNANSWERED)
         self._reports[name].append(report)
 
-    def added(self, command: AddTrain) -> None:
-        """Remember an added train's route and stock, which its reports need not repeat."""
-        self._added[command.train] = command
-
     def answered(self, name: str, advice: Advice) -> None:
         if report := next((r for r in self._reports.get(name, ()) if r.t == advice.t), None):
-            self._move(name, report.model_copy(update=dict(advice.matched or ())))
+            self._move(name, report.model_copy(update=dict(advice.matched or ())), advice.runs_as)
         train = self._running.get(name)
         if train and train.run and advice.reason == "finished" and not train.arrived:
             train.arrived = True
@@ -100,7 +96,9 @@ class FollowedTrains:
 
     def leave(self, name: str) -> None:
         self._reports.pop(name, None)
-        self._added.pop(name, None)
+        self._retire(name)
+
+    def _retire(self, name: str) -> None:
         if train := self._running.pop(name, None):
             self._gone.append((name, train))
             while self._gone[0][1].last.t < train.last.t - HISTORY_S:
@@ -148,10 +146,11 @@ class FollowedTrains:
             energy_kwh=round(train.work / KWH, 1),
         )
 
-    def _move(self, name: str, report: Position) -> None:
-        if (train := self._running.get(name)) and abs(report.t - train.last.t) > HISTORY_S:
-            self.leave(name)
-        train = self._running.get(name) or self._identify(name, report)
+    def _move(self, name: str, report: Position, runs_as: RunsAs | None) -> None:
+        train = self._running.get(name)
+        if train and (abs(report.t - train.last.t) > HISTORY_S or runs_as != train.runs_as):
+            self._retire(name)
+        train = self._running.get(name) or self._identify(name, report, runs_as)
         if train is None or (position := _position(train.path.route, report)) is None:
             return
         self._running[name], last, speed = train, train.last, report.speed_mps
@@ -169,20 +168,20 @@ class FollowedTrains:
         while train.trail[0].t < fix.t - HISTORY_S:
             train.trail.popleft()
 
-    def _identify(self, name: str, report: Position) -> _Followed | None:
-        def place(route: Route) -> float | None:
-            return _position(route, report)
-
-        timetable, unplaced = self._railway.timetable, TrailPoint(report.t, 0.0, 0.0)
-        told = report if report.service or report.route else self._added.get(name, report)
-        run = timetable.run(name, place, report.t)
-        if run := run or timetable.run_of(told.service or "", place, report.t):
-            return _Followed(self._paths[run.service], run, unplaced)
-        route = self._railway.network.routes.get(told.route or "")
-        if route is None or told.stock not in self._railway.spec.rolling_stock:
+    def _identify(self, name: str, report: Position, runs_as: RunsAs | None) -> _Followed | None:
+        """The train as its advice has it. One on another route than its run's has no timetable."""
+        railway, unplaced = self._railway, TrailPoint(report.t, 0.0, 0.0)
+        run_id = (runs_as.run or "") if runs_as else name
+        run = railway.timetable.run(run_id, lambda route: _position(route, report), report.t)
+        if run and runs_as and runs_as.route != run.service.route.id:
+            run = None
+        if run and (runs_as is None or runs_as.stock == run.service.stock):
+            return _Followed(self._paths[run.service], run, unplaced, runs_as)
+        route = railway.network.routes.get(runs_as.route) if runs_as else None
+        if not (route and runs_as and runs_as.stock in railway.spec.rolling_stock):
             return None
         try:
-            return _Followed(self._spare_path(told.stock, route), None, unplaced)
+            return _Followed(self._spare_path(runs_as.stock, route), run, unplaced, runs_as)
         except UnrunnableError:
             return None
 

@@ -119,6 +119,14 @@ class Matched(Part):
     accuracy_m: float
 
 
+class RunsAs(Part):
+    """What the service takes a train to be."""
+
+    route: str
+    stock: str
+    run: str | None = None
+
+
 class Advice(Body):
     topic, qos = "advice", 0
     t: float
@@ -136,6 +144,7 @@ class Advice(Body):
     departs_in_s: float | None = None
     matched: Matched | None = None
     authority_m: float | None = None
+    runs_as: RunsAs | None = None
 
     def withdrawn(self, reason: Reason) -> Self:
         """The same message, with no advice in it."""

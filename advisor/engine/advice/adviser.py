@@ -213,6 +213,7 @@ class Adviser:
             delay_s=explanation.expected_delay(train, own, trajectory, notes.last),
             departs_in_s=departs,
             matched=train.matched,
+            runs_as=train.runs_as,
         )
         renewal = Renewal.of(train, cue, advice, end.position, task.driver)
         notes.renewal = None if train.estimated else renewal
@@ -236,6 +237,7 @@ class Adviser:
             reason=reason,
             delay_s=explanation.expected_delay(train, own, None, notes.last),
             matched=train.matched,
+            runs_as=train.runs_as,
         )
 
     def issue(

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple, Self
 
 from advisor.engine.tracking.silence import SILENCE_S, Cadence
 from advisor.engine.tracking.track_map import TrackPlace
-from advisor.wire import Matched, TrainState
+from advisor.wire import Matched, RunsAs, TrainState
 from offline.driving import Policies
 from offline.kernel import Records
 from offline.motion import LAYOVER_S, SETBACK_M, TrainPath, time_at
@@ -166,6 +167,18 @@ class TrackedTrain:
                 f"{self.id} {how}, on track {astray.place.track}; it holds its blocks",
             )
         return ("unknown_train", f"{self.id}: {self.unknown}") if self.unknown else None
+
+    @cached_property
+    def runs_as(self) -> RunsAs | None:
+        """What it is; None if it is just the run of the timetable that its id names."""
+        run, path = self.run, self.path
+        if run and (run.id, run.service.route, run.service.stock) == (
+            self.id,
+            path.route,
+            path.stock,
+        ):
+            return None
+        return RunsAs(route=path.route.id, stock=path.stock, run=run.id if run else None)
 
     @property
     def is_diverted(self) -> bool:

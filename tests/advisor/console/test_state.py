@@ -74,6 +74,14 @@ def test_train_that_a_dispatcher_has_added_need_not_say_what_it_is(merge):
     assert desk.snapshot()["trains"]["extra"]["stock"] == "regional"
 
 
+def test_train_is_shown_on_the_route_and_with_the_stock_that_it_is_advised_as(merge):
+    desk = Watched(merge)
+    desk.report("1700-0800", 150, 3000, 30.0)
+    desk.report("1700-0800", 153, 3090, 30.0, route="south-east", stock="regional")
+    shown = desk.snapshot()["trains"]["1700-0800"]
+    assert (shown["route"], shown["stock"], shown["position_m"]) == ("south-east", "regional", 3090)
+
+
 def test_silent_train_stays_for_as_long_as_it_keeps_its_blocks(merge):
     desk = Watched(merge)
     desk.report("1700-0800", 60, 1000, 20)
