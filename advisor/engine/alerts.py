@@ -30,6 +30,10 @@ class Alerts:
         sent.add(about)
         return [Message("", alert)]
 
+    def about(self, train: str, code: str, predicate: str, now: float) -> list[Message]:
+        """An alert whose text starts with the train's id."""
+        return self.limited(Alert(t=now, code=code, text=f"{train} {predicate}", train=train))
+
     def reject(self, rejected: Rejected, now: float) -> list[Message]:
         self.rejected[rejected.code] += 1
         out = self.limited(

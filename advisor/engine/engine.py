@@ -106,7 +106,7 @@ class Engine:
             elif train and state and self.store.is_replaced(train, state):
                 out += self._drop(train, now)
         trains, junctions, misfits = self.store.put(change)
-        out += [Message("", Alert(t=now, code="misfit", text=text)) for text in misfits]
+        out += _misfits(misfits, now)
         out += [self.store.instructions(now)] if change.commands or change.restrictions else []
         return out + self._settle(trains, junctions, now)
 
@@ -124,40 +124,38 @@ class Engine:
                 out += self._settle([sender], self._junctions.update(sender), self.now)
             return out + self.reject(Rejected(error.code, f"{name}: {error}", name), wall)
         self.area.reported(name)
-        if not tracker.has_left(train):
-            tracker.admit(train)
         now = max(self.now, report.t) if wall is None else wall
-        out = self._replace(known, train, now) if known and known is not train else []
-        out += self._advance(name, report.t, wall)
-        now = max(self.now, now) if wall is None else wall
+        out = self._occupy(train, now, known)
+        if train is not sender and train.is_inferred:
+            out += self.alerts.about(name, "diverted", f"is now on route {train.path.route.id}", now)
         if other := tracker.given_up_by(train, report.unit):
-            self._occupancy.place(train)
             out += self._vanish(other, f"its unit {report.unit} now reports as {name}", now)
-        return out + self._moved(train, now)
+        out += self._advance(name, report.t, wall)
+        return out + self._answer(train, max(self.now, now))
 
-    def _moved(self, train: TrackedTrain, now: float) -> list[Message]:
-        """The chain from occupancy on, for a train that tracking has just moved."""
-        if self._tracker.has_left(train) or self._tracker.trains.get(train.id) is not train:
-            return self._remove(train, "finished", now, answer=not train.estimated)
-        self._adviser.moved(train)
-        has_changed, out = self._occupancy.place(train), []
+    def _occupy(self, train: TrackedTrain, now: float, known: TrackedTrain | None) -> list[Message]:
+        """Put a train that has moved into its blocks. `known` is the one that had its id before."""
+        out, state = list[Message](), None
+        if known and known is not train:  # Its run, route or stock has changed.
+            state, out = self.store.state_of(known), self._drop(known, now)
+        if self._tracker.has_left(train):
+            return out
+        self._tracker.admit(train)
+        self._adviser.moved(train, self._occupancy.place(train))
+        if state:
+            self._junctions.update(train)
+            out += _misfits(self.store.carry_over(train, state), now)
         for other in self._occupancy.run_through(train):
             out += self._vanish(other, f"{train.id} has run through its place", now)
-        if not (has_changed or out) and (advice := self._adviser.renewed(train, now)):
-            return self._issue(train, advice, True)
-        return out + self._settle([train], self._junctions.update(train), now, train)
-
-    def _replace(self, known: TrackedTrain, train: TrackedTrain, now: float) -> list[Message]:
-        """A train has taken up another run, route or stock. No block is free in between."""
-        state, out = self.store.state_of(known), self._drop(known, now)
-        self._occupancy.place(train)
-        self._junctions.update(train)
-        for text in self.store.carry_over(train, state):
-            out.append(Message("", Alert(t=now, code="misfit", text=text, train=train.id)))
-        if train.is_diverted and train.path.route is not known.path.route:
-            text = f"{train.id} is now on route {train.path.route.id}"
-            out += self.alerts.limited(Alert(t=now, code="diverted", text=text, train=train.id))
         return out
+
+    def _answer(self, train: TrackedTrain, now: float) -> list[Message]:
+        """The rest of the chain for a train that has moved."""
+        if self._tracker.has_left(train) or self._tracker.trains.get(train.id) is not train:
+            return self._remove(train, "finished", now, answer=not train.estimated)
+        if advice := self._adviser.renewed(train, now):
+            return self._issue(train, advice, True)
+        return self._settle([train], self._junctions.update(train), now, train)
 
     def _trackside(
         self, name: str, body: Detection | SignalAspect, wall: float | None
@@ -171,7 +169,8 @@ class Engine:
         gone = self._occupancy.feed(block, body)
         self.store.touch(block)
         if isinstance(body, Detection) and (train := self._tracker.detected(block.block, body)):
-            out += self._moved(train, max(self.now, body.t))
+            now = max(self.now, body.t)
+            out += self._occupy(train, now, None) + self._answer(train, now)
         for train in (train for train in gone if train.silent):
             out += self._vanish(train, "detectors show its blocks free", self.now)
         junctions = [
@@ -217,7 +216,7 @@ class Engine:
         self.clock.set(now)
         self._ticked, out = now, list[Message]()
         for train in self._tracker.reckoned(now):
-            out += self._moved(train, now)
+            out += self._occupy(train, now, None) + self._answer(train, now)
         for train, lapse in self._tracker.lapses(now):
             out += self._lapsed(train, lapse, now)
         if (trains := self._instructions.expire(now)) is not None:
@@ -226,12 +225,11 @@ class Engine:
         return out
 
     def _lapsed(self, train: TrackedTrain, lapse: Lapse, now: float) -> list[Message]:
-        silence = f"{train.id} has given no position for {now - train.cadence.heard_at:.0f} s"
         if lapse is Lapse.VANISHED:
             return self._vanish(train, "it is long past its planned end", now)
         if lapse is Lapse.OVERDUE:
-            text = f"{silence}; it keeps its blocks"
-            return self.alerts.limited(Alert(t=now, code="silent", text=text, train=train.id))
+            silence = f"has given no position for {now - train.cadence.heard_at:.0f} s"
+            return self.alerts.about(train.id, "silent", f"{silence}; it keeps its blocks", now)
         if self._tracker.is_ending(train) or self.area.has_lost_sight_of(train):
             return self._remove(train, "finished", now)
         return self._settle([train], self._junctions.update(train), now)
@@ -240,10 +238,8 @@ class Engine:
         """Take off a train that cannot be where it last reported. At its end that is no news."""
         if self._tracker.is_ending(train):
             return self._remove(train, "finished", now)
-        alert = Alert(
-            t=now, code="vanished", text=f"{train.id} is taken off: {cause}", train=train.id
-        )
-        return [Message("", alert), *self._remove(train, "silent", now)]
+        alert = self.alerts.about(train.id, "vanished", f"is taken off: {cause}", now)
+        return alert + self._remove(train, "silent", now)
 
     def _remove(
         self, train: TrackedTrain, reason: Reason, now: float, answer: bool = False
@@ -321,3 +317,7 @@ class Engine:
         is_shorter = self._authority.told(train).position < before and advice.regime != "none"
         out = self.alerts.limited(alert) if alert else []
         return out + self._adviser.issue(train, proposed, advice, is_answer or is_shorter)
+
+
+def _misfits(texts: list[str], now: float) -> list[Message]:
+    return [Message("", Alert(t=now, code="misfit", text=text)) for text in texts]

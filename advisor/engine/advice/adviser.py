@@ -82,9 +82,11 @@ class Adviser:
         self._deadlines = FollowerDeadlines(predictions)
         self._by_train: dict[TrackedTrain, _Notes] = {}
 
-    def moved(self, train: TrackedTrain) -> None:
+    def moved(self, train: TrackedTrain, blocks_have_changed: bool) -> None:
         """Drop what a train's new place has put out of date."""
         notes = self._notes(train)
+        if blocks_have_changed or train.motion is Motion.RESTARTED:
+            notes.renewal = None
         if train.motion is Motion.RESTARTED:
             notes.control_sequence = NO_CONTROLS
         if train.motion is not Motion.STEADY or train.t > notes.foreseen_at + _REVIEW_S:

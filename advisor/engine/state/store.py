@@ -209,8 +209,7 @@ class StateStore:
         train = self._trains.get(name) or stages.tracker.revive(name, state)
         if state.t > train.t:
             stages.tracker.restore(train, state)
-            stages.adviser.moved(train)
-            stages.occupancy.place(train)
+            stages.adviser.moved(train, stages.occupancy.place(train))
             found.junctions.extend(stages.junctions.update(train))
             stages.junctions.grant(train, state.junctions)
         found.trains.append(train)

@@ -158,16 +158,11 @@ class Tracker:
         train = self._named_by(detection, block)
         if train is None or not (train.estimated or train.silent or train.t == -math.inf):
             return None
-        if not self._reckoning.detect(train, block, detection):
-            return None
-        self.admit(train)
-        return train
+        return train if self._reckoning.detect(train, block, detection) else None
 
     def reckoned(self, now: float) -> Iterator[TrackedTrain]:
         """Move on the trains that only detectors see, one by one."""
-        for train in self._reckoning.advance(now):
-            self.admit(train)
-            yield train
+        return self._reckoning.advance(now)
 
     def described(self, command: AddTrain) -> Working:
         """What `add_train` makes of a train. Raises Rejected."""
