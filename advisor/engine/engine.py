@@ -127,7 +127,9 @@ class Engine:
         now = max(self.now, report.t) if wall is None else wall
         out = self._occupy(train, now, known)
         if train is not sender and train.is_inferred:
-            out += self.alerts.about(name, "diverted", f"is now on route {train.path.route.id}", now)
+            out += self.alerts.about(
+                name, "diverted", f"is now on route {train.path.route.id}", now
+            )
         if other := tracker.given_up_by(train, report.unit):
             out += self._vanish(other, f"its unit {report.unit} now reports as {name}", now)
         out += self._advance(name, report.t, wall)

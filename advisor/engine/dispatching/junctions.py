@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from advisor.engine.dispatching.ordering import OrderSearch
+from advisor.engine.dispatching.precedence import may_have_gone
 from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests
 from advisor.engine.dispatching.sequencer import JunctionSequencer
 from advisor.engine.dispatching.wait_for import WaitForGraph
@@ -83,7 +84,8 @@ class Junctions:
             at_its_end = train.path.terminates and movement.release == train.path.end
             wanted = train.position < movement.release or at_its_end
             if train.position <= movement.signal and not (request and request.frozen):
-                is_next = reservation is self.requests.awaited(train) and not train.silent
+                is_awake = not train.silent or self._may_have_gone(request)
+                is_next = reservation is self.requests.awaited(train) and is_awake
                 is_due = is_next and (bool(request) or self._in_scope(train, reservation))
                 wanted = is_due or sequencer.is_fixed(train)
             wanted = wanted and not train.astray
@@ -153,6 +155,13 @@ class Junctions:
             cause = self._graph.before(first, sequencer.id, fixed).get(later)
             if cause and first[0] not in frozen:
                 raise RefusedError(f"{first[0].id} cannot go before {later[0].id}: {cause}")
+
+    def _may_have_gone(self, request: JunctionRequest | None) -> bool:
+        """A train that falls silent loses its place, unless it was first and may have taken it."""
+        if request is None or request.opens > -math.inf:
+            return False
+        train = request.train
+        return may_have_gone(request, self._instructions[train], train.t + train.cadence.limit)
 
     def _in_scope(self, train: TrackedTrain, reservation: Reservation) -> bool:
         waits = max(self._instructions[train].ready_at(train) - train.t, 0.0)

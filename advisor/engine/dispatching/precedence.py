@@ -2,6 +2,7 @@
 
 from advisor.engine.dispatching.requests import JunctionRequest
 from advisor.engine.instructions import TrainInstructions
+from advisor.engine.occupancy import could_reach
 from advisor.wire import SignalAspect
 from offline.motion import SETBACK_M, potential
 
@@ -20,11 +21,19 @@ def is_committed(
 ) -> bool:
     """Whether a train has the junction for good.
 
-    The first train has it once it could no longer brake for a change. Any other has it only by
-    taking it, or by being given it by the real signal.
+    The first train has it once it could no longer brake for a change, or may have set out unseen.
+    Any other has it only by taking it, or by being given it by the real signal.
     """
     train, position = request.train, request.movement.signal
     if (train.position if first else train.rearmost) > position or request.movement.entry == 0:
+        return True
+    is_unseen = train.estimated or now > train.t + NOTICE_S
+    if (
+        first
+        and is_unseen
+        and not (signal and signal.aspect == "stop")
+        and may_have_gone(request, own, now)
+    ):
         return True
     if train.speed == 0 or own.is_held_before(position):
         return False
@@ -42,6 +51,14 @@ def is_committed(
         return energy > _EMERGENCY * room + 1 and train.foremost < position
     soon = train.foremost + (NOTICE_S + max(now - train.t, 0.0)) * train.fastest + SETBACK_M
     return request.frozen or train.fastest**2 / 2 >= at_signal - potential(own.stages, soon)
+
+
+def may_have_gone(request: JunctionRequest, own: TrainInstructions, now: float) -> bool:
+    """Whether a train that was free to go could be at its signal before a change reached it."""
+    train, signal, soon = request.train, request.movement.signal, now + NOTICE_S
+    stops = (call for call in train.calls[train.call :] if call.stops and call.position <= signal)
+    may_leave = all(own.departure(train, call) <= soon for call in stops)
+    return may_leave and not own.is_held_before(signal) and could_reach(train, signal, soon)
 
 
 def is_in_the_way(request: JunctionRequest, other: JunctionRequest) -> bool:

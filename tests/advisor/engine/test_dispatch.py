@@ -186,3 +186,15 @@ def test_orders_do_not_flip_back_and_forth(utrecht_gouda):
     changes = [sum(a != b for a, b in pairwise(firsts)) for firsts in leads.values()]
     assert len(changes) > 20
     assert max(changes) <= 2
+
+
+@pytest.mark.parametrize(("position", "keeps_it"), [(8700, True), (3000, False)])
+def test_first_train_that_falls_silent_keeps_the_junction_if_it_may_have_taken_it(
+    merge, position, keeps_it
+):
+    desk = Desk(merge)
+    desk.report(IC, 600, position, 0.0)
+    for t in range(605, 660, 5):
+        advice = desk.report(REGIONAL, t, 6000, 0.0)
+    assert (IC in desk.last(Decision).frozen_trains) == keeps_it
+    assert (advice.authority_m == 790) == keeps_it
