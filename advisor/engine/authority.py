@@ -97,9 +97,9 @@ class Authority:
         route, blocks = train.path.route, self._occupancy.along[train.path.route]
         first = route.block_at(train.rearmost)
         passed = blocks[route.guard(first)]
-        if passed.is_at_stop_for(train) or blocks[first].was_occupied_before(train):
+        if self._occupancy.is_trespassing(train):
             danger = _passed_at_stop(train, passed.block.id)
-            yield EndOfAuthority(train.rearmost, presumed=True, danger=danger)
+            yield EndOfAuthority(train.rearmost, "signal", passed.block.id, None, True, danger)
         caution, sight = passed.caution_at, min(train.position + SIGHT_M, train.path.end)
         for index in range(first, route.block_at(sight) + 1):
             block = blocks[index]
@@ -123,8 +123,8 @@ class Authority:
         """The advice as it may be sent. `last` is the one that the driver has been following."""
         end, before = self.end_of(train), self.told(train)
         self._told[train], alert = end, None
-        danger = end.danger or _ran_up_to_leader(train, before, end)
-        if danger and not (before.danger and danger[0] == before.danger[0] and end.at == before.at):
+        danger = end.danger or self._overran(train, before)
+        if danger and danger != before.danger:
             alert = Alert(t=advice.issued_at, code=danger[0], text=danger[1], train=train.id)
         is_there = train.speed == 0 and end.position - train.position < STANDING_REACH_M
         if advice.regime != "none" and (train.concern or (end.presumed and is_there)):
@@ -132,6 +132,21 @@ class Authority:
         if advice.regime != "none":
             advice = self._within(end, train, advice, last)
         return advice, alert
+
+    def _overran(self, train: TrackedTrain, told: EndOfAuthority) -> tuple[str, str] | None:
+        """The danger if a train is past the signal that it was to stop at, and still is."""
+        route, signal, leader = train.path.route, self._occupancy.by_id.get(told.at), told.other
+        if told.presumed or not signal or train.rearmost <= told.position + SETBACK_M:
+            return None
+        index = route.block_at(told.position + 2 * SETBACK_M)
+        section = self._occupancy.along[route][index : route.section(index).stop]
+        if leader:  # One that has not reported since may have left by now.
+            is_there = any(leader in each.trains for block in section for each in block.both_ways)
+            is_at_stop = is_there and (leader.speed == 0 or leader.t >= train.t)
+        else:
+            is_occupied = any(block.was_occupied_before(train) for block in section)
+            is_at_stop = told.reason == "signal" and (is_occupied or signal.is_at_stop_for(train))
+        return _passed_at_stop(train, told.at) if is_at_stop else None
 
     def _within(
         self, end: EndOfAuthority, train: TrackedTrain, advice: Advice, last: Advice | None
@@ -224,20 +239,6 @@ def _against(train: TrackedTrain, other: TrackedTrain, index: int, first: int) -
 
 def _passed_at_stop(train: TrackedTrain, signal: str) -> tuple[str, str]:
     return "passed_at_stop", f"{train.id} has passed signal {signal} at stop"
-
-
-def _ran_up_to_leader(
-    train: TrackedTrain, before: EndOfAuthority, end: EndOfAuthority
-) -> tuple[str, str] | None:
-    """The danger if a train has passed the signal behind a leader that is known to be there yet."""
-    route, leader = train.path.route, before.other
-    if leader is None or end.other is not leader or before.at == leader.id:
-        return None
-    guarded = route.block_at(before.position + 2 * SETBACK_M)
-    is_inside = route.starts[guarded] < train.rearmost <= route.ends[route.section(guarded)[-1]]
-    is_still_there = end.position < route.ends[route.section(guarded)[-1]] - 2 * SETBACK_M
-    is_known = leader.speed == 0 or leader.t >= train.t
-    return _passed_at_stop(train, before.at) if is_inside and is_still_there and is_known else None
 
 
 def _takes_power_up_to(last: Advice | None, now: float, reaction: float) -> float:

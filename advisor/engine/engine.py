@@ -248,7 +248,7 @@ class Engine:
     ) -> list[Message]:
         withdrawn = self._adviser.withdraw(train, reason, now)
         last = self._adviser.issue(train, withdrawn, withdrawn, answer)
-        self._tracker.remove(train)
+        self._tracker.remove(train, may_return=reason == "silent")
         self.area.forget(train)
         return self._drop(train, now) + self._settle([], [], now) + last
 

@@ -38,6 +38,8 @@ class TrainState(Part):
     """The same place along its route, in case the track is renamed."""
     astray: bool = False
     """Whether it is off its route, or runs backward along it."""
+    passed_at_stop: bool = False
+    """Whether it has come into its section against a signal or a detector."""
     period_s: float = Field(default=0.0, ge=0, le=3600)
     """The period of its reports; zero if that is not known."""
     speed_mps: Speed | None = None

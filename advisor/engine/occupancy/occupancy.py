@@ -79,6 +79,24 @@ class Occupancy:
             self._weigh_afresh(train, range(passed, sight + 1), is_new)
         return bool(self._changed)
 
+    def is_trespassing(self, train: TrackedTrain) -> bool:
+        """Whether a train has come into its section against a signal or a detector."""
+        if train.astray:
+            return False
+        route, live = train.path.route, self.along[train.path.route]
+        index = route.block_at(train.rearmost)
+        return live[route.guard(index)].is_at_stop_for(train) or live[index].was_occupied_before(
+            train
+        )
+
+    def disown(self, train: TrackedTrain) -> None:
+        """Make a train that has been restored a trespasser again."""
+        route, live = train.path.route, self.along[train.path.route]
+        index = route.block_at(train.position)
+        for each in live[route.guard(index)].stop, *(b.occupation for b in live[index].both_ways):
+            if each:
+                each.owners.discard(train)
+
     def run_through(self, train: TrackedTrain) -> list[TrackedTrain]:
         """The silent trains whose places a train's tail has passed since this was last asked."""
         route, tail = train.path.route, train.rearmost - train.path.length

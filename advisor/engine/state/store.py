@@ -134,6 +134,7 @@ class StateStore:
             offset_m=offset,
             position_m=None if train.astray else max(train.position, -1e3),
             astray=train.astray is not None,
+            passed_at_stop=self._stages.occupancy.is_trespassing(train),
             inferred=train.is_inferred,
             period_s=round(train.cadence.period, 1),
             speed_mps=train.speed if train.knows_speed else None,
@@ -210,6 +211,8 @@ class StateStore:
         if state.t > train.t:
             stages.tracker.restore(train, state)
             stages.adviser.moved(train, stages.occupancy.place(train))
+            if state.passed_at_stop:
+                stages.occupancy.disown(train)
             found.junctions.extend(stages.junctions.update(train))
             stages.junctions.grant(train, state.junctions)
         found.trains.append(train)
@@ -250,6 +253,8 @@ class StateStore:
         """Give a train what its last working had. Returns what does not fit the new one."""
         self._stages.adviser.go_on_from(train, _last_advice(train, state))
         self._stages.junctions.grant(train, state.junctions)
+        if state.passed_at_stop:
+            self._stages.occupancy.disown(train)
         try:
             self.instruct(
                 train, without_metres(state) if state.route != train.path.route.id else state

@@ -46,17 +46,27 @@ class Workings:
         self._policies = {p: bundle.policies(p) for p in dict.fromkeys(self._paths.values())}
         self._laid = cache(self._lay)
         self.added: dict[str, AddTrain] = {}
+        self._vanished: dict[str, Description] = {}
 
     def add(self, command: AddTrain) -> None:
         """Remember what a train is, so that its reports need not say. Raises Rejected."""
-        self.exactly(command.train, Description().updated(command), lambda _: 0.0, command.t)
+        if cause := self.unknown(command.train, Description().updated(command)):
+            raise Rejected("unknown_train", cause, command.train)
         self.added[command.train] = command
         if len(self.added) > _ADDED_KEPT:
             del self.added[next(iter(self.added))]
 
     def description(self, name: str) -> Description:
-        """What `add_train` has said of a train."""
-        return Description().updated(self.added[name]) if name in self.added else Description()
+        """What was said of a train before it vanished, and what `add_train` has said."""
+        said = self._vanished.get(name, Description())
+        return said.updated(self.added[name]) if name in self.added else said
+
+    def remember(self, name: str, said: Description | None) -> None:
+        """Keep what is said of a train that is taken off and may report again, or else drop it."""
+        self._vanished.pop(name, None)
+        self._vanished |= {name: said} if said else {}
+        if len(self._vanished) > _ADDED_KEPT:
+            del self._vanished[next(iter(self._vanished))]
 
     def unknown(self, name: str, said: Description) -> str | None:
         """What is said of a train that the railway lacks. A run's own id needs no service."""

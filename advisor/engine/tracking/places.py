@@ -69,8 +69,8 @@ class Locator:
         self._elsewhere: _Streak | None = None
         """The reports that have put it on another track than its route's."""
         self._turning_point = -math.inf
-        """The furthest place reported, so that small steps back do not add up. While the train
-        sets back, it is the rearmost."""
+        """The furthest place surely reached, so that small steps back do not add up. While the
+        train sets back, it is the rearmost."""
         self._coordinates: Position | None = None
         """The last report in coordinates that was used."""
 
@@ -119,7 +119,7 @@ class Locator:
             self.restart()
             is_leap, furthest = astray is not None, position
         elif _follows(train, train.t, furthest, report, position):
-            is_leap, furthest = False, max(furthest, position)
+            is_leap, furthest = False, max(self._turning_point, position - accuracy)
         elif position < furthest and _could_set_back(train, report, position):
             is_leap, is_backward, furthest = True, True, position
         else:

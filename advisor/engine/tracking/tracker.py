@@ -268,7 +268,8 @@ class Tracker:
         self._said.pop(train, None)
         self._overdue.pop(train, None)
 
-    def remove(self, train: TrackedTrain) -> None:
+    def remove(self, train: TrackedTrain, may_return: bool) -> None:
+        self.workings.remember(train.id, self._said.get(train) if may_return else None)
         self.drop(train)
         if locator := self._locators.get(train.id):
             locator.restart()

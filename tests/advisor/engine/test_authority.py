@@ -227,6 +227,13 @@ def test_train_that_passes_a_signal_at_stop_raises_one_alert_and_is_told_to_stop
     assert (advice.regime, advice.speed_mps) == ("brake", 0)
 
 
+def test_train_that_runs_through_a_whole_block_between_two_reports_is_reported_too(desk):
+    desk.signal("main-2200", 0, "stop")
+    desk.report("z", 0, 11_100, 38.0, **IC)
+    desk.report("z", 60, 13_380, 38.0)
+    assert desk.alerts == {"passed_at_stop"}
+
+
 def test_moving_train_is_reported_as_soon_as_it_is_past_by_its_accuracy(desk):
     desk.signal("main-4200", 0, "stop")
     desk.report("z", 0, 13_100, 10.0, accuracy_m=30, **IC)

@@ -3,7 +3,7 @@
 import pytest
 
 from advisor.engine import PersistentEngine, Saved
-from advisor.wire import BlockState
+from advisor.wire import AddTrain, BlockState
 from offline.bundle import build, compile_railway
 from offline.railway import parse_railway
 from tests.rigs import MERGE, Desk
@@ -81,6 +81,22 @@ def test_caution_that_a_train_has_passed_outlasts_new_tables(desk):
     desk.report("z", 10, 11_300, 20.0)
     desk.edit(EDITS["moved on"])
     assert desk.report("z", 15, 11_400, 20.0).authority_m == 13_240 - 11_400
+
+
+@pytest.mark.parametrize("edit", [[], EDITS["next moved"]])
+def test_train_that_has_passed_a_signal_at_stop_is_still_told_to_stop(desk, edit):
+    desk.signal("main-2200", 0, "stop")
+    for t in 0, 10:
+        desk.report("z", t, 11_100 + 20 * t, 20.0, **IC)
+    desk.edit(edit)
+    assert desk.report("z", 12, 11_340, 20.0).regime == "brake"
+
+
+def test_stock_that_was_given_to_a_running_train_fits_new_tables(desk):
+    desk.report("z", 0, 11_100, 20.0, **IC)
+    assert desk.command(AddTrain, train="z", stock="regional").accepted
+    assert desk.edit([]) == []
+    assert desk.report("z", 1, 11_120, 20.0).runs_as.stock == "regional"
 
 
 def test_journal_that_gives_only_the_names_of_blocks_frees_none_either(desk):

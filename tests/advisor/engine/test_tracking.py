@@ -197,6 +197,15 @@ def test_silent_train_is_taken_off_once_another_has_run_through_its_place(desk):
     assert desk.last(Advice, "z").authority_m is None
 
 
+def test_train_that_was_taken_off_is_known_when_it_reports_again(desk):
+    desk.detect("main-2200", 0)
+    desk.report("z", 0, 12_000, 30.0, **EXTRA)
+    desk.tick(45)
+    desk.detect("main-2200", 46, occupied=False)
+    assert "vanished" in desk.alerts
+    assert desk.report("z", 120, 15_600, 30.0).regime == "accelerate"
+
+
 def test_train_that_still_reports_is_not_taken_off_by_one_that_passes_it(desk):
     for t in range(0, 100, 10):
         desk.report("stands", t, 5500, 0.0, **EXTRA)
