@@ -168,9 +168,12 @@ class Engine:
                 name, body.t, wall, -math.inf, lambda: self._tracker.is_quiet_but(name)
             )
         out = self._advance(f"{body.topic}/{name}", body.t, wall)
+        inside = [train for each in block.both_ways for train in each.trains]
         gone = self._occupancy.feed(block, body)
         self.store.touch(block)
-        if isinstance(body, Detection) and (train := self._tracker.detected(block.block, body)):
+        if isinstance(body, Detection) and (
+            train := self._tracker.detected(block.block, body, inside)
+        ):
             now = max(self.now, body.t)
             out += self._occupy(train, now, None) + self._answer(train, now)
         for train in (train for train in gone if train.silent):

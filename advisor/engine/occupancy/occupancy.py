@@ -90,7 +90,7 @@ class Occupancy:
         )
 
     def disown(self, train: TrackedTrain) -> None:
-        """Make a train that has been restored a trespasser again."""
+        """Make what a restored train stands in foreign to it."""
         route, live = train.path.route, self.along[train.path.route]
         index = route.block_at(train.position)
         for each in live[route.guard(index)].stop, *(b.occupation for b in live[index].both_ways):
@@ -177,14 +177,19 @@ class Occupancy:
         return occupation
 
     def _weigh_afresh(self, train: TrackedTrain, indices: range, is_new: bool) -> None:
-        """For a place with no history. What a new train is found inside of counts as its own."""
+        """For a place that does not follow from the last one.
+
+        What a train is found inside of is its own, unless that began while it was known elsewhere.
+        """
         route = train.path.route
         for index in indices:
             block, start = self.along[route][index], route.starts[index]
             is_inside = index == 0 or train.position - train.accuracy > start
-            for occupation in block.stop, *(each.occupation for each in block.both_ways):
-                if occupation and (is_new or not is_inside):
+            shown = block.stop, *(each.occupation for each in block.both_ways)
+            for occupation in filter(None, shown):
+                if not is_inside:
                     occupation.owners.discard(train)
+                if not is_inside or (is_new and occupation.since > train.strayed_after):
                     self._weigh(train, _Claim(occupation, block, start), is_inside)
 
     def _weigh(self, train: TrackedTrain, claim: _Claim, is_inside: bool) -> None:

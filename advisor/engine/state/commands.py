@@ -97,7 +97,7 @@ class CommandHandler:
                     raise RefusedError(f"no order is fixed at {command.junction}")
                 return Saved(t=now, orders={command.junction: None})
             case Hold():
-                at, _ = place_of_hold(self._stages, self._train(command.train), command, now)
+                at, _ = self._place_of(command, now)
                 hold = HeldTrain(train=command.train, sender=sender, at=at, until=command.until)
                 return with_train(command.train, hold=hold)
             case ReleaseHold():
@@ -154,7 +154,7 @@ class CommandHandler:
                     for order in [FixedOrder(junction=sequencer.id, sender=sender, order=names)]
                 )
             case Hold(until=float(until)):
-                _, position = place_of_hold(stages, self._train(command.train), command, now)
+                _, position = self._place_of(command, now)
                 holds = [hold for hold in before.holds if hold.train != command.train]
                 after = replace(before, holds=[*holds, Held(command.train, position, until)])
             case Hold():
@@ -170,6 +170,12 @@ class CommandHandler:
         if (train := self._stages.tracker.trains.get(name)) is None:
             raise RefusedError(f"no train {name!r} is reporting")
         return train
+
+    def _place_of(self, hold: Hold, now: float) -> tuple[str, float]:
+        train = self._train(hold.train)
+        if hold.until is not None and hold.until <= now:
+            raise RefusedError("`until` has passed")
+        return place_of_hold(self._stages, train, hold.at)
 
     def _restriction(self, sender: str, command: Restrict, now: float) -> Restriction:
         in_force = self._stages.instructions.restrictions

@@ -4,7 +4,6 @@ from advisor.engine.dispatching import NOTICE_S
 from advisor.engine.instructions import RefusedError
 from advisor.engine.state.stages import Stages
 from advisor.engine.tracking import TrackedTrain
-from advisor.wire import Hold
 from offline.motion import SETBACK_M, potential
 
 
@@ -21,33 +20,29 @@ def holding_places(stages: Stages, train: TrackedTrain, first_call: int) -> dict
     return stops | junctions | {b.id: start - SETBACK_M for b, start in signals if b.signalled}
 
 
-def place_of_hold(
-    stages: Stages, train: TrackedTrain, command: Hold, now: float
-) -> tuple[str, float]:
+def place_of_hold(stages: Stages, train: TrackedTrain, at: str | None) -> tuple[str, float]:
     """Its name and position. By default it is the first that is in no junction's way.
 
     Raises RefusedError.
     """
-    if command.until is not None and command.until <= now:
-        raise RefusedError("`until` has passed")
     if train.astray:
         raise RefusedError(f"{train.id} is off its route, and has no advice")
     state, places = stages.adviser.state(train), holding_places(stages, train, train.call)
     course, soon = stages.instructions[train].stages, state.position + NOTICE_S * state.speed
     reach = state.speed**2 / 2 + potential(course, soon)
-    given = [r.movement for r in stages.junctions.requests.of(train) if r.frozen and not command.at]
+    given = [r.movement for r in stages.junctions.requests.of(train) if r.frozen and not at]
     within = {
         name: position
         for name, position in places.items()
-        if command.at in (None, name)
+        if at in (None, name)
         and position < train.path.end
         and potential(course, position + SETBACK_M * (state.speed == 0)) >= reach
         and not any(each.signal - SETBACK_M <= position < each.release for each in given)
     }
     if within:
         return min(within.items(), key=lambda place: place[1])
-    if command.at is None:
+    if at is None:
         raise RefusedError(f"{train.id} has no place left to stop at")
-    if command.at in places:
-        raise RefusedError(f"{train.id} cannot stop at {command.at!r}")
-    raise RefusedError(f"{command.at!r} is no stop, junction or signal ahead of {train.id}")
+    if at in places:
+        raise RefusedError(f"{train.id} cannot stop at {at!r}")
+    raise RefusedError(f"{at!r} is no stop, junction or signal ahead of {train.id}")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from advisor.engine.dispatching import JunctionSequencer
 from advisor.engine.instructions import RefusedError
 from advisor.engine.occupancy import LiveBlock
-from advisor.engine.state.holds import holding_places
+from advisor.engine.state.holds import holding_places, place_of_hold
 from advisor.engine.state.saved import Saved
 from advisor.engine.state.stages import Stages
 from advisor.engine.state.trackside import TracksideStore
@@ -198,6 +198,8 @@ class StateStore:
             if state:
                 with fitting(f"train {name}"):
                     self._put_train(name, state, found)
+        for train in self._trackside.trains_short_of_it():
+            stages.occupancy.disown(train)
         for name, order in saved.orders.items():
             with fitting(f"the order at {name}"):
                 named = map(self._trains.get, order.order if order else ())
@@ -236,11 +238,16 @@ class StateStore:
         Raises RefusedError if one of them is not.
         """
         instructions, held, faults = self._stages.instructions, state.hold, []
-        if held and (place := holding_places(self._stages, train, 0).get(held.at)) is not None:
+        if held is None:
+            instructions.release(train)
+        elif (place := holding_places(self._stages, train, 0).get(held.at)) is not None:
             instructions.hold(train, held, place)
         else:
-            instructions.release(train)
-            faults += [f"{held.at!r}, where it is held, is not on its way"] if held else []
+            faults.append(f"{held.at!r}, where it is held, is not on its way")
+            with contextlib.suppress(RefusedError):
+                at, place = place_of_hold(self._stages, train, None)
+                instructions.hold(train, held.model_copy(update={"at": at}), place)
+                faults.append(f"it is held at {at!r} instead")
         for window in state.windows:
             try:
                 instructions.set_window(train, window)

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 
 from advisor.engine.occupancy import LiveBlock, Lost, Occupancy
 from advisor.engine.state.saved import Fed, Stretch
+from advisor.engine.tracking import TrackedTrain
 from advisor.wire import SignalAspect
 from offline.railway import Network
 
@@ -23,6 +24,8 @@ class TracksideStore:
         self._route_of = {
             block: route for route in network.routes.values() for block in route.blocks
         }
+        self._carried: list[tuple[LiveBlock, float, float]] = []
+        """Each block that the last `put` restricted for a stretch, with that one's ends in it."""
 
     def saved(self, live: LiveBlock) -> Fed:
         block, route = live.block, self._route_of.get(live.block)
@@ -42,12 +45,21 @@ class TracksideStore:
 
     def put(self, blocks: Mapping[str, Fed]) -> list[str]:
         """Returns what restricted trains, and has no place on this railway."""
+        self._carried.clear()
         for name, fed in blocks.items():
             if block := self._occupancy.by_id.get(name):
                 self._put_detection(block, fed)
                 if block.block.signalled:
                     self._put_signal(block, fed)
         return [fault for name, fed in blocks.items() for fault in self._carry_over(name, fed)]
+
+    def trains_short_of_it(self) -> Iterator[TrackedTrain]:
+        """The trains that now share a block with a restriction which they had not reached."""
+        for block, start, end in self._carried:
+            yield from (t for t in block.trains if not t.astray and block.offset_of(t) < start)
+            if back := block.opposite:
+                to_go = block.block.end - block.block.start - end
+                yield from (t for t in back.trains if not t.astray and back.offset_of(t) < to_go)
 
     def _carry_over(self, name: str, fed: Fed) -> Iterator[str]:
         """Restrict the other blocks that now cover what a saved block did."""
@@ -63,20 +75,24 @@ class TracksideStore:
             yield f"block {name}: the railway has no such stretch of track"
             return
         for block, low, high in covering if seen else ():
+            self._carried.append((block, start - low, end - low))
             if low <= (start + end) / 2 < high:
                 self._put_detection(block, fed)
             elif not block.occupation:
                 self._put_detection(block, fed.model_copy(update={"lost": True}))
-        if signal:
-            signals = [
-                (abs(low - start), block) for block, low, _ in spans if block.block.signalled
-            ]
-            distance, nearest = min(signals, key=lambda each: each[0], default=(math.inf, None))
-            if nearest and distance <= _MOVED_M:
-                if not nearest.stop:
-                    self._put_signal(nearest, fed)
-            elif signal.aspect == "stop" and not covering[0][0].occupation:
-                self._occupancy.feed(covering[0][0], Lost(t=signal.t, occupied=True))
+        if not signal:
+            return
+        signals = [span for span in spans if span[0].block.signalled]
+        block, low, _ = min(signals, key=lambda span: abs(span[1] - start), default=covering[0])
+        if signals and (abs(low - start) <= _MOVED_M or signal.aspect == "caution"):
+            if not block.stop:
+                self._put_signal(block, fed)
+        elif signal.aspect == "stop":
+            block, low, _ = covering[0]
+            if not block.occupation:
+                self._occupancy.feed(block, Lost(t=signal.t, occupied=True))
+        if signal.aspect == "stop":
+            self._carried.append((block, start - low, math.inf))
 
     def _spans(self, stretch: Stretch) -> tuple[list[tuple[LiveBlock, float, float]], float, float]:
         """Blocks with their ends, and those of the stretch: along its track, or else its route."""

@@ -124,17 +124,18 @@ class Workings:
                 return self.on(*pair, None)
         return None
 
-    def diversion(self, train: TrackedTrain, place: TrackPlace, came_over: str) -> Working | None:
+    def diversion(self, train: TrackedTrain, place: TrackPlace) -> Working | None:
         """The working on the route that a train has turned onto; None if that is not clear.
 
         The route must lead on to the train's destination, or come over the track that it left.
         """
         destination = train.calls[-1].at if train.calls else None
+        came_over = train.came_over
         ways: dict[tuple[bool, bool], dict[tuple[str, ...], Route]] = {}
         for route in self._routes.values():
             if (position := route.position(*place)) is not None:
                 leads_on = route.places.get(destination or "", -math.inf) >= position
-                comes = route.offsets.get(came_over, math.inf) < position
+                comes = any(route.offsets.get(track, math.inf) < position for track in came_over)
                 ahead = tuple(block.id for block in route.blocks[route.block_at(position) :])
                 ways.setdefault((leads_on, comes), {}).setdefault(ahead, route)
         best = max(ways, default=(False, False))

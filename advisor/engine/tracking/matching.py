@@ -18,7 +18,7 @@ from offline.railway.geometry import Foot, shape_of
 
 _ACCURACY_M = 10.0
 """Two deviations of a fix that states none. Less is not believed: tracks are not mapped better."""
-_CORRIDOR = 3.0
+CORRIDOR = 3.0
 """A fix counts up to so many of its accuracies beside the route, which takes in parallel tracks."""
 _DOWNHILL_MPS2 = 0.3
 _CONFIRMED_S, PROVEN_S = 2.0, 10.0
@@ -62,7 +62,7 @@ class _RouteFix(NamedTuple):
 def feet_of(route: Route, report: Position) -> list[Foot]:
     if report.lat is None or report.lon is None:
         return []
-    return shape_of(route).near(report.lat, report.lon, _CORRIDOR * accuracy_of(report))
+    return shape_of(route).near(report.lat, report.lon, CORRIDOR * accuracy_of(report))
 
 
 def accuracy_of(report: Position) -> float:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from advisor.engine.tracking.matching import (
+    CORRIDOR,
     PROVEN_S,
     SETTING_BACK_MPS,
     Matcher,
@@ -33,6 +34,7 @@ _BEYOND_ROUTE_M = 1000.0
 _BEHIND_M, _AHEAD_M = 30.0, 200.0
 """A stated position may be this far from where the train can be, and is still believed at once."""
 _CONFIRMING_REPORTS = 3
+_SLOW_DEVICE_S = 5.0
 _EARLY_S = 180.0
 """A new train that is earlier than this on its way may be one that has signed on too soon."""
 _AT_ORIGIN_M = 300.0
@@ -177,7 +179,8 @@ class Locator:
         sharp = max(report.accuracy_m or accuracy_of(report), _FINEST_M)
         own = feet_of(route, report)
         aside = min((foot.aside - foot.slack for foot in own), default=math.inf)
-        nearby = self._tracks.near(lat, lon, sharp) if aside > sharp or train.astray else []
+        reach = CORRIDOR * accuracy_of(report) if train.astray else sharp
+        nearby = self._tracks.near(lat, lon, reach) if aside > sharp or train.astray else []
         others = (p for p, foot in nearby if foot.aside < aside / 2 and route.position(*p) is None)
         if aside > sharp and (other := next(others, None)) and self._could_be_at(train, report):
             streak = self._count_elsewhere(report.t)
@@ -190,16 +193,24 @@ class Locator:
         try:
             return self._matched(train, report)
         except UnmatchedError as error:
-            if not (own and (error.code == "wrong_way" or train.astray)):
+            if not own:
+                raise
+            # A slow device would take minutes to show by a trace that its train sets back.
+            is_behind = (
+                own[0].position < train.rearmost - CORRIDOR * accuracy_of(report) - own[0].slack
+            )
+            is_slow = train.cadence.period >= _SLOW_DEVICE_S and not train.astray
+            may_set_back = is_slow and is_behind and _could_set_back(train, report, own[0].position)
+            if not (error.code == "wrong_way" or train.astray or may_set_back):
                 raise
             place, code = self._tracks.on_route(route, own[0].position), "wrong_way"
             if train.astray:  # Of the tracks that the fix fits, it stays on the one that it was on.
                 last, code = train.astray.place.track, train.astray.code
                 places = (*(each for each, _ in nearby), place)
                 place = next((each for each in places if each.track == last), places[0])
-            elif error.mistaken:
+            elif error.mistaken and not (train.knows_speed and train.speed == 0):
                 place = next((each for each, _ in self._tracks.near(lat, lon, sharp)), place)
-            return self._astray(train, report, place, code, False)
+            return self._astray(train, report, place, code, may_set_back)
 
     def _could_be_at(self, train: TrackedTrain, report: Position) -> bool:
         """Whether the train could have got to a fix from its last one, as the crow flies."""

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from enum import Enum, auto
 from functools import partial
 
@@ -130,8 +130,7 @@ class Tracker:
     def _diversion(self, train: TrackedTrain, astray: Astray) -> Working | None:
         if astray.in_doubt or astray.code != "off_route":
             return None
-        came_over = train.came_over if train.t > -math.inf else ""
-        return self.workings.diversion(train, astray.place, came_over)
+        return self.workings.diversion(train, astray.place)
 
     def _successor(self, train: TrackedTrain, working: Working, locator: Locator) -> TrackedTrain:
         successor = TrackedTrain(train.id, working, train.cadence)
@@ -139,6 +138,8 @@ class Tracker:
             successor.take_over(train)
         else:
             locator.restart()
+        if working.is_inferred:
+            successor.turn_off_from(train)
         return successor
 
     def given_up_by(self, train: TrackedTrain, unit: str | None) -> TrackedTrain | None:
@@ -153,9 +154,16 @@ class Tracker:
         (left := self._units_of.get(name or "", set())).discard(unit)
         return None if left else other
 
-    def detected(self, block: Block, detection: Detection) -> TrackedTrain | None:
-        """Move the train that a detection names, if it sends no reports. Returns it if it moved."""
+    def detected(
+        self, block: Block, detection: Detection, inside: Iterable[TrackedTrain]
+    ) -> TrackedTrain | None:
+        """Move the train that a detection is of, if it sends no reports. Returns it if it moved.
+
+        A block that falls free need not name the train that was `inside` it.
+        """
         train = self._named_by(detection, block)
+        if not (detection.train or detection.occupied):
+            train = next((each for each in inside if each.estimated), None)
         if train is None or not (train.estimated or train.silent or train.t == -math.inf):
             return None
         return train if self._reckoning.detect(train, block, detection) else None
@@ -223,6 +231,8 @@ class Tracker:
             place = self.tracks.on_route(route, position)
         else:
             raise Rejected("misfit", f"the railway has no track {state.track!r}")
+        if train.t == -math.inf and (locator := self._locators.get(train.id)):
+            locator.restart()
         if position is None or state.astray:
             blocks = self.tracks.around(place, train.path.length + CERTAINTY * state.accuracy_m)
             front = self.tracks.block_at(place)

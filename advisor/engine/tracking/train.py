@@ -27,6 +27,8 @@ _OVERRUN_SPEED = 8.0
 """m/s. A train that is faster than this beyond its stop is leaving that stop out."""
 _SUDDEN_MPS = 3.0
 """A greater change of speed between two reports is sudden."""
+_PARTING_M = 1000.0
+"""Beyond a switch, fixes may fit the track that a train did not take for this far."""
 _RESTART_M = 200.0
 """A train that reports itself this much further back is planned afresh."""
 
@@ -118,6 +120,8 @@ class TrackedTrain:
         """Whether it has since sent a report that could not be placed."""
         self.astray: Astray | None = None
         """While this is set, its place on the route is only the last one that it had."""
+        self.strayed_after = -math.inf
+        """The time of its last fix on its route before it last left that."""
         self.unknown: str | None = None
         """What its reports say of it that the railway does not have."""
         self.silent = self.finished = False
@@ -150,12 +154,13 @@ class TrackedTrain:
         return route.blocks[route.block_at(tail) : route.block_at(self.position) + 1]
 
     @property
-    def came_over(self) -> str:
-        """The last track of its route that it was on, in the direction that it ran."""
+    def came_over(self) -> set[str]:
+        """The tracks of its route that it was last on, in the direction that it ran."""
+        if self.position == -math.inf:
+            return set()
         route = self.path.route
-        return (
-            route.blocks[route.block_at(self.position)].track if self.position > -math.inf else ""
-        )
+        last = slice(route.block_at(self.position - _PARTING_M), route.block_at(self.position) + 1)
+        return {block.track for block in route.blocks[last]}
 
     @property
     def concern(self) -> tuple[str, str] | None:
@@ -235,10 +240,15 @@ class TrackedTrain:
         self.unknown = unknown
 
     def go_astray(self, astray: Astray) -> None:
+        self.strayed_after = self.strayed_after if self.astray else self.t
         self.t, self.astray, self.motion = astray.t, astray, Motion.RESTARTED
         self.slowest = self.speed = self.fastest = self.age = 0.0
         self.estimated = self.silent = self.unplaced = self.finished = False
         self.matched = self.arrived_at = None
+
+    def turn_off_from(self, other: "TrackedTrain") -> None:
+        """Note that it has come from the route of the same train's last working."""
+        self.strayed_after = other.strayed_after if other.astray else other.t
 
     def take_over(self, other: "TrackedTrain") -> None:
         """Start from the place of the same train's last working, on the same route."""

@@ -3,7 +3,7 @@
 import pytest
 
 from advisor.engine import PersistentEngine, Saved
-from advisor.wire import AddTrain, BlockState
+from advisor.wire import AddTrain, BlockState, Hold
 from offline.bundle import build, compile_railway
 from offline.railway import parse_railway
 from tests.rigs import MERGE, Desk
@@ -72,6 +72,23 @@ def test_no_train_is_advised_past_where_a_signal_was_at_stop(desk, name):
     desk.signal("main-4200", 0, "stop")
     desk.edit(EDITS[name])
     assert desk.report("z", 1, 10_000, 20.0, **IC).authority_m <= 13_250 - 10_000
+
+
+@pytest.mark.parametrize("signals", ["2200, 3900, 6200", "2200, 4900, 6200", "2200, 6200"])
+@pytest.mark.parametrize("obstacle", ["signal", "detector"])
+def test_what_a_train_waits_for_does_not_become_its_own_by_an_edit(desk, signals, obstacle):
+    desk.report("z", 0, 13_000, 0.0, **IC)
+    desk.signal("main-4200", 0, "stop") if obstacle == "signal" else desk.detect("main-4200", 0)
+    desk.edit([(SIGNALS, signals)])
+    assert desk.report("z", 1, 13_000, 0.0).speed_mps == 0
+
+
+def test_train_that_is_held_at_a_signal_that_moves_stays_held(desk):
+    desk.report("z", 0, 12_600, 0.0, **IC)
+    desk.command(Hold, train="z", at="main-4200")
+    (misfit,) = desk.edit(EDITS["moved back"])
+    assert "held at 'main-4100' instead" in misfit
+    assert desk.report("z", 1, 12_600, 0.0).authority_m == 13_090 - 12_600
 
 
 def test_caution_that_a_train_has_passed_outlasts_new_tables(desk):

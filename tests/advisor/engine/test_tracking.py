@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from advisor.engine import PersistentEngine
@@ -53,6 +54,12 @@ def test_route_that_a_dispatcher_gives_holds_for_the_reports_that_follow(desk):
     assert desk.held_by("z") == {"south-5100"}
 
 
+def test_route_that_a_dispatcher_gives_on_shared_track_leaves_the_train_where_it_is(desk):
+    desk.report("z", 0, 12_000, 0.0, **EXTRA)
+    assert desk.command(AddTrain, train="z", route="south-east").accepted
+    assert desk.report("z", 3, 10_000, 0.0).regime == "accelerate"
+
+
 @pytest.mark.parametrize("said", [{"stock": "tram"}, {"route": "scenic"}])
 def test_train_that_names_what_the_railway_lacks_holds_its_blocks_without_advice(desk, said):
     advice = desk.report(IC, 150, 3000, 30.0, **said)
@@ -75,6 +82,47 @@ def test_train_that_turns_onto_a_known_route_is_advised_on_it(desk):
     advice = desk.on_track(IC, 240, "south", 6500, 20.0)
     assert (advice.limit_mps, advice.regime != "none") == (pytest.approx(80 / 3.6), True)
     assert desk.held_by(IC) == {"south-5100"}
+
+
+@pytest.mark.parametrize(("occupied_at", "is_own"), [(0, False), (15, True)])
+def test_train_that_turns_into_a_block_owns_only_an_occupation_that_began_meanwhile(
+    occupied_at, is_own
+):
+    desk = Desk(bundle_of(with_loop(15, {"aside": ["west", "loop"]})))
+    desk.detect("loop-0", 0, occupied=not is_own)
+    desk.on_track("z", 10, "west", 7950, 10.0, route="out", stock="train")
+    desk.detect("loop-0", occupied_at + 0.5) if is_own else None
+    advice = desk.on_track("z", 20, "loop", 50, 10.0)
+    assert (advice.runs_as.route, advice.regime != "brake") == ("aside", is_own)
+    assert desk.alerts == {"diverted"} | (set() if is_own else {"passed_at_stop"})
+
+
+def test_noisy_fixes_that_part_slowly_from_the_route_divert_the_train():
+    desk = Receivers(bundle_of(with_loop(60, {"aside": ["west", "loop"]})))
+    random = np.random.default_rng(0)
+    for t in range(90):
+        position = 7700 + 10 * t
+        off = random.normal(0, 4, 2) + np.array([0, -min(max(position - 8000, 0) * 0.6, 60)])
+        desk.fix(OUT, 300 + t, position, 10.0, off=off, accuracy_m=8)
+    assert (desk.last(Advice).runs_as.route, desk.held_by(OUT)) == ("aside", {"loop-0"})
+    assert desk.last(Advice).regime != "none"
+
+
+def test_slow_device_shows_at_once_that_its_train_sets_back(mapped):
+    desk = Receivers(mapped)
+    for t in 170, 200:
+        desk.fix(OUT, t, 4300, 0.0)
+    for t in 30, 60, 90, 120:
+        assert desk.fix(OUT, 200 + t, 4300 - 5 * t, 5.0, off=(0, 3)).regime == "none"
+        assert "west-2800" in desk.held_by(OUT)
+
+
+def test_block_that_falls_free_need_not_name_the_reckoned_train(desk):
+    desk.detect("north-3400", 165, train=IC)
+    desk.detect("north-1900", 171, occupied=False)
+    for t in range(172, 215):
+        desk.tick(t)
+    assert (desk.held_by(IC), desk.alerts) == ({"north-3400"}, set())
 
 
 def test_metres_count_along_the_route_that_is_said_even_after_a_stray_track(desk):
@@ -144,8 +192,7 @@ def test_train_that_sets_back_is_seen_in_coordinates_too(mapped):
 
 @pytest.mark.parametrize("aside", [15, 60])
 def test_fixes_on_a_loop_beside_the_route_put_the_train_in_that_loop(aside):
-    text = TEXT.replace('"tracks": {', '"tracks": {"loop": LOOP, ').replace("LOOP", loop(aside))
-    desk = Receivers(bundle_of(text))
+    desk = Receivers(bundle_of(with_loop(aside, {})))
     for t in range(0, 60, 2):
         position = 7600 + 20 * t
         desk.fix(OUT, 300 + t, position, 20.0, off=(0, -aside * (position > 8100)), accuracy_m=4)
@@ -153,10 +200,13 @@ def test_fixes_on_a_loop_beside_the_route_put_the_train_in_that_loop(aside):
     assert "off_route" in desk.alerts
 
 
-def loop(aside):
+def with_loop(aside, routes):
+    """The mapped railway, with a track that leaves J to run beside `main`."""
     points = [degrees(8000, 0), degrees(8100, -aside), degrees(10_000, -aside)]
     track = {"from": "J", "to": "L", "length_m": 2000, "speed_limits_kmh": [[0, 80]]}
-    return json.dumps(track | {"geometry": points})
+    railway = json.loads(TEXT)
+    railway["tracks"]["loop"] = track | {"geometry": points}
+    return json.dumps(railway | {"routes": railway["routes"] | routes})
 
 
 def test_fixes_on_the_other_branch_put_the_train_on_that_route(mapped):
