@@ -100,6 +100,8 @@ class Occupancy:
     def run_through(self, train: TrackedTrain) -> list[TrackedTrain]:
         """The silent trains whose places a train's tail has passed since this was last asked."""
         route, tail = train.path.route, train.rearmost - train.path.length
+        if train.motion is Motion.SUDDEN and train in self._tails:
+            return []  # Its next report must bear this one out.
         before, self._tails[train] = self._tails.get(train, tail), tail
         if train.motion is Motion.RESTARTED or tail <= before:
             return []

@@ -82,17 +82,18 @@ class TracksideStore:
                 self._put_detection(block, fed.model_copy(update={"lost": True}))
         if not signal:
             return
-        signals = [span for span in spans if span[0].block.signalled]
-        block, low, _ = min(signals, key=lambda span: abs(span[1] - start), default=covering[0])
-        if signals and (abs(low - start) <= _MOVED_M or signal.aspect == "caution"):
-            if not block.stop:
-                self._put_signal(block, fed)
-        elif signal.aspect == "stop":
-            block, low, _ = covering[0]
-            if not block.occupation:
-                self._occupancy.feed(block, Lost(t=signal.t, occupied=True))
+        signals = [(block, low) for block, low, _ in spans if block.block.signalled]
+        near = [each for each in signals if abs(each[1] - start) <= _MOVED_M]
+        heirs = near or [each for each in signals if each[1] <= start]
+        heir, since = min(heirs, key=lambda each: abs(each[1] - start), default=covering[0][:2])
+        if heirs and not heir.stop:
+            self._put_signal(heir, fed)
         if signal.aspect == "stop":
-            self._carried.append((block, start - low, math.inf))
+            if not (heirs or heir.occupation):
+                self._occupancy.feed(heir, Lost(t=signal.t, occupied=True))
+            self._carried += [
+                (b, start - low, math.inf) for b, low, _ in spans if since <= low < start
+            ]
 
     def _spans(self, stretch: Stretch) -> tuple[list[tuple[LiveBlock, float, float]], float, float]:
         """Blocks with their ends, and those of the stretch: along its track, or else its route."""

@@ -35,6 +35,8 @@ _BEHIND_M, _AHEAD_M = 30.0, 200.0
 """A stated position may be this far from where the train can be, and is still believed at once."""
 _CONFIRMING_REPORTS = 3
 _SLOW_DEVICE_S = 5.0
+_BRISK_MPS2 = 1.5
+"""Few trains accelerate or brake harder."""
 _EARLY_S = 180.0
 """A new train that is earlier than this on its way may be one that has signed on too soon."""
 _AT_ORIGIN_M = 300.0
@@ -73,6 +75,9 @@ class Locator:
         self._turning_point = -math.inf
         """The furthest place surely reached, so that small steps back do not add up. While the
         train sets back, it is the rearmost."""
+        self._said_speed: float | None = None
+        self._outran = 0
+        """How many reports running have been further on than their speeds account for."""
         self._coordinates: Position | None = None
         """The last report in coordinates that was used."""
 
@@ -137,19 +142,21 @@ class Locator:
                 raise UnmatchedError("outlier", text)
             self.restart()
             is_leap, is_backward, furthest = True, position < leap.first - noise, position
+        outruns = not is_leap and _outruns(train, report, position, self._said_speed)
+        self._outran, self._said_speed = (self._outran + 1) * outruns, report.speed_mps
         self._turning_point, (speed, faster) = furthest, self._speed(train, report, position)
         self._odometer.add(t, position)
         if is_backward:
             place = self._tracks.on_route(route, position)
             return self._astray(train, report, place, "wrong_way", False)
         fix = Fix.stated(t, position, speed and max(speed, 0.0), accuracy)
-        return fix._replace(faster=max(faster, fix.faster), is_leap=is_leap)
+        return fix._replace(faster=max(faster, fix.faster), is_leap=is_leap, outruns=outruns)
 
     def _speed(
         self, train: TrackedTrain, report: Position, position: float
     ) -> tuple[float | None, float]:
         """As reported or else as derived, and how much higher it may be for being derived."""
-        if report.speed_mps is not None:
+        if report.speed_mps is not None and self._outran < 2:
             return report.speed_mps, 0.0
         return self._odometer.speed(train, report.t, position, report.accuracy_m or 0.0) or (
             None,
@@ -278,6 +285,15 @@ def _run(train: TrackedTrain, seconds: float) -> float:
 def _follows(train: TrackedTrain, t: float, last: float, report: Position, position: float) -> bool:
     margin = train.accuracy + (report.accuracy_m or 0.0)
     return -margin - _BEHIND_M <= position - last <= _run(train, report.t - t) + margin + _AHEAD_M
+
+
+def _outruns(train: TrackedTrain, report: Position, position: float, before: float | None) -> bool:
+    """Whether a train has run further than it can between two speeds that it has reported."""
+    if before is None or report.speed_mps is None or train.estimated:
+        return False
+    seconds, margin = report.t - train.t, CERTAINTY * (train.accuracy + (report.accuracy_m or 0.0))
+    mean = max(before, report.speed_mps) + _BRISK_MPS2 * seconds / 4
+    return position - train.reported > mean * seconds + margin + _BEHIND_M
 
 
 def _could_set_back(train: TrackedTrain, report: Position, position: float) -> bool:

@@ -64,6 +64,8 @@ class Fix(NamedTuple):
     """The place that the report came to, if that gave coordinates."""
     is_leap: bool = False
     """Whether it does not follow from the place before."""
+    outruns: bool = False
+    """Whether it is further from the place before than the speeds reported account for."""
 
     @classmethod
     def stated(cls, t: float, position: float, speed: float | None, accuracy: float) -> Self:
@@ -90,7 +92,7 @@ class Motion(Enum):
 
     STEADY = auto()
     SUDDEN = auto()
-    """Its speed has jumped, or it had been silent."""
+    """Its speed has jumped or belies its run, or it had been silent."""
     RESTARTED = auto()
     """Nothing that was known of its progress still holds."""
 
@@ -197,7 +199,7 @@ class TrackedTrain:
             self.call, self.arrived_at = 0, None
         self.knows_speed = speed is not None
         speed = speed or 0.0
-        is_sudden = self.silent or abs(speed - self.speed) > _SUDDEN_MPS
+        is_sudden = self.silent or fix.outruns or abs(speed - self.speed) > _SUDDEN_MPS
         self.motion = Motion.RESTARTED if new else Motion.SUDDEN if is_sudden else Motion.STEADY
         passed = self.rearmost if self.rearmost <= position and not new else -math.inf
         self.rearmost, self.foremost = max(position - fix.behind, passed), position + fix.ahead

@@ -70,6 +70,14 @@ def test_place_that_is_repeated_for_a_moment_is_run_on(desk):
     assert (told[0] != "brake", told[-1], desk.alerts) == (True, "brake", set())
 
 
+def test_speed_that_is_stuck_at_zero_gives_way_to_the_places(desk):
+    """At 30 m/s it needs 682 m, and has 690."""
+    desk.signal("west-5200", 0, "stop")
+    for t in range(0, 19, 3):
+        advice = desk.report("z", t, 3960 + 30 * t, 0.0, route="out", stock="train")
+    assert advice.regime == "brake"
+
+
 def test_train_that_brakes_to_a_stand_is_not_frozen(desk, send):
     for t in range(0, 120, 3):
         left = max(40 - t, 0)

@@ -91,6 +91,13 @@ def test_train_that_is_held_at_a_signal_that_moves_stays_held(desk):
     assert desk.report("z", 1, 12_600, 0.0).authority_m == 13_090 - 12_600
 
 
+def test_stop_of_a_signal_that_has_gone_ends_with_the_next_message_of_the_one_before(desk):
+    desk.signal("main-4200", 0, "stop")
+    desk.edit(EDITS["removed"])
+    desk.signal("main-2200", 1, "clear")
+    assert desk.report("z", 2, 10_000, 20.0, **IC).authority_m is None
+
+
 def test_caution_that_a_train_has_passed_outlasts_new_tables(desk):
     desk.report("z", 0, 11_100, 20.0, **IC)
     desk.signal("main-2200", 0, "caution")

@@ -247,6 +247,13 @@ def test_silent_train_is_taken_off_once_another_has_run_through_its_place(desk):
     assert desk.last(Advice, "z").authority_m is None
 
 
+def test_one_impossible_step_takes_no_train_off(desk):
+    desk.report("ghost", 0, 12_000, 0.0, **EXTRA)
+    for t, position in (60, 11_150), (90, 11_150), (120, 12_200):
+        desk.report("z", t, position, 0.0, **EXTRA)
+    assert "vanished" not in desk.alerts
+
+
 def test_train_that_was_taken_off_is_known_when_it_reports_again(desk):
     desk.detect("main-2200", 0)
     desk.report("z", 0, 12_000, 30.0, **EXTRA)
