@@ -95,7 +95,7 @@ def test_location_that_cannot_be_used_is_passed_over_with_its_cause(feed, change
 
 @pytest.mark.long
 def test_train_that_stops_giving_a_position_loses_its_advice_and_keeps_its_block(feed):
-    packets = [location(27, T, 3000)]
+    packets = [location(27, T - 6, 2880), location(27, T, 3000)]
     for s in range(6, 48, 6):
         packets += [location(27, T + s, 0, location=None), location(42, T + s, 7000 - 20 * s)]
     desk = served(feed, packets)
@@ -154,8 +154,9 @@ def test_return_trip_signed_on_to_early_gets_no_advice_until_it_is_at_its_origin
     coming = [location(28, T + s, 3000 + 20 * s) for s in range(0, 120, 6)]
     standing = [location(28, at("08:10") + s, 9800, speed=0) for s in range(0, 30, 6)]
     desk = served(feed, coming + standing)
-    assert {round(each.matched.position_m) for each in desk.all(Advice)} == {200}
-    assert {name for name, body in desk.said if getattr(body, "train", None) and name} == {"down-0"}
+    advised = [each for each in desk.all(Advice) if each.regime != "none"]
+    assert {round(each.matched.position_m) for each in advised} == {200}
+    assert desk.held_by(desk.said[-1].subject) == {"down-0"}
 
 
 def test_block_is_occupied_from_its_first_section_until_its_last_is_released(feed):
