@@ -199,13 +199,14 @@ def _trains_in(
         return
     for other in block.trains:
         its_front = route.starts[index] + block.offset_of(other)
-        if its_front > train.position and other is not train:
+        if its_front > train.rearmost and other is not train:
             tail = its_front - (other.position - other.rearmost) - other.path.length
             on_sight = EndOfAuthority(tail - _ON_SIGHT_M, "train_ahead", other.id, other)
             yield _before(train, index, first, "train_ahead", other) if index > first else on_sight
     for other in block.opposite.trains if block.opposite else ():
         assert block.opposite
-        if route.ends[index] - block.opposite.offset_of(other) + other.path.length > train.position:
+        its_front = route.ends[index] - block.opposite.offset_of(other)
+        if its_front + other.position - other.rearmost + other.path.length > train.rearmost:
             yield _against(train, other, index, first)
 
 

@@ -265,6 +265,13 @@ def test_trains_that_run_apart_in_one_block_do_not_face_each_other(line):
     assert not desk.alerts
 
 
+@pytest.mark.parametrize("other", [EAST, WEST], ids=["same way", "opposing"])
+def test_train_that_may_or_may_not_be_ahead_counts_as_ahead(line, other):
+    desk = Desk(line)
+    desk.on_track("other", 0, "ashby-birch", 1900, 0.0, **other)
+    assert desk.on_track("z", 0, "ashby-birch", 2000, 20.0, accuracy_m=80, **EAST).regime == "brake"
+
+
 def test_no_train_enters_a_single_line_on_which_one_is_off_its_route(line):
     """The stray train has no place in the junction's order, and is in the far block."""
     desk = Desk(line)
@@ -310,14 +317,47 @@ def test_reckoned_train_has_no_advice_while_it_may_still_be_under_a_lower_limit(
     assert (told[-1].regime, told[-1].reason) == ("none", "no_position")
 
 
+def supervised(desk, regime, speed, last=None):
+    """What the authority makes of any advice to train z, which is meant to last 30 s."""
+    stages, asked = desk.engine.stages, desk.last(Advice, "z")
+    fields = {"regime": regime, "speed_mps": speed, "next": None, "valid_until": asked.t + 30}
+    asked = asked.model_copy(update=fields)
+    last = last and asked.model_copy(update={"regime": last[0], "speed_mps": last[1]})
+    advice, _ = stages.authority.supervise(stages.tracker.trains["z"], asked, last)
+    return advice, advice.valid_until - advice.t
+
+
+def test_driver_may_go_on_taking_power_while_reacting(desk):
+    """At 15 m/s full power gives 0.32 m/s2, so over 1 m/s in the 4 s."""
+    desk.signal("main-4200", 0, "stop")
+    desk.report("z", 0, 12_700, 15.0, **IC)
+
+    def meets_curve(speed):
+        return (490 - speed**2 / (2 * BRAKING)) / speed
+
+    assert supervised(desk, "hold", 15.0, last=("accelerate", 30.0))[1] < meets_curve(16) - 4
+    assert supervised(desk, "hold", 15.0, last=("coast", 10.0))[1] > meets_curve(16) - 4
+
+
+def test_train_that_is_well_over_the_limit_brakes_rather_than_holds(desk):
+    desk.report("z", 0, 600, 100 / 3.6, **IC)
+    advice, _ = supervised(desk, "hold", 80 / 3.6)
+    assert (advice.regime, advice.speed_mps) == ("brake", pytest.approx(80 / 3.6))
+
+
+def test_braking_to_a_speed_is_valid_only_until_that_speed_meets_the_curve(desk):
+    """The train may be slower than it says, and hold 10 m/s while the fastest still brakes."""
+    desk.signal("main-4200", 0, "stop")
+    desk.report("z", 0, 12_790, 25.0, **IC)
+    reacts, brakes = 4 * 25, 400 - 4 * 25 - 10**2 / (2 * BRAKING)
+    takes = reacts / 25 + (25 - math.sqrt(25**2 - 2 * BRAKING * brakes)) / BRAKING
+    assert supervised(desk, "brake", 10.0, last=("coast", 10.0))[1] <= takes - 4
+
+
 def test_coasting_downhill_is_valid_only_until_the_limit_is_reached():
-    calls = [{"at": "A", "depart": "08:00"}, {"at": "B", "arrive": "08:08:30"}]
-    text = plain_text(
-        services=[{"id": "1", "calls": calls}],
-        speed_limits_kmh=[[0, 80]],
-        gradients_permille=[[0, -20]],
-    )
-    advice = Desk(bundle_of(text)).report("1-0800", 100, 2000, 20.0)
+    desk = Desk(bundle_of(plain_text(speed_limits_kmh=[[0, 80]], gradients_permille=[[0, -20]])))
+    desk.report("z", 0, 2000, 20.0, route="line", stock="train")
     gains = (391 * 9.81 * 0.02 - 14) / (391 * 1.06)  # Less its resistance at the limit.
+    advice, lasts = supervised(desk, "coast", 15.0, last=("coast", 15.0))
     assert advice.regime == "coast"
-    assert advice.valid_until - advice.t <= (80 / 3.6 - 20) / gains - 4
+    assert lasts <= (80 / 3.6 - 20) / gains - 4
