@@ -8,7 +8,7 @@ import math
 
 import pytest
 
-from advisor.wire import Advice, Alert, Decision, Hold, Message, Position, Restrict
+from advisor.wire import Advice, Alert, Decision, Hold, Message, Next, Position, Restrict
 from tests.rigs import EIGHT, Desk, bundle_of, plain_text
 
 IC = {"route": "north-east", "stock": "intercity"}
@@ -160,7 +160,9 @@ def test_limit_holds_until_the_rearmost_place_that_the_train_may_be_at_has_left_
 
 
 def test_preview_of_a_higher_limit_is_not_due_until_the_lower_is_surely_left(desk):
-    advice = desk.report("z", 0, 1200, 80 / 3.6, accuracy_m=30, **IC)
+    desk.report("z", 0, 1200, 80 / 3.6, accuracy_m=30, **IC)
+    then = Next(regime="accelerate", speed_mps=140 / 3.6, in_m=162, in_s=162 / (80 / 3.6))
+    advice, _ = supervised(desk, "hold", 80 / 3.6, then=then)
     assert advice.next.speed_mps == pytest.approx(140 / 3.6)
     assert advice.next.in_m >= 162 + 75
     assert advice.next.in_s >= (162 + 75) / (80 / 3.6)
@@ -317,10 +319,10 @@ def test_reckoned_train_has_no_advice_while_it_may_still_be_under_a_lower_limit(
     assert (told[-1].regime, told[-1].reason) == ("none", "no_position")
 
 
-def supervised(desk, regime, speed, last=None):
+def supervised(desk, regime, speed, last=None, then=None):
     """What the authority makes of any advice to train z, which is meant to last 30 s."""
     stages, asked = desk.engine.stages, desk.last(Advice, "z")
-    fields = {"regime": regime, "speed_mps": speed, "next": None, "valid_until": asked.t + 30}
+    fields = {"regime": regime, "speed_mps": speed, "next": then, "valid_until": asked.t + 30}
     asked = asked.model_copy(update=fields)
     last = last and asked.model_copy(update={"regime": last[0], "speed_mps": last[1]})
     advice, _ = stages.authority.supervise(stages.tracker.trains["z"], asked, last)
