@@ -220,7 +220,7 @@ class Engine:
     def _tick(self, now: float) -> list[Message]:
         self.clock.set(now)
         self._ticked, out = now, list[Message]()
-        for train in self._tracker.reckoned(now):
+        for train in self._tracker.reckoned(now, lambda each: self._authority.told(each).position):
             out += self._occupy(train, now, None) + self._answer(train, now)
         for train, lapse in self._tracker.lapses(now):
             out += self._lapsed(train, lapse, now)

@@ -78,7 +78,9 @@ class DeadReckoning:
         planned = speed_at(trajectory, position) * (1.0 if stood else expected / took)
         return min(planned, flat_out_from(last.position, last.speed))
 
-    def advance(self, now: float) -> Iterator[TrackedTrain]:
+    def advance(
+        self, now: float, end_of_authority: Callable[[TrackedTrain], float]
+    ) -> Iterator[TrackedTrain]:
         """A train that is overdue at its next detector is not moved on, and so falls silent."""
         for train, last in list(self._last.items()):
             trajectory = self._trajectory_of(train)
@@ -88,6 +90,8 @@ class DeadReckoning:
             if trajectory is not None:
                 position = float(np.interp(now, trajectory["time"], trajectory["position"]))
                 speed = float(np.interp(now, trajectory["time"], trajectory["speed"]))
+            if last.position <= (end := end_of_authority(train)) < position:
+                position, speed = end, 0.0  # Undetected beyond its signal, it is waiting there.
             if position < last.next_detector - _SHORT_OF_M:
                 _move(train, last, now, position, speed)
                 yield train

@@ -168,9 +168,11 @@ class Tracker:
             return None
         return train if self._reckoning.detect(train, block, detection) else None
 
-    def reckoned(self, now: float) -> Iterator[TrackedTrain]:
+    def reckoned(
+        self, now: float, end_of_authority: Callable[[TrackedTrain], float]
+    ) -> Iterator[TrackedTrain]:
         """Move on the trains that only detectors see, one by one."""
-        return self._reckoning.advance(now)
+        return self._reckoning.advance(now, end_of_authority)
 
     def described(self, command: AddTrain) -> Working:
         """What `add_train` makes of a train. Raises Rejected."""

@@ -125,6 +125,19 @@ def test_block_that_falls_free_need_not_name_the_reckoned_train(desk):
     assert (desk.held_by(IC), desk.alerts) == ({"north-3400"}, set())
 
 
+def test_reckoned_train_that_is_not_detected_beyond_its_signal_at_stop_waits_there(desk):
+    """The signal goes to stop too late for the trajectory to stop at it."""
+    desk.detect("north-3400", 565, train=IC)
+    desk.detect("north-1900", 570, occupied=False)
+    for t in range(571, 700):
+        desk.signal("north-4900", t, "stop") if t == 595 else desk.tick(t)
+    assert (desk.last(Advice).regime, desk.last(Advice).reason, desk.alerts) == (
+        "stop",
+        "signal",
+        set(),
+    )
+
+
 def test_metres_count_along_the_route_that_is_said_even_after_a_stray_track(desk):
     desk.report("5600-0758", 134, 6794, 22.0)
     desk.on_track("5600-0758", 144, "north", 9000, 22.0)
