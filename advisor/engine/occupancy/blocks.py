@@ -86,7 +86,7 @@ class LiveBlock:
         return any(
             type(seen) is Lost
             or train not in occupation.owners
-            or seen.train not in (None, train.id)
+            or bool(occupation.named - {train.id})
             for each in self.both_ways
             if (occupation := each.occupation) and (seen := each.detection)
         )

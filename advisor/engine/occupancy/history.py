@@ -26,6 +26,8 @@ class Occupation:
     since: float
     owners: set[TrackedTrain] = field(default_factory=set)
     """The trains that may be its cause."""
+    named: set[str] = field(default_factory=set)
+    """The ids that its detections have given."""
 
 
 def has_entered(train: TrackedTrain, start: float) -> bool:

@@ -162,6 +162,7 @@ class Occupancy:
             block.occupation = block.occupation or self._begun(body.t, block.both_ways)
             named = (t for each in block.both_ways for t in each.approaching if t.id == body.train)
             block.occupation.owners.update(named)
+            block.occupation.named.update([body.train] if body.train else [])
             return []
         block.occupation = None
         silent = [(each, t) for each in block.both_ways for t in each.trains if t.silent]

@@ -66,6 +66,7 @@ def test_train_that_is_first_seen_inside_an_occupied_block_owns_it(desk, occupy)
 def test_detection_that_names_another_train_is_never_its_own(desk):
     desk.report("z", 0, 12_900, 30.0, **IC)
     desk.detect("main-4200", 10, train="engineers")
+    desk.detect("main-4200", 10.1)
     assert desk.last(Advice).regime == "brake"
 
 
