@@ -103,7 +103,7 @@ class Authority:
         caution, sight = passed.caution_at, min(train.position + SIGHT_M, train.path.end)
         for index in range(first, route.block_at(sight) + 1):
             block = blocks[index]
-            if block.is_quiet and caution == -math.inf:
+            if caution == -math.inf and block.is_quiet_for(train):
                 continue
             found = list(_trains_in(block, train, index, first)) if block.has_trains else []
             if index > first and (block.is_at_stop_for(train) or block.holds_unknown(train)):

@@ -220,7 +220,7 @@ class Engine:
     def _tick(self, now: float) -> list[Message]:
         self.clock.set(now)
         self._ticked, out = now, list[Message]()
-        for train in self._tracker.reckoned(now, lambda each: self._authority.told(each).position):
+        for train in self._tracker.reckoned(now, self._waits_at):
             out += self._occupy(train, now, None) + self._answer(train, now)
         for train, lapse in self._tracker.lapses(now):
             out += self._lapsed(train, lapse, now)
@@ -228,6 +228,10 @@ class Engine:
             out += [self.store.instructions(now), *self._settle(trains, [], now)]
         self._jobs += self._forecasts.due(self._tracker.trains.values(), now)
         return out
+
+    def _waits_at(self, train: TrackedTrain) -> float:
+        """The end of a train's authority, or before that the signal of its next junction."""
+        return min(self._authority.told(train).position, self._junctions.next_signal(train))
 
     def _lapsed(self, train: TrackedTrain, lapse: Lapse, now: float) -> list[Message]:
         if lapse is Lapse.VANISHED:

@@ -18,7 +18,7 @@ from advisor.engine.tracking import TrackedTrain
 from advisor.wire import FixedOrder
 from offline.bundle import Bundle
 from offline.junctions import JunctionMovement, Reservation
-from offline.motion import TrainPath
+from offline.motion import SETBACK_M, TrainPath
 
 
 class _WayThrough(NamedTuple):
@@ -59,6 +59,11 @@ class Junctions:
     def given_to(self, train: TrackedTrain) -> list[str]:
         """The junctions that a train has for good."""
         return [request.junction for request in self.requests.of(train) if request.frozen]
+
+    def next_signal(self, train: TrackedTrain) -> float:
+        """Where a train would stand at the next junction that it has asked for; else infinite."""
+        ahead = (r.movement.signal for r in self.requests.of(train) if r.to_go >= 0)
+        return min(ahead, default=math.inf) - SETBACK_M
 
     def refused(self, train: TrackedTrain) -> tuple[float, str] | None:
         """The signal and name of the first junction ahead that a train may not enter as yet.

@@ -52,10 +52,10 @@ class LiveBlock:
         """Whether a tracked train is in it, in either direction."""
         return bool(self.trains or (self.opposite and self.opposite.trains))
 
-    @property
-    def is_quiet(self) -> bool:
-        """Whether nothing at all is known to be in it or at its signal, as for most blocks."""
-        return not (self.trains or self.occupation or self.signal or self.opposite)
+    def is_quiet_for(self, train: TrackedTrain) -> bool:
+        """Whether nothing but this train is known of it or its signal, as for most blocks."""
+        has_others = len(self.trains) > (train in self.trains)
+        return not (has_others or self.occupation or self.signal or self.opposite)
 
     @property
     def reported_at(self) -> float:
@@ -73,6 +73,8 @@ class LiveBlock:
 
     def was_occupied_before(self, train: TrackedTrain) -> bool:
         """Whether a detector has shown it occupied since before the train could have got there."""
+        if not (self.occupation or self.opposite):
+            return False
         shown = (each.occupation for each in self.both_ways)
         is_foreign = any(each and train not in each.owners for each in shown)
         return is_foreign and all(

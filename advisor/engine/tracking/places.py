@@ -7,6 +7,7 @@ as long as the new place is in doubt.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -65,8 +66,8 @@ class _Streak(NamedTuple):
 class Locator:
     """Follows one device, also before its train is admitted and across a change of its working."""
 
-    def __init__(self, tracks: TrackMap) -> None:
-        self.heard = -math.inf
+    def __init__(self, tracks: TrackMap, is_ending: Callable[[TrackedTrain], bool]) -> None:
+        self.heard, self._is_ending = -math.inf, is_ending
         self._tracks, self._frozen, self._odometer = tracks, FrozenCheck(), Odometer()
         self._matcher: Matcher | None = None
         self._leap: _Streak | None = None
@@ -92,7 +93,7 @@ class Locator:
         last = max(self._turning_point, train.reported)
         return position is not None and _follows(train, train.t, last, report, position)
 
-    def locate(self, train: TrackedTrain, report: Position, is_ending: bool) -> Fix | Astray:
+    def locate(self, train: TrackedTrain, report: Position) -> Fix | Astray:
         """Raises UnmatchedError."""
         self.heard, lag = report.t, self._frozen.lag(train, report)
         if report.has_coordinates_only:
@@ -101,12 +102,10 @@ class Locator:
         elif (position := position_on(train.path.route, report, self._tracks)) is None:
             found = self._on_other_track(train, report)
         else:
-            found = self._on_route(train, report, position, is_ending)
+            found = self._on_route(train, report, position)
         return found._replace(ahead=found.ahead + lag) if lag and isinstance(found, Fix) else found
 
-    def _on_route(
-        self, train: TrackedTrain, report: Position, position: float, is_ending: bool
-    ) -> Fix | Astray:
+    def _on_route(self, train: TrackedTrain, report: Position, position: float) -> Fix | Astray:
         route, t, accuracy = train.path.route, report.t, report.accuracy_m or 0.0
         if (tail := position - train.path.length) > route.length + _BEYOND_ROUTE_M:
             text = f"{position:.0f} m is beyond its route's {route.length:.0f} m"
@@ -114,7 +113,7 @@ class Locator:
         leap, self._leap, self._elsewhere = self._leap, None, None
         noise, astray = _BEHIND_M + train.accuracy + accuracy, train.astray
         furthest, is_backward = max(self._turning_point, train.reported), False
-        signs_off = tail >= route.length and (is_ending or train.silent)
+        signs_off = tail >= route.length and (train.silent or self._is_ending(train))
         if astray and astray.code == "wrong_way" and self._turning_point > -math.inf:
             has_stopped = self._speed(train, report, position)[0] == 0
             is_backward = position < self._turning_point + noise and not has_stopped

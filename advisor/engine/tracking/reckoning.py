@@ -19,6 +19,8 @@ from offline.railway import Block
 
 _EVERY_S = 3.0
 _SHORT_OF_M = 1.0
+_LONGEST_WAIT_S = 1800.0
+"""A train that no detector has seen for longer falls silent, also at a signal."""
 _STRONGER = 1.05
 """A train that is stronger than its stock is up to this much faster than the fastest run."""
 
@@ -79,9 +81,12 @@ class DeadReckoning:
         return min(planned, flat_out_from(last.position, last.speed))
 
     def advance(
-        self, now: float, end_of_authority: Callable[[TrackedTrain], float]
+        self, now: float, waits_at: Callable[[TrackedTrain], float]
     ) -> Iterator[TrackedTrain]:
-        """A train that is overdue at its next detector is not moved on, and so falls silent."""
+        """A train that is overdue at its next detector is not moved on, and so falls silent.
+
+        `waits_at` gives the next place at which a train may be kept waiting.
+        """
         for train, last in list(self._last.items()):
             trajectory = self._trajectory_of(train)
             if now < train.t + _EVERY_S or (trajectory is None and not train.finished):
@@ -90,7 +95,10 @@ class DeadReckoning:
             if trajectory is not None:
                 position = float(np.interp(now, trajectory["time"], trajectory["position"]))
                 speed = float(np.interp(now, trajectory["time"], trajectory["speed"]))
-            if last.position <= (end := end_of_authority(train)) < position:
+            if (
+                last.position <= (end := waits_at(train)) < position
+                and now < last.t + _LONGEST_WAIT_S
+            ):
                 position, speed = end, 0.0  # Undetected beyond its signal, it is waiting there.
             if position < last.next_detector - _SHORT_OF_M:
                 _move(train, last, now, position, speed)

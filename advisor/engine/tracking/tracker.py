@@ -79,15 +79,15 @@ class Tracker:
 
         Raises UnmatchedError or Rejected, and then leaves the train where it was.
         """
-        locator = self._locators.pop(train.id, None) or Locator(self.tracks)
+        locator = self._locators.pop(train.id, None) or Locator(self.tracks, self.is_ending)
         self._locators[train.id] = locator
         train.cadence.hear(report.t)
         try:
             said, moved = self._as_described(train, report, locator)
-            found = locator.locate(moved, report, self.is_ending(moved))
+            found = locator.locate(moved, report)
             if isinstance(found, Astray) and (working := self._diversion(moved, found)):
                 moved = self._successor(moved, working, locator)
-                found = locator.locate(moved, report, False)
+                found = locator.locate(moved, report)
         except UnmatchedError as error:
             train.miss_a_report(error.withdraws)
             raise
@@ -169,10 +169,10 @@ class Tracker:
         return train if self._reckoning.detect(train, block, detection) else None
 
     def reckoned(
-        self, now: float, end_of_authority: Callable[[TrackedTrain], float]
+        self, now: float, waits_at: Callable[[TrackedTrain], float]
     ) -> Iterator[TrackedTrain]:
         """Move on the trains that only detectors see, one by one."""
-        return self._reckoning.advance(now, end_of_authority)
+        return self._reckoning.advance(now, waits_at)
 
     def described(self, command: AddTrain) -> Working:
         """What `add_train` makes of a train. Raises Rejected."""

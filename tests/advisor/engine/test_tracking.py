@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from advisor.engine import PersistentEngine
-from advisor.wire import AddTrain, Advice, Alert, BlockState, Hold, Instructions, Restrict
+from advisor.wire import AddTrain, Advice, Alert, BlockState, Decision, Hold, Instructions, Restrict
 from tests.advisor.engine.mapped import OUT, TEXT, Receivers, degrees
 from tests.rigs import EIGHT, MERGE, Desk, bundle_of, plain_text
 
@@ -136,6 +136,14 @@ def test_reckoned_train_that_is_not_detected_beyond_its_signal_at_stop_waits_the
         "signal",
         set(),
     )
+
+
+def test_reckoned_train_that_is_overdue_at_a_junctions_signal_stays_in_its_order(desk):
+    desk.detect("north-6400", 658, train=IC)
+    desk.detect("north-4900", 663, occupied=False)
+    for t in range(664, 900):
+        desk.tick(t)
+    assert (desk.last(Decision).order, desk.last(Advice).reason != "silent") == ([IC], True)
 
 
 def test_metres_count_along_the_route_that_is_said_even_after_a_stray_track(desk):
