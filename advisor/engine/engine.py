@@ -167,16 +167,21 @@ class Engine:
             self.clock.check(
                 name, body.t, wall, -math.inf, lambda: self._tracker.is_quiet_but(name)
             )
-        out = self._advance(f"{body.topic}/{name}", body.t, wall)
         inside = [train for each in block.both_ways for train in each.trains]
-        gone = self._occupancy.feed(block, body)
+        gone, out = self._occupancy.feed(block, body), list[Message]()
         self.store.touch(block)
-        if isinstance(body, Detection) and (
-            train := self._tracker.detected(block.block, body, inside)
-        ):
-            now = max(self.now, body.t)
-            out += self._occupy(train, now, None) + self._answer(train, now)
-        for train in (train for train in gone if train.silent):
+        moved = (
+            self._tracker.detected(block.block, body, inside)
+            if isinstance(body, Detection)
+            else None
+        )
+        if moved:
+            out += self._occupy(moved, max(self.now, body.t), None)
+        # The clock ticks only now, so that no advice goes out in ignorance of this message.
+        out += self._advance(f"{body.topic}/{name}", body.t, wall)
+        if moved:
+            out += self._answer(moved, max(self.now, body.t))
+        for train in (t for t in gone if t is not moved and self._tracker.trains.get(t.id) is t):
             out += self._vanish(train, "detectors show its blocks free", self.now)
         junctions = [
             each for train in block.approaching for each in self._junctions.asked_by(train)

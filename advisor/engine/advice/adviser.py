@@ -359,7 +359,7 @@ def _withheld(train: TrackedTrain, now: float) -> Reason | None:
         return "no_position" if train.unplaced else "silent"
     if train.concern:
         return "no_position"
-    if train.t + train.cadence.limit < now:
+    if train.t + train.cadence.limit < now and not train.estimated:
         return "stale"
     return None if train.knows_speed else "no_speed"
 

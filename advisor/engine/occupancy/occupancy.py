@@ -165,7 +165,9 @@ class Occupancy:
             block.occupation.named.update([body.train] if body.train else [])
             return []
         block.occupation = None
-        silent = [(each, t) for each in block.both_ways for t in each.trains if t.silent]
+        silent = [
+            (each, t) for each in block.both_ways for t in each.trains if t.is_silent_by(body.t)
+        ]
         for each, train in silent:
             del each.trains[train]
             self._changed[each] = None

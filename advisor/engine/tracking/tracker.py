@@ -164,7 +164,7 @@ class Tracker:
         train = self._named_by(detection, block)
         if not (detection.train or detection.occupied):
             train = next((each for each in inside if each.estimated), None)
-        if train is None or not (train.estimated or train.silent or train.t == -math.inf):
+        if train is None or not (train.estimated or train.is_silent_by(detection.t)):
             return None
         return train if self._reckoning.detect(train, block, detection) else None
 

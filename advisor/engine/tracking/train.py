@@ -271,6 +271,9 @@ class TrackedTrain:
             return self.speed > 0
         return beyond >= 0 and (new or self.speed > _OVERRUN_SPEED)
 
+    def is_silent_by(self, t: float) -> bool:
+        return self.silent or (t > self.t + self.cadence.limit and not self.estimated)
+
     def has_cleared(self, position: float) -> bool:
         """A train never clears the end of its way: it stays there until it is taken off."""
         stays = self.path.terminates and position >= self.path.end

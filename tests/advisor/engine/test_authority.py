@@ -363,3 +363,12 @@ def test_coasting_downhill_is_valid_only_until_the_limit_is_reached():
     advice, lasts = supervised(desk, "coast", 15.0, last=("coast", 15.0))
     assert advice.regime == "coast"
     assert lasts <= (80 / 3.6 - 20) / gains - 4
+
+
+def test_no_advice_in_answer_to_a_detection_is_made_in_ignorance_of_it(desk):
+    """The detection also moves the clock, and with it the train that only detectors see."""
+    desk.detect("north-3400", 565, train="1700-0800")
+    desk.detect("north-1900", 570, occupied=False)
+    told = [body for _, body in desk.detect("north-6400", 576) if type(body) is Advice]
+    assert told
+    assert None not in {advice.authority_m for advice in told}
