@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import count
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
@@ -351,7 +351,8 @@ def example(request):
 
 def explore(example, sequences, steps):
     seen = Counter()
-    limits = settings(max_examples=sequences, stateful_step_count=steps)
+    # A failure prints its messages. Shrinking it would take five minutes.
+    limits = settings(max_examples=sequences, stateful_step_count=steps, phases=[Phase.generate])
     run_state_machine_as_test(lambda: AnySequence(*example, seen), settings=limits)
     print(dict(sorted(seen.items())))
     return seen
