@@ -20,6 +20,8 @@ class _Span(NamedTuple):
 
     inside: list[LiveBlock]
     ahead: list[LiveBlock]
+    first: int = 0
+    """The index, in its route, of the last block that it has surely entered."""
 
 
 class _Claim(NamedTuple):
@@ -69,13 +71,13 @@ class Occupancy:
         if train.astray:
             self._span(train, _Span(inside, []))
             return bool(self._changed)
-        is_new = not self._spans.get(train, _NOWHERE).ahead
-        passed = route.guard(route.block_at(train.rearmost))
+        before, first = self._spans.get(train, _NOWHERE), route.block_at(train.rearmost)
+        is_new, passed = not before.ahead, route.guard(first)
         sight = route.block_at(route.ends[route.block_at(train.position)] + SIGHT_M)
-        self._span(train, _Span(inside, live[passed : sight + 1]))
+        self._span(train, _Span(inside, live[passed : sight + 1], first))
         if claims := self._claims.pop(train, None):
             self._test(train, claims)
-        if is_new or train.motion is Motion.RESTARTED:
+        if is_new or first < before.first or train.motion is Motion.RESTARTED:
             self._weigh_afresh(train, range(passed, sight + 1), is_new)
         return bool(self._changed)
 

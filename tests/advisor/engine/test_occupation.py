@@ -57,6 +57,12 @@ def test_occupation_is_not_the_trains_own_after_a_correction_to_before_it(desk, 
     assert advice.authority_m == 13_190 - 12_820
 
 
+def test_occupation_is_not_the_trains_own_after_a_small_step_back_to_before_it(desk, occupy):
+    occupy(0)
+    desk.report("z", 20, 13_203, 4.0, **IC)
+    assert desk.report("z", 26, 13_180, 4.0).authority_m == 10
+
+
 def test_train_that_is_first_seen_inside_an_occupied_block_owns_it(desk, occupy):
     occupy(0)
     assert desk.report("z", 60, 13_500, 20.0, **IC).regime == "accelerate"
