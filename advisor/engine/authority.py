@@ -15,11 +15,13 @@ end, for the whole interval in which the train may be, and for as long as the ad
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator
 from typing import NamedTuple
 
 from advisor.engine.instructions import ActiveInstructions
 from advisor.engine.occupancy import SIGHT_M, LiveBlock, Occupancy
+from advisor.engine.reaction import Reaction
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Advice, Alert, Next, Reason
 from offline.driving import SPEED_STEP, Driver
@@ -60,6 +62,7 @@ class Authority:
         self._occupancy, self._instructions = occupancy, instructions
         self._refused_junction, self._driver = refused_junction, driver
         self._told: dict[TrackedTrain, EndOfAuthority] = {}
+        self._reactions = defaultdict[TrackedTrain, Reaction](lambda: Reaction(driver.reaction))
 
     def told(self, train: TrackedTrain) -> EndOfAuthority:
         """The end of authority that a train's last advice was held against."""
@@ -67,6 +70,7 @@ class Authority:
 
     def forget(self, train: TrackedTrain) -> None:
         self._told.pop(train, None)
+        self._reactions.pop(train, None)
 
     def shortened(
         self, suspects: Iterable[TrackedTrain], but: Container[TrackedTrain]
@@ -158,7 +162,7 @@ class Authority:
             return advice.withdrawn("no_position")  # It may have left that limit long ago, or not.
         (_, reaction, tolerance), age = self._driver, max(now - train.t, 0.0)
         interval = train.rearmost, train.foremost, train.slowest, train.speed, train.fastest
-        driver = reaction, _takes_power_up_to(last, now, reaction), tolerance
+        driver = reaction, self._reactions[train].powered_to(last, now), tolerance
         told, preview, limit, valid_for, is_overruled = supervised(
             train.path.train,
             stages,
@@ -240,12 +244,3 @@ def _against(train: TrackedTrain, other: TrackedTrain, index: int, first: int) -
 
 def _passed_at_stop(train: TrackedTrain, signal: str) -> tuple[str, str]:
     return "passed_at_stop", f"{train.id} has passed signal {signal} at stop"
-
-
-def _takes_power_up_to(last: Advice | None, now: float, reaction: float) -> float:
-    """The speed to which a driver may be accelerating, as long as the last advice is followed."""
-    if last is None or last.regime == "none" or last.valid_until < now:
-        return math.inf
-    is_due = last.next and last.issued_at + last.next.in_s < now + reaction
-    told = (last, last.next) if last.next and is_due else (last,)
-    return max(each.speed_mps * (each.regime != "coast") for each in told)

@@ -1,7 +1,8 @@
 """Holds an instruction to a driver under the limits and the braking curves, and says for how long.
 
 All doubt is taken against the train. Its front is at the foremost place that it may be at, it is as
-fast as it may be, and it is as strong as its stock's uncertainty allows. From its report on, it
+fast as it may be, and it is as strong as its stock's uncertainty allows. It may gain speed up to
+the highest limit anywhere that its front may be. From its report on, it
 
 1. takes full power, within the limit, for the report's age;
 2. goes on as it was last told, without slowing, for the driver's reaction time;
@@ -156,7 +157,7 @@ def _safe_for(
     The seconds are infinite if it is safe up to the `horizon`.
     """
     position, speed = _by_now(train, stages, envelope)
-    index, time = stage_at(stages, position), 0.0
+    index, time, doubt = stage_at(stages, position), 0.0, envelope.foremost - envelope.rearmost
     stop, (drop, lower) = potential(stages, envelope.end_of_authority), _next_drop(stages, index)
     while time < horizon:
         stage, before = stages[index], speed
@@ -166,8 +167,9 @@ def _safe_for(
         elif regime < COAST:
             speed = _faster(train, stage, speed, aim, _STEP_S)
         rolls_over = speed > max(before, stage.limit + _ROUNDING)
+        highest = _highest_limit(stages, index, position - doubt)
         if time < envelope.reaction:
-            top = min(envelope.powered_to + envelope.tolerance, stage.limit)
+            top = min(envelope.powered_to + envelope.tolerance, highest)
             speed = max(speed, _faster(train, stage, before, top, _STEP_S))
         elif regime >= BRAKE and speed > aim:
             speed = max(speed - stage.braking * _STEP_S, aim)
@@ -183,7 +185,7 @@ def _safe_for(
             return time, 0.0
         if held > lower + _ROUNDING and reach > drop:
             return time, lower
-        has_dropped = stage.limit < stages[max(index - 1, 0)].limit
+        has_dropped = stage.limit < max(highest, stages[max(index - 1, 0)].limit)
         over = max(aim, held - (0.0 if has_dropped else envelope.tolerance)) - stage.limit
         if rolls_over or over > _ROUNDING:
             return time, stage.limit
@@ -195,12 +197,12 @@ def _safe_for(
 def _by_now(train: Train, stages: Records, envelope: Envelope) -> tuple[float, float]:
     """The foremost place and the highest speed that the train may have, after the report's age."""
     position, speed, left = envelope.foremost, envelope.speed, envelope.age
-    index = stage_at(stages, position)
-    for stage in stages[stage_at(stages, envelope.rearmost) : index + 1]:
-        speed = max(speed, min(envelope.fastest, stage.limit))  # Its driver keeps the limits.
+    index, doubt = stage_at(stages, position), envelope.foremost - envelope.rearmost
+    highest = _highest_limit(stages, index, envelope.rearmost)
+    speed = max(speed, min(envelope.fastest, highest))  # Its driver keeps the limits.
     while left > 0:
-        stage, seconds = stages[index], min(left, _STEP_S)
-        before, speed = speed, _faster(train, stage, speed, stage.limit, seconds)
+        seconds, highest = min(left, _STEP_S), _highest_limit(stages, index, position - doubt)
+        before, speed = speed, _faster(train, stages[index], speed, highest, seconds)
         position, left = position + (before + speed) / 2 * seconds, left - seconds
         while index < len(stages) - 1 and stages[index].end <= position:
             index += 1
@@ -213,6 +215,16 @@ def lowest_limit(stages: Records, start: float, end: float) -> float:
     for stage in stages[stage_at(stages, start) : stage_at(stages, end) + 1]:
         lowest = min(lowest, stage.limit)
     return lowest
+
+
+@inner
+def _highest_limit(stages: Records, index: int, rearmost: float) -> float:
+    """That of a stage, and of those before it as far back as a position."""
+    highest = stages[index].limit
+    while index > 0 and stages[index - 1].end > rearmost:
+        index -= 1
+        highest = max(highest, stages[index].limit)
+    return float(highest)
 
 
 @inner

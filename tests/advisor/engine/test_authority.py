@@ -8,6 +8,7 @@ import math
 
 import pytest
 
+from advisor.engine.reaction import Reaction
 from advisor.wire import Advice, Alert, Decision, Hold, Message, Next, Position, Restrict
 from tests.rigs import EIGHT, Desk, bundle_of, plain_text
 
@@ -319,26 +320,56 @@ def test_reckoned_train_has_no_advice_while_it_may_still_be_under_a_lower_limit(
     assert (told[-1].regime, told[-1].reason) == ("none", "no_position")
 
 
-def supervised(desk, regime, speed, last=None, then=None):
+def supervised(desk, regime, speed, last=None, then=None, later=0):
     """What the authority makes of any advice to train z, which is meant to last 30 s."""
     stages, asked = desk.engine.stages, desk.last(Advice, "z")
-    fields = {"regime": regime, "speed_mps": speed, "next": then, "valid_until": asked.t + 30}
-    asked = asked.model_copy(update=fields)
+    now = asked.t + later
+    fields = {"regime": regime, "speed_mps": speed, "next": then, "valid_until": now + 30}
+    asked = asked.model_copy(update=fields | {"issued_at": now})
     last = last and asked.model_copy(update={"regime": last[0], "speed_mps": last[1]})
     advice, _ = stages.authority.supervise(stages.tracker.trains["z"], asked, last)
-    return advice, advice.valid_until - advice.t
+    return advice, advice.valid_until - now
+
+
+def settled(desk, *report, **fields):
+    """Train z reports, and its driver has reacted to all that was said before."""
+    desk.report("z", 0, *report, **fields)
+    desk.engine.stages.authority.forget(desk.engine.stages.tracker.trains["z"])
 
 
 def test_driver_may_go_on_taking_power_while_reacting(desk):
     """At 15 m/s full power gives 0.32 m/s2, so over 1 m/s in the 4 s."""
     desk.signal("main-4200", 0, "stop")
-    desk.report("z", 0, 12_700, 15.0, **IC)
+    settled(desk, 12_700, 15.0, **IC)
+    coasts, takes_power = ("coast", 10.0), ("accelerate", 30.0)
+    meets_curve = (490 - 16**2 / (2 * BRAKING)) / 16
+    assert supervised(desk, "hold", 15.0, last=coasts)[1] > meets_curve - 4
+    assert supervised(desk, "hold", 15.0, last=takes_power)[1] < meets_curve - 4
+    # That advice is replaced, but the driver has not reacted yet.
+    assert supervised(desk, "hold", 15.0, last=coasts)[1] < meets_curve - 4
 
-    def meets_curve(speed):
-        return (490 - speed**2 / (2 * BRAKING)) / speed
 
-    assert supervised(desk, "hold", 15.0, last=("accelerate", 30.0))[1] < meets_curve(16) - 4
-    assert supervised(desk, "hold", 15.0, last=("coast", 10.0))[1] > meets_curve(16) - 4
+def test_replaced_advice_counts_for_a_reaction_time(desk):
+    advice, reaction = desk.report("z", 0, 12_000, 30.0, **IC), Reaction(4)
+
+    def powered_to(t, speed):
+        last = {"regime": "hold", "speed_mps": speed, "next": None}
+        return reaction.powered_to(advice.model_copy(update=last), EIGHT + t)
+
+    told = {0: 30, 1: 10, 2: 20, 3: 10, 4: 10, 6: 10, 7: 25}
+    assert [powered_to(*each) for each in told.items()] == [30, 30, 30, 30, 20, 10, 25]
+
+
+@pytest.mark.parametrize(("last", "age"), [(("accelerate", 30.0), 0), (("coast", 10.0), 3)])
+@pytest.mark.parametrize(("position", "is_safe"), [(5000, False), (5100, True)])
+def test_train_that_may_be_short_of_a_lower_limit_may_gain_speed_beyond_it(
+    position, is_safe, last, age
+):
+    """Its foremost place is in the limit either way. At 5,000 m its rearmost is 75 m before it."""
+    desk = Desk(bundle_of(plain_text(speed_limits_kmh=[[0, 100], [5000, 60]])))
+    settled(desk, position - 15.7 * age / 2, 15.7, accuracy_m=30, route="line", stock="train")
+    advice, lasts = supervised(desk, "hold", 60 / 3.6, last=last, later=age)
+    assert (advice.regime, lasts) == ("hold" if is_safe else "brake", 30)
 
 
 def test_train_that_is_well_over_the_limit_brakes_rather_than_holds(desk):
@@ -350,7 +381,7 @@ def test_train_that_is_well_over_the_limit_brakes_rather_than_holds(desk):
 def test_braking_to_a_speed_is_valid_only_until_that_speed_meets_the_curve(desk):
     """The train may be slower than it says, and hold 10 m/s while the fastest still brakes."""
     desk.signal("main-4200", 0, "stop")
-    desk.report("z", 0, 12_790, 25.0, **IC)
+    settled(desk, 12_790, 25.0, **IC)
     reacts, brakes = 4 * 25, 400 - 4 * 25 - 10**2 / (2 * BRAKING)
     takes = reacts / 25 + (25 - math.sqrt(25**2 - 2 * BRAKING * brakes)) / BRAKING
     assert supervised(desk, "brake", 10.0, last=("coast", 10.0))[1] <= takes - 4
@@ -358,7 +389,7 @@ def test_braking_to_a_speed_is_valid_only_until_that_speed_meets_the_curve(desk)
 
 def test_coasting_downhill_is_valid_only_until_the_limit_is_reached():
     desk = Desk(bundle_of(plain_text(speed_limits_kmh=[[0, 80]], gradients_permille=[[0, -20]])))
-    desk.report("z", 0, 2000, 20.0, route="line", stock="train")
+    settled(desk, 2000, 20.0, route="line", stock="train")
     gains = (391 * 9.81 * 0.02 - 14) / (391 * 1.06)  # Less its resistance at the limit.
     advice, lasts = supervised(desk, "coast", 15.0, last=("coast", 15.0))
     assert advice.regime == "coast"
