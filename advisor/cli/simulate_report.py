@@ -59,3 +59,5 @@ def print_table(scenario: Scenario, results: Mapping[Policy, Summary]) -> None:
     )
     unsafe = sum(len(outcome.unsafe_advice) for outcome in outcomes)
     out.print(f"Block violations: {violations}. Deadlocks: {deadlocks}. Unsafe advice: {unsafe}.")
+    if untold := sum(len(s.unsafe_advice) for p, s in results.items() if p.dispatch != "advisor"):
+        out.print(f"Of those, {untold} came under a dispatch rule that the service is not told of.")

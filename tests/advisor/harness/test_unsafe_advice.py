@@ -81,6 +81,12 @@ def test_command_gives_the_total_of_its_runs(reckless):
     assert advisor("simulate", "merge", *SHORT)[1].endswith(f"Unsafe advice: {first}.\n")
 
 
+def test_unsafe_advice_under_another_dispatch_rule_is_said_to_be_so(reckless):
+    options = "simulate", "merge", *SHORT, "--dispatch", "fcfs"
+    unsafe = advisor_json(*options)["unsafe_advice"]
+    assert f"Of those, {unsafe} came under a dispatch rule" in advisor(*options)[1]
+
+
 def test_advice_is_judged_on_a_broker_too(railadvisor, reckless):
     result = advisor_json("simulate", "merge", *SHORT, "--broker", railadvisor("merge").url)
     assert result["unsafe_advice"] > len(reckless) / 4 > 10
