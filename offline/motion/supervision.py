@@ -4,8 +4,8 @@ All doubt is taken against the train. Its front is at the foremost place that it
 fast as it may be, and it is as strong as its stock's uncertainty allows. It may gain speed up to
 the highest limit anywhere that its front may be. From its report on, it
 
-1. takes full power, within the limit, for the report's age;
-2. goes on as it was last told, without slowing, for the driver's reaction time;
+1. takes full power, within that limit, for the report's age;
+2. takes power as far as its recent advice allowed, without slowing, for the driver's reaction time;
 3. follows the instruction, and slows only where that says to brake.
 
 It is *unsafe* at a moment when it is, or is told to be, over the limit, or when its reach
