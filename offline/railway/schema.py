@@ -76,6 +76,7 @@ Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=100)]
 ClockTime: TypeAlias = Annotated[int, BeforeValidator(_seconds_after_midnight)]
 Offset: TypeAlias = NonNegativeFloat
 Speed: TypeAlias = Annotated[float, Field(ge=1, le=600)]
+Deceleration: TypeAlias = Annotated[float, Field(ge=0.05, le=5)]
 Gradient: TypeAlias = Annotated[float, Field(ge=-200, le=200)]
 Radius: TypeAlias = Annotated[float, AfterValidator(_radius)]
 Longitude: TypeAlias = Annotated[float, Field(ge=-180, le=180)]
@@ -124,7 +125,10 @@ class StockSpec(Spec):
     mass_t: float = Field(ge=1, le=100_000)
     length_m: float = Field(ge=0, le=10_000)
     max_speed_kmh: Speed
-    braking_mps2: float = Field(ge=0.05, le=5)
+    braking_mps2: Deceleration
+    braking_by_speed_mps2: (
+        Annotated[list[tuple[NonNegativeFloat, Deceleration]], RISING, FROM_ZERO] | None
+    ) = None
     max_brake_force_kn: PositiveFloat | None = None
     max_acceleration_mps2: float | None = Field(default=None, ge=0.01, le=5)
     max_force_kn: float | None = Field(default=None, gt=0, le=20_000)
