@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offline.blocking import RunningProfile, profile_of, timetabled_profile
 from offline.bundle import CompiledRailway
 from offline.delays.railways import Itinerary, railway_schedule
 from offline.delays.schedule import Disturbance, exponential
@@ -20,7 +21,7 @@ from offline.delays.simulation import DelayDistribution, simulate
 from offline.kernel import Floats, Records
 from offline.motion import TrainPath
 from offline.railway import Railway, Run, Service
-from offline.risk import SPREAD_RUN_S, Plan, plan_from, plan_of
+from offline.risk import SPREAD_RUN_S
 from offline.units import KMH, MINUTE
 
 _STEP_S, _RUNS = 2.0, 40
@@ -72,8 +73,8 @@ def forecast(
 
 
 @lru_cache(maxsize=4096)
-def _plans(service: Service, path: TrainPath) -> tuple[Plan, Plan]:
-    return plan_of(service, path), plan_of(service, path, flat_out=True)
+def _profiles(service: Service, path: TrainPath) -> tuple[RunningProfile, RunningProfile]:
+    return timetabled_profile(service, path), timetabled_profile(service, path, flat_out=True)
 
 
 def _coming(compiled: CompiledRailway, now: float, running: set[Run | None]) -> Iterator[Itinerary]:
@@ -83,7 +84,7 @@ def _coming(compiled: CompiledRailway, now: float, running: set[Run | None]) -> 
             priority = compiled.railway.spec.rolling_stock[service.stock].priority
             odds = service.share, service.mean_entry_delay
             yield Itinerary(
-                run.id, path, run.start - now, *_plans(service, path), (), priority, *odds
+                run.id, path, run.start - now, *_profiles(service, path), (), priority, *odds
             )
 
 
@@ -102,38 +103,45 @@ def _itinerary(train: Progress, now: float) -> Itinerary | None:
     stop = next((call.position for call in calls if call.stops), math.inf)
     trajectory = trajectory[: np.searchsorted(trajectory["position"], stop - 1e-3) + 1]
     trajectory = trajectory[np.isfinite(trajectory["time"])]
-    plan = plan_from(path, trajectory["time"] - now, trajectory["position"], trajectory["reach"])
+    profile = profile_of(
+        path, trajectory["time"] - now, trajectory["position"], trajectory["reach"]
+    )
     if train.run is None:
         if len(trajectory) < 2:
             return None
-        return Itinerary(train.id, path, 0.0, plan, plan, (), train.priority, under_way=True)
-    timetable, flat_out = _plans(train.run.service, path)
-    plan = _continued(plan, timetable, flat_out, train.run.start - now)
-    times = plan.reaches(np.array([call.position for call in calls])).tolist()
+        return Itinerary(train.id, path, 0.0, profile, profile, (), train.priority, under_way=True)
+    timetable, flat_out = _profiles(train.run.service, path)
+    profile = _continued(profile, timetable, flat_out, train.run.start - now)
+    times = profile.reaches(np.array([call.position for call in calls])).tolist()
     calls = tuple(replace(call, arrive=time) for call, time in zip(calls, times, strict=True))
-    onward = _continued(_start(plan), flat_out, flat_out, -math.inf)
-    return Itinerary(train.id, path, 0.0, plan, onward, calls, train.priority, under_way=True)
+    onward = _continued(_start(profile), flat_out, flat_out, -math.inf)
+    return Itinerary(train.id, path, 0.0, profile, onward, calls, train.priority, under_way=True)
 
 
-def _start(plan: Plan) -> Plan:
+def _start(profile: RunningProfile) -> RunningProfile:
     return replace(
-        plan, time=plan.time[:1], position=plan.position[:1], stopping_point=plan.stopping_point[:1]
+        profile,
+        time=profile.time[:1],
+        position=profile.position[:1],
+        stopping_point=profile.stopping_point[:1],
     )
 
 
-def _continued(plan: Plan, timetable: Plan, flat_out: Plan, start: float) -> Plan:
-    """Extend a plan to the path's end: flat out, but never ahead of the timetable from `start`."""
-    last = plan.position[-1:]
+def _continued(
+    profile: RunningProfile, timetable: RunningProfile, flat_out: RunningProfile, start: float
+) -> RunningProfile:
+    """Extend a profile to the end: flat out, but never ahead of the timetable from `start`."""
+    last = profile.position[-1:]
     rest = flat_out.position > last
     rest[-1] = True
-    times = flat_out.time[rest] - flat_out.reaches(last) + plan.time[-1]
+    times = flat_out.time[rest] - flat_out.reaches(last) + profile.time[-1]
     times += np.maximum.accumulate(np.maximum(timetable.time[rest] + start - times, 0.0))
     return replace(
-        plan,
-        time=np.append(plan.time, times),
-        position=np.append(plan.position, np.maximum(flat_out.position[rest], last)),
+        profile,
+        time=np.append(profile.time, times),
+        position=np.append(profile.position, np.maximum(flat_out.position[rest], last)),
         stopping_point=np.maximum.accumulate(
-            np.append(plan.stopping_point, flat_out.stopping_point[rest])
+            np.append(profile.stopping_point, flat_out.stopping_point[rest])
         ),
     )
 
@@ -145,7 +153,7 @@ def _arrivals(
     for timetabled, call, delay in zip(
         train.run.service.calls[train.call :], run.calls, delays, strict=True
     ):
-        to_go = max(call.arrive - run.plan.time[0], 0.0)
+        to_go = max(call.arrive - run.profile.time[0], 0.0)
         if train.trajectory is None:
             scatter = railway.spec.risk.spread_s * math.sqrt(to_go / SPREAD_RUN_S)
         else:  # A speed is missed by up to the tolerance, either way.

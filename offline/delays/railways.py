@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offline.blocking import RunningProfile, blocking_times, timetabled_profile
 from offline.bundle import CompiledRailway
 from offline.delays.schedule import NOWHERE, Element, ReportedStop, Schedule, ScheduledTrain, Visit
 from offline.errors import InputError
 from offline.kernel import Floats, records
 from offline.motion import TrainPath
 from offline.railway import Block, Call, Railway
-from offline.risk import Plan, Rule, plan_of, stairway
 from offline.units import DAY, HOUR
 
 STEP_S = 5.0
@@ -33,17 +33,17 @@ class Itinerary:
     id: str
     path: TrainPath
     start: float
-    plan: Plan
-    """The train is never ahead of this plan."""
-    flat_out: Plan
-    """The train is never faster than this plan."""
+    profile: RunningProfile
+    """The train is never ahead of this profile."""
+    flat_out: RunningProfile
+    """The train is never faster than this profile."""
     calls: tuple[Call, ...]
     """The calls whose delay is to be reported."""
     priority: float
     share: float = 1.0
     mean_delay: float = 0.0
     under_way: bool = False
-    """Whether it is on the railway already, where its plan begins."""
+    """Whether it is on the railway already, where its profile begins."""
 
 
 class _Claim(NamedTuple):
@@ -57,10 +57,13 @@ class _Claim(NamedTuple):
 def day_schedule(compiled: CompiledRailway, day: date, step: float = STEP_S) -> Schedule:
     railway = compiled.railway
     midnight = datetime.combine(day, time(), railway.timetable.zone).timestamp()
-    plans = {s: (plan_of(s, j), plan_of(s, j, flat_out=True)) for s, j in compiled.paths.items()}
-    if not plans:
+    profiles = {
+        s: (timetabled_profile(s, j), timetabled_profile(s, j, flat_out=True))
+        for s, j in compiled.paths.items()
+    }
+    if not profiles:
         raise InputError(f"{railway.document.name}: the railway has no services")
-    reach = max(plan.time[-1] for plan, _ in plans.values()) + _NEIGHBOURS_S
+    reach = max(profile.time[-1] for profile, _ in profiles.values()) + _NEIGHBOURS_S
     itineraries = []
     for run in railway.timetable.runs(midnight - reach, midnight + DAY + reach):
         service, today = run.service, datetime.fromtimestamp(run.start, railway.timetable.zone)
@@ -69,7 +72,7 @@ def day_schedule(compiled: CompiledRailway, day: date, step: float = STEP_S) -> 
                 run.id,
                 compiled.paths[service],
                 run.start - midnight,
-                *plans[service],
+                *profiles[service],
                 service.calls[-1:] if today.date() == day else (),
                 railway.spec.rolling_stock[service.stock].priority,
                 service.share,
@@ -96,7 +99,7 @@ def _lay(
         return [int(count) for count in np.floor((run.start + times) / step + 0.5)]
 
     firsts = [claim.first for claim in (*claims, claims[-1])]
-    (begin, end), (soonest, _) = _times(run, run.plan), _times(run, run.flat_out)
+    (begin, end), (soonest, _) = _times(run, run.profile), _times(run, run.flat_out)
     planned, fast = steps(begin[firsts]), steps(soonest[firsts])
     frees = steps(end[[claim.last for claim in claims]])
     planned[0] -= run.under_way  # So that it does not find its own block taken.
@@ -111,7 +114,7 @@ def _lay(
     for call, i, due, quickest in zip(
         run.calls,
         (np.searchsorted(starts, places) - 1).clip(0).tolist(),
-        run.plan.reaches(places),
+        run.profile.reaches(places),
         run.flat_out.reaches(places),
         strict=True,
     ):
@@ -122,11 +125,11 @@ def _lay(
     return [*visits, Visit(train, NOWHERE, planned[-1], 0, 1)], stops
 
 
-def _times(run: Itinerary, plan: Plan) -> tuple[Floats, Floats]:
+def _times(run: Itinerary, profile: RunningProfile) -> tuple[Floats, Floats]:
     """When the train needs each block of its route, and when it frees it."""
     route = run.path.route
-    _, begin, end = stairway(plan, np.array([*route.starts, route.length]), Rule.DISTANT_SIGNAL)
-    return np.maximum(begin, plan.time[0]), end
+    begin, end = blocking_times(profile, np.array(route.starts), np.array(route.ends))
+    return np.maximum(begin, profile.time[0]), end
 
 
 class _Layout:
@@ -147,7 +150,7 @@ class _Layout:
         One lock serves consecutive single tracks where no route joins or leaves.
         """
         route, claims = run.path.route, []
-        first, last = map(route.block_at, run.plan.position[[0, -1]].tolist())
+        first, last = map(route.block_at, run.profile.position[[0, -1]].tolist())
         blocks = [block for block in route.blocks if block.end > block.start]
         for users, group in groupby(blocks, lambda b: b.opposite and self._users[_rails(b)]):
             stretch = list(group)

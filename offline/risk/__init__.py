@@ -5,9 +5,9 @@ After Stok, *Estimation of Railway Capacity Consumption Using Stochastic Differe
 
 from offline.risk.curve import Curve
 from offline.risk.formulas import bound
-from offline.risk.lines import SPREAD_RUN_S, CapacityLine, plan_from, plan_of, uniform_line
+from offline.risk.lines import SPREAD_RUN_S, CapacityLine, uniform_line
 from offline.risk.paths import Model, Sampling
-from offline.risk.stairway import Plan, Rule, stairway
+from offline.risk.stairway import Rule
 from offline.risk.study import RiskStudy, TrackCapacity, study, tracks
 
 __all__ = [
@@ -15,15 +15,11 @@ __all__ = [
     "CapacityLine",
     "Curve",
     "Model",
-    "Plan",
     "RiskStudy",
     "Rule",
     "Sampling",
     "TrackCapacity",
     "bound",
-    "plan_from",
-    "plan_of",
-    "stairway",
     "study",
     "tracks",
     "uniform_line",

@@ -7,13 +7,14 @@ from itertools import product
 
 import numpy as np
 
+from offline.blocking import RunningProfile, timetabled_profile
 from offline.kernel import Floats
-from offline.motion import LAYOVER_S, TrainPath
+from offline.motion import TrainPath
 from offline.railway import Service
 from offline.risk.curve import Curve, StochasticTrain, critical_headways
 from offline.risk.formulas import uic_405_headway
 from offline.risk.paths import Model, Sampling
-from offline.risk.stairway import Plan, Rule, Stairway, stairway
+from offline.risk.stairway import Rule, Stairway, stairway
 
 SPREAD_RUN_S = 600.0
 """A railway's `spread_s` is the standard deviation of a run that takes this long."""
@@ -73,53 +74,11 @@ def uniform_line(
     ends, trains = np.array([0.0, length]), []
     for model in models:
         stopping_point = ends + model.speed**2 / (2 * _BRAKING)
-        plan = Plan(ends / model.speed, ends, stopping_point, edges[:-1], train_length)
-        trains.append(StochasticTrain(f"{model.speed:g} m/s", stairway(plan, edges, rule), model))
+        profile = RunningProfile(ends / model.speed, ends, stopping_point, edges[:-1], train_length)
+        trains.append(
+            StochasticTrain(f"{model.speed:g} m/s", stairway(profile, edges, rule), model)
+        )
     return CapacityLine("Line", edges, trains, [1 / len(trains)] * len(trains))
-
-
-def plan_of(service: Service, path: TrainPath, flat_out: bool = False) -> Plan:
-    """The fastest run, slowed evenly from call to call so as to keep the timetable.
-
-    Time counts from the first departure. `flat_out` leaves it unslowed, with the shortest stops.
-    """
-    trajectory, calls = path.fastest, service.calls
-    first = calls[0].position if calls[0].stops else 0.0
-    at = np.array([call.position for call in calls])
-    position = np.union1d(trajectory["position"], at)
-    position = position[position >= first]
-    position = np.sort(np.append(position, [call.position for call in calls if call.stops]))
-    fastest = np.interp(position, trajectory["position"], trajectory["time"])
-    reached = np.interp(at, trajectory["position"], trajectory["time"])
-    time = fastest - reached[0]
-    due = [call.arrive for call in calls]
-    for index in range(len(calls) - 2, 0, -1):  # It passes early where the next call needs that.
-        soon_enough = due[index + 1] - (reached[index + 1] - reached[index])
-        due[index] = max(min(due[index], soon_enough), due[index] - calls[index].tolerance)
-    for index, call in enumerate(calls):
-        here = int(np.searchsorted(position, call.position))
-        if index and not flat_out and (lost := due[index] - time[here]) > 0:
-            time += lost * np.interp(fastest, reached[index - 1 : index + 1], [0, 1])
-        if call.stops and index:
-            dwell = call.min_dwell if flat_out else max(call.min_dwell, call.depart - time[here])
-            time[here + 1 :] += LAYOVER_S if call is calls[-1] else dwell
-        elif call.stops:
-            time[here] = call.arrive
-    return plan_from(
-        path, time, position, np.interp(position, trajectory["position"], trajectory["reach"])
-    )
-
-
-def plan_from(path: TrainPath, time: Floats, position: Floats, reach: Floats) -> Plan:
-    route, stages, last = path.route, path.stages, path.stages[-1]
-    at_end = last["potential"] + last["braking"] * (last["end"] - last["start"])
-    potentials, places = (
-        np.append(stages["potential"], at_end),
-        np.append(stages["start"], last["end"]),
-    )
-    stopping_point = np.maximum(np.interp(reach - 1e-3, potentials, places), position)
-    signals = np.array([s for s, b in zip(route.starts, route.blocks, strict=True) if b.signalled])
-    return Plan(time, position, np.maximum.accumulate(stopping_point), signals, path.length)
 
 
 @dataclass(frozen=True)
@@ -141,14 +100,14 @@ def track_uses(
     """For each track with traffic, the edges of its blocks and the services that use it."""
     found: dict[str, tuple[Floats, list[TrackUse]]] = {}
     for service, path in paths.items():
-        plan, route = plan_of(service, path), path.route
+        profile, route = timetabled_profile(service, path), path.route
         for track, offset in route.offsets.items():
             starts = [block.start for block in route.blocks if block.track == track]
             edges = np.unique([*starts, route.tracks[track].length_m])
-            ends = (edges[[0, -1]] + offset).clip(plan.position[0], plan.position[-1])
+            ends = (edges[[0, -1]] + offset).clip(profile.position[0], profile.position[-1])
             if ends[1] > ends[0]:
-                enters, leaves = plan.passes(ends)[0], plan.reaches(ends)[1]
-                steps = stairway(replace(plan, time=plan.time - enters), edges + offset, rule)
+                enters, leaves = profile.passes(ends)[0], profile.reaches(ends)[1]
+                steps = stairway(replace(profile, time=profile.time - enters), edges + offset, rule)
                 steps = steps._replace(edges=steps.edges - offset)
                 speed = float((ends[1] - ends[0]) / max(leaves - enters, 1e-6))
                 use = TrackUse(service, float(enters), speed, steps)
