@@ -9,6 +9,7 @@ from advisor.console.layout import lay_out
 from offline.bundle import Bundle, CompiledRailway
 from offline.junctions import Junction
 from offline.junctions.sheet import OTHERWISE, condense
+from offline.motion import lowest_braking, train_from
 from offline.railway import Railway, Route, Service
 from offline.railway.directions import twin
 from offline.traffic import PUNCTUAL_S
@@ -31,7 +32,7 @@ def describe(bundle: Bundle) -> dict[str, object]:
             name: {
                 "length_m": stock.length_m,
                 "max_speed_mps": stock.max_speed_kmh * KMH,
-                "braking_mps2": stock.braking_mps2,
+                "braking_mps2": lowest_braking(train_from(stock)),
             }
             for name, stock in railway.spec.rolling_stock.items()
         },

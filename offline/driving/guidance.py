@@ -134,7 +134,7 @@ def guide(
         task, State(position, time, speed, max(ready, notes.leaves), False), control_sequence
     )
 
-    limit, highest = ceiling(task.stages, state.position, end_of_authority)
+    limit, highest = ceiling(task.train, task.stages, state.position, end_of_authority)
     said = cue(trajectory, driver, _told(notes), notes.chosen_at == time, limit, highest)
     notes.told_regime, notes.told_speed = said.now.regime, said.now.speed
     notes.told_position, notes.told_time = said.now.position, said.now.time
@@ -243,7 +243,7 @@ def _known_regime(notes: Record, state: State, task: Task) -> int:
         return -1
     if notes.told_regime == ACCELERATE and state.speed < notes.told_speed - driver.tolerance:
         return ACCELERATE
-    limit = ceiling(task.stages, state.position, math.inf)[1]
+    limit = ceiling(task.train, task.stages, state.position, math.inf)[1]
     if notes.told_regime == COAST and CRAWL_SPEED < state.speed < limit - driver.tolerance:
         return COAST
     return -1

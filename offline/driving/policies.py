@@ -99,7 +99,7 @@ def policies_from(train: Train, stages: Records, table: NDArray[np.float32]) -> 
 
 def speed_grid(stages: Records, spacing: float) -> Records:
     rows = np.zeros(len(stages), ROW)
-    rows["top"] = np.minimum(stages["limit"], np.sqrt(2 * (stages["bound"] - stages["potential"])))
+    rows["top"] = stages["top"]
     rows["spans"] = np.ceil(rows["top"] / spacing - 1e-6).clip(min=1)
     rows["first"] = np.cumsum(rows["spans"] + 1) - rows["spans"] - 1
     return rows

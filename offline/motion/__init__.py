@@ -5,6 +5,7 @@ integrates the motion, and `profile` records it as a trajectory. A `TrainPath` j
 kind of train on one route.
 """
 
+from offline.motion.braking import braking_energy, speed_from_energy
 from offline.motion.course import (
     SpeedRestriction,
     ceiling,
@@ -50,6 +51,7 @@ from offline.motion.train import (
     Train,
     disturb,
     draw_disturbances,
+    lowest_braking,
     peak_power,
     resistance,
     traction,
@@ -91,6 +93,7 @@ __all__ = [
     "TrainPath",
     "UnrunnableError",
     "as_driven",
+    "braking_energy",
     "braking_point",
     "ceiling",
     "checked_run",
@@ -103,6 +106,7 @@ __all__ = [
     "gradients",
     "grown",
     "lay_course",
+    "lowest_braking",
     "peak_power",
     "potential",
     "potential_in",
@@ -110,6 +114,7 @@ __all__ = [
     "record",
     "resistance",
     "speed_at",
+    "speed_from_energy",
     "stage_at",
     "standing",
     "start_profile",

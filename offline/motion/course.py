@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.kernel import Floats, Record, Records, inner, kernel
+from offline.motion.braking import speed_from_energy
 from offline.motion.train import Train, resistance, traction
 from offline.railway import Route, TrackSpec
 from offline.units import KMH, PERMILLE
@@ -42,6 +43,7 @@ STAGE = np.dtype(
         ("braking", "f8"),  # deceleration
         ("potential", "f8"),  # B(start)
         ("bound", "f8"),  # the highest reach that the limits and stops ahead allow
+        ("top", "f8"),  # the highest speed at its start that they and its own limit allow
         ("stops", "i8"),  # whether the stage ends at a stop
     ]
 )
@@ -108,6 +110,7 @@ def lay_course(
     potentials = np.concatenate([[0], np.cumsum(stages["braking"] * np.diff(cuts))])
     stages["potential"] = potentials[:-1]
     stages["bound"] = np.minimum.accumulate((exits**2 / 2 + potentials[1:])[::-1])[::-1]
+    stages["top"] = np.minimum(stages["limit"], np.sqrt(2 * (stages["bound"] - potentials[:-1])))
     return stages
 
 
@@ -229,8 +232,10 @@ def potential(stages: Records, position: float) -> float:
 
 
 @kernel
-def ceiling(stages: Records, position: float, end_of_authority: float) -> tuple[float, float]:
+def ceiling(
+    train: Train, stages: Records, position: float, end_of_authority: float
+) -> tuple[float, float]:
     """The limit at a position, and the highest speed there that can stop at `end_of_authority`."""
     stage = stages[stage_at(stages, position)]
     room = min(stage.bound, potential(stages, end_of_authority)) - potential_in(stage, position)
-    return stage.limit, min(stage.limit, math.sqrt(2 * max(room, 0.0)))
+    return stage.limit, min(stage.limit, speed_from_energy(train, room))

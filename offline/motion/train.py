@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from offline.kernel import Floats, Record, Records, inner, kernel
+from offline.motion.braking import BANDS, braking_bands
 from offline.railway import StockSpec
 from offline.units import KILO, KMH
 
 _CURVE_POINTS = 602
-"""The tractive-effort curve is kept at every km/h, up to the highest speed that a file allows."""
+"""Traction and braking are kept at every km/h, up to the highest speed that a file allows."""
 DEVIATION_LIMIT = 2.0
 """A disturbance is normal, and cut off this many of its stated spreads from its mean."""
 TRUE_DEVIATION = 0.8796
@@ -22,7 +23,7 @@ TRAIN = np.dtype(
         ("length", "f8"),
         ("max_speed", "f8"),
         ("max_acceleration", "f8"),
-        ("braking", "f8"),  # service deceleration
+        ("braking", "f8"),  # the highest service deceleration at any speed
         ("brake_force", "f8"),  # zero if unknown
         ("force", "f8"),  # traction is at most force x effort(v), and power / v
         ("power", "f8"),
@@ -33,6 +34,10 @@ TRAIN = np.dtype(
         ("power_spread", "f8"),
         ("resistance_spread", "f8"),
         ("effort", "f8", (_CURVE_POINTS,)),
+        ("braking_by_speed", "f8", (_CURVE_POINTS,)),  # service deceleration, as the file states it
+        ("band_edge", "f8", (BANDS + 1,)),  # v^2/2 where a band of braking.py begins
+        ("band_energy", "f8", (BANDS + 1,)),  # E there
+        ("band_share", "f8", (BANDS,)),  # f
     ]
 )
 Train = Record
@@ -53,6 +58,7 @@ def train_from(stock: StockSpec) -> Train:
     else:
         a, b, c = stock.resistance.model_dump().values()
     effort, noise = _effort_kn(stock), stock.uncertainty
+    stated = np.full(_CURVE_POINTS, stock.braking_mps2)
     fields = (
         stock.mass_t * KILO,
         stock.mass_t * KILO * stock.rotating_mass_factor,
@@ -70,6 +76,8 @@ def train_from(stock: StockSpec) -> Train:
         noise.power_kw * KILO,
         noise.resistance_kn * KILO,
         effort / effort.max(),
+        stated,
+        *braking_bands(stated, stock.max_speed_kmh),
     )
     return np.array([fields], dtype=TRAIN)[0]
 
@@ -90,6 +98,11 @@ def peak_power(train: Train) -> float:
     speeds = np.arange(1, train["max_speed"] / KMH + 1) * KMH
     curve = train["force"] * np.max(speeds * train["effort"][1 : len(speeds) + 1])
     return float(min(train["power"], curve))
+
+
+def lowest_braking(train: Train) -> float:
+    """The service deceleration that holds at every speed, for those who can take only one."""
+    return float(train["braking_by_speed"].min())
 
 
 def draw_disturbances(random: np.random.Generator, count: int) -> Floats:

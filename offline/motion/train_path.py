@@ -50,7 +50,7 @@ class TrainPath:
         self.train = train_from(railway.spec.rolling_stock[stock])
         self.length, self.top_speed = float(self.train["length"]), float(self.train["max_speed"])
         self.stages = self.course()
-        entry_speed = 0.0 if 0 in stops else ceiling(self.stages, 0.0, math.inf)[1]
+        entry_speed = 0.0 if 0 in stops else ceiling(self.train, self.stages, 0.0, math.inf)[1]
         self.fastest = checked_run(stock, self.train, route, self.stages, entry_speed)
 
     @classmethod

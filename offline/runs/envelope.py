@@ -88,7 +88,7 @@ def lay_legs(line: Line, envelope: Envelope) -> list[Leg]:
     for origin, goal in pairwise([calls[0], *(c for c in calls[1:-1] if c.stops), calls[-1]]):
         middles = (course["start"] + course["end"]) / 2
         stages = course[(middles > origin.position) & (middles < goal.position)]
-        speed, highest = 0.0, ceiling(stages, origin.position, math.inf)[1]
+        speed, highest = 0.0, ceiling(train, stages, origin.position, math.inf)[1]
         if origin is calls[0]:
             speed = envelope.start_speed or (0.0 if origin.stops else highest)
         if speed > highest + 1e-9:

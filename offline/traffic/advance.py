@@ -10,6 +10,7 @@ from offline.motion import (
     STANDING_REACH_M,
     Control,
     potential_in,
+    speed_from_energy,
     step_for,
 )
 from offline.traffic.drivers import drive
@@ -78,10 +79,10 @@ def _enter(state: SimulationState, index: int, now: float, scratch: Floats) -> N
     if call.stops and call.position == train.position:
         _arrive(train, call, now)
     elif is_new:
-        here = potential_in(stage, train.position)
-        train.speed = min(stage.limit, math.sqrt(2 * max(stage.bound - here, 0.0)))
+        dynamics, here = state.dynamics[index], potential_in(stage, train.position)
+        train.speed = min(stage.limit, speed_from_energy(dynamics, stage.bound - here))
         ask(state, index, now, scratch)
-        train.speed = min(train.speed, math.sqrt(2 * max(_bound(state, train) - here, 0.0)))
+        train.speed = min(train.speed, speed_from_energy(dynamics, _bound(state, train) - here))
     track(state, train, train.position, now, 0.0)
 
 

@@ -7,7 +7,7 @@ junction's signal stays at stop until the train needs it, so that the order can 
 import math
 
 from offline.kernel import Floats, Record, kernel, light
-from offline.motion import RELEASE_S, SIGHTING_S, STANDING_REACH_M, potential_in
+from offline.motion import RELEASE_S, SIGHTING_S, STANDING_REACH_M, braking_energy, potential_in
 from offline.traffic.reservations import is_open
 from offline.traffic.rules import has_precedence
 from offline.traffic.state import RUNNING, SimulationState
@@ -19,7 +19,7 @@ def ask(state: SimulationState, index: int, now: float, scratch: Floats) -> None
     train = state.trains[index]
     while train.granted < train.block_uses_end:
         block_use = state.block_uses[train.granted]
-        needs = _needs(state, train, block_use)
+        needs = _needs(state, index, block_use)
         sighted = train.position + SIGHTING_S * train.speed >= block_use.distant
         if not (needs or sighted) or _stops_before(state, train, block_use, now):
             return
@@ -49,14 +49,14 @@ def ask(state: SimulationState, index: int, now: float, scratch: Floats) -> None
 
 
 @light
-def _needs(state: SimulationState, train: Record, block_use: Record) -> bool:
+def _needs(state: SimulationState, index: int, block_use: Record) -> bool:
     """Whether the train must soon brake for a signal, or stands before it."""
+    train = state.trains[index]
     if train.speed == 0 and block_use.stopping_point - train.position < STANDING_REACH_M:
         return True
     soon = train.position + SIGHTING_S * train.speed
-    return bool(
-        train.speed**2 / 2 + potential_in(state.stages[train.stage], soon) >= block_use.reach
-    )
+    energy = braking_energy(state.dynamics[index], train.speed)
+    return bool(energy + potential_in(state.stages[train.stage], soon) >= block_use.reach)
 
 
 @light
@@ -145,7 +145,7 @@ def recall(state: SimulationState, junction: int) -> None:
             state.block_uses[junction_use.block_use],
         )
         cleared = train.status == RUNNING and train.front <= junction_use.block_use < train.granted
-        if cleared and (train.speed == 0 or not _needs(state, train, block_use)):
+        if cleared and (train.speed == 0 or not _needs(state, junction_use.train, block_use)):
             for given in state.block_uses[junction_use.block_use : train.granted]:
                 state.blocks[given.block].holder, given.taken_at = -1, math.inf
             train.granted = junction_use.block_use

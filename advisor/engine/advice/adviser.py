@@ -191,7 +191,7 @@ class Adviser:
         if train.estimated:  # It may be nearer to its next stop than its trajectory has it.
             stops = (call.position for call in train.calls[train.call :] if call.stops)
             stop = next((at for at in stops if at > state.position), math.inf)
-            highest = ceiling(task.stages, min(train.foremost, stop), stop)[1]
+            highest = ceiling(task.train, task.stages, min(train.foremost, stop), stop)[1]
             if speed > highest:
                 speed = highest // SPEED_STEP * SPEED_STEP
                 regime = regime if speed else BRAKE
@@ -208,7 +208,7 @@ class Adviser:
             valid_until=valid_until(train, cue, now),
             regime=_regime(regime),
             speed_mps=speed,
-            limit_mps=ceiling(task.stages, state.position, math.inf)[0],
+            limit_mps=ceiling(task.train, task.stages, state.position, math.inf)[0],
             reason=reason,
             next=preview,
             target=target and self._window_told(train, target, now),
@@ -235,7 +235,7 @@ class Adviser:
             valid_until=now + SILENCE_S,
             regime="none",
             speed_mps=0.0,
-            limit_mps=ceiling(own.stages, train.position, math.inf)[0],
+            limit_mps=ceiling(train.path.train, own.stages, train.position, math.inf)[0],
             reason=reason,
             delay_s=explanation.expected_delay(train, own, None, notes.last),
             matched=train.matched,

@@ -50,7 +50,8 @@ class Renewal(NamedTuple):
             late = time - time_at(trajectory, position)
             if abs(late) > _OFF_S or abs(speed - speed_at(trajectory, position)) > _OFF_MPS:
                 return None
-        advice, (limit, highest) = self.advice, ceiling(stages, position, self.end_of_authority)
+        advice = self.advice
+        limit, highest = ceiling(train.path.train, stages, position, self.end_of_authority)
         if limit != advice.limit_mps or advice.speed_mps > highest + 1e-3:
             return None
         fields, ahead = advice.__dict__.copy(), advice.next

@@ -4,7 +4,7 @@ from advisor.engine.dispatching.requests import JunctionRequest
 from advisor.engine.instructions import TrainInstructions
 from advisor.engine.occupancy import could_reach
 from advisor.wire import SignalAspect
-from offline.motion import SETBACK_M, potential
+from offline.motion import SETBACK_M, braking_energy, potential
 
 NOTICE_S = 10.0
 """The time that a change of order needs to reach a driver and be acted on."""
@@ -39,7 +39,7 @@ def is_committed(
         return False
     if any(call.stops and call.position <= position for call in train.calls[train.call :]):
         return False
-    at_signal, energy = potential(own.stages, position), train.speed**2 / 2
+    at_signal, dynamics = potential(own.stages, position), train.path.train
     if signal and signal.aspect == "stop":
         first = False
     elif signal:
@@ -48,9 +48,11 @@ def is_committed(
         first = first or is_next
     if not first:
         room = at_signal - potential(own.stages, train.rearmost)
+        energy = braking_energy(dynamics, train.speed)
         return energy > _EMERGENCY * room + 1 and train.foremost < position
     soon = train.foremost + (NOTICE_S + max(now - train.t, 0.0)) * train.fastest + SETBACK_M
-    return request.frozen or train.fastest**2 / 2 >= at_signal - potential(own.stages, soon)
+    room = at_signal - potential(own.stages, soon)
+    return request.frozen or braking_energy(dynamics, train.fastest) >= room
 
 
 def may_have_gone(request: JunctionRequest, own: TrainInstructions, now: float) -> bool:

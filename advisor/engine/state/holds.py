@@ -4,7 +4,7 @@ from advisor.engine.dispatching import NOTICE_S
 from advisor.engine.instructions import RefusedError
 from advisor.engine.state.stages import Stages
 from advisor.engine.tracking import TrackedTrain
-from offline.motion import SETBACK_M, potential
+from offline.motion import SETBACK_M, braking_energy, potential
 
 
 def holding_places(stages: Stages, train: TrackedTrain, first_call: int) -> dict[str, float]:
@@ -29,7 +29,7 @@ def place_of_hold(stages: Stages, train: TrackedTrain, at: str | None) -> tuple[
         raise RefusedError(f"{train.id} is off its route, and has no advice")
     state, places = stages.adviser.state(train), holding_places(stages, train, train.call)
     course, soon = stages.instructions[train].stages, state.position + NOTICE_S * state.speed
-    reach = state.speed**2 / 2 + potential(course, soon)
+    reach = braking_energy(train.path.train, state.speed) + potential(course, soon)
     given = [r.movement for r in stages.junctions.requests.of(train) if r.frozen and not at]
     within = {
         name: position

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from advisor.feeds.sfera.documents import leaf, node
 from offline.bundle import CompiledRailway
-from offline.motion import TrainPath, traction, train_from
+from offline.motion import TrainPath, lowest_braking, traction, train_from
 from offline.railway import Route, StockSpec
 from offline.units import KILO, KMH
 
@@ -186,7 +186,7 @@ def _features(stock: StockSpec) -> Element:
         trainWeight=round(train["mass"] / KILO),
         trainMaxSpeed=top,
         comfortableAcceleration=stock.max_acceleration_mps2,
-        comfortableBraking=stock.braking_mps2,
+        comfortableBraking=lowest_braking(train),
         rotatingMassFactor=stock.rotating_mass_factor,
         rolloutCoefficientA=train["a"],
         rolloutCoefficientB=train["b"],

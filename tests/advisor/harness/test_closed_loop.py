@@ -91,7 +91,10 @@ def test_train_seen_only_by_detectors_is_never_advised_above_its_braking_curve(m
         ):
             onboard.hear(answer)
             for trip, position, _ in traffic.sightings() if isinstance(answer.body, Advice) else ():
-                assert answer.body.speed_mps <= ceiling(trip.path.stages, position, 1e9)[1] + 1e-6
+                assert (
+                    answer.body.speed_mps
+                    <= ceiling(trip.path.train, trip.path.stages, position, 1e9)[1] + 1e-6
+                )
                 tracked = desk.engine.stages.tracker.trains.values()
                 errors += [abs(train.position - position) for train in tracked]
     assert len(errors) > 100

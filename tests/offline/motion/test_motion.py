@@ -69,8 +69,9 @@ def test_descent_lengthens_the_braking_distance():
 
 
 def test_ceiling_is_the_braking_curve_to_a_signal_at_stop():
-    _, stages = run(plain_line())
-    assert ceiling(stages, 4700.0, 5000.0) == pytest.approx((140 / 3.6, math.sqrt(2 * 0.66 * 300)))
+    line = plain_line()
+    found = ceiling(train_from(line.stock), run(line)[1], 4700.0, 5000.0)
+    assert found == pytest.approx((140 / 3.6, math.sqrt(2 * 0.66 * 300)))
 
 
 def test_work_on_a_frictionless_climb_is_height_and_speed():
