@@ -142,9 +142,8 @@ def read_aliases(path: Path, railway: Railway) -> dict[str, str]:
 def _entries(railway: Railway) -> dict[str, list[_Entry]]:
     """The timetable's departures, by the id of each run and of each service."""
     runs, services = dict[str, list[_Entry]](), dict[str, list[_Entry]]()
-    for spec, service in zip(railway.spec.services, railway.timetable.services, strict=True):
-        first = spec.calls[0]
-        days = (first.depart or first.passes or first.arrive or 0) // DAY
+    for service in (each for each in railway.timetable.services if not each.first_call):
+        days = service.starts[0] // DAY
         for departure in service.departures:
             entry = _Entry(service.run_id(departure), departure, days)
             runs[entry.id] = [entry]

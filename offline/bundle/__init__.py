@@ -6,11 +6,12 @@ one.
 """
 
 from offline.bundle.build import Bundle, ProgressCallback, build
-from offline.bundle.compiled import CompiledRailway, compile_railway
+from offline.bundle.compiled import Alternative, CompiledRailway, compile_railway
 from offline.bundle.layouts import read_layouts
 from offline.bundle.store import build_to, open_railway, open_source
 
 __all__ = [
+    "Alternative",
     "Bundle",
     "CompiledRailway",
     "ProgressCallback",

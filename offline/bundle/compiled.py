@@ -2,19 +2,30 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 from offline.errors import InputError
 from offline.junctions import Junction, Reservation, find_junction, find_reservations
 from offline.motion import SETBACK_M, TrainPath, UnrunnableError, fastest_run
-from offline.railway import Merge, Problem, Railway, Service
+from offline.railway import Diversion, DiversionSearch, Merge, Problem, Railway, Service, diverted
 
 ROUNDING_S = 60
 """Timetables are written in minutes. A shortfall up to this is a warning; more is an error."""
 HEAVY_LOAD = 0.85
 """A junction that is in use for more than this share of its busiest hour gets a warning."""
+
+
+class Alternative(NamedTuple):
+    """A service as it runs with one diversion."""
+
+    diversion: Diversion
+    service: Service
+    path: TrainPath
+    extra_s: float
+    """How much longer its fastest run takes than on the planned route."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +36,29 @@ class CompiledRailway:
     paths: dict[Service, TrainPath]
     junctions: list[Junction]
     warnings: list[str]
+    _laid: dict[object, TrainPath] = field(default_factory=dict, repr=False)
+    _alternatives: dict[Service, list[Alternative]] = field(default_factory=dict, repr=False)
+
+    def path_of(self, service: Service) -> TrainPath:
+        """The path of a service, on whichever route. Raises UnrunnableError."""
+        return _path_of(self.railway, service, self._laid)
+
+    def alternatives(self, service: Service) -> list[Alternative]:
+        """Those that its train can run, in the order in which they leave its route."""
+        if service not in self._alternatives:
+            found, planned = [], _running_time(service, self.paths[service])
+            for diversion in self._diversions.of(service):
+                other = service.on(diverted(self.railway.network, service.route, [diversion]))
+                with contextlib.suppress(UnrunnableError):
+                    path = self.path_of(other)
+                    extra = _running_time(other, path) - planned
+                    found.append(Alternative(diversion, other, path, extra))
+            self._alternatives[service] = found
+        return self._alternatives[service]
+
+    @cached_property
+    def _diversions(self) -> DiversionSearch:
+        return DiversionSearch(self.railway.spec, self.railway.network)
 
     def reservations(self, path: TrainPath) -> list[Reservation]:
         """The reservations that a train on this path needs, in the order of its route."""
@@ -38,12 +72,12 @@ def compile_railway(railway: Railway) -> CompiledRailway:
     Raises InputError for a train that stalls and for a timetable that cannot be run.
     """
     errors: list[Problem] = []
-    warnings = [*railway.network.warnings, *_unused_tracks(railway)]
+    warnings = [*railway.network.warnings, *railway.timetable.warnings, *_unused_tracks(railway)]
     paths: dict[Service, TrainPath] = {}
-    path_for = cache(lambda pattern: TrainPath(railway, *pattern))
+    laid: dict[object, TrainPath] = {}
     for service in railway.timetable.services:
         try:
-            path = paths[service] = path_for(TrainPath.pattern(service))
+            path = paths[service] = _path_of(railway, service, laid)
         except UnrunnableError as error:
             errors.append(Problem((*service.key, "stock"), f"service {service.id}: {error}"))
             continue
@@ -63,7 +97,18 @@ def compile_railway(railway: Railway) -> CompiledRailway:
     if errors:
         raise railway.document.error(errors)
     described = dict.fromkeys(map(railway.document.describe, warnings))
-    return CompiledRailway(railway, paths, junctions, list(described))
+    return CompiledRailway(railway, paths, junctions, list(described), laid)
+
+
+def _path_of(railway: Railway, service: Service, laid: dict[object, TrainPath]) -> TrainPath:
+    """Services with the same stock, route and stops share a path."""
+    if (pattern := TrainPath.pattern(service)) not in laid:
+        laid[pattern] = TrainPath(railway, *pattern)
+    return laid[pattern]
+
+
+def _running_time(service: Service, path: TrainPath) -> float:
+    return path.running_time(service.calls[0].position, service.calls[-1].position)
 
 
 def _unused_tracks(railway: Railway) -> Iterator[Problem]:
@@ -90,7 +135,7 @@ def _shortfalls(service: Service, path: TrainPath) -> Iterator[tuple[float, Prob
                 f"{call.arrive - start.depart:.0f} s from {start.at} to {call.at}, "
                 f"and its fastest run takes {time - start.depart:.0f} s"
             )
-            yield shortfall, Problem((*service.key, "calls", index), text)
+            yield shortfall, Problem((*service.key, "calls", service.first_call + index), text)
 
 
 def _no_restart(railway: Railway, path: TrainPath) -> Iterator[Problem]:

@@ -19,7 +19,8 @@ from offline.railway import (
     TrackSpec,
     parse_railway,
 )
-from offline.railway.network import Block, beyond_the_end
+from offline.railway.network_problems import beyond_the_end
+from offline.railway.route import Block
 from offline.railway.text import read_text
 from offline.railway.validation import validate
 

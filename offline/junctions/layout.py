@@ -21,6 +21,8 @@ _PREFERRED_QUEUES = 8000
 """A model with more joint queue states shortens its queues to one train, least used track first."""
 _IDLE_TRAINS_PER_HOUR = 0.1
 """The traffic assumed on an approach that no service uses."""
+_CROSSING_M = 0.1
+"""The length of the shared track in the model of a flat crossing, which has none."""
 _MAX_LOSS_S = 600.0
 """The loss of a train that could not start again at all."""
 
@@ -87,6 +89,8 @@ def find_junction(
         kind = _derive(paths[service], movement, service.calls, spec, priority)
         traffic[movement.approach].setdefault(kind.name, []).append((kind, rates[service]))
     for path in () if all(traffic) else spares:
+        if all(traffic):
+            break
         spare = _movement(merge, shared, path)
         if spare and not traffic[spare.approach]:
             kind = _derive(path, spare, (), spec)
@@ -98,11 +102,11 @@ def find_junction(
             name,
             tuple(map(_mean_type, groups.values())),
             tuple(round(sum(rate for _, rate in group), 4) for group in groups.values()),
-            direction=int(onto != merge.track),
+            direction=merge.direction(approach),
         )
-        for name, onto, groups in zip(merge.approaches, merge.onto, traffic, strict=True)
+        for approach, (name, groups) in enumerate(zip(merge.approaches, traffic, strict=True))
     ]
-    return Junction(merge, spec, shared, _model(tracks, shared))
+    return Junction(merge, spec, shared, _model(tracks, max(shared, _CROSSING_M)))
 
 
 def standing_blocks(route: Route, guard: int, length: float) -> range:
@@ -110,9 +114,24 @@ def standing_blocks(route: Route, guard: int, length: float) -> range:
     return range(route.block_at(route.starts[guard] - SETBACK_M - length + 1e-6), guard)
 
 
+def _may_wait(route: Route, guard: int, length: float) -> bool:
+    """Whether a train that waits at the signal of block `guard` leaves all other ways open.
+
+    It does not where trains are planned the other way, on a crossing, or half way into a diversion.
+    A unit that has turned round has its platform anyway.
+    """
+    blocks = [route.blocks[index] for index in standing_blocks(route, guard, length)]
+    if all(block.turning and block.track == route.blocks[0].track for block in blocks):
+        return True
+    front = route.starts[guard] - SETBACK_M
+    fouls = any(front - length < at < front for at in route.crossings.values())
+    straddles = len({block.planned for block in blocks}) > 1
+    return not (fouls or straddles or any(block.opposed for block in blocks))
+
+
 def _shared_length(railway: Railway, merge: Merge) -> float:
     """The distance from the junction to where its routes part, or the first of them ends."""
-    if merge.single_track:
+    if merge.single_track or merge.is_crossing:
         return sum(railway.network.tracks[track].length_m for track in merge.single_track)
     onward = [
         list(route.tracks)[list(route.tracks).index(merge.track) :]
@@ -133,19 +152,23 @@ def _movement(merge: Merge, shared_length: float, path: TrainPath) -> JunctionMo
         return None
     approach, entry = found
     guard = route.guard(entry)
-    while any(route.blocks[i].opposite for i in standing_blocks(route, guard, path.length)):
+    while not _may_wait(route, guard, path.length):
         guard = route.guard(guard - 1)
-    clear = min(route.ends[route.section(entry)[-1]] + path.length, path.end)
     exit_at = min(route.starts[entry] + shared_length, path.end)
+    last = min(route.section(entry)[-1], max(route.block_at(exit_at - 1e-6), entry))
+    clear = min((exit_at if merge.is_crossing else route.ends[last]) + path.length, path.end)
+    release = max(clear, min(exit_at + path.length, path.end)) if merge.single_track else clear
+    if path.terminates and release == path.end and route.blocks[route.block_at(release)].turning:
+        clear = release  # It may come back, so no train can follow it in.
     return JunctionMovement(
         approach=approach,
-        direction=int(merge.onto[approach] != merge.track),
+        direction=merge.direction(approach),
         guard=guard,
         entry=entry,
         signal=route.starts[guard],
         clear=clear,
         exit=exit_at,
-        release=max(clear, min(exit_at + path.length, path.end)) if merge.single_track else clear,
+        release=release,
     )
 
 

@@ -47,7 +47,7 @@ def find_reservations(
     reservations = []
     for index, (guard, movements) in enumerate(groups):
         following = groups[index + 1][0] if groups[index + 1 :] else len(route.blocks)
-        single = [i for i in range(guard, following) if route.blocks[i].opposite]
+        single = [i for i in range(guard, following) if route.blocks[i].opposed]
         passing_loop = range(single[-1] + 1 if single else following, following)
         passed = [i for i in range(single[0], single[-1]) if i not in single] if single else []
         signal, spare = following, 0

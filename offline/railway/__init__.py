@@ -1,25 +1,35 @@
 """A railway as its user describes it.
 
 `read_railway` parses the file, checks it, and reports each fault with its line. The `Railway` that
-it returns has the tracks cut into blocks and routes (`Network`), and the services with their daily
-runs (`Timetable`). This package knows no physics.
+it returns has the tracks cut into blocks and routes (`Network`), and the services with their runs
+on each day (`Timetable`). This package knows no physics.
 """
 
+from offline.railway.calendars import Calendar
+from offline.railway.diversions import Diversion, DiversionSearch, diverted
 from offline.railway.document import Document, Problem
 from offline.railway.merges import Merge
-from offline.railway.network import Block, Network, Route
+from offline.railway.network import Network
 from offline.railway.reader import Railway, parse_railway, read_railway
+from offline.railway.route import Block, Route
 from offline.railway.schema import DrivingSpec, JunctionSpec, StockSpec, TrackSpec
-from offline.railway.timetable import Call, Run, Service, Timetable, clock_text
+from offline.railway.services import Call, Service, clock_text
+from offline.railway.timetable import Run, Timetable
+from offline.railway.works import Closure, PlannedRestriction
 
 __all__ = [
     "Block",
+    "Calendar",
     "Call",
+    "Closure",
+    "Diversion",
+    "DiversionSearch",
     "Document",
     "DrivingSpec",
     "JunctionSpec",
     "Merge",
     "Network",
+    "PlannedRestriction",
     "Problem",
     "Railway",
     "Route",
@@ -29,6 +39,7 @@ __all__ = [
     "Timetable",
     "TrackSpec",
     "clock_text",
+    "diverted",
     "parse_railway",
     "read_railway",
 ]

@@ -14,24 +14,38 @@ def directed_tracks(spec: RailwaySpec) -> dict[str, TrackSpec]:
     return spec.tracks | {twin(name): _reversed(track) for name, track in two_way.items()}
 
 
-def directed_route(names: list[str], tracks: dict[str, TrackSpec]) -> list[str]:
-    """A route's tracks, with each two-way track in the direction that joins its neighbours."""
+def part_name(route: str, index: int) -> str:
+    """A route that reverses is cut into parts there: `route`, `route/2`, and so on."""
+    return f"{route}/{index + 1}" if index else route
+
+
+def directed_parts(names: list[str], tracks: dict[str, TrackSpec]) -> list[list[str]]:
+    """A route's tracks, with each two-way track in the direction that joins its neighbours.
+
+    A two-way track that is listed twice running ends one part, and begins the next backward.
+    """
+
+    def back(name: str) -> str | None:
+        if name not in tracks or not tracks[name].two_way:
+            return None
+        return twin(name) if twin(name) in tracks else name.removesuffix(_REVERSE)
 
     def ways(name: str) -> list[str]:
-        return (
-            [name, twin(name)]
-            if name in tracks and tracks[name].two_way and twin(name) in tracks
-            else [name]
-        )
+        return [name, twin(name)] if back(name) == twin(name) else [name]
 
     attempts = []
     for first in ways(names[0]):
-        route, joints = [first], 0
+        parts, joints = [[first]], 0
         for name in names[1:]:
-            end = tracks[route[-1]].end if route[-1] in tracks else None
+            last = parts[-1][-1]
+            if (reverse := back(last)) and name in (last, reverse):
+                parts.append([reverse])
+                continue
+            end = tracks[last].end if last in tracks else None
             joining = [way for way in ways(name) if way in tracks and tracks[way].start == end]
-            route, joints = [*route, *(joining or [name])[:1]], joints + bool(joining)
-        attempts.append((joints, route))
+            parts[-1].append(joining[0] if joining else name)
+            joints += bool(joining)
+        attempts.append((joints, parts))
     return max(attempts, key=lambda attempt: attempt[0])[1]
 
 
@@ -60,7 +74,8 @@ def _reversed(track: TrackSpec) -> TrackSpec:
             "signals_m": [mirrored(track, at) for at in track.reverse_signals_m[::-1]],
             "reverse_signals_m": [mirrored(track, at) for at in track.signals_m[::-1]],
             "geometry": track.geometry[::-1],
-            "stops_m": places(track.stops_m),
+            "stops_m": places(track.stops_m | track.reverse_stops_m),
+            "reverse_stops_m": places(track.stops_m),
             "timing_points_m": places(track.timing_points_m),
         }
     )

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
-    from offline.railway.network import Route
+    from offline.railway.route import Route
 
 Points: TypeAlias = NDArray[np.float64]
 Polyline: TypeAlias = Sequence[tuple[float, float]] | Points

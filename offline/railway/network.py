@@ -1,190 +1,138 @@
-"""Tracks cut into blocks, routes as chains of blocks, and the places where routes merge.
+"""A file's tracks cut into blocks, its routes, the moves that they allow, and their junctions."""
 
-A block is the piece of one track between two signals or track ends. A signal has the name of the
-block that starts at it, and guards all blocks up to the next signal on a train's route.
-"""
+import zlib
+from collections.abc import Sequence
+from itertools import pairwise
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
-
-from offline.railway.directions import directed_route, directed_tracks, mirrored, twin
-from offline.railway.document import Key, Problem, suggestion
-from offline.railway.merges import Merge, find_merges
-from offline.railway.schema import RailwaySpec, TrackSpec
-
-
-@dataclass(eq=False)
-class Block:
-    id: str
-    track: str
-    start: float
-    end: float
-    signalled: bool
-    number: int = 0
-    opposite: "Block | None" = field(default=None, repr=False)
-    """The same rails in the other direction, if trains use them both ways."""
-
-
-class Route:
-    """A chain of tracks. A position on it counts metres from the start of the first."""
-
-    def __init__(self, name: str, tracks: dict[str, TrackSpec], blocks: list[Block]) -> None:
-        self.id = name
-        self.tracks = tracks
-        *offsets, self.length = accumulate((t.length_m for t in tracks.values()), initial=0.0)
-        self.offsets = dict(zip(tracks, offsets, strict=True))
-        self.blocks = blocks
-        self.index = {block: index for index, block in enumerate(blocks)}
-        self.starts = [self.offsets[block.track] + block.start for block in blocks]
-        self.ends = [*self.starts[1:], self.length]
-        signals = [*(index for index, block in enumerate(blocks) if block.signalled), len(blocks)]
-        self._sections = [range(i, signals[bisect_right(signals, i)]) for i in range(len(blocks))]
-        self.stops: dict[str, float] = {}
-        self.places: dict[str, float] = {}
-        for track, offset in zip(tracks.values(), offsets, strict=True):
-            self.stops |= {stop: offset + at for stop, at in track.stops_m.items()}
-            self.places |= {point: offset + at for point, at in track.timing_points_m.items()}
-        self.places |= self.stops
-
-    def block_at(self, position: float) -> int:
-        """The index of the block at a position. A train exactly at a signal has not passed it."""
-        return max(bisect_left(self.starts, position) - 1, 0)
-
-    def guard(self, index: int) -> int:
-        """The index of the block whose signal guards block `index`; 0 if there is none."""
-        while index > 0 and not self.blocks[index].signalled:
-            index -= 1
-        return index
-
-    def section(self, index: int) -> range:
-        """The blocks from `index` up to the next signal."""
-        return self._sections[index]
-
-    def position(self, track: str, offset: float) -> float | None:
-        """The position of a track's offset on this route, in either direction; None if off it."""
-        if track in self.offsets:
-            return self.offsets[track] + offset
-        back = self.tracks.get(twin(track))
-        return self.offsets[twin(track)] + back.length_m - offset if back and back.two_way else None
-
-    def entry(self, merge: Merge) -> tuple[int, int] | None:
-        """The indices of the route's approach and first shared block; None if it avoids `merge`."""
-        ways = list(zip(merge.approaches, merge.onto, strict=True))
-        for index, (before, block) in enumerate(pairwise([self.blocks[0], *self.blocks])):
-            if (before.track, block.track) in ways and (before.track != block.track or index == 0):
-                return ways.index((before.track, block.track)), index
-        return None
+from offline.railway.directions import directed_parts, directed_tracks, mirrored, part_name, twin
+from offline.railway.document import Key, Problem
+from offline.railway.merges import find_merges, seeming_crossings
+from offline.railway.route import Block, Route
+from offline.railway.schema import RailwaySpec
 
 
 class Network:
     def __init__(self, spec: RailwaySpec) -> None:
         directed = directed_tracks(spec)
-        routes = {name: directed_route(tracks, directed) for name, tracks in spec.routes.items()}
+        parts = {name: directed_parts(tracks, directed) for name, tracks in spec.routes.items()}
+        routes = {part_name(n, i): each for n, own in parts.items() for i, each in enumerate(own)}
         used = {track for tracks in routes.values() for track in tracks}
         self.tracks = {n: track for n, track in directed.items() if n in spec.tracks or n in used}
         """The file's tracks, and the reverse twin of each two-way track that a route uses."""
         pairs = {n: twin(n) for n, t in spec.tracks.items() if t.two_way and {n, twin(n)} <= used}
-        self._opposite = pairs | {back: name for name, back in pairs.items()}
+        self.opposite = pairs | {back: name for name, back in pairs.items()}
+        """For each track that routes use both ways, its name in the other direction."""
         self._in_file = {twin(name): name for name, track in spec.tracks.items() if track.two_way}
-        self.merges = find_merges(self.tracks, routes, self._opposite)
-        self.warnings: list[Problem] = []
-        signals = {name: self._signals(name) for name in self.tracks}
-        by_track = {name: self._cut(name, signals) for name in self.tracks}
+        self._crossings = frozenset(spec.crossings)
+        self.merges = find_merges(self.tracks, routes, self.opposite, self._crossings)
+        self.warnings = self._crossing_warnings(spec, list(routes.values()))
+        turning = self._turning_tracks(spec, parts)
+        signals = self._signals(turning & {tracks[0] for tracks in routes.values()})
+        self._blocks_of = {name: self._cut(name, signals) for name in self.tracks}
         for name, back in pairs.items():
-            ahead, behind = ([b for b in by_track[n] if b.end > b.start] for n in (name, back))
+            ahead, behind = (
+                [b for b in self._blocks_of[n] if b.end > b.start] for n in (name, back)
+            )
             for one, other in zip(ahead, behind[::-1], strict=True):
                 one.opposite, other.opposite = other, one
-        self.blocks = {block.id: block for blocks in by_track.values() for block in blocks}
+        self.blocks = {block.id: block for blocks in self._blocks_of.values() for block in blocks}
+        timetabled = [parts[each.route] for each in spec.services if each.route in parts]
+        planned = {track for own in timetabled for tracks in own for track in tracks}
         for number, block in enumerate(self.blocks.values()):
-            block.number = number
-        self.routes = {
-            name: Route(
-                name,
-                {track: self.tracks[track] for track in tracks},
-                [block for track in tracks for block in by_track[track]],
-            )
-            for name, tracks in routes.items()
-        }
+            block.number, block.turning = number, block.track in turning
+            block.planned = spec.rerouting == "none" or not planned or block.track in planned
+
+        self.parts: dict[str, list[Route]] = {name: [] for name in parts}
+        """Each route of the file, as its parts from one reversal to the next."""
+        for name, own in parts.items():
+            for index, tracks in enumerate(own):
+                begins_at = sum(part.length for part in self.parts[name])
+                self.parts[name].append(self._route(part_name(name, index), tracks, begins_at))
+        self.routes = {part.id: part for own in self.parts.values() for part in own}
+        self._over = {(tuple(r.tracks), r.begins_at): r for r in reversed(self.routes.values())}
+        self.moves: dict[str, dict[str, None]] = {name: {} for name in self.tracks}
+        """For each track, those that some route takes next."""
+        for before, after in (move for tracks in routes.values() for move in pairwise(tracks)):
+            self.moves[before][after] = None
 
     def key(self, track: str) -> Key:
         """Where a track, or the one whose twin it is, stands in the file."""
-        return "tracks", self._in_file.get(track, track)
+        return "tracks", self.rails(track)
 
-    def _signals(self, name: str) -> list[float]:
-        track = self.tracks[name]
-        signals, key = [round(at, 6) for at in track.signals_m], (*self.key(name), "signals_m")
+    def rails(self, track: str) -> str:
+        """The name that a track has in the file, whichever way it is run."""
+        return self._in_file.get(track, track)
+
+    def route_over(self, tracks: Sequence[str], planned: Route) -> Route:
+        """The route over these tracks that a train takes instead of a planned one.
+
+        Unless the file has it, it is named after the planned route and its longest other track.
+        """
+        key = tuple(tracks), planned.begins_at
+        if key[0] == tuple(planned.tracks):
+            return planned
+        if key not in self._over:
+            via = max(tracks, key=lambda t: (t not in planned.tracks, self.tracks[t].length_m))
+            name = f"{planned.id:.40} via {via:.40} {zlib.crc32(repr(key).encode()):08x}"
+            self._over[key] = self._route(name, tracks, planned.begins_at)
+        return self._over[key]
+
+    def _route(self, name: str, tracks: Sequence[str], begins_at: float) -> Route:
+        blocks = [block for track in tracks for block in self._blocks_of[track]]
+        return Route(name, {t: self.tracks[t] for t in tracks}, blocks, self._crossings, begins_at)
+
+    def _crossing_warnings(self, spec: RailwaySpec, routes: list[list[str]]) -> list[Problem]:
+        crossed = {self.tracks[merge.track].start for merge in self.merges if merge.is_crossing}
+        warnings = [
+            Problem(("crossings", index), f"no two routes cross at {node}")
+            for index, node in enumerate(spec.crossings)
+            if node not in crossed
+        ]
+        for node, one, other in seeming_crossings(self.tracks, routes):
+            if node not in crossed:
+                text = (
+                    f"the ways {' > '.join(one)} and {' > '.join(other)} seem to cross at {node}, "
+                    f"and nothing keeps their trains apart; list {node} under `crossings`, or "
+                    "give each way a node of its own if one flies over the other"
+                )
+                warnings.append(Problem(self.key(one[0]), text))
+        return warnings
+
+    def _turning_tracks(self, spec: RailwaySpec, parts: dict[str, list[list[str]]]) -> set[str]:
+        """The two-way platforms of the stations at which a unit turns round or a route reverses."""
+        stations = {service.calls[-1].at for service in spec.services if service.next}
+        for later in (tracks for own in parts.values() for tracks in own[1:]):
+            stations.update(self.tracks[later[0]].stops_m)
+        return {name for name in self.opposite if stations & {*self.tracks[name].stops_m}}
+
+    def _signals(self, origins: set[str]) -> dict[str, list[float]]:
+        """Each track's signals. Units that have turned round set out from the `origins`."""
+        signals = {name: [round(at, 6) for at in t.signals_m] for name, t in self.tracks.items()}
+
+        def warn(track: str, cause: str) -> None:
+            self.warnings.append(Problem((*self.key(track), "signals_m"), cause))
+
         for merge in self.merges:
-            if name in merge.onto and 0 in signals:
-                signals.remove(0)
-                cause = f"the signal at 0 m is ignored: junction {merge.id} is guarded from before"
-                self.warnings.append(Problem(key, cause))
+            for name in merge.onto:
+                if 0 in signals[name] and not merge.is_crossing:
+                    signals[name].remove(0)
+                    cause = f"junction {merge.id} is guarded from before"
+                    warn(name, f"the signal at 0 m is ignored: {cause}")
         for merge in self.merges:
-            if name in merge.approaches and not signals and name not in self._opposite:
-                signals.append(mirrored(track, 0))
-                cause = f"no signal guards junction {merge.id}; one is assumed at the track's end"
-                self.warnings.append(Problem(key, cause))
+            for name, onto in zip(merge.approaches, merge.onto, strict=True):
+                may_wait = name not in self.opposite or name in origins
+                if name != onto and may_wait and not signals[name]:
+                    signals[name].append(mirrored(self.tracks[name], 0))
+                    cause = f"no signal guards junction {merge.id}"
+                    warn(name, f"{cause}; one is assumed at the track's end")
         return signals
 
     def _cut(self, name: str, signals: dict[str, list[float]]) -> list[Block]:
         """Cut a track into blocks. Both directions of a single track are cut at the same places."""
         track, own = self.tracks[name], signals[name]
-        facing = (mirrored(track, at) for at in signals.get(self._opposite.get(name, ""), ()) if at)
+        facing = (mirrored(track, at) for at in signals.get(self.opposite.get(name, ""), ()) if at)
         starts = sorted({0.0, *own, *facing})
         return [
             Block(f"{name}-{start:.12g}", name, start, end, start in own)
             for start, end in pairwise([*starts, mirrored(track, 0)])
         ]
-
-
-def network_problems(spec: RailwaySpec) -> Iterator[Problem]:
-    """What would keep the tracks and routes from forming a network."""
-    for name, track in spec.tracks.items():
-        yield from beyond_the_end(name, track)
-        if track.two_way and twin(name) in spec.tracks:
-            yield Problem(("tracks", twin(name)), f"this is the name of {name!r} run backward")
-    directed = directed_tracks(spec)
-    for name, listed in spec.routes.items():
-        places: set[str] = set()
-        tracks = directed_route(listed, directed)
-        for index, step in enumerate(tracks):
-            key = ("routes", name, index)
-            if step not in directed:
-                yield Problem(key, f"no track {step!r}{suggestion(step, spec.tracks)}")
-                break
-            track = directed[step]
-            before = directed[tracks[index - 1]].end if index else track.start
-            if any(step in (t, twin(t)) or twin(step) == t for t in tracks[:index]):
-                yield Problem(key, f"track {step!r} comes twice; a route uses a track once")
-                break
-            if before != track.start:
-                hint = ", or be `two_way`" if before == track.end else ""
-                yield Problem(
-                    key,
-                    f"track {step!r} starts at {track.start!r}, but {tracks[index - 1]!r} "
-                    f"ends at {before!r}; a route's tracks must join{hint}",
-                )
-            for place in (*track.stops_m, *track.timing_points_m):
-                if place in places:
-                    yield Problem(key, f"place {place!r} comes twice on this route; rename one")
-                places.add(place)
-
-
-def beyond_the_end(name: str, track: TrackSpec) -> Iterator[Problem]:
-    offsets: dict[str, dict[str, float] | dict[int, float]] = {
-        "speed_limits_kmh": dict(enumerate(at for at, _ in track.speed_limits_kmh)),
-        "gradients_permille": dict(enumerate(at for at, _ in track.gradients_permille)),
-        "curve_radii_m": dict(enumerate(at for at, _ in track.curve_radii_m)),
-        "signals_m": dict(enumerate(track.signals_m)),
-        "reverse_signals_m": dict(enumerate(track.reverse_signals_m)),
-        "stops_m": track.stops_m,
-        "timing_points_m": track.timing_points_m,
-    }
-    for key, entries in offsets.items():
-        for entry, offset in entries.items():
-            if offset > track.length_m:
-                yield Problem(
-                    ("tracks", name, key, entry),
-                    f"{offset:g} m lies beyond the track's end at {track.length_m:g} m",
-                )

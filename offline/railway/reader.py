@@ -7,7 +7,8 @@ from pathlib import Path
 from offline.errors import InputError
 from offline.examples import EXAMPLES
 from offline.railway.document import Document, Problem, suggestion
-from offline.railway.network import Network, network_problems
+from offline.railway.network import Network
+from offline.railway.network_problems import network_problems
 from offline.railway.schema import RailwaySpec
 from offline.railway.text import read_text
 from offline.railway.timetable import Timetable

@@ -1,8 +1,9 @@
 """The keys of the railway file, in the file's own units. docs/railway-file.md explains them."""
 
 import math
+from datetime import date, datetime, time
 from itertools import pairwise
-from typing import Annotated, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
@@ -18,7 +19,7 @@ from pydantic import (
 
 from offline.railway.document import suggestion
 from offline.railway.geometry import steps
-from offline.railway.spelling import clock
+from offline.railway.spelling import clock, moment, weekdays
 from offline.units import HOUR
 
 FORMAT = 1
@@ -31,6 +32,30 @@ def _seconds_after_midnight(text: object) -> int:
     if (seconds := clock(str(text))) >= 50 * HOUR:
         raise ValueError(f"{text!r} is not a time; write HH:MM or HH:MM:SS")
     return round(seconds)
+
+
+def _date(text: object) -> date:
+    if (found := moment(str(text))).time() != time():
+        raise ValueError(f"{text!r} has a time of day; write only the date, as 2026-03-04")
+    return found.date()
+
+
+def _clock_or_moment(text: object) -> int | datetime:
+    try:
+        return _seconds_after_midnight(text)
+    except ValueError:
+        return moment(str(text))
+
+
+def _weekdays(names: object) -> object:
+    listed = [names] if isinstance(names, str) else names
+    return [day for n in listed for day in weekdays(str(n))] if isinstance(listed, list) else names
+
+
+def _period(ends: tuple[date, date]) -> tuple[date, date]:
+    if ends[1] < ends[0]:
+        raise ValueError(f"it ends on {ends[1]}, before it begins on {ends[0]}")
+    return ends
 
 
 def _known_format(number: int) -> int:
@@ -74,6 +99,11 @@ def _radius(radius_m: float) -> float:
 Format: TypeAlias = Annotated[int, AfterValidator(_known_format)]
 Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=100)]
 ClockTime: TypeAlias = Annotated[int, BeforeValidator(_seconds_after_midnight)]
+Date: TypeAlias = Annotated[date, BeforeValidator(_date)]
+Period: TypeAlias = Annotated[tuple[Date, Date], AfterValidator(_period)]
+Weekday: TypeAlias = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+When: TypeAlias = Annotated[int | datetime, BeforeValidator(_clock_or_moment)]
+"""A time of day, or a date with its time."""
 Offset: TypeAlias = NonNegativeFloat
 Speed: TypeAlias = Annotated[float, Field(ge=1, le=600)]
 Deceleration: TypeAlias = Annotated[float, Field(ge=0.05, le=5)]
@@ -167,6 +197,7 @@ class TrackSpec(Spec):
     timing_points_m: dict[Name, Offset] = {}
     two_way: bool = False
     reverse_signals_m: Annotated[list[Offset], AfterValidator(rising)] = []
+    reverse_stops_m: dict[Name, Offset] = {}
     geometry: list[tuple[Longitude, Latitude]] = []
     geometry_accuracy_m: float = Field(default=0, ge=0, le=5000)
 
@@ -183,8 +214,9 @@ class TrackSpec(Spec):
 
     @model_validator(mode="after")
     def _signals_face_trains(self) -> Self:
-        if self.reverse_signals_m and not self.two_way:
-            raise ValueError("reverse_signals_m needs `two_way: true`")
+        for key in "reverse_signals_m", "reverse_stops_m":
+            if getattr(self, key) and not self.two_way:
+                raise ValueError(f"{key} needs `two_way: true`")
         return self
 
 
@@ -210,7 +242,45 @@ class CallSpec(Spec):
         return self
 
 
-class ServiceSpec(Spec):
+class CalendarSpec(Spec):
+    days: Annotated[list[Weekday], BeforeValidator(_weekdays)] | None = None
+    periods: list[Period] = []
+    added_dates: list[Date] = []
+    removed_dates: list[Date] = []
+
+    @model_validator(mode="after")
+    def _has_a_day(self) -> Self:
+        if both := sorted({*self.added_dates} & {*self.removed_dates}):
+            raise ValueError(f"{both[0]} is both added and removed")
+        if self.days == [] and not self.added_dates:
+            raise ValueError("`days` is empty and there are no `added_dates`, so no day is left")
+        if self.added_dates and self.days is None and not self.periods:
+            raise ValueError("`added_dates` add nothing to every day; for those alone, `days: []`")
+        return self
+
+
+class ClosureSpec(CalendarSpec):
+    track: Name
+    start: When | None = Field(default=None, alias="from")
+    until: When | None = None
+
+    @model_validator(mode="after")
+    def _is_daily_or_once(self) -> Self:
+        kinds = {type(each) for each in (self.start, self.until) if each is not None}
+        if len(kinds) > 1:
+            raise ValueError("give `from` and `until` both with a date, or both without")
+        if datetime in kinds and self.model_fields_set & {*CalendarSpec.model_fields}:
+            raise ValueError("with days, periods or dates, `from` and `until` are times of day")
+        return self
+
+
+class RestrictionSpec(ClosureSpec):
+    speed_kmh: Speed
+    from_m: Offset = 0
+    to_m: Offset | None = None
+
+
+class ServiceSpec(CalendarSpec):
     id: Name
     stock: Name
     route: Name
@@ -220,11 +290,17 @@ class ServiceSpec(Spec):
     mean_entry_delay_s: Seconds = 60
     mean_dwell_delay_s: Seconds = 0
     share: float = Field(default=1, gt=0, le=1)
+    next: Name | None = None
+    turnaround_s: Seconds = 60
+    forbid: list[Name] = []
+    prefer: list[Name] = []
 
     @model_validator(mode="after")
     def _repeats_if_it_ends(self) -> Self:
         if self.until is not None and self.every_min is None:
             raise ValueError("`until` needs `every_min`")
+        if self.next is None and "turnaround_s" in self.model_fields_set:
+            raise ValueError("`turnaround_s` needs `next`")
         return self
 
 
@@ -279,7 +355,11 @@ class RailwaySpec(Spec):
     rolling_stock: dict[Name, StockSpec] = Field(min_length=1)
     tracks: dict[Name, TrackSpec] = Field(min_length=1)
     routes: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(min_length=1)
+    crossings: list[Name] = []
+    rerouting: Literal["none", "propose", "automatic"] = "none"
     services: list[ServiceSpec] = []
+    closures: list[ClosureSpec] = []
+    restrictions: list[RestrictionSpec] = []
     junctions: dict[Name, JunctionSpec] = {}
     areas: dict[Name, Annotated[list[Name], Field(min_length=1)]] = {}
     driving: DrivingSpec = DrivingSpec()

@@ -12,6 +12,7 @@ from unicodedata import normalize
 from offline.units import DAY, HOUR, MINUTE
 
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
+_WEEK = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
 _CLOCK = re.compile(
     r"(\d{1,3})(?:[:.h]([0-5]\d)(?:[:.]([0-5]\d)(?:[.,](\d+))?)?|(?= ?[ap]))(?: ?([ap])\.?m\.?)?"
 )
@@ -57,6 +58,18 @@ def clock(written: str) -> float:
     hours = int(parts[1]) % 12 + 12 * (parts[5] == "p") if parts[5] else int(parts[1])
     seconds = int(parts[3] or 0) + (float(f"0.{parts[4]}") if parts[4] else 0)
     return hours * HOUR + int(parts[2] or 0) * MINUTE + seconds
+
+
+def weekdays(written: str) -> list[str]:
+    """The days that such as `mon`, `Tuesday` or `fri-mon` stands for, each in three letters."""
+    ends = [
+        [index for index, day in enumerate(_WEEK) if len(name) > 1 and day.startswith(name)]
+        for name in map(folded, re.split("[-\N{EN DASH}]", written))
+    ]
+    if len(ends) > 2 or not all(ends):
+        raise ValueError(f"{written!r} is not a day of the week; write such as mon, or mon-fri")
+    first, last = ends[0][0], ends[-1][0]
+    return [_WEEK[(first + later) % 7][:3] for later in range((last - first) % 7 + 1)]
 
 
 def day_comes_first(written: str) -> bool | None:

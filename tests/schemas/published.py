@@ -40,6 +40,12 @@ class _Wire(GenerateJsonSchema):
                 return {"anyOf": [own, {"type": "integer"}]}
             case "_seconds_after_midnight":
                 return dict(_CLOCK)
+            case "_clock_or_moment":
+                return {"type": "string"}
+            case "_weekdays":
+                return {
+                    "anyOf": [{"type": "array", "items": {"type": "string"}}, {"type": "string"}]
+                }
             case "_listed":
                 return {"anyOf": [own, own["items"]]}
         return own

@@ -1,0 +1,71 @@
+"""The days on which something holds, and the moments that a day's clock times stand for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from typing import Self, get_args
+from zoneinfo import ZoneInfo
+
+from offline.railway.schema import CalendarSpec, Weekday
+
+_WEEK = get_args(Weekday)
+_ANY_DAY = date(2026, 3, 2)
+_LAST_DAY = date(9000, 1, 1)
+_LAST_S = 2e11
+"""Dates end in the year 9999. Arithmetic on days stays well short of that."""
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The weekdays within the periods, with some dates added and some removed."""
+
+    weekdays: frozenset[int] = frozenset(range(7))
+    """Monday is 0."""
+    periods: tuple[tuple[date, date], ...] = ()
+    """The first and the last day of each. Without any, the weekdays hold for ever."""
+    added: frozenset[date] = frozenset()
+    removed: frozenset[date] = frozenset()
+
+    @classmethod
+    def of(cls, spec: CalendarSpec) -> Self:
+        weekdays = frozenset(map(_WEEK.index, _WEEK if spec.days is None else spec.days))
+        dates = frozenset(spec.added_dates), frozenset(spec.removed_dates)
+        return cls(weekdays, tuple(spec.periods), *dates)
+
+    def runs_on(self, day: date) -> bool:
+        in_period = not self.periods or any(first <= day <= last for first, last in self.periods)
+        is_usual = in_period and day.weekday() in self.weekdays and day not in self.removed
+        return is_usual or day in self.added
+
+    def turning_days(self) -> set[date]:
+        """The days at which its weekly pattern starts, ends or is broken."""
+        return {*self.added, *self.removed, *(day for period in self.periods for day in period)}
+
+    def common_day(self, other: "Calendar", later: int = 0) -> date | None:
+        """A day of this calendar for which the other holds so many days `later`, if any."""
+        turning = {_ANY_DAY, *self.turning_days(), *other.turning_days()}
+        around = (min(max(day, date(2, 1, 1)), _LAST_DAY) for day in turning)
+        days = sorted({day + timedelta(step) for day in around for step in range(-10, 11)})
+        both = (day for day in days if self.runs_on(day) and other.runs_on(day + timedelta(later)))
+        return next(both, None)
+
+
+def local_day(t: float, zone: ZoneInfo) -> date:
+    return datetime.fromtimestamp(min(max(t, 0), _LAST_S), zone).date()
+
+
+def days_around(start: float, end: float, zone: ZoneInfo, before: int = 0) -> Iterator[date]:
+    """The local days from so many `before` that of `start`, until that of `end`."""
+    first = local_day(start, zone)
+    count = (local_day(end, zone) - first).days
+    return (first + timedelta(days) for days in range(-before, count + 1))
+
+
+def readings(day: date, seconds: float, zone: ZoneInfo) -> tuple[float, float]:
+    """The Unix time at which the clock shows so many seconds after a day's midnight.
+
+    The two are equal but when the clocks change. They are then read by the clock before the change
+    and by that after it: the second is later in the repeated hour, and earlier in the skipped one.
+    """
+    local = datetime.combine(day, time(), zone) + timedelta(seconds=seconds)
+    return local.timestamp(), local.replace(fold=1).timestamp()
