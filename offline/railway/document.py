@@ -2,17 +2,21 @@
 
 Every scalar stays the text that the user typed, and the schema decides what it means. So `10:14`
 is a time, `0500` a train number and `NO` a station, whatever a YAML version would make of them.
+
+libyaml reads the file, since it is some twenty times as fast as a parser in Python. It knows only
+YAML 1.1, so what it refuses goes to ruamel.yaml, which knows 1.2 and has the clearer errors.
 """
 
 import difflib
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
 
+import yaml
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError
-from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 from ruamel.yaml.reader import ReaderError
 
 from offline.errors import InputError
@@ -20,11 +24,17 @@ from offline.railway.spelling import folded
 
 Key: TypeAlias = tuple[str | int, ...]
 Value: TypeAlias = "str | list[Value] | dict[str, Value] | None"
+Node: TypeAlias = Any
+"""A node of either parser. Its `id` is "scalar", "sequence" or "mapping"."""
 
 _MAX_VALUES = 2_000_000
 """Aliases can repeat a small file without end. A national network has about a tenth of this."""
 _MAX_CHARACTERS = 32_000_000
+_MAX_DEPTH = 200
+_BEFORE_A_VALUE = "\n,:[{"
 _MAX_PROBLEMS_SHOWN = 20
+_FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+"""PyYAML lacks libyaml only where it was built from source without it."""
 
 
 class Problem(NamedTuple):
@@ -53,8 +63,6 @@ class Document:
             raise InputError(f"{name}: more than {_MAX_CHARACTERS:,} characters")
         try:
             root = self._compose()
-            if root and _count(root, {}) > _MAX_VALUES:
-                raise InputError(f"{name}: more than {_MAX_VALUES:,} values")
             self.value = None if root is None else self._plain(root, ())
         except RecursionError:
             raise InputError(f"{name}: values are nested too deeply") from None
@@ -68,11 +76,10 @@ class Document:
         """`file:line: key: cause`. A key that is missing takes the line of its parent."""
         known = problem.key
         if known not in self._lines:  # The file may spell it in its own way.
-            spelt = {_folded(key): key for key in self._lines if len(key) <= len(known)}
             known = _folded(known)
-            while known not in spelt:
+            while known not in self._spelt:
                 known = known[:-1]
-            known = spelt[known]
+            known = self._spelt[known]
         path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem.key)
         where = [f"{self.name}:{self._lines[known]}", path.removeprefix("."), problem.text]
         return ": ".join(filter(None, where))
@@ -83,32 +90,72 @@ class Document:
             lines[_MAX_PROBLEMS_SHOWN:] = [f"and {len(lines) - _MAX_PROBLEMS_SHOWN} more"]
         return InputError("\n".join(lines))
 
+    @cached_property
+    def _spelt(self) -> dict[Key, Key]:
+        """Each key as the file spells it, by its folded form."""
+        return {_folded(key): key for key in self._lines}
+
     def _compose(self) -> Node | None:
         text = self.text.replace("\N{NO-BREAK SPACE}", " ")  # As pasted from a web page.
         if text.lstrip().startswith("{"):  # JSON allows tabs between values, and YAML does not.
             text = text.replace("\t", " ")
         try:
+            self._check_size(iter(_FAST_LOADER(text).get_event, None))
+            return yaml.compose(text, _FAST_LOADER)
+        except (yaml.YAMLError, UnicodeError) as error:
+            # The slow parser would need minutes to find that a file has too many values.
+            if sum(map(text.count, _BEFORE_A_VALUE)) > _MAX_VALUES:
+                raise self._unreadable(error) from None
+        try:
             with warnings.catch_warnings(action="ignore"):
-                root: Node | None = YAML(typ="safe", pure=True).compose(text)
+                self._check_size(YAML(typ="safe", pure=True).parse(text))
+                return YAML(typ="safe", pure=True).compose(text)
         except MarkedYAMLError as error:
-            cause = str(error.problem).replace("character '\\t'", "a tab (use spaces)")
-            if error.context and error.context_mark:
-                cause += f", {error.context} from line {error.context_mark.line + 1}"
-            line = error.problem_mark.line + 1
-            raise InputError(f"{self.name}:{line}: not valid YAML or JSON: {cause}") from None
+            raise self._unreadable(error) from None
         except ReaderError as error:
             line = text.count("\n", 0, error.position) + 1
             raise InputError(
                 f"{self.name}:{line}: control character 0x{error.character:02x} is not text; "
                 "save the file as UTF-8"
             ) from None
-        return root
+
+    def _unreadable(self, error: Exception) -> InputError:
+        if not isinstance(error, MarkedYAMLError | yaml.MarkedYAMLError) or not error.problem_mark:
+            return InputError(f"{self.name}: not valid YAML or JSON: {str(error).splitlines()[0]}")
+        cause = str(error.problem).replace("character '\\t'", "a tab (use spaces)")
+        if error.context and error.context_mark:
+            cause += f", {error.context} from line {error.context_mark.line + 1}"
+        line = error.problem_mark.line + 1
+        return InputError(f"{self.name}:{line}: not valid YAML or JSON: {cause}")
+
+    def _check_size(self, events: Iterable[Any]) -> None:
+        """Count the values as they are parsed, with what aliases stand for, and keep none.
+
+        The keys of a mapping count as values.
+        """
+        count, opened, sizes = 0, list[tuple[str | None, int]](), dict[str | None, int]()
+        for event in events:
+            kind = type(event).__name__
+            if kind == "ScalarEvent":
+                count += 1
+            elif kind == "AliasEvent":
+                count += sizes.get(event.anchor, 1)
+            elif kind in ("SequenceStartEvent", "MappingStartEvent"):
+                opened.append((event.anchor, count))
+                count += 1
+            elif kind in ("SequenceEndEvent", "MappingEndEvent"):
+                anchor, before = opened.pop()
+                sizes[anchor] = count - before
+            if count > _MAX_VALUES or len(opened) > _MAX_DEPTH:
+                many = f"more than {_MAX_VALUES:,} keys and values"
+                cause = many if count > _MAX_VALUES else "values are nested too deeply"
+                raise InputError(f"{self.name}:{event.start_mark.line + 1}: {cause}")
 
     def _plain(self, node: Node, key: Key) -> Value:
         self._lines.setdefault(key, node.start_mark.line + 1)
-        if isinstance(node, ScalarNode):
+        if node.id == "scalar":
             return None if str(node.tag).endswith(":null") else _text(node)
-        if not isinstance(node, MappingNode):
+        if node.id != "mapping":
             return [self._plain(item, (*key, index)) for index, item in enumerate(node.value)]
         mapping = {}
         for name, (line, item) in self._entries(node, key).items():
@@ -118,13 +165,13 @@ class Document:
 
     def _entries(self, node: Node, key: Key) -> dict[str, tuple[int, Node]]:
         """A mapping's line and value by name, with what it inherits through `<<`."""
-        if not isinstance(node, MappingNode):
+        if node.id != "mapping":
             raise self.error([Problem(key, "`<<` takes a mapping, or a list of mappings")])
         inherited: dict[str, tuple[int, Node]] = {}
         own: dict[str, tuple[int, Node]] = {}
         for name_node, item in node.value:
             line = name_node.start_mark.line + 1
-            if not isinstance(name_node, ScalarNode):
+            if name_node.id != "scalar":
                 raise InputError(f"{self.name}:{line}: a key must be a plain name")
             name = _text(name_node)
             if name == "<<":
@@ -139,21 +186,11 @@ class Document:
         return inherited | own
 
 
-def _count(node: Node, known: dict[int, int]) -> int:
-    """The values that a node stands for, without spelling its aliases out."""
-    if isinstance(node, ScalarNode):
-        return 1
-    if id(node) not in known:
-        items = (item for _, item in node.value) if isinstance(node, MappingNode) else node.value
-        known[id(node)] = 1 + sum(_count(item, known) for item in items)
-    return known[id(node)]
-
-
 def _folded(key: Key) -> Key:
     return tuple(part if isinstance(part, int) else folded(part) for part in key)
 
 
-def _text(node: ScalarNode) -> str:
+def _text(node: Node) -> str:
     text = str(node.value).strip()
     if re.search("[\ud800-\udfff]", text):  # JSON escapes a rare character as two halves.
         return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
