@@ -1,54 +1,43 @@
 """advisor check"""
 
-from advisor.cli.options import Json, RailwayName
-from advisor.cli.terminal import announce_compiling, out, print_json, table
+from datetime import datetime
+from typing import Annotated
+
+import typer
+
+from advisor.cli.options import Json, Plot, RailwayName
+from advisor.cli.terminal import announce_compiling, print_json
+from offline.errors import InputError
 
 
-def check(railway: RailwayName, as_json: Json = False) -> None:
-    """Check a railway, and list the junctions that its routes make."""
+def check(
+    railway: RailwayName,
+    day: Annotated[
+        datetime | None,
+        typer.Option(
+            "--date", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="[default: each kind of day]"
+        ),
+    ] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Check a railway: its junctions, and the conflicts and deadlocks of its timetable."""
+    from advisor.cli import check_report as report
     from offline.bundle import compile_railway
+    from offline.planning import FIRST_DAY, LAST_DAY, check_timetable, kinds_of_day
     from offline.railway import read_railway
 
+    if day and not FIRST_DAY <= day.date() <= LAST_DAY:
+        raise InputError(f"--date {day.date()} is not from {FIRST_DAY} to {LAST_DAY}")
     announce_compiling()
-    found = compile_railway(read_railway(railway))
-    network, services = found.railway.network, found.railway.timetable.services
+    described = read_railway(railway)
+    compiled, today = compile_railway(described), datetime.now(described.timetable.zone).date()
+    found = check_timetable(compiled, [day.date()] if day else kinds_of_day(described, today))
+    if plot:
+        from offline.plots.conflicts import plot_conflicts
+
+        plot_conflicts(plot, described, found)
     if as_json:
-        junctions = [
-            {
-                "id": junction.merge.id,
-                "approaches": junction.merge.approaches,
-                "shared_length_m": junction.shared_length,
-                "load": round(junction.model.load, 3),
-                "states": junction.states.count,
-            }
-            for junction in found.junctions
-        ]
-        blocks = list(network.blocks)
-        print_json({"junctions": junctions, "warnings": found.warnings, "blocks": blocks})
-        return
-    runs = sum(len(service.departures) for service in services)
-    counts = {
-        "track": len(found.railway.spec.tracks),
-        "block": len(network.blocks),
-        "service": len(services),
-        "daily run": runs,
-    }
-    sizes = (f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
-    out.print(f"{found.railway.spec.name}: {', '.join(sizes)}\n")
-    for junction in found.junctions:
-        model = junction.model
-        title = (
-            f"Junction {junction.merge.id}: {junction.shared_length:,.0f} m shared, "
-            f"load {model.load:.0%}, {junction.states.count:,} states"
-        )
-        rows = [
-            (name, kind.name, f"{rate:.1f}", *(f"{s:.0f}" for s in seconds))
-            for name, track in zip(junction.merge.approaches, model.tracks, strict=True)
-            for kind, rate in zip(track.types, track.trains_per_hour, strict=True)
-            for seconds in [(kind.approach_s, kind.losses_s[-1], kind.run_s)]
-        ]
-        columns = "From", "Trains", ">Per hour", ">Approach s", ">Loss s", ">Run s"
-        out.print(table(title, columns, rows))
-    for warning in found.warnings:
-        out.print(f"warning: {warning}", soft_wrap=True)
-    out.print("No errors.")
+        print_json(report.figures(compiled, found))
+    else:
+        report.print_text(compiled, found)

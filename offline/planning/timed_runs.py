@@ -1,0 +1,113 @@
+"""The runs of the undisturbed timetable, each with its running profile and its blocking times."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from offline.blocking import RunningProfile, timetabled_profile
+from offline.bundle import CompiledRailway
+from offline.kernel import Records
+from offline.motion import SpeedRestriction, TrainPath, UnrunnableError
+from offline.planning.resources import Resources
+from offline.railway import PlannedRestriction, Run, Service
+from offline.units import DAY, HOUR
+
+_MARGIN_S = HOUR
+"""A run needs the railway for less than this before its first call and after its last."""
+_LONGEST_LAYOVER_S = 8 * DAY
+
+
+@dataclass(frozen=True, eq=False)
+class TimedRun:
+    """The times of its profile and of its blocking times count from the run's start."""
+
+    run: Run
+    next: Run | None
+    """What its unit works next. It holds its platform until that is due out."""
+    profile: RunningProfile
+    times: Records
+    """Its `BlockingTime` records, in the order of its route."""
+    restrictions: tuple[PlannedRestriction, ...]
+    """Those that hold as it passes. Its profile keeps to them, unless it then stalls."""
+    stalls: bool
+
+    def is_there(self, track: str, from_m: float, to_m: float, start: float, end: float) -> bool:
+        """Whether the train is between two offsets of a track at any moment between two times."""
+        return _is_there(self.run, self.profile, _extent(self.run, track, from_m, to_m), start, end)
+
+
+class TimedRuns:
+    """Times the runs of a railway. Those of a service share the work."""
+
+    def __init__(self, compiled: CompiledRailway) -> None:
+        self.resources = Resources(compiled)
+        self._compiled, self._timetable = compiled, compiled.railway.timetable
+        self._timed = cache(self._time)
+        self._reach = _MARGIN_S + max((s.calls[-1].arrive for s in compiled.paths), default=0)
+
+    def around(self, start: float, end: float) -> list[TimedRun]:
+        """All trains that can meet a run which is under way or sets out between two times."""
+        first, last = start - self._reach, end + self._reach
+        restrictions = self._timetable.restrictions(first, last + self._reach)
+        runs = [*self._standing(first), *self._timetable.runs(first, last)]
+        return [self._of(run, restrictions) for run in runs]
+
+    def _standing(self, t: float) -> Iterator[Run]:
+        """The runs that began before a time, and whose unit has not left again by then."""
+        if any(service.takes_over for service in self._timetable.services):
+            last = {run.service: run for run in self._timetable.runs(t - _LONGEST_LAYOVER_S, t)}
+            for run in last.values():
+                if (onward := self._timetable.next_run(run)) and onward.start >= t:
+                    yield run
+
+    def _of(self, run: Run, restrictions: Iterable[PlannedRestriction]) -> TimedRun:
+        profile, times, stalls = self._timed(run.service, ())
+        met = {
+            each: extent
+            for each in restrictions
+            if (extent := _extent(run, each.track, each.from_m, each.to_m))
+            and _is_there(run, profile, extent, each.start, each.end)
+        }
+        if met:
+            limits = tuple(
+                SpeedRestriction(first, last + profile.length, 0.0, each.speed)
+                for each, (first, last) in met.items()
+            )
+            profile, times, stalls = self._timed(run.service, limits)
+        if onward := self._timetable.next_run(run):
+            times, stop = times.copy(), profile.position[-1:]
+            leaves = max(onward.start - run.start, profile.reaches(stop)[0])
+            times["end"][times["to_m"] + profile.length > stop] = leaves
+        return TimedRun(run, onward, profile, times, tuple(met), stalls)
+
+    def _time(
+        self, service: Service, limits: tuple[SpeedRestriction, ...]
+    ) -> tuple[RunningProfile, Records, bool]:
+        path = slowed = self._compiled.paths[service]
+        if limits:
+            pattern = path.stock, path.route, path.stops, path.terminates
+            try:
+                slowed = TrainPath(self._compiled.railway, *pattern, (*path.restrictions, *limits))
+            except UnrunnableError:
+                return *self._timed(service, ())[:2], True
+        profile = timetabled_profile(service, slowed)
+        return profile, self.resources.blocking_times(path, profile), False
+
+
+def _extent(run: Run, track: str, from_m: float, to_m: float) -> tuple[float, float] | None:
+    """Where a stretch of a track begins and ends on a run's route; None if it is not on it."""
+    one, other = (run.service.route.position(track, at) for at in (from_m, to_m))
+    return None if one is None or other is None else (min(one, other), max(one, other))
+
+
+def _is_there(
+    run: Run, profile: RunningProfile, extent: tuple[float, float] | None, start: float, end: float
+) -> bool:
+    if extent is None:
+        return False
+    first, last = extent[0], extent[1] + profile.length
+    enters, leaves = run.start + profile.reaches(np.array([first, last]))
+    is_on_its_way = first < profile.position[-1] and profile.position[0] < last
+    return bool(is_on_its_way and enters < end and start < leaves)
