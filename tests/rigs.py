@@ -131,7 +131,7 @@ class Desk:
         sent = body(id=str(len(self.said)), t=self.engine.now, kind=kind, **fields)
         answers = self.send("desk", sent)
         jobs = [m for job in self.engine.take_jobs() for m in job.run(self.compiled)]
-        return next(body for _, body in [*answers, *jobs] if isinstance(body, Ack))
+        return next(body for _, body, *_ in [*answers, *jobs] if isinstance(body, Ack))
 
     def tick(self, t):
         self.said += self.engine.tick(EIGHT + t)

@@ -3,11 +3,23 @@
 Start with engine.py, which runs the chain, and then read its stages from `tracking` upward.
 """
 
+from advisor.engine.advice import DrivingTable
 from advisor.engine.engine import TAKES, Engine
-from advisor.engine.jobs import Job
+from advisor.engine.jobs import Job, Result, Sweep
 from advisor.engine.persistent import PersistentEngine
 from advisor.engine.state import Saved
 from advisor.engine.tracking import MOST_TRAINS
 from advisor.engine.warm import warm_up
 
-__all__ = ["MOST_TRAINS", "TAKES", "Engine", "Job", "PersistentEngine", "Saved", "warm_up"]
+__all__ = [
+    "MOST_TRAINS",
+    "TAKES",
+    "DrivingTable",
+    "Engine",
+    "Job",
+    "PersistentEngine",
+    "Result",
+    "Saved",
+    "Sweep",
+    "warm_up",
+]

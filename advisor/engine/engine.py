@@ -7,11 +7,12 @@ the trains and junctions that the change concerns.
 import math
 from collections.abc import Callable, Iterable
 
+from advisor.engine.advice import DrivingTable
 from advisor.engine.alerts import Alerts
 from advisor.engine.clock import ZONE_S, EngineClock
 from advisor.engine.dispatching import JunctionSequencer
 from advisor.engine.instructions import RefusedError
-from advisor.engine.jobs import Forecasts, Job
+from advisor.engine.jobs import Forecasts, Job, Sweep
 from advisor.engine.state import WHOLE, CommandHandler, Saved, Stages, StateStore, area_for
 from advisor.engine.tracking import Lapse, TrackedTrain, UnmatchedError
 from advisor.wire import (
@@ -93,9 +94,19 @@ class Engine:
         return self.area.own(out, self.now, afresh=True)
 
     def take_jobs(self) -> list[Job]:
-        """Those that have come up since the last call. Their messages are to be published too."""
-        jobs, self._jobs = self._jobs, []
-        return jobs
+        """Those that have come up since the last call. A worker is to run them."""
+        jobs, self._jobs, tables = self._jobs, [], self._adviser.tables
+        name = tables.next_to_order(self.now)
+        return [*jobs, Sweep.of(tables, name)] if name else jobs
+
+    def wanted_tables(self) -> dict[str, Sweep]:
+        """The jobs for all driving tables that trains are waiting for, by the table's name."""
+        tables = self._adviser.tables
+        return {name: Sweep.of(tables, name) for name in tables.wanted}
+
+    def take_table(self, table: DrivingTable) -> bool:
+        """Take a worker's driving table. Returns whether it was wanted."""
+        return self._adviser.tables.take(table)
 
     def apply(self, change: Saved, now: float) -> list[Message]:
         """Put a command's change, a neighbour's news or a saved state into effect."""

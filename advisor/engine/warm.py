@@ -5,6 +5,7 @@ from itertools import islice
 from advisor.engine.engine import Engine
 from advisor.wire import Message, Position, Restrict
 from offline.bundle import Bundle
+from offline.driving import sweep
 
 _SHORT_OF_M = 1500.0
 _MOST_TRAINS = 2
@@ -12,9 +13,14 @@ _warm: set[bool] = set()
 """Whether it has been done for a railway with junctions, and for one without."""
 
 
-def warm_up(bundle: Bundle) -> None:
-    """In an engine of their own, two trains approach a junction, and a restriction is set."""
+def warm_up(bundle: Bundle, sweeps: bool = False) -> None:
+    """In an engine of their own, two trains approach a junction, and a restriction is set.
+
+    `sweeps` says that this process will compute driving tables too.
+    """
     compiled = bundle.compiled
+    for path in islice(compiled.paths.values(), sweeps):
+        sweep(path.train, path.stages[-1:])
     if bool(compiled.junctions) in _warm:
         return
     _warm.add(bool(compiled.junctions))

@@ -5,14 +5,14 @@ import json
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from typing import TextIO
 
 import structlog
 from pydantic import ValidationError
 
-from advisor.engine import Job, PersistentEngine, Saved, warm_up
+from advisor.engine import DrivingTable, Job, PersistentEngine, Result, Saved, Sweep, warm_up
 from advisor.service.journal import Journal
 from advisor.service.recording import Line, Recorder, header_of
 from advisor.wire import Alert, Codec, Command, Encoding, Message, Packet, Rejected, fields_of
@@ -52,7 +52,7 @@ class Gateway:
         self.faults = 0
         """Messages on which the engine itself has failed."""
         self._install(bundle, PersistentEngine(bundle, area))
-        warm_up(bundle)
+        warm_up(bundle, sweeps=clock is Clock.MESSAGES)
 
     def record(self, file: TextIO, source: str, may_stop: bool = False) -> None:
         """Write all events from the first on. If it `may_stop`, a full disk ends only that."""
@@ -89,6 +89,8 @@ class Gateway:
             if wall is not None and isinstance(message.body, Command):
                 refusal = refusal or self._too_fast(message.subject, wall)
             try:
+                if wall is None:
+                    self._compute_tables()
                 messages = [] if refusal else engine.handle(message, wall)
             except OSError as error:
                 refusal = Rejected("journal", self._journal_failed(error))
@@ -106,7 +108,7 @@ class Gateway:
         return self._out(messages, wall)
 
     def replay(self, line: Line) -> list[Packet]:
-        """What went in, but for a worker's result. Raises InputError."""
+        """What went in, but for a worker's messages. Raises InputError."""
         fields = line.payload or {}
         if line.topic is not None:
             return self.receive(line.packet(), Rejected(*line.refused) if line.refused else None)
@@ -121,6 +123,8 @@ class Gateway:
             case "tables":
                 railway = parse_railway("the recording's railway", str(fields.get("railway")))
                 self.take_on(build(compile_railway(railway), self.bundle.tables))
+            case "driving_table":
+                self._compute_tables(only=str(fields.get("table")))
             case _:
                 return self.tick()
         return []
@@ -133,10 +137,15 @@ class Gateway:
 
     def jobs(self) -> list[Job]:
         """Those that have come up since the last call."""
-        return self.engine.take_jobs()
+        jobs = self.engine.take_jobs()
+        return [job for job in jobs if self.clock is Clock.WALL or not isinstance(job, Sweep)]
 
-    def result(self, messages: list[Message]) -> list[Packet]:
+    def result(self, results: Sequence[Result]) -> list[Packet]:
         """What has come about outside the engine."""
+        messages = [each for each in results if isinstance(each, Message)]
+        for table in results:
+            if isinstance(table, DrivingTable) and self.engine.take_table(table):
+                self._note("driving_table", table=table.name)
         if self._recorder and messages:
             packets = [[p.topic, fields_of(p.payload)] for p in map(self.codec.encode, messages)]
             self._note("result", messages=packets)
@@ -176,6 +185,20 @@ class Gateway:
             if self.journal_fault:
                 self.notice("journal", "the journal is written again")
             self.journal_fault = ""
+
+    def _compute_tables(self, only: str | None = None) -> None:
+        """Compute driving tables here, in place of a worker.
+
+        The messages' clock stands still between two messages. So there each table is in use from
+        the message after the one that called for it, and the same input gives the same advice.
+        """
+        for name, job in self.engine.wanted_tables().items():
+            try:
+                for table in job.run(self.bundle.compiled) if only in (None, name) else ():
+                    self.engine.take_table(table)
+            except Exception:  # Its train goes without, and all others keep their advice.
+                self.faults += 1
+                log.exception("internal_error", table=name)
 
     def _install(self, bundle: Bundle, persistent: PersistentEngine) -> None:
         self.bundle, self.persistent, self.engine = bundle, persistent, persistent.live

@@ -43,7 +43,9 @@ class Line(BaseModel):
     t: FiniteFloat
     way: Literal["in", "out"]
     topic: str | None
-    """None for an event: `tick`, `connect`, a worker's `result`, a `restore`, or new `tables`."""
+    """None for an event: `tick`, `connect`, a worker's `result` or `driving_table`, a `restore`,
+    or new `tables`.
+    """
     payload: dict[str, JsonValue] | None
     raw: str | None = None
     """The payload in base64, if it was not a map that JSON can hold."""

@@ -3,13 +3,13 @@
 import asyncio
 import contextlib
 from bisect import bisect_left
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from functools import partial
 from time import monotonic
 
 import structlog
 
-from advisor.engine import PersistentEngine
+from advisor.engine import PersistentEngine, Result
 from advisor.service.address import Address
 from advisor.service.gateway import Gateway
 from advisor.service.inbox import Due, Inbox
@@ -189,10 +189,12 @@ class Service:
             await link.publish(self.gateway.result(self.worker.submit(job)))
 
     async def _work(self) -> None:
-        async def deliver(messages: list[Message]) -> None:
+        async def deliver(results: Sequence[Result]) -> None:
+            if not self._link:  # Messages are lost, but the engine still takes its tables.
+                self.gateway.result([each for each in results if not isinstance(each, Message)])
             with contextlib.suppress(LinkError):  # Whoever reads the link is told of that too.
                 if self._link:
-                    await self._link.publish(self.gateway.result(messages))
+                    await self._link.publish(self.gateway.result(results))
 
         await self.online.wait()  # Until then the processor is needed here.
         await self.worker.run(deliver)

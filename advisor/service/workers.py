@@ -10,13 +10,13 @@ import os
 import pickle
 import sys
 from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import BinaryIO
 
 import structlog
 
-from advisor.engine import Job
+from advisor.engine import Job, Result
 from advisor.wire import Message
 from offline.bundle import CompiledRailway, compile_railway
 from offline.railway import parse_railway
@@ -48,7 +48,7 @@ class Worker:
         self._wanted.set()
         return []
 
-    async def run(self, deliver: Callable[[list[Message]], Awaitable[None]]) -> None:
+    async def run(self, deliver: Callable[[Sequence[Result]], Awaitable[None]]) -> None:
         """Run jobs and deliver their results, until cancelled."""
         while True:
             try:
@@ -65,7 +65,7 @@ class Worker:
     async def _keep_busy(
         self,
         process: asyncio.subprocess.Process,
-        deliver: Callable[[list[Message]], Awaitable[None]],
+        deliver: Callable[[Sequence[Result]], Awaitable[None]],
     ) -> None:
         assert process.stdin
         assert process.stdout

@@ -8,6 +8,7 @@ from typing import cast
 from advisor.engine.advice import explanation
 from advisor.engine.advice.pressure import FollowerDeadlines
 from advisor.engine.advice.renewal import Renewal, countdown, valid_until
+from advisor.engine.advice.tables import DrivingTables
 from advisor.engine.advice.windows import TrafficWindows, timetabled
 from advisor.engine.authority import Authority, EndOfAuthority
 from advisor.engine.dispatching import Junctions
@@ -19,11 +20,13 @@ from advisor.wire import Advice, Alert, Message, Next, Reason, Regime, TimeWindo
 from offline.bundle import Bundle
 from offline.driving import (
     NO_CONTROLS,
+    NO_POLICIES,
     SPEED_STEP,
     Driver,
     Guidance,
     Kind,
     Memory,
+    Policies,
     State,
     Task,
     Window,
@@ -51,6 +54,7 @@ class _Notes:
     control_sequence: Records
     instructions: TrainInstructions | None = None
     """Those under which the control sequence was chosen."""
+    policies: Policies = NO_POLICIES
     foreseen_at: float = -math.inf
     asked_at: float = -math.inf
     """When it last set deadlines for the trains ahead of it."""
@@ -78,7 +82,7 @@ class Adviser:
         self._occupancy, self._requests = occupancy, junctions.requests
         self._instructions, self._predictions = instructions, predictions
         self._traffic = TrafficWindows(occupancy, junctions, predictions, bundle.buffer())
-        self._authority = authority
+        self._authority, self.tables = authority, DrivingTables(bundle)
         self._deadlines = FollowerDeadlines(predictions)
         self._by_train: dict[TrackedTrain, _Notes] = {}
 
@@ -298,8 +302,12 @@ class Adviser:
         targets.sort(key=itemgetter(0))
         windows = records(Window, (target.window for target in targets))
         driver = self._wary_driver if train.estimated else self._driver
-        stages = self._instructions[train].stages
-        return Task(train.path.train, stages, train.policies, windows, driver)
+        notes, stages = self._notes(train), self._instructions[train].stages
+        if notes.policies is NO_POLICIES:
+            notes.policies = self.tables.of(train.path)
+            if notes.policies is not NO_POLICIES:
+                notes.control_sequence = NO_CONTROLS
+        return Task(train.path.train, stages, notes.policies, windows, driver)
 
     def _ask_leaders(
         self, train: TrackedTrain, targets: list[Target], calls: list[Target], state: State

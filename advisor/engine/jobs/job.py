@@ -1,9 +1,14 @@
 """What a worker needs of a job."""
 
-from typing import Protocol
+from collections.abc import Sequence
+from typing import Protocol, TypeAlias
 
+from advisor.engine.advice import DrivingTable
 from advisor.wire import Message
 from offline.bundle import CompiledRailway
+
+Result: TypeAlias = Message | DrivingTable
+"""A message is to be published, and a table goes back into the engine."""
 
 
 class Job(Protocol):
@@ -13,6 +18,6 @@ class Job(Protocol):
     def can_be_skipped(self) -> bool:
         """Whether it is dropped when the worker is busy, since its like will come again."""
 
-    def run(self, compiled: CompiledRailway) -> list[Message]: ...
+    def run(self, compiled: CompiledRailway) -> Sequence[Result]: ...
 
     def failed(self, cause: str) -> list[Message]: ...

@@ -15,7 +15,6 @@ from advisor.engine.tracking.track_map import TrackPlace
 from advisor.engine.tracking.train import TrackedTrain, Working
 from advisor.wire import AddTrain, Position, Rejected
 from offline.bundle import Bundle
-from offline.driving import NO_POLICIES
 from offline.motion import TrainPath, UnrunnableError
 from offline.railway import Call, Route, Run, Service
 from offline.railway.timetable import Place
@@ -43,7 +42,6 @@ class Workings:
         self._railway, self._paths = bundle.compiled.railway, bundle.compiled.paths
         self._routes, self._stocks = self._railway.network.routes, self._railway.spec.rolling_stock
         self._services = {service.id for service in self._paths}
-        self._policies = {p: bundle.policies(p) for p in dict.fromkeys(self._paths.values())}
         self._laid = cache(self._lay)
         self.added: dict[str, AddTrain] = {}
         self._vanished: dict[str, Description] = {}
@@ -112,8 +110,7 @@ class Workings:
         """Raises UnrunnableError."""
         path, calls = self._laid(route, stock, run.service if run else None)
         run = run if any(call.arrive < math.inf for call in calls) else None
-        policies = self._policies.get(path, NO_POLICIES)
-        return Working(path, run, calls, policies, self._stocks[stock].priority)
+        return Working(path, run, calls, self._stocks[stock].priority)
 
     def stand_in(self, route: str, stock: str, place: Place) -> Working | None:
         """Any working that can be at a place, as like the route and stock named as there is."""

@@ -9,7 +9,6 @@ from typing import NamedTuple, Self
 from advisor.engine.tracking.silence import SILENCE_S, Cadence
 from advisor.engine.tracking.track_map import TrackPlace
 from advisor.wire import Matched, RunsAs, TrainState
-from offline.driving import Policies
 from offline.kernel import Records
 from offline.motion import LAYOVER_S, SETBACK_M, TrainPath, time_at
 from offline.railway import Block, Call, Run
@@ -34,12 +33,11 @@ _RESTART_M = 200.0
 
 
 class Working(NamedTuple):
-    """What a train is: its stock and route, its run in the timetable, and its driving tables."""
+    """What a train is: its stock and route, and its run in the timetable."""
 
     path: TrainPath
     run: Run | None
     calls: tuple[Call, ...]
-    policies: Policies
     priority: float
     is_inferred: bool = False
     """Whether its route was not said of it, but found from the tracks that it reported."""
@@ -102,7 +100,7 @@ class TrackedTrain:
 
     def __init__(self, name: str, working: Working, cadence: Cadence | None = None) -> None:
         self.id, self.cadence = name, cadence or Cadence()
-        self.path, self.run, self.calls, self.policies, self.priority, self.is_inferred = working
+        self.path, self.run, self.calls, self.priority, self.is_inferred = working
         self.t = self.position = -math.inf
         self.reported = -math.inf
         """Where its latest fix put it. `position` may be short of that, before a signal at stop."""
