@@ -92,7 +92,7 @@ def _follow(
     table, levels, grid, rows = policies
     position, time, speed, ready, holds = state
     index, row = stage_at(stages, position), stage_at(grid, position)
-    trajectory, count = start_profile(stages, position, time, speed), 1
+    trajectory, count = start_profile(train, stages, position, time, speed), 1
     aim = min(control_at(control_sequence, position).cruise, stages[index].limit)
     holds = holds and abs(aim - speed) < 1.2 * driver.tolerance
     command, given = style.command, Control(math.inf, math.inf, position)
@@ -165,7 +165,7 @@ def _follow(
             taken = Step(taken.position, 0.0, taken.duration, taken.work, taken.regime, 0.0)
         if count == len(trajectory):
             trajectory = grown(trajectory)
-        record(trajectory[count], trajectory[count - 1], stage, taken, control)
+        record(trajectory[count], trajectory[count - 1], train, stage, taken, control)
         trajectory[count].cause = cause
         position, time, speed = taken.position, trajectory[count].time, taken.speed
         count += 1

@@ -22,30 +22,32 @@ BANDS = 41
 _SAMPLES_PER_KMH = 20
 
 
-def braking_bands(rates: Floats, top_kmh: float) -> tuple[Floats, Floats, Floats]:
+def braking_bands(rates: Floats) -> tuple[Floats, Floats, Floats]:
     """For the rates at every km/h: v^2/2 and E where each band begins, and its f.
 
-    Bands are narrowest where the rate changes most. The last one begins at the top speed.
+    Each band has an equal part of the range of speeds and the changes of the rate together, so
+    bands are narrowest where the rate changes most. The last begins where it changes no more.
     """
-    edges, energies, shares = (
-        np.full(BANDS + 1, math.inf),
-        np.full(BANDS + 1, math.inf),
-        np.ones(BANDS),
-    )
+    (edges, energies), shares = np.full((2, BANDS + 1), math.inf), np.ones(BANDS)
     edges[0] = energies[0] = 0.0
-    if rates.min() == rates.max():
-        return edges, energies, shares
-    kmh = np.linspace(0, top_kmh, math.ceil(top_kmh * _SAMPLES_PER_KMH) + 1)
-    share = np.interp(kmh, np.arange(len(rates)), rates / rates.max())
-    kinetic = (kmh * KMH) ** 2 / 2
-    energy = np.cumsum(np.diff(kinetic) * 2 / (share[:-1] + share[1:]))
-    change = np.cumsum(np.abs(np.diff(np.log(share))))
-    progress = kmh[1:] / top_kmh + change / change[-1]
-    ends = np.linspace(0, 2, BANDS)[1:]
-    edges[1:-1] = np.interp(ends, progress, kinetic[1:])
-    energies[1:-1] = np.interp(ends, progress, energy)
-    shares[:-1], shares[-1] = np.diff(edges[:-1]) / np.diff(energies[:-1]), share[-1]
+    if len(changes := np.flatnonzero(np.diff(rates))):
+        last = changes[-1] + 1
+        kmh = np.linspace(0, last, last * _SAMPLES_PER_KMH + 1)
+        share = np.interp(kmh, np.arange(len(rates)), rates / rates.max())
+        kinetic = (kmh * KMH) ** 2 / 2
+        energy = np.append(0, np.cumsum(np.diff(kinetic) * 2 / (share[:-1] + share[1:])))
+        change = np.append(0, np.cumsum(np.abs(np.diff(np.log(share)))))
+        parts, progress = np.linspace(0, 2, BANDS), kmh / last + change / change[-1]
+        edges[:-1] = np.interp(parts, progress, kinetic)
+        energies[:-1] = np.interp(parts, progress, energy)
+        shares[:-1], shares[-1] = np.diff(edges[:-1]) / np.diff(energies[:-1]), share[-1]
     return edges, energies, shares
+
+
+def lowest_shares(train: Record, limits: Floats) -> Floats:
+    """The lowest f at any speed up to each of these limits."""
+    bands = np.searchsorted(train["band_edge"], limits**2 / 2) - 1
+    return np.asarray(np.minimum.accumulate(train["band_share"])[bands])
 
 
 @inner
@@ -55,6 +57,12 @@ def band_of(train: Record, kinetic: float) -> int:
     while train.band_edge[band + 1] < kinetic:
         band += 1
     return band
+
+
+@inner
+def braking_share(train: Record, kinetic: float) -> float:
+    """f, for a train whose v^2/2 is `kinetic`."""
+    return float(train.band_share[band_of(train, kinetic)])
 
 
 @kernel

@@ -4,9 +4,14 @@ The train has a length. A limit holds until its tail has left it, and gradients 
 its whole length.
 
 Braking curves come from one function of position, the potential B(x): the integral of the
-braking rate from the start. Braking keeps v^2/2 + B(x), the train's *reach*, constant. So a train
-can slow to u at y exactly if its reach is at most u^2/2 + B(y), and the lowest such bound among
-all that lies ahead is the braking curve, however many short sections it spans.
+braking rate from the start. Braking keeps E(v) + B(x), the train's *reach*, constant, where E is
+v^2/2 unless the rate depends on the speed (see braking.py). So a train can slow to u at y exactly
+if its reach is at most E(u) + B(y), and the lowest such bound among all that lies ahead is the
+braking curve, however many short sections it spans.
+
+A train brakes at its stage's rate times f(v). Downhill, that rate is the highest that asks too
+much of the brake at no speed up to the limit. So it is exact at the speed at which the brake is
+weakest, and on the safe side at the others.
 """
 
 import math
@@ -17,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.kernel import Floats, Record, Records, inner, kernel
-from offline.motion.braking import speed_from_energy
+from offline.motion.braking import braking_energy, lowest_shares, speed_from_energy
 from offline.motion.train import Train, resistance, traction
 from offline.railway import Route, TrackSpec
 from offline.units import KMH, PERMILLE
@@ -40,7 +45,7 @@ STAGE = np.dtype(
         ("limit", "f8"),
         ("floor", "f8"),  # the least speed at its end, to meet a minimum speed further on
         ("drag", "f8"),  # force of gradient and curve against the motion
-        ("braking", "f8"),  # deceleration
+        ("braking", "f8"),  # deceleration where f(v) is 1
         ("potential", "f8"),  # B(start)
         ("bound", "f8"),  # the highest reach that the limits and stops ahead allow
         ("top", "f8"),  # the highest speed at its start that they and its own limit allow
@@ -86,6 +91,7 @@ def lay_course(
     last = np.searchsorted(limit_starts, cuts[1:] - _SAME_PLACE_M / 2, "right")
     lowest = [limits[max(a, 0) : max(b, a + 1, 1)].min() for a, b in zip(first, last, strict=True)]
     stages["limit"] = np.minimum(np.array(lowest) * KMH, train["max_speed"])
+    weakest = lowest_shares(train, stages["limit"])
     weight = train["mass"] * GRAVITY
     slope = weight * _felt(slope_starts, slopes * PERMILLE, cuts, length)
     stages["drag"] = slope + weight * _felt(curve_starts, _curve_drag(radii), cuts, length)
@@ -106,12 +112,21 @@ def lay_course(
     if train["brake_force"]:
         _brake_by_force(train, stages, exits, any(block.signalled for block in route.blocks))
     else:
-        stages["braking"] = train["braking"] + np.minimum(slope, 0) / train["inertia"]
-    potentials = np.concatenate([[0], np.cumsum(stages["braking"] * np.diff(cuts))])
-    stages["potential"] = potentials[:-1]
-    stages["bound"] = np.minimum.accumulate((exits**2 / 2 + potentials[1:])[::-1])[::-1]
-    stages["top"] = np.minimum(stages["limit"], np.sqrt(2 * (stages["bound"] - potentials[:-1])))
+        stages["braking"] = train["braking"] + np.minimum(slope, 0) / train["inertia"] / weakest
+    stages["potential"][1:] = np.cumsum(stages["braking"] * np.diff(cuts))[:-1]
+    _set_bounds(train, stages, exits)
     return stages
+
+
+@kernel
+def _set_bounds(train: Train, stages: Records, exits: Floats) -> None:
+    """Lay the braking curves to the highest speeds at which the stages may be left."""
+    bound = math.inf
+    for index in range(len(stages) - 1, -1, -1):
+        stage = stages[index]
+        bound = min(bound, braking_energy(train, exits[index]) + potential_in(stage, stage.end))
+        stage.bound = bound
+        stage.top = min(stage.limit, speed_from_energy(train, bound - stage.potential))
 
 
 @kernel
@@ -139,14 +154,16 @@ def _brake_by_force(train: Train, stages: Records, exits: Floats, signalled: boo
     for index in range(len(stages) - 1, -1, -1):
         stage = stages[index]
         speed, length = min(speed, exits[index], stage.limit), stage.end - stage.start
-        halfway = 0.0
+        energy, halfway = braking_energy(train, speed), 0.0
         for _ in range(2):
             force = (
                 train.brake_force + stage.drag + resistance(train, 0.0 if signalled else halfway)
             )
             stage.braking = min(train.braking, force / train.inertia)
-            halfway = min(math.sqrt(max(speed**2 + stage.braking * length, 0.0)), stage.limit)
-        speed = math.sqrt(max(speed**2 + 2 * stage.braking * length, 0.0))
+            halfway = min(
+                speed_from_energy(train, energy + stage.braking * length / 2), stage.limit
+            )
+        speed = speed_from_energy(train, energy + stage.braking * length)
 
 
 def _along(

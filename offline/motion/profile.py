@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from offline.kernel import Record, Records, inner, kernel
+from offline.motion.braking import braking_energy, speed_from_energy
 from offline.motion.course import potential, potential_in, stage_at
 from offline.motion.step import FULL_POWER, STOP, Control, Step, step
 from offline.motion.train import Train
@@ -14,7 +15,7 @@ POINT = np.dtype(
         ("position", "f8"),
         ("time", "f8"),
         ("speed", "f8"),
-        ("reach", "f8"),  # v^2/2 + B(x), which never falls
+        ("reach", "f8"),  # E(v) + B(x), which never falls
         ("work", "f8"),  # traction at the wheel since the first point
         ("top", "f8"),  # the highest speed that limits and stops allow here
         ("aim", "f8"),  # this field and those below describe the step that led here
@@ -28,24 +29,29 @@ _MAX_POINTS = 10_000_000
 
 
 @inner
-def start_profile(stages: Records, position: float, time: float, speed: float) -> Records:
+def start_profile(
+    train: Train, stages: Records, position: float, time: float, speed: float
+) -> Records:
     """Allocate a trajectory, and fill in its first point."""
     index = stage_at(stages, position)
     trajectory = np.empty(len(stages) - index + 128, dtype=POINT)
     first = trajectory[0]
     first.time, first.work = time, 0.0
-    record(first, first, stages[index], Step(position, speed, 0.0, 0.0, STOP, 0.0), FULL_POWER)
+    start = Step(position, speed, 0.0, 0.0, STOP, 0.0)
+    record(first, first, train, stages[index], start, FULL_POWER)
     return trajectory
 
 
 @inner
-def record(point: Record, before: Record, stage: Record, taken: Step, control: Control) -> None:
+def record(
+    point: Record, before: Record, train: Train, stage: Record, taken: Step, control: Control
+) -> None:
     """Make `point` the end of a step that began at the point `before`."""
     potential_there = potential_in(stage, taken.position)
     point.position, point.speed = taken.position, taken.speed
     point.time, point.work = before.time + taken.duration, before.work + taken.work
-    point.reach = taken.speed**2 / 2 + potential_there
-    point.top = min(stage.limit, math.sqrt(2 * max(stage.bound - potential_there, 0.0)))
+    point.reach = braking_energy(train, taken.speed) + potential_there
+    point.top = min(stage.limit, speed_from_energy(train, stage.bound - potential_there))
     point.aim, point.cruise, point.cap = taken.aim, control.cruise, control.cap
     point.regime, point.cause = taken.regime, -1
 
@@ -64,7 +70,7 @@ def grown(trajectory: Records) -> Records:
 @kernel
 def fastest_run(train: Train, stages: Records, position: float, speed: float) -> Records:
     """Run flat out to the end of the course, with no dwell. A stall ends the trajectory early."""
-    trajectory, count = start_profile(stages, position, 0.0, speed), 1
+    trajectory, count = start_profile(train, stages, position, 0.0, speed), 1
     for stage in stages[stage_at(stages, position) :]:
         while position < stage.end:
             taken = step(train, stage, position, speed, FULL_POWER, stage.bound)
@@ -72,7 +78,7 @@ def fastest_run(train: Train, stages: Records, position: float, speed: float) ->
                 return trajectory[:count]
             if count == len(trajectory):
                 trajectory = grown(trajectory)
-            record(trajectory[count], trajectory[count - 1], stage, taken, FULL_POWER)
+            record(trajectory[count], trajectory[count - 1], train, stage, taken, FULL_POWER)
             position, speed, count = taken.position, taken.speed, count + 1
     return trajectory[:count]
 

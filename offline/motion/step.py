@@ -2,13 +2,15 @@
 
 With e = v^2/2, the motion is de/dx = (force - resistance - drag) / inertia. A step integrates this
 by the midpoint rule and counts as uniformly accelerated. It ends where the stage or the control
-does, where the regime changes, or where e has changed by a sixth.
+does, where the regime changes, where e has changed by a sixth, or at the edge of a band of speeds
+(see braking.py).
 """
 
 import math
 from typing import NamedTuple
 
 from offline.kernel import Record, inner, kernel
+from offline.motion.braking import band_of, braking_energy, braking_share
 from offline.motion.course import MAX_STAGE_M, potential_in
 from offline.motion.train import TRUE_DEVIATION, Train, resistance, traction
 
@@ -59,11 +61,16 @@ def step(
     aim = min(max(control.cruise, stage.floor), limit)
     energy, top, wanted = speed * speed / 2, limit * limit / 2, aim * aim / 2
     end = min(stage.end, control.until)
-    length, room = end - position, bound - potential_in(stage, position) - energy
+    length, room = (
+        end - position,
+        bound - potential_in(stage, position) - braking_energy(train, speed),
+    )
+    band = band_of(train, energy - _ROUNDING)  # On an edge, this is the band below it.
     if room <= _ROUNDING or energy > top + _ROUNDING:
         aim = 0.0 if room <= _ROUNDING else limit
-        length = min(length, (energy - aim * aim / 2) / stage.braking)
-        return _uniform(position, end, speed, length, -stage.braking, 0.0, BRAKE, aim)
+        braking = stage.braking * train.band_share[band]
+        length = min(length, (energy - max(aim * aim / 2, train.band_edge[band])) / braking)
+        return _uniform(position, end, speed, length, -braking, 0.0, BRAKE, aim)
 
     against = resistance(train, speed) + stage.drag
     below, above = energy < wanted - _ROUNDING, energy > wanted + _ROUNDING
@@ -78,6 +85,8 @@ def step(
 
     force, rate = max(against, 0.0), 0.0
     if regime != HOLD:
+        low = max(low, train.band_edge[band])
+        high = min(high, train.band_edge[band_of(train, energy + _ROUNDING) + 1])
         force, first = _drive(train, stage, speed, regime)
         quickest = max(abs(first) * (1 / _ENERGY_STEP), force / (train.inertia * _STABLE_STEP))
         if quickest * length > energy:
@@ -88,8 +97,9 @@ def step(
             rate = 0.0
         elif not low <= energy + rate * length <= high:
             length = min(length, ((high if rate > 0 else low) - energy) / rate)
-    if (rate + stage.braking) * length > room:
-        length = room / (rate + stage.braking)
+    closing = rate / braking_share(train, energy + rate * length / 2) + stage.braking
+    if closing * length > room:
+        length = room / closing
     return _uniform(position, end, speed, length, rate, force, regime, aim)
 
 

@@ -9,7 +9,7 @@ the highest limit anywhere that its front may be. From its report on, it
 3. follows the instruction, and slows only where that says to brake.
 
 It is *unsafe* at a moment when it is, or is told to be, over the limit, or when its reach
-v^2/2 + B(x) is above that of a lower limit ahead or of a stop at the end of authority (see
+E(v) + B(x) is above that of a lower limit ahead or of a stop at the end of authority (see
 course.py). While it brakes, v is the speed that it brakes to. Stops at stations do not count.
 
 An instruction that would be unsafe within `LEAST_VALIDITY_S` is lowered. One that passes is valid
@@ -20,6 +20,7 @@ import math
 from typing import NamedTuple
 
 from offline.kernel import Record, Records, inner, kernel
+from offline.motion.braking import braking_energy, braking_share, speed_from_energy
 from offline.motion.course import potential, potential_in, stage_at
 from offline.motion.step import ACCELERATE, BRAKE, COAST, HOLD, STOP
 from offline.motion.train import DEVIATION_LIMIT, Train, resistance, traction
@@ -84,7 +85,7 @@ def supervised(
     """An instruction that is meant to last so many seconds. A lowered speed is in whole `step`s."""
     front, fastest = _by_now(train, stages, envelope)
     limit, horizon = lowest_limit(stages, envelope.rearmost, front), lasts + envelope.reaction
-    highest, target = _permitted_at(stages, front, envelope.end_of_authority)
+    highest, target = _permitted_at(train, stages, front, envelope.end_of_authority)
     regime, speed, safe, is_overruled = asked.regime, asked.speed, math.inf, False
     if speed > min(highest, limit) + _ROUNDING:
         speed = limit if highest >= limit else highest // step * step
@@ -98,7 +99,7 @@ def supervised(
         safe, target = _safe_for(train, stages, envelope, now, NO_PREVIEW, horizon)
 
     if preview.regime >= 0 and (now.speed > 0 or not is_overruled):
-        preview = _previewed(stages, envelope, front, now, preview, lasts, step)
+        preview = _previewed(train, stages, envelope, front, now, preview, lasts, step)
         with_preview = _safe_for(train, stages, envelope, now, preview, horizon)[0]
         if with_preview >= LEAST_VALIDITY_S:
             valid_for = max(min(safe, with_preview) - envelope.reaction, LEAST_VALIDITY_S)
@@ -119,6 +120,7 @@ def _lowered(told: Instruction, target: float, speed: float) -> Instruction:
 
 @inner
 def _previewed(
+    train: Train,
     stages: Records,
     envelope: Envelope,
     front: float,
@@ -129,7 +131,7 @@ def _previewed(
 ) -> Instruction:
     """Under the braking curve at its own place, and not due while a lower limit may still hold."""
     place, speed = front + preview.in_m + 100 * _ROUNDING, preview.speed
-    highest = _permitted_at(stages, place, envelope.end_of_authority)[0]
+    highest = _permitted_at(train, stages, place, envelope.end_of_authority)[0]
     if speed > highest + _ROUNDING:
         speed = highest // step * step
         is_waiting = now.regime == STOP and envelope.end_of_authority - place < STANDING_REACH_M
@@ -158,7 +160,8 @@ def _safe_for(
     """
     position, speed = _by_now(train, stages, envelope)
     index, time, doubt = stage_at(stages, position), 0.0, envelope.foremost - envelope.rearmost
-    stop, (drop, lower) = potential(stages, envelope.end_of_authority), _next_drop(stages, index)
+    stop = potential(stages, envelope.end_of_authority)
+    drop, lower = _next_drop(train, stages, index)
     while time < horizon:
         stage, before = stages[index], speed
         regime, aim, _, _ = preview if time + _STEP_S > preview.in_s else now
@@ -172,15 +175,16 @@ def _safe_for(
             top = min(envelope.powered_to + envelope.tolerance, highest)
             speed = max(speed, _faster(train, stage, before, top, _STEP_S))
         elif regime >= BRAKE and speed > aim:
-            speed = max(speed - stage.braking * _STEP_S, aim)
+            braking = stage.braking * braking_share(train, speed * speed / 2)
+            speed = max(speed - braking * _STEP_S, aim)
         position += (before + speed) / 2 * _STEP_S
         while index < len(stages) - 1 and stages[index].end <= position:
             index += 1
-            drop, lower = _next_drop(stages, index)
+            drop, lower = _next_drop(train, stages, index)
 
         # While the fastest train brakes, a slower one may already be holding the lower speed.
         stage, held = stages[index], min(speed, aim) if regime >= BRAKE else speed
-        reach = potential_in(stage, position) + held**2 / 2
+        reach = potential_in(stage, position) + braking_energy(train, held)
         if held > 0 and reach > stop:
             return time, 0.0
         if held > lower + _ROUNDING and reach > drop:
@@ -228,27 +232,31 @@ def _highest_limit(stages: Records, index: int, rearmost: float) -> float:
 
 
 @inner
-def _permitted_at(stages: Records, position: float, end_of_authority: float) -> tuple[float, float]:
+def _permitted_at(
+    train: Train, stages: Records, position: float, end_of_authority: float
+) -> tuple[float, float]:
     """The highest safe speed at a position, and the speed that its braking curve leads to."""
     index = stage_at(stages, position)
-    bound, target = _next_drop(stages, index)
+    bound, target = _next_drop(train, stages, index)
     stop, limit = potential(stages, end_of_authority), stages[index].limit
     if stop <= bound:
         bound, target = stop, 0.0
-    curve = math.sqrt(2 * max(bound - potential_in(stages[index], position), 0.0))
+    curve = speed_from_energy(train, bound - potential_in(stages[index], position))
     return (curve, target) if curve < limit else (limit, limit)
 
 
 @inner
-def _next_drop(stages: Records, index: int) -> tuple[float, float]:
+def _next_drop(train: Train, stages: Records, index: int) -> tuple[float, float]:
     """The highest reach that the lower limits beyond a stage allow, and the limit that sets it."""
     own, bound, lower = stages[index], math.inf, math.inf
-    out_of_range = potential_in(own, own.end) + own.limit**2
+    out_of_range = potential_in(own, own.end) + 2 * braking_energy(train, own.limit)
     for stage in stages[index + 1 :]:
         if stage.potential > min(bound, out_of_range):
             break
-        if stage.limit < own.limit and stage.potential + stage.limit**2 / 2 < bound:
-            bound, lower = stage.potential + stage.limit**2 / 2, stage.limit
+        if stage.limit < own.limit:
+            reach = stage.potential + braking_energy(train, stage.limit)
+            if reach < bound:
+                bound, lower = reach, stage.limit
     return bound, lower
 
 

@@ -58,14 +58,19 @@ def train_from(stock: StockSpec) -> Train:
     else:
         a, b, c = stock.resistance.model_dump().values()
     effort, noise = _effort_kn(stock), stock.uncertainty
-    stated = np.full(_CURVE_POINTS, stock.braking_mps2)
+    inertia = stock.mass_t * KILO * stock.rotating_mass_factor
+    stated = _braking_mps2(stock)
+    # The curve is cut off at what the brake force gives on the level. A force that is too weak at
+    # every speed leaves it flat, and the course takes its rate from the force alone.
+    by_force = ((stock.max_brake_force_kn or math.inf) + a) * KILO / inertia
+    braking = np.minimum(stated, max(by_force, stated.min()))
     fields = (
         stock.mass_t * KILO,
-        stock.mass_t * KILO * stock.rotating_mass_factor,
+        inertia,
         stock.length_m,
         stock.max_speed_kmh * KMH,
         stock.max_acceleration_mps2 or math.inf,
-        stock.braking_mps2,
+        braking.max(),
         (stock.max_brake_force_kn or 0) * KILO,
         (effort.max() + noise.mean_force_kn) * KILO,
         ((stock.max_power_kw or math.inf) + noise.mean_power_kw) * KILO,
@@ -77,7 +82,7 @@ def train_from(stock: StockSpec) -> Train:
         noise.resistance_kn * KILO,
         effort / effort.max(),
         stated,
-        *braking_bands(stated, stock.max_speed_kmh),
+        *braking_bands(braking),
     )
     return np.array([fields], dtype=TRAIN)[0]
 
@@ -92,6 +97,13 @@ def _effort_kn(stock: StockSpec) -> Records:
             curve *= known[-1] / np.maximum(speeds, known[-1])
         effort = np.minimum(effort, curve)
     return effort
+
+
+def _braking_mps2(stock: StockSpec) -> Floats:
+    """The service deceleration at every km/h. Above the top speed it stays as it is there."""
+    known, rates = np.array(stock.braking_by_speed_mps2 or [(0, stock.braking_mps2)]).T
+    speeds = np.minimum(np.arange(_CURVE_POINTS), stock.max_speed_kmh)
+    return np.asarray(np.minimum(np.interp(speeds, known, rates), stock.braking_mps2))
 
 
 def peak_power(train: Train) -> float:

@@ -42,7 +42,7 @@ def drive_advised(
     stages, driver = task.stages, task.driver
     person = driver.reaction > 0 or driver.tolerance > 0
     position, time, speed, _, _ = start
-    trajectory, count, changes = start_profile(stages, position, time, speed), 1, -1
+    trajectory, count, changes = start_profile(real.mean, stages, position, time, speed), 1, -1
     control_sequence, told = NO_CONTROLS.copy(), Phase(-1, 0.0, 0.0, 0.0, -1)
     control = coming = Control(speed, speed, math.inf)
     acts_at, report_at, error = math.inf, time, np.random.normal()
@@ -91,7 +91,7 @@ def drive_advised(
             taken = standing(position, lasts)
         if count == len(trajectory):
             trajectory = grown(trajectory)
-        record(trajectory[count], trajectory[count - 1], stages[index], taken, control)
+        record(trajectory[count], trajectory[count - 1], real.mean, stages[index], taken, control)
         position, time, speed = taken.position, trajectory[count].time, taken.speed
         count += 1
     return trajectory[:count], changes

@@ -26,7 +26,7 @@ class Conditions(NamedTuple):
 def replay(stages: Records, start: State, control_sequence: Records, real: Conditions) -> Records:
     """Drive under the controls, and flat out past the last. A stall ends the trajectory early."""
     position, time, speed, ready, _ = start
-    trajectory, count = start_profile(stages, position, time, speed), 1
+    trajectory, count = start_profile(real.mean, stages, position, time, speed), 1
     for index, stage in enumerate(stages):
         disturb(real.train, real.mean, real.draws[index])
         while position < stage.end:
@@ -38,6 +38,6 @@ def replay(stages: Records, start: State, control_sequence: Records, real: Condi
                 return trajectory[:count]
             if count == len(trajectory):
                 trajectory = grown(trajectory)
-            record(trajectory[count], trajectory[count - 1], stage, taken, control)
+            record(trajectory[count], trajectory[count - 1], real.mean, stage, taken, control)
             position, speed, count = taken.position, taken.speed, count + 1
     return trajectory[:count]

@@ -1,7 +1,7 @@
 """The judge's own limits and braking curves, over a route that is cut into short cells.
 
-With e = v^2/2 and the service deceleration b, a braking curve is de/dx = -b. It is integrated
-backward from the place and the speed that it leads to.
+With e = v^2/2 and the service deceleration b(v), a braking curve is de/dx = -b(v). It is
+integrated backward from the place and the speed that it leads to.
 """
 
 import math
@@ -20,6 +20,8 @@ PLACE_TOLERANCE_M = 1.0
 """The judge and the simulated train integrate the same forces in different steps. These two cover
 the difference, so that a train exactly on a limit or a braking curve does not count as over it."""
 _CELL_M = 20.0
+_ENERGY_STEP, _LEAST_STEP_M = 0.25, 0.5
+"""A step along a braking curve adds at most this share to e, unless it is as short as this."""
 _GRAVITY = 9.81
 
 
@@ -89,10 +91,25 @@ def _heights(route: Route, positions: Floats) -> Floats:
 @inner
 def service_braking(train: Train, cell: Record, speed: float) -> float:
     """The deceleration: the stock's rate less the pull downhill, or what its brake force gives."""
+    kmh = min(speed / KMH, len(train.braking_by_speed) - 2)
+    below, above = train.braking_by_speed[int(kmh)], train.braking_by_speed[int(kmh) + 1]
+    stated = below + (kmh - int(kmh)) * (above - below)
     if train.brake_force > 0:
         force = train.brake_force + cell.drag + resistance(train, speed)
-        return float(min(train.braking, force / train.inertia))
-    return float(train.braking - cell.downhill)
+        return float(min(stated, force / train.inertia))
+    return float(stated - cell.downhill)
+
+
+@inner
+def _braked_from(train: Train, cell: Record, energy: float) -> float:
+    """The e at a cell's start that braking turns into `energy` at its end, by the midpoint rule."""
+    left = cell.end - cell.start
+    while left > 0:
+        rate = service_braking(train, cell, math.sqrt(2 * max(energy, 0.0)))
+        length = min(left, max(_ENERGY_STEP * energy / abs(rate), _LEAST_STEP_M))
+        halfway = math.sqrt(max(2 * energy + rate * length, 0.0))
+        energy, left = energy + service_braking(train, cell, halfway) * length, left - length
+    return energy
 
 
 @inner
@@ -106,7 +123,8 @@ def cells_in_reach(
     while last < len(cells) and energy > 0:
         cell, last = cells[last], last + 1
         if cell.start >= brakes_from:
-            energy -= service_braking(train, cell, 0.0) * (cell.end - cell.start)
+            now = service_braking(train, cell, math.sqrt(2 * energy))
+            energy -= min(now, service_braking(train, cell, 0.0)) * (cell.end - cell.start)
     return cells[first:last]
 
 
@@ -132,8 +150,7 @@ def braking_curve(train: Train, cells: Records, obstruction: float) -> BrakingCu
             energy, target = 0.0, -1
         curve.at_end[index], curve.target[index] = energy, target
         if energy < math.inf:
-            speed = math.sqrt(2 * max(energy, 0.0)) if train.brake_force > 0 else 0.0
-            energy += service_braking(train, cell, speed) * (cell.end - cell.start)
+            energy = _braked_from(train, cell, energy)
         curve.at_start[index] = energy
         if cell.start >= obstruction + PLACE_TOLERANCE_M:
             curve.at_start[index] = curve.at_end[index] = -1.0
