@@ -117,6 +117,17 @@ def test_train_may_run_on_until_it_must_brake_for_the_signal_behind_another():
     assert "held_block (leader), 0 km/h at 5000 m" in str(found)
 
 
+@pytest.mark.parametrize("pull", [0, 0.1])
+def test_rate_that_falls_with_the_speed_is_integrated(pull):
+    """With b = a - v/80, a stop from v takes -80 v - 6400 a ln(1 - v / 80 a) metres."""
+    stock = {"braking_mps2": 1, "braking_by_speed_mps2": [[0, 0.75], [144, 0.25]]}
+    traffic = line(3000, 30, leader=7000, stock=stock, gradients_permille=falling(pull))
+    at_rest = 0.75 - pull
+    distance = -80 * 30 - 6400 * at_rest * math.log(1 - 30 / (80 * at_rest))
+    lasts = (2000 - distance) / 30  # The tolerance of 0.5 km/h is worth up to 0.51 s here.
+    assert just_unsafe(traffic, HOLD, 30, lasts, margin=0.6) == (Hazard.HELD_BLOCK, 5000, 0)
+
+
 def test_signal_is_at_stop_while_any_block_up_to_the_next_signal_is_held():
     traffic = line(6500, 30, leader=11_000)
     assert just_unsafe(traffic, HOLD, 30, 20) == (Hazard.HELD_BLOCK, 8000, 0)
