@@ -6,7 +6,7 @@ approaching. `comparison` and `sheet` serve `advisor junction`.
 """
 
 from offline.junctions.file import Layout, read_layout
-from offline.junctions.layout import Junction, JunctionMovement, find_junction
+from offline.junctions.layout import Junction, JunctionMovement, find_junction, waiting_signal
 from offline.junctions.lookup import ValueTable, value_table
 from offline.junctions.model import Model
 from offline.junctions.reservations import Reservation, find_reservations
@@ -41,4 +41,5 @@ __all__ = [
     "read_layout",
     "solve",
     "value_table",
+    "waiting_signal",
 ]

@@ -114,6 +114,14 @@ def standing_blocks(route: Route, guard: int, length: float) -> range:
     return range(route.block_at(route.starts[guard] - SETBACK_M - length + 1e-6), guard)
 
 
+def waiting_signal(route: Route, index: int, length: float) -> int:
+    """The last signal at which a train can wait for block `index`, as the index of its block."""
+    guard = route.guard(index)
+    while not _may_wait(route, guard, length):
+        guard = route.guard(guard - 1)
+    return guard
+
+
 def _may_wait(route: Route, guard: int, length: float) -> bool:
     """Whether a train that waits at the signal of block `guard` leaves all other ways open.
 
@@ -151,9 +159,7 @@ def _movement(merge: Merge, shared_length: float, path: TrainPath) -> JunctionMo
     if (found := route.entry(merge)) is None or route.starts[found[1]] >= path.end:
         return None
     approach, entry = found
-    guard = route.guard(entry)
-    while not _may_wait(route, guard, path.length):
-        guard = route.guard(guard - 1)
+    guard = waiting_signal(route, entry, path.length)
     exit_at = min(route.starts[entry] + shared_length, path.end)
     last = min(route.section(entry)[-1], max(route.block_at(exit_at - 1e-6), entry))
     clear = min((exit_at if merge.is_crossing else route.ends[last]) + path.length, path.end)
