@@ -8,10 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
+from offline.blocking import blocking_times, fastest_profile
 from offline.junctions.model import ArrivalTrack, Model, SharedTrack, TrainType
 from offline.junctions.queues import Queues
 from offline.junctions.states import States
-from offline.motion import SETBACK_M, STANDING_REACH_M, TrainPath, fastest_run, reach_time, time_at
+from offline.motion import (
+    RELEASE_S,
+    SETBACK_M,
+    SIGHTING_S,
+    STANDING_REACH_M,
+    TrainPath,
+    fastest_run,
+    time_at,
+)
 from offline.railway import Call, JunctionSpec, Merge, Railway, Route, Service
 from offline.railway.schema import JunctionStockSpec
 from offline.units import DAY, HOUR, KMH
@@ -193,36 +202,31 @@ def _derive(
     spec: JunctionSpec,
     priority: float = 1.0,
 ) -> TrainType:
-    route = path.route
-
-    def dwell(start: float, end: float) -> float:
-        return sum(c.depart - c.arrive for c in calls if start < c.position < end)
-
-    def blocking_time(guard: int) -> float:
-        """The time from needing a signal clear until the tail frees the section, with buffer."""
-        signal = route.starts[guard]
-        clear = min(route.ends[route.section(guard)[-1]] + path.length, path.end)
-        needed = reach_time(path.fastest, path.stages, signal - SETBACK_M)
-        return time_at(path.fastest, clear) - needed + dwell(signal, clear) + spec.buffer_s
-
+    route, profile = path.route, fastest_profile(path, calls)
+    # The model has two blocking times: of the junction, and of the section in which it is left.
+    # The junction's buffer stands in for their sighting and release.
+    last = route.block_at(movement.exit)
+    starts = route.starts[movement.entry], route.starts[last]
+    clears = movement.clear, min(route.ends[route.section(last)[-1]] + path.length, path.end)
+    needed, freed = blocking_times(profile, np.array(starts), np.array(clears) - path.length)
+    approach, headway = (freed - needed - SIGHTING_S - RELEASE_S + spec.buffer_s).tolist()
     loss = 0.0
     if not any(0 <= movement.signal - stop < STANDING_REACH_M for stop in path.stops):
         stop_at = max(movement.signal - SETBACK_M, 0.0)
         restart = time_at(fastest_run(path.train, path.stages, stop_at, 0.0), movement.exit)
         loss = min(restart - path.running_time(stop_at, movement.exit), _MAX_LOSS_S)
-    node, given = route.starts[movement.entry], spec.stock.get(path.stock, JunctionStockSpec())
-    begins, approach = node, blocking_time(route.guard(movement.entry))
+    run = np.array([route.starts[movement.entry], movement.exit])
     if route.blocks[movement.entry].opposite:  # Its run is what an opposing train waits on top.
-        begins = min(movement.clear, movement.release)
-    end = movement.release if route.blocks[movement.entry].opposite else movement.exit
+        run = np.array([movement.clear, movement.release])
+    given = spec.stock.get(path.stock, JunctionStockSpec())
     loss = max(loss, 0.0) if given.acceleration_loss_s is None else given.acceleration_loss_s
     return TrainType(
         name=_type_name(path, movement),
         approach_s=given.approach_s or approach,
         losses_s=(0.0, loss),
         priorities=(priority, priority),
-        run_s=max(path.running_time(begins, end) + dwell(begins, end), 1.0),
-        headway_s=blocking_time(route.guard(route.block_at(movement.exit))),
+        run_s=max(float(profile.reaches(run)[1] - profile.passes(run)[0]), 1.0),
+        headway_s=headway,
     )
 
 
