@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from advisor.cli.terminal import out, table, writing
+from offline.driving.fit import LEAST_MARGIN_S
 from offline.kernel import Floats
 from offline.motion import REGIMES, gradients
 from offline.runs import Method, RunResult, RunStudy
@@ -15,9 +16,13 @@ from offline.units import KMH, KWH
 
 
 def _missed(case: RunStudy, result: RunResult) -> Floats:
-    """[window]: the share of runs that are outside it."""
+    """[window]: the share of runs that are outside it by more than the rounding of a run.
+
+    A window of one moment, or one that only the fastest run meets, leaves no room for a margin.
+    """
     earliest, latest = np.array([(window.earliest, window.latest) for window in case.windows]).T
-    return np.asarray(((result.passed < earliest) | (result.passed > latest)).mean(axis=0))
+    outside = np.maximum(earliest - result.passed, result.passed - latest)
+    return np.asarray((outside > LEAST_MARGIN_S).mean(axis=0))
 
 
 def figures(case: RunStudy, result: RunResult) -> dict[str, object]:
@@ -32,7 +37,7 @@ def figures(case: RunStudy, result: RunResult) -> dict[str, object]:
         "supply_energy_kwh": None if result.supplied is None else result.supplied.mean() / KWH,
         "regime_changes": result.regime_changes.mean(),
         "advice_changes": result.advice_changes.mean() if result.method is Method.ADVISED else None,
-        "late_share": (lateness > 0).mean(),
+        "late_share": (lateness > LEAST_MARGIN_S).mean(),
         "worst_lateness_s": max(lateness.max(), 0.0),
         "windows": [
             {"at": name, "position_m": window.position, "time_s": time, "missed_share": missed}
@@ -58,7 +63,7 @@ def print_tables(case: RunStudy, results: Sequence[RunResult]) -> None:
             f"{result.work.mean() / KWH:.1f}",
             "-" if result.supplied is None else f"{result.supplied.mean() / KWH:.1f}",
             f"{result.regime_changes.mean():.3g}",
-            f"{(result.passed[:, -1] > due).mean():.1%}",
+            f"{(result.passed[:, -1] - due > LEAST_MARGIN_S).mean():.1%}",
             f"{max(result.passed[:, -1].max() - due, 0):.1f}",
         )
         for result in results

@@ -37,5 +37,5 @@ def test_every_track_and_train_is_on_time_and_cheaper_with_more_time(shared):
                 run(shared, track.stem, train.stem, "--supplement", s) for s in (0.5, 4, 12, 30)
             ]
             energies = [result["energy_kwh"] for result in runs]
-            assert [result["late_share"] for result in runs] == [0] * 4, (track, train)
+            assert [result["worst_lateness_s"] for result in runs] == [0] * 4, (track, train)
             assert energies == sorted(energies, reverse=True), (track, train)

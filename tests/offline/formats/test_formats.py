@@ -95,6 +95,6 @@ def test_imported_railway_runs_as_its_source_and_builds(files, tmp_path, source)
     direct = advisor_json("run", files[source], "--train", files["train"], "--all-legs")
     imported = advisor_json("run", railway, "--service", "1", "--all-legs")
     assert imported["minimum_time_s"] == pytest.approx(direct["minimum_time_s"])
-    assert imported["late_share"] == 0
+    assert imported["worst_lateness_s"] == 0
     assert advisor_json("build", railway, "-o", tmp_path / "new.bundle")["bytes"] > 0
     assert "exists" in refusal("import", files[source], "--train", files["train"], "-o", railway)

@@ -1,5 +1,6 @@
 import csv
 import xml.etree.ElementTree as ET
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,9 +9,10 @@ from offline.driving import Driver
 from offline.errors import InputError
 from offline.motion import STOP, speed_at
 from offline.runs import Envelope, Method, RunStudy, TimingPoint, lay_legs, study
-from tests.rigs import UNCERTAIN, advisor_json, plain_line, refusal
+from tests.rigs import UNCERTAIN, advisor, advisor_json, plain_line, refusal
 
 IDEAL = Driver(2.326, 0.0, 0.0)
+WITH_POST = Path(__file__).parents[2] / "cases" / "window-missed.yaml"
 
 
 def advised(line, **envelope):
@@ -24,6 +26,27 @@ def test_windows_on_time_and_speed_are_all_kept():
     assert 480 <= result.passed[0, 1] <= 500
     assert 15 <= speed_at(result.trajectory, 12_000) <= 20 + 1e-6
     assert 845 <= result.passed[0, 2] <= 850
+
+
+@pytest.mark.parametrize(("time", "moment"), [(307, 109), (380, 117), (380, 135)])
+def test_window_of_one_moment_is_kept(time, moment):
+    options = "run", WITH_POST, "--time", time, "--window", f"Post,{moment},{moment}"
+    post, end = advisor_json(*options)["windows"]
+    assert post["time_s"] == pytest.approx(moment, abs=0.04)
+    assert (post["missed_share"], end["missed_share"]) == (0, 0)
+    assert f"{moment} *" not in advisor(*options)[1]
+
+
+def test_window_that_closes_a_tenth_of_a_second_before_the_fastest_run_is_missed():
+    def at_post(*options):
+        return advisor_json("run", WITH_POST, "--time", 307, *options)["windows"][0]
+
+    soonest = at_post("--window", "Post,,", "--strategy", "fastest")["time_s"]
+    assert at_post("--window", f"Post,,{soonest - 0.1}")["missed_share"] == 1
+
+
+def test_run_without_a_supplement_is_not_late():
+    assert advisor_json("run", "merge", "--service", 1700, "--supplement", 0)["late_share"] == 0
 
 
 def test_later_window_is_weighed_before_an_earlier_one_is_passed():
