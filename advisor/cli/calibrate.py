@@ -42,7 +42,9 @@ def calibrate(
     from offline.formats.observations import read_running_times
     from offline.risk.calibration import fit_leg, legs_of, pooled_spread
 
-    observations = read_running_times(file, between)
+    observations, warnings = read_running_times(file, between)
+    for text in warnings:
+        notice(f"warning: {text}")
     legs, skipped = legs_of(str(file), observations, test_from and test_from.date(), length_m)
     if planned_s and not (len(legs) == 1 and legs[0].length):
         raise InputError("--planned-s needs one leg, and its --length-m")

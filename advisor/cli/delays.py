@@ -119,6 +119,9 @@ def delays(
         runs = _RAILWAY_RUNS if runs is None else runs
         if not runs:
             notice("warning: on a busy railway, --runs 0 can overstate delays many times over")
+    if start_delays:
+        observed, left_out = read_start_delays(start_delays)
+        warnings = [*warnings, *left_out]
     for text in warnings:
         notice(f"warning: {text}")
 
@@ -126,7 +129,7 @@ def delays(
     if entry_delays:
         starts = [model.exponential(train.mean_delay, step) for train in trains]
     elif start_delays:
-        starts = [model.observed(read_start_delays(start_delays), step)] * len(trains)
+        starts = [model.observed(observed, step)] * len(trains)
     else:
         chance = start_probability or _START_PROBABILITY
         starts = [model.geometric(chance, round(MINUTE / step))] * len(trains)

@@ -1,6 +1,6 @@
 """The trains of a GTFS feed on one day, with those of other days that they can meet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
@@ -52,7 +52,7 @@ def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> GtfsF
     files = Files(path)
     stop_times = files.table("stop_times.txt", "trip_id")
     calendar, warnings = Calendar(files), list[str]()
-    listed = _rail_trips(files, routes, warnings)
+    listed, known = _rail_trips(files, routes, warnings)
     for service in dict.fromkeys(service for service, _ in listed.values()):
         if service not in calendar.known:
             warnings.append(f"{path}: service {service!r} is in no calendar; its trips never run")
@@ -68,12 +68,12 @@ def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> GtfsF
     running = {other: calendar.services(other) for other in days}
     about = set[str]().union(*running.values())
     rows: dict[str, list[Row]] = {name: [] for name in listed if listed[name][0] in about}
-    column = stop_times.column("trip_id")
-    for row in stop_times:
-        rows.get(row.cells[column], []).append(row)
+    for name, row in _by_trip(stop_times, known, warnings):
+        rows.get(name, []).append(row)
 
-    parents, stations = _stations(files.table("stops.txt", "stop_id"))
-    repeats, reader, trips = _frequencies(files), _CallReader(stop_times, parents), []
+    parents, stations = _stations(files.table("stops.txt", "stop_id"), warnings)
+    repeats = _frequencies(files, known, warnings)
+    reader, trips = _CallReader(stop_times, parents), []
     for name, own in rows.items():
         service, kind = listed[name]
         try:
@@ -95,17 +95,20 @@ def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> GtfsF
 
 def _rail_trips(
     files: Files, wanted: Sequence[str], warnings: list[str]
-) -> dict[str, tuple[str, str]]:
-    """The service id and the route type of each trip on a chosen rail route."""
+) -> tuple[dict[str, tuple[str, str]], set[str]]:
+    """The service id and the route type of each trip on a chosen rail route, and all trips' ids."""
     routes = files.table("routes.txt", "route_id")
     route, kind = map(routes.column, ("route_id", "route_type"))
-    kinds = {row.cells[route]: f"{routes.number(row, kind):g}" for row in routes}
+    kinds = {
+        row.cells[route]: f"{routes.number(row, kind):g}" for row in _keyed(routes, route, warnings)
+    }
     chosen = {found for name in wanted for found in _routes(routes, name)} or kinds.keys()
     trips = files.table("trips.txt", "trip_id")
     trip, route, service = map(trips.column, ("trip_id", "route_id", "service_id"))
-    found: dict[str, tuple[str, str]] = {}
+    found, known = dict[str, tuple[str, str]](), set[str]()
     for row in trips:
         name, where = row.cells[trip], trips.where(row)
+        known.add(name)
         if row.cells[route] not in kinds:
             warnings.append(f"{where}: no route {row.cells[route]!r}; trip {name} is skipped")
         elif name in found:
@@ -116,7 +119,31 @@ def _rail_trips(
         which = "chosen trip" if wanted else "trip"
         cause = f"{trips.name}: no {which} is on a rail route, of route_type 2 or 100 to 117"
         raise InputError("\n".join([*warnings[:20], cause]))
-    return found
+    return found, known
+
+
+def _keyed(table: Table, key: int, warnings: list[str]) -> Iterable[Row]:
+    """The last row with each id."""
+    rows: dict[str, Row] = {}
+    for row in table:
+        name = row.cells[key]
+        if (before := rows.get(name)) and before.cells != row.cells:
+            cause = f"{name} comes again at line {row.line}; this row is skipped"
+            warnings.append(f"{table.where(before)}: {cause}")
+        rows[name] = row
+    return rows.values()
+
+
+def _by_trip(table: Table, known: set[str], warnings: list[str]) -> Iterator[tuple[str, Row]]:
+    """Yield each row with its trip's id. A trip that is not `known` gets one warning."""
+    column, unknown = table.column("trip_id"), set[str]()
+    for row in table:
+        if (name := row.cells[column]) in known:
+            yield name, row
+        elif name not in unknown:
+            unknown.add(name)
+            cause = f"no trip {name!r} in trips.txt; its rows are skipped"
+            warnings.append(f"{table.where(row)}: {cause}")
 
 
 def _routes(table: Table, name: str) -> list[str]:
@@ -130,7 +157,7 @@ def _routes(table: Table, name: str) -> list[str]:
     raise InputError(f"{table.name}: no route {name!r}{suggestion(name, known)}")
 
 
-def _stations(table: Table) -> tuple[dict[str, str], dict[str, str]]:
+def _stations(table: Table, warnings: list[str]) -> tuple[dict[str, str], dict[str, str]]:
     """Each stop's station, and each station's name."""
     stop, name, parent = (
         table.column("stop_id"),
@@ -138,7 +165,7 @@ def _stations(table: Table) -> tuple[dict[str, str], dict[str, str]]:
         table.find("parent_station"),
     )
     parents, names = {}, {}
-    for _, cells in table:
+    for _, cells in _keyed(table, stop, warnings):
         parents[cells[stop]] = (parent is not None and cells[parent]) or cells[stop]
         names[cells[stop]] = (name is not None and cells[name]) or cells[stop]
     return parents, {station: names.get(station, station) for station in parents.values()}
@@ -184,12 +211,14 @@ class _CallReader:
         return int(text) if text.isdecimal() else self._table.number(row, self._order)
 
 
-def _frequencies(files: Files) -> dict[str, list[tuple[Table, Row]]]:
+def _frequencies(
+    files: Files, known: set[str], warnings: list[str]
+) -> dict[str, list[tuple[Table, Row]]]:
     found: dict[str, list[tuple[Table, Row]]] = {}
     if "frequencies.txt" in files:
         table = files.table("frequencies.txt", "trip_id")
-        for row in table:
-            found.setdefault(row.cells[table.column("trip_id")], []).append((table, row))
+        for name, row in _by_trip(table, known, warnings):
+            found.setdefault(name, []).append((table, row))
     return found
 
 

@@ -33,6 +33,8 @@ _DATE = "date", "departureDate"
 _TRAIN = "train", "trainNumber"
 _CLEAR_OF_ENDS_M = 200.0
 """A recorded run is timed from and to this far inside its ends, to leave out standing there."""
+_MOST_NAMED = 10
+"""This many rows that are left out get a warning each, and the others one together."""
 
 
 class Observation(NamedTuple):
@@ -49,46 +51,67 @@ class _Event(NamedTuple):
     planned: datetime | None
 
 
-def read_running_times(path: Path, ends: tuple[str, str] | None = None) -> list[Observation]:
-    """Read the running times between two `ends`, or else from each stop to the next."""
-    text = read_text(path)
+def read_running_times(
+    path: Path, ends: tuple[str, str] | None = None
+) -> tuple[list[Observation], list[str]]:
+    """The running times between two `ends`, or else from each stop to the next, and warnings."""
+    text, gaps = read_text(path), set[int]()
     table = None if text.lstrip().startswith("{") else Table(str(path), text, *_RUNNING, *_ACTUAL)
     if table and table.find(*_RUNNING) is None:
-        return list(_legs(table, ends))
-    if ends:
+        found = list(_legs(table, ends, gaps))
+    elif ends:
         raise InputError(f"{path}: it names no places to choose from")
-    return list(_listed(table) if table else _recorded(path, text))
+    else:
+        found = list(_listed(table, gaps) if table else _recorded(path, text))
+    return found, _left_out(path, gaps)
 
 
-def read_start_delays(path: Path) -> Floats:
-    """A column of delays, or the delay with which each run left its first place."""
-    table = Table(str(path), read_text(path), "delay_s", *_ACTUAL)
+def read_start_delays(path: Path) -> tuple[Floats, list[str]]:
+    """A column of delays, or the delay with which each run left its first place, and warnings."""
+    table, gaps = Table(str(path), read_text(path), "delay_s", *_ACTUAL), set[int]()
     if (column := table.find("delay_s")) is not None:
-        delays = list(_numbers(table, column))
+        delays = list(_numbers(table, column, gaps))
     else:
         table.column(*_PLANNED)
-        firsts = (_stays(events)[0][-1] for _, events in _runs(table))
+        firsts = [_stays(events)[0][-1] for _, events in _runs(table)]
         delays = [(r, (a - p).total_seconds()) for r, _, a, p in firsts if a and p]
+        gaps.update(row.line for row, _, actual, planned in firsts if not (actual and planned))
     for row, delay in delays:
         if abs(delay) > DAY:
             raise table.error(row, f"a delay of {delay:g} s is more than a day")
+    warnings = _left_out(path, gaps)
     if len(delays) < 5:
-        raise InputError(f"{path}: too few observations: {len(delays)}, and 5 are needed")
-    return np.array([delay for _, delay in delays])
+        cause = f"{path}: too few observations: {len(delays)}, and 5 are needed"
+        raise InputError("\n".join([*warnings, cause]))
+    return np.array([delay for _, delay in delays]), warnings
 
 
-def _numbers(table: Table, column: int) -> Iterator[tuple[Row, float]]:
-    """Yield the numbers of a column. An empty cell is a run that was not observed."""
+def _left_out(path: Path, gaps: set[int]) -> list[str]:
+    """The warnings for `gaps`: the lines that lack a time which was needed."""
+    named = [f"{path}:{line}: a time is empty; the row is left out" for line in sorted(gaps)]
+    if (more := len(named) - _MOST_NAMED) > 1:
+        named[_MOST_NAMED:] = [f"{path}: {more} more rows with an empty time are left out"]
+    return named
+
+
+def _numbers(table: Table, column: int, gaps: set[int]) -> Iterator[tuple[Row, float]]:
+    """Yield the numbers of a column, and add the lines of its empty cells to `gaps`."""
+    expected = table.first_line
     for row in table:
+        if table.width == 1:  # Its empty cells are saved as empty lines.
+            gaps.update(range(expected, row.line))
+        expected = row.line + 1
         if row.cells[0].casefold() in ("total", "sum", "mean", "average"):
             raise table.error(row, f"{row.cells[0]!r} is not an observation; delete the row")
         if row.cells[column]:
             yield row, table.number(row, column)
+        else:
+            gaps.add(row.line)
 
 
-def _listed(table: Table) -> Iterator[Observation]:
+def _listed(table: Table, gaps: set[int]) -> Iterator[Observation]:
     column, day, leg = table.column(*_RUNNING), table.find(*_DATE), table.find("leg")
-    for row, seconds in _numbers(table, column):
+    for row, seconds in _numbers(table, column, gaps):
         if not 0 < seconds < 10 * DAY:
             raise table.error(row, f"{seconds:g} s is not a running time")
         when = None if day is None else table.moment(row, day).date()
@@ -123,8 +146,8 @@ def _stays(events: list[_Event]) -> list[list[_Event]]:
     return stays
 
 
-def _legs(table: Table, ends: tuple[str, str] | None) -> Iterator[Observation]:
-    """Yield the running times between stops.
+def _legs(table: Table, ends: tuple[str, str] | None, gaps: set[int]) -> Iterator[Observation]:
+    """Yield the running times between stops, and add the lines of those that lack one to `gaps`.
 
     A place is a stop unless arrival and departure are planned there for the same moment.
     """
@@ -141,7 +164,10 @@ def _legs(table: Table, ends: tuple[str, str] | None) -> Iterator[Observation]:
                 s for s in stays if len(s) == 1 or not s[0].planned or s[0].planned != s[-1].planned
             ]
         for (*_, start), (end, *_) in pairwise(stops):
-            if start.actual and end.actual and ends in (None, (start.place, end.place)):
+            if ends not in (None, (start.place, end.place)):
+                continue
+            gaps.update(event.row.line for event in (start, end) if not event.actual)
+            if start.actual and end.actual:
                 if end.actual <= start.actual:
                     cause = f"the time runs backward: {end.place} is not after {start.place}"
                     raise table.error(end.row, cause)

@@ -45,6 +45,15 @@ class Table:
         hint = _misspelt(known, self._lines[:_HEADER_WITHIN])
         raise InputError(f"{name}:1: no header with a column {' or '.join(known)}{hint}")
 
+    @property
+    def first_line(self) -> int:
+        """The line below the header."""
+        return self._header + 1
+
+    @property
+    def width(self) -> int:
+        return len(self._columns)
+
     def find(self, *names: str) -> int | None:
         """The index of the first of these columns that the file has; None if it has none."""
         for name in names:

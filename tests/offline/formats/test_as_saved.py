@@ -66,9 +66,12 @@ READERS = {
         lambda path: [found[1:] for found in read_capacities(path)],
         "from,to,tracks,two_way\nZürich HB,Bern,1,yes\nBern,,4,\n",
     ),
-    "running times": (read_running_times, "leg,running_time_s\nKöln,812.5\nKöln,790.125\n"),
+    "running times": (
+        lambda path: read_running_times(path)[0],
+        "leg,running_time_s\nKöln,812.5\nKöln,790.125\n",
+    ),
     "start delays": (
-        lambda path: read_start_delays(path).tolist(),
+        lambda path: read_start_delays(path)[0].tolist(),
         "train,delay_s\nä,12.5\nb,-3\nc,0\nd,1200\ne,45\n",
     ),
 }
