@@ -53,16 +53,15 @@ class CapacityLine:
     def commonest(self) -> StochasticTrain:
         return self.trains[int(np.argmax(self.shares))]
 
-    def curve(self, sampling: Sampling, of_buffer: bool = False) -> Curve:
-        """Risk against headway or, with `of_buffer`, against the time above each pair's minimum."""
+    def curve(self, sampling: Sampling) -> Curve:
+        """Risk against headway."""
         found: list[Floats] = []
         due = 0.0
         for index, (leader, follower, share) in enumerate(self.pairs()):
             due += share * sampling.runs
             if runs := round(due) - sum(map(len, found)):
                 part = sampling._replace(runs=runs, seed=(sampling.seed * 1009 + index) % 2**62)
-                least = leader.stairway.headway(follower.stairway) if of_buffer else 0.0
-                found.append(critical_headways(leader, follower, part) - least)
+                found.append(critical_headways(leader, follower, part))
         return Curve(np.sort(np.concatenate(found)))
 
 

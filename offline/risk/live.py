@@ -11,7 +11,7 @@ from offline.kernel import Floats
 from offline.motion import SIGHTING_S, TrainPath
 from offline.railway import Railway, Service
 from offline.risk.lines import SPREAD_RUN_S, CapacityLine, track_line, track_uses
-from offline.risk.paths import Model, Sampling, passings
+from offline.risk.paths import Model, Sampling, passing_delays, passings
 from offline.risk.stairway import Rule
 
 _LEVELS = (np.arange(500) + 0.5) / 500
@@ -57,5 +57,21 @@ def tabulate(source: CapacityLine | Approach) -> Floats:
         late = passings(model, np.array([source.blind]), Sampling(2 * _JUNCTION_PAIRS, 0.25)).delays
         critical = late[::2, 0] - late[1::2, 0]
     else:
-        critical = source.curve(Sampling(_TRACK_PAIRS, 1.0), of_buffer=True).critical
-    return np.asarray(np.quantile(critical, _LEVELS))
+        critical = _critical_buffers(source)
+    return np.interp(_LEVELS, np.linspace(0, 1, len(critical)), np.sort(critical))
+
+
+def _critical_buffers(line: CapacityLine) -> Floats:
+    """For random pairs of Brownian trains, the least buffer at which neither is hindered.
+
+    Only the moments at which a train needs and frees each block count, so no path is walked.
+    """
+    random = np.random.default_rng(0)
+    leader, follower = random.choice(len(line.trains), (2, _TRACK_PAIRS), p=line.shares)
+    steps = np.array([(train.stairway.begin, train.stairway.end) for train in line.trains])
+    begin, end, starts = steps[:, 0], steps[:, 1], steps[:, 0, :1]
+    noise = np.array([[train.model.sigma / train.model.speed] for train in line.trains])
+    overlap = end[leader] - begin[follower]
+    frees = passing_delays((end - starts)[leader], noise[leader], random)
+    needs = passing_delays((begin - starts)[follower], noise[follower], random)
+    return np.asarray((overlap + frees - needs).max(axis=1) - overlap.max(axis=1))

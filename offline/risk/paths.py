@@ -169,6 +169,17 @@ def passings(model: Model, marks: Floats, sampling: Sampling) -> Passings:
     return Passings(np.concatenate(delays), sum(shares))
 
 
+def passing_delays(marks: Floats, noise: Floats, random: Generator) -> Floats:
+    """[run, mark]: how late a Brownian train first makes each of some rising amounts of progress.
+
+    `noise` is each run's sigma / V. The time that it takes to gain d is inverse Gaussian, with the
+    mean d and the variance noise^2 d.
+    """
+    gains = np.diff(marks, prepend=0).clip(min=1e-9)
+    times = random.wald(gains, (gains / noise.clip(min=1e-9)) ** 2)
+    return np.asarray(np.cumsum(times - gains, axis=1))
+
+
 def first_times(sample_path: Floats, marks: Floats, step: float) -> Floats:
     """When a path first reaches each mark; its last moment for a mark that it never does."""
     after = np.searchsorted(np.maximum.accumulate(sample_path), marks).clip(1, len(sample_path) - 1)

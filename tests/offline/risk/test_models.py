@@ -9,7 +9,8 @@ from scipy.stats import binomtest, kurtosis, norm
 
 from offline.risk import Curve, Model, Rule, Sampling, bound, study, uniform_line
 from offline.risk.calibration import controlled, jackknife
-from offline.risk.paths import increment, passings
+from offline.risk.live import tabulate
+from offline.risk.paths import increment, passing_delays, passings
 
 TRAIN = Model(30.0, 30.0)
 
@@ -163,3 +164,22 @@ def test_fitted_controlled_model_recovers_sigma_and_the_moments_within_their_err
     # grows as sigma^4 / u^3, the only length that the two make. The noise is strong enough to
     # reach that bound often, so the power is taken as 2, the geometric mean.
     assert fit["sigma"].value == pytest.approx(1.5, rel=share / 2)
+
+
+def test_brownian_train_passes_a_mark_with_the_variance_of_a_first_passage():
+    marks, runs = np.array([0.0, 100.0, 100.0, 400.0]), 20_000
+    late = passing_delays(
+        np.tile(marks, (runs, 1)), np.full((runs, 1), 1.5), np.random.default_rng(1)
+    )
+    assert late.mean(axis=0) == pytest.approx(0, abs=0.7)
+    assert late.std(axis=0) == pytest.approx(1.5 * np.sqrt(marks), rel=0.03, abs=0.01)
+
+
+def test_bundles_curve_for_a_track_is_that_of_walked_paths():
+    uniform = line(rule=Rule.DISTANT_SIGNAL)
+    walked = uniform.curve(Sampling(4000, 0.5)).critical - uniform.minimum_headway
+    shares = [0.1, 0.5, 0.9]
+    # The buffers scatter by 23 s, so these quantiles of the two samples differ by about 1 s.
+    assert np.quantile(tabulate(uniform), shares) == pytest.approx(
+        np.quantile(walked, shares), abs=3
+    )
