@@ -30,7 +30,7 @@ def build(
     with on_cluster(cluster), progress("Building tables") as bar:
         bundle = build_to(railway, path, bar)
     seconds, size = time.perf_counter() - started, path.stat().st_size
-    for warning in bundle.compiled.warnings:
+    for warning in bundle.warnings:
         notice(f"warning: {warning}")
     if as_json:
         print_json({"bundle": str(path), "bytes": size, "seconds": seconds, "id": bundle.id})

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from advisor.cli.options import Json, Plot, Seed
-from advisor.cli.terminal import announce_compiling, print_json, writing
+from advisor.cli.terminal import announce_compiling, notice, print_json, writing
 from offline.errors import InputError
 
 
@@ -35,6 +35,7 @@ def junction(
     """Solve junctions, and compare their tables with simple rules."""
     from advisor.cli import junction_report as report
     from offline.bundle import read_layouts
+    from offline.junctions import FIRST_COME, UNSOLVED
     from offline.junctions.comparison import Comparison, solve_layout
     from offline.junctions.sheet import condense, sheets_page
 
@@ -44,7 +45,12 @@ def junction(
     studies = []
     for layout in read_layouts(file):
         solved = solve_layout(layout)
-        sheets = {n: condense(s.states, s.table.values) for n, s in solved.items() if rules or page}
+        sheets = {}
+        for name, each in solved.items():
+            if not each.states:
+                notice(f"warning: junction {name} {layout.fault or UNSOLVED}; {FIRST_COME}")
+            elif rules or page:
+                sheets[name] = condense(each.states, each.table.values)
         comparison = Comparison(layout, solved, simulate, arrivals == "thesis", seed)
         studies.append(
             report.JunctionStudy(comparison, comparison.run(look_ahead) if simulate else {}, sheets)

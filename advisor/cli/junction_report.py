@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from advisor.cli.terminal import finite, out, table
-from offline.junctions.comparison import Comparison, RuleDelay
+from offline.junctions.comparison import Comparison, RuleDelay, Solved
 from offline.junctions.sheet import OTHERWISE, Sheet
 
 
@@ -21,15 +21,16 @@ def figures(studies: Sequence[JunctionStudy]) -> dict[str, object]:
     parts = {study.comparison.layout.name: _figures(study) for study in studies}
     if len(parts) == 1:
         return next(iter(parts.values())) | {"junctions": parts}
-    solved = [each for study in studies for each in study.comparison.solved.values()]
-    rates = [sum(each.states.model.rates) for each in solved]
+    simulated = [study for study in studies if study.delays]
+    rates = [sum(sum(m.rates) for m in s.comparison.layout.models.values()) for s in simulated]
     means = {
-        rule: finite(fmean([study.delays[rule].mean.value for study in studies], rates))
-        for rule in studies[0].delays
-        if all(rule in study.delays for study in studies)
+        rule: finite(fmean([study.delays[rule].mean.value for study in simulated], rates))
+        for first in simulated[:1]
+        for rule in first.delays
+        if all(rule in study.delays for study in simulated)
     }
     return {
-        "states": sum(s.states.count for s in solved),
+        "states": sum(_count(each) for s in studies for each in s.comparison.solved.values()),
         "mean_delay_s": means,
         "junctions": parts,
     }
@@ -38,7 +39,7 @@ def figures(studies: Sequence[JunctionStudy]) -> dict[str, object]:
 def _figures(study: JunctionStudy) -> dict[str, object]:
     solved, delays = study.comparison.solved, study.delays
     return {
-        "states": sum(each.states.count for each in solved.values()),
+        "states": sum(_count(each) for each in solved.values()),
         "mean_delay_s": {rule: finite(delay.mean.value) for rule, delay in delays.items()},
         "interval_s": {rule: finite(delay.mean.error) for rule, delay in delays.items()},
         "delay_by_type_s": {
@@ -47,10 +48,10 @@ def _figures(study: JunctionStudy) -> dict[str, object]:
         },
         "tables": {
             name: {
-                "states": each.states.count,
-                "track_speeds": len(each.states.occupancies),
-                "load": each.states.model.load,
-                "cost_rate": each.cost_rate,
+                "states": _count(each),
+                "track_speeds": len(each.states.occupancies) if each.states else 0,
+                "load": study.comparison.layout.models[name].load,
+                "cost_rate": finite(each.cost_rate),
             }
             for name, each in solved.items()
         },
@@ -61,10 +62,15 @@ def _figures(study: JunctionStudy) -> dict[str, object]:
     }
 
 
+def _count(solved: Solved) -> int:
+    return solved.states.count if solved.states else 0
+
+
 def print_tables(studies: Sequence[JunctionStudy], with_sheets: bool) -> None:
     for comparison, delays, sheets in studies:
         for name, each in comparison.solved.items():
-            out.print(f"{name}: {each.states.count:,} states, load {each.states.model.load:.0%}")
+            size = f"{_count(each):,} states" if each.states else "no table"
+            out.print(f"{name}: {size}, load {comparison.layout.models[name].load:.0%}")
         names = comparison.names
         rows = [
             (

@@ -69,7 +69,7 @@ def serve(
         start_logging(as_json)
         with progress("Building tables") as bar:
             bundle = open_source(source, bar)
-        for warning in bundle.compiled.warnings:
+        for warning in bundle.warnings:
             notice(f"warning: {warning}")
         gateway = service.Gateway(bundle, area, service.Clock(clock), Encoding(encoding))
         if record:

@@ -7,7 +7,8 @@ import numpy as np
 
 from advisor.console.layout import lay_out
 from offline.bundle import Bundle, CompiledRailway
-from offline.junctions import Junction
+from offline.errors import InputError
+from offline.junctions import FIRST_COME, Junction
 from offline.junctions.sheet import OTHERWISE, condense
 from offline.motion import lowest_braking, train_from
 from offline.railway import Railway, Route, Service
@@ -52,7 +53,9 @@ def describe(bundle: Bundle) -> dict[str, object]:
 
 
 def rule_sheet(bundle: Bundle, junction: Junction) -> dict[str, object]:
-    """A junction's table as a list of rules. Raises InputError if the table is too large."""
+    """A junction's table as a list of rules. Raises InputError if it has none, or a large one."""
+    if not (junction.states and bundle.has_table(junction)):
+        raise InputError(f"junction {junction.merge.id} has no table; {FIRST_COME}")
     sheet = condense(junction.states, bundle.value_table(junction).values)
     return {"columns": sheet.columns, "rows": sheet.rows, "otherwise": OTHERWISE}
 

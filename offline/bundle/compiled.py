@@ -1,16 +1,25 @@
 """Runs every service once, to see that the railway works and to find what needs a table."""
 
 import contextlib
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from offline.errors import InputError
-from offline.junctions import Junction, Reservation, find_junction, find_reservations
+from offline.junctions import FIRST_COME, Junction, Reservation, find_junction, find_reservations
 from offline.motion import SETBACK_M, TrainPath, UnrunnableError, fastest_run
-from offline.railway import Diversion, DiversionSearch, Merge, Problem, Railway, Service, diverted
+from offline.railway import (
+    Diversion,
+    DiversionSearch,
+    Merge,
+    Problem,
+    Railway,
+    Route,
+    Service,
+    diverted,
+)
 
 ROUNDING_S = 60
 """Timetables are written in minutes. A shortfall up to this is a warning; more is an error."""
@@ -88,14 +97,10 @@ def compile_railway(railway: Railway) -> CompiledRailway:
     for path in dict.fromkeys(paths.values()):
         warnings += _no_restart(railway, path)
 
-    junctions = []
-    for merge in railway.network.merges:
-        junction = find_junction(railway, merge, paths, _spares(railway, merge))
-        for fatal, text in _faults(merge, junction):
-            (errors if fatal else warnings).append(Problem(railway.network.key(merge.track), text))
-        junctions += [junction] if junction else []
-    if errors:
-        raise railway.document.error(errors)
+    junctions = list(_junctions(railway, paths))
+    for junction in junctions:
+        key = railway.network.key(junction.merge.track)
+        warnings += [Problem(key, f"junction {junction.merge.id} {t}") for t in _faults(junction)]
     described = dict.fromkeys(map(railway.document.describe, warnings))
     return CompiledRailway(railway, paths, junctions, list(described), laid)
 
@@ -147,27 +152,31 @@ def _no_restart(railway: Railway, path: TrainPath) -> Iterator[Problem]:
                 yield Problem((*railway.network.key(block.track), "signals_m"), text)
 
 
-def _spares(railway: Railway, merge: Merge) -> Iterator[TrainPath]:
+def _junctions(railway: Railway, paths: dict[Service, TrainPath]) -> Iterator[Junction]:
+    """Derive each junction from the services and the routes that come by it."""
+    services, routes = defaultdict(list), defaultdict(list)
+    for number, service in enumerate(paths):
+        for track in service.route.tracks:
+            services[track].append((number, service))
+    for number, route in enumerate(railway.network.routes.values()):
+        for track in route.tracks:
+            routes[track].append((number, route))
+    for merge in railway.network.merges:
+        own = {s: paths[s] for _, s in sorted({e for t in merge.approaches for e in services[t]})}
+        near = (route for _, route in sorted({e for t in merge.approaches for e in routes[t]}))
+        yield find_junction(railway, merge, own, _spares(railway, merge, near))
+
+
+def _spares(railway: Railway, merge: Merge, routes: Iterable[Route]) -> Iterator[TrainPath]:
     """The paths of trains outside the timetable that could use a junction."""
-    for route in railway.network.routes.values():
+    for route in routes:
         for stock in railway.spec.rolling_stock if route.entry(merge) else ():
             with contextlib.suppress(UnrunnableError):
                 yield TrainPath.outside_timetable(railway, stock, route)
 
 
-def _faults(merge: Merge, junction: Junction | None) -> Iterator[tuple[bool, str]]:
-    """Yield each fault of a junction, as whether it is fatal and its text."""
-    if junction is None:
-        yield True, f"junction {merge.id} has an approach on which every train stalls or runs away"
-        return
-    load = junction.model.load
-    busy = f"its busiest hour needs it {load:.0%} of the time"
-    if load >= 1:
-        yield True, f"the timetable cannot be run: junction {merge.id} is overloaded; {busy}"
-    elif load > HEAVY_LOAD:
-        yield False, f"junction {merge.id} is nearly overloaded; {busy}"
-    try:
-        _ = junction.states
-    except InputError as error:
-        size = str(error).partition(". ")[0]
-        yield True, f"junction {merge.id}: {size}; group its approaches, or let them join in stages"
+def _faults(junction: Junction) -> Iterator[str]:
+    if junction.fault:
+        yield f"{junction.fault}; {FIRST_COME}"
+    elif (load := junction.model.load) > HEAVY_LOAD:
+        yield f"is nearly overloaded; its busiest hour needs it {load:.0%} of the time"

@@ -20,5 +20,5 @@ def read_layouts(source: str) -> list[Layout]:
     if not document.has("tracks", "routes"):
         return [read_layout(document)]
     if junctions := compile_railway(parse_railway(source, document.text)).junctions:
-        return [Layout(each.merge.id, {each.merge.id: each.model}) for each in junctions]
+        return [Layout(j.merge.id, {j.merge.id: j.model}, (), True, j.fault) for j in junctions]
     raise InputError(f"{source}: no routes merge or meet, so the railway has no junction")

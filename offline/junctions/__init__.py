@@ -7,7 +7,7 @@ approaching. `comparison` and `sheet` serve `advisor junction`.
 
 from offline.junctions.file import Layout, read_layout
 from offline.junctions.layout import Junction, JunctionMovement, find_junction, waiting_signal
-from offline.junctions.lookup import ValueTable, value_table
+from offline.junctions.lookup import FIRST_COME, ValueTable, first_come, value_table
 from offline.junctions.model import Model
 from offline.junctions.reservations import Reservation, find_reservations
 from offline.junctions.search import (
@@ -18,12 +18,14 @@ from offline.junctions.search import (
     order_cost,
 )
 from offline.junctions.shared import FREE
-from offline.junctions.solver import Solution, solve
+from offline.junctions.solver import UNSOLVED, Solution, solve
 from offline.junctions.states import States
 
 __all__ = [
+    "FIRST_COME",
     "FREE",
     "MAX_TRAINS",
+    "UNSOLVED",
     "ApproachingTrain",
     "Junction",
     "JunctionMovement",
@@ -37,6 +39,7 @@ __all__ = [
     "best_order",
     "find_junction",
     "find_reservations",
+    "first_come",
     "order_cost",
     "read_layout",
     "solve",

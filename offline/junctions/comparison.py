@@ -13,7 +13,7 @@ import numpy as np
 from offline.errors import InputError
 from offline.junctions.file import Layout
 from offline.junctions.hindsight import least_cost
-from offline.junctions.lookup import ValueTable, value_table
+from offline.junctions.lookup import ValueTable, first_come, value_table
 from offline.junctions.queue_state import QueuedTrain, QueueRule, QueueState, lay_queue_state
 from offline.junctions.queueing import Trial, simulate
 from offline.junctions.search import ApproachingTrain
@@ -25,6 +25,8 @@ from offline.statistics import Estimate
 _BATCHES = 20
 _MOST_RANKED = 3
 """With more train types than this, only the fastest first and the slowest first are tried."""
+_MOST_TRACKS = 63
+"""The simulator has a bit for each arrival track."""
 _GROWTH = 2.5
 """A rule is unstable if its delay grows by this factor after the first quarter of a run."""
 
@@ -38,7 +40,8 @@ class RuleDelay:
 
 
 class Solved(NamedTuple):
-    states: States
+    states: States | None
+    """None for a junction that has no table."""
     table: ValueTable
     cost_rate: float
 
@@ -47,13 +50,17 @@ def solve_layout(layout: Layout) -> dict[str, Solved]:
     """Solve every junction of a layout, after checking that all of them fit into memory."""
     name, solved = "", {}
     try:
-        sized = {(name := each): States(model) for each, model in layout.models.items()}
-        for name, states in sized.items():
-            solution = solve(states)
-            solved[name] = Solved(states, value_table(states, solution.values), solution.cost_rate)
+        if not layout.fault:
+            sized = {(name := each): States(model) for each, model in layout.models.items()}
+            for name, states in sized.items():
+                values, cost_rate, _ = solve(states)
+                solved[name] = Solved(states, value_table(states, values), cost_rate)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    return solved
+        if not layout.is_derived:
+            raise InputError(f"{name}: {error}") from None
+    return solved or {
+        name: Solved(None, first_come(model), math.nan) for name, model in layout.models.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -65,9 +72,14 @@ class Comparison:
     seed: int = 0
 
     def run(self, look_ahead: bool = False) -> dict[str, RuleDelay]:
-        """Simulate every rule, on all cores."""
+        """Simulate every rule, on all cores. Without a table there is no looking ahead."""
+        rules, models = list(self.rules()), self.layout.models.values()
+        if any(model.load >= 1 for model in models):
+            return {name: self._unstable() for name, _, _ in rules}
+        if any(len(model.tracks) > _MOST_TRACKS for model in models):
+            return {}
         self._check_rates()
-        rules = list(self.rules())
+        look_ahead = look_ahead and self.has_tables
         if look_ahead and not self.can_look_ahead:
             raise InputError(
                 f"{self.layout.name}: looking ahead needs continuous arrivals, and one junction "
@@ -83,7 +95,7 @@ class Comparison:
 
     def _check_rates(self) -> None:
         for name, model in self.layout.models.items():
-            longest = max(move.tau for move in self.solved[name].states.moves)
+            longest = max(model.headway_s, *(t.approach_s + max(t.losses_s) for t in model.types))
             for track in model.tracks:
                 gap = 3600 / sum(track.trains_per_hour)
                 if gap < longest if self.thesis else gap <= model.headway_s:
@@ -94,6 +106,13 @@ class Comparison:
                         f"{name}: track {track.name} cannot be simulated with a train every "
                         f"{gap:.0f} s: {cause}{'; use --arrivals continuous' * self.thesis}"
                     )
+
+    def _unstable(self) -> RuleDelay:
+        return RuleDelay(Estimate(math.inf, math.nan), dict.fromkeys(self.names, math.inf))
+
+    @property
+    def has_tables(self) -> bool:
+        return all(each.states for each in self.solved.values())
 
     @property
     def names(self) -> list[str]:
@@ -113,7 +132,7 @@ class Comparison:
     def rules(self) -> Iterator[tuple[str, QueueRule, tuple[str, ...]]]:
         """Yield each rule's name, its kind, and its ranking of the train types."""
         yield from [
-            ("smd", QueueRule.TABLE, ()),
+            ("smd", QueueRule.TABLE if self.has_tables else QueueRule.FIRST_COME, ()),
             ("fcfs", QueueRule.FIRST_COME, ()),
             ("follow", QueueRule.FOLLOW, ()),
         ]
@@ -143,7 +162,7 @@ class Comparison:
         if done == 0:
             raise InputError(f"{self.layout.name}: no train came all the way; simulate more")
         if done < 0 or _grows(delays):
-            return RuleDelay(Estimate(math.inf, math.nan), dict.fromkeys(names, math.inf))
+            return self._unstable()
         batches = [batch.mean() for batch in np.array_split(delays, min(_BATCHES, done))]
         by_type = {n: float(delays[types == i].mean()) for i, n in enumerate(names) if i in types}
         return RuleDelay(Estimate.of(batches)._replace(value=float(delays.mean())), by_type)

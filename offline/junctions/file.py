@@ -89,6 +89,10 @@ class Layout:
     name: str
     models: dict[str, Model]
     flows: tuple[OnwardFlow, ...] = ()
+    is_derived: bool = False
+    """Whether it is one junction of a railway. That is never refused for want of a table."""
+    fault: str | None = None
+    """Why that junction can have no table, if that is known before it is solved."""
 
 
 def read_layout(document: Document) -> Layout:

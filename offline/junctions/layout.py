@@ -11,7 +11,7 @@ import numpy as np
 from offline.blocking import blocking_times, fastest_profile
 from offline.junctions.model import ArrivalTrack, Model, SharedTrack, TrainType
 from offline.junctions.queues import Queues
-from offline.junctions.states import States
+from offline.junctions.states import States, TooLargeError
 from offline.motion import (
     RELEASE_S,
     SETBACK_M,
@@ -34,6 +34,8 @@ _CROSSING_M = 0.1
 """The length of the shared track in the model of a flat crossing, which has none."""
 _MAX_LOSS_S = 600.0
 """The loss of a train that could not start again at all."""
+_STAND_IN = TrainType("none", 180.0, (0.0, 0.0), (1.0, 1.0), 180.0, 180.0)
+"""The type of an approach on which no train can run. No table is made with it."""
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,27 @@ class Junction:
     shared_length: float
     model: Model
 
+    @property
+    def states(self) -> States | None:
+        """The states of its table; None if it can have no table."""
+        return self._sized if isinstance(self._sized, States) else None
+
+    @property
+    def fault(self) -> str | None:
+        """Why it can have no table, as words that follow its name."""
+        return self._sized if isinstance(self._sized, str) else None
+
     @cached_property
-    def states(self) -> States:
-        return States(self.model)
+    def _sized(self) -> States | str:
+        for track in self.model.tracks:
+            if track.types[0] == _STAND_IN:
+                return f"has an approach, {track.name}, on which no train can run"
+        if (load := self.model.load) >= 1:
+            return f"is overloaded: its busiest hour needs it {load:.0%} of the time"
+        try:
+            return States(self.model)
+        except TooLargeError as error:
+            return f"is too large for a table: it has {error.size}"
 
     def movement(self, path: TrainPath) -> JunctionMovement | None:
         """How a train path leads through this junction; None if it does not."""
@@ -83,8 +103,8 @@ class Junction:
 
 def find_junction(
     railway: Railway, merge: Merge, paths: Mapping[Service, TrainPath], spares: Iterable[TrainPath]
-) -> Junction | None:
-    """Derive the junction at a merge. Returns None if no train can use one of its approaches.
+) -> Junction:
+    """Derive the junction at a merge.
 
     `spares` are paths outside the timetable. They stand in on an approach that no service uses.
     """
@@ -104,8 +124,7 @@ def find_junction(
         if spare and not traffic[spare.approach]:
             kind = _derive(path, spare, (), spec)
             traffic[spare.approach][kind.name] = [(kind, _IDLE_TRAINS_PER_HOUR)]
-    if not all(traffic):
-        return None
+    traffic = [groups or {"": [(_STAND_IN, _IDLE_TRAINS_PER_HOUR)]} for groups in traffic]
     tracks = [
         ArrivalTrack(
             name,

@@ -6,8 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from offline.junctions.model import Model
 from offline.junctions.states import States
 from offline.kernel import Floats, Records, light, records
+
+FIRST_COME = "its trains go first come, first served"
+"""Ends every warning about a junction that has no table."""
 
 
 class Axis(NamedTuple):
@@ -49,6 +53,16 @@ def value_table(states: States, values: NDArray[np.float32]) -> ValueTable:
             mark[: 1 + len(times)] = direction, *times
     weighted = sum(r * kind.priorities[0] for r, kind in zip(model.rates, model.types, strict=True))
     return ValueTable(values, records(Axis, axes), marks, weighted / max(1 - model.load, 0.02))
+
+
+def first_come(model: Model) -> ValueTable:
+    """The table of a junction that has none of its own: trains go in the order in which they come.
+
+    Its queues hold no train, so it has one state, in which it names no track to serve.
+    """
+    values = np.array([[math.inf] * len(model.tracks) + [0.0]], np.float32)
+    axes = (Axis(len(track.types), 0, model.levels, 1, 1) for track in model.tracks)
+    return ValueTable(values, records(Axis, axes), np.zeros((1, 1, 2)), 0.0)
 
 
 @light

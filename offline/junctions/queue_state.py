@@ -134,7 +134,7 @@ class QueueState(NamedTuple):
 
 
 def lay_queue_state(
-    layout: Layout, solved: Mapping[str, tuple[States, ValueTable]], names: list[str]
+    layout: Layout, solved: Mapping[str, tuple[States | None, ValueTable]], names: list[str]
 ) -> QueueState:
     """Build the state of a layout with no trains in it. `names` lists the train types."""
     nodes, tracks, kinds, shared = (
@@ -159,10 +159,11 @@ def lay_queue_state(
             seen,
             seen + len(table.marks),
         )
-        bits = np.array(
-            [sum(1 << track for track in action) for action in states.actions], np.int32
-        )
-        policies.append(bits[table.values.argmin(axis=1)])
+        if states:
+            bits = [sum(1 << track for track in action) for action in states.actions]
+            policies.append(np.array(bits, np.int32)[table.values.argmin(axis=1)])
+        else:
+            policies.append(np.zeros(1, np.int32))
         marks.append(table.marks)
         for index, (track, axis) in enumerate(zip(model.tracks, table.axes, strict=True)):
             total, first[name, index] = sum(track.trains_per_hour), len(tracks)

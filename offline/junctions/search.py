@@ -84,6 +84,8 @@ def best_order(table: ValueTable, trains: Records, start: JunctionState) -> NDAr
 
     Trains that can only wait for each other are left out.
     """
+    if table.axes[0].capacity == 0:
+        return _as_they_come(trains, start.change_cost)
     nodes, order, seen = (
         _root(trains, start),
         np.zeros(len(trains), np.int64),
@@ -126,6 +128,28 @@ def order_cost(
         if math.isnan(cost) and (node.free_at >= start.horizon or depth + 1 == len(order)):
             cost = node.cost + _terminal_cost(table, trains, node, start, seen)
     return cost
+
+
+@inner
+def _as_they_come(trains: Records, change_cost: float) -> NDArray[np.int64]:
+    """The order under the table `first_come`.
+
+    To be put before a train that it was to follow, a train must be ready `change_cost` sooner.
+    """
+    order, served = np.zeros(len(trains), np.int64), 0
+    for place in range(len(trains)):
+        best, soonest = -1, math.inf
+        for index in range(len(trains)):
+            train, overtakes = trains[index], False
+            for other in range(len(trains)):
+                overtakes |= not served >> other & 1 and 0 <= trains[other].rank < train.rank
+            comes = train.ready + overtakes * change_cost
+            if not served >> index & 1 and not train.after & ~served and comes < soonest:
+                best, soonest = index, comes
+        if best < 0:
+            return order[:place]
+        order[place], served = best, served | 1 << best
+    return order
 
 
 @inner

@@ -10,7 +10,7 @@ up. A train that enters leaves no sooner than the junction's headway after its p
 """
 
 import math
-from bisect import insort
+from bisect import bisect_left, insort
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean
@@ -110,7 +110,9 @@ class SharedTrackStates:
 
     def _nearest(self, part: int, time: float) -> float:
         known, length = self._known[part], self._track.length_m * self._track.parts[part]
-        best = min(known, key=lambda other: abs(1 / other - 1 / time))
+        above = min(bisect_left(known, time), len(known) - 1)
+        shorter, longer = known[max(above - 1, 0)], known[above]
+        best = shorter if abs(1 / shorter - 1 / time) <= abs(1 / longer - 1 / time) else longer
         same = max(_SAME_SPEED, self._model.aggregation_kmh * KMH / 50)
         if self._closed or abs(length / best - length / time) <= same:
             return best

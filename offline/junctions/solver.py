@@ -22,6 +22,8 @@ from offline.errors import InputError
 from offline.junctions.states import Move, MoveEffect, States
 from offline.kernel import Floats, kernel
 
+UNSOLVED = "has no table, since value iteration does not converge"
+"""What a warning says of a railway's junction that `solve` fails on."""
 _STEP_SHARE = 17 / 18
 _TOLERANCE = 1e-7
 _ROUGH = 1e-3

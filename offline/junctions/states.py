@@ -20,8 +20,18 @@ from offline.kernel import Floats
 
 MAX_BYTES = 1_000_000_000
 _MAX_OCCUPANCIES = 5000
+_MOST_COUNTED = 10**18
 _WORKING_BYTES = 44
 """The bytes that the solver needs for each state, beside the table."""
+
+
+class TooLargeError(InputError):
+    def __init__(self, size: str) -> None:
+        super().__init__(
+            f"the model is too large: it has {size}. Lower a track's capacity, give a track fewer "
+            "train types, or describe the shared track by track speeds and raise aggregation_kmh"
+        )
+        self.size = size
 
 
 class Move(NamedTuple):
@@ -45,7 +55,7 @@ class MoveEffect(NamedTuple):
 
 class States:
     def __init__(self, model: Model) -> None:
-        """Raises InputError for a model that is too large."""
+        """Raises TooLargeError for a model that is too large."""
         self.model = model
         self.queues = [Queues(track, model.levels, model.headway_s) for track in model.tracks]
         self._check_size(1, len(model.tracks) + 1)
@@ -127,7 +137,7 @@ class States:
         index, outcomes = {found[0]: 0}, []
         for occupancy in found:
             if len(found) > _MAX_OCCUPANCIES:
-                raise self._too_large(f"more than {len(found) * self._queue_count():,} states")
+                raise TooLargeError(f"more than {len(found) * self._queue_count():,} states")
             outcomes.append([list[tuple[int, float, float]]() for _ in moves])
             for row, (tau, entering) in zip(outcomes[-1], moves, strict=True):
                 each = [
@@ -149,15 +159,9 @@ class States:
 
     def _check_size(self, occupancies: int, actions: int) -> None:
         size = occupancies * math.prod(queues.count for queues in self.queues)
+        if size > _MOST_COUNTED:
+            raise TooLargeError(f"more than {_MOST_COUNTED:,} states")
         needs = size * (_WORKING_BYTES + 4 * actions) + max(q.count for q in self.queues) ** 2 * 200
         if needs > MAX_BYTES:
             count, least = occupancies * self._queue_count(), "at least " * (occupancies == 1)
-            raise self._too_large(
-                f"{least}{count:,} states, and needs {least}{needs / 1e9:,.1f} GB"
-            )
-
-    def _too_large(self, size: str) -> InputError:
-        return InputError(
-            f"the model is too large: it has {size}. Lower a track's capacity, give a track fewer "
-            "train types, or describe the shared track by track speeds and raise aggregation_kmh"
-        )
+            raise TooLargeError(f"{least}{count:,} states, and needs {least}{needs / 1e9:,.1f} GB")
