@@ -10,6 +10,8 @@ import io
 import os
 import zipfile
 import zlib
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -93,22 +95,27 @@ def _salvage(path: Path) -> dict[str, TableArray]:
 
 def _write(bundle: Bundle, path: Path) -> None:
     """Write a bundle atomically. The same inputs give the same bytes."""
-    members = {_RAILWAY: bundle.compiled.railway.document.text.encode()}
-    for name, table in sorted(bundle.tables.items()):
-        buffer = io.BytesIO()
-        np.save(buffer, table, allow_pickle=False)
-        members[f"{name}.npy"] = buffer.getvalue()
-    sums = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
+    sums = {name: hashlib.sha256(data).hexdigest() for name, data in _members(bundle)}
     manifest = _Manifest(format=FORMAT, sha256=sums).model_dump_json(indent=1).encode()
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with zipfile.ZipFile(draft, "w") as archive:
-            for name, data in {_MANIFEST: manifest, **members}.items():
-                archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, 1)
+            for name, data in chain([(_MANIFEST, manifest)], _members(bundle)):
+                method = zipfile.ZIP_STORED if name.startswith("driving") else zipfile.ZIP_DEFLATED
+                archive.writestr(zipfile.ZipInfo(name), data, method, 1)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _members(bundle: Bundle) -> Iterator[tuple[str, bytes]]:
+    """The files of a bundle, one at a time. Its driving tables are deflated already."""
+    yield _RAILWAY, bundle.compiled.railway.document.text.encode()
+    for name, table in sorted(bundle.tables.items()):
+        buffer = io.BytesIO()
+        np.save(buffer, table, allow_pickle=False)
+        yield f"{name}.npy", buffer.getvalue()
 
 
 def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
@@ -132,15 +139,17 @@ def _read(path: Path) -> tuple[str, dict[str, TableArray]]:
                     f"{path}: this release reads bundle format {FORMAT}, not {version}"
                 )
             sums = _Manifest.model_validate_json(manifest).sha256
-            members = {name: _unpacked(archive, name) for name in sums}
-        for name, data in members.items():
-            if hashlib.sha256(data).hexdigest() != sums[name]:
-                raise ValueError(f"{name} does not match its checksum")
-        text = members.pop(_RAILWAY).decode()
-        return text, {
-            name.removesuffix(".npy"): np.load(io.BytesIO(data), allow_pickle=False)
-            for name, data in members.items()
-        }
+
+            def checked(name: str) -> bytes:
+                if hashlib.sha256(data := _unpacked(archive, name)).hexdigest() != sums[name]:
+                    raise ValueError(f"{name} does not match its checksum")
+                return data
+
+            return checked(_RAILWAY).decode(), {
+                name.removesuffix(".npy"): np.load(io.BytesIO(checked(name)), allow_pickle=False)
+                for name in sums
+                if name != _RAILWAY
+            }
     except ValidationError:
         cause = "its manifest cannot be read"
     except (

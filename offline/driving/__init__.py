@@ -7,15 +7,19 @@ trajectory and the cue for the driver. `soonest` gives the flat-out run instead.
 
 from offline.driving.cue import Cue, Phase
 from offline.driving.guidance import Guidance, Memory, guide, new_memory
+from offline.driving.packing import pack, unpack
 from offline.driving.plan import NO_CONTROLS, control_at, controls_of, soonest
 from offline.driving.policies import (
     NO_POLICIES,
     SPEED_STEP,
+    Leg,
     Policies,
+    joined,
+    legs_of,
     likely_trains,
-    policies_from,
     speed_grid,
     sweep,
+    sweep_leg,
 )
 from offline.driving.task import Driver, Kind, State, Task, Window
 
@@ -27,6 +31,7 @@ __all__ = [
     "Driver",
     "Guidance",
     "Kind",
+    "Leg",
     "Memory",
     "Phase",
     "Policies",
@@ -36,10 +41,14 @@ __all__ = [
     "control_at",
     "controls_of",
     "guide",
+    "joined",
+    "legs_of",
     "likely_trains",
     "new_memory",
-    "policies_from",
+    "pack",
     "soonest",
     "speed_grid",
     "sweep",
+    "sweep_leg",
+    "unpack",
 ]

@@ -125,9 +125,8 @@ def _follow(
                     command = look_up(table, rows[row], level, speed, command)[0]
                 else:
                     command = look_ahead(train, policies, level, row, position, speed, command)
-                given = Control(
-                    cruise_of(levels[level], command), math.inf, min(grid[row].end, until)
-                )
+                cruise = cruise_of(levels[level, rows[row].leg], command)
+                given = Control(cruise, math.inf, min(grid[row].end, until))
         while stop < len(windows) and windows[stop].kind != Kind.STOP.value:
             stop += 1
         while red < len(windows) and not _at_stop(windows, red, time, whole):

@@ -11,7 +11,10 @@ no command: it follows from the limits and braking curves. The expectation is ov
 resistance, each one standard deviation either side of its mean. One backward sweep gives every Q.
 
 At price p the cheapest speed to hold, u, has u^2 R'(u) = p for the resistance R. So the prices are
-those at which u is a multiple of 5 km/h, and go on geometrically above the line's top speed.
+those at which u is a multiple of 5 km/h, and go on geometrically above the leg's top speed.
+
+V is zero at a stop, so each *leg*, from one stop to the next, has a table of its own, with its own
+speeds and prices. A course's table is those of its legs, side by side.
 
 No deadline enters the sweep. A higher price gives a faster run, so a time window is met by
 choosing among the policies, and may change at any moment.
@@ -19,12 +22,13 @@ choosing among the policies, and may change at any moment.
 
 import itertools
 import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from offline.kernel import Floats, Record, Records, inner, kernel
+from offline.kernel import Floats, Record, Records, inner, kernel, light
 from offline.motion import (
     CRAWL_SPEED,
     TRUE_DEVIATION,
@@ -45,7 +49,7 @@ SPEED_STEP = 5 * KMH
 """Speeds that a driver is asked to hold are multiples of this, or the limit."""
 _LOWEST_CRUISE = 25 * KMH
 _LOWEST_CRUISE_SHARE = 1 / 3
-"""The lowest cruising speed is at least this share of the line's top speed.
+"""The lowest cruising speed is at least this share of the leg's top speed.
 
 A train with more time than that needs waits at the platform.
 """
@@ -64,7 +68,7 @@ _GRID_SPANS = 56
 """The speed grid has this many spans up to the top speed: 2.5 km/h each at 140 km/h."""
 _STALL_S = 3600.0
 
-ROW = np.dtype([("first", "i8"), ("spans", "i8"), ("top", "f8"), ("change", "f8")])
+ROW = np.dtype([("first", "i8"), ("spans", "i8"), ("top", "f8"), ("change", "f8"), ("leg", "i8")])
 """A stage's nodes start at `first`, and divide the speeds from 0 to `top` into even `spans`."""
 LEVEL = np.dtype([("price", "f8"), ("cruise", "f8")])
 
@@ -73,6 +77,7 @@ class Policies(NamedTuple):
     table: NDArray[np.float32]
     """[level, node, command]: Q in joules."""
     levels: Records
+    """[level, leg]. A leg with fewer levels than another repeats its highest."""
     stages: Records
     """The course of the sweep. A train's own may differ, under a speed restriction."""
     rows: Records
@@ -80,21 +85,51 @@ class Policies(NamedTuple):
 
 NO_POLICIES = Policies(
     np.zeros((0, 0, _COMMANDS), np.float32),
-    np.zeros(0, LEVEL),
+    np.zeros((0, 0), LEVEL),
     np.zeros(0, STAGE),
     np.zeros(0, ROW),
 )
 """The empty table of a train with no timetable, which runs flat out."""
 
 
-def policies_from(train: Train, stages: Records, table: NDArray[np.float32]) -> Policies:
-    """Join a stored table with the grid of stages, speeds and prices that it was computed on."""
-    rows = speed_grid(stages, stages["limit"].max() / _GRID_SPANS)
-    run = fastest_run(train, stages, stages["start"][0], 0.0)
-    ends = np.union1d(stages["end"][stages["stops"] > 0], stages["end"][-1:])
-    work = np.diff(np.interp(ends, run["position"], run["work"]), prepend=0)
-    rows["change"] = _CHANGE_COST * work[np.searchsorted(ends, stages["end"])]
-    return Policies(table, _levels(train, float(rows["top"].max())), stages, rows)
+class Leg(NamedTuple):
+    """A course from one stop to the next, with the speeds and the prices of its table.
+
+    Positions count from its start, so it is the same on every route that has it.
+    """
+
+    train: Train
+    stages: Records
+    rows: Records
+    levels: Records
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of its table."""
+        return len(self.levels), int((self.rows["spans"] + 1).sum()), _COMMANDS
+
+
+def legs_of(train: Train, course: Records) -> list[Leg]:
+    legs = []
+    for stages in np.split(course.copy(), np.flatnonzero(course["stops"][:-1]) + 1):
+        for fields in (("end", "start"), ("bound", "potential")):
+            for field in fields:
+                stages[field] -= stages[fields[1]][0]
+        rows = speed_grid(stages, stages["limit"].max() / _GRID_SPANS)
+        rows["change"] = _CHANGE_COST * fastest_run(train, stages, 0.0, 0.0)["work"][-1]
+        legs.append(Leg(train, stages, rows, _levels(train, float(rows["top"].max()))))
+    return legs
+
+
+def joined(course: Records, legs: Sequence[Leg], tables: Iterable[NDArray[np.float32]]) -> Policies:
+    """Put the tables of a course's legs side by side."""
+    rows = np.concatenate([leg.rows for leg in legs])
+    rows["first"] = np.cumsum(rows["spans"] + 1) - rows["spans"] - 1
+    rows["leg"] = np.repeat(np.arange(len(legs)), [len(leg.rows) for leg in legs])
+    every = np.arange(max(len(leg.levels) for leg in legs))
+    levels = np.stack([leg.levels.take(every, mode="clip") for leg in legs], axis=1)
+    table = np.concatenate([each.take(every, axis=0, mode="clip") for each in tables], axis=1)
+    return Policies(table, levels, course, rows)
 
 
 def speed_grid(stages: Records, spacing: float) -> Records:
@@ -130,86 +165,110 @@ def likely_trains(train: Train) -> Records:
 
 def sweep(train: Train, stages: Records) -> Policies:
     """Compute the driving table of a train on its course."""
-    grid = policies_from(train, stages, NO_POLICIES.table)
-    shape = len(grid.levels), (grid.rows["spans"] + 1).sum(), _COMMANDS
-    policies = grid._replace(table=np.empty(shape, np.float32))
-    _sweep(likely_trains(train), policies)
-    return policies
+    legs = legs_of(train, stages)
+    return joined(stages, legs, map(sweep_leg, legs))
+
+
+def sweep_leg(leg: Leg) -> NDArray[np.float32]:
+    """[level, node, command]: Q on one leg."""
+    table = np.empty(leg.shape, np.float32)
+    prices, speeds = leg.levels["price"].copy(), leg.levels["cruise"].copy()
+    _sweep(likely_trains(leg.train), leg.stages, leg.rows, prices, speeds, table)
+    return table
+
+
+class _Ahead(NamedTuple):
+    """What it costs to go on from the end of a stage, at every level."""
+
+    values: Floats
+    """[node, command, level]: V."""
+    top: float
+    prices: Floats
 
 
 @kernel
-def _sweep(trains: Records, policies: Policies) -> None:
-    table, levels, stages, rows = policies
-    ahead, ahead_top = np.zeros((2, len(levels), _COMMANDS)), 1.0  # V of the following stage
-    costs = np.empty((len(levels), _COMMANDS))
+def _sweep(
+    trains: Records,
+    stages: Records,
+    rows: Records,
+    prices: Floats,
+    speeds: Floats,
+    table: NDArray[np.float32],
+) -> None:
+    ahead = _Ahead(np.zeros((2, _COMMANDS, len(prices))), 1.0, prices)
     for index in range(len(stages) - 1, -1, -1):
         stage, row = stages[index], rows[index]
-        if stage.stops:
-            ahead[:] = 0.0
-        values = np.empty((row.spans + 1, len(levels), _COMMANDS))
-        for node in range(row.spans + 1):
-            costs[:] = 0.0
-            for train in trains:
-                _add_costs(
-                    costs, train, stage, row.top * node / row.spans, levels, ahead, ahead_top
-                )
-            for level in range(len(levels)):
+        costs = np.zeros((row.spans + 1, _COMMANDS, len(prices)))
+        for train in trains:
+            _add_costs(costs, train, stage, row.top, speeds, ahead)
+        for level in range(len(prices)):
+            for node in range(row.spans + 1):
                 lowest = math.inf
                 for command in range(_COMMANDS):
-                    costs[level, command] /= len(trains)
-                    table[level, row.first + node, command] = costs[level, command]
-                    lowest = min(lowest, costs[level, command])
-                for command in range(_COMMANDS):
-                    values[node, level, command] = min(costs[level, command], lowest + row.change)
-        ahead, ahead_top = values, row.top
+                    cost = costs[node, command, level] = costs[node, command, level] / len(trains)
+                    table[level, row.first + node, command] = cost
+                    lowest = min(lowest, cost)
+                for command in range(_COMMANDS):  # Q becomes V.
+                    costs[node, command, level] = min(
+                        costs[node, command, level], lowest + row.change
+                    )
+        ahead = _Ahead(costs, row.top, prices)
 
 
-@inner
+@light
 def _add_costs(
-    costs: Floats,
-    train: Train,
-    stage: Record,
-    speed: float,
-    levels: Records,
-    ahead: Floats,
-    ahead_top: float,
+    costs: Floats, train: Train, stage: Record, top: float, speeds: Floats, ahead: _Ahead
 ) -> None:
-    """Add one train's Q for every level and command."""
-    full = _outcome(train, stage, stage.start, speed, math.inf)
-    drift = _outcome(train, stage, stage.start, speed, CRAWL_SPEED)
-    for level in range(len(levels)):
-        cruise = levels[level].cruise
-        if cruise >= min(max(speed, full[2]), stage.limit):
-            held = full
-        elif cruise <= min(speed, drift[2]):
-            held = drift
-        else:
-            held = _outcome(train, stage, stage.start, speed, cruise)
-        for command, (loss, duration, final) in enumerate((full, held, drift)):
-            value = _between(ahead, min(final / ahead_top, 1.0) * (len(ahead) - 1), level, command)
-            costs[level, command] += loss + levels[level].price * duration + value
+    """Add one train's Q for every node, command and level. `speeds` are those of the levels."""
+    for node, cost in enumerate(costs):
+        speed = top * node / (len(costs) - 1)
+        full = _outcome(train, stage, stage.start, speed, math.inf)
+        drift = _outcome(train, stage, stage.start, speed, CRAWL_SPEED)
+        _add_outcome(cost, FULL, 0, len(speeds), full, ahead)
+        _add_outcome(cost, DRIFT, 0, len(speeds), drift, ahead)
+        # To cruise is to coast at the levels below `low`, and to take full power from `high` on.
+        low, high = 0, len(speeds)
+        while high > 0 and speeds[high - 1] >= min(max(speed, full[2]), stage.limit):
+            high -= 1
+        while low < high and speeds[low] <= min(speed, drift[2]):
+            low += 1
+        _add_outcome(cost, CRUISE, 0, low, drift, ahead)
+        _add_outcome(cost, CRUISE, high, len(speeds), full, ahead)
+        for level in range(low, high):
+            held = _outcome(train, stage, stage.start, speed, speeds[level])
+            _add_outcome(cost, CRUISE, level, level + 1, held, ahead)
 
 
-@inner
-def _between(values: Floats, place: float, level: int, command: int) -> float:
-    """Interpolate V by a cubic, clamped to the values of the two nearest nodes.
+@light
+def _add_outcome(
+    costs: Floats,
+    command: int,
+    first: int,
+    end: int,
+    outcome: tuple[float, float, float],
+    ahead: _Ahead,
+) -> None:
+    """Add the cost of an outcome, and V after it, at the levels from `first` to `end`.
 
-    V has a kink at the speed that just coasts into a lower limit. Linear interpolation would widen
-    it at every stage, and policies would coast too soon.
+    V is interpolated by a cubic, clamped to the values of the two nearest nodes. It has a kink at
+    the speed that just coasts into a lower limit. Linear interpolation would widen that at every
+    stage, and policies would coast too soon.
     """
-    node = min(int(place), len(values) - 2)
-    share, below, above = (
-        place - node,
-        values[node, level, command],
-        values[node + 1, level, command],
-    )
-    rise = above - below
-    value = below + share * rise
-    if 0 < node < len(values) - 2:
-        bend_below = rise - (below - values[node - 1, level, command])
-        bend_above = values[node + 2, level, command] - above - rise
-        value -= share * (1 - share) / 6 * ((2 - share) * bend_below + (1 + share) * bend_above)
-    return float(min(max(value, min(below, above)), max(below, above)))
+    (loss, duration, final), last = outcome, len(ahead.values) - 1
+    place = min(final / ahead.top, 1.0) * last
+    node = min(int(place), last - 1)
+    share, values = place - node, ahead.values[:, command, first:end]
+    bend = share * (1 - share) / 6 if 0 < node < last - 1 else 0.0
+    before, after = max(node - 1, 0), min(node + 2, last)
+    own, prices = costs[command, first:end], ahead.prices[first:end]
+    for level in range(len(own)):
+        below, above = values[node, level], values[node + 1, level]
+        rise = above - below
+        bend_below = rise - (below - values[before, level])
+        bend_above = values[after, level] - above - rise
+        value = below + share * rise - bend * ((2 - share) * bend_below + (1 + share) * bend_above)
+        value = min(max(value, min(below, above)), max(below, above))
+        own[level] += loss + prices[level] * duration + value
 
 
 @inner
@@ -272,12 +331,13 @@ def look_ahead(
 ) -> int:
     """A policy's command inside stage `index`, from the values at its end."""
     table, levels, stages, rows = policies
+    own = levels[level, rows[index].leg]
 
     def cost(command: int) -> float:
-        cruise = cruise_of(levels[level], command)
+        cruise = cruise_of(own, command)
         loss, duration, final = _outcome(train, stages[index], position, speed, cruise)
         if not stages[index].stops and index + 1 < len(stages):
             loss += look_up(table, rows[index + 1], level, final, command)[1]
-        return float(loss + levels[level].price * duration)
+        return float(loss + own.price * duration)
 
     return _cheapest(cost(FULL), cost(CRUISE), cost(DRIFT), previous, rows[index].change)[0]
