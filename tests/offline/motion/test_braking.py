@@ -8,7 +8,17 @@ import pytest
 
 from offline.blocking import fastest_profile
 from offline.driving import Driver
-from offline.motion import BRAKE, TrainPath, UnrunnableError, ceiling, lowest_braking, speed_at
+from offline.motion import (
+    BRAKE,
+    HOLD,
+    TrainPath,
+    UnrunnableError,
+    ceiling,
+    lowest_braking,
+    speed_at,
+)
+from offline.motion.supervision import NO_PREVIEW, Instruction, supervised
+from offline.motion.supervision import Envelope as Doubt
 from offline.railway import parse_railway
 from offline.runs import Envelope, Method, RunStudy, lay_legs, study
 from tests.rigs import plain_line, plain_text
@@ -107,6 +117,19 @@ def test_brake_force_cuts_off_the_curve(force_kn):
     expected = integrated(lambda v: np.minimum(1 - v / 80, force_kn / 100), TOP)
     path = path_with(FALLING, {"max_brake_force_kn": force_kn})
     assert braked(path) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("target", [0, 20])
+def test_advice_to_hold_is_valid_until_the_curve_to_a_signal_or_a_lower_limit(target):
+    path = path_with(FALLING, speed_limits_kmh=[[0, 144], [5000, 72]])
+    doubt = Doubt(
+        3000.0, 3000.0, 35.0, 35.0, 35.0, 0.0, 0.0, 0.0, 0.0, 5000.0 if target == 0 else 9e3
+    )
+    told = supervised(
+        path.train, path.stages, doubt, Instruction(HOLD, 35.0), NO_PREVIEW, 60.0, 1.0
+    )
+    to_curve = (2000 - falling_distance(35) + falling_distance(target)) / 35
+    assert to_curve - 0.25 <= told.valid_for <= to_curve  # It looks ahead in quarter seconds.
 
 
 def test_block_is_needed_from_the_braking_distance_at_line_speed():
