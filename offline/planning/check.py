@@ -2,9 +2,8 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from offline.bundle import CompiledRailway
 from offline.planning.conflicts import Conflict, find_conflicts
@@ -53,25 +52,20 @@ def check_timetable(compiled: CompiledRailway, days: Iterable[date]) -> Timetabl
         own = [train for train in trains if start <= train.run.start < end]
         over = [train for train in trains if train.run.start < start < train.run.end]
         conflicts = find_conflicts(trains, found.resources)
-        of_the_day = [each for each in conflicts if start <= each.begin < end]
-        of_its_runs = [
-            each for each in conflicts if any(start <= t.run.start < end for t in each.trains)
-        ]
         conflicts = [
             each
-            for each in dict.fromkeys([*of_the_day, *of_its_runs])
-            if is_new(*(t.run.id for t in each.trains), each.at, _clock(each.begin, timetable.zone))
+            for each in conflicts
+            for first, second in [(each.trains[0].run, each.trains[1].run)]
+            if any(start <= t < end for t in (each.begin, first.start, second.start))
+            if is_new(first.id, second.id, each.at, round(each.begin - first.start))
         ]
         closures = timetable.closures(start, max([end, *(train.run.end for train in own)]))
         faults = [
             fault
             for train in [*own, *over]
+            if closures or train.next or train.restrictions
             for fault in run_faults(compiled, train, closures)
             if is_new(fault.run.id, fault.text)
         ]
-        found.days.append(CheckedDay(day, trains, sorted(conflicts, key=lambda c: c.begin), faults))
+        found.days.append(CheckedDay(day, trains, conflicts, faults))
     return found
-
-
-def _clock(t: float, zone: ZoneInfo) -> str:
-    return f"{datetime.fromtimestamp(round(t), zone):%X}"

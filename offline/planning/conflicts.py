@@ -7,15 +7,17 @@ That is one conflict, which is named after the resource with the longest overlap
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import accumulate
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from offline.kernel import Records
+from offline.kernel import Floats, Records
 from offline.planning.resources import Resource
 from offline.planning.timed_runs import TimedRun
 
+_Indices: TypeAlias = NDArray[np.intp]
 _LEAST_OVERLAP_S = 0.5
 """Blocking times are no more exact than this."""
 
@@ -29,9 +31,9 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Conflict:
-    trains: tuple[TimedRun, TimedRun]
+    trains: tuple[TimedRun, ...]
     """The one that needs the resource first, and the other."""
-    stretches: tuple[Stretch, Stretch]
+    stretches: tuple[Stretch, ...]
     at: Resource
     begin: float
     """When the second train needs the resource, in Unix seconds."""
@@ -42,16 +44,23 @@ def find_conflicts(trains: Sequence[TimedRun], resources: Sequence[Resource]) ->
     """All conflicts, in order of time. A unit has none with its own next run."""
     if not trains:
         return []
-    times = np.concatenate([train.times for train in trains])
-    owner = np.repeat(np.arange(len(trains)), [len(train.times) for train in trains])
-    numbers = {train.run: number for number, train in enumerate(trains)}
+    # The runs of a service share one table of times. A claim is a train with a row of its table.
+    tables = {id(train.times): train.times for train in trains}
+    table = np.concatenate(list(tables.values()))
+    offsets = dict(zip(tables, accumulate(map(len, tables.values()), initial=0), strict=False))
+    owner, row = _ranges(*np.array([(offsets[id(t.times)], len(t.times)) for t in trains]).T)
+    start = np.array([train.run.start for train in trains])
+    numbers = {t.run: n for n, t in enumerate(trains) if t.run.service.takes_over}
     after = np.array([numbers.get(train.next, -1) if train.next else -1 for train in trains])
-    start = np.array([train.run.start for train in trains])[owner]
-    times["begin"] += start
-    times["end"] += start
 
-    one, other = np.sort(_overlapping(times), axis=0)
-    shared = times["direction"][one] * times["direction"][other] > 0
+    def claims(indices: _Indices) -> Records:
+        times = table[row[indices]]
+        times["begin"] += start[owner[indices]]
+        times["end"] += start[owner[indices]]
+        return times
+
+    one, other = np.sort(_overlapping(table, row, start[owner]), axis=0)
+    shared = table["direction"][row[one]] * table["direction"][row[other]] > 0
     a, b = owner[one], owner[other]
     kept = ~shared & (a != b) & (after[a] != b) & (after[b] != a)
     # A train's records are in the order of its route, so this sorts each pair's along the first's.
@@ -59,7 +68,7 @@ def find_conflicts(trains: Sequence[TimedRun], resources: Sequence[Resource]) ->
     one, other = one[kept][order], other[kept][order]
     if not len(one):
         return []
-    ours, theirs = times[one], times[other]
+    ours, theirs = claims(one), claims(other)
     begin = np.maximum(ours["begin"], theirs["begin"])
     overlap = np.minimum(ours["end"], theirs["end"]) - begin
     firsts = _stretches(owner[one] * len(trains) + owner[other], ours)
@@ -70,30 +79,43 @@ def find_conflicts(trains: Sequence[TimedRun], resources: Sequence[Resource]) ->
         signals = np.minimum.reduceat(side["signal"], firsts).tolist()
         return list(map(Stretch, signals, np.maximum.reduceat(side["to_m"], firsts).tolist()))
 
-    conflicts = []
-    for index, here, there in zip(worst.tolist(), extents(ours), extents(theirs), strict=True):
-        pair, stretches = (trains[owner[one[index]]], trains[owner[other[index]]]), (here, there)
-        if theirs["begin"][index] < ours["begin"][index]:
-            pair, stretches = pair[::-1], stretches[::-1]
-        at = resources[ours["resource"][index]]
-        conflicts.append(Conflict(pair, stretches, at, float(begin[index]), float(overlap[index])))
+    conflicts = [
+        Conflict((trains[a], trains[b])[::way], (here, there)[::way], resources[at], *when)
+        for a, b, way, here, there, at, *when in zip(
+            owner[one[worst]].tolist(),
+            owner[other[worst]].tolist(),
+            np.where(theirs["begin"] < ours["begin"], -1, 1)[worst].tolist(),
+            extents(ours),
+            extents(theirs),
+            ours["resource"][worst].tolist(),
+            begin[worst].tolist(),
+            overlap[worst].tolist(),
+            strict=True,
+        )
+    ]
     return sorted(conflicts, key=lambda conflict: conflict.begin)
 
 
-def _overlapping(times: Records) -> NDArray[np.intp]:
-    """The sweep. Returns two rows, with the indices of each two records that overlap."""
-    first, last = times["begin"].min(), times["end"].max()
-    lane = times["resource"] * (last - first + 1) - first  # Each resource has an axis of its own.
-    order = np.argsort(lane + times["begin"], kind="stable")
-    begin, end = (lane + times["begin"])[order], (lane + times["end"])[order]
-    own = np.arange(len(order))
-    counts = (np.searchsorted(begin, end - _LEAST_OVERLAP_S) - own - 1).clip(0)
-    earlier = np.repeat(own, counts)
-    later = earlier + 1 + np.arange(len(earlier)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return order[np.array([earlier, later])]
+def _overlapping(table: Records, row: _Indices, start: Floats) -> _Indices:
+    """The sweep. Returns two rows, with the indices of each two claims that overlap."""
+    span = np.ptp(start) + table["end"].max() - table["begin"].min() + 1
+    lane = table["resource"] * span - start.min()  # Each resource gets a time axis of its own.
+    begin = (lane + table["begin"])[row] + start
+    order = np.argsort(begin)
+    begin = begin[order]
+    end = begin + (table["end"] - table["begin"] - _LEAST_OVERLAP_S)[row[order]]
+    first = np.flatnonzero(begin[1:] < end[:-1])
+    earlier, later = _ranges(first + 1, np.searchsorted(begin, end[first]) - first - 1)
+    return order[np.array([first[earlier], later])]
 
 
-def _stretches(pairs: NDArray[np.intp], times: Records) -> NDArray[np.intp]:
+def _ranges(firsts: _Indices, counts: _Indices) -> tuple[_Indices, ...]:
+    """Spell out some ranges. Returns, for each of their members, its range and its value."""
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) + (firsts + counts - np.cumsum(counts))[which]
+
+
+def _stretches(pairs: _Indices, times: Records) -> _Indices:
     """Where a new unbroken stretch begins, in records that are sorted by pair and position."""
     lane = np.cumsum(np.diff(pairs, prepend=-1) != 0) * (times["to_m"].max() + 1)
     reached = np.maximum.accumulate(lane + times["to_m"])

@@ -63,37 +63,43 @@ class TimedRuns:
                     yield run
 
     def _of(self, run: Run, restrictions: Iterable[PlannedRestriction]) -> TimedRun:
-        profile, times, stalls = self._timed(run.service, ())
+        usual = self._timed(run.service, (), None)[0]
         met = {
             each: extent
             for each in restrictions
             if (extent := _extent(run, each.track, each.from_m, each.to_m))
-            and _is_there(run, profile, extent, each.start, each.end)
+            and _is_there(run, usual, extent, each.start, each.end)
         }
-        if met:
-            limits = tuple(
-                SpeedRestriction(first, last + profile.length, 0.0, each.speed)
-                for each, (first, last) in met.items()
-            )
-            profile, times, stalls = self._timed(run.service, limits)
-        if onward := self._timetable.next_run(run):
-            times, stop = times.copy(), profile.position[-1:]
-            leaves = max(onward.start - run.start, profile.reaches(stop)[0])
-            times["end"][times["to_m"] + profile.length > stop] = leaves
+        limits = tuple(
+            SpeedRestriction(first, last + usual.length, 0.0, each.speed)
+            for each, (first, last) in met.items()
+        )
+        onward = self._timetable.next_run(run)
+        profile, times, stalls = self._timed(
+            run.service, limits, onward and onward.start - run.start
+        )
         return TimedRun(run, onward, profile, times, tuple(met), stalls)
 
     def _time(
-        self, service: Service, limits: tuple[SpeedRestriction, ...]
+        self, service: Service, limits: tuple[SpeedRestriction, ...], leaves: float | None
     ) -> tuple[RunningProfile, Records, bool]:
+        """Returns the profile, the blocking times, and whether the train stalls under `limits`.
+
+        `leaves` is when its unit is due out again, if it has a next run.
+        """
         path = slowed = self._compiled.paths[service]
         if limits:
             pattern = path.stock, path.route, path.stops, path.terminates
             try:
                 slowed = TrainPath(self._compiled.railway, *pattern, (*path.restrictions, *limits))
             except UnrunnableError:
-                return *self._timed(service, ())[:2], True
+                return *self._timed(service, (), leaves)[:2], True
         profile = timetabled_profile(service, slowed)
-        return profile, self.resources.blocking_times(path, profile), False
+        times, stop = self.resources.blocking_times(path, profile), profile.position[-1:]
+        if leaves is not None:
+            held = times["to_m"] + path.length > stop
+            times["end"][held] = max(leaves, profile.reaches(stop)[0])
+        return profile, times, False
 
 
 def _extent(run: Run, track: str, from_m: float, to_m: float) -> tuple[float, float] | None:
