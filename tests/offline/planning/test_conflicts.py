@@ -6,6 +6,8 @@ from itertools import combinations
 
 import pytest
 
+from offline.planning import kinds_of_day
+from offline.railway import parse_railway
 from tests.offline.planning.by_hand import (
     MONDAY,
     blocking_times,
@@ -148,3 +150,9 @@ def test_sweep_finds_the_pairs_that_comparing_all_with_all_does():
     expected = {frozenset(pair) for pair in combinations(day.trains, 2) if clash(*pair)}
     assert len(expected) > 5
     assert {frozenset(each.trains) for each in day.conflicts} == expected
+
+
+def test_day_after_a_night_train_is_a_kind_of_its_own():
+    night = eastward("a", 16 * 3600 - 180, days=["fri"])
+    days = kinds_of_day(parse_railway("night.json", crossing(night, southward("b", 0))), MONDAY)
+    assert [f"{day:%a}" for day in days] == ["Mon", "Fri", "Sat"]
