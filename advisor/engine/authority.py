@@ -8,7 +8,8 @@ A train's authority ends at the first of these, counted from the rearmost place 
 4. a section that holds another train, or the tail of one in the same block;
 5. a single line that holds a train which comes the other way, or is off its route;
 6. the signal of a junction that the train has not been given;
-7. the place at which a dispatcher holds it.
+7. the place at which a dispatcher holds it;
+8. the signal that guards a closed track, unless the train is on that track already.
 
 `offline.motion.supervision` then holds the advice under the limits and the braking curve to that
 end, for the whole interval in which the train may be, and for as long as the advice is valid.
@@ -19,13 +20,13 @@ from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator
 from typing import NamedTuple
 
-from advisor.engine.instructions import ActiveInstructions
+from advisor.engine.instructions import ActiveInstructions, ClosedTrack
 from advisor.engine.occupancy import SIGHT_M, LiveBlock, Occupancy
 from advisor.engine.reaction import Reaction
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Advice, Alert, Next, Reason
 from offline.driving import SPEED_STEP, Driver
-from offline.motion import REGIMES, SETBACK_M, STANDING_REACH_M
+from offline.motion import REGIMES, SETBACK_M, STANDING_REACH_M, braking_energy, potential
 from offline.motion.supervision import NO_PREVIEW, Envelope, Instruction, lowest_limit, supervised
 
 _ON_SIGHT_M = 50.0
@@ -45,6 +46,8 @@ class EndOfAuthority(NamedTuple):
     """No message may ever lift it. So a train that stands at it has its advice withdrawn."""
     danger: tuple[str, str] | None = None
     """The code and the text of an alert, if the train has already gone too far."""
+    until: float = math.inf
+    """When it is due to lift, if it is that of a closure."""
 
 
 OPEN_LINE = EndOfAuthority(math.inf)
@@ -89,12 +92,44 @@ class Authority:
     def end_of(self, train: TrackedTrain) -> EndOfAuthority:
         if concern := train.concern:
             return EndOfAuthority(-math.inf, "no_position", danger=concern)
-        ends = [OPEN_LINE, *self._obstacles(train)]
+        ends = [OPEN_LINE, *self._closures(train), *self._obstacles(train)]
         if junction := self._refused_junction(train):
             ends.append(EndOfAuthority(junction[0] - SETBACK_M, "yield", junction[1]))
         if hold := self._instructions[train].hold:
             ends.append(EndOfAuthority(hold.window.position, "held", hold.at))
         return min(ends, key=lambda end: end.position)
+
+    def _closures(self, train: TrackedTrain) -> Iterable[EndOfAuthority]:
+        """The ends before the tracks that are closed, or will be by the time the train is there."""
+        ends: dict[float, EndOfAuthority] = {}
+        for closure in self._instructions[train].closures:
+            first = train.path.route.block_at(train.rearmost)
+            if closure.entry > first:
+                index = closure.waits_at if closure.waits_at > first else closure.entry
+                end = _before(train, index, first, "closed")._replace(until=closure.end)
+                waits_until = ends[end.position].until if end.position in ends else -math.inf
+                if closure.end > waits_until and (
+                    closure.start <= waits_until or self._is_too_late(train, closure, end)
+                ):
+                    ends[end.position] = end
+        return ends.values()
+
+    def _is_too_late(self, train: TrackedTrain, closure: ClosedTrack, end: EndOfAuthority) -> bool:
+        """Whether a train must wait for a closure, and not enter the track before that begins.
+
+        One that could just make it waits too, if its advice would still be valid when the signal
+        goes to stop, unless it can no longer stop there.
+        """
+        now, route = max(train.t + train.age, self._instructions.now), train.path.route
+        enters = train.t + train.path.running_time(train.position, route.starts[closure.entry])
+        if closure.start <= max(now, enters):
+            return True
+        if closure.start > now + train.cadence.limit:
+            return False
+        stages = self._instructions[train].stages
+        signal = min(end.position + SETBACK_M, route.starts[route.guard(closure.entry)])
+        room = potential(stages, signal) - potential(stages, train.rearmost)
+        return self.told(train) == end or braking_energy(train.path.train, train.slowest) <= room
 
     def _obstacles(self, train: TrackedTrain) -> Iterator[EndOfAuthority]:
         """What the blocks set, from the rearmost that the front may be in to the first obstacle."""

@@ -118,7 +118,8 @@ class Engine:
                 out += self._drop(train, now)
         trains, junctions, misfits = self.store.put(change)
         out += _misfits(misfits, now)
-        out += [self.store.instructions(now)] if change.commands or change.restrictions else []
+        if change.commands or change.restrictions or change.closures:
+            out.append(self.store.instructions(now))
         return out + self._settle(trains, junctions, now)
 
     def _position(self, name: str, report: Position, wall: float | None) -> list[Message]:
@@ -225,7 +226,7 @@ class Engine:
         """Set the clock. On the messages' clock, tick if a second has passed."""
         if wall is not None:
             self.clock.set(wall)
-            return []
+            return self._tick(wall) if self._ticked == -math.inf else []  # For the planned works.
         self.clock.follow(sender, t, lambda: self._tracker.is_alone(sender))
         now, out = self.now, []
         if now < self._ticked - ZONE_S:  # The sender that had set the clock is outvoted.

@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from advisor.wire.messages import Body, HeldTrain, Id, Metres, Part, Speed, Time
+from advisor.wire.instructions import HeldTrain
+from advisor.wire.messages import Body, Id, Metres, Part, Speed, Time
 
 MOST_WINDOWS = 100
 """That a dispatcher can give one train."""

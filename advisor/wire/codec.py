@@ -14,13 +14,13 @@ from pydantic import ValidationError
 
 from advisor.wire.areas import Handover, Heartbeat
 from advisor.wire.commands import AnyCommand, Command
+from advisor.wire.instructions import Instructions
 from advisor.wire.messages import (
     Ack,
     Alert,
     Body,
     Decision,
     Forecast,
-    Instructions,
     Message,
     Position,
     Status,

@@ -58,6 +58,24 @@ class LiftRestriction(Command):
     """The id of the command that set it."""
 
 
+class CloseTrack(Command):
+    kind: Literal["close_track"]
+    track: Id
+    from_t: Time | None = None
+    until: Time | None = None
+
+    @model_validator(mode="after")
+    def _begins_before_it_ends(self) -> Self:
+        if self.from_t is not None and self.until is not None and self.until <= self.from_t:
+            raise ValueError("until must be after from_t")
+        return self
+
+
+class OpenTrack(Command):
+    kind: Literal["open_track"]
+    track: Id
+
+
 class FixOrder(Command):
     kind: Literal["fix_order"]
     junction: Id
@@ -103,6 +121,8 @@ AnyCommand: TypeAlias = (
     | SetWindow
     | Restrict
     | LiftRestriction
+    | CloseTrack
+    | OpenTrack
     | AddTrain
     | CancelTrain
 )

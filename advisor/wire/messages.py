@@ -29,6 +29,7 @@ Reason: TypeAlias = Literal[
     "train_behind",
     "signal",
     "held",
+    "closed",
     "speed_limit",
     "station",
     "no_timetable",
@@ -208,37 +209,6 @@ class Forecast(Body):
     topic, retained = "forecast", True
     t: float
     stops: list[ForecastStop]
-
-
-class Restriction(Part):
-    id: str
-    sender: str
-    track: str
-    from_m: float
-    to_m: float
-    speed_mps: float
-    until: float | None = None
-
-
-class FixedOrder(Part):
-    junction: str
-    sender: str
-    order: list[str]
-
-
-class HeldTrain(Part):
-    train: str
-    sender: str
-    at: str
-    until: float | None = None
-
-
-class Instructions(Body):
-    topic, retained = "instructions", True
-    t: float
-    orders: list[FixedOrder] = Field(default_factory=list)
-    holds: list[HeldTrain] = Field(default_factory=list)
-    restrictions: list[Restriction]
 
 
 class Ack(Body):

@@ -10,7 +10,7 @@ from offline.railway.schema import CalendarSpec, Weekday
 
 _WEEK = get_args(Weekday)
 _ANY_DAY = date(2026, 3, 2)
-_LAST_DAY = date(9000, 1, 1)
+_FIRST_DAY, _LAST_DAY = date(1900, 1, 1), date(9000, 1, 1)
 _LAST_S = 2e11
 """Dates end in the year 9999. Arithmetic on days stays well short of that."""
 
@@ -41,10 +41,22 @@ class Calendar:
         """The days at which its weekly pattern starts, ends or is broken."""
         return {*self.added, *self.removed, *(day for period in self.periods for day in period)}
 
+    def end_of_row(self, day: date, step: int) -> date | None:
+        """How far it holds on every day, forward or backward from one; None if for ever."""
+        one = timedelta(step)
+        turning = {each for each in self.turning_days() if _FIRST_DAY < each < _LAST_DAY}
+        while self.runs_on(day + one):
+            day += one
+            if len(self.weekdays) == len(_WEEK) and day not in turning:
+                if not (beyond := [each for each in turning if (each - day).days * step > 0]):
+                    return None
+                day = (min(beyond) if step > 0 else max(beyond)) - one
+        return day
+
     def common_day(self, other: "Calendar", later: int = 0) -> date | None:
         """A day of this calendar for which the other holds so many days `later`, if any."""
         turning = {_ANY_DAY, *self.turning_days(), *other.turning_days()}
-        around = (min(max(day, date(2, 1, 1)), _LAST_DAY) for day in turning)
+        around = (min(max(day, _FIRST_DAY), _LAST_DAY) for day in turning)
         days = sorted({day + timedelta(step) for day in around for step in range(-10, 11)})
         both = (day for day in days if self.runs_on(day) and other.runs_on(day + timedelta(later)))
         return next(both, None)

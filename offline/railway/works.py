@@ -11,9 +11,6 @@ from offline.railway.document import Key, Problem, suggestion
 from offline.railway.schema import ClosureSpec, RailwaySpec, RestrictionSpec
 from offline.units import DAY, KMH
 
-_LOOKS_AHEAD_S = 7 * DAY
-"""Works that hold day after day without a break are followed this far, to find their end."""
-
 
 class Closure(NamedTuple):
     """No train enters a track, in either direction, between two Unix times."""
@@ -69,27 +66,43 @@ def _extent(spec: RailwaySpec, works: RestrictionSpec) -> tuple[float, float]:
 
 def _once(works: ClosureSpec, zone: ZoneInfo) -> tuple[float, float] | None:
     """The start and end of works that are given with dates. Either may be open."""
-    start, end = (
-        at.replace(tzinfo=at.tzinfo or zone).timestamp() if isinstance(at, datetime) else open_end
-        for at, open_end in ((works.start, -math.inf), (works.until, math.inf))
-    )
+
+    def both_readings(at: datetime) -> list[float]:
+        return [at.replace(tzinfo=at.tzinfo or zone, fold=fold).timestamp() for fold in (0, 1)]
+
+    start = min(both_readings(works.start)) if isinstance(works.start, datetime) else -math.inf
+    end = max(both_readings(works.until)) if isinstance(works.until, datetime) else math.inf
     return None if (start, end) == (-math.inf, math.inf) else (start, end)
 
 
 def _spans(
     works: ClosureSpec, zone: ZoneInfo, start: float, end: float
 ) -> list[tuple[float, float]]:
-    """The unbroken times in which works hold that reach into the time from `start` to `end`."""
-    spans = list(filter(None, [_once(works, zone)]))
-    if not spans:
-        calendar = Calendar.of(works)
-        begins = works.start if isinstance(works.start, int) else 0
-        ends = works.until if isinstance(works.until, int) else DAY
-        while ends <= begins:
-            ends += DAY
-        for day in filter(calendar.runs_on, days_around(start, end + _LOOKS_AHEAD_S, zone, 3)):
-            first, last = readings(day, begins, zone)[0], max(readings(day, ends, zone))
-            if spans and first <= spans[-1][1]:
-                first = spans.pop()[0]
-            spans.append((first, last))
+    """The unbroken times in which works hold that reach into the time from `start` to `end`.
+
+    A time that the change of the clocks makes doubtful is read so that the works last longer.
+    """
+    once = _once(works, zone)
+    spans = [once] if once else _repeated(works, zone, start, end)
     return [(first, last) for first, last in spans if first <= end and start < last]
+
+
+def _repeated(
+    works: ClosureSpec, zone: ZoneInfo, start: float, end: float
+) -> list[tuple[float, float]]:
+    calendar, spans = Calendar.of(works), list[tuple[float, float]]()
+    begins = works.start if isinstance(works.start, int) else 0
+    ends = works.until if isinstance(works.until, int) else DAY
+    while ends <= begins:
+        ends += DAY
+    for day in filter(calendar.runs_on, days_around(start, end + DAY, zone, ends // DAY + 1)):
+        if spans and spans[-1][1] > max(readings(day, ends, zone)):
+            continue
+        is_whole = ends - begins >= DAY
+        first_day, last_day = (calendar.end_of_row(day, by) if is_whole else day for by in (-1, 1))
+        first = min(readings(first_day, begins, zone)) if first_day else -math.inf
+        last = max(readings(last_day, ends, zone)) if last_day else math.inf
+        if spans and first <= spans[-1][1]:
+            first = spans.pop()[0]
+        spans.append((first, last))
+    return spans

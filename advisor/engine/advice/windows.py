@@ -84,16 +84,18 @@ class TrafficWindows:
     def unforeseen(
         self, train: TrackedTrain, end: EndOfAuthority, targets: list[Target], now: float
     ) -> list[Target]:
-        """A stop with no end in view at the end of authority, unless a window says when it lifts.
+        """The window at the end of authority, unless another one says when that lifts.
 
         A junction that the train has yet to ask for is left to its sequencer.
         """
         awaited = self._requests.awaited(train)
         is_later = awaited and end.reason == "yield" and end.position >= awaited.signal - SETBACK_M
-        stops = (w for w, *_ in targets if w.kind >= Kind.SIGNAL and w.earliest > now)
+        opens = now if end.until == math.inf else max(end.until, now)
+        stops = (w for w, *_ in targets if w.kind >= Kind.SIGNAL and w.earliest > opens)
         if end is OPEN_LINE or is_later or any(abs(w.position - end.position) < 1 for w in stops):
             return []
-        return [Target(Window(end.position, Kind.HALT, math.inf), end.at, end.reason)]
+        kind = Kind.SIGNAL if end.until < math.inf else Kind.HALT
+        return [Target(Window(end.position, kind, end.until), end.at, end.reason)]
 
     def at_junction(self, request: JunctionRequest, now: float) -> Iterator[Target]:
         """Windows that keep a train to its place in a junction's order."""

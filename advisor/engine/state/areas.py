@@ -9,7 +9,7 @@ prepared, but it is sent no advice.
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
 
-from advisor.engine.instructions import RefusedError
+from advisor.engine.instructions import OnTrack, RefusedError
 from advisor.engine.state.borders import Borders
 from advisor.engine.state.saved import Saved
 from advisor.engine.state.stages import Stages
@@ -134,7 +134,8 @@ class _ControlArea(Area):
         train = self._trains.get(fields.get("train", ""))
         if train and not isinstance(command, AddTrain | CancelTrain):
             places["train"] = self._guests.get(train.id) or borders.of_track[train.block.track]
-        if restriction := self._stages.instructions.restrictions.get(fields.get("restriction", "")):
+        in_force = self._stages.instructions.all_restrictions
+        if restriction := in_force.get(fields.get("restriction", "")):
             places["restriction"] = borders.of_track[restriction.track]
         for noun, area in places.items():
             if area not in (None, self._name):
@@ -146,7 +147,7 @@ class _ControlArea(Area):
             return self._adopted_train(subject, body, now)
         if isinstance(body, Decision):
             return self._adopted_order(subject, body, now)
-        return self._adopted_limits(subject, body, now) if isinstance(body, Instructions) else None
+        return self._adopted_works(subject, body, now) if isinstance(body, Instructions) else None
 
     def reported(self, train: str) -> None:
         self._store.set_adviser(train, None)
@@ -195,20 +196,28 @@ class _ControlArea(Area):
         order = FixedOrder(junction=junction, sender=area, order=decision.order)
         return Saved(t=now, orders={junction: order if decision.order else None})
 
-    def _adopted_limits(self, area: str, instructions: Instructions, now: float) -> Saved | None:
-        def is_theirs(track: str) -> bool:
-            return self._borders.of_track.get(track) == area
+    def _adopted_works(self, area: str, news: Instructions, now: float) -> Saved | None:
+        """A neighbour's restrictions and closures hold here too, so that trains brake in time."""
 
-        in_force = self._stages.instructions.restrictions
-        known = {name: each for name, each in in_force.items() if is_theirs(each.track)}
-        renamed = (
-            each.model_copy(update={"id": f"{each.id} (area {area})"})
-            for each in instructions.restrictions
-            if is_theirs(each.track)
+        def changes(here: Mapping[str, OnTrack], there: list[OnTrack]) -> dict[str, OnTrack | None]:
+            of_track = self._borders.of_track
+            known = {name: each for name, each in here.items() if of_track[each.track] == area}
+            renamed = (
+                each.model_copy(update={"id": f"{each.id} (area {area})"})
+                for each in there
+                if of_track.get(each.track) == area
+            )
+            theirs = {each.id: each for each in renamed}
+            return {n: theirs.get(n) for n in known | theirs if known.get(n) != theirs.get(n)}
+
+        active = self._stages.instructions
+        change = Saved(
+            t=now,
+            restrictions=changes(active.restrictions, news.restrictions),
+            closures=changes(active.closures, news.closures or []),
+            lifted=dict(sorted((news.lifted or {}).items() - active.planned.lifted.items())),
         )
-        theirs = {each.id: each for each in renamed}
-        changed = {n: theirs.get(n) for n in known | theirs if known.get(n) != theirs.get(n)}
-        return Saved(t=now, restrictions=changed) if changed else None
+        return change if change.restrictions or change.closures or change.lifted else None
 
     def _as_own(self, message: Message) -> Iterator[Message]:
         subject, body = message
@@ -236,6 +245,8 @@ class _ControlArea(Area):
             orders=[each for each in known.orders if borders.of_junction[each.junction] == area],
             holds=[each for each in known.holds if each.train not in self._guests],
             restrictions=[r for r in known.restrictions if borders.of_track[r.track] == area],
+            closures=[c for c in known.closures or () if borders.of_track[c.track] == area] or None,
+            lifted=known.lifted,
         )
         if self._published is None or own != self._published.model_copy(update={"t": own.t}):
             self._published = own

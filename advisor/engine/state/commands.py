@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from advisor.engine.instructions import RefusedError, window_target
+from advisor.engine.instructions import NEVER, RefusedError, window_target
 from advisor.engine.jobs import WhatIf, moment
 from advisor.engine.state.areas import Area
 from advisor.engine.state.holds import place_of_hold
@@ -15,6 +15,7 @@ from advisor.wire import (
     MOST_WINDOWS,
     AddTrain,
     CancelTrain,
+    CloseTrack,
     Command,
     FixedOrder,
     FixOrder,
@@ -22,20 +23,22 @@ from advisor.wire import (
     HeldTrain,
     Hold,
     LiftRestriction,
+    OpenTrack,
     ReleaseHold,
     ReleaseOrder,
     Restrict,
     Restriction,
     SetWindow,
+    TrackClosure,
 )
-from offline.railway import Railway
+from offline.railway import Railway, TrackSpec
 from offline.traffic import Held
 from offline.units import DAY, HOUR
 
 _LIFE_S = 60.0
 """How long a command without `valid_until` stays valid."""
 _MOST_REMEMBERED = 50_000
-_MOST_RESTRICTIONS = 2000
+_MOST_RESTRICTIONS = _MOST_CLOSURES = 2000
 
 
 class CommandHandler:
@@ -108,9 +111,16 @@ class CommandHandler:
                 restriction = self._restriction(sender, command, now)
                 return Saved(t=now, restrictions={command.id: restriction})
             case LiftRestriction():
-                if command.restriction not in instructions.restrictions:
-                    raise RefusedError(f"no restriction {command.restriction!r} is in force")
-                return Saved(t=now, restrictions={command.restriction: None})
+                if command.restriction in instructions.restrictions:
+                    return Saved(t=now, restrictions={command.restriction: None})
+                if planned := instructions.planned.restrictions.get(command.restriction):
+                    return Saved(t=now, lifted={planned.id: planned.until or NEVER})
+                raise RefusedError(f"no restriction {command.restriction!r} is in force")
+            case CloseTrack():
+                closure = self._closure(sender, command, now)
+                return Saved(t=now, closures={closure.id: closure})
+            case OpenTrack():
+                return self._opened(command.track, now)
         raise RefusedError(f"commands of kind {command.kind[:50]!r} are not supported")
 
     def _added(self, command: AddTrain, now: float) -> Saved:
@@ -137,7 +147,7 @@ class CommandHandler:
 
     def _what_if(self, sender: str, command: Command, now: float) -> WhatIf:
         stages, junctions = self._stages, self._stages.junctions
-        trains, restrictions = stages.tracker.trains, stages.instructions.restrictions.values()
+        trains, restrictions = stages.tracker.trains, stages.instructions.all_restrictions.values()
         under = partial(moment, trains.values(), stages.adviser, stages.instructions, now)
         before = under(junctions.fixed, restrictions)
         match command:
@@ -171,6 +181,11 @@ class CommandHandler:
             raise RefusedError(f"no train {name!r} is reporting")
         return train
 
+    def _track(self, name: str) -> TrackSpec:
+        if (track := self._tracks.get(name)) is None:
+            raise RefusedError(f"no track {name!r}")
+        return track
+
     def _place_of(self, hold: Hold, now: float) -> tuple[str, float]:
         train = self._train(hold.train)
         if hold.until is not None and hold.until <= now:
@@ -178,9 +193,7 @@ class CommandHandler:
         return place_of_hold(self._stages, train, hold.at)
 
     def _restriction(self, sender: str, command: Restrict, now: float) -> Restriction:
-        in_force = self._stages.instructions.restrictions
-        if (track := self._tracks.get(command.track)) is None:
-            raise RefusedError(f"no track {command.track!r}")
+        in_force, track = self._stages.instructions.all_restrictions, self._track(command.track)
         end = track.length_m if command.to_m is None else command.to_m
         if not 0 <= command.from_m < end <= track.length_m:
             raise RefusedError(
@@ -194,6 +207,33 @@ class CommandHandler:
             raise RefusedError(f"{_MOST_RESTRICTIONS:,} restrictions are in force; lift one first")
         given = command.model_dump(include={"id", "track", "from_m", "speed_mps", "until"})
         return Restriction(sender=sender, to_m=end, **given)
+
+    def _closure(self, sender: str, command: CloseTrack, now: float) -> TrackClosure:
+        in_force, name = self._stages.instructions.closures, _key(sender, command)
+        self._track(command.track)
+        if command.until is not None and command.until <= now:
+            raise RefusedError("`until` has passed")
+        if name in in_force:
+            raise RefusedError(f"a closure {command.id!r} is in force; use another id")
+        if len(in_force) >= _MOST_CLOSURES:
+            raise RefusedError(f"{_MOST_CLOSURES:,} closures are in force; open a track first")
+        begins = command.from_t if command.from_t and command.from_t > now else None
+        given = command.model_dump(include={"track", "until"})
+        return TrackClosure(id=name, sender=sender, from_t=begins, **given)
+
+    def _opened(self, track: str, now: float) -> Saved:
+        """Ends the closures that hold. If none does, it calls off the next one."""
+        instructions = self._stages.instructions
+        self._track(track)
+        if not (own := [c for c in instructions.all_closures.values() if c.track == track]):
+            raise RefusedError(f"track {track!r} is not closed")
+        by = max(now, min(each.from_t or now for each in own))
+        ended = [each for each in own if (each.from_t or now) <= by]
+        return Saved(
+            t=now,
+            closures={each.id: None for each in ended if each.id in instructions.closures},
+            lifted={c.id: c.until or NEVER for c in ended if c.id not in instructions.closures},
+        )
 
 
 def _key(sender: str, command: Command) -> str:

@@ -9,7 +9,15 @@ from typing import Self
 
 from pydantic import Field
 
-from advisor.wire import AddTrain, Detection, FixedOrder, Restriction, SignalAspect, TrainState
+from advisor.wire import (
+    AddTrain,
+    Detection,
+    FixedOrder,
+    Restriction,
+    SignalAspect,
+    TrackClosure,
+    TrainState,
+)
 from advisor.wire.messages import Part
 
 
@@ -43,6 +51,9 @@ class Saved(Part):
     trains: dict[str, TrainState | None] = Field(default_factory=dict)
     orders: dict[str, FixedOrder | None] = Field(default_factory=dict)
     restrictions: dict[str, Restriction | None] = Field(default_factory=dict)
+    closures: dict[str, TrackClosure | None] = Field(default_factory=dict)
+    lifted: dict[str, float] = Field(default_factory=dict)
+    """The planned works that a dispatcher has ended early, each with its planned end."""
     added: dict[str, AddTrain] = Field(default_factory=dict)
     blocks: dict[str, Fed] = Field(default_factory=dict)
     commands: dict[str, float] = Field(default_factory=dict)

@@ -61,11 +61,16 @@ class StateStore:
 
     def instructions(self, now: float) -> Message:
         """All instructions in force, as they are published."""
-        active, orders = self._stages.instructions, self._stages.junctions.fixed
-        holds, restrictions = list(active.holds.values()), list(active.restrictions.values())
-        return Message(
-            "", Instructions(t=now, orders=orders, holds=holds, restrictions=restrictions)
+        active = self._stages.instructions
+        body = Instructions(
+            t=now,
+            orders=self._stages.junctions.fixed,
+            holds=list(active.holds.values()),
+            restrictions=list(active.all_restrictions.values()),
+            closures=list(active.all_closures.values()) or None,
+            lifted=active.planned.lifted or None,
         )
+        return Message("", body)
 
     def everything(self, now: float) -> Saved:
         self.forget_commands(now)
@@ -76,6 +81,8 @@ class StateStore:
             trains={name: self.state_of(train) for name, train in self._trains.items()},
             orders={order.junction: order for order in stages.junctions.fixed},
             restrictions=dict(stages.instructions.restrictions),
+            closures=dict(stages.instructions.closures),
+            lifted=stages.instructions.planned.lifted,
             added=stages.tracker.workings.added,
             blocks={block.block.id: self._trackside.saved(block) for block in fed},
             commands=self.commands,
@@ -171,9 +178,10 @@ class StateStore:
                     ):
                         del trains[name]
         in_force = {
-            n: r for n, r in saved.restrictions.items() if r and (r.until or math.inf) > now
+            part: {n: each for n, each in given.items() if each and (each.until or math.inf) > now}
+            for part, given in (("restrictions", saved.restrictions), ("closures", saved.closures))
         }
-        return saved.model_copy(update={"trains": trains, "restrictions": in_force})
+        return saved.model_copy(update={"t": now, "trains": trains, **in_force})
 
     def put(self, saved: Saved) -> Consequences:
         """Put all of a change into effect, but for the trains that it ends."""
@@ -194,6 +202,11 @@ class StateStore:
         for name, restriction in saved.restrictions.items():
             with fitting(f"restriction {name}"):
                 found.trains.extend(stages.instructions.restrict(name, restriction))
+        for name, closure in saved.closures.items():
+            with fitting(f"closure {name}"):
+                found.trains.extend(stages.instructions.close(name, closure))
+        stages.instructions.planned.lift(saved.lifted)
+        found.trains.extend(stages.instructions.follow_plan(saved.t))
         for name, state in saved.trains.items():
             if state:
                 with fitting(f"train {name}"):

@@ -11,9 +11,11 @@ from advisor.wire import (
     Ack,
     Advice,
     BlockState,
+    CloseTrack,
     Decision,
     Handover,
     Message,
+    OpenTrack,
     Position,
     Restrict,
     SetWindow,
@@ -132,6 +134,27 @@ def test_window_goes_with_its_train_and_a_restriction_is_known_before_the_border
     assert report("west", 310, 8350.0).regime == "brake"
     assert report("west", 340, 9050.0).next_area == "east"
     assert report("east", 400, 10_500.0).target.earliest == EIGHT + 700
+
+
+@pytest.mark.parametrize("is_planned", [False, True])
+def test_closure_beyond_a_border_stops_a_train_until_that_area_opens_the_track(merge, is_planned):
+    works = "closures: [{track: main}]" * is_planned
+    areas = Areas(split(merge, f"{AREAS}\n{works}"), AREAS)
+
+    def authority(t):
+        report = Position(t=EIGHT + t, position_m=7000.0, speed_mps=0.0)
+        said = areas.send("west", Message(IC, report))
+        return next(body.authority_m for _, (_, body) in said if type(body) is Advice)
+
+    def command(body, kind):
+        areas.send("east", Message("desk", body(id=kind, t=EIGHT + 300, kind=kind, track="main")))
+
+    authority(300)
+    if not is_planned:
+        command(CloseTrack, "close_track")
+    assert authority(300.5) == 8790 - 7000
+    command(OpenTrack, "open_track")
+    assert authority(300.9) is None
 
 
 @pytest.mark.parametrize(

@@ -1,23 +1,39 @@
-"""The windows, holds and speed restrictions in force, and what they mean for each train."""
+"""Keeps the instructions in force, and lays them onto each train's route."""
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from advisor.engine.instructions.planned_works import PlannedWorks
 from advisor.engine.prediction import Target
 from advisor.engine.tracking import TrackedTrain
-from advisor.wire import GivenWindow, HeldTrain, Restriction
+from advisor.wire import GivenWindow, HeldTrain, Restriction, TrackClosure
 from offline.driving import Kind, Window
+from offline.junctions import waiting_signal
 from offline.kernel import Records
 from offline.motion import SpeedRestriction, TrainPath
 from offline.railway import Call, Railway
 
 _OVERRUN_M = 100.0
 """A train this far beyond the place of its hold has not kept to it."""
+_INSIDE_M = 0.05
+"""An offset that lies within even the shortest track."""
+OnTrack = TypeVar("OnTrack", Restriction, TrackClosure)
 
 
 class RefusedError(Exception):
     """A command that cannot be carried out. The message is the reason."""
+
+
+class ClosedTrack(NamedTuple):
+    """A closure on a train's way."""
+
+    entry: int
+    """The index, in the route, of the track's first block."""
+    waits_at: int
+    """That of the last signal before it at which the train is in nobody's way."""
+    start: float
+    end: float
 
 
 class TrainInstructions(NamedTuple):
@@ -30,6 +46,8 @@ class TrainInstructions(NamedTuple):
     """A dispatcher's windows, by position."""
     speeds: Mapping[float, SpeedRestriction]
     """The speeds at which those windows are to be passed, by position."""
+    closures: tuple[ClosedTrack, ...]
+    """Those that hold or are to come, along the route and then by time."""
 
     def is_held_before(self, position: float) -> bool:
         return self.hold is not None and self.hold.window.position <= position
@@ -50,21 +68,34 @@ class ActiveInstructions:
     def __init__(self, railway: Railway, trains: Mapping[str, TrackedTrain]) -> None:
         self._tracks, self._trains = railway.spec.tracks, trains
         self.restrictions: dict[str, Restriction] = {}
+        self.closures: dict[str, TrackClosure] = {}
+        """Both have what commands have set. `planned` has those of the railway file."""
+        self.planned = PlannedWorks(railway)
+        self.now = -math.inf
+        """The time of the last `expire`."""
         self.holds: dict[TrackedTrain, HeldTrain] = {}
         self._by_train: dict[TrackedTrain, TrainInstructions] = {}
-        self._hold_has_gone = False
-        """Whether a held train has been taken off since the last `expire`."""
-        self._courses: dict[TrainPath, Records] = {}
+        self._has_news = False
+        """Whether the instructions have changed without a command since the last `expire`."""
+        self._plain: dict[TrainPath, TrainInstructions] = {}
+        """For each path, the instructions of a train that has none of its own."""
+
+    @property
+    def all_restrictions(self) -> dict[str, Restriction]:
+        return self.planned.restrictions | self.restrictions
+
+    @property
+    def all_closures(self) -> dict[str, TrackClosure]:
+        return self.planned.closures | self.closures
 
     def __getitem__(self, train: TrackedTrain) -> TrainInstructions:
         if (own := self._by_train.get(train)) is None:
-            own = TrainInstructions(self._course(train.path, {}), None, {}, {})
-            self._by_train[train] = own
+            own = self._by_train[train] = self._on(train.path)
         return own
 
     def forget(self, train: TrackedTrain) -> None:
         self._by_train.pop(train, None)
-        self._hold_has_gone |= self.holds.pop(train, None) is not None
+        self._has_news |= self.holds.pop(train, None) is not None
 
     def set_window(self, train: TrackedTrain, given: GivenWindow) -> None:
         """One that the train has passed is left out. Raises RefusedError."""
@@ -75,7 +106,7 @@ class ActiveInstructions:
             speeds = {at: each for at, each in own.speeds.items() if at != position}
             speeds |= {position: speed} if speed else {}
             windows, stages = {**own.windows, position: target}, self._course(train.path, speeds)
-            self._by_train[train] = TrainInstructions(stages, own.hold, windows, speeds)
+            self._by_train[train] = own._replace(stages=stages, windows=windows, speeds=speeds)
 
     def windows_of(self, train: TrackedTrain) -> list[GivenWindow]:
         """A train's windows that are still to come, as they were given."""
@@ -83,10 +114,10 @@ class ActiveInstructions:
         def finite(value: float) -> float | None:
             return value if math.isfinite(value) else None
 
-        own = self[train]
+        own, begins_at = self[train], train.path.route.begins_at
         return [
             GivenWindow(
-                at=at if train.path.route.places.get(at) == position else position,
+                at=at if _places(train).get(at) == position else begins_at + position,
                 earliest=finite(window.earliest),
                 latest=finite(window.latest),
                 min_speed_mps=speed.low if (speed := own.speeds.get(position)) else None,
@@ -108,42 +139,71 @@ class ActiveInstructions:
 
     def restrict(self, name: str, restriction: Restriction | None) -> list[TrackedTrain]:
         """None lifts the restriction. Returns the trains that must be advised again."""
-        if restriction and restriction.track not in self._tracks:
-            raise RefusedError(f"no track {restriction.track!r}")
-        changed = filter(None, (self.restrictions.pop(name, None), restriction))
-        self.restrictions |= {name: restriction} if restriction else {}
-        return [train for each in changed for train in self._lay_again(each.track)]
+        return self._put(self.restrictions, name, restriction)
+
+    def close(self, name: str, closure: TrackClosure | None) -> list[TrackedTrain]:
+        """None ends the closure. Returns the trains that must be advised again."""
+        return self._put(self.closures, name, closure)
+
+    def follow_plan(self, now: float) -> list[TrackedTrain]:
+        """Bring the planned works up to date. Returns the trains that must be advised again."""
+        tracks = self.planned.follow(now)
+        self._has_news |= bool(tracks)
+        return self._lay_again(tracks)
 
     def expire(self, now: float) -> list[TrackedTrain] | None:
-        """End what has run out. Returns the trains to advise again; None if nothing has ended."""
-        over = [n for n, r in self.restrictions.items() if r.until is not None and r.until <= now]
-        trains = [train for name in over for train in self.restrict(name, None)]
+        """End what has run out, and begin what is due.
+
+        Returns the trains to advise again; None if nothing has changed.
+        """
+        trains, tracks = self.follow_plan(now), set[str]()
+        for given in self.restrictions, self.closures:
+            over = [n for n, each in given.items() if each.until is not None and each.until <= now]
+            tracks.update(given.pop(name).track for name in over)
+        closures = self.all_closures.values()
+        tracks.update(c.track for c in closures if c.from_t and self.now < c.from_t <= now)
+        trains += self._lay_again(tracks)
         for train in list(self.holds):
             hold = self[train].hold
             assert hold
             if hold.window.earliest <= now or train.position > hold.window.position + _OVERRUN_M:
                 self.release(train)
                 trains.append(train)
-        has_gone, self._hold_has_gone = self._hold_has_gone, False
-        return trains if over or trains or has_gone else None
+        has_news, self._has_news, self.now = self._has_news, False, now
+        return trains if tracks or trains or has_news else None
+
+    def _put(self, given: dict[str, OnTrack], name: str, new: OnTrack | None) -> list[TrackedTrain]:
+        if new and new.track not in self._tracks:
+            raise RefusedError(f"no track {new.track!r}")
+        tracks = {each.track for each in (given.pop(name, None), new) if each}
+        given |= {name: new} if new else {}
+        return self._lay_again(tracks)
+
+    def _on(self, path: TrainPath) -> TrainInstructions:
+        if path not in self._plain:
+            limits = restricted(path, self.all_restrictions.values())
+            stages = path.course(limits) if limits else path.stages
+            closures = _closed(path, self.all_closures.values())
+            self._plain[path] = TrainInstructions(stages, None, {}, {}, closures)
+        return self._plain[path]
 
     def _course(self, path: TrainPath, speeds: Mapping[float, SpeedRestriction]) -> Records:
-        if speeds:
-            return path.course([*restricted(path, self.restrictions.values()), *speeds.values()])
-        if path not in self._courses:
-            limits = restricted(path, self.restrictions.values())
-            self._courses[path] = path.course(limits) if limits else path.stages
-        return self._courses[path]
+        if not speeds:
+            return self._on(path).stages
+        return path.course([*restricted(path, self.all_restrictions.values()), *speeds.values()])
 
-    def _lay_again(self, track: str) -> list[TrackedTrain]:
+    def _lay_again(self, tracks: set[str]) -> list[TrackedTrain]:
         def uses(path: TrainPath) -> bool:
-            return path.route.position(track, 0.0) is not None
+            return any(path.route.position(track, 0.0) is not None for track in tracks)
 
-        self._courses = {path: stages for path, stages in self._courses.items() if not uses(path)}
+        if not tracks:
+            return []
+        self._plain = {path: plain for path, plain in self._plain.items() if not uses(path)}
         trains = [train for train in self._trains.values() if uses(train.path)]
         for train in trains:
-            own = self[train]
-            self._by_train[train] = own._replace(stages=self._course(train.path, own.speeds))
+            own, closures = self[train], self._on(train.path).closures
+            stages = self._course(train.path, own.speeds)
+            self._by_train[train] = own._replace(stages=stages, closures=closures)
         return trains
 
 
@@ -182,11 +242,30 @@ def restricted(path: TrainPath, restrictions: Iterable[Restriction]) -> list[Spe
     return found
 
 
+def _closed(path: TrainPath, closures: Iterable[TrackClosure]) -> tuple[ClosedTrack, ...]:
+    """A closure holds in both directions."""
+    route, found = path.route, []
+    for each in closures:
+        if (position := route.position(each.track, _INSIDE_M)) is not None:
+            track = route.track_at(position)
+            entry = next(i for i, block in enumerate(route.blocks) if block.track == track)
+            if route.starts[entry] < path.end:
+                times = each.from_t or -math.inf, each.until or math.inf
+                found.append(ClosedTrack(entry, waiting_signal(route, entry, path.length), *times))
+    return tuple(sorted(found))
+
+
 def _place(train: TrackedTrain, given: GivenWindow) -> float:
-    position = train.path.route.places.get(given.at) if isinstance(given.at, str) else given.at
+    at, begins_at = given.at, train.path.route.begins_at
+    position = _places(train).get(at) if isinstance(at, str) else at - begins_at
     if position is None or position > train.path.end:
         raise RefusedError(f"{given.at!r} is not on the way of {train.id}")
     return float(position)
+
+
+def _places(train: TrackedTrain) -> dict[str, float]:
+    """A unit that has turned makes its first call elsewhere than at its route's stop."""
+    return train.path.route.places | {call.at: call.position for call in train.calls}
 
 
 def _is_ahead(train: TrackedTrain, position: float) -> bool:

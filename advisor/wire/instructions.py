@@ -1,0 +1,49 @@
+"""What dispatchers and planned works have put in force."""
+
+from pydantic import Field
+
+from advisor.wire.messages import Body, Part
+
+
+class Restriction(Part):
+    id: str
+    sender: str
+    track: str
+    from_m: float
+    to_m: float
+    speed_mps: float
+    from_t: float | None = None
+    """When a planned one begins. Advice keeps to it from the moment it is listed."""
+    until: float | None = None
+
+
+class TrackClosure(Part):
+    id: str
+    sender: str
+    track: str
+    from_t: float | None = None
+    until: float | None = None
+
+
+class FixedOrder(Part):
+    junction: str
+    sender: str
+    order: list[str]
+
+
+class HeldTrain(Part):
+    train: str
+    sender: str
+    at: str
+    until: float | None = None
+
+
+class Instructions(Body):
+    topic, retained = "instructions", True
+    t: float
+    orders: list[FixedOrder] = Field(default_factory=list)
+    holds: list[HeldTrain] = Field(default_factory=list)
+    restrictions: list[Restriction]
+    closures: list[TrackClosure] | None = None
+    lifted: dict[str, float] | None = None
+    """The planned works that a dispatcher has ended early, each with its planned end."""
