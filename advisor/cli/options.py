@@ -1,6 +1,7 @@
 """Arguments and options that several commands take."""
 
 import math
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -37,8 +38,22 @@ def _area(name: str) -> str:
     return name
 
 
+def _day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date such as 2026-03-04") from None
+    if not 1971 <= day.year <= 2999:
+        raise typer.BadParameter("must be in a year from 1971 to 2999")
+    return day
+
+
 RailwayName: TypeAlias = Annotated[
     str, typer.Argument(metavar="RAILWAY", help="A railway file, or the name of an example.")
+]
+Day: TypeAlias = Annotated[
+    date | None,
+    typer.Option("--date", parser=_day, metavar="YYYY-MM-DD", help="A day of the calendar."),
 ]
 Json: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed: TypeAlias = Annotated[int, typer.Option(min=0, help="Makes all random draws repeatable.")]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from advisor.cli.cluster import Cluster, on_cluster
-from advisor.cli.options import Broker, Json, Plot, RailwayName, Seed, not_negative, positive
+from advisor.cli.options import Broker, Day, Json, Plot, RailwayName, Seed, not_negative, positive
 from advisor.cli.terminal import announce_compiling, print_json, progress, quiet_logging
 from offline.errors import InputError
 
@@ -32,6 +32,18 @@ def simulate(
     runs: Annotated[int, typer.Option(min=1, help="Each with draws of its own.")] = 1,
     start: Annotated[str, typer.Option(metavar="HH:MM|now", help="Of the first train.")] = "07:45",
     hours: Annotated[float, typer.Option(callback=positive, max=720, help="Of departures.")] = 2,
+    day: Day = None,
+    undisturbed: Annotated[
+        bool, typer.Option("--undisturbed", help="No late entry, longer dwell or weaker train.")
+    ] = False,
+    breakdown: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TRAIN,HH:MM,MINUTES", help="It stops, and stands that long."),
+    ] = None,
+    closure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TRACK,HH:MM,MINUTES", help="No train enters it for that long."),
+    ] = None,
     ignoring: Annotated[
         float,
         typer.Option(callback=_share, metavar="SHARE", help="Of drivers, who take no advice."),
@@ -75,7 +87,15 @@ def simulate(
 ) -> None:
     """Run disturbed traffic under signals, with a dispatch rule and a kind of driving."""
     from advisor.cli import simulate_report as report
-    from advisor.harness import Policy, Reports, Summary, campaign, lay_scenario, run_on_broker
+    from advisor.harness import (
+        Policy,
+        Reports,
+        Request,
+        Summary,
+        campaign,
+        lay_scenario,
+        run_on_broker,
+    )
     from advisor.service import Address
     from offline.bundle import open_source
     from offline.traffic import Driving, RunningRecord
@@ -88,16 +108,9 @@ def simulate(
     announce_compiling()
     quiet_logging()
     hearing = Reports(period_s, noise_m, latency_s, loss, reports == "detectors")
-    scenario = lay_scenario(
-        open_source(railway),
-        start,
-        hours,
-        hearing,
-        ignoring,
-        order or [],
-        connection or [],
-        external or [],
-    )
+    repeated = (each or [] for each in (order, connection, breakdown, closure, external))
+    request = Request(start, hours, day, hearing, ignoring, undisturbed, *repeated)
+    scenario = lay_scenario(open_source(railway), request)
     policy, trace = Policy(dispatch, Driving[driving.upper()]), RunningRecord() if plot else None
     scenario.dispatch(dispatch)
     with report.recording(record, railway) as file:
@@ -113,6 +126,7 @@ def simulate(
         from offline.plots.traffic import plot_traffic
 
         plot_traffic(plot, scenario.bundle.compiled.railway, trace)
+    report.name_unfinished(results, seed)
     if as_json:
         print_json(report.figures(results, policy))
     else:

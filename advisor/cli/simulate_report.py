@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TextIO
 
-from advisor.cli.terminal import finite, out, table, writing
+from advisor.cli.terminal import finite, notice, out, table, writing
 from advisor.harness import BASELINE, Policy, Scenario, Summary
+
+_MOST_NAMED = 12
 
 
 @contextlib.contextmanager
@@ -28,6 +30,13 @@ def figures(results: Mapping[Policy, Summary], chosen: Policy) -> dict[str, obje
             "block_violations": sum(outcome.block_violations for outcome in summary.outcomes),
             "deadlocks": sum(outcome.deadlocked for outcome in summary.outcomes),
             "unsafe_advice": len(summary.unsafe_advice),
+            "unfinished": sum(len(outcome.unfinished) for outcome in summary.outcomes),
+            "unfinished_trains": [
+                {"run": run, "train": each.train, "place": each.place, "cause": each.cause}
+                for run, outcome in enumerate(summary.outcomes)
+                for each in outcome.unfinished
+            ],
+            "reroutes": sum(outcome.reroutes for outcome in summary.outcomes),
             "intervals": {key: finite(mean.error) for key, mean in means.items()},
         } | (
             {"against_tad": {key: [*map(finite, c)] for key, c in changes.items()}}
@@ -36,6 +45,22 @@ def figures(results: Mapping[Policy, Summary], chosen: Policy) -> dict[str, obje
         )
 
     return of(chosen) | ({"compared": [*map(of, results)]} if len(results) > 1 else {})
+
+
+def name_unfinished(results: Mapping[Policy, Summary], first_seed: int) -> None:
+    """Tell of the trains that never arrive: those that are stalled or in a circle come first."""
+    lines = []
+    for policy, summary in results.items():
+        for seed, outcome in enumerate(summary.outcomes, first_seed):
+            circle = outcome.circle
+            stuck = sorted(
+                outcome.unfinished, key=lambda t: bool(t.waits_for) and t.train not in circle
+            )
+            lines += [f"unfinished ({policy.dispatch}, seed {seed}): {train}" for train in stuck]
+    for line in lines[:_MOST_NAMED]:
+        notice(line)
+    if lines[_MOST_NAMED:]:
+        notice(f"and {len(lines) - _MOST_NAMED:,} more; --json lists all")
 
 
 def print_table(scenario: Scenario, results: Mapping[Policy, Summary]) -> None:
@@ -59,5 +84,11 @@ def print_table(scenario: Scenario, results: Mapping[Policy, Summary]) -> None:
     )
     unsafe = sum(len(outcome.unsafe_advice) for outcome in outcomes)
     out.print(f"Block violations: {violations}. Deadlocks: {deadlocks}. Unsafe advice: {unsafe}.")
+    unfinished, reroutes = (
+        sum(len(o.unfinished) for o in outcomes),
+        sum(o.reroutes for o in outcomes),
+    )
     if untold := sum(len(s.unsafe_advice) for p, s in results.items() if p.dispatch != "advisor"):
         out.print(f"Of those, {untold} came under a dispatch rule that the service is not told of.")
+    if unfinished or reroutes:
+        out.print(f"Unfinished trains: {unfinished}. Reroutes: {reroutes}.")

@@ -1,29 +1,21 @@
-"""Turns a user's request into simulation runs: in this process and its workers, or on a broker."""
+"""Makes the simulation runs of a scenario: in this process and its workers, or on a broker."""
 
 import asyncio
 import math
 import multiprocessing
 import os
-import re
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from typing import TextIO
 
-from advisor.harness.onboard import Reports, on_the_day
 from advisor.harness.session import Session, is_served
 from advisor.harness.trial import Policy, Scenario, Summary, rule_names
 from advisor.service import Address, LinkError, Recorder, header_of
-from offline.bundle import Bundle
 from offline.cluster import workers
-from offline.errors import InputError
-from offline.railway.document import suggestion
 from offline.traffic import (
-    Connection,
-    Constraints,
     Driving,
-    ImposedOrder,
     RunningRecord,
     SimulationOutcome,
     Traffic,
@@ -31,64 +23,6 @@ from offline.traffic import (
 from offline.units import HOUR
 
 BASELINE = Policy("tad", Driving.FASTEST)
-
-
-def lay_scenario(
-    bundle: Bundle,
-    start: str,
-    hours: float,
-    reports: Reports,
-    ignoring: float,
-    orders: Iterable[str],
-    connections: Iterable[str],
-    external: Sequence[str],
-) -> Scenario:
-    """Make a scenario from the options of the command line. Raises InputError for a wrong one."""
-    compiled, timetable = bundle.compiled, bundle.compiled.railway.timetable
-    if start != "now" and not (clock := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", start)):
-        raise InputError(f"--start {start!r} is not a time such as 07:45, or `now`")
-    begins = (
-        time.time()
-        if start == "now" or not clock
-        else on_the_day(timetable, int(clock[1]), int(clock[2]))
-    )
-    runs = {run.id: run for run in timetable.runs(begins, begins + hours * HOUR)}
-    if not runs:
-        raise InputError(f"{compiled.railway.document.name}: no train sets out in that time")
-
-    def known(noun: str, name: str, names: Iterable[str]) -> str:
-        if name not in (names := list(names)):
-            raise InputError(f"no {noun} {name!r}{suggestion(name, names)}")
-        return name
-
-    fixed, connecting = [], []
-    for text in orders:
-        name, *trains = text.split(",")
-        junctions = {junction.merge.id: junction for junction in compiled.junctions}
-        junction = junctions[known("junction", name, junctions)]
-        crossing = [n for n, run in runs.items() if junction.movement(compiled.paths[run.service])]
-        if len(set(trains)) < max(len(trains), 2):
-            raise InputError(f"--order {text!r} must name two or more trains, each once")
-        fixed.append(
-            ImposedOrder(name, [known(f"train at {name}", train, crossing) for train in trains])
-        )
-    for text in connections:
-        if not (parts := re.fullmatch(r"([^,]+),([^,]+),(.+),(\d+\.?\d*)", text)):
-            raise InputError(f"--connection {text!r} is not of the form FEEDER,TRAIN,STOP,SECONDS")
-        for train in parts.group(1, 2):
-            calls = runs[known("train in that time", train, runs)].service.calls
-            known(f"stop of {train}", parts[3], (call.at for call in calls if call.stops))
-        connecting.append(Connection(parts[1], parts[2], parts[3], float(parts[4])))
-    left = [known("train in that time", train, runs) for train in external]
-    return Scenario(
-        bundle,
-        begins,
-        begins + hours * HOUR,
-        reports,
-        ignoring,
-        Constraints(fixed, connecting),
-        left,
-    )
 
 
 def campaign(

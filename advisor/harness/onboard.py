@@ -2,20 +2,22 @@
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, time, timedelta
 from itertools import count
 
 import numpy as np
 
-from advisor.wire import Advice, Decision, Detection, FixOrder, Message, Position
+from advisor.wire import Advice, CloseTrack, Decision, Detection, FixOrder, Message, Position
 from offline.motion import REGIMES
 from offline.railway import Timetable
-from offline.traffic import Driving, ImposedOrder, ShownAdvice, Sighting, Traffic, Trip
+from offline.traffic import Constraints, Driving, ShownAdvice, Sighting, Traffic, Trip
 from offline.units import DAY
 
 _CODES = {name: code for code, name in enumerate(REGIMES)}
+_USUAL_DAY = date(2026, 3, 2)
+"""A Monday. The day is the same for everyone, so that a seed gives the same trains."""
 _ERROR_MEMORY_S = 30.0
 """A satellite fix drifts: its error forgets itself in about this time."""
 _SPEED_ERROR_PER_M = 0.01
@@ -40,16 +42,22 @@ class Onboard:
         traffic: Traffic,
         reports: Reports | None = None,
         seed: int = 0,
-        orders: Sequence[ImposedOrder] = (),
+        constraints: Constraints | None = None,
     ) -> None:
-        """A dispatcher asks the service to keep `orders` as soon as their trains are running."""
+        """A dispatcher tells the service of the `constraints`: of an order as soon as its trains
+        are running, and of a closure as it begins."""
+        constraints = constraints or Constraints()
+        self._closures = dict(enumerate(constraints.closures))
         self.traffic, self.reports = traffic, reports or Reports()
-        self._random, self._orders = np.random.default_rng(seed), dict(enumerate(orders))
+        self._random, self._orders = (
+            np.random.default_rng(seed),
+            dict(enumerate(constraints.orders)),
+        )
         self._errors: dict[str, float] = {}
-        self._on_air: list[tuple[float, int, Message]] = []
+        self._on_air: list[tuple[float, bool, int, Message]] = []
         self._numbers = count()
         self._last_arrived: list[Message] = []
-        traffic.judge.compile()
+        traffic.load_judge()
 
     @property
     def is_over(self) -> bool:
@@ -66,15 +74,18 @@ class Onboard:
         for name, seen in (before | after).items():
             if self.reports.detectors_only:
                 messages = self._detections(seen.trip, began, name in before)
+            elif name not in after and traffic.hands_over(name):
+                continue  # Its device goes on as the next run.
             else:
                 messages = self._position(seen, name in after)
             for t, message in messages if seen.trip.driving is not Driving.EXTERNAL else ():
-                heapq.heappush(
-                    self._on_air, (t + self.reports.latency, next(self._numbers), message)
-                )
-        arrived = []
+                # A unit that changes its id is seen under the new one before the old one has gone.
+                is_freeing = isinstance(message.body, Detection) and not message.body.occupied
+                due = t + self.reports.latency, is_freeing, next(self._numbers)
+                heapq.heappush(self._on_air, (*due, message))
+        arrived = self._closing()
         while self._on_air and (self._on_air[0][0] <= traffic.now or traffic.is_over):
-            arrived.append(heapq.heappop(self._on_air)[2])
+            arrived.append(heapq.heappop(self._on_air)[-1])
         for number, (junction, trains) in self._orders.items():
             if len(running := [name for name in trains if name in before]) > 1:
                 order = FixOrder(
@@ -87,6 +98,17 @@ class Onboard:
                 arrived.append(Message("simulator", order))
         self._last_arrived = arrived
         return arrived
+
+    def _closing(self) -> list[Message]:
+        """The commands for the closures that have begun since the last step."""
+        now, commands = self.traffic.now, []
+        for number, (track, start, end) in list(self._closures.items()):
+            if start < now:
+                del self._closures[number]
+                name = f"closure {number} {start:.0f}"
+                command = CloseTrack(id=name, t=now, kind="close_track", track=track, until=end)
+                commands += [Message("simulator", command)] * (now < end)
+        return commands
 
     def delivered(self, message: Message) -> None:
         """Note that the service is being handed a message, and so knows of its train from now on.
@@ -115,11 +137,18 @@ class Onboard:
             )
             position += self._errors[trip.id]
             speed = max(speed + _SPEED_ERROR_PER_M * speed_error, 0.0) * (speed > 0)
-        report = Position(t=now, position_m=position, speed_mps=speed, accuracy_m=2 * noise or None)
+        route, accuracy = trip.path.route, 2 * noise or None
+        report = Position(
+            t=now, position_m=route.begins_at + position, speed_mps=speed, accuracy_m=accuracy
+        )
+        if trip.diversions:  # Metres along a route of which the service is not told would mislead.
+            track = route.track_at(position)
+            place = {"track": track, "offset_m": position - route.offsets[track]}
+            report = report.model_copy(update={"position_m": None, **place})
         yield now, Message(trip.id, report)
 
     def _detections(self, trip: Trip, began: float, known: bool) -> Iterator[tuple[float, Message]]:
-        for block, _, _, _, entered, left in self.traffic.blockings(trip.id)[trip.id]:
+        for block, _, _, _, entered, left, _ in self.traffic.blockings(trip.id)[trip.id]:
             for t, occupied in ((entered, True), (left, False)):
                 if entered < math.inf and (t > began or not known) and t <= self.traffic.now:
                     yield t, Message(block, Detection(t=t, occupied=occupied, train=trip.id))
@@ -142,10 +171,20 @@ class Onboard:
             self.traffic.put(subject, body.position_m, body.track, body.offset_m, body.speed_mps)
 
 
-def on_the_day(timetable: Timetable, hour: int = 7, minute: int = 45) -> float:
+def on_the_day(
+    timetable: Timetable, hour: int = 7, minute: int = 45, day: date | None = None
+) -> float:
     """When the first train from a time of day on is due to leave.
 
-    The day is the same for everyone, so that a seed gives the same trains.
+    Without a day, it is the usual one or, if no train runs then, the first on which one does.
     """
-    start = datetime(2026, 3, 2, hour, minute, tzinfo=timetable.zone).timestamp()
-    return next((run.start for run in timetable.runs(start, start + DAY)), start)
+    named = {each for service in timetable.services for each in service.calendar.turning_days()}
+    firsts = [_USUAL_DAY, *sorted(named, key=lambda each: (each < _USUAL_DAY, each))]
+    days = [day] if day else (first + timedelta(later) for first in firsts for later in range(7))
+    for each in days:
+        start = datetime.combine(each, time(hour, minute), timetable.zone).timestamp()
+        midnight = datetime.combine(each + timedelta(1), time(), timetable.zone).timestamp()
+        runs = timetable.runs(start, midnight if day else start + DAY)
+        if setting_out := [run.start for run in runs if not run.service.first_call]:
+            return setting_out[0]
+    return datetime.combine(day or _USUAL_DAY, time(hour, minute), timetable.zone).timestamp()

@@ -73,6 +73,7 @@ class Scenario:
     ignoring: float = 0.0
     constraints: Constraints = field(default_factory=Constraints)
     external: Sequence[str] = ()
+    undisturbed: bool = False
 
     def dispatch(self, name: str) -> Dispatch:
         stock = self.bundle.compiled.railway.spec.rolling_stock
@@ -91,11 +92,10 @@ class Scenario:
 
     def onboard(self, policy: Policy, seed: int) -> Onboard:
         compiled = self.bundle.compiled
-        trips = draw_trips(
-            compiled, self.start, self.end, seed, policy.driving, self.ignoring, self.external
-        )
+        options = self.ignoring, self.external, self.undisturbed
+        trips = draw_trips(compiled, self.start, self.end, seed, policy.driving, *options)
         traffic = Traffic(compiled, trips, self.dispatch(policy.dispatch), self.constraints)
-        return Onboard(traffic, self.reports, seed, self.constraints.orders)
+        return Onboard(traffic, self.reports, seed, self.constraints)
 
     def run(
         self,
@@ -135,31 +135,43 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Summary:
-    """Means per train, over several runs. The intervals come from the spread between the runs."""
+    """Means per train, over several runs. The intervals come from the spread between the runs.
+
+    A train that never arrives counts too, with the delay that it has when it is given up.
+    """
 
     outcomes: Sequence[SimulationOutcome]
 
     @property
     def trains(self) -> int:
-        return sum(len(outcome.ids) for outcome in self.outcomes)
+        return sum(self._counts())
 
     @property
     def unsafe_advice(self) -> list[UnsafeAdvice]:
         """The unsafe advice of all the runs."""
         return [advice for outcome in self.outcomes for advice in outcome.unsafe_advice]
 
+    def _counts(self) -> list[int]:
+        return [len(outcome.ids) + len(outcome.unfinished) for outcome in self.outcomes]
+
     def totals(self) -> dict[str, list[float]]:
         """Each figure's sum over the trains, for each run."""
-        return {
-            "mean_delay_s": [o.delays.sum() for o in self.outcomes],
-            "punctuality": [(o.delays <= PUNCTUAL_S).sum() for o in self.outcomes],
-            "energy_kwh": [o.work.sum() / KWH for o in self.outcomes],
-            "unplanned_stops": [o.unplanned_stops.sum() for o in self.outcomes],
-        }
+        totals = [
+            (
+                o.delays.sum() + sum(train.delay for train in o.unfinished),
+                (o.delays <= PUNCTUAL_S).sum(),
+                (o.work.sum() + sum(train.work for train in o.unfinished)) / KWH,
+                o.unplanned_stops.sum() + sum(train.unplanned_stops for train in o.unfinished),
+            )
+            for o in self.outcomes
+        ]
+        keys = "mean_delay_s", "punctuality", "energy_kwh", "unplanned_stops"
+        return dict(zip(keys, map(list, zip(*totals, strict=True)), strict=True))
 
     def means(self) -> dict[str, Estimate]:
-        counts = [len(outcome.ids) for outcome in self.outcomes]
-        return {key: _ratio(totals, counts) for key, totals in self.totals().items()}
+        if not self.trains:
+            return dict.fromkeys(self.totals(), Estimate(0.0, math.nan))
+        return {key: _ratio(totals, self._counts()) for key, totals in self.totals().items()}
 
     def against(self, baseline: "Summary") -> dict[str, Estimate]:
         """The change of each mean, as a share of the baseline's. Runs are paired by their seeds."""

@@ -34,7 +34,7 @@ def plot_traffic(path: Path, railway: Railway, trace: RunningRecord) -> None:
             times, positions, speed = np.array(trace.samples[trip.id]).T
             if along is None:
                 continue
-            for _, start, end, taken, _, left in blockings[trip.id]:
+            for _, start, end, taken, _, left, _ in blockings[trip.id]:
                 if left < math.inf:
                     ends = along(np.array([start, end]))
                     graph.fill_between(ends, taken, left, color=colour, alpha=0.16, linewidth=0)

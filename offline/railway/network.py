@@ -1,14 +1,17 @@
 """A file's tracks cut into blocks, its routes, the moves that they allow, and their junctions."""
 
 import zlib
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from itertools import pairwise, takewhile
 
 from offline.railway.directions import directed_parts, directed_tracks, mirrored, part_name, twin
 from offline.railway.document import Key, Problem
 from offline.railway.merges import find_merges, seeming_crossings
 from offline.railway.route import Block, Route
 from offline.railway.schema import RailwaySpec
+
+_LINK_M = 400.0
+"""A track shorter than this, with a signal before it, is a link inside one interlocking."""
 
 
 class Network:
@@ -27,7 +30,10 @@ class Network:
         self.merges = find_merges(self.tracks, routes, self.opposite, self._crossings)
         self.warnings = self._crossing_warnings(spec, list(routes.values()))
         turning = self._turning_tracks(spec, parts)
-        signals = self._signals(turning & {tracks[0] for tracks in routes.values()})
+        links = (
+            self._links(routes.values()) if spec.crossings or spec.rerouting != "none" else set()
+        )
+        signals = self._signals(turning & {tracks[0] for tracks in routes.values()}, links)
         self._blocks_of = {name: self._cut(name, signals) for name in self.tracks}
         for name, back in pairs.items():
             ahead, behind = (
@@ -105,7 +111,16 @@ class Network:
             stations.update(self.tracks[later[0]].stops_m)
         return {name for name in self.opposite if stations & {*self.tracks[name].stops_m}}
 
-    def _signals(self, origins: set[str]) -> dict[str, list[float]]:
+    def _links(self, routes: Iterable[list[str]]) -> set[str]:
+        """The short tracks that a signal guards on every route, so that none need be assumed."""
+        unguarded = {
+            name
+            for route in routes
+            for name in takewhile(lambda name: not self.tracks[name].signals_m, route)
+        }
+        return {name for name, track in self.tracks.items() if track.length_m < _LINK_M} - unguarded
+
+    def _signals(self, origins: set[str], links: set[str]) -> dict[str, list[float]]:
         """Each track's signals. Units that have turned round set out from the `origins`."""
         signals = {name: [round(at, 6) for at in t.signals_m] for name, t in self.tracks.items()}
 
@@ -120,7 +135,7 @@ class Network:
                     warn(name, f"the signal at 0 m is ignored: {cause}")
         for merge in self.merges:
             for name, onto in zip(merge.approaches, merge.onto, strict=True):
-                may_wait = name not in self.opposite or name in origins
+                may_wait = name in origins or not (name in self.opposite or name in links)
                 if name != onto and may_wait and not signals[name]:
                     signals[name].append(mirrored(self.tracks[name], 0))
                     cause = f"no signal guards junction {merge.id}"

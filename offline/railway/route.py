@@ -31,6 +31,11 @@ class Block:
     """Whether its track is a two-way platform at which units turn round."""
 
     @property
+    def rails(self) -> int:
+        """A number that is the same for both directions."""
+        return min(self.number, (self.opposite or self).number)
+
+    @property
     def opposed(self) -> bool:
         """Whether trains are planned to run over these rails in the other direction."""
         return self.opposite is not None and self.opposite.planned

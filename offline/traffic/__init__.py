@@ -10,6 +10,7 @@ from offline.traffic.outcome import PUNCTUAL_S, BlockingTime, SimulationOutcome
 from offline.traffic.state import Rule
 from offline.traffic.traffic import RunningRecord, Sighting, Traffic
 from offline.traffic.trips import (
+    Breakdown,
     Connection,
     Constraints,
     Driving,
@@ -18,11 +19,13 @@ from offline.traffic.trips import (
     Trip,
     draw_trips,
 )
+from offline.traffic.unfinished import Unfinished
 from offline.traffic.whatif import LiveState, Moment, changes_in_delay
 
 __all__ = [
     "PUNCTUAL_S",
     "BlockingTime",
+    "Breakdown",
     "Connection",
     "Constraints",
     "Dispatch",
@@ -39,6 +42,7 @@ __all__ = [
     "SimulationOutcome",
     "Traffic",
     "Trip",
+    "Unfinished",
     "UnsafeAdvice",
     "changes_in_delay",
     "draw_trips",

@@ -6,7 +6,6 @@ import numpy as np
 
 from offline.kernel import Floats, Record, kernel, light
 from offline.motion import (
-    LAYOVER_S,
     STANDING_REACH_M,
     Control,
     potential_in,
@@ -15,7 +14,7 @@ from offline.motion import (
 )
 from offline.traffic.drivers import drive
 from offline.traffic.reservations import may_appear
-from offline.traffic.signals import ask, is_free, leave, section_end, take, track
+from offline.traffic.signals import ask, give_back, is_free, leave, section_end, take, track
 from offline.traffic.state import COMING, GONE, RUNNING, SimulationState
 from offline.traffic.trips import Driving
 
@@ -30,8 +29,14 @@ def advance(state: SimulationState, until: float) -> None:
     """Run up to the time `until`, or until all trains are gone or deadlocked."""
     status, trains, active = state.status[0], state.trains, state.active
     scratch = np.zeros((1, 2))
-    while status.now < until and status.now < status.moved_at + DEADLOCK_S:
+    while status.now < until:
         now = status.now
+        if now >= status.moved_at + DEADLOCK_S:  # Only a train that has yet to enter can move.
+            if status.entered == len(trains):
+                return
+            now = status.now = min(max(np.ceil(trains[status.entered].enters), now), until)
+            if now == until:
+                return
         while status.entered < len(trains) and trains[status.entered].enters <= now:
             active[status.active] = status.entered
             status.active, status.entered = status.active + 1, status.entered + 1
@@ -55,6 +60,7 @@ def advance(state: SimulationState, until: float) -> None:
                     _move(state, index, now)
                 _settle(state, train, before, now)
         kept = 0
+        _stable_the_last(state, now + 1)
         for index in active[: status.active]:
             if trains[index].status != GONE:
                 active[kept], kept = index, kept + 1
@@ -63,17 +69,25 @@ def advance(state: SimulationState, until: float) -> None:
 
 @light
 def _enter(state: SimulationState, index: int, now: float, scratch: Floats) -> None:
-    """A train appears at its platform, or at the highest speed from which it could still stop."""
-    train, end = state.trains[index], state.trains[index].tail
-    is_new = math.isnan(train.speed)
-    while end == train.tail or (end < train.block_uses_end and _is_behind(state, train, end)):
-        end = section_end(state, train, end)
+    """A train appears at its platform, or at the highest speed from which it could still stop.
+
+    One whose unit arrives as another train takes that one's place, once the unit is ready.
+    """
+    train = state.trains[index]
+    is_new, end = math.isnan(train.speed), first_sections_end(state, train)
+    if now < train.held_until:
+        state.status[0].moved_at = now
+        return
+    if train.unit_from >= 0 and not is_laid_over(state.trains[train.unit_from], now):
+        return
     if is_new and (
         train.driving == Driving.EXTERNAL.value or not may_appear(state, index, end, now)
     ):
         return
-    if not is_free(state, train.tail, end, now):
+    if not is_free(state, train, train.tail, end, now):
         return
+    if train.unit_from >= 0:
+        _take_off(state, state.trains[train.unit_from], now)
     take(state, index, end, now)
     train.status, stage, call = RUNNING, state.stages[train.stage], state.calls[train.call]
     if call.stops and call.position == train.position:
@@ -84,6 +98,42 @@ def _enter(state: SimulationState, index: int, now: float, scratch: Floats) -> N
         ask(state, index, now, scratch)
         train.speed = min(train.speed, speed_from_energy(dynamics, _bound(state, train) - here))
     track(state, train, train.position, now, 0.0)
+
+
+@light
+def first_sections_end(state: SimulationState, train: Record) -> int:
+    """The first signal ahead of a train that has yet to appear, as its block use."""
+    end = section_end(state, train, train.tail)
+    while end < train.block_uses_end and _is_behind(state, train, end):
+        end = section_end(state, train, end)
+    return end
+
+
+@light
+def is_laid_over(train: Record, now: float) -> bool:
+    """Whether a train has ended at a platform, and has stood there for as long as it must."""
+    has_arrived = train.status == RUNNING and train.terminates and train.position >= train.end
+    return bool(has_arrived and max(train.ready, train.held_until) <= now and not train.breaks_for)
+
+
+@light
+def _take_off(state: SimulationState, train: Record, time: float) -> None:
+    while train.tail < train.granted:
+        leave(state, train, time)
+    train.status = GONE
+
+
+@light
+def _stable_the_last(state: SimulationState, time: float) -> None:
+    """Once only units are left that wait for runs which are not simulated, take them off."""
+    status = state.status[0]
+    if status.entered < len(state.trains):
+        return
+    for index in state.active[: status.active]:
+        if state.trains[index].status != GONE and not is_laid_over(state.trains[index], time):
+            return
+    for index in state.active[: status.active]:
+        _take_off(state, state.trains[index], time)
 
 
 @light
@@ -104,7 +154,7 @@ def _arrive(train: Record, call: Record, time: float) -> None:
     call.arrived_at, train.speed = time, 0.0
     train.ready = max(time + call.dwell, call.depart)
     if train.terminates and train.call + 1 == train.calls_end:
-        train.ready = time + LAYOVER_S
+        train.ready = time + train.layover
 
 
 @light
@@ -113,6 +163,14 @@ def _move(state: SimulationState, index: int, now: float) -> None:
     train, dynamics, status = state.trains[index], state.dynamics[index], state.status[0]
     before, time, end = train.position, now, now + 1
     control, bound = Control(train.cruise, train.cap, math.inf), _bound(state, train)
+    if train.breaks_for and train.speed == 0:
+        train.held_until, train.breaks_for = max(now + train.breaks_for, train.held_until), 0.0
+        give_back(state, train, train.front)
+    elif train.breaks_for:
+        control = Control(0.0, 0.0, math.inf)
+    if now < train.held_until:
+        status.moved_at = now
+        return
     if train.speed == 0:
         call = state.calls[min(train.call, train.calls_end - 1)]
         if call.stops and call.arrived_at < math.inf and call.position == before < train.end:
@@ -123,7 +181,8 @@ def _move(state: SimulationState, index: int, now: float) -> None:
             max(now, train.ready),
             state.block_uses[min(train.granted, train.block_uses_end - 1)],
         )
-        if now < time < math.inf or now < signal.held_until < math.inf:
+        leaves = max(time, train.stays_until) if before >= train.end else time
+        if now < leaves < math.inf or now < signal.held_until < math.inf:
             status.moved_at = now
         is_near = bound < math.inf and signal.stopping_point - before < STANDING_REACH_M
         if is_near and not _has_stop_before(state, train, signal.start):
@@ -181,11 +240,9 @@ def _settle(state: SimulationState, train: Record, before: float, now: float) ->
     if train.position > before:
         state.status[0].moved_at = now
         track(state, train, before, end, 1.0)
-    arrived = train.terminates and train.position >= train.end and train.ready <= end
-    if arrived or train.tail == train.block_uses_end:
-        while train.tail < train.granted:
-            leave(state, train, end)
-        train.status = GONE
+    is_done = is_laid_over(train, end) and train.unit_to < 0 and train.stays_until <= end
+    if is_done or train.tail == train.block_uses_end:
+        _take_off(state, train, end)
 
 
 @light

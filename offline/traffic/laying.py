@@ -1,11 +1,13 @@
 """Lays a railway and its trips out as a `SimulationState`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
-from itertools import chain, combinations, pairwise
+from functools import cache
+from itertools import accumulate, chain, combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from offline.bundle import Bundle, CompiledRailway
 from offline.junctions import Reservation
@@ -13,7 +15,6 @@ from offline.junctions.lookup import Axis
 from offline.kernel import Records, records
 from offline.motion import (
     SETBACK_M,
-    SpeedRestriction,
     braking_point,
     disturb,
     potential,
@@ -22,7 +23,8 @@ from offline.motion import (
 )
 from offline.motion.course import STAGE
 from offline.motion.train import TRAIN
-from offline.railway import JunctionSpec
+from offline.railway import Block, JunctionSpec, Route
+from offline.traffic.constraints import constrained
 from offline.traffic.schedule import stage_timings
 from offline.traffic.state import (
     BlockStatus,
@@ -40,7 +42,8 @@ from offline.traffic.state import (
     TadRule,
     Trigger,
 )
-from offline.traffic.trips import Constraints, Trip
+from offline.traffic.trips import Constraints, Driving, Trip
+from offline.traffic.turnarounds import find_turnarounds
 from offline.units import KMH, MINUTE
 
 
@@ -53,163 +56,178 @@ class Dispatch:
     """For `Rule.TABLE`: it holds the junctions' tables."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Pattern:
     """What the trips of one service share. Its indices count from the start of a trip's slices."""
 
-    first_stage: int
     stages: Records
+    timings: Records
     block_uses: Records
     junction_uses: Records
 
 
-def lay_state(
-    compiled: CompiledRailway, trips: Sequence[Trip], dispatch: Dispatch, constraints: Constraints
-) -> SimulationState:
-    """`trips` come in the order of their entry."""
-    spec, restrictions = compiled.railway.spec, dict(constraints.restrictions)
-    reservations = {
-        path: compiled.reservations(path) for path in dict.fromkeys(t.path for t in trips)
-    }
-    numbers = {
-        reservation: number for number, reservation in enumerate(chain(*reservations.values()))
-    }
-    services = list(dict.fromkeys(service.id for service in compiled.railway.timetable.services))
-    patterns, timings = dict[object, _Pattern](), [records(StageTiming, [])]
-    trains, block_uses, calls, junction_uses = (
-        list[SimulatedTrain](),
-        [records(BlockUse, [])],
-        list[SimulatedCall](),
-        [records(JunctionUse, [])],
-    )
-    first_block_use = first_junction_use = 0
-    for index, trip in enumerate(trips):
-        path, key = (
-            trip.path,
-            (trip.path, tuple((c.position, c.arrive, c.depart) for c in trip.calls)),
-        )
-        if key not in patterns:
-            own = [(numbers[reservation], reservation) for reservation in reservations[path]]
-            patterns[key] = _pattern(
-                compiled, trip, own, restrictions.get(path, ()), sum(map(len, timings))
-            )
-            timings.append(stage_timings(trip, patterns[key].stages))
-        pattern = patterns[key]
-        block_uses.append(pattern.block_uses.copy())
-        junction_uses.append(pattern.junction_uses.copy())
-        for field in ("junction_use", "junction_uses_end"):
-            block_uses[-1][field] += first_junction_use * (
-                pattern.block_uses["junction_uses_end"] > 0
-            )
-        junction_uses[-1]["train"], junction_uses[-1]["block_use"] = (
-            index,
-            first_block_use + pattern.junction_uses["block_use"],
-        )
-        tail = first_block_use + path.route.block_at(trip.position - path.length + 1e-6)
-        trains.append(
-            SimulatedTrain(
-                enters=trip.enters,
-                length=path.length,
-                end=path.end,
-                terminates=path.terminates,
-                driving=trip.driving,
-                seed=trip.seed,
-                position=trip.position,
-                stage=pattern.first_stage + stage_at(pattern.stages, trip.position),
-                last_stage=pattern.first_stage + len(pattern.stages) - 1,
-                call=len(calls),
-                calls_end=len(calls) + len(trip.calls),
-                tail=tail,
-                front=tail,
-                granted=tail,
-                block_uses_end=(first_block_use := first_block_use + len(pattern.block_uses)),
-                junction_use=first_junction_use,
-                junction_uses_end=(
-                    first_junction_use := first_junction_use + len(pattern.junction_uses)
-                ),
-                trigger=0,
-                triggers_end=0,
-                start=trip.start,
-                service=services.index(trip.service) if trip.service in services else -1,
-                rank=[*dispatch.ranking, path.stock].index(path.stock),
-                speed=trip.speed,
-            )
-        )
-        calls += [
-            SimulatedCall(
-                c.position, c.stops, trip.start + c.arrive, trip.start + c.depart, c.min_dwell
-            )
-            for c in trip.calls
-        ]
+class Laying:
+    """Lays the trips of one simulation out, and again whenever one's route or limits change."""
 
-    dynamics = np.array([trip.path.train for trip in trips], TRAIN)
-    for dynamics_row, trip in zip(dynamics, trips, strict=True):
-        disturb(dynamics_row, trip.path.train, np.array(trip.traction))
-    all_junction_uses, tads = (
-        np.concatenate(junction_uses),
-        [list(_tads(j.spec, services)) for j in compiled.junctions],
-    )
-    ends = np.cumsum([0, *np.bincount(all_junction_uses["junction"], minlength=len(tads))]).tolist()
-    tad_ends = np.cumsum([0, *map(len, tads)]).tolist()
-    routes = {
-        reservation: path.route.index for path, own in reservations.items() for reservation in own
-    }
-    now = float(math.floor(trips[0].enters)) if trips else 0.0
-    status = SimulationStatus(
-        now, dispatch.rule, spec.driving.reaction_s, spec.driving.speed_tolerance_kmh * KMH, now
-    )
-    state = SimulationState(
-        trains=records(SimulatedTrain, trains),
-        dynamics=dynamics,
-        cabs=records(Cab, [Cab()] * len(trips)),
-        stages=np.concatenate(
-            [np.zeros(0, STAGE), *(pattern.stages for pattern in patterns.values())]
-        ),
-        timings=np.concatenate(timings),
-        block_uses=np.concatenate(block_uses),
-        blocks=records(BlockStatus, [BlockStatus()] * len(compiled.railway.network.blocks)),
-        calls=records(SimulatedCall, calls),
-        triggers=records(Trigger, []),
-        tads=records(TadRule, chain(*tads)),
-        junction_uses=all_junction_uses,
-        queues=records(
-            JunctionQueue, map(JunctionQueue, ends, ends, ends[1:], tad_ends, tad_ends[1:])
-        ),
-        queued=np.argsort(all_junction_uses["junction"], kind="stable"),
-        crowds=np.array([[a.is_crowded_by(b) for b in numbers] for a in numbers] or [[False]]),
-        obstructs=np.array(
-            [[not a.stands.isdisjoint(routes[b]) for b in numbers] for a in numbers] or [[False]]
-        ),
-        tables=_tables(dispatch.bundle),
-        active=np.zeros(len(trips), np.int64),
-        status=records(SimulationStatus, [status]),
-    )
-    return _constrained(state, compiled, trips, constraints)
+    def __init__(
+        self,
+        compiled: CompiledRailway,
+        trips: Sequence[Trip],
+        dispatch: Dispatch,
+        constraints: Constraints,
+    ) -> None:
+        """`trips` come in the order of their entry."""
+        self._compiled, self._dispatch, self._constraints = compiled, dispatch, constraints
+        self.turnarounds = find_turnarounds(compiled.railway.timetable, trips)
+        self.reservations = cache(compiled.reservations)
+        self._numbers: dict[Reservation, int] = {}
+        self._routes: list[Route] = []
+        """The route of each reservation that has a number."""
+        self._patterns: dict[object, _Pattern] = {}
+        names = dict.fromkeys(service.id for service in compiled.railway.timetable.services)
+        self._services = {name: number for number, name in enumerate(names)}
+        self._junctions = {j.merge.id: number for number, j in enumerate(compiled.junctions)}
+        self._tads = [list(_tads(j.spec, self._services)) for j in compiled.junctions]
+        self._tables = _tables(dispatch.bundle)
+
+    def state(self, trips: Sequence[Trip]) -> SimulationState:
+        """The state before any train has entered."""
+        patterns = [self._pattern_of(trip) for trip in trips]
+        distinct = list(dict.fromkeys(patterns))
+        first_stages = dict(zip(distinct, _starts(p.stages for p in distinct), strict=False))
+        first_blocks = _starts(pattern.block_uses for pattern in patterns)
+        first_junctions = _starts(pattern.junction_uses for pattern in patterns)
+        first_calls = _starts(trip.calls for trip in trips)
+        trains = []
+        for index, (trip, pattern) in enumerate(zip(trips, patterns, strict=True)):
+            path, stage = trip.path, first_stages[pattern]
+            tail = first_blocks[index] + path.route.block_at(trip.position - path.length + 1e-6)
+            trains.append(
+                SimulatedTrain(
+                    enters=trip.enters,
+                    length=path.length,
+                    end=path.end,
+                    terminates=path.terminates,
+                    driving=trip.driving,
+                    seed=trip.seed,
+                    position=trip.position,
+                    stage=stage + stage_at(pattern.stages, trip.position),
+                    last_stage=stage + len(pattern.stages) - 1,
+                    call=first_calls[index],
+                    calls_end=first_calls[index + 1],
+                    tail=tail,
+                    front=tail,
+                    granted=tail,
+                    block_uses_end=first_blocks[index + 1],
+                    junction_use=first_junctions[index],
+                    junction_uses_end=first_junctions[index + 1],
+                    trigger=0,
+                    triggers_end=0,
+                    start=trip.start,
+                    service=self._services.get(trip.service, -1),
+                    rank=[*self._dispatch.ranking, path.stock].index(path.stock),
+                    speed=trip.speed,
+                    **self.turnarounds[index]._asdict(),
+                )
+            )
+        block_uses = _joined(BlockUse, (pattern.block_uses for pattern in patterns))
+        guards = block_uses["junction_uses_end"] > 0
+        for field in "junction_use", "junction_uses_end":
+            block_uses[field] += guards * np.repeat(first_junctions[:-1], np.diff(first_blocks))
+        junction_uses = _joined(JunctionUse, (pattern.junction_uses for pattern in patterns))
+        junction_uses["train"] = np.repeat(range(len(trips)), np.diff(first_junctions))
+        junction_uses["block_use"] += np.array(first_blocks)[junction_uses["train"]]
+        calls = (
+            SimulatedCall(c.position, c.stops, t.start + c.arrive, t.start + c.depart, c.min_dwell)
+            for t in trips
+            for c in t.calls
+        )
+        dynamics = np.array([trip.path.train for trip in trips], TRAIN)
+        for dynamics_row, trip in zip(dynamics, trips, strict=True):
+            disturb(dynamics_row, trip.path.train, np.array(trip.traction))
+        counts = np.bincount(junction_uses["junction"], minlength=len(self._tads))
+        ends, tad_ends = np.cumsum([0, *counts]).tolist(), _starts(self._tads)
+        railway, now = self._compiled.railway, float(math.floor(trips[0].enters)) if trips else 0.0
+        driver = railway.spec.driving.reaction_s, railway.spec.driving.speed_tolerance_kmh * KMH
+        stands, loops = (
+            [getattr(each, name) for each in self._numbers] for name in ("stands", "passing_loop")
+        )
+        size = len(railway.network.blocks)
+        state = SimulationState(
+            trains=records(SimulatedTrain, trains),
+            dynamics=dynamics,
+            cabs=records(Cab, [Cab()] * len(trips)),
+            stages=np.concatenate([np.zeros(0, STAGE), *(each.stages for each in distinct)]),
+            timings=_joined(StageTiming, (pattern.timings for pattern in distinct)),
+            block_uses=block_uses,
+            blocks=records(BlockStatus, [BlockStatus()] * size),
+            calls=records(SimulatedCall, calls),
+            triggers=records(Trigger, []),
+            tads=records(TadRule, chain(*self._tads)),
+            junction_uses=junction_uses,
+            queues=records(
+                JunctionQueue, map(JunctionQueue, ends, ends, ends[1:], tad_ends, tad_ends[1:])
+            ),
+            queued=np.argsort(junction_uses["junction"], kind="stable"),
+            crowds=_overlaps(loops, stands, size),
+            obstructs=_overlaps(stands, [route.blocks for route in self._routes], size),
+            tables=self._tables,
+            active=np.zeros(len(trips), np.int64),
+            status=records(
+                SimulationStatus, [SimulationStatus(now, self._dispatch.rule, *driver, now)]
+            ),
+        )
+        return constrained(state, self._junctions, trips, self._constraints)
+
+    def _pattern_of(self, trip: Trip) -> _Pattern:
+        times = tuple((call.position, call.arrive, call.depart) for call in trip.calls)
+        key = trip.path, trip.restrictions, times, trip.driving is Driving.TIMETABLE
+        if key not in self._patterns:
+            for reservation in self.reservations(trip.path):
+                if reservation not in self._numbers:
+                    self._numbers[reservation] = len(self._routes)
+                    self._routes.append(trip.path.route)
+            own = [(self._numbers[each], each) for each in self.reservations(trip.path)]
+            self._patterns[key] = _pattern(trip, own, self._junctions)
+        return self._patterns[key]
+
+
+def _starts(slices: Iterable[Sized]) -> list[int]:
+    """Where each slice starts if they are laid end to end, and where the last one ends."""
+    return [0, *accumulate(map(len, slices))]
+
+
+def _joined(kind: type[tuple[float, ...]], slices: Iterable[Records]) -> Records:
+    empty = records(kind, [])
+    return np.frombuffer(bytearray().join(each.data for each in slices), empty.dtype)
+
+
+def _overlaps(
+    rows: Sequence[Iterable[Block]], columns: Sequence[Iterable[Block]], blocks: int
+) -> NDArray[np.bool_]:
+    """[row, column]: whether two sets of blocks have one in common."""
+    members = np.zeros((blocks, max(len(columns), 1)), bool)
+    for column, own in enumerate(columns):
+        members[[block.number for block in own], column] = True
+    found = [members[[block.number for block in own]].any(axis=0) for own in rows]
+    return np.array(found, bool).reshape(-1, members.shape[1])
 
 
 def _pattern(
-    compiled: CompiledRailway,
-    trip: Trip,
-    reservations: list[tuple[int, Reservation]],
-    restrictions: Sequence[SpeedRestriction],
-    first_stage: int,
+    trip: Trip, reservations: list[tuple[int, Reservation]], junctions: Mapping[str, int]
 ) -> _Pattern:
     path, route = trip.path, trip.path.route
-    stages, block_uses, junction_uses = (
-        path.course(restrictions) if restrictions else path.stages,
-        [],
-        list[JunctionUse](),
-    )
+    stages = path.course(trip.restrictions) if trip.restrictions else path.stages
+    block_uses, junction_uses = list[BlockUse](), list[JunctionUse]()
     for block, start, end in zip(route.blocks, route.starts, route.ends, strict=True):
         if start < path.end:
             stopping_point = max(
                 [start - SETBACK_M, 0.0, *(at for at in path.stops if at <= start)]
             )
             distant = min(braking_point(path.fastest, path.stages, stopping_point), stopping_point)
-            rails = min(block.number, (block.opposite or block).number)
             clear, reach = end + path.length, potential(stages, stopping_point)
             block_uses.append(
-                BlockUse(rails, start, clear, block.signalled, stopping_point, reach, distant)
+                BlockUse(block.rails, start, clear, block.signalled, stopping_point, reach, distant)
             )
     positions, times = [c.position for c in trip.calls], [c.depart for c in trip.calls]
     for number, reservation in reservations:
@@ -222,7 +240,7 @@ def _pattern(
             junction_uses.append(
                 JunctionUse(
                     0,
-                    compiled.junctions.index(junction),
+                    junctions[junction.merge.id],
                     guard,
                     c.direction,
                     c.approach,
@@ -243,16 +261,15 @@ def _pattern(
             reservation=number,
             spare=spare,
         )
-    return _Pattern(
-        first_stage, stages, records(BlockUse, block_uses), records(JunctionUse, junction_uses)
-    )
+    uses = records(BlockUse, block_uses), records(JunctionUse, junction_uses)
+    return _Pattern(stages, stage_timings(trip, stages), *uses)
 
 
-def _tads(spec: JunctionSpec, services: list[str]) -> Iterator[TadRule]:
+def _tads(spec: JunctionSpec, services: Mapping[str, int]) -> Iterator[TadRule]:
     for rule in spec.tad:
         most = math.inf if rule.to_min is None else rule.to_min * MINUTE
-        for first, second in combinations(map(services.index, rule.order), 2):
-            if (subject := services.index(rule.train)) in (first, second):
+        for first, second in combinations([services[name] for name in rule.order], 2):
+            if (subject := services[rule.train]) in (first, second):
                 yield TadRule(first, second, subject, rule.from_min * MINUTE, most)
 
 
@@ -267,56 +284,3 @@ def _tables(bundle: Bundle | None) -> JunctionTables:
         np.concatenate([np.zeros((0, 1, 2)), *(table.marks for table in tables)]),
         np.cumsum(sizes, axis=0),
     )
-
-
-def _constrained(
-    state: SimulationState,
-    compiled: CompiledRailway,
-    trips: Sequence[Trip],
-    constraints: Constraints,
-) -> SimulationState:
-    """Add the constraints to a state.
-
-    An imposed order or a connection raises a `waits_for`, and gives the train that is waited for
-    a trigger that lowers it again. A hold delays a departure, or keeps signals at stop.
-    """
-    index = {trip.id: number for number, trip in enumerate(trips)}
-    triggers: list[tuple[int, Trigger]] = []
-
-    def call_of(name: str, place: str | float) -> int | None:
-        calls = trips[index[name]].calls if name in index else ()
-        found = (
-            i for i, call in enumerate(calls) if call.stops and place in (call.at, call.position)
-        )
-        return next((int(state.trains["call"][index[name]]) + i for i in found), None)
-
-    for junction, names in constraints.orders:
-        at = state.junction_uses[
-            state.junction_uses["junction"]
-            == [j.merge.id for j in compiled.junctions].index(junction)
-        ]
-        signals = dict(zip(at["train"].tolist(), at["block_use"].tolist(), strict=True))
-        for first, second in pairwise(index[n] for n in names if index.get(n) in signals):
-            state.block_uses["waits_for"][signals[second]] += 1
-            triggers.append(
-                (first, Trigger(state.block_uses["start"][signals[first]] + 1e-3, signals[second]))
-            )
-    for feeder, name, stop, transfer in constraints.connections:
-        if (arrival := call_of(feeder, stop)) is not None and (
-            call := call_of(name, stop)
-        ) is not None:
-            state.calls["waits_for"][call] += 1
-            triggers.append(
-                (index[feeder], Trigger(state.calls["position"][arrival], -1, call, transfer))
-            )
-    for name, position, until in constraints.holds:
-        if (call := call_of(name, position)) is not None:
-            state.calls["depart"][call] = max(state.calls["depart"][call], until)
-        elif name in index:
-            own = state.block_uses[slice(*state.trains[["tail", "block_uses_end"]][index[name]])]
-            own["held_until"][own["start"] > position] = until
-    triggers.sort()
-    owners = np.array([owner for owner, _ in triggers], np.int64)
-    state.trains["trigger"] = np.searchsorted(owners, np.arange(len(trips)))
-    state.trains["triggers_end"] = np.searchsorted(owners, np.arange(len(trips)), "right")
-    return state._replace(triggers=records(Trigger, (trigger for _, trigger in triggers)))

@@ -8,7 +8,7 @@ from offline.traffic.state import GONE, RUNNING, SimulationState
 def is_open(state: SimulationState, index: int, block_use: Record, now: float) -> bool:
     """Whether a train could be given the junctions behind a signal."""
     is_free = junction_holder(state, index, block_use, now, False) < 0
-    return is_free and has_room(state, index, block_use, False)
+    return is_free and crowder(state, index, block_use, False) < 0
 
 
 @light
@@ -26,7 +26,8 @@ def junction_holder(
             clears = other.clear if other.direction == junction_use.direction else other.release
             at_its_end = rival.terminates and clears >= rival.end
             has_it = rival.status == RUNNING and rival.granted > other.block_use
-            counts = other.train != index and (rival.is_known or not known_only)
+            is_own = other.train == index or rival.unit_to == index
+            counts = not is_own and (rival.is_known or not known_only)
             if counts and has_it and (rival.position < clears or at_its_end):
                 return int(other.train)
     return -1
@@ -58,10 +59,10 @@ def awaited(state: SimulationState, train: Record, granted: int) -> int:
 
 
 @light
-def has_room(state: SimulationState, index: int, block_use: Record, known_only: bool) -> bool:
-    """Whether the passing loop that a signal leads to has room for one more train."""
+def crowder(state: SimulationState, index: int, block_use: Record, known_only: bool) -> int:
+    """A train that leaves no room in the passing loop that a signal leads to; -1 if none does."""
     if block_use.spare < 0:
-        return True
+        return -1
     bound = 0
     for other in state.active[: state.status[0].active]:
         rival = state.trains[other]
@@ -69,7 +70,9 @@ def has_room(state: SimulationState, index: int, block_use: Record, known_only: 
         counts = other != index and (rival.is_known or not known_only)
         if counts and rival.status == RUNNING and waits_at >= 0:
             bound += state.crowds[block_use.reservation, state.block_uses[waits_at].reservation]
-    return bool(bound <= block_use.spare)
+            if bound > block_use.spare:
+                return int(other)
+    return -1
 
 
 @light
@@ -80,6 +83,8 @@ def may_appear(state: SimulationState, index: int, granted: int, now: float) -> 
         inside = junction_use.block_use < granted and train.position < junction_use.release
         if inside and not is_open(state, index, state.block_uses[junction_use.block_use], now):
             return False
+    if state.blocks[state.block_uses[train.tail].block].holder == train.unit_from >= 0:
+        return True  # Its unit stands there already.
     waits_at = awaited(state, train, granted)
     for other in state.active[: state.status[0].active if waits_at >= 0 else 0]:
         rival = state.trains[other]
@@ -90,7 +95,9 @@ def may_appear(state: SimulationState, index: int, granted: int, now: float) -> 
                 junction_use.block_use < rival.granted,
                 state.block_uses[junction_use.block_use],
             )
-            on_its_way = given and rival.position < junction_use.release
+            on_its_way = (
+                given and rival.position < junction_use.release and other != train.unit_from
+            )
             if (
                 on_its_way
                 and state.crowds[theirs.reservation, state.block_uses[waits_at].reservation]

@@ -12,18 +12,25 @@ from offline.junctions.queues import queue_index
 from offline.junctions.shared import FREE
 from offline.kernel import Floats, Record, light
 from offline.motion import STANDING_REACH_M
-from offline.traffic.reservations import awaited, contenders, has_room
+from offline.traffic.reservations import awaited, contenders, crowder, junction_holder
 from offline.traffic.state import RUNNING, Rule, SimulationState
 
 _HEADWAY_S = 10.0
 """A train is still a rival if it needs the junction this long after the other has cleared it."""
 _PATIENCE_S = 5
 """A standing rival takes an open junction at once. If it does not, it is waiting for another."""
+_FLIGHT_S = 600.0
+"""Trains follow each other onto a single track until one at its other end has waited this long."""
 
 
 @light
-def has_precedence(state: SimulationState, block_use: Record, now: float, scratch: Floats) -> bool:
-    """Whether a train that needs its junction signal may have it."""
+def is_broken(train: Record, now: float) -> bool:
+    return bool(train.breaks_for > 0 or now < train.held_until)
+
+
+@light
+def goes_ahead(state: SimulationState, block_use: Record, now: float, scratch: Floats) -> int:
+    """The rival that goes before a train which needs its junction signal; -1 if none does."""
     rule = state.status[0].rule
     for junction_use in state.junction_uses[block_use.junction_use : block_use.junction_uses_end]:
         wanted = (
@@ -40,15 +47,32 @@ def has_precedence(state: SimulationState, block_use: Record, now: float, scratc
                 continue
             if junction_use.rank >= 0:
                 if 0 <= other.rank < junction_use.rank:
-                    return False
+                    return int(other.train)
             elif _is_rival(state, junction_use, other, now) and _goes_before(
                 state, other, junction_use, wanted, now
             ):
                 stands = rival.speed == 0 and rival.ready <= now
-                block_use.deferred = (block_use.deferred + 1) * stands
+                is_idle = stands and not _has_its_turn(state, junction_use.train, other, now)
+                block_use.deferred = (block_use.deferred + 1) * is_idle
                 if block_use.deferred <= _PATIENCE_S:
-                    return False
-    return True
+                    return int(other.train)
+    return -1
+
+
+@light
+def _has_its_turn(state: SimulationState, index: int, other: Record, now: float) -> bool:
+    """Whether a rival has waited long, and now waits only for other trains to run clear."""
+    theirs = state.block_uses[other.block_use]
+    holder = junction_holder(state, other.train, theirs, now, False)
+    if holder < 0 or now < theirs.asked_at + _FLIGHT_S:
+        return False
+    train = state.trains[index]
+    for own in state.junction_uses[train.junction_use : train.junction_uses_end]:
+        is_inside = own.block_use < train.granted and train.position < own.release
+        for wanted in state.junction_uses[theirs.junction_use : theirs.junction_uses_end]:
+            if is_inside and wanted.junction == own.junction:
+                return False
+    return bool(state.trains[holder].speed > 0 or now < state.trains[holder].ready + _PATIENCE_S)
 
 
 @light
@@ -66,7 +90,12 @@ def _is_rival(state: SimulationState, junction_use: Record, other: Record, now: 
         and theirs.stopping_point - rival.position > STANDING_REACH_M
     )
     blocked = theirs.waits_for > 0 or theirs.held_until > now or rival.ready == math.inf
-    if stuck or blocked or awaited(state, rival, rival.granted) != other.block_use:
+    if (
+        stuck
+        or blocked
+        or is_broken(rival, now)
+        or awaited(state, rival, rival.granted) != other.block_use
+    ):
         return False
     if _need(state, other, now) > now + busy + _HEADWAY_S:
         return False
@@ -77,7 +106,20 @@ def _is_rival(state: SimulationState, junction_use: Record, other: Record, now: 
         waits = train.status == RUNNING and train.granted <= third.block_use
         if waits and nearer and state.obstructs[signal.reservation, theirs.reservation]:
             return False
-    return has_room(state, other.train, theirs, False)
+    return crowder(state, other.train, theirs, False) < 0 and not _waits_for_a_unit(
+        state, other.train, theirs, now
+    )
+
+
+@light
+def _waits_for_a_unit(state: SimulationState, index: int, block_use: Record, now: float) -> bool:
+    """Whether a junction behind a signal is held by a unit that turns round, or is broken."""
+    holder = junction_holder(state, index, block_use, now, False)
+    if holder < 0:
+        return False
+    unit = state.trains[holder]
+    is_turning = unit.unit_from >= 0 or unit.unit_to >= 0 or unit.stays_until > now
+    return bool((is_turning and unit.speed == 0) or is_broken(unit, now))
 
 
 @light

@@ -9,7 +9,7 @@ import math
 from offline.kernel import Floats, Record, kernel, light
 from offline.motion import RELEASE_S, SIGHTING_S, STANDING_REACH_M, braking_energy, potential_in
 from offline.traffic.reservations import is_open
-from offline.traffic.rules import has_precedence
+from offline.traffic.rules import goes_ahead, is_broken
 from offline.traffic.state import RUNNING, SimulationState
 
 
@@ -17,24 +17,25 @@ from offline.traffic.state import RUNNING, SimulationState
 def ask(state: SimulationState, index: int, now: float, scratch: Floats) -> None:
     """Clear as many signals for a train as it wants and can have."""
     train = state.trains[index]
-    while train.granted < train.block_uses_end:
+    while train.granted < train.block_uses_end and not is_broken(train, now):
         block_use = state.block_uses[train.granted]
         needs = _needs(state, index, block_use)
         sighted = train.position + SIGHTING_S * train.speed >= block_use.distant
         if not (needs or sighted) or _stops_before(state, train, block_use, now):
             return
         block_use.asked_at = min(block_use.asked_at, now)
+        block_use.needed_at = min(block_use.needed_at, now if needs else math.inf)
         end = section_end(state, train, train.granted)
         if (
             block_use.waits_for
             or block_use.held_until > now
-            or not is_free(state, train.granted, end, now)
+            or not is_free(state, train, train.granted, end, now)
         ):
             return
         if block_use.junction_uses_end and not (
             needs
             and is_open(state, index, block_use, now)
-            and has_precedence(state, block_use, now, scratch)
+            and goes_ahead(state, block_use, now, scratch) < 0
         ):
             return
         take(state, index, end, now)
@@ -80,10 +81,11 @@ def section_end(state: SimulationState, train: Record, block_use: int) -> int:
 
 
 @light
-def is_free(state: SimulationState, first: int, end: int, now: float) -> bool:
+def is_free(state: SimulationState, train: Record, first: int, end: int, now: float) -> bool:
+    """Whether a train can have some of its block uses. What its own unit holds is free for it."""
     for block_use in state.block_uses[first:end]:
         block = state.blocks[block_use.block]
-        if block.holder >= 0 or block.free_at > now:
+        if (block.holder >= 0 and block.holder != train.unit_from) or block.free_at > now:
             return False
     return True
 
@@ -146,6 +148,28 @@ def recall(state: SimulationState, junction: int) -> None:
         )
         cleared = train.status == RUNNING and train.front <= junction_use.block_use < train.granted
         if cleared and (train.speed == 0 or not _needs(state, junction_use.train, block_use)):
-            for given in state.block_uses[junction_use.block_use : train.granted]:
-                state.blocks[given.block].holder, given.taken_at = -1, math.inf
-            train.granted = junction_use.block_use
+            give_back(state, train, junction_use.block_use)
+
+
+@kernel
+def hold_signal(state: SimulationState, index: int, number: int, until: float) -> bool:
+    """Keep the signal of a block use at stop, if the train has not been given it or can stop."""
+    train, block_use = state.trains[index], state.block_uses[number]
+    if train.status == RUNNING and number < train.granted:
+        here = potential_in(state.stages[train.stage], train.position)
+        is_too_fast = braking_energy(state.dynamics[index], train.speed) + here > block_use.reach
+        if number < train.front or (is_too_fast and train.speed > 0):
+            return False
+        give_back(state, train, number)
+    block_use.held_until = max(block_use.held_until, until)
+    return True
+
+
+@light
+def give_back(state: SimulationState, train: Record, first: int) -> None:
+    """Take back what a train has been granted, from its first signal at or after `first` on."""
+    while first < train.granted and not state.block_uses[first].signalled:
+        first += 1
+    for given in state.block_uses[first : train.granted]:
+        state.blocks[given.block].holder, given.taken_at = -1, math.inf
+    train.granted = first

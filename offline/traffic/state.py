@@ -73,6 +73,13 @@ class SimulatedTrain(NamedTuple):
     """The place of its rolling stock under `Rule.RANK`."""
     speed: float
     """NaN until it enters, unless it is on its way already."""
+    layover: float
+    """The least time that it stands at its last stop."""
+    unit_from: int
+    unit_to: int
+    """The trains that its unit arrives as and leaves as; -1 where none is simulated."""
+    stays_until: float
+    """Its unit holds its last platform until then, for a run that is not simulated."""
     status: int = COMING
     work: float = 0.0
     """The traction work at the wheel so far, in joules."""
@@ -80,6 +87,10 @@ class SimulatedTrain(NamedTuple):
     """How often it has come to stand away from a platform."""
     ready: float = -math.inf
     """It stays at its platform until this time."""
+    breaks_for: float = 0.0
+    """It has failed, and will stand for so many seconds once it has stopped."""
+    held_until: float = -math.inf
+    """Until this time it does not move or appear: it is broken, or its first track is closed."""
     cruise: float = math.inf
     cap: float = math.inf
     """Its driver takes power below the speed `cruise`, and brakes above the speed `cap`."""
@@ -144,9 +155,11 @@ class BlockUse(NamedTuple):
     waits_for: int = 0
     """The number of trains that an imposed order sends first, and that have yet to go."""
     held_until: float = -math.inf
-    """A dispatcher keeps the signal at stop until this time."""
+    """A dispatcher, or a closure, keeps the signal at stop until this time."""
     deferred: int = 0
     """For how many seconds the train has left the junction to a rival that stays standing."""
+    needed_at: float = math.inf
+    """When the train first had to brake for the signal, or stood ready before it."""
     asked_at: float = math.inf
     taken_at: float = math.inf
     entered_at: float = math.inf
@@ -294,3 +307,12 @@ class SimulationState(NamedTuple):
     """The indices of the trains that are running, or waiting to enter."""
     status: Records
     """One record, in an array so that kernels can change it."""
+
+
+def first_block_use(state: SimulationState, index: int) -> int:
+    """That of the first block of a train's route. The others follow in the route's order."""
+    return int(state.trains["block_uses_end"][index - 1]) if index else 0
+
+
+def block_uses_of(state: SimulationState, index: int) -> Records:
+    return state.block_uses[first_block_use(state, index) : state.trains["block_uses_end"][index]]

@@ -5,13 +5,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from offline.bundle import CompiledRailway
+from offline.motion import STOP
 from offline.traffic.advance import DEADLOCK_S, advance
+from offline.traffic.carry_over import carried_over
+from offline.traffic.incidents import Incidents
 from offline.traffic.judge import Judge, ShownAdvice
-from offline.traffic.laying import Dispatch, lay_state
+from offline.traffic.laying import Dispatch, Laying
 from offline.traffic.outcome import BlockingTime, SimulationOutcome, blockings
+from offline.traffic.rerouting import Signaller
 from offline.traffic.signals import recall
-from offline.traffic.state import RUNNING, Rule
+from offline.traffic.state import GONE, RUNNING, Rule
 from offline.traffic.trips import Constraints, Driving, Trip
+from offline.traffic.unfinished import find_unfinished
 
 
 class Sighting(NamedTuple):
@@ -30,9 +35,13 @@ class Traffic:
     ) -> None:
         self.trips = sorted(trips, key=lambda trip: trip.enters)
         constraints = constraints or Constraints()
-        self.state = lay_state(compiled, self.trips, dispatch or Dispatch(), constraints)
-        self.judge = Judge(self.state, self.trips, constraints.restrictions)
-        self._is_known = self.state.trains["is_known"]
+        dispatch = dispatch or Dispatch()
+        self._laying = Laying(compiled, self.trips, dispatch, constraints)
+        self.state, self.judge = self._laying.state(self.trips), Judge()
+        self._incidents = Incidents(compiled.railway, self.trips, constraints)
+        self._signaller = None
+        if dispatch.rule is not Rule.GIVEN and compiled.railway.spec.rerouting != "none":
+            self._signaller = Signaller(compiled, self._laying, self._incidents, constraints)
         self._junctions = {j.merge.id: index for index, j in enumerate(compiled.junctions)}
         self._external = {
             t.id: i for i, t in enumerate(self.trips) if t.driving is Driving.EXTERNAL
@@ -45,22 +54,45 @@ class Traffic:
         return float(self.state.status["now"][0])
 
     @property
-    def deadlocked(self) -> bool:
-        return bool(self.now >= self.state.status["moved_at"][0] + DEADLOCK_S)
+    def is_stuck(self) -> bool:
+        """Whether trains are left, and none of them will ever move again."""
+        status = self.state.status[0]
+        is_still = self.now >= status["moved_at"] + DEADLOCK_S
+        return bool(is_still and status["entered"] == len(self.trips) and status["active"])
 
     @property
     def is_over(self) -> bool:
         status = self.state.status[0]
-        if self.deadlocked or status["entered"] < len(self.trips):
-            return self.deadlocked
+        if self.is_stuck or status["entered"] < len(self.trips):
+            return self.is_stuck
         active = self.state.active[: status["active"]]
         return bool((self.state.trains["driving"][active] == Driving.EXTERNAL).all())
 
     def advance(self, seconds: float = math.inf) -> None:
-        advance(self.state, self.now + seconds)
+        until, reached = self.now + seconds, -math.inf
+        while self.now >= reached < until:  # The kernel stops short once all trains are gone.
+            reached = min(self._intervene(), until)
+            advance(self.state, reached)
         active = self.state.active[: self.state.status["active"][0]]
         running = active[self.state.trains["status"][active] == RUNNING]
         self._running = {self.trips[index].id: index for index in running.tolist()}
+
+    def _intervene(self) -> float:
+        """Bring incidents and the signaller's changes of route into effect.
+
+        Returns when that is next needed.
+        """
+        incidents, signaller = self._incidents, self._signaller
+        has_changed = incidents.begin(self.state, self.trips)
+        if not (has_changed or (signaller and signaller.looks_at <= self.now)):
+            return min(incidents.next_at, signaller.looks_at if signaller else math.inf)
+        trips = signaller.rerouted(self.state, self.trips) if signaller else self.trips
+        trips = incidents.restricted(self.state, trips)
+        if any(new is not old for new, old in zip(trips, self.trips, strict=True)):
+            self.state = carried_over(self.state, self.trips, self._laying.state(trips), trips)
+            self.trips = trips
+        incidents.hold_signals(self.state, self.trips)
+        return self._intervene()
 
     def sightings(self) -> list[Sighting]:
         """The trains that are on the railway now."""
@@ -79,12 +111,23 @@ class Traffic:
             cabs = self.state.cabs
             cabs[index] = (*advice, *cabs[index].item()[len(advice) :])
             if advice.regime >= 0 and train not in self._external:
-                self.judge.examine(index, advice, reason)
+                self.judge.examine(self.state, self.trips, index, advice, reason)
+
+    def load_judge(self) -> None:
+        """Load the judge's kernel now, so that the first advice does not wait for it."""
+        if self.trips:
+            self.judge.examine(self.state, self.trips, 0, ShownAdvice(STOP, 0.0, -math.inf), "")
+
+    def hands_over(self, train: str) -> bool:
+        """Whether the unit of a train that has left the railway has gone on as another train."""
+        indices = (i for i, trip in enumerate(self.trips) if trip.id == train)
+        gone = [i for i in indices if self.state.trains["status"][i] == GONE]
+        return bool(gone and self.state.trains["unit_to"][gone[-1]] >= 0)
 
     def mark_known(self, train: str) -> None:
         """Note that a report or a detection of a train has reached the service."""
         if (index := self._running.get(train, self._external.get(train))) is not None:
-            self._is_known[index] = True
+            self.state.trains["is_known"][index] = True
 
     def follow(self, junction: str, order: Sequence[str]) -> None:
         """Have a junction's signaller keep to an order. Other trains go as they come."""
@@ -120,11 +163,20 @@ class Traffic:
 
     def blockings(self, train: str | None = None) -> dict[str, list[BlockingTime]]:
         """The blocking times of all trains, or of the one named."""
-        chosen = ((i, trip) for i, trip in enumerate(self.trips) if train in (None, trip.id))
-        return {trip.id: blockings(self.state, trip, index) for index, trip in chosen}
+        found: dict[str, list[BlockingTime]] = {}
+        for index, trip in enumerate(self.trips):
+            if train in (None, trip.id):
+                earlier = found.get(trip.id, []) if trip.is_later_part else []
+                found[trip.id] = earlier + self.blockings_of(index)
+        return found
+
+    def blockings_of(self, index: int) -> list[BlockingTime]:
+        """Those of one of `trips`."""
+        return blockings(self.state, self.trips[index], index)
 
     def outcome(self) -> SimulationOutcome:
-        return SimulationOutcome.of(self.state, self.trips, self.deadlocked, self.judge.unsafe)
+        stuck = find_unfinished(self.state, self.trips) if self.is_stuck else []
+        return SimulationOutcome.of(self.state, self.trips, stuck, self.judge.unsafe)
 
 
 class RunningRecord:

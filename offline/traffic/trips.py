@@ -15,7 +15,7 @@ import numpy as np
 
 from offline.bundle import CompiledRailway
 from offline.motion import SpeedRestriction, TrainPath, draw_disturbances
-from offline.railway import Call, Run
+from offline.railway import Call, Closure, Diversion, Run, Timetable
 
 BOARDING_S = 30.0
 """A train that starts from a platform stands there for this long first."""
@@ -47,6 +47,16 @@ class Trip:
     traction: tuple[float, ...] = (0.0, 0.0, 0.0)
     """How far its force, power and resistance are off, in units of its stock's `uncertainty`."""
     seed: int = 0
+    run: Run | None = None
+    """The run of the timetable that it is, which says what its unit works before and after."""
+    diversions: tuple[Diversion, ...] = ()
+    """Those that its path takes from the run's planned route."""
+    restrictions: tuple[SpeedRestriction, ...] = ()
+
+    @property
+    def is_later_part(self) -> bool:
+        """Whether it goes on with a run that has reversed."""
+        return self.run is not None and self.run.service.first_call > 0
 
     @classmethod
     def of(cls, run: Run, path: TrainPath, driving: Driving, delay: float = 0.0) -> "Trip":
@@ -55,7 +65,9 @@ class Trip:
         position = first.position if first.stops else 0.0
         lead = BOARDING_S if first.stops else path.running_time(0.0, first.position)
         calls, enters = (replace(first, min_dwell=BOARDING_S), *later), run.start + delay - lead
-        return cls(run.id, run.service.id, path, calls, run.start, enters, position, driving)
+        return cls(
+            run.id, run.service.id, path, calls, run.start, enters, position, driving, run=run
+        )
 
 
 class ImposedOrder(NamedTuple):
@@ -80,6 +92,14 @@ class Held(NamedTuple):
     until: float
 
 
+class Breakdown(NamedTuple):
+    """From a time a train stops as soon as it can, and then stands for so many seconds."""
+
+    train: str
+    start: float
+    duration: float
+
+
 @dataclass(frozen=True)
 class Constraints:
     """What is imposed on a simulation. Each applies to those of its trains that run."""
@@ -87,7 +107,9 @@ class Constraints:
     orders: Sequence[ImposedOrder] = ()
     connections: Sequence[Connection] = ()
     holds: Sequence[Held] = ()
-    restrictions: Sequence[tuple[TrainPath, tuple[SpeedRestriction, ...]]] = ()
+    breakdowns: Sequence[Breakdown] = ()
+    closures: Sequence[Closure] = ()
+    """Those that nobody knows of until they begin. The railway's planned ones apply as well."""
 
 
 def draw_trips(
@@ -98,13 +120,15 @@ def draw_trips(
     driving: Driving,
     ignoring: float = 0.0,
     external: Sequence[str] = (),
+    undisturbed: bool = False,
 ) -> list[Trip]:
-    """The runs that are planned to begin between two times.
+    """The runs that are planned to begin between two times, each with all its parts.
 
-    A share `ignoring` of the drivers takes no advice, and runs flat out.
+    A share `ignoring` of the drivers takes no advice, and runs flat out. If `undisturbed`, every
+    path is used, and no train enters late, dwells longer or differs from its stock.
     """
-    trips = []
-    for run in compiled.railway.timetable.runs(start, end):
+    trips, timetable = [], compiled.railway.timetable
+    for run in (run for run in timetable.runs(start, end) if not run.service.first_call):
         service = run.service
         name = zlib.crc32(f"{run.id} {service.key}".encode())
         random = np.random.default_rng([seed, name, int(run.start)])
@@ -112,17 +136,27 @@ def draw_trips(
             trips.append(
                 replace(Trip.of(run, compiled.paths[service], Driving.EXTERNAL), enters=start)
             )
-        elif random.random() < service.share:
-            delay = random.exponential(service.mean_entry_delay)
+        elif random.random() < service.share or undisturbed:
+            scale = 0.0 if undisturbed else 1.0
+            delay = scale * random.exponential(service.mean_entry_delay)
             ignores = random.random() < ignoring and driving is Driving.ADVISED
-            trip = Trip.of(
-                run, compiled.paths[service], Driving.FASTEST if ignores else driving, delay
-            )
-            longer = [0.0, *random.exponential(service.mean_dwell_delay, len(trip.calls) - 1)]
-            calls = (
-                replace(c, min_dwell=c.min_dwell + s)
-                for c, s in zip(trip.calls, longer, strict=True)
-            )
-            traction, own_seed = tuple(draw_disturbances(random, 1)[0]), int(random.integers(2**62))
-            trips.append(replace(trip, calls=tuple(calls), traction=traction, seed=own_seed))
+            driver, parts = Driving.FASTEST if ignores else driving, list[Trip]()
+            for part in _parts(timetable, run):
+                trip = Trip.of(part, compiled.paths[part.service], driver, 0.0 if parts else delay)
+                longer = scale * random.exponential(service.mean_dwell_delay, len(trip.calls) - 1)
+                calls = (
+                    replace(call, min_dwell=call.min_dwell + seconds)
+                    for call, seconds in zip(trip.calls, [0.0, *longer], strict=True)
+                )
+                parts.append(replace(trip, calls=tuple(calls)))
+            traction = tuple(scale * draw_disturbances(random, 1)[0])
+            own_seed = int(random.integers(2**62))
+            trips += [replace(trip, traction=traction, seed=own_seed) for trip in parts]
     return trips
+
+
+def _parts(timetable: Timetable, run: Run) -> list[Run]:
+    parts = [run]
+    while (later := timetable.next_run(parts[-1])) and later.service.first_call:
+        parts.append(later)
+    return parts

@@ -57,7 +57,7 @@ def changes_in_delay(
 
 
 def _delays(compiled: CompiledRailway, moment: Moment) -> dict[str, float]:
-    services, trips, restrictions = compiled.railway.timetable.services, [], {}
+    services, trips = compiled.railway.timetable.services, []
     spare = cache(lambda stock, route: TrainPath.outside_timetable(compiled.railway, stock, route))
     for train in moment.trains:
         service = services[train.service] if train.service >= 0 else None
@@ -70,10 +70,11 @@ def _delays(compiled: CompiledRailway, moment: Moment) -> dict[str, float]:
         calls = train.calls or (Call("", path.end, False, math.inf, -math.inf, 0, 0, None),)
         if service is None:  # With no timetable, all its time counts.
             calls = (*calls[:-1], replace(calls[-1], arrive=moment.now))
-        name, restrictions[path] = service.id if service else "", train.restrictions
+        name = service.id if service else ""
         place = train.position, Driving.FASTEST, train.speed
-        trips.append(Trip(train.id, name, path, calls, train.start, moment.now, *place))
-    constraints = Constraints(moment.orders, (), moment.holds, list(restrictions.items()))
+        trip = Trip(train.id, name, path, calls, train.start, moment.now, *place)
+        trips.append(replace(trip, restrictions=train.restrictions))
+    constraints = Constraints(moment.orders, (), moment.holds)
     traffic = Traffic(compiled, trips, Dispatch(Rule.FIRST_COME), constraints)
     traffic.advance(_HORIZON_S)
     outcome = traffic.outcome()

@@ -23,7 +23,7 @@ class Hazard(IntEnum):
     OUT_OF_TURN = 6
     """The order in force, or the dispatch rule, puts another train first."""
     HOLD = 7
-    """A dispatcher keeps the signal at stop."""
+    """A dispatcher, or a closure, keeps the signal at stop."""
 
 
 class ShownAdvice(NamedTuple):

@@ -1,12 +1,11 @@
 """Examines each advice as it reaches its train, and keeps those that are unsafe."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from offline.kernel import Records, kernel
-from offline.motion import STOP, SpeedRestriction, TrainPath
 from offline.traffic.judge.curves import (
     PLACE_TOLERANCE_M,
     braking_curve,
@@ -23,27 +22,21 @@ from offline.traffic.trips import Trip
 class Judge:
     """It reads the state of one simulation, and changes none of its results."""
 
-    def __init__(
+    def __init__(self) -> None:
+        self.unsafe: list[UnsafeAdvice] = []
+        self._cells = cache(lay_cells)
+
+    def examine(
         self,
         state: SimulationState,
         trips: Sequence[Trip],
-        restrictions: Iterable[tuple[TrainPath, Sequence[SpeedRestriction]]],
+        index: int,
+        advice: ShownAdvice,
+        reason: str,
     ) -> None:
-        self.unsafe: list[UnsafeAdvice] = []
-        self._state, self._trips, self._restrictions = state, trips, dict(restrictions)
-        self._cells: dict[TrainPath, Records] = {}
-
-    def compile(self) -> None:
-        """Load the kernel now, so that the first advice does not wait for it."""
-        if self._trips:
-            self.examine(0, ShownAdvice(STOP, 0.0, -math.inf), "")
-
-    def examine(self, index: int, advice: ShownAdvice, reason: str) -> None:
         """Judge an advice that has just reached the train of this index."""
-        trip, state = self._trips[index], self._state
-        if (cells := self._cells.get(trip.path)) is None:
-            restrictions = self._restrictions.get(trip.path, ())
-            cells = self._cells[trip.path] = lay_cells(trip.path, restrictions)
+        trip = trips[index]
+        cells = self._cells(trip.path, trip.restrictions)
         hazard, place, allowed, holder, after, by_preview = _examine(state, cells, index, *advice)
         if hazard:
             self.unsafe.append(
@@ -58,7 +51,7 @@ class Judge:
                     hazard=Hazard(hazard),
                     hazard_position=place,
                     allowed_speed=allowed,
-                    other_train=self._trips[holder].id if holder >= 0 else None,
+                    other_train=trips[holder].id if holder >= 0 else None,
                     after=after,
                 )
             )

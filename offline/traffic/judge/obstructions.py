@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from offline.kernel import Floats, Record, light
 from offline.traffic.judge.findings import Hazard
-from offline.traffic.reservations import has_room, junction_holder
-from offline.traffic.rules import has_precedence
+from offline.traffic.reservations import crowder, junction_holder
+from offline.traffic.rules import goes_ahead
 from offline.traffic.state import SimulationState
 
 
@@ -63,12 +63,10 @@ def _refusal(
     if holder >= 0:
         return Hazard.HELD_JUNCTION.value, holder
     deferred = block_use.deferred
-    goes_first = block_use.waits_for == 0 and has_precedence(state, block_use, now, scratch)
-    block_use.deferred = (
-        deferred  # Asking counts as a second of waiting, and this train has not asked.
-    )
+    goes_first = block_use.waits_for == 0 and goes_ahead(state, block_use, now, scratch) < 0
+    block_use.deferred = deferred  # Asking counts as a second of waiting, and it has not asked.
     if not goes_first:
         return Hazard.OUT_OF_TURN.value, -1
-    if not has_room(state, index, block_use, True):
+    if crowder(state, index, block_use, True) >= 0:
         return Hazard.FULL_LOOP.value, -1
     return Hazard.NONE.value, -1

@@ -83,7 +83,8 @@ def line(at, speed, leader=None, stock=(), stop=None, luck=(0, 0, 0), slow=(), h
     calls = (Call("", path.end, False, math.inf, -math.inf, 0, 0, None),)
     places = ({"leader": (leader, 0.0)} if leader else {}) | {"ours": (at, speed)}
     trips = [Trip(n, "", path, calls, EIGHT, 0, 0, Driving.FASTEST, traction=luck) for n in places]
-    constraints = Constraints(holds=holds, restrictions=[(path, slow)])
+    trips = [replace(trip, restrictions=tuple(slow)) for trip in trips]
+    constraints = Constraints(holds=holds)
     return placed(compile_railway(railway), trips, places.values(), None, constraints)
 
 

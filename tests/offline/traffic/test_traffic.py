@@ -92,7 +92,7 @@ def test_four_merge_cases_of_the_paper(starts, fixed, leader):
 
 
 def test_blocking_time_is_sighting_approach_block_and_clearing():
-    _, _, _, taken, entered, left = join((0, 600)).blockings()["1-0800"][3]
+    _, _, _, taken, entered, left, _ = join((0, 600)).blockings()["1-0800"][3]
     assert left - entered == pytest.approx((BLOCK + 162) / SPEED, abs=0.01)
     assert entered - taken == pytest.approx(SIGHTING_S + BRAKING_M / SPEED, abs=1)
 
