@@ -47,7 +47,8 @@ class Engine:
         self.store = StateStore(bundle.compiled.railway.network, stages)
         self.area = area_for(area, bundle.compiled, stages, self.store)
         self.commands = CommandHandler(bundle.compiled.railway, stages, self.store, self.area)
-        self._forecasts, self._jobs = Forecasts(stages.adviser, stages.predictions), list[Job]()
+        self._forecasts = Forecasts(bundle.compiled.railway, stages.adviser, stages.predictions)
+        self._jobs = list[Job]()
         self._journal: Callable[[Saved], object] = lambda _: None
         self._undecided: list[JunctionSequencer] = []
         """The junctions that a train has been dropped from since the last `_settle`."""
@@ -118,6 +119,10 @@ class Engine:
                 out += self._drop(train, now)
         trains, junctions, misfits = self.store.put(change)
         out += _misfits(misfits, now)
+        for train in [each for each in trains if each.took_over]:
+            if unit := self._tracker.turnarounds.take_over(train):
+                trains = [each for each in trains if each is not unit]
+                out += self._take_off(unit, "finished", now)
         if change.commands or change.restrictions or change.closures:
             out.append(self.store.instructions(now))
         return out + self._settle(trains, junctions, now)
@@ -142,22 +147,31 @@ class Engine:
             out += self.alerts.about(
                 name, "diverted", f"is now on route {train.path.route.id}", now
             )
-        if other := tracker.given_up_by(train, report.unit):
+        if tracker.trains.get(name) is train and (other := tracker.given_up_by(train, report.unit)):
+            self._junctions.update(train)
             out += self._vanish(other, f"its unit {report.unit} now reports as {name}", now)
         out += self._advance(name, report.t, wall)
         return out + self._answer(train, max(self.now, now))
 
     def _occupy(self, train: TrackedTrain, now: float, known: TrackedTrain | None) -> list[Message]:
-        """Put a train that has moved into its blocks. `known` is the one that had its id before."""
-        out, state = list[Message](), None
+        """Put a train that has moved into its blocks. `known` is the one that had its id before.
+
+        That one, or the one whose unit it takes over, makes way with nothing decided in between.
+        """
+        out, state, given = list[Message](), None, list[str]()
+        if (unit := self._tracker.turnarounds.take_over(train)) and unit is not known:
+            given, out = self._junctions.given_to(unit), self._take_off(unit, "finished", now)
         if known and known is not train:  # Its run, route or stock has changed.
-            state, out = self.store.state_of(known), self._drop(known, now)
+            state, out = self.store.state_of(known), out + self._drop(known, now)
         if self._tracker.has_left(train):
             return out
         self._tracker.admit(train)
         self._adviser.moved(train, self._occupancy.place(train))
-        if state:
+        if before := unit or (known if state else None):
+            self._occupancy.hand_over(before, train)
             self._junctions.update(train)
+            self._junctions.grant(train, given)
+        if state:
             out += _misfits(self.store.carry_over(train, state), now)
         for other in self._occupancy.run_through(train):
             out += self._vanish(other, f"{train.id} has run through its place", now)
@@ -188,7 +202,7 @@ class Engine:
             else None
         )
         if moved:
-            out += self._occupy(moved, max(self.now, body.t), None)
+            out += self._occupy(moved, max(self.now, body.t), self._tracker.trains.get(moved.id))
         # The clock ticks only now, so that no advice goes out in ignorance of this message.
         out += self._advance(f"{body.topic}/{name}", body.t, wall)
         if moved:
@@ -238,7 +252,8 @@ class Engine:
         self.clock.set(now)
         self._ticked, out = now, list[Message]()
         for train in self._tracker.reckoned(now, self._waits_at):
-            out += self._occupy(train, now, None) + self._answer(train, now)
+            known = self._tracker.trains.get(train.id)
+            out += self._occupy(train, now, known) + self._answer(train, now)
         for train, lapse in self._tracker.lapses(now):
             out += self._lapsed(train, lapse, now)
         if (trains := self._instructions.expire(now)) is not None:
@@ -256,9 +271,11 @@ class Engine:
         if lapse is Lapse.OVERDUE:
             silence = f"has given no position for {now - train.cadence.heard_at:.0f} s"
             return self.alerts.about(train.id, "silent", f"{silence}; it keeps its blocks", now)
-        if self._tracker.is_ending(train) or self.area.has_lost_sight_of(train):
+        is_over = self._tracker.is_ending(train) and not train.turns_round
+        if lapse is Lapse.SILENT and (is_over or self.area.has_lost_sight_of(train)):
             return self._remove(train, "finished", now)
-        return self._settle([train], self._junctions.update(train), now)
+        out = self._occupy(train, now, None) if train.finished else []
+        return out + self._settle([train], self._junctions.update(train), now)
 
     def _vanish(self, train: TrackedTrain, cause: str, now: float) -> list[Message]:
         """Take off a train that cannot be where it last reported. At its end that is no news."""
@@ -270,11 +287,18 @@ class Engine:
     def _remove(
         self, train: TrackedTrain, reason: Reason, now: float, answer: bool = False
     ) -> list[Message]:
+        """The train's last advice comes last, as an answer does."""
+        out = self._take_off(train, reason, now, answer) + self._settle([], [], now)
+        return sorted(out, key=lambda each: each.subject == train.id and type(each.body) is Advice)
+
+    def _take_off(
+        self, train: TrackedTrain, reason: Reason, now: float, answer: bool = False
+    ) -> list[Message]:
         withdrawn = self._adviser.withdraw(train, reason, now)
         last = self._adviser.issue(train, withdrawn, withdrawn, answer)
         self._tracker.remove(train, may_return=reason == "silent")
         self.area.forget(train)
-        return self._drop(train, now) + self._settle([], [], now) + last
+        return self._drop(train, now) + last
 
     def _drop(self, train: TrackedTrain, now: float) -> list[Message]:
         """Have every stage forget a train. The next `_settle` draws the consequences."""

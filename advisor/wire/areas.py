@@ -33,6 +33,12 @@ class TrainState(Part):
     """Whether its route, and its stock, are other than those of that run."""
     inferred: bool = False
     """Whether its route was found from the tracks that it reported, and not said of it."""
+    tracks: list[str] | None = Field(default=None, min_length=1)
+    """Those of its route, if it is diverted. The railway file may have no such route."""
+    begins_at_m: float = 0.0
+    """If its route reverses, the length of the parts that it has left behind."""
+    took_over: bool = False
+    """Whether it has followed on from a train that was seen to bring its unit."""
     track: str
     offset_m: Metres
     position_m: Metres | None = None

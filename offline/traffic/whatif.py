@@ -32,6 +32,8 @@ class LiveState(NamedTuple):
     speed: float
     restrictions: tuple[SpeedRestriction, ...] = ()
     """The speed restrictions on its route."""
+    tracks: tuple[str, ...] = ()
+    """Those of its route, if that is not its service's. The file may have no name for it."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,13 @@ def _delays(compiled: CompiledRailway, moment: Moment) -> dict[str, float]:
     spare = cache(lambda stock, route: TrainPath.outside_timetable(compiled.railway, stock, route))
     for train in moment.trains:
         service = services[train.service] if train.service >= 0 else None
-        route = compiled.railway.network.routes[train.route]
+        network = compiled.railway.network
+        is_derived = train.route not in network.routes
+        route = (
+            network.route_over(train.tracks, service.route)
+            if service and is_derived
+            else network.routes[train.route]
+        )
         path = compiled.paths[service] if service else spare(train.stock, route)
         if service and (service.route, service.stock) != (route, train.stock):
             stops = tuple(call.position for call in train.calls if call.stops)

@@ -13,7 +13,7 @@ from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Reason
 from offline.driving import Kind, Window
 from offline.kernel import Records
-from offline.motion import LAYOVER_S, SETBACK_M, reach_time, time_at
+from offline.motion import SETBACK_M, reach_time, time_at
 
 _LEAST_SHARE, _MOST_SHARE = 0.4, 0.7
 """The share of its spare time that a follower gives up at a near signal, and at its last one."""
@@ -59,7 +59,7 @@ class FollowerDeadlines:
                 leader = ahead.train
                 why: Reason = "clear_junction" if reason == "yield" else "train_behind"
                 if leader.path.terminates and ahead.clears >= leader.path.end:
-                    latest -= LAYOVER_S
+                    latest = leader.layover.latest_arrival(latest)
                 deadline = Window(min(ahead.clears, leader.path.end - 1), Kind.PASS, latest=latest)
                 asked = self._deadlines.setdefault(leader, {}).setdefault(train, [])
                 asked.append(Target(deadline, at, why))

@@ -13,7 +13,7 @@ from offline.bundle import CompiledRailway
 from offline.delays.forecast import Progress, forecast
 from offline.kernel import Records
 from offline.motion import TrainPath
-from offline.railway import Run
+from offline.railway import Railway, Run
 
 _EVERY_S = 30.0
 
@@ -29,16 +29,20 @@ class _NamedProgress(NamedTuple):
     position: float
     call: int
     trajectory: Records
+    tracks: tuple[str, ...] = ()
+    """Those of its route, if that is one of its service's alternatives."""
 
     def resolved(self, compiled: CompiledRailway) -> Progress:
-        railway = compiled.railway
+        railway, state = compiled.railway, self[3:8]
         if isinstance(self.service, int):
             service = railway.timetable.services[self.service]
+            if self.tracks:
+                service = service.on(railway.network.route_over(self.tracks, service.route))
             run = Run(self.id, service, self.start)
-            return Progress(self.id, compiled.paths[service], run, *self[3:])
+            return Progress(self.id, compiled.path_of(service), run, *state)
         stock, route = self.service
         path = TrainPath.outside_timetable(railway, stock, railway.network.routes[route])
-        return Progress(self.id, path, None, *self[3:])
+        return Progress(self.id, path, None, *state)
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,9 @@ class Withdrawal:
 
 
 class Forecasts:
-    def __init__(self, adviser: Adviser, predictions: Predictions) -> None:
+    def __init__(self, railway: Railway, adviser: Adviser, predictions: Predictions) -> None:
+        self._numbers = {service: n for n, service in enumerate(railway.timetable.services)}
+        self._routes = railway.network.routes
         self._adviser, self._predictions = adviser, predictions
         self._made_at, self._covered = -math.inf, set[str]()
 
@@ -94,9 +100,13 @@ class Forecasts:
 
     def _progress(self, train: TrackedTrain) -> _NamedProgress:
         path, call = train.path, train.call + (train.arrived_at is not None)
-        run = None if train.is_diverted else train.run
+        tracks = () if path.route.id in self._routes else tuple(path.route.tracks)
+        run = None if train.is_diverted and not tracks else train.run
         call = call if run is train.run else 0
-        service = int(run.service.key[1]) if run else (path.stock, path.route.id)
-        place = train.t, self._adviser.state(train).position, call
+        service = self._numbers[run.service] if run else (path.stock, path.route.id)
         trajectory = self._predictions.trajectory(train)
-        return _NamedProgress(train.id, service, train.start, train.priority, *place, trajectory)
+        t = train.t if trajectory is None else float(trajectory["time"][0])
+        place = t, self._adviser.state(train).position, call
+        return _NamedProgress(
+            train.id, service, train.start, train.priority, *place, trajectory, tracks
+        )

@@ -1,6 +1,6 @@
 """Simulates the trains from their present state, with and without a dispatcher's command."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from advisor.engine.advice import Adviser
@@ -9,6 +9,7 @@ from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Ack, FixedOrder, Message, Restriction
 from offline.bundle import CompiledRailway
 from offline.driving import State
+from offline.railway import Service
 from offline.traffic import Held, ImposedOrder, LiveState, Moment, changes_in_delay
 
 
@@ -30,6 +31,7 @@ class WhatIf:
 
 
 def moment(
+    services: Sequence[Service],
     trains: Iterable[TrackedTrain],
     adviser: Adviser,
     instructions: ActiveInstructions,
@@ -42,21 +44,28 @@ def moment(
     holds = ((train.id, hold.window) for train in running if (hold := instructions[train].hold))
     return Moment(
         now,
-        [_live_state(train, adviser.state(train), now, restrictions) for train in running],
+        [
+            _live_state(train, services, adviser.state(train), now, restrictions)
+            for train in running
+        ],
         [ImposedOrder(order.junction, order.order) for order in orders],
         [Held(name, window.position, window.earliest) for name, window in holds],
     )
 
 
 def _live_state(
-    train: TrackedTrain, state: State, now: float, restrictions: Collection[Restriction]
+    train: TrackedTrain,
+    services: Sequence[Service],
+    state: State,
+    now: float,
+    restrictions: Collection[Restriction],
 ) -> LiveState:
     calls = list(train.calls[train.call :])
     if train.arrived_at is not None:
         calls[0] = replace(calls[0], position=state.position, min_dwell=max(state.ready - now, 0.0))
     return LiveState(
         train.id,
-        int(train.run.service.key[1]) if train.run else -1,
+        services.index(train.run.service) if train.run else -1,
         train.path.stock,
         train.path.route.id,
         tuple(calls),
@@ -64,4 +73,5 @@ def _live_state(
         state.position,
         state.speed,
         tuple(restricted(train.path, restrictions)),
+        tuple(train.path.route.tracks) if train.is_diverted else (),
     )

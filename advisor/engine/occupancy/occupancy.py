@@ -9,7 +9,7 @@ from advisor.engine.occupancy.history import Occupation, could_reach, has_entere
 from advisor.engine.tracking import Motion, TrackedTrain
 from advisor.wire import Detection, Message, Rejected, SignalAspect
 from offline.motion import SETBACK_M
-from offline.railway import Block, Network
+from offline.railway import Block, Network, Route
 
 SIGHT_M = 12_000.0
 """How far ahead a train is planned around others: five minutes at 140 km/h."""
@@ -35,17 +35,25 @@ class _Claim(NamedTuple):
 _NOWHERE = _Span([], [])
 
 
+class _Along(dict[Route, list[LiveBlock]]):
+    """The blocks of each route. Those of a derived route are listed when it is first asked for."""
+
+    def __init__(self, by_id: dict[str, LiveBlock]) -> None:
+        self._by_id = by_id
+
+    def __missing__(self, route: Route) -> list[LiveBlock]:
+        return self.setdefault(route, [self._by_id[block.id] for block in route.blocks])
+
+
 class Occupancy:
     def __init__(
         self, network: Network, place_of: Callable[[TrackedTrain], tuple[str, float]]
     ) -> None:
         self._place_of = place_of
         self.by_id = {name: LiveBlock(block) for name, block in network.blocks.items()}
-        self.along = {
-            route: [self.by_id[block.id] for block in route.blocks]
-            for route in network.routes.values()
-        }
-        for route, live in self.along.items():
+        self.along = _Along(self.by_id)
+        for route in network.routes.values():
+            live = self.along[route]
             for index, block in enumerate(live):
                 section = route.section(index)
                 ahead = live[section.stop] if section.stop < len(live) else None
@@ -98,6 +106,13 @@ class Occupancy:
         for each in live[route.guard(index)].stop, *(b.occupation for b in live[index].both_ways):
             if each:
                 each.owners.discard(train)
+
+    def hand_over(self, unit: TrackedTrain, train: TrackedTrain) -> None:
+        """Make what detectors have shown of a train that of the one which follows on from it."""
+        for block in (each for own in unit.blocks for each in self.by_id[own.id].both_ways):
+            if block.occupation and unit in block.occupation.owners:
+                block.occupation.owners.add(train)
+                block.occupation.named.discard(unit.id)
 
     def run_through(self, train: TrackedTrain) -> list[TrackedTrain]:
         """The silent trains whose places a train's tail has passed since this was last asked."""

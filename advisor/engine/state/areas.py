@@ -158,12 +158,12 @@ class _ControlArea(Area):
     def own(self, messages: list[Message], now: float, afresh: bool = False) -> list[Message]:
         self._published = None if afresh else self._published
         gone = [train for train in self._removed if train.id not in self._trains]
-        out = [
+        out = [own for message in messages for own in self._as_own(message)]
+        out += [  # A neighbour hears of a unit's next run before it hears that the last has ended.
             Message(train.id, last.model_copy(update={"gone": True, "t": train.t}))
             for train in gone
             for last in self._handed.pop(train.id, ())
         ]
-        out += [own for message in messages for own in self._as_own(message)]
         for train in gone:
             self._store.set_adviser(train.id, None)
         self._removed.clear()

@@ -43,6 +43,7 @@ _MOST_RESTRICTIONS = _MOST_CLOSURES = 2000
 
 class CommandHandler:
     def __init__(self, railway: Railway, stages: Stages, store: StateStore, area: Area) -> None:
+        self._services = railway.timetable.services
         self._tracks, self._stages, self._store, self._area = (
             railway.spec.tracks,
             stages,
@@ -148,7 +149,9 @@ class CommandHandler:
     def _what_if(self, sender: str, command: Command, now: float) -> WhatIf:
         stages, junctions = self._stages, self._stages.junctions
         trains, restrictions = stages.tracker.trains, stages.instructions.all_restrictions.values()
-        under = partial(moment, trains.values(), stages.adviser, stages.instructions, now)
+        under = partial(
+            moment, self._services, trains.values(), stages.adviser, stages.instructions, now
+        )
         before = under(junctions.fixed, restrictions)
         match command:
             case FixOrder():

@@ -118,6 +118,7 @@ class StateStore:
             bool(train.astray),
             given,
             train.silent,
+            train.due_out,
             hold,
             name in self.guests,
         )
@@ -143,6 +144,7 @@ class StateStore:
             astray=train.astray is not None,
             passed_at_stop=self._stages.occupancy.is_trespassing(train),
             inferred=train.is_inferred,
+            took_over=train.took_over,
             period_s=round(train.cadence.period, 1),
             speed_mps=train.speed if train.knows_speed else None,
             accuracy_m=train.accuracy,
@@ -159,7 +161,10 @@ class StateStore:
         )
 
     def after_a_break(self, saved: Saved, now: float) -> Saved:
-        """A running train that has had time to leave is forgotten, unless it has instructions."""
+        """A running train that has had time to leave is forgotten, unless it has instructions.
+
+        A unit that is turning round stays too.
+        """
         ordered = {name for order in saved.orders.values() if order for name in order.order}
         trains: dict[str, TrainState | None] = {}
         for name, state in saved.trains.items():
@@ -169,11 +174,12 @@ class StateStore:
             stays = state.silent or state.astray or state.hold or state.windows or name in ordered
             if now > state.t + SILENCE_S and not stays:
                 with contextlib.suppress(Rejected):
-                    tracker = self._stages.tracker
-                    path = tracker.revive(name, state).path
+                    train = self._stages.tracker.revive(name, state)
+                    path = train.path
                     position = path.route.position(state.track, state.offset_m)
                     if (
                         position is not None
+                        and not _is_turning(train, state)
                         and state.t + path.running_time(position, path.end) < now
                     ):
                         del trains[name]
@@ -292,13 +298,23 @@ def without_metres(state: TrainState) -> TrainState:
 
 def working_fields(path: TrainPath, run: Run | None) -> dict[str, Any]:
     """The fields of a `TrainState` that say what the train is."""
+    is_diverted = run is not None and path.route is not run.service.route
     return {
         "route": path.route.id,
+        "tracks": list(path.route.tracks) if is_diverted else None,
+        "begins_at_m": path.route.begins_at,
         "stock": path.stock,
         "run": run.id if run else None,
-        "diverted": run is not None and path.route is not run.service.route,
+        "diverted": is_diverted,
         "other_stock": run is not None and path.stock != run.service.stock,
     }
+
+
+def _is_turning(train: TrackedTrain, state: TrainState) -> bool:
+    if state.arrived_at is None or not train.calls:
+        return False
+    has_ended = train.turns_round and state.next_call == train.calls[-1].at
+    return has_ended or (state.took_over and state.next_call == train.calls[0].at)
 
 
 def _last_advice(train: TrackedTrain, state: TrainState) -> Advice:

@@ -6,13 +6,16 @@ stock comes before that. A train on another route than its run's keeps the calls
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple, Self
 
-from advisor.engine.tracking.track_map import TrackPlace
-from advisor.engine.tracking.train import TrackedTrain, Working
+from advisor.engine.tracking.diversions import route_taken
+from advisor.engine.tracking.layover import Layover
+from advisor.engine.tracking.track_map import TrackMap, TrackPlace
+from advisor.engine.tracking.train import Working
 from advisor.wire import AddTrain, Position, Rejected
 from offline.bundle import Bundle
 from offline.motion import TrainPath, UnrunnableError
@@ -38,7 +41,8 @@ class Description(NamedTuple):
 
 
 class Workings:
-    def __init__(self, bundle: Bundle) -> None:
+    def __init__(self, bundle: Bundle, tracks: TrackMap) -> None:
+        self._compiled, self._next_part = bundle.compiled, tracks.next_part
         self._railway, self._paths = bundle.compiled.railway, bundle.compiled.paths
         self._routes, self._stocks = self._railway.network.routes, self._railway.spec.rolling_stock
         self._services = {service.id for service in self._paths}
@@ -78,25 +82,27 @@ class Workings:
         return None
 
     def exactly(
-        self, name: str, said: Description, place: Place, t: float, run: Run | None = None
+        self, name: str, said: Description, place: Place, t: float, present: Working | None = None
     ) -> Working:
         """As `of`, but anything that the railway does not have is Rejected."""
         if cause := self.unknown(name, said):
             raise Rejected("unknown_train", f"{name}: {cause}", name)
-        return self.of(name, said, place, t, run)
+        return self.of(name, said, place, t, present)
 
     def of(
-        self, name: str, said: Description, place: Place, t: float, run: Run | None = None
+        self, name: str, said: Description, place: Place, t: float, present: Working | None = None
     ) -> Working:
         """A train's working, leaving out what the railway does not have. Raises Rejected.
 
-        `place` and `t` pick the run and its day, unless the train's present `run` still fits.
+        `place` and `t` pick the run, its day and its part, unless the `present` ones still fit.
         """
         timetable, service = self._railway.timetable, said.service
-        run = run or timetable.run(name, place, t)
+        run = (present and present.run) or timetable.run(name, place, t)
         if service in self._services and not (run and run.service.id == service):
             run = timetable.run_of(service, place, t)
-        route = self._routes.get(said.route or "", run.service.route if run else None)
+        planned = run.service.route if run else None
+        known = planned or (present.path.route if present else None)
+        route = self._route_said(said.route, place, known) or planned
         stock = said.stock if said.stock in self._stocks else run and run.service.stock
         if route is None or not stock:
             hint = "no such run in the timetable; give `service`, or `route` and `stock`"
@@ -110,7 +116,13 @@ class Workings:
         """Raises UnrunnableError."""
         path, calls = self._laid(route, stock, run.service if run else None)
         run = run if any(call.arrive < math.inf for call in calls) else None
-        return Working(path, run, calls, self._stocks[stock].priority)
+        origin = _origin(path) if route.begins_at else -math.inf
+        if run and run.service.takes_over and calls[0].at == run.service.calls[0].at:
+            origin = -math.inf if run.service.turned is None else calls[0].position
+            if before := self._railway.timetable.previous_run(run):
+                calls = replace(calls[0], min_dwell=before.service.turnaround), *calls[1:]
+        working = Working(path, run, calls, self._stocks[stock].priority, origin=origin)
+        return self._going_on(working)
 
     def stand_in(self, route: str, stock: str, place: Place) -> Working | None:
         """Any working that can be at a place, as like the route and stock named as there is."""
@@ -121,28 +133,65 @@ class Workings:
                 return self.on(*pair, None)
         return None
 
-    def diversion(self, train: TrackedTrain, place: TrackPlace) -> Working | None:
-        """The working on the route that a train has turned onto; None if that is not clear.
+    def diversion(self, working: Working, came_over: set[str], place: TrackPlace) -> Working | None:
+        """The working on the route that a train has turned onto; None if that is not clear."""
+        if route := route_taken(self._compiled, working, came_over, place):
+            with contextlib.suppress(UnrunnableError):
+                return self.on(route, working.path.stock, working.run)._replace(is_inferred=True)
+        return None
 
-        The route must lead on to the train's destination, or come over the track that it left.
-        """
-        destination = train.calls[-1].at if train.calls else None
-        came_over = train.came_over
-        ways: dict[tuple[bool, bool], dict[tuple[str, ...], Route]] = {}
-        for route in self._routes.values():
-            if (position := route.position(*place)) is not None:
-                leads_on = route.places.get(destination or "", -math.inf) >= position
-                comes = any(route.offsets.get(track, math.inf) < position for track in came_over)
-                ahead = tuple(block.id for block in route.blocks[route.block_at(position) :])
-                ways.setdefault((leads_on, comes), {}).setdefault(ahead, route)
-        best = max(ways, default=(False, False))
-        if not any(best) or len(ways[best]) > 1:
+    def over(self, tracks: Sequence[str], working: Working) -> Working:
+        """A run's working over other tracks; the same one if the railway does not join them."""
+        network = self._railway.network
+        is_way = len({*tracks}) == len(tracks) and all(track in network.moves for track in tracks)
+        if working.run and is_way and all(b in network.moves[a] for a, b in pairwise(tracks)):
+            with contextlib.suppress(UnrunnableError):
+                route = network.route_over(tracks, working.run.service.route)
+                return self.on(route, working.path.stock, working.run)
+        return working
+
+    def part_after(self, working: Working) -> Working:
+        """Of one that has a `next_part`."""
+        assert working.next_part
+        return self.on(working.next_part, working.path.stock, working.next_run)
+
+    def part_before(self, working: Working) -> Working | None:
+        run = working.run and self._railway.timetable.previous_run(working.run)
+        planned = working.run.service.route if working.run else working.path.route
+        parts = (part for part, after in self._next_part.items() if after is planned)
+        if (part := next(parts, None)) and (not working.run or (run and run.id == working.run.id)):
+            with contextlib.suppress(UnrunnableError):
+                return self.on(part, working.path.stock, run)
+        return None
+
+    def _route_said(self, name: str | None, place: Place, known: Route | None) -> Route | None:
+        """Of a route that reverses, the part that is `known` to be the train's, or fits a place."""
+        if name not in self._routes:
             return None
+        parts = self._railway.network.parts.get(name, [self._routes[name]])
+        if len(parts) == 1 or known in parts:
+            return known if known in parts else parts[0]
+        return next((part for part in parts if place(part) is not None), parts[0])
+
+    def _going_on(self, working: Working) -> Working:
+        """With what its unit does after its last stop, if that is where it is planned to turn."""
+        path, run, calls = working[:3]
+        if not path.terminates or (run and calls[-1].at != run.service.calls[-1].at):
+            return working
+        next_run = self._railway.timetable.next_run(run) if run else None
+        next_part = None if run else self._next_part.get(path.route)
+        if run and next_run:
+            next_part = next_run.service.route if next_run.service.key == run.service.key else None
+            next_part = next_part if next_run.service.since > run.service.since else None
+            way_on = self._paths[next_run.service]
+            layover = Layover.before(next_run, way_on, path, run.service.turnaround)
+            working = working._replace(next_run=next_run, layover=layover)
         try:
-            (route,) = ways[best].values()
-            return self.on(route, train.path.stock, train.run)._replace(is_inferred=True)
-        except UnrunnableError:
-            return None
+            if next_part:
+                self._laid(next_part, path.stock, next_run.service if next_run else None)
+        except UnrunnableError:  # Its next report from that part is refused with the cause.
+            return working._replace(next_run=None, layover=Layover())
+        return working._replace(next_part=next_part)
 
     def _lay(
         self, route: Route, stock: str, service: Service | None
@@ -150,6 +199,12 @@ class Workings:
         if service and (route, stock) == (service.route, service.stock):
             return self._paths[service], service.calls
         if service and (calls := _calls_on(route, service)):
+            is_whole = _stops(calls) == _stops(service.calls)
+            is_alternative = is_whole and self._railway.spec.rerouting != "none"
+            kept = service if is_alternative else replace(service, route=route, calls=calls)
+            is_turned = service.turned is not None and calls[0].at == service.calls[0].at
+            turned = self._stocks[stock].length_m if is_turned else None
+            calls = replace(kept, turned=turned).on(route).calls
             _, _, stops, ends_at_stop, speeds = TrainPath.pattern(replace(service, calls=calls))
             terminates = ends_at_stop and calls[-1].at == service.calls[-1].at
             return TrainPath(self._railway, stock, route, stops, terminates, speeds), calls
@@ -157,6 +212,16 @@ class Workings:
         names = {at: name for name, at in route.stops.items()}
         stays = (Call(names[at], at, True, math.inf, -math.inf, 0, 0, None) for at in path.stops)
         return path, tuple(stays)
+
+
+def _origin(path: TrainPath) -> float:
+    """Where the front of a train is that has reversed at the stop on its route's first track."""
+    track = next(iter(path.route.tracks.values()))
+    return min((track.stops_m | track.reverse_stops_m).values(), default=-math.inf) + path.length
+
+
+def _stops(calls: Sequence[Call]) -> list[str]:
+    return [call.at for call in calls if call.stops]
 
 
 def _calls_on(route: Route, service: Service) -> tuple[Call, ...]:

@@ -86,6 +86,10 @@ class Matcher:
     def t(self) -> float:
         return self._trace.t if self._trace else -math.inf
 
+    @property
+    def position(self) -> float:
+        return self._given.position_m
+
     def forget(self, wary: bool) -> None:
         """The train has left the route. One fix is not enough to bring it back."""
         self._wary |= wary or self._trace is not None

@@ -29,6 +29,7 @@ from advisor.engine.tracking.train import CERTAINTY, SPEED_DOUBT, Astray, Fix, T
 from advisor.wire import Matched, Position
 from offline.railway import Route
 from offline.railway.geometry import steps
+from offline.railway.timetable import Place
 
 _BEYOND_ROUTE_M = 1000.0
 """How far a train's tail may report beyond its route, as it leaves."""
@@ -87,6 +88,11 @@ class Locator:
         self._leap, self._turning_point = None, -math.inf
         self._odometer.clear()
 
+    def turn(self) -> None:
+        """Its train has changed direction, so it may well be near a place that it has left."""
+        self._frozen = FrozenCheck()
+        self.restart()
+
     def goes_on(self, train: TrackedTrain, report: Position) -> bool:
         """Whether a report could be the train's next one along its present route."""
         position = position_on(train.path.route, report, self._tracks)
@@ -102,7 +108,7 @@ class Locator:
         elif (position := position_on(train.path.route, report, self._tracks)) is None:
             found = self._on_other_track(train, report)
         else:
-            found = self._on_route(train, report, position)
+            found = self._on_route(train, report, train.front_at(position))
         return found._replace(ahead=found.ahead + lag) if lag and isinstance(found, Fix) else found
 
     def _on_route(self, train: TrackedTrain, report: Position, position: float) -> Fix | Astray:
@@ -238,6 +244,8 @@ class Locator:
                 accuracy_m=max(train.accuracy, _RECKONED_M * train.estimated),
             )
             self._matcher.resume(train.t, known)
+        if train.origin > -math.inf and train.is_at_origin:
+            self._follow_change_of_ends(train, report, self._matcher)
         place = self._matcher.match(report, partial(_earliness, train, report.t))
         position, speed, faster = place.position_m, place.speed_mps, SPEED_DOUBT
         if (
@@ -249,7 +257,19 @@ class Locator:
         # The distance from the track, which the accuracy includes, is no random error.
         doubt = place.accuracy_m + (CERTAINTY - 1) * min(place.accuracy_m, accuracy_of(report))
         errors = place.accuracy_m, doubt, doubt, faster if speed else 0.0
-        return Fix(report.t, position, speed, *errors, matched=place, is_leap=bool(train.astray))
+        front = train.front_at(position)
+        if (along := train.path.route.begins_at + front) != position:
+            place = place.model_copy(update={"position_m": along})
+        return Fix(report.t, front, speed, *errors, matched=place, is_leap=bool(train.astray))
+
+    @staticmethod
+    def _follow_change_of_ends(train: TrackedTrain, report: Position, matcher: Matcher) -> None:
+        """While a unit turns round, its fixes may come from either of its ends."""
+        for foot in feet_of(train.path.route, report)[:1]:
+            is_apart = abs(foot.position - matcher.position) > accuracy_of(report) + foot.slack
+            if is_apart and train.spans_at_origin(foot.position):
+                end = Matched(position_m=foot.position, speed_mps=0.0, accuracy_m=train.accuracy)
+                matcher.resume(train.t, end)
 
     def _count_elsewhere(self, t: float) -> _Streak:
         streak = self._elsewhere
@@ -272,9 +292,35 @@ def position_on(route: Route, report: Position, tracks: TrackMap) -> float | Non
     if report.has_coordinates_only:
         return next((foot.position for foot in feet_of(route, report)), None)
     if report.position_m is not None:
-        return report.position_m
+        # The end of the part before runs over the same rails as the start of this one.
+        return abs(report.position_m - route.begins_at) if route.begins_at else report.position_m
     track, offset = report.track or "", report.offset_m or 0.0
     return route.position(*tracks.place(track, offset)) if tracks.has(track) else None
+
+
+def place_of(report: Position, tracks: TrackMap) -> Place:
+    """As `position_on`, but metres are only on that part of a route which they count along."""
+
+    def place(route: Route) -> float | None:
+        if (metres := report.position_m) is not None:
+            after = tracks.next_part.get(route)
+            if (route.begins_at and metres < route.begins_at) or (
+                after and metres > after.begins_at
+            ):
+                return None
+        return position_on(route, report, tracks)
+
+    return place
+
+
+def is_behind(train: TrackedTrain, report: Position, tracks: TrackMap) -> bool:
+    """Whether a report is from behind a train, or not from its part of its route at all."""
+    if report.position_m is not None:
+        return bool(train.next_part and report.position_m > train.next_part.begins_at)
+    position = position_on(train.path.route, report, tracks)
+    accuracy = accuracy_of(report) if report.has_coordinates_only else report.accuracy_m or 0.0
+    margin = _BEHIND_M + train.accuracy + accuracy
+    return position is None or train.front_at(position) < train.reported - margin
 
 
 def _run(train: TrackedTrain, seconds: float) -> float:

@@ -43,6 +43,11 @@ class DeadReckoning:
     def forget(self, train: TrackedTrain) -> None:
         self._last.pop(train, None)
 
+    def resume(self, train: TrackedTrain) -> None:
+        """Reckon a train on from where it stands."""
+        following = _next_detector(train, train.position)
+        self._last[train] = _Passing(train.t, train.position, 0.0, following)
+
     def detect(self, train: TrackedTrain, block: Block, detection: Detection) -> bool:
         """Move a train to a detection. Returns False if that tells nothing new."""
         route, length, last = train.path.route, train.path.length, self._last.get(train)
@@ -59,9 +64,7 @@ class DeadReckoning:
             speed = self._speed(train, last, position, detection.t)
         else:
             return False
-        places = (*route.starts, *(end + length for end in route.ends))
-        following = min((place for place in places if place > position + 0.01), default=math.inf)
-        self._last[train] = _Passing(detection.t, position, speed, following)
+        self._last[train] = _Passing(detection.t, position, speed, _next_detector(train, position))
         _move(train, self._last[train], max(detection.t, train.t + 1e-3), position, speed)
         return True
 
@@ -103,6 +106,12 @@ class DeadReckoning:
             if position < last.next_detector - _SHORT_OF_M:
                 _move(train, last, now, position, speed)
                 yield train
+
+
+def _next_detector(train: TrackedTrain, position: float) -> float:
+    route = train.path.route
+    places = (*route.starts, *(end + train.path.length for end in route.ends))
+    return min((place for place in places if place > position + 0.01), default=math.inf)
 
 
 def _move(train: TrackedTrain, last: _Passing, t: float, position: float, speed: float) -> None:

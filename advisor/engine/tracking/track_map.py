@@ -1,6 +1,7 @@
 """The railway as tracks that join, for a train that is not where its route leads."""
 
 from bisect import bisect_right
+from itertools import pairwise
 from typing import NamedTuple
 
 from offline.railway import Block, Network, Route
@@ -17,6 +18,8 @@ class TrackPlace(NamedTuple):
 class TrackMap:
     def __init__(self, network: Network) -> None:
         self._network = network
+        self.next_part = {a: b for parts in network.parts.values() for a, b in pairwise(parts)}
+        """For each part of a route that reverses, the one after it."""
         self._tracks = {n: track for n, track in network.tracks.items() if network.key(n)[1] == n}
         self._blocks: dict[str, list[tuple[float, float, Block]]] = {n: [] for n in self._tracks}
         for block in network.blocks.values():

@@ -4,19 +4,19 @@ import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator
 from enum import Enum, auto
-from functools import partial
 
 from advisor.engine.tracking.identity import Description, Workings
 from advisor.engine.tracking.matching import UnmatchedError
-from advisor.engine.tracking.places import Locator, position_on
+from advisor.engine.tracking.places import Locator, place_of
 from advisor.engine.tracking.reckoning import DeadReckoning
 from advisor.engine.tracking.silence import Alarms
 from advisor.engine.tracking.track_map import TrackMap, TrackPlace
 from advisor.engine.tracking.train import CERTAINTY, Astray, TrackedTrain, Working
+from advisor.engine.tracking.turnarounds import Turnarounds
 from advisor.wire import AddTrain, Detection, Position, Rejected, TrainState
 from offline.bundle import Bundle
 from offline.kernel import Records
-from offline.railway import Block
+from offline.railway import Block, Route
 from offline.railway.timetable import Place
 from offline.units import HOUR, MINUTE
 
@@ -38,6 +38,8 @@ class Lapse(Enum):
     """Its device has not kept its period, which the dispatcher is told."""
     VANISHED = auto()
     """It is long past its planned end, and is taken off."""
+    OVERSTAYS = auto()
+    """It has not left its last stop in time, silent or not. Others no longer count on its going."""
 
 
 class Tracker:
@@ -45,7 +47,9 @@ class Tracker:
         """`trajectory_of` gives a train's planned run, or None if it has no advice."""
         self.trains: dict[str, TrackedTrain] = {}
         self._railway = railway = bundle.compiled.railway
-        self.workings, self.tracks = Workings(bundle), TrackMap(railway.network)
+        self.tracks = TrackMap(railway.network)
+        self.workings = Workings(bundle, self.tracks)
+        self.turnarounds = Turnarounds(railway.timetable, self.workings, self.tracks, trajectory_of)
         self._trajectory_of, self._reckoning = trajectory_of, DeadReckoning(trajectory_of)
         self._locators: dict[str, Locator] = {}
         """The one heard longest ago comes first."""
@@ -83,7 +87,14 @@ class Tracker:
         self._locators[train.id] = locator
         train.cadence.hear(report.t)
         try:
-            said, moved = self._as_described(train, report, locator)
+            part = self.turnarounds.other_part(train, report) if train.t > -math.inf else None
+            on_part = TrackedTrain(train.id, part, train.cadence) if part else train
+            if part:
+                locator.turn()
+            report = self.turnarounds.on_its_own_tracks(on_part, report)
+            before = self._said.get(train) or self.workings.description(train.id)
+            said, moved = self._as_described(on_part, before, report, locator)
+            report = self.turnarounds.on_its_own_tracks(moved, report)
             found = locator.locate(moved, report)
             if isinstance(found, Astray) and (working := self._diversion(moved, found)):
                 moved = self._successor(moved, working, locator)
@@ -95,29 +106,47 @@ class Tracker:
             moved.go_astray(found)
         else:
             moved.move(found, now, end_of_authority if moved is train else math.inf)
+        is_later = part and part.path.route.begins_at > train.path.route.begins_at
+        if is_later and train.could_end_at <= report.t:
+            moved.follow_on_from(train)
+        self._reckoning.forget(train)
+        moved = self._turned(moved)
         moved.doubt(self.workings.unknown(train.id, said) if any(said) else None)
         self._said[moved] = said
-        self._reckoning.forget(train)
         return moved
 
+    def _turned(self, train: TrackedTrain) -> TrackedTrain:
+        """The train or, once it stands where its route reverses, the one that goes back."""
+        stands = train.next_part and train.finished and train.knows_speed and train.speed == 0
+        return self._reversed(train) if stands else train
+
+    def _reversed(self, train: TrackedTrain) -> TrackedTrain:
+        successor = self.turnarounds.reversed(train)
+        if locator := self._locators.get(train.id):
+            locator.turn()
+        if train.estimated:
+            self._reckoning.resume(successor)
+        self._said[successor] = self._said.get(train, Description())
+        return successor
+
     def _as_described(
-        self, train: TrackedTrain, report: Position, locator: Locator
+        self, train: TrackedTrain, before: Description, report: Position, locator: Locator
     ) -> tuple[Description, TrackedTrain]:
         """The train under what its report says of it, unless it names its next trip too soon."""
-        before = self._said.get(train) or self.workings.description(train.id)
-        said, place = (
-            before.updated(report),
-            partial(position_on, report=report, tracks=self.tracks),
-        )
+        said, place = before.updated(report), place_of(report, self.tracks)
         # Metres count along the route that is said, whichever the train has been found on.
         is_remeasured = report.position_m is not None and (
             train.is_inferred or said.route not in (None, before.route)
         )
         if (said == before and not is_remeasured) or train.t == -math.inf:
             return said, train
-        working = self.workings.of(train.id, said, place, report.t, train.run)
+        working = self.workings.of(train.id, said, place, report.t, train.working)
         if (working.path, working.run) == (train.path, train.run):
             return said, train
+        if working.run in self.turnarounds.worked:
+            return before, train
+        if said.route is None:
+            working = self.turnarounds.from_its_platform(working, report)
         is_elsewhere = train.block not in working.path.route.index and not train.astray
         may_wait = is_elsewhere and not (train.finished or is_remeasured)
         if may_wait and locator.goes_on(train, report):
@@ -130,7 +159,7 @@ class Tracker:
     def _diversion(self, train: TrackedTrain, astray: Astray) -> Working | None:
         if astray.in_doubt or astray.code != "off_route":
             return None
-        return self.workings.diversion(train, astray.place)
+        return self.workings.diversion(train.working, train.came_over, astray.place)
 
     def _successor(self, train: TrackedTrain, working: Working, locator: Locator) -> TrackedTrain:
         successor = TrackedTrain(train.id, working, train.cadence)
@@ -166,13 +195,19 @@ class Tracker:
             train = next((each for each in inside if each.estimated), None)
         if train is None or not (train.estimated or train.is_silent_by(detection.t)):
             return None
-        return train if self._reckoning.detect(train, block, detection) else None
+        if self._reckoning.detect(train, block, detection):
+            return train
+        if train.next_part and _shows_it_going_back(train, train.next_part, block, detection):
+            train = self._reversed(train)
+            self._reckoning.detect(train, block, detection)
+            return train
+        return None
 
     def reckoned(
         self, now: float, waits_at: Callable[[TrackedTrain], float]
     ) -> Iterator[TrackedTrain]:
         """Move on the trains that only detectors see, one by one."""
-        return self._reckoning.advance(now, waits_at)
+        return map(self._turned, self._reckoning.advance(now, waits_at))
 
     def described(self, command: AddTrain) -> Working:
         """What `add_train` makes of a train. Raises Rejected."""
@@ -181,7 +216,7 @@ class Tracker:
             return self.workings.exactly(command.train, said, lambda _: 0.0, command.t)
         said, place = self._said.get(train, said).updated(command), self.place_of(train)
         return self.workings.exactly(
-            train.id, said, lambda route: route.position(*place), train.t, train.run
+            train.id, said, lambda route: route.position(*place), train.t, train.working
         )
 
     def add(self, command: AddTrain) -> None:
@@ -202,9 +237,15 @@ class Tracker:
         """
         self._check_room(name)
         report = Position(t=state.t, track=state.track, offset_m=state.offset_m)
-        place = partial(position_on, report=report, tracks=self.tracks)
+        place = place_of(report, self.tracks)
+
+        def on_its_part(route: Route) -> float | None:
+            is_its = route.begins_at == state.begins_at_m or route.id == state.route
+            return (place(route) or state.position_m or 0.0) if is_its else None
+
         try:
-            working = self.workings.of(state.run or "", self._as_saved(state), place, state.t)
+            working = self.workings.of(state.run or "", self._as_saved(state), on_its_part, state.t)
+            working = self.workings.over(state.tracks, working) if state.tracks else working
         except Rejected:
             if (stand_in := self.workings.stand_in(state.route, state.stock, place)) is None:
                 raise
@@ -244,13 +285,20 @@ class Tracker:
         train.cadence.resume(state.t, state.period_s)
         said = self._as_saved(state)._replace(service=train.run.service.id if train.run else None)
         self._said[train] = said._replace(route=None) if state.inferred else said
-        train.doubt(self.workings.unknown(train.id, said))
+        is_derived = state.inferred and state.tracks and train.is_diverted
+        train.doubt(self.workings.unknown(train.id, self._said[train] if is_derived else said))
         if not state.estimated:
             self._reckoning.forget(train)
+        self.turnarounds.restored(train)
         self.admit(train)
 
     def has_left(self, train: TrackedTrain) -> bool:
-        """Whether its tail is beyond the railway, or it was taken off and still is at its end."""
+        """Whether its tail is beyond the railway, or it was taken off and still is at its end.
+
+        So has a run whose unit has gone on as the next one, whatever its id still reports.
+        """
+        if self.turnarounds.worked and train.run in self.turnarounds.worked:
+            return True
         if train.estimated:
             return train.tail >= train.path.end - 1e-3
         is_beyond = train.tail >= train.path.route.length and not train.astray
@@ -270,13 +318,15 @@ class Tracker:
     def admit(self, train: TrackedTrain) -> None:
         """Count a train as one of `trains`, and watch it for silence."""
         self.trains[train.id] = train
-        self._alarms.set(train.id, train.t + train.cadence.limit)
+        self.turnarounds.add(train)
+        self._alarms.set(train.id, min(train.t + train.cadence.limit, train.overstays_at))
 
     def drop(self, train: TrackedTrain) -> None:
         """Forget a train whose place another working of the same id takes."""
         if self.trains.get(train.id) is train:
             del self.trains[train.id]
         self._reckoning.forget(train)
+        self.turnarounds.forget(train)
         self._said.pop(train, None)
         self._overdue.pop(train, None)
 
@@ -296,26 +346,37 @@ class Tracker:
         for name in self._alarms.due(now):
             if (train := self.trains.get(name)) is None:
                 continue
-            silent_at, overdue_at = train.t + train.cadence.limit, train.cadence.overdue_at
-            vanishes_at = max(self._vanishes_at(train), overdue_at)
-            if silent_at < now and not train.silent:
-                train.fall_silent()
+            if (silent_at := train.t + train.cadence.limit) < now and not train.silent:
+                self._silence(train)
                 yield train, Lapse.SILENT
-            is_new = self._overdue.get(train) != train.cadence.heard_at
+            if train.overstays_at < now and name in self.trains:
+                train.overstay()
+                yield train, Lapse.OVERSTAYS
+            # A device may be off while its unit turns round.
+            overdue_at = max(train.cadence.overdue_at, train.due_out + train.cadence.limit)
+            vanishes_at = max(self._vanishes_at(train), overdue_at)
+            is_excused = train.finished and train.next_run and not train.next_part
+            is_new = self._overdue.get(train) != train.cadence.heard_at and not is_excused
             if max(silent_at, overdue_at) < now and is_new and name in self.trains:
                 self._overdue[train] = train.cadence.heard_at
                 yield train, Lapse.OVERDUE
             if vanishes_at < now and name in self.trains:
                 yield train, Lapse.VANISHED
             elif name in self.trains:
-                self._alarms.set(
-                    name, min(t for t in (silent_at, overdue_at, vanishes_at) if t >= now)
-                )
+                times = silent_at, overdue_at, vanishes_at, train.overstays_at
+                self._alarms.set(name, min(t for t in times if t >= now))
+
+    def _silence(self, train: TrackedTrain) -> None:
+        """A unit that is to go on, and was about to arrive, is taken to stand at its platform."""
+        if train.turns_round and not train.finished and self.is_ending(train):
+            train.arrive_unseen(float(self._trajectory_of(train)[-1]["time"]))
+            self._reckoning.forget(train)
+        train.fall_silent()
 
     def _vanishes_at(self, train: TrackedTrain) -> float:
         """A train without a timetable is planned to end when its fastest run would."""
         if train.run:
-            ends = train.start + train.calls[-1].arrive
+            ends = max(train.start + train.calls[-1].arrive, train.layover.departs)
         else:
             ends = train.t + train.path.running_time(max(train.position, 0.0), train.path.end)
         return (
@@ -344,12 +405,23 @@ class Tracker:
     def _new(self, name: str, report: Position) -> TrackedTrain:
         self._check_room(name)
         said = self.workings.description(name).updated(report)
-        place = partial(position_on, report=report, tracks=self.tracks)
-        return TrackedTrain(name, self.workings.of(name, said, place, report.t))
+        working = self.workings.of(name, said, place_of(report, self.tracks), report.t)
+        if said.route is None:
+            working = self.turnarounds.from_its_platform(working, report)
+        return TrackedTrain(name, working)
 
     def _check_room(self, name: str) -> None:
         if len(self.trains) >= MOST_TRAINS:
             raise Rejected("too_many_trains", f"{name}: the area has {MOST_TRAINS:,} trains", name)
+
+
+def _shows_it_going_back(
+    train: TrackedTrain, way_back: Route, block: Block, detection: Detection
+) -> bool:
+    """Whether a train that can have reached its reversal is detected entering a block after it."""
+    rails = {block, block.opposite or block}
+    is_on_it = not rails.isdisjoint(way_back.index) and rails.isdisjoint(train.blocks)
+    return detection.occupied and is_on_it and train.could_end_at <= detection.t
 
 
 def _is_due(working: Working, place: Place, t: float) -> bool:

@@ -6,12 +6,13 @@ from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple, Self
 
+from advisor.engine.tracking.layover import Layover
 from advisor.engine.tracking.silence import SILENCE_S, Cadence
 from advisor.engine.tracking.track_map import TrackPlace
 from advisor.wire import Matched, RunsAs, TrainState
 from offline.kernel import Records
-from offline.motion import LAYOVER_S, SETBACK_M, TrainPath, time_at
-from offline.railway import Block, Call, Run
+from offline.motion import SETBACK_M, TrainPath, time_at
+from offline.railway import Block, Call, Route, Run
 
 STANDING_SPEED = 0.3
 """m/s. A slower train counts as standing."""
@@ -30,6 +31,8 @@ _PARTING_M = 1000.0
 """Beyond a switch, fixes may fit the track that a train did not take for this far."""
 _RESTART_M = 200.0
 """A train that reports itself this much further back is planned afresh."""
+_OVERSTAY_S = 5.0
+"""A train that should have left its last stop this long ago may stay there for any time."""
 
 
 class Working(NamedTuple):
@@ -41,6 +44,13 @@ class Working(NamedTuple):
     priority: float
     is_inferred: bool = False
     """Whether its route was not said of it, but found from the tracks that it reported."""
+    origin: float = -math.inf
+    """If it starts with a unit that has changed direction, where the front of that then stands."""
+    next_run: Run | None = None
+    """What its unit is to work after its last stop."""
+    next_part: Route | None = None
+    """If its route reverses at that stop, the part that it goes on over."""
+    layover: Layover = Layover()
 
 
 class Fix(NamedTuple):
@@ -100,7 +110,9 @@ class TrackedTrain:
 
     def __init__(self, name: str, working: Working, cadence: Cadence | None = None) -> None:
         self.id, self.cadence = name, cadence or Cadence()
-        self.path, self.run, self.calls, self.priority, self.is_inferred = working
+        self.working = working
+        self.path, self.run, self.calls, self.priority, self.is_inferred = working[:5]
+        self.origin, self.next_run, self.next_part, self.layover = working[5:]
         self.t = self.position = -math.inf
         self.reported = -math.inf
         """Where its latest fix put it. `position` may be short of that, before a signal at stop."""
@@ -129,6 +141,14 @@ class TrackedTrain:
         """The index of the first call that it has not left behind."""
         self.arrived_at: float | None = None
         """When it came to stand at that call."""
+        self.took_over = False
+        """Whether it has followed on from a train that was seen to bring its unit."""
+        self.overstays = False
+        """Whether it is still at its last stop after it should have left."""
+        self._ended_at = math.inf
+        """Since when it has been `finished`."""
+        self._began = math.inf
+        """Its rearmost place since it was last in doubt which way it runs."""
 
     @property
     def start(self) -> float:
@@ -189,13 +209,73 @@ class TrackedTrain:
     def is_diverted(self) -> bool:
         return self.run is not None and self.path.route is not self.run.service.route
 
+    @property
+    def has_advanced(self) -> bool:
+        """Whether it is known to run along its route, and not against it."""
+        return self.position > self._began + _PLATFORM_M
+
+    @property
+    def is_at_origin(self) -> bool:
+        """Whether it stands at its first stop, or is there and has given no speed."""
+        front = self.calls[0].position if self.run and self.calls[0].stops else self.origin
+        return self.speed == 0 and abs(self.position - front) <= _PLATFORM_M and not self.astray
+
+    @property
+    def turns_round(self) -> bool:
+        """Whether its unit stays at its last stop until it leaves as another run or part."""
+        return bool(self.next_run or self.next_part)
+
+    @property
+    def due_out(self) -> float:
+        """When its unit is to leave, if it is turning round; else minus infinity."""
+        if self.finished and self.turns_round:
+            return self.layover.ends(self._ended_at)
+        if self.took_over and self.call == 0 and self.arrived_at is not None:
+            return max(self.arrived_at + self.calls[0].min_dwell, self.start)
+        return -math.inf
+
+    @property
+    def overstays_at(self) -> float:
+        is_to_come = self.finished and self.path.terminates and not self.overstays
+        return self.layover.ends(self._ended_at) + _OVERSTAY_S if is_to_come else math.inf
+
+    @property
+    def could_end_at(self) -> float:
+        """The earliest time at which it can be at its last stop; minus infinity if it may be now.
+
+        A train that stands counts as there if any of it is where it would stand at that stop.
+        """
+        path, seen = self.path, self.strayed_after if self.astray else self.t
+        short = path.end - (self.foremost if self.speed else self.foremost + path.length)
+        if short <= _PLATFORM_M:
+            return -math.inf
+        return seen + path.running_time(max(self.foremost, 0.0), path.end)
+
+    def has_arrived_by(self, t: float, trajectory: Records) -> bool:
+        """Whether it is at its last stop, or was about to be when it last reported."""
+        if self.astray and self.astray.code == "off_route":
+            return False
+        soonest = self.could_end_at
+        return soonest == -math.inf or (soonest <= t and self.is_ending(trajectory))
+
+    def spans_at_origin(self, position: float) -> bool:
+        """Whether a place is one that a unit which has changed direction stands on, or nearly."""
+        return -self.path.length - _PLATFORM_M <= position - self.origin <= _PLATFORM_M
+
+    def front_at(self, position: float) -> float:
+        """Where a reported place puts its front. After a change of ends it may be the old one's."""
+        return max(position, self.origin) if self.spans_at_origin(position) else position
+
     def move(self, fix: Fix, now: float, end_of_authority: float) -> None:
         """A train that may be short of the signal at its end of authority counts as short of it."""
         t, position, speed = fix.t, fix.position, fix.speed
         new = fix.is_leap or self.position == -math.inf or position < self.position - _RESTART_M
         if new:
             self.call, self.arrived_at = 0, None
-        self.knows_speed = speed is not None
+        if self.next_part and -math.inf < self.could_end_at <= t:
+            self._began = position  # It has had the time to reverse, and may be on its way back.
+        stays = self.took_over and self.is_at_origin and position <= self.position + fix.ahead
+        self.knows_speed, self._began = speed is not None or stays, min(self._began, position)
         speed = speed or 0.0
         is_sudden = self.silent or fix.outruns or abs(speed - self.speed) > _SUDDEN_MPS
         self.motion = Motion.RESTARTED if new else Motion.SUDDEN if is_sudden else Motion.STEADY
@@ -214,13 +294,18 @@ class TrackedTrain:
         self.finished = position >= self.path.end
         if self.path.terminates:
             self.finished = self.call + (self.arrived_at is not None) >= len(self.calls)
+        if self.finished:
+            arrived_at = self.arrived_at or -math.inf
+            self._ended_at = min(self._ended_at, arrived_at if arrived_at > 0 else t)
+        else:
+            self._ended_at, self.overstays = math.inf, False
 
     def restore(self, state: TrainState, position: float) -> None:
         """Take the saved calls as given: near a stop, a place does not tell if it has been made."""
         places = [*(call.at for call in self.calls), None]
         self.call = places.index(state.next_call) if state.next_call in places else 0
         self.arrived_at = state.arrived_at if state.next_call in places[:-1] else None
-        self.position = position
+        self.position, self.took_over, self._began = position, state.took_over, -math.inf
         fix = Fix.stated(state.t, position, state.speed_mps or 0.0, state.accuracy_m)
         if state.estimated:  # Detectors have shown it to be in this block, and no more.
             start = self.path.route.starts[self.path.route.block_at(position)]
@@ -232,6 +317,32 @@ class TrackedTrain:
 
     def fall_silent(self) -> None:
         self.silent = True
+
+    def arrive_unseen(self, t: float) -> None:
+        """Take a train that fell silent just short of its last stop to have arrived there."""
+        self.call, self.arrived_at = len(self.calls) - 1, None
+        fix = Fix.stated(max(t, self.t), self.path.end, 0.0, self.accuracy)
+        self.move(fix._replace(estimated=True), t, math.inf)
+
+    def overstay(self) -> None:
+        self.overstays = True
+
+    def follow_on_from(self, unit: "TrackedTrain") -> None:
+        """Note that it is worked by the unit of a train which has arrived."""
+        self.took_over, self._began = True, -math.inf
+        if self.is_at_origin:
+            self.knows_speed = True
+            if self.run and self.call == 0:
+                self.arrived_at = self.t if unit.arrived_at is None else unit.arrived_at
+
+    def reverse(self, unit: "TrackedTrain") -> None:
+        """Start where the same train has ended the part of its route before this one."""
+        front = self.origin + max(min(unit.path.end - unit.position, _PLATFORM_M), 0.0)
+        at = {"position_m": self.path.route.begins_at + front}
+        matched = unit.matched and unit.matched.model_copy(update=at)
+        fix = Fix.stated(unit.t, front, 0.0, 0.0 if unit.estimated else unit.accuracy)
+        self.move(fix._replace(estimated=unit.estimated, matched=matched), unit.t, math.inf)
+        self.follow_on_from(unit)
 
     def miss_a_report(self, falls_silent: bool) -> None:
         self.unplaced, self.silent = True, self.silent or falls_silent
@@ -249,6 +360,7 @@ class TrackedTrain:
     def turn_off_from(self, other: "TrackedTrain") -> None:
         """Note that it has come from the route of the same train's last working."""
         self.strayed_after = other.strayed_after if other.astray else other.t
+        self.took_over, self._began = other.took_over and other.run == self.run, -math.inf
 
     def take_over(self, other: "TrackedTrain") -> None:
         """Start from the place of the same train's last working, on the same route."""
@@ -256,6 +368,7 @@ class TrackedTrain:
         self.move(Fix.stated(other.t, other.position, speed, other.accuracy), other.t, math.inf)
         if other.arrived_at is not None and self.arrived_at is not None:
             self.arrived_at = other.arrived_at
+        self.took_over, self._began = other.took_over and other.run == self.run, -math.inf
 
     def _has_left(self, call: Call, new: bool) -> bool:
         beyond = self.position - call.position
@@ -266,7 +379,9 @@ class TrackedTrain:
                 self.arrived_at = -math.inf if new else self.t
             return False
         if self.arrived_at is not None:
-            return self.speed > 0
+            # A unit that moves before its time, and not beyond its new front, is still drawing in.
+            draws_in = self.position <= self.origin and self.t < self.start
+            return self.speed > 0 and not draws_in
         return beyond >= 0 and (new or self.speed > _OVERRUN_SPEED)
 
     def is_silent_by(self, t: float) -> bool:
@@ -287,15 +402,18 @@ class TrackedTrain:
         )
 
     def passes(self, position: float, trajectory: Records) -> float:
-        """When its front is at a position if it follows a trajectory; infinite if never."""
-        if position <= self.position:
+        """When its front is at a position if it follows a trajectory; infinite if never.
+
+        It passes its last stop, and all beyond, when its unit has made way for others.
+        """
+        if self.has_cleared(position):
             return self.t
         if self.finished:
             if self.path.terminates:
-                return max(self.arrived_at or self.t, self.t - LAYOVER_S) + LAYOVER_S
+                return math.inf if self.overstays else self.layover.clears(self._ended_at)
             return self.t + (position - self.position) / self.speed if self.speed else math.inf
         if trajectory is None:
             return math.inf
         if self.path.terminates and position >= self.path.end:
-            return time_at(trajectory, self.path.end) + LAYOVER_S
+            return self.layover.clears(time_at(trajectory, self.path.end))
         return time_at(trajectory, position)
