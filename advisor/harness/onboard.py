@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from itertools import count
+from typing import cast
 
 import numpy as np
 
@@ -54,8 +55,10 @@ class Onboard:
             dict(enumerate(constraints.orders)),
         )
         self._errors: dict[str, float] = {}
-        self._on_air: list[tuple[float, bool, int, Message]] = []
+        self._on_air: list[tuple[float, int, Message]] = []
         self._numbers = count()
+        self._still_shown: dict[int, dict[str, None]] = {}
+        """By rails, the blocks that a unit has left only by becoming another train."""
         self._last_arrived: list[Message] = []
         traffic.load_judge()
 
@@ -71,18 +74,16 @@ class Onboard:
         before = {seen.trip.id: seen for seen in traffic.sightings()}
         traffic.advance(self.reports.period)
         after = {seen.trip.id: seen for seen in traffic.sightings()}
+        sent: list[tuple[float, Message]] = []
         for name, seen in (before | after).items():
+            if seen.trip.driving is Driving.EXTERNAL:
+                continue
             if self.reports.detectors_only:
-                messages = self._detections(seen.trip, began, name in before)
-            elif name not in after and traffic.hands_over(name):
-                continue  # Its device goes on as the next run.
-            else:
-                messages = self._position(seen, name in after)
-            for t, message in messages if seen.trip.driving is not Driving.EXTERNAL else ():
-                # A unit that changes its id is seen under the new one before the old one has gone.
-                is_freeing = isinstance(message.body, Detection) and not message.body.occupied
-                due = t + self.reports.latency, is_freeing, next(self._numbers)
-                heapq.heappush(self._on_air, (*due, message))
+                sent += self._detections(seen.trip, began, name in before)
+            elif name in after or not traffic.hands_over(name):  # Else it is its next run now.
+                sent += self._position(seen, name in after)
+        for t, message in self._without_gaps(sent) if self.reports.detectors_only else sent:
+            heapq.heappush(self._on_air, (t + self.reports.latency, next(self._numbers), message))
         arrived = self._closing()
         while self._on_air and (self._on_air[0][0] <= traffic.now or traffic.is_over):
             arrived.append(heapq.heappop(self._on_air)[-1])
@@ -152,6 +153,19 @@ class Onboard:
             for t, occupied in ((entered, True), (left, False)):
                 if entered < math.inf and (t > began or not known) and t <= self.traffic.now:
                     yield t, Message(block, Detection(t=t, occupied=occupied, train=trip.id))
+
+    def _without_gaps(self, sent: list[tuple[float, Message]]) -> Iterator[tuple[float, Message]]:
+        """Rails on which a unit changes its id or its direction stay occupied until it leaves."""
+        blocks = self.traffic.network.blocks
+        entering = [each for each in sent if cast(Detection, each[1].body).occupied]
+        entered = {(t, blocks[message.subject].rails) for t, message in entering}
+        yield from entering
+        for t, (name, body) in (each for each in sent if each not in entering):
+            shown = self._still_shown.setdefault(blocks[name].rails, {})
+            shown[name] = None
+            if (t, blocks[name].rails) not in entered:
+                yield from ((t, Message(each, body)) for each in shown)
+                shown.clear()
 
     def hear(self, message: Message) -> None:
         """Give an order to the signaller, advice to the cab, or a device's fix to the railway."""

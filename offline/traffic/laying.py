@@ -131,11 +131,11 @@ class Laying:
                 )
             )
         block_uses = _joined(BlockUse, (pattern.block_uses for pattern in patterns))
-        guards = block_uses["junction_uses_end"] > 0
+        guards, owners = block_uses["junction_uses_end"] > 0, _owners(first_blocks)
         for field in "junction_use", "junction_uses_end":
-            block_uses[field] += guards * np.repeat(first_junctions[:-1], np.diff(first_blocks))
+            block_uses[field] += guards * np.array(first_junctions)[owners]
         junction_uses = _joined(JunctionUse, (pattern.junction_uses for pattern in patterns))
-        junction_uses["train"] = np.repeat(range(len(trips)), np.diff(first_junctions))
+        junction_uses["train"] = _owners(first_junctions)
         junction_uses["block_use"] += np.array(first_blocks)[junction_uses["train"]]
         calls = (
             SimulatedCall(c.position, c.stops, t.start + c.arrive, t.start + c.depart, c.min_dwell)
@@ -195,6 +195,11 @@ class Laying:
 def _starts(slices: Iterable[Sized]) -> list[int]:
     """Where each slice starts if they are laid end to end, and where the last one ends."""
     return [0, *accumulate(map(len, slices))]
+
+
+def _owners(starts: list[int]) -> NDArray[np.int64]:
+    """For each entry of slices that start there, the index of its slice."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
 
 
 def _joined(kind: type[tuple[float, ...]], slices: Iterable[Records]) -> Records:

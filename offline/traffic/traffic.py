@@ -36,6 +36,7 @@ class Traffic:
         self.trips = sorted(trips, key=lambda trip: trip.enters)
         constraints = constraints or Constraints()
         dispatch = dispatch or Dispatch()
+        self.network = compiled.railway.network
         self._laying = Laying(compiled, self.trips, dispatch, constraints)
         self.state, self.judge = self._laying.state(self.trips), Judge()
         self._incidents = Incidents(compiled.railway, self.trips, constraints)
