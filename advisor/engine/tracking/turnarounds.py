@@ -5,6 +5,7 @@ one step. At a turnaround that happens when the next run is first heard of. At a
 as the train comes to stand, or else when a report can only be from its way back.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -110,7 +111,8 @@ class Turnarounds:
 
         Returns such a report as a track and an offset on the route that the unit is on.
         """
-        if report.position_m is None or not (train.is_inferred and train.run):
+        is_elsewhere = train.is_inferred and (train.took_over or train.t == -math.inf)
+        if report.position_m is None or not (is_elsewhere and train.run):
             return report
         route, planned = train.path.route, train.run.service.route
         joins = next((track for track in planned.tracks if track in route.tracks), None)
