@@ -125,7 +125,9 @@ def build(
     recipes |= {_risk_name(source): partial(_tabulated, source) for source in sources}
     tables = {name: table for name, table in (known or {}).items() if name in recipes}
     with workers(partial(ThreadPoolExecutor, os.cpu_count())) as executor:
-        jobs = {executor.submit(job): name for name, job in recipes.items() if name not in tables}
+        # In the order of their hashes, junctions, which hold Python's lock, run beside sweeps.
+        missing = sorted(recipes.keys() - tables.keys(), key=lambda name: name.partition("-")[2])
+        jobs = {executor.submit(recipes[name]): name for name in missing}
         if progress:
             progress(len(tables), len(recipes))
         for job in as_completed(jobs):

@@ -1,15 +1,14 @@
 """Runs every service once, to see that the railway works and to find what needs a table."""
 
 import contextlib
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from offline.junctions import FIRST_COME, Junction, Reservation, find_junction, find_reservations
-from offline.motion import SETBACK_M, TrainPath, UnrunnableError, fastest_run
+from offline.motion import SETBACK_M, TrainPath, UnrunnableError, fastest_run, stage_at
 from offline.railway import (
     Diversion,
     DiversionSearch,
@@ -25,6 +24,9 @@ ROUNDING_S = 60
 """Timetables are written in minutes. A shortfall up to this is a warning; more is an error."""
 HEAVY_LOAD = 0.85
 """A junction that is in use for more than this share of its busiest hour gets a warning."""
+_T = TypeVar("_T")
+_ByTrack: TypeAlias = dict[str, dict[int, _T]]
+"""For each track, the items of a list that concern it, by their index."""
 
 
 class Alternative(NamedTuple):
@@ -72,7 +74,12 @@ class CompiledRailway:
     def reservations(self, path: TrainPath) -> list[Reservation]:
         """The reservations that a train on this path needs, in the order of its route."""
         longest = max(stock.length_m for stock in self.railway.spec.rolling_stock.values())
-        return find_reservations(self.junctions, path, longest)
+        nearby = _on(self._junctions_after, path.route.tracks)
+        return find_reservations(nearby, path, longest)
+
+    @cached_property
+    def _junctions_after(self) -> _ByTrack[Junction]:
+        return _by_track(self.junctions, lambda junction: junction.merge.approaches)
 
 
 def compile_railway(railway: Railway) -> CompiledRailway:
@@ -143,28 +150,45 @@ def _shortfalls(service: Service, path: TrainPath) -> Iterator[tuple[float, Prob
             yield shortfall, Problem((*service.key, "calls", service.first_call + index), text)
 
 
-def _no_restart(railway: Railway, path: TrainPath) -> Iterator[Problem]:
-    for block, start in zip(path.route.blocks, path.route.starts, strict=True):
+def _no_restart(railway: Railway, path: TrainPath) -> list[Problem]:
+    """The signals from which a train cannot go on, if it is stopped there.
+
+    A train goes on if it reaches a place from which one that stood would.
+    """
+    problems, safe = [], path.end
+    for block, start in zip(path.route.blocks[::-1], path.route.starts[::-1], strict=True):
         if block.signalled and SETBACK_M < start < path.end:
-            run = fastest_run(path.train, path.stages, start - SETBACK_M, 0.0)
-            if run["position"][-1] < path.end:
-                text = f"{path.stock} stalls on the gradient if it is stopped at {block.start:g} m"
-                yield Problem((*railway.network.key(block.track), "signals_m"), text)
+            stages = path.stages[: stage_at(path.stages, safe) + 1]
+            if fastest_run(path.train, stages, start - SETBACK_M, 0.0)["position"][-1] >= safe:
+                safe = start - SETBACK_M
+                continue
+            text = f"{path.stock} stalls on the gradient if it is stopped at {block.start:g} m"
+            problems.append(Problem((*railway.network.key(block.track), "signals_m"), text))
+    return problems[::-1]
 
 
 def _junctions(railway: Railway, paths: dict[Service, TrainPath]) -> Iterator[Junction]:
     """Derive each junction from the services and the routes that come by it."""
-    services, routes = defaultdict(list), defaultdict(list)
-    for number, service in enumerate(paths):
-        for track in service.route.tracks:
-            services[track].append((number, service))
-    for number, route in enumerate(railway.network.routes.values()):
-        for track in route.tracks:
-            routes[track].append((number, route))
+    services = _by_track(paths, lambda service: service.route.tracks)
+    routes = _by_track(railway.network.routes.values(), lambda route: route.tracks)
     for merge in railway.network.merges:
-        own = {s: paths[s] for _, s in sorted({e for t in merge.approaches for e in services[t]})}
-        near = (route for _, route in sorted({e for t in merge.approaches for e in routes[t]}))
-        yield find_junction(railway, merge, own, _spares(railway, merge, near))
+        nearby = {service: paths[service] for service in _on(services, merge.approaches)}
+        spares = _spares(railway, merge, _on(routes, merge.approaches))
+        yield find_junction(railway, merge, nearby, spares)
+
+
+def _by_track(items: Iterable[_T], tracks_of: Callable[[_T], Iterable[str]]) -> _ByTrack[_T]:
+    index: _ByTrack[_T] = {}
+    for number, item in enumerate(items):
+        for track in tracks_of(item):
+            index.setdefault(track, {})[number] = item
+    return index
+
+
+def _on(index: _ByTrack[_T], tracks: Iterable[str]) -> list[_T]:
+    """The items on any of these tracks, each once and in their first order."""
+    found = {number: item for track in tracks for number, item in index.get(track, {}).items()}
+    return [found[number] for number in sorted(found)]
 
 
 def _spares(railway: Railway, merge: Merge, routes: Iterable[Route]) -> Iterator[TrainPath]:

@@ -16,7 +16,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from offline.driving.policies import Leg
+from offline.driving.policies import CRUISE, DRIFT, FULL, Leg
 from offline.kernel import Records, kernel, light
 
 _BITS = 2
@@ -26,6 +26,8 @@ _ONE, _DROPPED = 0x3F800000, 23 - _BITS
 """The bits of 1.0 in single precision, and how many of its mantissa's bits a byte lacks."""
 _SIZES = (_ONE + (np.arange(_HIGHEST + 1, dtype=np.int32) << _DROPPED)).view(np.float32) - 1
 """What each byte stands for, apart from its sign."""
+_CLEAR = 1.01
+"""A regret above this is more than one change. Many are one exactly, but for rounding."""
 _LEAST_UNIT_J = 1000.0
 """The unit on a leg that takes next to no work."""
 
@@ -51,34 +53,45 @@ def _unit(leg: Leg) -> float:
 def _encoded(table: NDArray[np.float32], rows: Records, unit: float) -> NDArray[np.int8]:
     """[level, command or slope, node]. A slope's byte counts from that of the node before."""
     levels, nodes, commands = table.shape
-    codes, best = np.empty((levels, commands + 1, nodes), np.int8), np.empty(nodes, np.int64)
-    for level in range(levels):
-        costs, before = table[level], 0
+    codes, slopes = np.empty((levels, commands + 1, nodes), np.int8), np.zeros(nodes + 1, np.int8)
+    least, best = np.empty(nodes, np.float32), np.empty(nodes, np.int8)
+    regrets, per_joule = np.empty((commands, nodes), np.float32), np.float32(1 / unit)
+    for level in range(levels):  # Each loop is simple enough to compile to vector instructions.
+        costs = table[level].ravel()
         for node in range(nodes):
-            best[node] = 1 if costs[node, 1] <= costs[node, 0] else 0
-            best[node] = 2 if costs[node, 2] < costs[node, best[node]] else best[node]
+            full, cruise, drift = costs[3 * node], costs[3 * node + 1], costs[3 * node + 2]
+            lowest = least[node] = min(full, cruise, drift)
+            best[node] = CRUISE if cruise == lowest else FULL if full == lowest else DRIFT
+            regrets[FULL, node] = (full - lowest) * per_joule
+            regrets[CRUISE, node] = (cruise - lowest) * per_joule
+            regrets[DRIFT, node] = (drift - lowest) * per_joule
+        for command in range(commands):
+            _encode_regrets(codes[level, command], regrets[command], best)
+        for node in range(nodes - 1):
+            slopes[node + 1] = _code((least[node] - least[node + 1]) * per_joule)
         for row in rows:
-            for node in range(row.first, row.first + row.spans + 1):
-                below, above = max(node - 1, row.first), min(node + 1, row.first + row.spans)
-                own = best[node]
-                slope = _code((costs[node, own] - costs[above, best[above]]) / unit)
-                codes[level, commands, node], before = slope - before, slope
-                is_settled = best[below] == own == best[above]
-                for command in range(commands):
-                    regret = costs[node, command] - costs[node, own]
-                    least = min(
-                        regret,
-                        costs[below, command] - costs[below, own],
-                        costs[above, command] - costs[above, own],
-                    )
-                    is_out = is_settled and least > 1.01 * unit
-                    codes[level, command, node] = _HIGHEST if is_out else _code(regret / unit)
+            slopes[row.first + row.spans + 1] = 0
+        for node in range(nodes):
+            codes[level, commands, node] = slopes[node + 1] - slopes[node]
     return codes
 
 
 @light
-def _code(units: float) -> int:
-    bits = int(np.float32(abs(units) + 1).view(np.int32))
+def _encode_regrets(
+    codes: NDArray[np.int8], regrets: NDArray[np.float32], best: NDArray[np.int8]
+) -> None:
+    """A command is out where it loses more than a change to the same other one on either side."""
+    codes[0], codes[-1] = _code(regrets[0]), _code(regrets[-1])
+    for below in range(len(codes) - 2):
+        node, above = below + 1, below + 2
+        is_out = min(regrets[below], regrets[node], regrets[above]) > _CLEAR
+        is_out &= (best[below] == best[node]) & (best[node] == best[above])
+        codes[node] = max(_code(regrets[node]), is_out * _HIGHEST)
+
+
+@light
+def _code(units: np.float32) -> int:
+    bits = int(np.float32(abs(units) + np.float32(1)).view(np.int32))
     size = min((bits - _ONE + (1 << _DROPPED - 1)) >> _DROPPED, _HIGHEST)
     return size if units >= 0 else -size
 

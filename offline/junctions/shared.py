@@ -56,6 +56,8 @@ class SharedTrackStates:
         fastest = min(kind.run_s for kind in model.types if kind.destination == index)
         self._shortest = [fastest * end for end in self._track.parts]
         self._known = [[time] for time in self._shortest]
+        self._spans = list(enumerate(pairwise((0.0, *self._track.parts))))
+        self._same = max(_SAME_SPEED, model.aggregation_kmh * KMH / 50)
         self._closed = False
 
     @property
@@ -87,7 +89,7 @@ class SharedTrackStates:
     def _enter(self, times: list[float], tau: float, entry: Entry) -> float:
         """Let a train enter: update `times` in place, and return how long the train stays."""
         kind, sooner, stay = entry.kind, tau - entry.tau, 0.0
-        for part, (start, end) in enumerate(pairwise((0.0, *self._track.parts))):
+        for part, (start, end) in self._spans:
             if start < kind.leaves_at:
                 behind = times[part] + sooner + min(kind.headway_s, kind.approach_s)
                 whole = max(stay + kind.run_s * (end - start), behind)
@@ -101,7 +103,8 @@ class SharedTrackStates:
         if not times or (direction != FREE and times[-1] <= self._track.reopen_s):
             direction, times = FREE, [0.0] * len(self._shortest)
         snapped = []
-        for part, (time, shortest) in enumerate(zip(times, self._shortest, strict=True)):
+        for part, time in enumerate(times):
+            shortest = self._shortest[part]
             if direction != FREE and time < shortest - _EMPTYING_STEP_S / 2:
                 snapped.append(max(round(time / _EMPTYING_STEP_S), 0) * _EMPTYING_STEP_S)
             else:
@@ -113,8 +116,7 @@ class SharedTrackStates:
         above = min(bisect_left(known, time), len(known) - 1)
         shorter, longer = known[max(above - 1, 0)], known[above]
         best = shorter if abs(1 / shorter - 1 / time) <= abs(1 / longer - 1 / time) else longer
-        same = max(_SAME_SPEED, self._model.aggregation_kmh * KMH / 50)
-        if self._closed or abs(length / best - length / time) <= same:
+        if self._closed or abs(length / best - length / time) <= self._same:
             return best
         insort(known, time)
         return time

@@ -65,9 +65,9 @@ class States:
         self._shared = [SharedTrackStates(model, index) for index in range(len(model.shared))]
         if model.aggregation_kmh and not model.by_blocks:
             for index, shared in enumerate(self._shared):
-                self._explore([shared], index)
+                self._find_speeds(shared, index)
                 shared.aggregate()
-        self.occupancies, self._outcomes = self._explore(self._shared, 0)
+        self.occupancies, self._outcomes = self._explore()
         self._check_size(len(self.occupancies), len(self.actions))
         self.shape = (*(queues.count for queues in self.queues), len(self.occupancies))
         self.size = math.prod(self.shape)
@@ -121,23 +121,35 @@ class States:
             kind, self.model.tracks[track].direction, kind.approach_s + kind.losses_s[level]
         )
 
+    def _entering(self, move: Move, destination: int) -> tuple[Entry | None, float]:
+        """The train that a move lets onto a shared track, and the weight of its time."""
+        for track, head in move.heads.items():
+            if (entry := self.entry(track, *head)).kind.destination == destination:
+                return entry, entry.kind.priorities[head[1]]
+        return None, 0.0
+
+    def _find_speeds(self, shared: SharedTrackStates, destination: int) -> None:
+        """Have one shared track meet every track speed that it can reach."""
+        jumps = dict.fromkeys((m.tau, self._entering(m, destination)[0]) for m in self.moves)
+        found, known = [shared.empty], {shared.empty}
+        for occupancy in found:
+            self._check_occupancies(len(found))
+            for tau, entry in jumps:
+                for _, after, _ in shared.jump(occupancy, tau, entry):
+                    if after not in known:
+                        known.add(after)
+                        found.append(after)
+
     def _explore(
-        self, shared: list[SharedTrackStates], first: int
+        self,
     ) -> tuple[list[tuple[Occupancy, ...]], list[list[list[tuple[int, float, float]]]]]:
         """What can be reached from empty tracks, and [occupancy, move]: (next, chance, cost)."""
-        moves = []
-        for move in self.moves:
-            entries = {
-                e.kind.destination - first: (e, e.kind.priorities[head[1]])
-                for track, head in move.heads.items()
-                if (e := self.entry(track, *head))
-            }
-            moves.append((move.tau, [entries.get(i, (None, 0.0)) for i in range(len(shared))]))
+        shared = self._shared
+        moves = [(m.tau, [self._entering(m, i) for i in range(len(shared))]) for m in self.moves]
         found = [tuple(track.empty for track in shared)]
         index, outcomes = {found[0]: 0}, []
         for occupancy in found:
-            if len(found) > _MAX_OCCUPANCIES:
-                raise TooLargeError(f"more than {len(found) * self._queue_count():,} states")
+            self._check_occupancies(len(found))
             outcomes.append([list[tuple[int, float, float]]() for _ in moves])
             for row, (tau, entering) in zip(outcomes[-1], moves, strict=True):
                 each = [
@@ -156,6 +168,10 @@ class States:
 
     def _queue_count(self) -> int:
         return math.prod(q.contents * self.model.levels * q.track.phases for q in self.queues)
+
+    def _check_occupancies(self, count: int) -> None:
+        if count > _MAX_OCCUPANCIES:
+            raise TooLargeError(f"more than {count * self._queue_count():,} states")
 
     def _check_size(self, occupancies: int, actions: int) -> None:
         size = occupancies * math.prod(queues.count for queues in self.queues)

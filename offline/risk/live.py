@@ -11,7 +11,7 @@ from offline.kernel import Floats
 from offline.motion import SIGHTING_S, TrainPath
 from offline.railway import Railway, Service
 from offline.risk.lines import SPREAD_RUN_S, CapacityLine, track_line, track_uses
-from offline.risk.paths import Model, Sampling, passing_delays, passings
+from offline.risk.paths import passing_delays
 from offline.risk.stairway import Rule
 
 _LEVELS = (np.arange(500) + 0.5) / 500
@@ -53,8 +53,9 @@ def inputs(source: CapacityLine | Approach) -> Floats:
 
 def tabulate(source: CapacityLine | Approach) -> Floats:
     if isinstance(source, Approach):
-        model = Model(1.0, source.spread / math.sqrt(SPREAD_RUN_S))
-        late = passings(model, np.array([source.blind]), Sampling(2 * _JUNCTION_PAIRS, 0.25)).delays
+        marks = np.full((2 * _JUNCTION_PAIRS, 1), source.blind)
+        noise = np.array(source.spread / math.sqrt(SPREAD_RUN_S))
+        late = passing_delays(marks, noise, np.random.default_rng(0))
         critical = late[::2, 0] - late[1::2, 0]
     else:
         critical = _critical_buffers(source)

@@ -9,7 +9,9 @@ from rich.console import Console
 
 from advisor.cli.terminal import table
 
-MODULES = "engine", "service", "driving", "junctions", "traffic", "risk", "delays", "console"
+MODULES = (
+    "engine", "service", "driving", "junctions", "scale", "traffic", "risk", "delays", "console",
+)
 
 if __name__ == "__main__":  # A worker process imports this module too.
     rows = []

@@ -6,7 +6,7 @@ import pytest
 from offline.bundle import build, build_to, compile_railway, open_source
 from offline.errors import InputError
 from offline.railway import parse_railway
-from tests.rigs import MERGE, merge_with
+from tests.rigs import MERGE, merge_with, plain_text
 
 
 def compiled(text):
@@ -94,3 +94,16 @@ def test_junction_parameters_can_be_overridden():
     text = MERGE + "junctions: {J: {stock: {intercity: {approach_s: 200, trains_per_hour: 5}}}}"
     track = compiled(text).junctions[0].model.tracks[0]
     assert (track.types[0].approach_s, track.trains_per_hour) == (200, (5,))
+
+
+def test_every_signal_from_which_a_train_would_stall_is_named():
+    # At 70 per mille the train lacks 60 kN or more, so it climbs these 500 m only with a run-up.
+    text = plain_text(
+        services=[
+            {"id": "1", "calls": [{"at": "A", "depart": "08:00"}, {"at": "B", "arrive": "08:20"}]}
+        ],
+        gradients_permille=[[0, 0], [5000, 70], [5500, 0]],
+        signals_m=[2000, 4990, 5000, 5200, 7000],
+    )
+    places = [warning.rpartition("stopped at ")[2] for warning in compiled(text).warnings]
+    assert places == ["4990 m", "5000 m", "5200 m"]
