@@ -304,7 +304,7 @@ routes:
     up-23, cedar-up, up-17, x17-up, up-4, x4-up, up-0]
 
   # No service takes these. A rerouted train may make any move from one track to the next that some
-  # route makes, so they open platform 4 and the wrong line between any two pairs of crossovers.
+  # route makes, so they open platform 4 and the wrong line between the crossovers.
   down-wrong-from-4-and-30: [down-0, x4-west, x4-up, up-4, x17-up, x17-east, down-17, cedar-down,
     down-23, x30-west, x30-up, up-30, elder-up, up-32, fernhill-up, up-42, x45-up, x45-east,
     down-45, x59-down, ivyport-throat, ivyport-4]
