@@ -25,7 +25,7 @@ def line(models=(TRAIN,), rule=Rule.DISTANCE):
         (Rule.DISTANCE, 2200, 0),
         (Rule.OWN_SIGNAL, 2200, 0),
         (Rule.NEXT_SIGNAL, 3200, 0),
-        (Rule.DISTANT_SIGNAL, 30**2 / 1.4 + 1200, 9),
+        (Rule.DISTANT_SIGNAL, 30**2 / 1.4 + 10 + 1200, 9),
         (Rule.MOVING_BLOCK, 30**2 / 1.4 + 300, 9),
     ],
 )
