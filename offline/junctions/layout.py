@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from offline.motion import (
     STANDING_REACH_M,
     TrainPath,
     fastest_run,
+    stage_at,
     time_at,
 )
 from offline.railway import Call, JunctionSpec, Merge, Railway, Route, Service
@@ -214,14 +215,18 @@ def _type_name(path: TrainPath, movement: JunctionMovement) -> str:
     return f"{path.stock} via {', '.join(stops)}" if stops else path.stock
 
 
+_fastest_profile = lru_cache(maxsize=64)(fastest_profile)
+"""A train path leads through many junctions, and each needs its profile."""
+
+
 def _derive(
     path: TrainPath,
     movement: JunctionMovement,
-    calls: Sequence[Call],
+    calls: tuple[Call, ...],
     spec: JunctionSpec,
     priority: float = 1.0,
 ) -> TrainType:
-    route, profile = path.route, fastest_profile(path, calls)
+    route, profile = path.route, _fastest_profile(path, calls)
     # The model has two blocking times: of the junction, and of the section in which it is left.
     # The junction's buffer stands in for their sighting and release.
     last = route.block_at(movement.exit)
@@ -232,7 +237,8 @@ def _derive(
     loss = 0.0
     if not any(0 <= movement.signal - stop < STANDING_REACH_M for stop in path.stops):
         stop_at = max(movement.signal - SETBACK_M, 0.0)
-        restart = time_at(fastest_run(path.train, path.stages, stop_at, 0.0), movement.exit)
+        stages = path.stages[: stage_at(path.stages, movement.exit) + 1]
+        restart = time_at(fastest_run(path.train, stages, stop_at, 0.0), movement.exit)
         loss = min(restart - path.running_time(stop_at, movement.exit), _MAX_LOSS_S)
     run = np.array([route.starts[movement.entry], movement.exit])
     if route.blocks[movement.entry].opposite:  # Its run is what an opposing train waits on top.
