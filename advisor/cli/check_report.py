@@ -1,61 +1,178 @@
 """What `advisor check` prints."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
 
-from advisor.cli.terminal import out, table
-from offline.bundle import CompiledRailway
+from advisor.cli.terminal import finite, out, table
+from offline.bundle import Alternative, CompiledRailway
 from offline.junctions import Junction
-from offline.planning import Conflict, TimetableCheck, recurring
+from offline.planning import Conflict, Standstill, TimetableCheck, Trial, recurring
 from offline.railway import Problem, Run
 
 _MOST_LINES = 40
 """The text lists so many kinds of conflict, and the alternatives of so many services."""
 
 
-def figures(compiled: CompiledRailway, found: TimetableCheck) -> dict[str, object]:
+@dataclass(frozen=True)
+class CheckReport:
+    compiled: CompiledRailway
+    found: TimetableCheck
+    trial: Trial
+
+    @property
+    def conflicts(self) -> list[Conflict]:
+        return [conflict for checked in self.found.days for conflict in checked.conflicts]
+
+    def figures(self) -> dict[str, object]:
+        compiled = self.compiled
+        return {
+            "junctions": list(map(_junction_figures, compiled.junctions)),
+            "warnings": [*self._warnings(), *map(self._standstill, self.trial.standstills)],
+            "blocks": list(compiled.railway.network.blocks),
+            "dates": [str(checked.day) for checked in self.found.days],
+            "conflicts": list(map(self._conflict_figures, self.conflicts)),
+            "deadlocks": [
+                {
+                    "date": str(day),
+                    "trains": [each.train for each in trains],
+                    "places": [each.place for each in trains],
+                }
+                for day, trains, _ in self.trial.standstills
+                if len(trains) > 1
+            ],
+            "alternatives": [
+                _alternative_figures(each)
+                for service in compiled.paths
+                for each in compiled.alternatives(service)
+            ],
+        }
+
+    def print_text(self) -> None:
+        _print_sizes(self.compiled)
+        _print_junctions(self.compiled)
+        _print_alternatives(self.compiled)
+        days = ", ".join(f"{checked.day:%a %F}" for checked in self.found.days)
+        warnings, conflicts = list(self._warnings()), self.conflicts
+        for line in (
+            f"Timetable checked on {days}.",
+            *(f"warning: {warning}" for warning in warnings),
+            *(f"conflict: {text}" for text in self._conflict_texts()),
+            *map(self._standstill, self.trial.standstills),
+        ):
+            out.print(line, soft_wrap=True)
+        circles = sum(len(each.trains) > 1 for each in self.trial.standstills)
+        counts = {
+            "deadlock": circles,
+            "standstill": len(self.trial.standstills) - circles,
+            "conflict": len(conflicts),
+            "warning": len(warnings),
+        }
+        totals = ", ".join(_count(count, noun) for noun, count in counts.items() if count)
+        if conflicts or self.trial.standstills:
+            out.print(f"Found {totals}.")
+        else:
+            out.print(f"No errors, but {totals}." if totals else "No errors.")
+
+    def _conflict_figures(self, conflict: Conflict) -> dict[str, object]:
+        figures: dict[str, object] = {
+            "trains": [train.run.id for train in conflict.trains],
+            "at": conflict.at.name,
+            "overlap_s": round(conflict.overlap, 1),
+            "kind": conflict.at.kind,
+            "time": self._local(conflict.begin).isoformat(),
+        }
+        if conflict in self.trial.waits:
+            figures["wait"] = (wait := self.trial.waits[conflict]) and {
+                "train": wait.run.id,
+                "for_block": wait.block,
+                "wait_s": finite(round(wait.seconds, 1)),
+                "until": self._local(wait.until).isoformat() if wait.until < math.inf else None,
+                "late_s": wait.late and round(wait.late, 1),
+            }
+        return figures
+
+    def _conflict_texts(self) -> Iterator[str]:
+        groups = recurring(self.conflicts)
+        worst = {group[0] for group in sorted(groups, key=lambda g: -g[0].overlap)[:_MOST_LINES]}
+        for first, *others in (group for group in groups if group[0] in worst):
+            trains = " and ".join(train.run.id for train in first.trains)
+            text = f"{trains} both need {first.at.kind} {first.at.name} for {first.overlap:.0f} s"
+            text += f" from {self._local(first.begin):%X}{self._on(first.begin)}"
+            if others:
+                last = others[-1].begin
+                text += f"; {len(others) + 1} times in all, the last at {self._local(last):%H:%M}"
+                text += self._on(last)
+            yield f"{text}\n  {self._wait(first)}" if first in self.trial.waits else text
+        if unlisted := sum(len(group) for group in groups if group[0] not in worst):
+            yield f"{unlisted:,} shorter ones are listed only with --json"
+
+    def _wait(self, conflict: Conflict) -> str:
+        if (wait := self.trial.waits[conflict]) is None:
+            return "Simulated, neither waits there."
+        if wait.until == math.inf:
+            return f"Simulated, {wait.run.id} waits for block {wait.block} for ever."
+        end = "never arrives" if wait.late is None else f"arrives {wait.late:.0f} s late"
+        return (
+            f"Simulated, {wait.run.id} waits {wait.seconds:.0f} s for block {wait.block}, "
+            f"until {self._local(wait.until):%X}, and {end}."
+        )
+
+    def _standstill(self, stuck: Standstill) -> str:
+        kind = "deadlock" if len(stuck.trains) > 1 else "standstill"
+        text = f"{kind} on {stuck.day:%a %F}: {'; '.join(map(str, stuck.trains))}"
+        if stuck.behind:
+            text += f". It keeps {_count(stuck.behind, 'more train')} from arriving"
+        return text
+
+    def _warnings(self) -> Iterator[str]:
+        yield from self.compiled.warnings
+        alike: dict[tuple[object, str], dict[str, Run]] = {}
+        for run, text in chain(*(day.faults for day in self.found.days), self.trial.faults):
+            alike.setdefault((run.service.key, text), {}).setdefault(run.id, run)
+        for (_, text), runs in alike.items():
+            run, *others = runs.values()
+            more = f"; the same holds for {_count(len(others), 'more run')}" if others else ""
+            cause = f"{run.id}{self._on(run.start)} {text}{more}"
+            yield self.compiled.railway.document.describe(Problem(run.service.key, cause))
+        if left := self.found.unchecked:
+            yield (
+                f"{_count(len(left), 'more kind')} of day not checked; "
+                f"give --date for each: {', '.join(map(str, left))}"
+            )
+
+    def _on(self, t: float) -> str:
+        """Names the date of a moment, unless only one day was checked."""
+        return f" on {self._local(t):%a %F}" if len(self.found.days) > 1 else ""
+
+    def _local(self, t: float) -> datetime:
+        return datetime.fromtimestamp(round(t), self.compiled.railway.timetable.zone)
+
+
+def _junction_figures(junction: Junction) -> dict[str, object]:
     return {
-        "junctions": [
-            {
-                "id": junction.merge.id,
-                "approaches": junction.merge.approaches,
-                "shared_length_m": junction.shared_length,
-                "load": round(junction.model.load, 3),
-                "states": _states(junction),
-            }
-            for junction in compiled.junctions
-        ],
-        "warnings": list(_warnings(compiled, found)),
-        "blocks": list(compiled.railway.network.blocks),
-        "dates": [str(checked.day) for checked in found.days],
-        "conflicts": [
-            {
-                "trains": [train.run.id for train in conflict.trains],
-                "at": conflict.at.name,
-                "overlap_s": round(conflict.overlap, 1),
-                "kind": conflict.at.kind,
-                "time": _local(compiled, conflict.begin).isoformat(),
-            }
-            for checked in found.days
-            for conflict in checked.conflicts
-        ],
-        "alternatives": [
-            {
-                "service": service.id,
-                "tracks": each.diversion.tracks,
-                "instead_of": each.diversion.instead_of,
-                "running_time_s": round(
-                    each.path.running_time(*(each.service.calls[i].position for i in (0, -1))), 1
-                ),
-                "extra_s": round(each.extra_s, 1),
-            }
-            for service in compiled.paths
-            for each in compiled.alternatives(service)
-        ],
+        "id": junction.merge.id,
+        "approaches": junction.merge.approaches,
+        "shared_length_m": junction.shared_length,
+        "load": round(junction.model.load, 3),
+        "states": _states(junction),
     }
 
 
-def print_text(compiled: CompiledRailway, found: TimetableCheck) -> None:
+def _alternative_figures(way: Alternative) -> dict[str, object]:
+    first, *_, last = way.service.calls
+    return {
+        "service": way.service.id,
+        "tracks": way.diversion.tracks,
+        "instead_of": way.diversion.instead_of,
+        "running_time_s": round(way.path.running_time(first.position, last.position), 1),
+        "extra_s": round(way.extra_s, 1),
+    }
+
+
+def _print_sizes(compiled: CompiledRailway) -> None:
     railway = compiled.railway
     services = {service.key: service for service in railway.timetable.services}.values()
     sizes = (
@@ -65,24 +182,6 @@ def print_text(compiled: CompiledRailway, found: TimetableCheck) -> None:
         _count(sum(len(service.starts) for service in services), "daily run"),
     )
     out.print(f"{railway.spec.name}: {', '.join(sizes)}\n")
-    _print_junctions(compiled)
-    _print_alternatives(compiled)
-    days = ", ".join(f"{checked.day:%a %F}" for checked in found.days)
-    out.print(f"Timetable checked on {days}.", soft_wrap=True)
-    warnings = list(_warnings(compiled, found))
-    for warning in warnings:
-        out.print(f"warning: {warning}", soft_wrap=True)
-    conflicts = [conflict for checked in found.days for conflict in checked.conflicts]
-    groups = recurring(conflicts)
-    worst = {group[0] for group in sorted(groups, key=lambda g: -g[0].overlap)[:_MOST_LINES]}
-    for group in groups:
-        if group[0] in worst:
-            out.print(f"conflict: {_conflict(compiled, found, group)}", soft_wrap=True)
-    if unlisted := sum(len(group) for group in groups if group[0] not in worst):
-        out.print(f"conflict: {unlisted:,} shorter ones are listed only with --json")
-    counts = {"conflict": len(conflicts), "warning": len(warnings)}
-    totals = " and ".join(_count(count, noun) for noun, count in counts.items() if count)
-    out.print(f"Found {totals}." if conflicts else f"No errors{totals and f', but {totals}'}.")
 
 
 def _print_junctions(compiled: CompiledRailway) -> None:
@@ -116,44 +215,6 @@ def _print_alternatives(compiled: CompiledRailway) -> None:
     ]
     columns = "Service", ">Alternatives", ">Least extra s", ">Most extra s"
     out.print(table("Alternatives; --json lists them all", columns, rows))
-
-
-def _conflict(compiled: CompiledRailway, found: TimetableCheck, group: list[Conflict]) -> str:
-    first, (kind, name) = group[0], group[0].at
-    trains = " and ".join(train.run.id for train in first.trains)
-    text = (
-        f"{trains} both need {kind} {name} for {first.overlap:.0f} s "
-        f"from {_local(compiled, first.begin):%X}{_on(compiled, found, first.begin)}"
-    )
-    if len(group) > 1:
-        last = _local(compiled, group[-1].begin)
-        text += f"; {len(group)} times in all, the last at {last:%H:%M}"
-    return text
-
-
-def _warnings(compiled: CompiledRailway, found: TimetableCheck) -> Iterator[str]:
-    yield from compiled.warnings
-    alike: dict[tuple[object, str], list[Run]] = {}
-    for run, text in (fault for checked in found.days for fault in checked.faults):
-        alike.setdefault((run.service.key, text), []).append(run)
-    for (_, text), (run, *others) in alike.items():
-        more = f"; the same holds for {_count(len(others), 'more run')}" if others else ""
-        cause = f"{run.id}{_on(compiled, found, run.start)} {text}{more}"
-        yield compiled.railway.document.describe(Problem(run.service.key, cause))
-    if found.unchecked:
-        yield (
-            f"{_count(len(found.unchecked), 'more kind')} of day not checked; "
-            f"give --date for each: {', '.join(map(str, found.unchecked))}"
-        )
-
-
-def _on(compiled: CompiledRailway, found: TimetableCheck, t: float) -> str:
-    """Names the date of a moment, unless only one day was checked."""
-    return f" on {_local(compiled, t):%a %F}" if len(found.days) > 1 else ""
-
-
-def _local(compiled: CompiledRailway, t: float) -> datetime:
-    return datetime.fromtimestamp(round(t), compiled.railway.timetable.zone)
 
 
 def _count(count: int, noun: str) -> str:

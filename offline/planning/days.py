@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 from offline.railway import Calendar, Railway
 from offline.units import DAY
 
-FIRST_DAY, LAST_DAY = date(1971, 1, 1), date(2999, 12, 31)
-"""The dates that can be checked."""
+_FIRST_DAY, _LAST_DAY = date(1971, 1, 1), date(2999, 12, 31)
+"""A calendar's dates outside these stand for the beginning or the end of time."""
 
 
 def day_span(day: date, zone: ZoneInfo) -> tuple[float, float]:
@@ -35,7 +35,7 @@ def kinds_of_day(railway: Railway, today: date) -> list[date]:
         (at.date() for each in works for at in (each.start, each.until) if type(at) is datetime),
     )
     # The weekly pattern holds between two turning days, so a week either side has every kind.
-    near = (day for day in turning if FIRST_DAY <= day <= LAST_DAY)
+    near = (day for day in turning if _FIRST_DAY <= day <= _LAST_DAY)
     days = {day + timedelta(step) for day in near for step in range(-8, 9)}
 
     def kind(day: date) -> Hashable:

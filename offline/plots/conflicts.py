@@ -109,6 +109,12 @@ def _place(view: _View, conflict: Conflict, found: TimetableCheck) -> tuple[floa
 
 def _draw_trains(axes: Axes, view: _View, found: TimetableCheck) -> None:
     spans, drawn = _spans(view, found), 0
+    ways = {
+        way for train in view.day.trains for way in train.times[["resource", "direction"]].tolist()
+    }
+    for resource, direction in ways:
+        if direction and (resource, -direction) not in ways:  # Nothing runs against these trains.
+            spans.pop(resource, None)
     for train in view.day.trains:
         start = train.run.start
         begin, end = start + train.times["begin"], start + train.times["end"]
@@ -130,7 +136,8 @@ def _draw_trains(axes: Axes, view: _View, found: TimetableCheck) -> None:
         inside = points[:, ((points >= limits[:, :1]) & (points <= limits[:, 1:])).all(axis=0)]
         at = spans[train.times["resource"][shown][0]][0], max(begin[shown][0], view.times[0])
         if inside.size:  # Names stand at different shares of the way, lest they cover each other.
-            at = tuple(inside[:, inside.shape[1] * (1 + drawn % 3) // 5])
+            middle = inside[0].min() + np.ptp(inside[0]) * (1 + drawn % 3) / 5
+            at = tuple(inside[:, np.argmin(abs(inside[0] - middle))])
         box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
         axes.annotate(train.run.id, (at[0] / 1e3, at[1]), fontsize=8, color=colour, bbox=box)
 
@@ -166,7 +173,7 @@ def _draw_conflicts(axes: Axes, view: _View, found: TimetableCheck) -> None:
     for index, (conflict, span) in enumerate(placed):
         km, end = np.clip(span, *view.metres) / 1e3, conflict.begin + conflict.overlap
         axes.fill_between(
-            km, conflict.begin, end, facecolor=(_MARK, 0.3), edgecolor=_MARK, zorder=3
+            km, conflict.begin, end, facecolor="none", edgecolor=_MARK, hatch="/", zorder=2
         )
         trains = " and ".join(train.run.id for train in conflict.trains)
         side = 1 if sum(span) / 2 <= middle else -1

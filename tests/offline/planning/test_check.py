@@ -1,5 +1,6 @@
 """`advisor check` on timetables that will go wrong."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 
@@ -56,6 +57,75 @@ def test_timetable_that_runs_unhindered_has_no_conflict(name):
     assert (result["conflicts"], result["warnings"]) == ([], [])
 
 
+def test_second_train_waits_until_the_first_has_come_back_from_the_dead_end(file):
+    """u has 7 min for 6,525 m, of which the last 625 m at 60 km/h or less take it about 50 s."""
+    text = (CASES / "dead-end-second-train.yaml").read_text()
+    path = file(
+        text.replace("{id: d,", "{id: d, next: u,").replace("{id: d2,", "{id: d2, next: u2,")
+    )
+    result = advisor_json("check", path, "--date", "2026-03-02")
+    assert pairs(result) == [("d-0800", "d2-0809", "branch-0"), ("d2-0809", "u-0820", "branch-0")]
+    wait = result["conflicts"][0]["wait"]
+    assert (wait["train"], wait["for_block"]) == ("d2-0809", "out-900")
+    assert "2026-03-02T08:26:00" < wait["until"] < "2026-03-02T08:26:30"
+    assert wait["wait_s"] == pytest.approx(17 * 60 + 6 + 15, abs=15)
+    assert (result["deadlocks"], "until 08:26" in advisor("check", path)[1]) == ([], True)
+
+
+def test_simulated_wait_at_a_crossing_is_the_overlap(file):
+    """Without slack the simulator runs the same profile. It steps by whole seconds, and may
+    give a crossing to the next train without the 3 s of release."""
+    (conflict,) = advisor_json("check", file(crossing(eastward("a", 0), southward("b", 20))))[
+        "conflicts"
+    ]
+    assert (conflict["overlap_s"], conflict["wait"]["train"]) == (24.5, "b-0800")
+    assert 24.5 - 3 - 2 <= conflict["wait"]["wait_s"] <= 24.5 + 2
+
+
+def test_trains_that_each_need_the_others_platform_are_a_deadlock(file):
+    both_ways = {"two_way": True}
+    tracks = {
+        "ash": track("A", "B", 400, [350], {"Ash": 200}, **both_ways),
+        "line": track("B", "C", 4000, **both_ways),
+        "dun": track("C", "D", 400, [], {"Dun": 200}, reverse_signals_m=[50], **both_ways),
+    }
+    routes = {"east": ["ash", "line", "dun"], "west": ["dun", "line", "ash"]}
+    tracks |= {"from-a": track("a", "A", 2000, [300, 1900], {"Yard": 200})}
+    tracks |= {"from-d": track("d", "D", 2000, [300, 1900], {"Shed": 200})}
+    routes |= {"to-ash": ["from-a", "ash"], "to-dun": ["from-d", "dun"]}
+    services = (
+        service("a", "to-ash", "Yard", 0, "Ash", 150, next="e"),
+        service("d", "to-dun", "Shed", 0, "Dun", 150, next="w"),
+        service("e", "east", "Ash", 600, "Dun", 300),
+        service("w", "west", "Dun", 600, "Ash", 300),
+    )
+    path = file(railway(tracks, routes, services))
+    (deadlock,) = advisor_json("check", path, "--date", "2026-03-02")["deadlocks"]
+    places = dict(zip(deadlock["trains"], deadlock["places"], strict=True))
+    assert {name: place.split()[-1] for name, place in places.items()} == {
+        "e-0810": "ash",
+        "w-0810": "dun-reverse",
+    }
+    code, out, _ = advisor("check", path)
+    assert (code, out.splitlines()[-1].startswith("Found 1 deadlock")) == (0, True)
+
+
+def test_train_that_must_wait_for_room_in_a_loop_is_found_without_a_conflict(file):
+    """a stands at Birch until 08:12, and b is due there at 08:16. But b may not set out until a has
+    its signal, 120 s after b needs its own."""
+    text = (CASES / "meet-at-loop.yaml").read_text().partition("services:")[0]
+    text += """services:
+      - {id: a, stock: unit, route: up, calls: [{at: Alder, depart: "08:00"},
+         {at: Birch, arrive: "08:06", depart: "08:12"}, {at: Cedar, arrive: "08:17"}]}
+      - {id: b, stock: unit, route: up, calls: [{at: Alder, depart: "08:10"},
+         {at: Birch, arrive: "08:16", depart: "08:17"}, {at: Cedar, arrive: "08:21:35"}]}
+    """
+    result = advisor_json("check", file(text))
+    (warning,) = result["warnings"]
+    waits = re.search(r"b-0810 has no conflict, but waits (\d+) s for block alder-out-550", warning)
+    assert (result["conflicts"], int(waits[1])) == ([], pytest.approx(120, abs=2))
+
+
 def test_periodic_conflict_is_summed_up_in_the_text(file):
     hourly = {"every_min": 60, "until": "12:30"}
     path = file(crossing(eastward("a", 0, **hourly), southward("b", 20, **hourly)))
@@ -88,7 +158,7 @@ def test_run_over_midnight_meets_a_train_of_the_next_day(file):
 def test_bad_date_is_refused(day):
     message = refusal("check", "merge", "--date", day)
     assert "--date" in message
-    assert day in message
+    assert "is not a date" in message or "from 1971 to 2999" in message
 
 
 def test_turnaround_that_is_too_short_gets_a_warning(file):
