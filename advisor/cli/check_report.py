@@ -13,7 +13,9 @@ from offline.planning import Conflict, Standstill, TimetableCheck, Trial, recurr
 from offline.railway import Problem, Run
 
 _MOST_LINES = 40
-"""The text lists so many kinds of conflict, and the alternatives of so many services."""
+"""The text lists so many junctions, kinds of conflict, and services with their alternatives."""
+_MOST_JUNCTION_TABLES = 12
+"""With more junctions, each gets a line in place of a table of its trains."""
 
 
 @dataclass(frozen=True)
@@ -185,6 +187,15 @@ def _print_sizes(compiled: CompiledRailway) -> None:
 
 
 def _print_junctions(compiled: CompiledRailway) -> None:
+    if len(compiled.junctions) > _MOST_JUNCTION_TABLES:
+        busiest = sorted(compiled.junctions, key=lambda each: -each.model.load)[:_MOST_LINES]
+        lines = (
+            (j.merge.id, f"{j.shared_length:,.0f}", f"{j.model.load:.0%}", f"{_states(j):,}")
+            for j in busiest
+        )
+        title = f"The busiest of {len(compiled.junctions)} junctions"
+        out.print(table(title, ("Junction", ">Shared m", ">Load", ">States"), lines))
+        return
     for junction in compiled.junctions:
         model = junction.model
         title = (

@@ -18,7 +18,7 @@ from offline.railway import Run
 from offline.traffic import Dispatch, Driving, Rule, Traffic, Trip, Unfinished
 from offline.units import HOUR
 
-MOST_TRAIN_HOURS = 500
+MOST_TRAIN_HOURS = 300
 """So much running is simulated in all. It takes about a second."""
 _LEAST_S = 1.0
 """The simulator's step. A shorter wait or delay does not count."""

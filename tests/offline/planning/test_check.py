@@ -111,14 +111,15 @@ def test_trains_that_each_need_the_others_platform_are_a_deadlock(file):
 
 
 def test_train_that_must_wait_for_room_in_a_loop_is_found_without_a_conflict(file):
-    """a stands at Birch until 08:12, and b is due there at 08:16. But b may not set out until a has
+    """a stands at Birch until 08:12, and b is due there at 08:15. But b may not set out until a has
     its signal, 120 s after b needs its own."""
     text = (CASES / "meet-at-loop.yaml").read_text().partition("services:")[0]
+    text = text.replace("b0, to: b1,", "b0, to: b1, signals_m: [0, 550],")
     text += """services:
       - {id: a, stock: unit, route: up, calls: [{at: Alder, depart: "08:00"},
          {at: Birch, arrive: "08:06", depart: "08:12"}, {at: Cedar, arrive: "08:17"}]}
       - {id: b, stock: unit, route: up, calls: [{at: Alder, depart: "08:10"},
-         {at: Birch, arrive: "08:16", depart: "08:17"}, {at: Cedar, arrive: "08:21:35"}]}
+         {at: Birch, arrive: "08:15"}]}
     """
     result = advisor_json("check", file(text))
     (warning,) = result["warnings"]
