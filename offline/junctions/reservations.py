@@ -50,6 +50,8 @@ def find_reservations(
         single = [i for i in range(guard, following) if route.blocks[i].opposed]
         passing_loop = range(single[-1] + 1 if single else following, following)
         passed = [i for i in range(single[0], single[-1]) if i not in single] if single else []
+        if not any(route.blocks[i].signalled or route.blocks[i + 1].signalled for i in passed):
+            passed = []  # No train waits on a link between two switches.
         signal, spare = following, 0
         while passing_loop and not passed and following < len(route.blocks):
             signal = route.guard(standing_blocks(route, signal, longest).start)

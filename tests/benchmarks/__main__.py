@@ -10,7 +10,15 @@ from rich.console import Console
 from advisor.cli.terminal import table
 
 MODULES = (
-    "engine", "service", "driving", "junctions", "scale", "traffic", "risk", "delays", "console",
+    "engine",
+    "service",
+    "driving",
+    "junctions",
+    "scale",
+    "traffic",
+    "risk",
+    "delays",
+    "console",
 )
 
 if __name__ == "__main__":  # A worker process imports this module too.

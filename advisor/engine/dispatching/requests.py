@@ -30,7 +30,7 @@ class JunctionRequest:
     """The train before it on the shared track, if that one runs the same way."""
     waits_for: Leader | None = None
     room_at: float = -math.inf
-    """On single track, when there will be room for it in the passing loop at the other end."""
+    """When there will be room for it in the passing loop or at the platform at the other end."""
     opens: float = math.inf
     """When its signal is expected to clear; minus infinity if nothing keeps it at stop."""
     makes_way: bool = False
@@ -44,6 +44,11 @@ class JunctionRequest:
     @property
     def signal_block(self) -> Block:
         return self.train.path.route.blocks[self.movement.guard]
+
+    def clears_for(self, other: "JunctionRequest") -> float:
+        """Where the train's front is when the junction is free for another request."""
+        opposes = self.movement.direction != other.movement.direction
+        return self.movement.release if opposes else self.movement.clear
 
     def window(self, predictions: Predictions, now: float) -> TimeWindow | None:
         """From when the train's signal clears until it has left the junction; None if unknown."""
@@ -60,7 +65,9 @@ class OpenRequests:
         """Gives all that a train needs on its path, in their order."""
         self._requests: dict[TrackedTrain, list[JunctionRequest]] = {}
         self._awaited: dict[TrackedTrain, Reservation] = {}
-        self._bound_for: dict[Block, dict[TrackedTrain, None]] = {}
+        self._ahead: dict[TrackedTrain, list[Reservation]] = {}
+        """Those whose signals a train has not passed, as far as the one that it awaits."""
+        self._bound_for: dict[Block, dict[tuple[TrackedTrain, Reservation], None]] = {}
 
     def of(self, train: TrackedTrain) -> Sequence[JunctionRequest]:
         return self._requests.get(train, ())
@@ -69,9 +76,14 @@ class OpenRequests:
         """The first reservation on a train's way that it has not been given."""
         return self._awaited.get(train)
 
-    def bound_for(self, blocks: frozenset[Block]) -> set[TrackedTrain]:
-        """The trains that would stand in these blocks to wait for their next reservation."""
-        return {train for block in blocks for train in self._bound_for.get(block, ())}
+    def bound_for(self, blocks: frozenset[Block]) -> dict[TrackedTrain, Reservation]:
+        """The trains that may yet stand in these blocks, each with what it would wait for there.
+
+        One that has been given its junction counts until it passes the signal, since a train ahead
+        can still keep that at stop.
+        """
+        bound = (each for block in blocks for each in self._bound_for.get(block, ()))
+        return dict(sorted(bound, key=lambda each: each[1].signal))
 
     def add(self, request: JunctionRequest) -> None:
         self._requests.setdefault(request.train, []).append(request)
@@ -81,22 +93,29 @@ class OpenRequests:
 
     def forget(self, train: TrackedTrain) -> None:
         self._requests.pop(train, None)
-        self._await(train, None)
+        self._awaited.pop(train, None)
+        self._bind(train, [])
 
     def review(self, train: TrackedTrain) -> None:
         """Find what a train awaits, after it has moved or been given a junction."""
         given = [request.reservation for request in self.of(train) if request.frozen]
-        ahead = (r for r in self.reservations(train.path) if train.position <= r.signal)
-        awaited = next((each for each in ahead if each not in given), None)
-        self._await(train, None if train.astray else awaited)
+        ahead: list[Reservation] = []
+        self._awaited.pop(train, None)
+        for reservation in () if train.astray else self.reservations(train.path):
+            if train.position <= reservation.signal:
+                ahead.append(reservation)
+                if reservation not in given:
+                    self._awaited[train] = reservation
+                    break
+        self._bind(train, ahead)
 
-    def _await(self, train: TrackedTrain, reservation: Reservation | None) -> None:
-        if reservation is self._awaited.get(train):
+    def _bind(self, train: TrackedTrain, ahead: list[Reservation]) -> None:
+        if ahead == self._ahead.get(train, []):
             return
-        before = self._awaited.pop(train, None)
-        for block in before.stands if before else ():
-            del self._bound_for[block][train]
-        if reservation:
-            self._awaited[train] = reservation
+        for reservation in self._ahead.pop(train, ()):
             for block in reservation.stands:
-                self._bound_for.setdefault(block, {})[train] = None
+                del self._bound_for[block][train, reservation]
+        for reservation in ahead:
+            self._ahead[train] = ahead
+            for block in reservation.stands:
+                self._bound_for.setdefault(block, {})[train, reservation] = None

@@ -111,11 +111,14 @@ class JunctionSequencer:
         return sorted((r for r in self.order if r.frozen), key=lambda request: request.to_go >= 0)
 
     def _room_at(self, request: JunctionRequest, now: float) -> float:
-        """When the passing loop that a train is bound for will be sure to have room for it."""
-        if not request.reservation.passing_loop:
-            return -math.inf
-        others = self._graph.crowding(request.train, request.reservation)
-        leave = (self._predictions.passes(train, awaited.signal) for train, awaited in others)
+        """When the loop or the platform that a train is bound for will have room for it."""
+        train, reservation = request.train, request.reservation
+        others = [*self._graph.standing_in(train, reservation)] if reservation.movements[1:] else []
+        if reservation.passing_loop:
+            others += [
+                (t, awaited.signal) for t, awaited in self._graph.crowding(train, reservation)
+            ]
+        leave = (self._predictions.passes(*other) for other in others)
         return max((max(time, now + request.buffer) for time in leave), default=-math.inf)
 
     def _precedences(self, free: list[JunctionRequest]) -> Precedences:
@@ -146,7 +149,7 @@ class JunctionSequencer:
             for other in (self._crossed, *before) if self._crossed else before:
                 opposes = other.movement.direction != request.movement.direction
                 request.follows = None if opposes else other.train
-                clears = other.movement.release if opposes else other.movement.clear
+                clears = other.clears_for(request)
                 if other is not self._crossed and not other.train.has_cleared(clears):
                     opens = max(self._predictions.passes(other.train, clears), now) + request.buffer
                     if opens >= request.opens:

@@ -1,7 +1,8 @@
 """Who waits for whom, across all junctions. No order may close a circle in this graph.
 
 A train waits at a junction's signal for the trains before it in the order, for those that stand in
-its way, and on single track for those that fill the passing loop that it is bound for.
+its way, on single track for those that fill the passing loop that it is bound for, and at a
+terminus for the unit that has its platform.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -36,13 +37,25 @@ class WaitForGraph:
 
     def crowding(self, train: TrackedTrain, reservation: Reservation) -> list[Waiter]:
         """The trains that must leave a reservation's passing loop before there is room in it."""
-        bound = [
-            (other, awaited)
-            for other in self._requests.bound_for(reservation.passing_loop) - {train}
-            if (awaited := self._requests.awaited(other))
-        ]
+        waiters = self._requests.bound_for(reservation.passing_loop).items()
+        bound = [waiter for waiter in waiters if waiter[0] is not train]
         bound.sort(key=lambda each: (each[1].signal - each[0].position, each[0].id))
         return bound[: max(len(bound) - reservation.spare, 0)]
+
+    def standing_in(
+        self, train: TrackedTrain, reservation: Reservation
+    ) -> Iterator[tuple[TrackedTrain, float]]:
+        """The trains that have a junction of a reservation, and end or must wait inside it.
+
+        Each comes with where its front will be when it has left.
+        """
+        for request in (r for r in self._requests.of(train) if r.reservation is reservation):
+            for rival in self._order_at(request.junction):
+                if rival.frozen and rival is not request:
+                    awaited, clears = self._requests.awaited(rival.train), rival.clears_for(request)
+                    stays = rival.train.finished or (awaited and awaited.signal < clears)
+                    if stays and not rival.train.has_cleared(clears):
+                        yield rival.train, clears
 
     def before(
         self, start: Waiter, skipped: str, fixed: Mapping[str, Sequence[str]] | None = None
@@ -69,6 +82,9 @@ class WaitForGraph:
         awaited = self._requests.awaited(train)
         if awaited and awaited.signal < reservation.signal:
             yield _Edge((train, awaited), "{0} has another junction to pass first")
+        for unit, _ in self.standing_in(train, reservation):
+            if theirs := self._requests.awaited(unit):
+                yield _Edge((unit, theirs), "{0} needs the track on which {1} stands")
         if reservation is awaited:
             for other in self.crowding(train, reservation):
                 yield _Edge(other, "{0} would enter a loop that {1} fills")
