@@ -1,18 +1,22 @@
 """The days on which something holds, and the moments that a day's clock times stand for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from typing import Self, get_args
 from zoneinfo import ZoneInfo
 
 from offline.railway.schema import CalendarSpec, Weekday
+from offline.units import DAY
 
 _WEEK = get_args(Weekday)
 _ANY_DAY = date(2026, 3, 2)
 _FIRST_DAY, _LAST_DAY = date(1900, 1, 1), date(9000, 1, 1)
 _LAST_S = 2e11
 """Dates end in the year 9999. Arithmetic on days stays well short of that."""
+_DAYS_SPANNED = 4
+"""A service may first set out at 49:59, and then repeat for a day."""
 
 
 @dataclass(frozen=True)
@@ -55,11 +59,15 @@ class Calendar:
 
     def common_day(self, other: "Calendar", later: int = 0) -> date | None:
         """A day of this calendar for which the other holds so many days `later`, if any."""
-        turning = {_ANY_DAY, *self.turning_days(), *other.turning_days()}
-        around = (min(max(day, _FIRST_DAY), _LAST_DAY) for day in turning)
-        days = sorted({day + timedelta(step) for day in around for step in range(-10, 11)})
+        days = days_near({_ANY_DAY, *self.turning_days(), *other.turning_days()})
         both = (day for day in days if self.runs_on(day) and other.runs_on(day + timedelta(later)))
         return next(both, None)
+
+
+def days_near(turning: Iterable[date]) -> list[date]:
+    """The days within ten of these. Between two turning days, they have every kind of day."""
+    around = (min(max(day, _FIRST_DAY), _LAST_DAY).toordinal() for day in turning)
+    return [*map(date.fromordinal, sorted({day + by for day in around for by in range(-10, 11)}))]
 
 
 def local_day(t: float, zone: ZoneInfo) -> date:
@@ -68,9 +76,20 @@ def local_day(t: float, zone: ZoneInfo) -> date:
 
 def days_around(start: float, end: float, zone: ZoneInfo, before: int = 0) -> Iterator[date]:
     """The local days from so many `before` that of `start`, until that of `end`."""
-    first = local_day(start, zone)
-    count = (local_day(end, zone) - first).days
-    return (first + timedelta(days) for days in range(-before, count + 1))
+    first, last = local_day(start, zone).toordinal(), local_day(end, zone).toordinal()
+    return map(date.fromordinal, range(first - before, last + 1))
+
+
+@lru_cache(maxsize=4096)
+def midnights(day: date, zone: ZoneInfo) -> tuple[float, ...]:
+    """The Unix time from which a day's clock times count, in rising order.
+
+    There are two if the clocks change within the hours that a file can give for that day.
+    """
+    start = datetime.combine(day, time(), zone)
+    return tuple(
+        sorted({(start + timedelta(n)).timestamp() - n * DAY for n in (-1, _DAYS_SPANNED)})
+    )
 
 
 def readings(day: date, seconds: float, zone: ZoneInfo) -> tuple[float, float]:
@@ -79,5 +98,8 @@ def readings(day: date, seconds: float, zone: ZoneInfo) -> tuple[float, float]:
     The two are equal but when the clocks change. They are then read by the clock before the change
     and by that after it: the second is later in the repeated hour, and earlier in the skipped one.
     """
+    midnight, *other = midnights(day, zone)
+    if not other:
+        return midnight + seconds, midnight + seconds
     local = datetime.combine(day, time(), zone) + timedelta(seconds=seconds)
     return local.timestamp(), local.replace(fold=1).timestamp()

@@ -1,6 +1,7 @@
 """The keys of the railway file, in the file's own units. docs/railway-file.md explains them."""
 
 import math
+import re
 from datetime import date, datetime, time
 from itertools import pairwise
 from typing import Annotated, Literal, Self, TypeAlias
@@ -19,7 +20,7 @@ from pydantic import (
 
 from offline.railway.document import suggestion
 from offline.railway.geometry import steps
-from offline.railway.spelling import clock, moment, weekdays
+from offline.railway.spelling import clock, folded, moment, weekdays
 from offline.units import HOUR
 
 FORMAT = 1
@@ -34,22 +35,52 @@ def _seconds_after_midnight(text: object) -> int:
     return round(seconds)
 
 
+def _moment(text: object) -> datetime:
+    if re.match(r"\d\d-\d\d-\d\d\b", str(text)):
+        raise ValueError(f"{text!r} may have its day or its year first; write YYYY-MM-DD")
+    return moment(str(text))
+
+
 def _date(text: object) -> date:
-    if (found := moment(str(text))).time() != time():
+    if (found := _moment(text)).time() != time():
         raise ValueError(f"{text!r} has a time of day; write only the date, as 2026-03-04")
     return found.date()
 
 
 def _clock_or_moment(text: object) -> int | datetime:
-    try:
-        return _seconds_after_midnight(text)
-    except ValueError:
-        return moment(str(text))
+    is_clock = re.fullmatch(r"\d{1,4}([:h].*|(\.\d\d)? ?([ap].*)?)", str(text).lower())
+    return _seconds_after_midnight(text) if is_clock else _moment(text)
+
+
+def _end(text: object) -> int | datetime:
+    found, has_time = _clock_or_moment(text), re.search(r"[04][:.h]00|^\d{9}", str(text))
+    if isinstance(found, datetime) and found.time() == time() and not has_time:
+        choice = f"{found:%F} 00:00 or {found:%F} 24:00"
+        raise ValueError(f"{text!r} may mean the start of that day or its end; write {choice}")
+    return found
+
+
+def _listed(names: object) -> object:
+    """One value may stand without its brackets."""
+    return names if isinstance(names, list | dict) else [names]
+
+
+def _periods(ends: object) -> object:
+    if isinstance(ends, list) and all(isinstance(each, list) and len(each) == 2 for each in ends):
+        return ends
+    raise ValueError("write each period as a pair, as in [[2026-03-02, 2026-03-20]]")
 
 
 def _weekdays(names: object) -> object:
-    listed = [names] if isinstance(names, str) else names
-    return [day for n in listed for day in weekdays(str(n))] if isinstance(listed, list) else names
+    if not isinstance(listed := _listed(names), list):
+        return names
+    return [
+        day for each in listed for n in re.split("[,;]", str(each)) for day in weekdays(n.strip())
+    ]
+
+
+def _word(text: object) -> object:
+    return folded(text) if isinstance(text, str) else text
 
 
 def _period(ends: tuple[date, date]) -> tuple[date, date]:
@@ -102,6 +133,7 @@ ClockTime: TypeAlias = Annotated[int, BeforeValidator(_seconds_after_midnight)]
 Date: TypeAlias = Annotated[date, BeforeValidator(_date)]
 Period: TypeAlias = Annotated[tuple[Date, Date], AfterValidator(_period)]
 Weekday: TypeAlias = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+Rerouting: TypeAlias = Annotated[Literal["none", "propose", "automatic"], BeforeValidator(_word)]
 When: TypeAlias = Annotated[int | datetime, BeforeValidator(_clock_or_moment)]
 """A time of day, or a date with its time."""
 Offset: TypeAlias = NonNegativeFloat
@@ -112,6 +144,7 @@ Radius: TypeAlias = Annotated[float, AfterValidator(_radius)]
 Longitude: TypeAlias = Annotated[float, Field(ge=-180, le=180)]
 Latitude: TypeAlias = Annotated[float, Field(ge=-90, le=90)]
 Seconds: TypeAlias = Annotated[float, Field(ge=0, le=2 * HOUR)]
+LISTED = BeforeValidator(_listed)
 RISING = AfterValidator(_rising_pairs)
 FROM_ZERO = AfterValidator(_from_zero)
 
@@ -217,6 +250,9 @@ class TrackSpec(Spec):
         for key in "reverse_signals_m", "reverse_stops_m":
             if getattr(self, key) and not self.two_way:
                 raise ValueError(f"{key} needs `two_way: true`")
+        for name in (each for each in self.reverse_stops_m if each not in self.stops_m):
+            hint = suggestion(name, self.stops_m)
+            raise ValueError(f"reverse_stops_m has {name!r}, which stops_m lacks{hint}")
         return self
 
 
@@ -244,9 +280,9 @@ class CallSpec(Spec):
 
 class CalendarSpec(Spec):
     days: Annotated[list[Weekday], BeforeValidator(_weekdays)] | None = None
-    periods: list[Period] = []
-    added_dates: list[Date] = []
-    removed_dates: list[Date] = []
+    periods: Annotated[list[Period], BeforeValidator(_periods)] = []
+    added_dates: Annotated[list[Date], LISTED] = []
+    removed_dates: Annotated[list[Date], LISTED] = []
 
     @model_validator(mode="after")
     def _has_a_day(self) -> Self:
@@ -262,7 +298,7 @@ class CalendarSpec(Spec):
 class ClosureSpec(CalendarSpec):
     track: Name
     start: When | None = Field(default=None, alias="from")
-    until: When | None = None
+    until: Annotated[int | datetime, BeforeValidator(_end)] | None = None
 
     @model_validator(mode="after")
     def _is_daily_or_once(self) -> Self:
@@ -292,8 +328,8 @@ class ServiceSpec(CalendarSpec):
     share: float = Field(default=1, gt=0, le=1)
     next: Name | None = None
     turnaround_s: Seconds = 60
-    forbid: list[Name] = []
-    prefer: list[Name] = []
+    forbid: Annotated[list[Name], LISTED] = []
+    prefer: Annotated[list[Name], LISTED] = []
 
     @model_validator(mode="after")
     def _repeats_if_it_ends(self) -> Self:
@@ -355,8 +391,8 @@ class RailwaySpec(Spec):
     rolling_stock: dict[Name, StockSpec] = Field(min_length=1)
     tracks: dict[Name, TrackSpec] = Field(min_length=1)
     routes: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(min_length=1)
-    crossings: list[Name] = []
-    rerouting: Literal["none", "propose", "automatic"] = "none"
+    crossings: Annotated[list[Name], LISTED] = []
+    rerouting: Rerouting = "none"
     services: list[ServiceSpec] = []
     closures: list[ClosureSpec] = []
     restrictions: list[RestrictionSpec] = []

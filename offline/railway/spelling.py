@@ -13,6 +13,7 @@ from offline.units import DAY, HOUR, MINUTE
 
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 _WEEK = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
+_SPANS = {"daily": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
 _CLOCK = re.compile(
     r"(\d{1,3})(?:[:.h]([0-5]\d)(?:[:.]([0-5]\d)(?:[.,](\d+))?)?|(?= ?[ap]))(?: ?([ap])\.?m\.?)?"
 )
@@ -62,6 +63,7 @@ def clock(written: str) -> float:
 
 def weekdays(written: str) -> list[str]:
     """The days that such as `mon`, `Tuesday` or `fri-mon` stands for, each in three letters."""
+    written = _SPANS.get(folded(written), written)
     ends = [
         [index for index, day in enumerate(_WEEK) if len(name) > 1 and day.startswith(name)]
         for name in map(folded, re.split("[-\N{EN DASH}]", written))

@@ -1,39 +1,46 @@
 """The runs that the services make on each day, and which run a unit works after which."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
-from functools import partial
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cache, partial
 from itertools import pairwise
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
 from offline.railway import works
-from offline.railway.calendars import days_around, local_day, readings
+from offline.railway.calendars import Calendar, days_around, days_near, midnights, readings
 from offline.railway.document import Problem, suggestion
 from offline.railway.network import Network
 from offline.railway.route import Route
 from offline.railway.schema import RailwaySpec
 from offline.railway.services import Service, out_of_sequence, read_service
-from offline.units import DAY, HOUR
+from offline.units import DAY, HOUR, MINUTE
 
 Place: TypeAlias = Callable[[Route], float | None]
 """Gives a place's position on a route; None if it is not on it."""
 
 _AGAIN = "b"
 """Ends the id of a run that sets out when the clock shows its time for the second time."""
+_SHIFT_S = 2 * HOUR
+"""The most by which clocks change. That can move a run into another date."""
 _LONGEST_LAYOVER_DAYS = 8
 _OFF_CALENDAR_S = 6 * HOUR
 """A train that is there runs, whatever the calendar says. But a run of the calendar is preferred
 to one that fits a report better by less than this."""
+_OFF_CLOCK_S = 20 * MINUTE
+"""The same for a run by the other reading of the clock, in the night in which that changes."""
+_UNDER_WAY_S = HOUR
+"""Without a place, a run that is under way fits a report as well as one that leaves this soon."""
 
 
 @dataclass(frozen=True)
 class Run:
     """One train on one day. `start` is its service's first planned departure in Unix seconds."""
 
-    id: str
+    id: str = field(compare=False)
     service: Service
     start: float
 
@@ -41,6 +48,16 @@ class Run:
     def end(self) -> float:
         """When it is due at its last call."""
         return self.start + self.service.calls[-1].arrive
+
+
+class _Sought(NamedTuple):
+    """Some of a service's `starts`, on these days of its calendar or else on any."""
+
+    service: Service
+    starts: tuple[int, ...]
+    days: Collection[date] = ()
+    is_second: bool = False
+    """Whether only a run by the second reading of a repeated hour will do."""
 
 
 class Timetable:
@@ -72,23 +89,43 @@ class Timetable:
             self._feeders.setdefault(name, []).append(service)
         self._by_service: dict[str, list[Service]] = {}
         self._by_run: dict[str, list[tuple[Service, int]]] = {}
+        self._common_day = cache(Calendar.common_day)
         for service in self.services:
             self._add(service)
 
     def run(self, run_id: str, place: Place, t: float) -> Run | None:
-        """The run with this id, on the day and in the part that best fit a report from a place."""
-        entries = self._by_run.get(run_id) or self._by_run.get(run_id.removesuffix(_AGAIN))
-        if not entries:
-            return None
-        return self._nearest([(service, (start,)) for service, start in entries], place, t)
+        """The run with this id, on the day and in the part that best fit a report from a place.
+
+        In a repeated hour an id stands for both runs, and with its suffix for the second alone.
+        """
+        return self.run_among({run_id: ()}, place, t)
+
+    def run_among(self, ids: Mapping[str, Collection[date]], place: Place, t: float) -> Run | None:
+        """The same for several ids, each with the local dates on which it may set out, if known."""
+        starts: dict[tuple[Service, tuple[date, ...], bool], list[int]] = {}
+        for run_id, dates in ids.items():
+            for service, start in self._by_run.get(run_id.removesuffix(_AGAIN), ()):
+                days = tuple(each - timedelta(start // DAY) for each in sorted(dates))
+                starts.setdefault((service, days, run_id.endswith(_AGAIN)), []).append(start)
+        sought = [_Sought(key[0], tuple(sorted(own)), *key[1:]) for key, own in starts.items()]
+        return self._nearest(sought, place, t)
 
     def has_run(self, run_id: str) -> bool:
-        return run_id in self._by_run or run_id.removesuffix(_AGAIN) in self._by_run
+        return run_id.removesuffix(_AGAIN) in self._by_run
 
     def run_of(self, service_id: str, place: Place, t: float) -> Run | None:
         """The run of a service that is due at a place nearest to `t`."""
-        found = [(each, each.starts) for each in self._by_service.get(service_id, [])]
-        return self._nearest(found, place, t) if found else None
+        services = self._by_service.get(service_id, [])
+        return self._nearest([_Sought(each, each.starts) for each in services], place, t)
+
+    def parts(self, run: Run) -> list[Run]:
+        """All parts of a run, from one reversal to the next. Most runs have only themselves."""
+        began = run.start - run.service.since
+        return [
+            run if part is run.service else Run(run.id, part, began + part.since)
+            for part in self._by_service[run.service.id]
+            if part.key == run.service.key
+        ]
 
     def runs(self, start: float, end: float) -> list[Run]:
         """All runs that are planned to begin from `start` until before `end`, in that order.
@@ -96,6 +133,18 @@ class Timetable:
         Each part of a run that reverses is listed for itself.
         """
         return self._runs(self.services, start, end)
+
+    def busiest_day(self, near: date) -> date:
+        """The date with the most runs. Of equals it is the nearest with no change of the clocks."""
+        counts = Counter[Calendar]()
+        for service in self.services:
+            counts[service.calendar] += len(service.starts)
+
+        def rank(day: date) -> tuple[int, int, int]:
+            runs = sum(count for calendar, count in counts.items() if calendar.runs_on(day))
+            return -runs, len(midnights(day, self.zone)), abs((day - near).days)
+
+        return min(days_near({near}.union(*(each.turning_days() for each in counts))), key=rank)
 
     def next_run(self, run: Run) -> Run | None:
         """What a run's unit is to work after it: its next part, or a run of its `next` service."""
@@ -133,55 +182,51 @@ class Timetable:
         runs = []
         for service in services:
             first, last, starts = start - service.since, end - service.since, service.starts
-            for day in days_around(first, last, self.zone, starts[-1] // DAY):
+            for day in days_around(first - _SHIFT_S, last + _SHIFT_S, self.zone, starts[-1] // DAY):
                 if service.calendar.runs_on(day):
-                    midnight = readings(day, 0, self.zone)[0]
-                    # A change of the clocks moves a run by at most two hours.
-                    low, high = first - midnight - 2 * HOUR, last - midnight + 2 * HOUR
+                    midnight = midnights(day, self.zone)
+                    low, high = first - midnight[-1] - 1, last - midnight[0] + 1
                     for each in starts[bisect_left(starts, low) : bisect_left(starts, high)]:
                         runs += [run for run, is_due in self._on(day, service, each) if is_due]
         return sorted((run for run in runs if start <= run.start < end), key=lambda run: run.start)
 
-    def _nearest(
-        self, entries: list[tuple[Service, tuple[int, ...]]], place: Place, t: float
-    ) -> Run:
-        """Of these services, each with some of its `starts`."""
-        places = {service: place(service.route) for service, _ in entries}
-        passing = [entry for entry in entries if places[entry[0]] is not None]
-        fits: list[tuple[float, Run]] = []
-        for service, starts in passing or entries:
-            position = places[service]
-            # Without a place, any time from its departure to its arrival fits a run.
-            soonest = latest = t - service.planned_at(position or 0.0)
-            soonest -= service.calls[-1].arrive if position is None and len(starts) == 1 else 0
-            for day, start in self._around(starts, (soonest + latest) / 2 - service.since):
-                for run, is_due in self._on(day, service, start):
-                    misfit = max(soonest - run.start, run.start - latest, 0.0) + (not is_due)
-                    fits.append(
-                        (misfit + _OFF_CALENDAR_S * (not service.calendar.runs_on(day)), run)
-                    )
-        return min(fits, key=lambda fit: fit[0])[1]
+    def _nearest(self, sought: list[_Sought], place: Place, t: float) -> Run | None:
+        places = {each.service: place(each.service.route) for each in sought}
+        passing = [each for each in sought if places[each.service] is not None]
+        fits = (
+            fit for each in passing or sought for fit in self._fits(each, places[each.service], t)
+        )
+        return min(fits, key=lambda fit: fit[0], default=(0.0, None))[1]
 
-    def _around(self, starts: tuple[int, ...], t: float) -> Iterator[tuple[date, int]]:
-        """The days and starts that may be the nearest to `t`, by either side's clock."""
-        today = local_day(t, self.zone)
-        moments = (datetime.fromtimestamp(max(at, 0), self.zone) for at in (t - DAY, t + DAY))
-        offsets = {(moment.utcoffset() or timedelta()).total_seconds() for moment in moments}
-        for back in range(starts[0] // DAY - 1, starts[-1] // DAY + 2):
-            day = today - timedelta(back)
-            midnight = (day - date(1970, 1, 1)).days * DAY
-            after = {bisect_left(starts, t + offset - midnight) for offset in offsets}
+    def _fits(
+        self, sought: _Sought, position: float | None, t: float
+    ) -> Iterator[tuple[float, Run]]:
+        """The runs that may be nearest to a report, each with the seconds by which it is off."""
+        service, starts = sought.service, sought.starts
+        lasts = service.calls[-1].arrive if position is None else 0.0
+        began = t if position is None else t - service.planned_at(position)
+        left = began - service.since
+        for day in sought.days or days_around(
+            left - lasts, left + DAY, self.zone, starts[-1] // DAY + 1
+        ):
+            after = {bisect_left(starts, left - each) for each in midnights(day, self.zone)}
             for index in sorted({max(at - 1, 0) for at in after} | after - {len(starts)}):
-                yield day, starts[index]
+                for run, is_due in self._on(day, service, starts[index]):
+                    if run.id.endswith(_AGAIN) or not sought.is_second:
+                        late = began - run.start
+                        off = min(abs(late), _UNDER_WAY_S + max(-late, late - lasts, 0.0))
+                        off += abs(late) / DAY  # Of two that are under way, the later one.
+                        off += _OFF_CALENDAR_S * (not service.calendar.runs_on(day))
+                        yield off + _OFF_CLOCK_S * (not (is_due or sought.is_second)), run
 
     def _on(self, day: date, service: Service, start: int) -> Iterator[tuple[Run, bool]]:
         """The runs that a start can mean on a day, each with whether the timetable has it.
 
-        A service that runs at least hourly keeps its interval when the clocks change: it runs in
-        the repeated hour twice, and not in the skipped one. Any other runs once.
+        A service that repeats within the time by which the clocks change keeps its interval: it
+        runs in the repeated hour twice, and not in the skipped one. Any other runs once.
         """
-        before, after = readings(day, start, self.zone)
-        is_frequent = len(service.starts) > 1 and service.starts[1] - service.starts[0] <= HOUR
+        (before, after), starts = readings(day, start, self.zone), service.starts
+        is_frequent = len(starts) > 1 and starts[1] - starts[0] <= abs(after - before)
         name = service.run_id(start)
         yield Run(name, service, before + service.since), after >= before or not is_frequent
         if after > before:
@@ -216,13 +261,15 @@ class Timetable:
 
     def _add(self, service: Service) -> None:
         self.problems += out_of_sequence(service)
+        if not service.first_call and not self._common_day(service.calendar, service.calendar, 0):
+            self.warnings.append(Problem(service.key, f"the calendar of {service.id} has no day"))
         self._by_service.setdefault(service.id, []).append(service)
         for start in service.starts:
             namesakes = self._by_run.setdefault(run_id := service.run_id(start), [])
             for other, theirs in namesakes:
                 is_own_part = other.key == service.key and other is not service
                 later = start // DAY - theirs // DAY
-                if not is_own_part and service.calendar.common_day(other.calendar, later):
+                if not is_own_part and self._common_day(service.calendar, other.calendar, later):
                     cause = f"two runs would both be called {run_id}; change an id, a time or days"
                     self.problems.append(Problem((*service.key, "id"), cause))
                     return

@@ -56,6 +56,8 @@ def works_problems(spec: RailwaySpec) -> Iterator[Problem]:
             if not first < last <= length:
                 cause = f"{first:g} to {last:g} m is no stretch of this track of {length:g} m"
                 yield Problem(key, cause)
+        if (calendar := Calendar.of(works)).common_day(calendar) is None:
+            yield Problem(key, "its calendar has no day")
         if (once := _once(works, ZoneInfo(spec.timezone))) and once[1] <= once[0]:
             yield Problem((*key, "until"), "it must be later than `from`")
 
