@@ -1,9 +1,9 @@
 """Which service a message is for: the only one, or that of the area in which it happens."""
 
 from collections.abc import Iterable
+from functools import cache
 
 from advisor.feeds.recent import Recent
-from advisor.feeds.roster import nowhere
 from advisor.feeds.values import place_of
 from advisor.wire import Body, Codec, Message, Packet, Position
 from offline.errors import InputError
@@ -47,9 +47,10 @@ class AreaRouter:
         name, body = message
         if not isinstance(body, Position):
             return self._railway.network.blocks[name].track
-        run = self._railway.timetable.run(name, nowhere, body.t)
+        place = cache(place_of(body))
+        run = self._railway.timetable.run(name, place, body.t)
         assert run
         route = run.service.route
-        if (position := place_of(body)(route)) is not None:
+        if (position := place(route)) is not None:
             self._last[name] = route.blocks[route.block_at(position)].track
         return self._last.get(name, route.blocks[0].track)

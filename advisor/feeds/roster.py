@@ -1,8 +1,7 @@
 """Which run of the timetable an outside system means by a train's number and date."""
 
-import math
 from collections.abc import Mapping
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -37,8 +36,20 @@ class Name(NamedTuple):
 class _Entry(NamedTuple):
     id: str
     departure: int
-    days: int
-    """The number of midnights since the train set out. The file writes these as hours beyond 24."""
+    days: tuple[int, int]
+    """The midnights between a feed's date and the run's departure.
+
+    They are those of the service's first run, which the file writes as hours beyond 24, or else
+    those of this run, if the service repeats beyond another midnight.
+    """
+
+
+class _Choice(NamedTuple):
+    """The run that a train was last heard of as, when, and how late it then was."""
+
+    run: Run
+    t: float
+    late: float
 
 
 def nowhere(_: Route) -> None:
@@ -54,39 +65,41 @@ class Roster:
         own = _entries(railway)
         self._entries = {_plain(name): entries for name, entries in own.items()} | own
         self._entries |= {_plain(number): own[name] for number, name in (aliases or {}).items()}
-        self._chosen = Recent[Name, tuple[Run, float]](_TRAINS_KEPT)
+        self._chosen = Recent[Name, _Choice](_TRAINS_KEPT)
 
     def run(self, name: Name, t: float, place: Place = nowhere) -> Run:
         """The run that a name means.
 
-        If several fit, it is the one due at `place` nearest to `t`.
+        If several fit, it is the one due at `place` nearest to `t`, by the calendar.
 
         A train then stays that run, however late it gets. Raises Rejected.
         """
-        entries = self._named(name)
-        kept, heard = self._chosen.get(_key(name), (None, -math.inf))
-        if kept and abs(t - heard) <= _SAME_TRAIN_S:
-            same = (entry for entry in entries if entry.id == kept.id)
-            entries = [e for e in same if self._dated(e, name, t, place) == kept] or entries
-        if len(entries) == 1:
-            run = self._dated(entries[0], name, t, place)
-        else:
-            place = cache(place)
-            run = min(
-                (self._dated(entry, name, t, place) for entry in entries),
-                key=lambda r: abs(r.start + r.service.planned_at(place(r.service.route) or 0) - t),
-            )
-        self.keep(name, run, t)
+        ids, place = dict[str, set[date]](), cache(place)
+        for entry in self._named(name):
+            ids.setdefault(entry.id, set()).update(_dates(entry, name))
+        run, late = None, 0.0
+        if (kept := self._chosen.get(_key(name))) and abs(t - kept.t) <= _SAME_TRAIN_S:
+            # It may have reversed, or be the train that has its name in a repeated hour.
+            same = {n: dates for n, dates in ids.items() if kept.run.id.startswith(n)}
+            run, late = self._timetable.run_among(same, place, t - kept.late), kept.late
+            if run and place(run.service.route) is None and _is_same_day(run, kept.run):
+                run = kept.run
+        if not (run and kept and _is_same_day(run, kept.run)):
+            run, late = self._timetable.run_among(ids, place, t), 0.0
+        assert run
+        if (position := place(run.service.route)) is not None:
+            late = t - run.start - run.service.planned_at(position)
+        self._chosen[_key(name)] = _Choice(run, t, late)
         return run
 
     def keep(self, name: Name, run: Run, t: float) -> None:
         """Remember that the train with this name was heard of at `t` as this run."""
-        self._chosen[_key(name)] = run, t
+        self._chosen[_key(name)] = _Choice(run, t, 0.0)
 
     def running(self, name: Name, t: float, place: Place = nowhere) -> Run:
         """As `run`, but also raises Rejected if that run cannot be on the line at `t`."""
         run = self.run(name, t, place)
-        check_day(run, t)
+        check_day(self._timetable.parts(run)[-1], t)
         return run
 
     def _named(self, name: Name) -> list[_Entry]:
@@ -100,18 +113,20 @@ class Roster:
         start = None if name.start is None else clock_text(name.start)
         return [entry for entry in entries if clock_text(entry.departure) == start] or entries
 
-    def _dated(self, entry: _Entry, name: Name, t: float, place: Place) -> Run:
-        if name.day:
-            days = max(entry.days, int((name.start or 0) // DAY))
-            midnight = datetime.combine(name.day, time(), self._timetable.zone)
-            t, place = (midnight + timedelta(days, entry.departure)).timestamp(), nowhere
-        run = self._timetable.run(entry.id, place, t)
-        assert run
-        return run
+
+def _dates(entry: _Entry, name: Name) -> set[date]:
+    """The local dates on which a run may leave, for a feed to give it this date and start."""
+    least = int((name.start or 0) // DAY)
+    return {name.day + timedelta(max(days, least)) for days in entry.days} if name.day else set()
+
+
+def _is_same_day(run: Run, other: Run) -> bool:
+    return abs(run.start - run.service.since - other.start + other.service.since) < DAY / 2
 
 
 def is_on_the_line(run: Run, t: float) -> bool:
-    return -_MARGIN_S <= t - run.start <= run.service.calls[-1].arrive + _MARGIN_S
+    """Of a run that reverses, give the last part."""
+    return run.start - run.service.since - _MARGIN_S <= t <= run.end + _MARGIN_S
 
 
 def check_day(run: Run, t: float) -> None:
@@ -120,8 +135,9 @@ def check_day(run: Run, t: float) -> None:
     A run's id has no date, so the service would take another day's train for today's.
     """
     if not is_on_the_line(run, t):
-        way = "before" if t < run.start else "after"
-        off = f"{abs(t - run.start) / HOUR:.0f} h {way} that run begins"
+        began = run.start - run.service.since
+        way = "before" if t < began else "after"
+        off = f"{abs(t - began) / HOUR:.0f} h {way} that run begins"
         raise Rejected("wrong_day", f"{run.id}: its date or its clock is wrong; it reports {off}")
 
 
@@ -143,10 +159,10 @@ def _entries(railway: Railway) -> dict[str, list[_Entry]]:
     """The timetable's departures, by the id of each run and of each service."""
     runs, services = dict[str, list[_Entry]](), dict[str, list[_Entry]]()
     for service in (each for each in railway.timetable.services if not each.first_call):
-        days = service.starts[0] // DAY
-        for departure in service.departures:
-            entry = _Entry(service.run_id(departure), departure, days)
-            runs[entry.id] = [entry]
+        for start in service.starts:
+            days = service.starts[0] // DAY, start // DAY
+            entry = _Entry(service.run_id(start), start % DAY, days)
+            runs.setdefault(entry.id, []).append(entry)
             services.setdefault(service.id, []).append(entry)
     return runs | services
 

@@ -125,7 +125,7 @@ def place_of(report: Position) -> Place:
 
     def place(route: Route) -> float | None:
         if report.position_m is not None:
-            return report.position_m
+            return report.position_m - route.begins_at
         if report.track is not None and report.offset_m is not None:
             return route.position(report.track, report.offset_m)
         feet = shape_of(route).near(report.lat or 0.0, report.lon or 0.0, _BESIDE_M)

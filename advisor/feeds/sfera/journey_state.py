@@ -33,7 +33,7 @@ _CODES = {
 }
 """Any other reason is `endOfReason`, since without a code the last one would still hold."""
 _UNHINDERED = {"on_time", "early", "late", "speed_limit"}
-_TRAFFIC = {"clear_junction", "yield", "train_ahead", "train_behind", "signal", "held"}
+_TRAFFIC = {"clear_junction", "yield", "train_ahead", "train_behind", "signal", "held", "closed"}
 
 
 class SferaAdvice(NamedTuple):
@@ -52,6 +52,7 @@ class SferaAdvice(NamedTuple):
 
 
 class Timing(NamedTuple):
+    part: Run
     point: Call | JunctionTimingPoint
     earliest: float
     """The earliest time to pass the point. It is minus infinity at a stop."""
@@ -61,6 +62,8 @@ class Timing(NamedTuple):
 class JourneyState(NamedTuple):
     """All that a train's journey profile says and that can change."""
 
+    part: Run
+    """The part of its run that it is on. A run that reverses has several."""
     sfera_advice: SferaAdvice | None
     timings: list[Timing]
     restrictions: list[Restriction]
@@ -97,7 +100,9 @@ class JourneyStates:
         """A run's state. Unless `advised` is set, only the timetable and the restrictions count."""
         windows, sfera_advice = dict[str, tuple[float, float]](), None
         advice, report, _ = self._advice.get(run.id, (None, None, ""))
-        if advised and advice and is_on_the_line(run, advice.t):  # Or it is another day's.
+        parts = self._profiles.compiled.railway.timetable.parts(run)
+        if advised and advice and is_on_the_line(parts[-1], advice.t):  # Or it is another day's.
+            run = _part_at(parts, advice, report)
             sfera_advice = self._sfera_advice(run, advice, _position(run, advice, report))
             junction_points = self._junction_points(run)
             found = [
@@ -113,9 +118,14 @@ class JourneyStates:
             each
             for area in self.restrictions.values()
             for each in area
-            if run.service.route.position(each.track, 0.0) is not None
+            if any(part.service.route.position(each.track, 0.0) is not None for part in parts)
         ]
-        return JourneyState(sfera_advice, _in_order([*self._timings(run, windows)]), restrictions)
+        timings = [
+            timing
+            for part in parts
+            for timing in _in_order([*self._timings(part, windows if part == run else {})])
+        ]
+        return JourneyState(run, sfera_advice, timings, restrictions)
 
     def _timings(self, run: Run, windows: dict[str, tuple[float, float]]) -> Iterator[Timing]:
         """Yield each point's window.
@@ -140,7 +150,7 @@ class JourneyStates:
                 planned = due - point.tolerance, due + point.tolerance
                 earliest, latest = windows.get(point.at, planned)
                 earliest = -math.inf if point.stops else earliest
-            yield Timing(point, earliest, max(latest, reached))
+            yield Timing(run, point, earliest, max(latest, reached))
             left = max(latest if point.at in windows else -math.inf, reached) + dwell
             position = point.position
 
@@ -196,9 +206,18 @@ def _in_order(timings: list[Timing]) -> list[Timing]:
     return [t._replace(latest=at) for t, at in zip(timings, [*closes][::-1], strict=True)]
 
 
+def _part_at(parts: list[Run], advice: Advice, report: Position | None) -> Run:
+    """The part that a train's report is from. Of several, it is the one planned nearest then."""
+    placed = advice.matched or report
+    if placed and (metres := placed.position_m) is not None:
+        return next((p for p in reversed(parts) if p.service.route.begins_at < metres), parts[0])
+    on = [part for part in parts if report and report.track in part.service.route.tracks]
+    return min(on or parts, key=lambda part: max(part.start - advice.t, advice.t - part.end))
+
+
 def _position(run: Run, advice: Advice, report: Position | None) -> float | None:
     if advice.matched:
-        return advice.matched.position_m
+        return advice.matched.position_m - run.service.route.begins_at
     return place_of(report)(run.service.route) if report else None
 
 

@@ -39,24 +39,24 @@ def ground_advice(
 
 
 def journey_profile(
-    profiles: Profiles, device: Device, run: Run, state: JourneyState, status: str, version: int
+    profiles: Profiles, device: Device, state: JourneyState, status: str, version: int
 ) -> Element:
-    segments = {
-        track: node("SegmentProfileReference", profiles.zone(), **profiles.reference(track))
-        for track in run.service.route.tracks
-    }
-    stock = profiles.stock_reference(run.service.stock)
-    reference = node(
-        "TrainCharacteristicsRef", leaf("TC_RU_ID", device.company), **stock, location=0
+    """A run that reverses is one journey, with the platform's segment once in each direction."""
+    parts, references = profiles.compiled.railway.timetable.parts(state.part), list[Element]()
+    for part in parts:
+        segments = {
+            track: node("SegmentProfileReference", profiles.zone(), **profiles.reference(track))
+            for track in part.service.route.tracks
+        }
+        for track, element in *_timing_points(part, state, parts[-1]), *_constraints(part, state):
+            segments[track].append(element)
+        references += segments.values()
+    stock = profiles.stock_reference(state.part.service.stock)
+    references[0].append(
+        node("TrainCharacteristicsRef", leaf("TC_RU_ID", device.company), **stock, location=0)
     )
-    for track, element in (
-        *_timing_points(run, state),
-        *_constraints(run, state),
-        (next(iter(segments)), reference),
-    ):
-        segments[track].append(element)
-    parts = device.identification(), *segments.values()
-    return node("JourneyProfile", *parts, JP_Status=status, JP_Version=version)
+    identification = device.identification()
+    return node("JourneyProfile", identification, *references, JP_Status=status, JP_Version=version)
 
 
 def needs_update(state: JourneyState, sent: JourneyState) -> bool:
@@ -95,23 +95,23 @@ def _kmh(speed: float) -> float:
     return math.floor(speed / KMH * 10 + 1e-6) / 10
 
 
-def _timing_points(run: Run, state: JourneyState) -> Iterator[tuple[str, Element]]:
+def _timing_points(run: Run, state: JourneyState, final: Run) -> Iterator[tuple[str, Element]]:
     tracks = run.service.route.tracks.items()
     track_of = {at: name for name, t in tracks for at in (*t.stops_m, *t.timing_points_m)}
-    for point, earliest, latest in state.timings:
+    for _, point, earliest, latest in (each for each in state.timings if each.part == run):
         element = _constraint(point.at, earliest, latest)
         if isinstance(point, JunctionTimingPoint):
             yield point.track, element
         else:
-            yield track_of[point.at], _as_call(element, run, point)
+            yield track_of[point.at], _as_call(element, run, point, run == final)
 
 
-def _as_call(element: Element, run: Run, call: Call) -> Element:
+def _as_call(element: Element, run: Run, call: Call, is_final: bool) -> Element:
     first, last = call is run.service.calls[0], call is run.service.calls[-1]
     element.set("TP_PlannedLatestArrivalTime", moment(run.start + call.arrive + call.tolerance))
     if first and call.stops:
         element.attrib = {}
-    if last:
+    if last and is_final:
         element.set("TP_Information", "End_of_Journey")
     if call.stops:
         element.set("TP_StopSkipPass", "Stopping_Point")
@@ -147,10 +147,10 @@ def _constraints(run: Run, state: JourneyState) -> Iterator[tuple[str, Element]]
             attributes = {"temporaryConstraintType": kind, **where, "endTime": ends or None}
             yield track, node("TemporaryConstraints", what, **attributes)
 
-    if (sfera_advice := _shown(state)) and sfera_advice.stretch:
+    if run == state.part and (sfera_advice := _shown(state)) and sfera_advice.stretch:
         advised = node("AdvisedSpeed", **_advised(sfera_advice))
         yield from over(*sfera_advice.stretch, "AdvisedSpeed", advised, sfera_advice.valid_until)
-    for each in state.restrictions:
+    for each in (r for r in state.restrictions if route.position(r.track, 0.0) is not None):
         start, end = sorted(
             route.position(each.track, at) or 0.0 for at in (each.from_m, each.to_m)
         )

@@ -36,6 +36,7 @@ class DeviceSession:
     ) -> None:
         self.device, self.run, self._mode = device, run, mode
         self._profiles, self._known = profiles, known
+        self._parts = profiles.compiled.railway.timetable.parts(run) if run else []
         self._version = 0
         self._sent: JourneyState | None = None
         """The state that the device's last journey profile was built from."""
@@ -56,8 +57,8 @@ class DeviceSession:
         faults += [f"no train characteristics {n!r}" for n, each in found.items() if each is None]
         advice = None
         if request.find("C_DAS_C_AdviceRequest") is not None:
-            if self.run and (sfera_advice := self._known.of(self.run).sfera_advice):
-                advice = ground_advice(self._profiles, self.device, self.run, sfera_advice)
+            if self.run and (state := self._known.of(self.run)).sfera_advice:
+                advice = ground_advice(self._profiles, self.device, state.part, state.sfera_advice)
             else:
                 faults.append("there is no advice for this train; it must report its position")
         return node(
@@ -79,7 +80,7 @@ class DeviceSession:
         if self.run is None:
             raise SferaError(CANNOT_PROCESS, f"train {self.device.number} is not in the timetable")
         try:
-            check_day(self.run, t)
+            check_day(self._parts[-1], t)
         except Rejected as rejected:
             raise SferaError(INCONSISTENT, rejected.text) from None
         roster.keep(self.device.name, self.run, t)
@@ -92,7 +93,7 @@ class DeviceSession:
         state = self._known.of(self.run)
         if self._mode.ground and state.sfera_advice and state.sfera_advice != self._told:
             self._told = state.sfera_advice
-            advice = ground_advice(self._profiles, self.device, self.run, self._told)
+            advice = ground_advice(self._profiles, self.device, state.part, self._told)
             yield node("G2B_EventPayload", advice)
         if self._mode.ground:  # It needs no windows, but must know of restrictions.
             state = self._known.of(self.run, advised=False)
@@ -106,12 +107,11 @@ class DeviceSession:
             self._known.of(self.run, not self._mode.ground),
             self._version + 1,
         )
-        return journey_profile(
-            self._profiles, self.device, self.run, self._sent, status, self._version
-        )
+        return journey_profile(self._profiles, self.device, self._sent, status, self._version)
 
     def _position(self, run: Run, place: Element, t: float) -> Position:
-        segment, tracks = required(place, "SP_ID"), run.service.route.tracks
+        tracks = {n: each for part in self._parts for n, each in part.service.route.tracks.items()}
+        segment = required(place, "SP_ID")
         if (track := self._profiles.track_of.get(segment)) not in tracks:
             raise SferaError(
                 INCONSISTENT, f"segment {segment!r:.40} is not on this train's journey"
