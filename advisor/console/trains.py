@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cache
+from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from offline.traffic import PUNCTUAL_S
 from offline.units import HOUR, KWH
 
 HISTORY_S = HOUR
+_PLATFORM_M = 50.0
 _UNANSWERED = 16
 """How many reports of one train may be waiting for their advice."""
 _UNANSWERED_TRAINS = 20_000
@@ -64,6 +66,7 @@ class _Followed:
     trail: deque[TrailPoint] = field(default_factory=deque)
     work: float = 0.0
     arrived: bool = False
+    furthest: float = 0.0
 
 
 class FollowedTrains:
@@ -90,7 +93,8 @@ class FollowedTrains:
         if report := next((r for r in self._reports.get(name, ()) if r.t == advice.t), None):
             self._move(name, report.model_copy(update=dict(advice.matched or ())), advice.runs_as)
         train = self._running.get(name)
-        if train and train.run and advice.reason == "finished" and not train.arrived:
+        is_over = train and train.run and advice.reason == "finished" and not self._onward(train)
+        if train and is_over and not train.arrived:
             train.arrived = True
             self._delays.append(max(advice.delay_s, 0.0))
 
@@ -150,6 +154,11 @@ class FollowedTrains:
         train = self._running.get(name)
         if train and (abs(report.t - train.last.t) > HISTORY_S or runs_as != train.runs_as):
             self._retire(name)
+        elif train and (part := self._onward(train)) and _has_reversed(train, part, report):
+            self._retire(name)
+            unplaced = TrailPoint(report.t, 0.0, 0.0)
+            path = self._paths[part.service]
+            self._running[name] = _Followed(path, part, unplaced, runs_as, work=train.work)
         train = self._running.get(name) or self._identify(name, report, runs_as)
         if train is None or (position := _position(train.path.route, report)) is None:
             return
@@ -158,6 +167,7 @@ class FollowedTrains:
             elapsed = report.t - last.t
             speed = max(position - last.position, 0) / elapsed if elapsed > 0 else last.speed
         fix = train.last = TrailPoint(report.t, position, speed)
+        train.furthest = max(train.furthest, position)
         before = train.trail[-1] if train.trail else None
         if before and abs(speed - before.speed) < _FIX_SPEED and fix.t - before.t < _FIX_S:
             return
@@ -168,13 +178,23 @@ class FollowedTrains:
         while train.trail[0].t < fix.t - HISTORY_S:
             train.trail.popleft()
 
+    def _onward(self, train: _Followed) -> Run | None:
+        """The next part of a train's run, if that reverses."""
+        parts = self._railway.timetable.parts(train.run) if train.run else []
+        return next((after for before, after in pairwise(parts) if before is train.run), None)
+
     def _identify(self, name: str, report: Position, runs_as: RunsAs | None) -> _Followed | None:
         """The train as its advice has it. One on another route than its run's has no timetable."""
         railway, unplaced = self._railway, TrailPoint(report.t, 0.0, 0.0)
         run_id = (runs_as.run or "") if runs_as else name
         run = railway.timetable.run(run_id, lambda route: _position(route, report), report.t)
-        if run and runs_as and runs_as.route != run.service.route.id:
-            run = None
+        parts = railway.timetable.parts(run) if run else []
+        if runs_as:
+            run = next((part for part in parts if part.service.route.id == runs_as.route), None)
+        elif report.position_m is not None:
+            run = next(
+                (p for p in parts[::-1] if _position(p.service.route, report) is not None), run
+            )
         if run and (runs_as is None or runs_as.stock == run.service.stock):
             return _Followed(self._paths[run.service], run, unplaced, runs_as)
         route = railway.network.routes.get(runs_as.route) if runs_as else None
@@ -186,7 +206,16 @@ class FollowedTrains:
             return None
 
 
+def _has_reversed(train: _Followed, part: Run, report: Position) -> bool:
+    """A place on a two-way track lies on both parts. There the train must have turned back."""
+    here, there = (_position(route, report) for route in (train.path.route, part.service.route))
+    if there is None or here is None or report.position_m is not None:
+        return there is not None
+    return train.furthest > train.path.end - _PLATFORM_M and here < train.furthest - _PLATFORM_M
+
+
 def _position(route: Route, report: Position) -> float | None:
     if report.position_m is not None:
-        return report.position_m
+        is_before = route.begins_at and report.position_m <= route.begins_at
+        return None if is_before else report.position_m - route.begins_at
     return route.position(report.track or "", report.offset_m or 0.0)

@@ -85,11 +85,8 @@ export class Commands {
   }
 
   restrict(chosen) {
-    const tracks = [...this.desk.railway.tracks.values()]
-      .filter(({ in_file }) => in_file)
-      .map(({ id, length_m }) => option(id, `${id} (${length_m} m)`, id === chosen));
     const fields = [
-      field("Track", h("select", { name: "track" }, tracks)),
+      this.#track(chosen),
       field("Speed, km/h", number("speed", { min: 5, max: 600, value: 40, required: true })),
       field("From, m", number("from", { placeholder: "its start" })),
       field("To, m", number("to", { placeholder: "its end" })),
@@ -111,6 +108,23 @@ export class Commands {
       kind: "lift_restriction",
       restriction,
     }));
+  }
+
+  closeTrack() {
+    const command = (form) => ({ kind: "close_track", track: form.track, until: this.#until(form) });
+    this.#open("Close a track", [this.#track(), duration()], command);
+  }
+
+  openTrack(track) {
+    const text = h("p", {}, "Trains are advised to enter it again.");
+    this.#open(`Open ${track}`, text, () => ({ kind: "open_track", track }));
+  }
+
+  #track(chosen) {
+    const tracks = [...this.desk.railway.tracks.values()]
+      .filter(({ in_file }) => in_file)
+      .map(({ id, length_m }) => option(id, `${id} (${length_m} m)`, id === chosen));
+    return field("Track", h("select", { name: "track" }, tracks));
   }
 
   #until({ minutes }) {

@@ -80,6 +80,7 @@ $("blocking").onchange = () => {
   desk.redraw();
 };
 $("restrict").onclick = () => desk.commands.restrict();
+$("close-track").onclick = () => desk.commands.closeTrack();
 $("search").oninput = $("trains").onscroll = scheduled(() => drawTrains(desk));
 window.onresize = desk.redraw;
 

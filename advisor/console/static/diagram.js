@@ -102,16 +102,19 @@ export class Diagram {
 
   #restrictions(labels, inView) {
     const { feed, railway } = this.desk;
-    return (feed.instructions?.restrictions ?? []).map(({ id, track, from_m, to_m, speed_mps }) => {
-      if (!railway.tracks.has(track)) return null;
-      const ends = [from_m, to_m].map((m) => this.schematic.point(railway.tracks.get(track), m));
+    const { restrictions = [], closures = [] } = feed.instructions ?? {};
+    const closed = closures.filter(({ from_t }) => !(from_t > feed.now));
+    return [...restrictions, ...closed].map(({ id, track: name, from_m = 0, to_m, speed_mps }) => {
+      const track = railway.tracks.get(name);
+      if (!track) return null;
+      const ends = [from_m, to_m ?? track.length_m].map((m) => this.schematic.point(track, m));
       const [left, right, y] = [
         Math.min(ends[0][0], ends[1][0]),
         Math.max(ends[0][0], ends[1][0]),
         ends[0][1],
       ];
       if (!inView(left, right, y, 0)) return null;
-      const text = `${kmh(speed_mps)} km/h`;
+      const text = speed_mps ? `${kmh(speed_mps)} km/h` : "Closed";
       const width = textWidth(text, 12, 600);
       const lefts = [(left + right - width) / 2, left, right - width, right];
       const at = labels.place(

@@ -1,7 +1,7 @@
 // The list of trains with the one that is selected, the instructions in force, and the alerts.
 
 import { $, h, patch } from "./dom.js";
-import { action, clock, km, kmh, lateness, reason, shortClock, signed } from "./words.js";
+import { action, clock, dayAndClock, km, kmh, lateness, reason, signed } from "./words.js";
 
 const ROW = 30; // As in desk.css.
 const OVERSCAN = 6;
@@ -83,12 +83,13 @@ function details(id, { feed, railway, commands }) {
 }
 
 export function drawInstructions({ feed, commands }) {
-  const { orders = [], holds = [], restrictions = [] } = feed.instructions ?? {};
-  const item = (key, text, { sender, until }, verb, onclick) =>
+  const { orders = [], holds = [], restrictions = [], closures = [] } = feed.instructions ?? {};
+  const when = (word, t) => t > feed.now && `, ${word} ${dayAndClock(t, feed.now)}`;
+  const item = (key, text, { sender, from_t, until }, verb, onclick) =>
     h(
       "li",
       { key },
-      h("span", {}, text, h("small", {}, sender, until && `, until ${shortClock(until)}`)),
+      h("span", {}, text, h("small", {}, sender, when("from", from_t), when("until", until))),
       h("button", { onclick, "aria-label": `${verb}: ${text}` }, verb),
     );
   const items = [
@@ -106,10 +107,13 @@ export function drawInstructions({ feed, commands }) {
       const text = `${kmh(o.speed_mps)} km/h on ${o.track}, km ${km(o.from_m)} to ${km(o.to_m)}`;
       return item(`r${o.id}`, text, o, "Lift", () => commands.lift(o.id, text));
     }),
+    ...closures.map((o) =>
+      item(`c${o.id}`, `${o.track} closed`, o, "Open", () => commands.openTrack(o.track)),
+    ),
   ];
   patch(
     $("instructions"),
-    items.length ? items : h("li.empty", {}, "No order, hold or restriction."),
+    items.length ? items : h("li.empty", {}, "No order, hold, restriction or closure."),
   );
 }
 

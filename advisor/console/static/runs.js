@@ -30,7 +30,8 @@ export class Runs {
     this.#expected.clear();
     for (const [id, train] of Object.entries(frame.trains ?? {})) {
       if (!train) continue;
-      const known = this.trails.get(id)?.trail ?? [];
+      const last = this.trails.get(id);
+      const known = last?.train.route === train.route ? last.trail : [];
       const trail = known.filter(([t]) => t < train.t && t > train.t - HISTORY_S);
       if (trail.length > 1 && trail.at(-1)[0] - trail.at(-2)[0] < FIX_S) trail.pop();
       trail.push([train.t, train.position_m]);

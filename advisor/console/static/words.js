@@ -1,15 +1,21 @@
 // How times, speeds and codes are put to people.
 
 export const KMH = 1 / 3.6;
-let clockFormat;
+let clockFormat, dayFormat;
 
 export function useTimeZone(timeZone) {
   const parts = { hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" };
   clockFormat = new Intl.DateTimeFormat("en-GB", { timeZone, ...parts });
+  dayFormat = new Intl.DateTimeFormat("en-GB", { timeZone, day: "numeric", month: "short" });
 }
 
 export const clock = (t) => (t ? clockFormat.format(t * 1000) : "--:--:--");
 export const shortClock = (t) => clock(t).slice(0, 5);
+
+/** A time that is more than half a day off needs its date. */
+export const dayAndClock = (t, now) =>
+  (Math.abs(t - now) > 43200 ? `${dayFormat.format(t * 1000)} ` : "") + shortClock(t);
+
 export const kmh = (speed) => Math.round(speed / KMH);
 export const km = (metres) => (metres / 1000).toFixed(1);
 export const percent = (share) => `${Math.round(100 * share)}%`;
@@ -60,6 +66,7 @@ const REASONS = {
   train_behind: "Train behind",
   signal: "Signal at stop",
   held: "Held by the dispatcher",
+  closed: "Track closed",
   speed_limit: "Speed limit ahead",
   station: "Station stop",
   no_timetable: "No timetable",

@@ -161,6 +161,19 @@ async def test_driver_sees_hold_and_restriction_and_no_advice_that_has_expired(b
         await expect(cab.locator("#advice")).to_have_text("No adviceThe last advice has expired")
 
 
+async def test_dispatcher_closes_a_track_and_opens_it(browser, merge):
+    async with staged(merge, conflict(merge)) as stage, visit(browser, stage.url) as page:
+        await stage.run_for(10)
+        await page.get_by_role("button", name="Close track").click()
+        await page.locator("select[name=track]").select_option("main")
+        await confirm(page)
+        await expect(page.locator(".restriction")).to_have_text("Closed")
+        await expect(page.locator("#instructions")).to_contain_text("main closed")
+        await page.get_by_role("button", name="Open: main").click()
+        await confirm(page)
+        await expect(page.locator("#instructions")).to_contain_text("No order")
+
+
 async def test_forecast_draws_its_band_and_the_conflict_that_it_implies(browser, merge):
     async with staged(merge, conflict(merge)) as stage, visit(browser, stage.url) as page:
         await stage.run_for(200)

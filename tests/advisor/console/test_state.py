@@ -8,6 +8,7 @@ from advisor.console.state import SECTIONS, ConsoleState
 from advisor.wire import AddTrain, Alert, Message
 from offline.traffic import PUNCTUAL_S, Driving, Traffic, draw_trips
 from offline.units import DAY, KWH
+from tests.advisor.engine.termini import at, braking, dead_end, reversing, starting
 from tests.rigs import EIGHT, Desk
 
 
@@ -127,3 +128,21 @@ async def test_reader_that_falls_behind_gets_a_snapshot_and_no_backlog(merge):
     following = asyncio.ensure_future(anext(events, None))
     desk.event_stream.close()
     assert await following is None
+
+
+@pytest.mark.parametrize("way", ["metres", "track", "coordinates"])
+def test_train_that_reverses_is_shown_on_the_part_that_it_is_on(way):
+    """It is 75 m long, and stops 100 m short of the end of the first part's 7,000 m."""
+    desk = Watched(dead_end(reversing, nexts=False))
+
+    def shown(t, offset, metres, speed):
+        desk.report("r-0800", t, speed=speed, **at(way, "branch", offset, metres))
+        train = desk.snapshot()["trains"]["r-0800"]
+        return train["route"], train["start"] - EIGHT, pytest.approx(train["position_m"], abs=10)
+
+    out = [shown(t, offset, 1000 + offset, speed) for t, offset, speed in braking(5900, 360)]
+    for t in range(370, 601, 10):
+        shown(t, 5825, 7175, 0.0)
+    back = [shown(t, 5825 - run, 7175 + run, speed) for t, run, speed in starting(600)]
+    assert (out[0], back[-1]) == (("round", 0, 6800), ("round/2", 600, 575))
+    assert desk.snapshot()["today"]["arrived"] == 0
