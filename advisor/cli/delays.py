@@ -16,7 +16,7 @@ from offline.units import HOUR, MINUTE
 
 _START_PROBABILITY = 0.8
 _ANY_DAY = date(2026, 1, 14)
-"""The default day for a railway, which runs the same trains daily. No clocks change on it."""
+"""A railway's default is its busiest day nearest to this one, on which no clocks change."""
 _RAILWAY_RUNS = 200
 """A railway is sampled in this many runs by default.
 
@@ -47,7 +47,10 @@ def delays(
     day: Annotated[
         datetime | None,
         typer.Option(
-            "--date", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="[default: a feed's first]"
+            "--date",
+            formats=["%Y-%m-%d"],
+            metavar="YYYY-MM-DD",
+            help="[default: a feed's first day; a railway's busiest]",
         ),
     ] = None,
     start_probability: Annotated[
@@ -92,7 +95,7 @@ def delays(
     from offline.formats.gtfs import read_feed
     from offline.formats.gtfs_files import is_feed
     from offline.formats.observations import read_start_delays
-    from offline.railway import read_railway
+    from offline.railway import Calendar, read_railway
 
     if (start_probability is not None) + (start_delays is not None) + entry_delays > 1:
         raise InputError("give only one of --start-probability, --start-delays and --entry-delays")
@@ -115,7 +118,11 @@ def delays(
         raise InputError("--capacities and --blocking-s are for a feed; a railway has its own")
     else:
         compiled = compile_railway(read_railway(source))
-        schedule = model.day_schedule(compiled, day.date() if day else _ANY_DAY, step_s or 5)
+        timetable = compiled.railway.timetable
+        studied = day.date() if day else timetable.busiest_day(_ANY_DAY)
+        if not day and any(service.calendar != Calendar() for service in timetable.services):
+            notice(f"The busiest day is {studied:%A %F}; --date picks another.")
+        schedule = model.day_schedule(compiled, studied, step_s or 5)
         runs = _RAILWAY_RUNS if runs is None else runs
         if not runs:
             notice("warning: on a busy railway, --runs 0 can overstate delays many times over")

@@ -5,7 +5,7 @@ lies its own scatter: that of a driver who follows advice, or of a train that ha
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from statistics import NormalDist
@@ -15,12 +15,12 @@ import numpy as np
 
 from offline.blocking import RunningProfile, profile_of, timetabled_profile
 from offline.bundle import CompiledRailway
-from offline.delays.railways import Itinerary, railway_schedule
+from offline.delays.railways import Itinerary, by_unit, railway_schedule
 from offline.delays.schedule import Disturbance, exponential
 from offline.delays.simulation import DelayDistribution, simulate
 from offline.kernel import Floats, Records
 from offline.motion import TrainPath
-from offline.railway import Railway, Run, Service
+from offline.railway import Railway, Run, Service, Timetable
 from offline.risk import SPREAD_RUN_S
 from offline.units import KMH, MINUTE
 
@@ -61,9 +61,8 @@ def forecast(
     running = {train.id: (train, run) for train in trains if (run := _itinerary(train, now))}
     if not running:
         return {}
-    coming = _coming(compiled, now, {train.run for train in trains})
     schedule = railway_schedule(
-        compiled.railway, [*(run for _, run in running.values()), *coming], _STEP_S
+        compiled.railway, _traffic(compiled, running.values(), now), _STEP_S
     )
     starts = [exponential(train.mean_delay, _STEP_S) for train in schedule.trains]
     return {
@@ -77,15 +76,35 @@ def _profiles(service: Service, path: TrainPath) -> tuple[RunningProfile, Runnin
     return timetabled_profile(service, path), timetabled_profile(service, path, flat_out=True)
 
 
-def _coming(compiled: CompiledRailway, now: float, running: set[Run | None]) -> Iterator[Itinerary]:
-    for run in compiled.railway.timetable.runs(now, now + _COMING_S):
-        if run not in running:
-            service, path = run.service, compiled.paths[run.service]
-            priority = compiled.railway.spec.rolling_stock[service.stock].priority
-            odds = service.share, service.mean_entry_delay
-            yield Itinerary(
-                run.id, path, run.start - now, *_profiles(service, path), (), priority, *odds
-            )
+def _traffic(
+    compiled: CompiledRailway, running: Collection[tuple[Progress, Itinerary]], now: float
+) -> Iterator[Itinerary]:
+    """The trains that are running, and those that are soon to set out as their units allow."""
+    timetable, stocks = compiled.railway.timetable, compiled.railway.spec.rolling_stock
+    under_way: dict[Run, Itinerary] = {}
+    for train, itinerary in running:
+        if train.run and (planned := _as_planned(timetable, train.run)) not in under_way:
+            under_way[planned] = itinerary
+        else:
+            yield itinerary
+    for run, before in by_unit(timetable, [*under_way, *timetable.runs(now, now + _COMING_S)]):
+        service, path = run.service, compiled.paths[run.service]
+        yield under_way.get(run) or Itinerary(
+            run.id,
+            path,
+            run.start - now,
+            *_profiles(service, path),
+            (),
+            stocks[service.stock].priority,
+            service.share,
+            service.mean_entry_delay,
+            turnaround=before.service.turnaround if before else None,
+        )
+
+
+def _as_planned(timetable: Timetable, run: Run) -> Run:
+    """The run on its planned route."""
+    return next(part for part in timetable.parts(run) if part.service.since == run.service.since)
 
 
 def _itinerary(train: Progress, now: float) -> Itinerary | None:

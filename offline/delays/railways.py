@@ -4,11 +4,11 @@ A train enters a block, in this sense, when it needs the block's signal clear. B
 it also takes a lock, which keeps out the other way for as long as it should need to get through.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from offline.delays.schedule import NOWHERE, Element, ReportedStop, Schedule, Sc
 from offline.errors import InputError
 from offline.kernel import Floats, records
 from offline.motion import TrainPath
-from offline.railway import Block, Call, Railway
+from offline.railway import Block, Call, Railway, Run, Timetable
+from offline.railway.calendars import local_day
 from offline.units import DAY, HOUR
 
 STEP_S = 5.0
@@ -44,6 +45,8 @@ class Itinerary:
     mean_delay: float = 0.0
     under_way: bool = False
     """Whether it is on the railway already, where its profile begins."""
+    turnaround: float | None = None
+    """If it takes over the unit of the itinerary before it, the least time between the two."""
 
 
 class _Claim(NamedTuple):
@@ -55,41 +58,78 @@ class _Claim(NamedTuple):
 
 
 def day_schedule(compiled: CompiledRailway, day: date, step: float = STEP_S) -> Schedule:
-    railway = compiled.railway
-    midnight = datetime.combine(day, time(), railway.timetable.zone).timestamp()
+    railway, timetable = compiled.railway, compiled.railway.timetable
+    midnight = datetime.combine(day, time(), timetable.zone).timestamp()
     profiles = {
         s: (timetabled_profile(s, j), timetabled_profile(s, j, flat_out=True))
         for s, j in compiled.paths.items()
     }
     if not profiles:
         raise InputError(f"{railway.document.name}: the railway has no services")
-    reach = max(profile.time[-1] for profile, _ in profiles.values()) + _NEIGHBOURS_S
+    reach = max(s.since + profile.time[-1] for s, (profile, _) in profiles.items()) + _NEIGHBOURS_S
     itineraries = []
-    for run in railway.timetable.runs(midnight - reach, midnight + DAY + reach):
-        service, today = run.service, datetime.fromtimestamp(run.start, railway.timetable.zone)
+    for run, before in by_unit(timetable, timetable.runs(midnight - reach, midnight + DAY + reach)):
+        service, is_last = run.service, timetable.parts(run)[-1] is run
+        is_today = local_day(run.start - service.since, timetable.zone) == day
         itineraries.append(
             Itinerary(
                 run.id,
                 compiled.paths[service],
                 run.start - midnight,
                 *profiles[service],
-                service.calls[-1:] if today.date() == day else (),
+                service.calls[-1:] if is_today and is_last else (),
                 railway.spec.rolling_stock[service.stock].priority,
                 service.share,
                 service.mean_entry_delay,
+                turnaround=before.service.turnaround if before else None,
             )
         )
+    if not any(each.calls for each in itineraries):
+        other = f"try --date {timetable.busiest_day(day)}"
+        raise InputError(f"{railway.document.name}: no train sets out on {day}; {other}")
     return railway_schedule(railway, itineraries, step)
 
 
+def by_unit(timetable: Timetable, runs: Iterable[Run]) -> Iterator[tuple[Run, Run | None]]:
+    """The runs, each straight after the one of them that brings its unit, and with that one."""
+    left = dict.fromkeys(runs)
+    for first in list(left):
+        before, run = None, cast(Run | None, first)
+        while run and run in left:
+            del left[run]
+            yield run, before
+            before, run = run, timetable.next_run(run)
+
+
 def railway_schedule(railway: Railway, itineraries: Iterable[Itinerary], step: float) -> Schedule:
+    """The parts of a run that reverses become one train."""
     layout, visits, trains = _Layout(railway), list[Visit](), list[ScheduledTrain]()
+    last = slice(0)
     for run in itineraries:
-        own, stops = _lay(run, layout.claims(run), len(trains), step)
-        stops = [stop._replace(visit=stop.visit + len(visits)) for stop in stops]
+        takes_over = run.turnaround is not None
+        if run.turnaround is not None:
+            visits[last] = _turning(visits[last], int(run.turnaround / step))
+            run = replace(run, profile=_from_zero(run.profile), flat_out=_from_zero(run.flat_out))
+        if not (takes_over and run.path.route.begins_at):
+            odds = run.share, run.mean_delay
+            trains.append(ScheduledTrain(run.id, run.priority, [], *odds, takes_over))
+        own, stops = _lay(run, layout.claims(run), len(trains) - 1, step)
+        trains[-1].stops.extend(stop._replace(visit=stop.visit + len(visits)) for stop in stops)
+        last = slice(len(visits), None)
         visits += own
-        trains.append(ScheduledTrain(run.id, run.priority, stops, run.share, run.mean_delay))
     return Schedule(railway.spec.name, step, layout.elements, trains, records(Visit, visits))
+
+
+def _turning(visits: list[Visit], steps: int) -> list[Visit]:
+    """The visits of a run whose unit then turns round. It frees all before it can set out again."""
+    visits = [*visits[:-1], visits[-1]._replace(least=visits[-1].least + steps)]
+    to_go = np.cumsum([0, *(visit.least for visit in visits[:0:-1])])[::-1].clip(1).tolist()
+    return [v._replace(blocking=min(v.blocking, n)) for v, n in zip(visits, to_go, strict=True)]
+
+
+def _from_zero(profile: RunningProfile) -> RunningProfile:
+    """Without the stand before its departure, which a turnaround includes."""
+    return replace(profile, time=np.maximum(profile.time, 0.0))
 
 
 def _lay(
@@ -122,7 +162,8 @@ def _lay(
         stops.append(
             ReportedStop(i, call.at, float(arrives - planned[i] * step), run.start + call.arrive)
         )
-    return [*visits, Visit(train, NOWHERE, planned[-1], 0, 1)], stops
+    to_end = run.flat_out.reaches(np.array([run.path.end]))[0] - soonest[firsts[-1]]
+    return [*visits, Visit(train, NOWHERE, planned[-1], round(to_end / step), 1)], stops
 
 
 def _times(run: Itinerary, profile: RunningProfile) -> tuple[Floats, Floats]:

@@ -62,6 +62,9 @@ class ScheduledTrain:
     """The chance that it runs."""
     mean_delay: float = 0.0
     """The mean delay of its start, as the railway or the feed gives it."""
+    takes_over: bool = False
+    """Whether its unit is that of the train listed before it. It then has no start delay of its
+    own, and sets out once that train's last visit has lasted its `least`."""
 
 
 @dataclass(frozen=True)

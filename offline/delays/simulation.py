@@ -69,7 +69,8 @@ def simulate(
     """Propagate whole distributions or, if `runs` is given, sample that many Monte Carlo runs."""
     step, random = schedule.step, np.random.default_rng(seed)
     fresh, ranked = _states(schedule, disturbance)
-    starts = _starts(fresh, disturbance.starts)
+    own = zip(schedule.trains, disturbance.starts, strict=True)
+    starts = _starts(fresh, [delays for train, delays in own if not train.takes_over])
     recovery = step / max(disturbance.mean, step)
     settings = PropagationSettings(round(DAY / step), round(_PATIENCE_S / step), recovery, runs > 0)
     entries, means = np.empty(0, _ENTRY), np.zeros((3, len(fresh)))
@@ -96,10 +97,11 @@ def _states(schedule: Schedule, disturbance: Disturbance) -> tuple[Records, Reco
     capacities = np.array([*(element.capacity for element in schedule.elements), 0])
     states["capacity"] = capacities[visits["element"]]
     states["touched"] = np.iinfo("i4").min
-    states["first"] = np.diff(visits["train"], prepend=-1) != 0
+    sets_out = np.diff(visits["train"], prepend=-1) != 0
+    states["first"] = sets_out & ~np.array([train.takes_over for train in trains])[visits["train"]]
     states["wanted"][[stop.visit for train in trains for stop in train.stops]] = True
     states["share"] = np.array([train.share for train in trains])[visits["train"]]
-    before = np.diff(visits["planned"], prepend=0) * ~states["first"]
+    before = np.diff(visits["planned"], prepend=0) * ~sets_out
     states["primary_delay"] = -np.expm1(-disturbance.rate * schedule.step * before)
     priority = np.array([train.priority for train in trains])[visits["train"]]
     ranked = np.lexsort((visits["planned"], -priority))
@@ -119,12 +121,12 @@ def _starts(states: Records, delays: list[Floats]) -> Records:
 
 
 def _drawn(fresh: Records, starts: Records, random: Generator) -> tuple[Records, Records]:
-    """Draw one start for each train.
+    """Draw one start for each train that has its own.
 
     One that does not run today still moves, but hinders nobody.
     """
-    count = int(fresh["train"][-1]) + 1
-    lots = np.arange(count) + random.uniform(1e-9, 1 - 1e-9, count)
+    count, units = int(fresh["train"][-1]) + 1, int(fresh["first"].sum())
+    lots = np.arange(units) + random.uniform(1e-9, 1 - 1e-9, units)
     chosen = starts[np.searchsorted(np.cumsum(starts["chance"]), lots).clip(max=len(starts) - 1)]
     chosen["chance"] = 1.0
     states = fresh.view(np.uint8).copy().view(STATE)  # As bytes, it is copied much sooner.
