@@ -349,7 +349,7 @@ services:
       - {at: Ivyport, depart: "06:20"}
       - {at: Fernhill, arrive: "06:29:48", depart: "06:30:48", min_dwell_s: 48}
       - {at: Cedar, pass: "06:39:54"}
-      - {at: Border, pass: "06:48:48"}
+      - {at: Border, pass: "06:48:48", tolerance_s: 0}
 
   # Regional, overtaken at Fernhill
   - id: "200"
@@ -387,7 +387,7 @@ services:
       - {at: Cedar, arrive: "07:16:36", depart: "07:17:24"}
       - {at: Bramble, arrive: "07:22", depart: "07:22:42"}
       - {at: Aspen, arrive: "07:27:30", depart: "07:28:12"}
-      - {at: Border, pass: "07:31:48"}
+      - {at: Border, pass: "07:31:48", tolerance_s: 0}
 
   # Regional
   - id: "300"
@@ -425,7 +425,7 @@ services:
       - {at: Cedar, arrive: "06:56:12", depart: "06:57"}
       - {at: Bramble, arrive: "07:01:36", depart: "07:02:18"}
       - {at: Aspen, arrive: "07:07:06", depart: "07:07:48"}
-      - {at: Border, pass: "07:11:24"}
+      - {at: Border, pass: "07:11:24", tolerance_s: 0}
 
   # Regional to the branch
   - id: "400"
@@ -461,7 +461,7 @@ services:
       - {at: Cedar, arrive: "06:51:18", depart: "06:52:06"}
       - {at: Bramble, arrive: "06:56:42", depart: "06:57:24"}
       - {at: Aspen, arrive: "07:02:12", depart: "07:02:54"}
-      - {at: Border, pass: "07:06:30"}
+      - {at: Border, pass: "07:06:30", tolerance_s: 0}
 
   # Freight, overtaken at Cedar
   - id: "900"
@@ -487,4 +487,4 @@ services:
       - {at: Docks, depart: "05:36:30"}
       - {at: Fernhill, pass: "05:50:06"}
       - {at: Cedar, arrive: "06:03:12", depart: "06:12:12"}
-      - {at: Border, pass: "06:27:36"}
+      - {at: Border, pass: "06:27:36", tolerance_s: 0}

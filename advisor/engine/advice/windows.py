@@ -78,6 +78,8 @@ class TrafficWindows:
                 targets.append(Target(window, first.block.id, "train_ahead"))
             elif behind and opens >= now:
                 targets.append(behind)
+            if leader and route.blocks[section[-1]] not in leader.path.route.index:
+                leader = None  # It turns off. If it comes back, a junction sets their order anew.
             index = section.stop
         return targets
 
