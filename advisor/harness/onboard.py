@@ -57,6 +57,7 @@ class Onboard:
         self._errors: dict[str, float] = {}
         self._on_air: list[tuple[float, int, Message]] = []
         self._numbers = count()
+        self._detected: dict[str, set[tuple[str, float, bool]]] = {}
         self._still_shown: dict[int, dict[str, None]] = {}
         """By rails, the blocks that a unit has left only by becoming another train."""
         self._last_arrived: list[Message] = []
@@ -68,7 +69,7 @@ class Onboard:
 
     def step(self) -> list[Message]:
         """Run for one period. Returns the messages that have reached the service by then."""
-        traffic, began = self.traffic, self.traffic.now
+        traffic = self.traffic
         for message in self._last_arrived:
             self.delivered(message)
         before = {seen.trip.id: seen for seen in traffic.sightings()}
@@ -79,7 +80,7 @@ class Onboard:
             if seen.trip.driving is Driving.EXTERNAL:
                 continue
             if self.reports.detectors_only:
-                sent += self._detections(seen.trip, began, name in before)
+                sent += self._detections(seen.trip, name in after)
             elif name in after or not traffic.hands_over(name):  # Else it is its next run now.
                 sent += self._position(seen, name in after)
         for t, message in self._without_gaps(sent) if self.reports.detectors_only else sent:
@@ -148,11 +149,16 @@ class Onboard:
             report = report.model_copy(update={"position_m": None, **place})
         yield now, Message(trip.id, report)
 
-    def _detections(self, trip: Trip, began: float, known: bool) -> Iterator[tuple[float, Message]]:
+    def _detections(self, trip: Trip, running: bool) -> Iterator[tuple[float, Message]]:
+        """Those of a train that have not been sent yet."""
+        sent = self._detected.setdefault(trip.id, set())
         for block, _, _, _, entered, left, _ in self.traffic.blockings(trip.id)[trip.id]:
             for t, occupied in ((entered, True), (left, False)):
-                if entered < math.inf and (t > began or not known) and t <= self.traffic.now:
+                if max(entered, t) <= self.traffic.now and (block, t, occupied) not in sent:
+                    sent.add((block, t, occupied))
                     yield t, Message(block, Detection(t=t, occupied=occupied, train=trip.id))
+        if not running:
+            del self._detected[trip.id]
 
     def _without_gaps(self, sent: list[tuple[float, Message]]) -> Iterator[tuple[float, Message]]:
         """Rails on which a unit changes its id or its direction stay occupied until it leaves."""
@@ -190,15 +196,10 @@ def on_the_day(
 ) -> float:
     """When the first train from a time of day on is due to leave.
 
-    Without a day, it is the usual one or, if no train runs then, the first on which one does.
+    Without a day, it is the usual one or, if calendars give another more trains, that.
     """
-    named = {each for service in timetable.services for each in service.calendar.turning_days()}
-    firsts = [_USUAL_DAY, *sorted(named, key=lambda each: (each < _USUAL_DAY, each))]
-    days = [day] if day else (first + timedelta(later) for first in firsts for later in range(7))
-    for each in days:
-        start = datetime.combine(each, time(hour, minute), timetable.zone).timestamp()
-        midnight = datetime.combine(each + timedelta(1), time(), timetable.zone).timestamp()
-        runs = timetable.runs(start, midnight if day else start + DAY)
-        if setting_out := [run.start for run in runs if not run.service.first_call]:
-            return setting_out[0]
-    return datetime.combine(day or _USUAL_DAY, time(hour, minute), timetable.zone).timestamp()
+    chosen = day or timetable.busiest_day(_USUAL_DAY)
+    start = datetime.combine(chosen, time(hour, minute), timetable.zone).timestamp()
+    midnight = datetime.combine(chosen + timedelta(1), time(), timetable.zone).timestamp()
+    runs = timetable.runs(start, midnight if day else start + DAY)
+    return next((run.start for run in runs if not run.service.first_call), start)

@@ -14,7 +14,7 @@ from offline.traffic.laying import Dispatch, Laying
 from offline.traffic.outcome import BlockingTime, SimulationOutcome, blockings
 from offline.traffic.rerouting import Signaller
 from offline.traffic.signals import recall
-from offline.traffic.state import GONE, RUNNING, Rule
+from offline.traffic.state import COMING, GONE, RUNNING, Rule
 from offline.traffic.trips import Constraints, Driving, Trip
 from offline.traffic.unfinished import find_unfinished
 
@@ -165,8 +165,9 @@ class Traffic:
     def blockings(self, train: str | None = None) -> dict[str, list[BlockingTime]]:
         """The blocking times of all trains, or of the one named."""
         found: dict[str, list[BlockingTime]] = {}
+        has_entered = self.state.trains["status"] != COMING
         for index, trip in enumerate(self.trips):
-            if train in (None, trip.id):
+            if train in (None, trip.id) and (has_entered[index] or trip.id not in found):
                 earlier = found.get(trip.id, []) if trip.is_later_part else []
                 found[trip.id] = earlier + self.blockings_of(index)
         return found

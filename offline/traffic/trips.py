@@ -15,7 +15,7 @@ import numpy as np
 
 from offline.bundle import CompiledRailway
 from offline.motion import SpeedRestriction, TrainPath, draw_disturbances
-from offline.railway import Call, Closure, Diversion, Run, Timetable
+from offline.railway import Call, Closure, Diversion, Run
 
 BOARDING_S = 30.0
 """A train that starts from a platform stands there for this long first."""
@@ -141,7 +141,7 @@ def draw_trips(
             delay = scale * random.exponential(service.mean_entry_delay)
             ignores = random.random() < ignoring and driving is Driving.ADVISED
             driver, parts = Driving.FASTEST if ignores else driving, list[Trip]()
-            for part in _parts(timetable, run):
+            for part in timetable.parts(run):
                 trip = Trip.of(part, compiled.paths[part.service], driver, 0.0 if parts else delay)
                 longer = scale * random.exponential(service.mean_dwell_delay, len(trip.calls) - 1)
                 calls = (
@@ -153,10 +153,3 @@ def draw_trips(
             own_seed = int(random.integers(2**62))
             trips += [replace(trip, traction=traction, seed=own_seed) for trip in parts]
     return trips
-
-
-def _parts(timetable: Timetable, run: Run) -> list[Run]:
-    parts = [run]
-    while (later := timetable.next_run(parts[-1])) and later.service.first_call:
-        parts.append(later)
-    return parts
