@@ -19,8 +19,10 @@ def warm_up(bundle: Bundle, sweeps: bool = False) -> None:
     `sweeps` says that this process will compute driving tables too.
     """
     compiled = bundle.compiled
-    for path in islice(compiled.paths.values(), sweeps):
-        sweep(path.train, path.stages[-1:])
+    for path in islice(compiled.paths.values(), 1):
+        bundle.policies(path)
+        if sweeps:
+            sweep(path.train, path.stages[-1:])
     if bool(compiled.junctions) in _warm:
         return
     _warm.add(bool(compiled.junctions))

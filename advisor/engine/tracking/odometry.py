@@ -67,6 +67,8 @@ class FrozenCheck:
     def __init__(self) -> None:
         self._place: tuple[float, ...] = ()
         """The last one that showed the train to move, as a point in space or along a line."""
+        self._track: str | None = None
+        """The track that was reported with it. Offsets on two tracks cannot be compared."""
         self._since = self._t = -math.inf
         self._speed = self._run = 0.0
         """The least speed that the train has, and the least that it has run since that place."""
@@ -84,11 +86,12 @@ class FrozenCheck:
             run = self._run + (before**2 - speed**2) / (2 * braking)
         else:
             run = self._run + min(speed, self._speed) * elapsed
-        moved = math.dist(place, self._place) if len(place) == len(self._place) else math.inf
+        is_comparable = len(place) == len(self._place) and report.track == self._track
+        moved = math.dist(place, self._place) if is_comparable else math.inf
         is_standing = report.speed_mps is not None and speed < _ROLLING_MPS
         self._t, self._speed, self._run = report.t, speed, run
         if is_standing or moved > run / 4 + accuracy or run == 0:
-            self._place, self._since, self._run = place, report.t, 0.0
+            self._place, self._track, self._since, self._run = place, report.track, report.t, 0.0
             return 0.0
         if run > _FROZEN_M + 2 * CERTAINTY * accuracy and report.t >= self._since + _FROZEN_S:
             text = (

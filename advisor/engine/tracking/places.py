@@ -101,7 +101,8 @@ class Locator:
 
     def locate(self, train: TrackedTrain, report: Position) -> Fix | Astray:
         """Raises UnmatchedError."""
-        self.heard, lag = report.t, self._frozen.lag(train, report)
+        is_leaving = train.finished and not train.path.terminates  # It has no advice to lose.
+        self.heard, lag = report.t, 0.0 if is_leaving else self._frozen.lag(train, report)
         if report.has_coordinates_only:
             found = self._by_coordinates(train, report)
             self._coordinates = report

@@ -252,11 +252,15 @@ class TrackedTrain:
         return seen + path.running_time(max(self.foremost, 0.0), path.end)
 
     def has_arrived_by(self, t: float, trajectory: Records) -> bool:
-        """Whether it is at its last stop, or was about to be when it last reported."""
+        """Whether it is at its last stop, or was about to be when it last reported.
+
+        If only detectors see it, they can show no more than that it has entered its last block.
+        """
         if self.astray and self.astray.code == "off_route":
             return False
-        soonest = self.could_end_at
-        return soonest == -math.inf or (soonest <= t and self.is_ending(trajectory))
+        soonest, block_at = self.could_end_at, self.path.route.block_at
+        is_in = self.estimated and block_at(self.rearmost) == block_at(self.path.end)
+        return soonest == -math.inf or (soonest <= t and (is_in or self.is_ending(trajectory)))
 
     def spans_at_origin(self, position: float) -> bool:
         """Whether a place is one that a unit which has changed direction stands on, or nearly."""

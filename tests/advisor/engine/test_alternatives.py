@@ -107,3 +107,17 @@ def test_derived_route_survives_a_restart_and_serves_forecasts_and_what_ifs(loop
     ack = desk.command(Restrict, track="c", speed_mps=10.0, what_if=True)
     # 2,800 m at 10 m/s take 280 s. With a free run they take over 84 s, and under 170 s.
     assert 110 < ack.what_if[TRAIN] < 196
+
+
+def test_same_offset_on_the_next_track_is_no_frozen_place(loops):
+    desk = Terminus(loops)
+    for t, track in (200, "loop1"), (260, "b"):
+        assert desk.on_track(TRAIN, t, track, 500, 1080 / 60).regime != "none"
+
+
+def test_last_report_from_beyond_the_route_may_be_close_to_the_one_before(loops):
+    """A train that runs on past its route's end has left it once its 162 m have."""
+    desk, said = Terminus(loops), {"route": "first", "stock": "train"}
+    for t, position in (0, 7080), (5, 7080 + 150), (10, 7080 + 163):
+        desk.report("extra", t, position, 30.0, **said)
+    assert (desk.trains, desk.alerts) == (set(), set())

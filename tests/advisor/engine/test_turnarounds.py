@@ -6,6 +6,7 @@ import pytest
 
 from advisor.engine import Engine
 from advisor.wire import Advice, Forecast, Handover, Position
+from offline.traffic import Dispatch, Driving, Rule, Traffic, draw_trips
 from tests.advisor.engine.termini import (
     CASES,
     DOWN,
@@ -16,10 +17,11 @@ from tests.advisor.engine.termini import (
     at,
     braking,
     dead_end,
+    reversing,
     starting,
     two_platforms,
 )
-from tests.rigs import EIGHT
+from tests.rigs import EIGHT, bundle_of, plain_text
 
 FRONT = 100 + LENGTH
 """Where the unit's new front is on route `up`."""
@@ -209,6 +211,12 @@ def test_next_run_that_only_a_detector_names_takes_over(desk):
     assert desk.alerts == set()
 
 
+def test_detected_unit_is_taken_over_though_no_message_has_moved_the_clock_since(desk):
+    desk.detect("branch-0", 900, train=DOWN)
+    desk.detect("branch-reverse-0", 1190, train=UP)
+    assert (desk.trains, desk.alerts) == ({UP}, set())
+
+
 def test_turnaround_survives_a_restart_at_each_step(desk):
     desk.arrive(t=1100)
     since = len(desk.said)
@@ -243,3 +251,31 @@ def test_neighbouring_area_sees_the_change_of_id_in_one_step():
     hand_over()
     assert (town.trains, town.alerts) == ({UP, SECOND}, set())
     assert {advice.regime for advice in town.all(Advice, SECOND)} == {"stop"}
+
+
+def test_unit_that_goes_on_the_same_way_keeps_its_place_and_its_turnaround():
+    first = [{"at": "A", "depart": "08:00"}, {"at": "M", "arrive": "08:05"}]
+    second = [{"at": "M", "depart": "08:07"}, {"at": "B", "arrive": "08:12"}]
+    services = (
+        {"id": "a", "next": "b", "turnaround_s": 90, "calls": first},
+        {"id": "b", "calls": second},
+    )
+    desk = Terminus(
+        bundle_of(plain_text(services=services, stops_m={"A": 0, "M": 5000, "B": 10_000}))
+    )
+    for t, position, speed in braking(5000, 400):
+        desk.report("a-0800", t, position, speed)
+    advice = desk.report("b-0807", 450, 5000, 0.0)
+    assert 450 + advice.departs_in_s == pytest.approx(400 + 90, abs=5)
+    assert (desk.trains, desk.alerts) == ({"b-0807"}, set())
+
+
+@pytest.mark.parametrize("reverses", [False, True])
+def test_simulated_trains_share_a_dead_end_with_no_alert_and_leave_no_ghost(quay, reverses):
+    bundle = dead_end(reversing) if reverses else quay
+    trips = draw_trips(bundle.compiled, EIGHT, EIGHT + 1900, 1, Driving.ADVISED)
+    desk, traffic = Terminus(bundle), Traffic(bundle.compiled, trips, Dispatch(Rule.GIVEN))
+    desk.drive(traffic)
+    outcome = traffic.outcome()
+    assert (len(outcome.ids), outcome.block_violations) == (4 - reverses, 0)
+    assert not (outcome.unfinished or outcome.unsafe_advice or desk.trains or desk.alerts)
