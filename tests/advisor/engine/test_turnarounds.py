@@ -278,4 +278,4 @@ def test_simulated_trains_share_a_dead_end_with_no_alert_and_leave_no_ghost(quay
     desk.drive(traffic)
     outcome = traffic.outcome()
     assert (len(outcome.ids), outcome.block_violations) == (4 - reverses, 0)
-    assert not (outcome.unfinished or outcome.unsafe_advice or desk.trains or desk.alerts)
+    assert [*outcome.unfinished, *outcome.unsafe_advice, *desk.trains, *desk.alerts] == []
