@@ -1,11 +1,27 @@
 """advisor check"""
 
+import contextlib
+import gc
+from collections.abc import Iterator
 from datetime import datetime
 
 from advisor.cli.options import Day, Json, Plot, RailwayName
 from advisor.cli.terminal import announce_compiling, print_json
 
 
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A large railway makes millions of lasting objects. Searching them for garbage as often as
+    Python does by default would take a fifth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_rare_collections()
 def check(railway: RailwayName, day: Day = None, plot: Plot = None, as_json: Json = False) -> None:
     """Check a railway: its junctions, and the conflicts and deadlocks of its timetable."""
     from advisor.cli.check_report import CheckReport

@@ -78,7 +78,7 @@ def try_out(compiled: CompiledRailway, found: TimetableCheck) -> Trial:
                     if stretch.signal <= wait.position <= stretch.end
                 )
                 trial.waits[conflict] = max(there, key=lambda wait: wait.seconds, default=None)
-        if stuck and all(stuck.trains[0][:3] != old.trains[0][:3] for old in trial.standstills):
+        if stuck and all(stuck.trains[0].place != s.trains[0].place for s in trial.standstills):
             trial.standstills.append(stuck)
         for run, own in waits.items() if is_clean else ():
             if own and (wait := max(own, key=lambda w: w.seconds)).late and wait.late >= _LEAST_S:

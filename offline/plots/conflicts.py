@@ -17,7 +17,8 @@ from offline.plots.canvas import COLOURS, canvas
 from offline.railway import Railway
 from offline.units import HOUR, MINUTE
 
-_MOST_CONFLICTS = 4
+_MOST_CONFLICTS, _MOST_NAMES = 4, 7
+"""So many conflicts get a panel, and so many are named in each."""
 _AROUND_M, _AROUND_S = 6000.0, 6 * MINUTE
 """How much is shown either side of a conflict."""
 _CROSSING_SHARE = 0.012
@@ -168,27 +169,29 @@ def _line(train: TimedRun, view: _View, found: TimetableCheck) -> Iterator[Float
 
 
 def _draw_conflicts(axes: Axes, view: _View, found: TimetableCheck) -> None:
-    middle = sum(view.metres) / 2
-    placed = [(c, span) for c in view.day.conflicts if (span := _place(view, c, found))]
-    for index, (conflict, span) in enumerate(placed):
+    """Mark each conflict in view. The longest are named, in a column at the emptier side."""
+    spans = {c: span for c in view.day.conflicts if (span := _place(view, c, found))}
+    centres = {}
+    for conflict, span in spans.items():
         km, end = np.clip(span, *view.metres) / 1e3, conflict.begin + conflict.overlap
-        axes.fill_between(
-            km, conflict.begin, end, facecolor="none", edgecolor=_MARK, hatch="/", zorder=2
-        )
+        axes.fill_between(km, conflict.begin, end, facecolor="none", edgecolor=_MARK, hatch="/")
+        centres[conflict] = km.mean(), (conflict.begin + min(end, view.times[1])) / 2
+    named = sorted(spans, key=lambda conflict: -conflict.overlap)[:_MOST_NAMES]
+    is_right = sum(centres[c][0] * 1e3 - sum(view.metres) / 2 for c in named) <= 0
+    for rank, conflict in enumerate(sorted(named, key=lambda c: centres[c][1]), 1):
         trains = " and ".join(train.run.id for train in conflict.trains)
-        side = 1 if sum(span) / 2 <= middle else -1
         axes.annotate(
             f"{trains}\n{' '.join(conflict.at)}: {conflict.overlap:.0f} s",
-            (km.mean(), (conflict.begin + min(end, view.times[1])) / 2),
-            (side * 45, 28 if index % 2 == 0 else -42),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
+            centres[conflict],
+            (0.98 if is_right else 0.02, 1 - rank / (len(named) + 1)),
+            textcoords="axes fraction",
+            ha="right" if is_right else "left",
             fontsize=8,
             color=_MARK,
             bbox={"facecolor": "white", "edgecolor": _MARK, "boxstyle": "round", "linewidth": 0.6},
-            arrowprops={"arrowstyle": "-", "color": _MARK},
+            arrowprops={"arrowstyle": "-", "color": _MARK, "linewidth": 0.6},
             zorder=4,
-        ).set_in_layout(False)
+        )
 
 
 def _draw_axes(axes: Axes, view: _View, railway: Railway) -> None:

@@ -127,6 +127,24 @@ def test_train_that_must_wait_for_room_in_a_loop_is_found_without_a_conflict(fil
     assert (result["conflicts"], int(waits[1])) == ([], pytest.approx(120, abs=2))
 
 
+def test_train_that_stalls_behind_another_is_named(file):
+    """Its 50 kN cannot start 100 t on 52 per mille, so it gets up only if it is not stopped."""
+    hill = {"gradients_permille": [[0, 0], [2500, 52], [3100, 0]]}
+    line = track("A", "B", 6000, [300, 1500, 3000], {"Ash": 200, "Dun": 5800}, **hill)
+    trains = service("a", "r", "Ash", 0, "Dun", 600), service("b", "r", "Ash", 240, "Dun", 400)
+    path = file(railway({"line": line}, {"r": ["line"]}, trains))
+    result = advisor_json("check", path)
+    assert (result["deadlocks"], result["conflicts"][0]["wait"]["late_s"]) == ([], None)
+    assert "b-0804 stands at 2990 m of track line: it has stalled" in result["warnings"][-1]
+
+
+def test_large_timetable_is_simulated_around_its_longest_conflicts(file, monkeypatch):
+    monkeypatch.setattr("offline.planning.trial.MOST_TRAIN_HOURS", 2 * 420 / 3600)
+    trains = eastward("a", 0), southward("b", 30), eastward("c", 3600), southward("d", 3610)
+    conflicts = advisor_json("check", file(crossing(*trains)))["conflicts"]
+    assert [(c["overlap_s"], "wait" in c) for c in conflicts] == [(14.5, False), (34.5, True)]
+
+
 def test_periodic_conflict_is_summed_up_in_the_text(file):
     hourly = {"every_min": 60, "until": "12:30"}
     path = file(crossing(eastward("a", 0, **hourly), southward("b", 20, **hourly)))

@@ -1,5 +1,6 @@
 """Blocking times and conflicts against a calculation by hand. `by_hand` has the formulas."""
 
+import json
 import math
 from datetime import timedelta
 from itertools import combinations
@@ -110,6 +111,18 @@ def test_unit_holds_its_terminus_until_it_has_left_again():
         ("o-0820", "j-0825", "block branch-0", leaves_branch - (1500 - 6))
     ]
     assert conflicts(terminus(inward("i", 0), outward("o", 1200), inward("j", 540))) == []
+
+
+def test_run_that_reverses_holds_the_branch_until_it_is_back():
+    described = json.loads(terminus())
+    described["routes"] = {"round": ["out", "branch", "branch", "back"]}
+    described["tracks"]["back"]["stops_m"] = {"Back": 800}
+    run = service("r", "round", "Town", 0, "Back", 400 + 370, every_min=12, until="08:12")
+    run["calls"].insert(1, {"at": "Quay", "arrive": "08:05:40", "depart": "08:06:40"})
+    leaves_branch = 400 + 20 + (6000 + 100 - 200) / 20 + 3
+    assert conflicts(json.dumps(described | {"services": [run]})) == [
+        ("r-0800", "r-0812", "block branch-0", leaves_branch - (720 - 6))
+    ]
 
 
 def test_unit_that_stands_over_the_weekend_is_in_the_way_on_sunday():
