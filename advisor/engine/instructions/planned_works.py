@@ -16,6 +16,8 @@ _CLOSURE_NOTICE_S = HOUR
 """A closure is known this long before it begins, so that trains are paced for it."""
 _MARGIN_S = 60.0
 """For an advice to reach its driver or run out, and for the driver to react."""
+_SKEW_S = 2.0
+"""Works are kept this long after their end, in case the clock that ends them is slower."""
 _WEAKEST_BRAKING = 0.05
 """m/s^2. The least that a railway file may state."""
 
@@ -42,9 +44,10 @@ class PlannedWorks:
         if self._read_at <= now < self._due_at:
             return set()
         self._read_at, self._due_at, before = now, now + HOUR, self._all()
-        self.lifted = {name: end for name, end in self.lifted.items() if end > now}
-        closures = self._timetable.closures(now, self._due_at + _CLOSURE_NOTICE_S)
-        limits = self._timetable.restrictions(now, self._due_at + self._notice)
+        since = now - _SKEW_S
+        self.lifted = {name: end for name, end in self.lifted.items() if end > since}
+        closures = self._timetable.closures(since, self._due_at + _CLOSURE_NOTICE_S)
+        limits = self._timetable.restrictions(since, self._due_at + self._notice)
         self.closures = {
             name: TrackClosure(id=name, sender=_SENDER, track=each.track, **_times(each))
             for each in closures
@@ -73,7 +76,7 @@ class PlannedWorks:
     ) -> str | None:
         """The name says what the works are, so it stays when the rest of the file changes."""
         is_due = works.start - notice <= self._read_at
-        self._due_at = min(self._due_at, works.end if is_due else works.start - notice)
+        self._due_at = min(self._due_at, works.end + _SKEW_S if is_due else works.start - notice)
         name = f"{what} on {works.track}"
         for word, t in zip(("from", "until"), _times(works).values(), strict=True):
             name += f" {word} {datetime.fromtimestamp(t, self._timetable.zone):%F %T}" if t else ""

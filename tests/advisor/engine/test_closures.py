@@ -1,6 +1,7 @@
 """Closed tracks and planned works, on `merge`: the signal at 8,800 m guards `main` from 9,000 m."""
 
 import math
+import time
 
 import pytest
 
@@ -17,7 +18,7 @@ from offline.bundle import build, compile_railway
 from offline.railway import parse_railway
 from offline.traffic import Driving, Traffic
 from offline.units import DAY
-from tests.rigs import EIGHT, MERGE, Desk, runs_of
+from tests.rigs import EIGHT, MERGE, Desk, advisor_json, runs_of
 
 IC, STOPS_AT, BRAKING = "1700-0800", 8790, 0.66
 WORKS = """
@@ -91,6 +92,13 @@ def test_closure_within_an_advices_life_stops_a_train_that_still_can(merge, posi
     desk.command(CloseTrack, track="main", from_t=EIGHT + 325)
     advice = desk.report(IC, 301, position + speed, speed)
     assert (advice.authority_m is not None) is stops
+
+
+def test_train_that_was_told_to_stop_for_a_coming_closure_is_not_freed_by_braking_late(merge):
+    desk = Desk(merge)
+    desk.report(IC, 300, 8400, 15.0)
+    desk.command(CloseTrack, track="main", from_t=EIGHT + 330)
+    assert desk.report(IC, 320, 8700, 15.0).reason == "closed"
 
 
 def test_closure_that_begins_is_pushed_to_a_train_that_was_expected_to_be_in(merge):
@@ -177,7 +185,7 @@ def test_planned_closure_is_announced_an_hour_before_and_ends_by_itself(works):
         desk.tick(t)
     listed = [(each.t - EIGHT, len(each.closures or ())) for each in desk.all(Instructions)]
     assert listed[:2] == [(600 - 3600, 1), (600, 1)]
-    assert listed[2] == (1200, 0)
+    assert listed[2] == (1210, 0)
 
 
 def test_train_is_under_a_planned_limit_when_it_begins(works):
@@ -187,9 +195,9 @@ def test_train_is_under_a_planned_limit_when_it_begins(works):
         desk.tick(t := t + 1)
     assert 4 + (140 / 3.6 - 10) / BRAKING < 2400 - t < 180
     assert desk.report("1700-0830", t, 4000, 38.0).limit_mps == 10
-    desk.tick(2999)
-    assert desk.report("1700-0830", 2999, 5000, 10.0).limit_mps == 10
-    assert desk.report("1700-0830", 3000, 5010, 10.0).limit_mps > 10
+    desk.tick(3000)
+    assert desk.report("1700-0830", 3000, 5000, 10.0).limit_mps == 10
+    assert desk.report("1700-0830", 3002, 5020, 10.0).limit_mps > 10
 
 
 def test_planned_works_are_in_force_straight_after_new_tables(merge, works):
@@ -243,3 +251,20 @@ def test_advised_train_reaches_the_signal_as_the_track_opens_without_stopping(me
     passes = next((r.t for r in reports if r.position_m > 8800), math.inf) - EIGHT
     assert 520 < passes < 580
     assert min(report.speed_mps for report in reports) > 5
+
+
+@pytest.mark.long
+def test_no_advice_is_unsafe_wherever_a_train_is_as_works_begin_and_end(tmp_path):
+    """Each half hour, they come some seconds later in the intercity's run."""
+
+    def works(first, step, lasts, keys):
+        for n in range(12):
+            start = 8 * 3600 + 1800 * n + first + step * n
+            ends = (time.strftime("%T", time.gmtime(t)) for t in (start, start + lasts))
+            yield keys | dict(zip(("from", "until"), ends, strict=True))
+
+    closures = [*works(170, 22, 200, {"track": "main"})]
+    limits = [*works(100, 18, 90, {"track": "north", "from_m": 3000, "speed_kmh": 30})]
+    (tmp_path / "works.yaml").write_text(f"{MERGE}closures: {closures}\nrestrictions: {limits}\n")
+    found = advisor_json("simulate", tmp_path / "works.yaml", "--hours", 6, "--runs", 1)
+    assert (found["unsafe_advice"], found["unfinished"]) == (0, 0)
