@@ -84,7 +84,12 @@ class SharedTrackStates:
             return self._advance(now.trains, direction, tau, entry)
         times = [time - tau for time in now.times]
         stay = self._enter(times, tau, entry) if entry else 0.0
-        return [JumpOutcome(1.0, self._by_speed(direction, times), stay)]
+        after = self._by_speed(direction, times)
+        if not entry and after.direction != FREE and after.times[-1] >= now.times[-1]:
+            # With track speeds this far apart, a single track would never come free.
+            steps = (max(time // _EMPTYING_STEP_S, 0) for time in times)
+            after = Occupancy(direction, tuple(each * _EMPTYING_STEP_S for each in steps))
+        return [JumpOutcome(1.0, after, stay)]
 
     def _enter(self, times: list[float], tau: float, entry: Entry) -> float:
         """Let a train enter: update `times` in place, and return how long the train stays."""

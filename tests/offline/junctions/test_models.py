@@ -15,7 +15,7 @@ from offline.junctions.queues import Queue, arrival_counts
 from offline.junctions.sheet import condense, reachable
 from offline.kernel import records
 from tests.offline.junctions.explicit import explicit
-from tests.rigs import advisor, advisor_json, junction_text, refusal, solved_example
+from tests.rigs import advisor, advisor_json, junction_text, refusal, solved_example, solved_text
 
 SMALL = "capacity: 2", "capacity: 1"
 TWO_DESTINATIONS = (
@@ -224,3 +224,22 @@ def test_bad_junction_is_refused_with_the_cause(tmp_path, old, new, cause):
 def test_iteration_that_does_not_converge_says_so():
     with pytest.raises(InputError, match="did not converge: the cost rate lies between"):
         solve(fork().states, max_sweeps=3)
+
+
+def test_single_track_comes_free_however_coarse_its_track_speeds():
+    _, solved = solved_text("""
+        format: 1
+        headway_s: 70
+        aggregation_kmh: 100
+        train_types: {P: {speed_kmh: 300, approach_s: 400}, F: {speed_kmh: 40, approach_s: 70}}
+        arrival_tracks:
+          - {trains_per_hour: {P: 2}}
+          - {trains_per_hour: {F: 1}, direction: reverse}
+        destination: {length_m: 10000}
+    """)
+    ((states, *_),) = solved.values()
+    idle = states.effects[-1].following[:, 0]
+    reached = np.arange(len(idle))
+    for _ in idle:
+        reached = idle[reached]
+    assert {states.occupancies[index][0].direction for index in reached} == {FREE}
