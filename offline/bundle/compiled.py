@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -12,7 +12,6 @@ from offline.motion import SETBACK_M, TrainPath, UnrunnableError, fastest_run, s
 from offline.railway import (
     Diversion,
     DiversionSearch,
-    Merge,
     Problem,
     Railway,
     Route,
@@ -171,9 +170,11 @@ def _junctions(railway: Railway, paths: dict[Service, TrainPath]) -> Iterator[Ju
     """Derive each junction from the services and the routes that come by it."""
     services = _by_track(paths, lambda service: service.route.tracks)
     routes = _by_track(railway.network.routes.values(), lambda route: route.tracks)
+    spare_on = cache(partial(_spare, railway))
     for merge in railway.network.merges:
         nearby = {service: paths[service] for service in _on(services, merge.approaches)}
-        spares = _spares(railway, merge, _on(routes, merge.approaches))
+        using = (route for route in _on(routes, merge.approaches) if route.entry(merge))
+        spares = filter(None, map(spare_on, using))
         yield find_junction(railway, merge, nearby, spares)
 
 
@@ -191,12 +192,12 @@ def _on(index: _ByTrack[_T], tracks: Iterable[str]) -> list[_T]:
     return [found[number] for number in sorted(found)]
 
 
-def _spares(railway: Railway, merge: Merge, routes: Iterable[Route]) -> Iterator[TrainPath]:
-    """The paths of trains outside the timetable that could use a junction."""
-    for route in routes:
-        for stock in railway.spec.rolling_stock if route.entry(merge) else ():
-            with contextlib.suppress(UnrunnableError):
-                yield TrainPath.outside_timetable(railway, stock, route)
+def _spare(railway: Railway, route: Route) -> TrainPath | None:
+    """The path of a train outside the timetable, with the first stock that can run the route."""
+    for stock in railway.spec.rolling_stock:
+        with contextlib.suppress(UnrunnableError):
+            return TrainPath.outside_timetable(railway, stock, route)
+    return None
 
 
 def _faults(junction: Junction) -> Iterator[str]:
