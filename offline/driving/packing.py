@@ -20,7 +20,7 @@ from offline.driving.policies import CRUISE, DRIFT, FULL, Leg
 from offline.kernel import Records, kernel, light
 
 _BITS = 2
-"""The bits of a byte's mantissa. A large difference is kept to within 1 part in 2^(bits + 1)."""
+"""The bits of a byte's mantissa. A large difference is kept to within an eighth."""
 _HIGHEST = 127
 _ONE, _DROPPED = 0x3F800000, 23 - _BITS
 """The bits of 1.0 in single precision, and how many of its mantissa's bits a byte lacks."""

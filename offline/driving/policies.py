@@ -152,11 +152,13 @@ def _levels(train: Train, top: float) -> Records:
     return np.array(levels, LEVEL)
 
 
-def likely_trains(train: Train) -> Records:
-    """Up to eight equally likely trains with the mean and the variance of the disturbances."""
+def _likely_trains(train: Train) -> Records:
+    """Up to four equally likely trains with the means and the covariances of the disturbances."""
     spreads = train["force_spread"], train["power_spread"], train["resistance_spread"]
     either = (-TRUE_DEVIATION, TRUE_DEVIATION)
     draws = list(itertools.product(*(either if spread else (0.0,) for spread in spreads)))
+    if all(spreads):  # Half of the eight corners of a cube have the moments of them all.
+        draws = [draw for draw in draws if math.prod(draw) < 0]
     trains = np.array([train] * len(draws))
     for other, draw in zip(trains, draws, strict=True):
         disturb(other, train, np.array(draw))
@@ -173,7 +175,7 @@ def sweep_leg(leg: Leg) -> NDArray[np.float32]:
     """[level, node, command]: Q on one leg."""
     table = np.empty(leg.shape, np.float32)
     prices, speeds = leg.levels["price"].copy(), leg.levels["cruise"].copy()
-    _sweep(likely_trains(leg.train), leg.stages, leg.rows, prices, speeds, table)
+    _sweep(_likely_trains(leg.train), leg.stages, leg.rows, prices, speeds, table)
     return table
 
 
