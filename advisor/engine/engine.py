@@ -158,19 +158,19 @@ class Engine:
 
         That one, or the one whose unit it takes over, makes way with nothing decided in between.
         """
-        out, state, given = list[Message](), None, list[str]()
+        out, state = list[Message](), None
         if (unit := self._tracker.turnarounds.take_over(train)) and unit is not known:
-            given, out = self._junctions.given_to(unit), self._take_off(unit, "finished", now)
+            out = self._take_off(unit, "finished", now)
         if known and known is not train:  # Its run, route or stock has changed.
             state, out = self.store.state_of(known), out + self._drop(known, now)
         if self._tracker.has_left(train):
             return out
         self._tracker.admit(train)
         self._adviser.moved(train, self._occupancy.place(train))
-        if before := unit or (known if state else None):
-            self._occupancy.hand_over(before, train)
+        if arrived := unit or (known if state and known and known.finished else None):
+            self._occupancy.hand_over(arrived, train)
+        if unit or state:
             self._junctions.update(train)
-            self._junctions.grant(train, given)
         if state:
             out += _misfits(self.store.carry_over(train, state), now)
         for other in self._occupancy.run_through(train):

@@ -108,9 +108,9 @@ class Occupancy:
                 each.owners.discard(train)
 
     def hand_over(self, unit: TrackedTrain, train: TrackedTrain) -> None:
-        """Make what detectors have shown of a train that of the one which follows on from it."""
+        """What detectors show in the blocks of a unit that has arrived is its next run's own."""
         for block in (each for own in unit.blocks for each in self.by_id[own.id].both_ways):
-            if block.occupation and unit in block.occupation.owners:
+            if block.occupation:
                 block.occupation.owners.add(train)
                 block.occupation.named.discard(unit.id)
 

@@ -217,6 +217,16 @@ def test_detected_unit_is_taken_over_though_no_message_has_moved_the_clock_since
     assert (desk.trains, desk.alerts) == ({UP}, set())
 
 
+def test_blocks_that_detectors_showed_under_the_old_id_are_the_next_run_s_own():
+    """The new front is 5 m inside a block, which is less than the accuracy of its report."""
+    desk = Terminus(dead_end(lambda spec: spec["tracks"]["branch"].update(signals_m=[5830])))
+    desk.arrive()
+    for block in "branch-0", "branch-5830":
+        desk.detect(block, 360, train=DOWN)
+    desk.tick(1200)
+    assert desk.report(UP, 1200, FRONT, 0.0, accuracy_m=10).regime == "accelerate"
+
+
 def test_turnaround_survives_a_restart_at_each_step(desk):
     desk.arrive(t=1100)
     since = len(desk.said)
