@@ -238,6 +238,7 @@ def _pattern(
     for number, reservation in reservations:
         guard, first = reservation.movements[0][1].guard, len(junction_uses)
         needs = time_at(path.fastest, block_uses[guard].distant)
+        is_diversion = not all(route.blocks[c.entry].planned for _, c in reservation.movements)
         for junction, c in reservation.movements:
             clear, release, exits = (
                 time_at(path.fastest, at) for at in (c.clear, c.release, c.exit)
@@ -257,6 +258,7 @@ def _pattern(
                     release - needs,
                     float(np.interp(block_uses[guard].distant, positions, times)),
                     exits - needs,
+                    is_diversion and c.entry not in route.section(guard),
                 )
             )
         spare = reservation.spare if reservation.passing_loop else -1

@@ -28,7 +28,8 @@ def junction_holder(
             has_it = rival.status == RUNNING and rival.granted > other.block_use
             is_own = other.train == index or rival.unit_to == index
             counts = not is_own and (rival.is_known or not known_only)
-            if counts and has_it and (rival.position < clears or at_its_end):
+            follows = junction_use.may_follow and other.approach == junction_use.approach
+            if counts and has_it and (at_its_end or (rival.position < clears and not follows)):
                 return int(other.train)
     return -1
 

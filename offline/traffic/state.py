@@ -222,6 +222,9 @@ class JunctionUse(NamedTuple):
     """Seconds after the train's `start` at which the timetable has it at the distant signal."""
     exits_after: float
     """Seconds from `needs` until the fastest run leaves the track that the approaches share."""
+    may_follow: int
+    """Whether the junction lies far along a diversion, where a train may follow another of its
+    approach by the block signals alone."""
     rank: int = -1
     """The train's place in the order that the service has published; -1 if it is not in it."""
 

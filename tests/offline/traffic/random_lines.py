@@ -36,12 +36,20 @@ def random_line(seed):
         signals = draw.choice([[], [length // 2], [length // 2, length - 100]])
         back = sorted(length - at for at in signals)
         if i == 1 and has_crossing:
-            ways = [[track("to-x", "e0", "X", 900, back=[]), track("from-x", "X", "w1", length, signals, back)]] * 2
+            ways = [
+                [
+                    track("to-x", "e0", "X", 900, back=[]),
+                    track("from-x", "X", "w1", length, signals, back),
+                ]
+            ] * 2
         elif draw.random() < 0.6:
             ways = [[track(f"single{i}", f"e{i - 1}", f"w{i}", length, signals, back)]] * 2
         else:
             ends, signals = (f"e{i - 1}", f"w{i}"), [length // 2, length - 100]
-            ways = [[track(f"line{i}{n}", *ends[::way], length, signals, [100])] for n, way in (("e", 1), ("w", -1))]
+            ways = [
+                [track(f"line{i}{n}", *ends[::way], length, signals, [100])]
+                for n, way in (("e", 1), ("w", -1))
+            ]
         east += ways[0]
         west += ways[1]
         other_east += ways[1]
@@ -50,7 +58,9 @@ def random_line(seed):
             ends, length = (f"w{i}", f"e{i}"), draw.choice([250, 500, 500])
             signals = draw.choice([[length - 20], [0, length - 20]])
             one, other = (
-                track(f"loop{i}{n}", *ends[::way], length, signals, [20], (f"S{i}", length - 60), 60)
+                track(
+                    f"loop{i}{n}", *ends[::way], length, signals, [20], (f"S{i}", length - 60), 60
+                )
                 for n, way in (("e", 1), ("w", -1))
             )
             for name in one, other:
@@ -82,14 +92,18 @@ def random_line(seed):
         kind = draw.choice(["turns", "turns", "reverses", "ends", "starts"])
         if kind == "reverses":
             stations = [*out, *out[-2::-1]]
-            services.append(own | {"id": f"r{n}", "route": f"round-{p}", "calls": calls(stations, minute)})
+            services.append(
+                own | {"id": f"r{n}", "route": f"round-{p}", "calls": calls(stations, minute)}
+            )
         if kind in ("turns", "ends"):
             services.append(own | {"id": f"e{n}", "route": f"to-{p}", "calls": calls(out, minute)})
         if kind == "turns":
             services[-1] |= {"next": f"w{n}", "turnaround_s": 180}
             minute += 6 * last + draw.randint(4, 12)
         if kind in ("turns", "starts"):
-            services.append(own | {"id": f"w{n}", "route": f"from-{p}", "calls": calls(out[::-1], minute)})
+            services.append(
+                own | {"id": f"w{n}", "route": f"from-{p}", "calls": calls(out[::-1], minute)}
+            )
     if has_crossing:
         routes["across"] = [
             track("north", "N", "X", 2000, [300, 1800], stop=("North", 250)),
