@@ -23,8 +23,10 @@ def first_yaml(name, folder):
     return folder / "file.yaml"
 
 
-def test_railway_of_the_docs_has_no_fault(tmp_path):
-    assert advisor_json("check", first_yaml("railway-file.md", tmp_path))["warnings"] == []
+@pytest.mark.parametrize("name", ["railway-file.md", "stations.md"])
+def test_railway_of_the_docs_has_no_fault(tmp_path, name):
+    found = advisor_json("check", first_yaml(name, tmp_path))
+    assert found["warnings"] == found["conflicts"] == []
 
 
 def test_junction_of_the_docs_is_the_basic_fork(tmp_path):
@@ -40,7 +42,9 @@ def test_every_key_of_a_file_is_explained(module, name):
         m for m in vars(module).values() if isinstance(m, type) and hasattr(m, "model_fields")
     )
     keys = {field.alias or key for model in models for key, field in model.model_fields.items()}
-    assert keys - set(re.findall(r"\w+", page(name) + page("risk.md"))) == set()
+    assert (
+        keys - set(re.findall(r"\w+", page(name) + page("risk.md") + page("calendars.md"))) == set()
+    )
 
 
 def test_every_reason_and_command_is_explained():
