@@ -13,7 +13,7 @@ from offline.junctions.shared import FREE
 from offline.kernel import Floats, Record, light
 from offline.motion import STANDING_REACH_M
 from offline.traffic.reservations import awaited, contenders, crowder, junction_holder
-from offline.traffic.state import RUNNING, Rule, SimulationState
+from offline.traffic.state import COMING, RUNNING, Rule, SimulationState
 
 _HEADWAY_S = 10.0
 """A train is still a rival if it needs the junction this long after the other has cleared it."""
@@ -39,11 +39,9 @@ def goes_ahead(state: SimulationState, block_use: Record, now: float, scratch: F
         for place in contenders(state, junction_use.junction, now):
             other = state.junction_uses[state.queued[place]]
             rival = state.trains[other.train]
-            if (
-                other.train == junction_use.train
-                or rival.status != RUNNING
-                or rival.granted > other.block_use
-            ):
+            # A train that is about to leave from a reversal can be in the order before it appears.
+            is_there = rival.status == RUNNING or (rival.status == COMING and other.rank >= 0)
+            if other.train == junction_use.train or not is_there or rival.granted > other.block_use:
                 continue
             if junction_use.rank >= 0:
                 if 0 <= other.rank < junction_use.rank:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from offline.bundle import CompiledRailway
 from offline.motion import STOP
 from offline.traffic.advance import DEADLOCK_S, advance
@@ -136,11 +138,23 @@ class Traffic:
         if not listens or self._orders.get(junction) == order:
             return
         self._orders[junction], index = order, self._junctions[junction]
-        ranks = {self._running[name]: i for i, name in enumerate(order) if name in self._running}
         first, end = self.state.queues[["first", "end"]][index].item()
-        junction_uses = self.state.queued[first:end]
-        trains = self.state.junction_uses["train"][junction_uses].tolist()
-        self.state.junction_uses["rank"][junction_uses] = [ranks.get(train, -1) for train in trains]
+        uses, queued = self.state.junction_uses, self.state.queued[first:end]
+        use_of = dict(zip(uses["train"][queued].tolist(), queued.tolist(), strict=True))
+        uses["rank"][queued] = -1
+        for rank, name in enumerate(order):
+            if (train := self._running.get(name)) is not None:
+                here = self.state.trains[train]
+                is_through = (
+                    train not in use_of or here["position"] >= uses["release"][use_of[train]]
+                )
+                if is_through and here["unit_to"] >= 0 and self.trips[here["unit_to"]].id == name:
+                    train = int(here["unit_to"])  # The order is for its way back from a reversal.
+                if train in use_of:
+                    uses["rank"][use_of[train]] = rank
+        ranked = first + np.flatnonzero(uses["rank"][queued] >= 0)
+        coming = self.state.queues["coming"]
+        coming[index] = max(coming[index], ranked.max(initial=-1) + 1)
         recall(self.state, index)
 
     def put(

@@ -130,6 +130,11 @@ class JunctionSequencer:
             for other, cause in self._graph.before(waiter, self.id).items()
             if other in by_waiter
         }
+        for request, other in [pair for pair in self._causes if pair[::-1] in self._causes]:
+            # The orders at other junctions close a circle. They yield to what no order can change.
+            bound = self._graph.before((other.train, other.reservation), self.id, {})
+            if (request.train, request.reservation) in bound:
+                del self._causes[request, other]
         after = {each: {other for other in free if (each, other) in self._causes} for each in free}
         placed: set[JunctionRequest] = set()
         for name in self.fixed.order if self.fixed else ():
