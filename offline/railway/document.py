@@ -10,8 +10,9 @@ YAML 1.1, so what it refuses goes to ruamel.yaml, which knows 1.2 and has the cl
 import difflib
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import cycle, repeat
 from typing import Any, NamedTuple, TypeAlias
 
 import yaml
@@ -32,6 +33,8 @@ _MAX_VALUES = 2_000_000
 _MAX_CHARACTERS = 32_000_000
 _MAX_DEPTH = 200
 _BEFORE_A_VALUE = "\n,:[{"
+_ALL_VALUES: Iterator[bool] = repeat(False)
+"""For each item of a list, whether it is a key. In a mapping every other one is."""
 _MAX_PROBLEMS_SHOWN = 20
 _FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 """PyYAML lacks libyaml only where it was built from source without it."""
@@ -131,23 +134,26 @@ class Document:
     def _check_size(self, events: Iterable[Any]) -> None:
         """Count the values as they are parsed, with what aliases stand for, and keep none.
 
-        The keys of a mapping count as values.
+        The keys of a mapping do not count.
         """
         count, opened, sizes = 0, list[tuple[str | None, int]](), dict[str | None, int]()
+        turns = [_ALL_VALUES]
         for event in events:
             kind = type(event).__name__
+            is_key = not kind.endswith("EndEvent") and next(turns[-1])
             if kind == "ScalarEvent":
-                count += 1
+                count += not is_key
             elif kind == "AliasEvent":
                 count += sizes.get(event.anchor, 1)
             elif kind in ("SequenceStartEvent", "MappingStartEvent"):
                 opened.append((event.anchor, count))
+                turns.append(cycle((True, False)) if kind[0] == "M" else _ALL_VALUES)
                 count += 1
             elif kind in ("SequenceEndEvent", "MappingEndEvent"):
-                anchor, before = opened.pop()
+                (anchor, before), _ = opened.pop(), turns.pop()
                 sizes[anchor] = count - before
             if count > _MAX_VALUES or len(opened) > _MAX_DEPTH:
-                many = f"more than {_MAX_VALUES:,} keys and values"
+                many = f"more than {_MAX_VALUES:,} values"
                 cause = many if count > _MAX_VALUES else "values are nested too deeply"
                 raise InputError(f"{self.name}:{event.start_mark.line + 1}: {cause}")
 

@@ -110,7 +110,12 @@ def test_second_train_waits_until_the_unit_has_come_back_from_the_dead_end():
     spec["services"][0]["next"], spec["services"][2]["next"] = "u", "u2"
     traffic = simulated(spec)
     comes_back = on_track(traffic, "u-0820", "branch")[1]
-    assert 20 * 60 + 5900 / (80 / 3.6) < comes_back < on_track(traffic, "d2-0809", "branch")[0] < 27 * 60
+    assert (
+        20 * 60 + 5900 / (80 / 3.6)
+        < comes_back
+        < on_track(traffic, "d2-0809", "branch")[0]
+        < 27 * 60
+    )
 
 
 def test_no_train_follows_a_unit_into_a_dead_end_that_has_block_signals():
