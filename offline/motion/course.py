@@ -89,8 +89,9 @@ def lay_course(
     stages["start"], stages["end"] = cuts[:-1], cuts[1:]
     first = np.searchsorted(limit_starts, cuts[:-1] - length + _SAME_PLACE_M / 2, "right") - 1
     last = np.searchsorted(limit_starts, cuts[1:] - _SAME_PLACE_M / 2, "right")
-    lowest = [limits[max(a, 0) : max(b, a + 1, 1)].min() for a, b in zip(first, last, strict=True)]
-    stages["limit"] = np.minimum(np.array(lowest) * KMH, train["max_speed"])
+    spans = np.column_stack([np.maximum(first, 0), last]).ravel()  # Each stage's range of limits.
+    lowest = np.minimum.reduceat(np.append(limits, math.inf), spans)[::2]
+    stages["limit"] = np.minimum(lowest * KMH, train["max_speed"])
     weakest = lowest_shares(train, stages["limit"])
     weight = train["mass"] * GRAVITY
     slope = weight * _felt(slope_starts, slopes * PERMILLE, cuts, length)
