@@ -68,11 +68,16 @@ class Junctions:
     def refused(self, train: TrackedTrain) -> tuple[float, str] | None:
         """The signal and name of the first junction ahead that a train may not enter as yet.
 
-        It is one where the train waits for others, or has yet to ask while others have.
+        It is one where the train waits for others, or has yet to ask while others have or
+        while the loop beyond is full.
         """
         requests = {request.junction: request for request in self.requests.of(train)}
-        for sequencer, _, movement, _ in self._ways(train.path):
-            if train.rearmost <= movement.signal and sequencer.order:
+        awaited = self.requests.awaited(train)
+        for sequencer, reservation, movement, _ in self._ways(train.path):
+            is_wanted = sequencer.order or (
+                reservation is awaited and self._graph.crowding(train, reservation)
+            )
+            if train.rearmost <= movement.signal and is_wanted:
                 request = requests.get(sequencer.id)
                 if request.opens > -math.inf if request else train.position <= movement.signal:
                     return movement.signal, sequencer.id

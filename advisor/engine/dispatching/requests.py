@@ -66,7 +66,7 @@ class OpenRequests:
         self._requests: dict[TrackedTrain, list[JunctionRequest]] = {}
         self._awaited: dict[TrackedTrain, Reservation] = {}
         self._ahead: dict[TrackedTrain, list[Reservation]] = {}
-        """Those whose signals a train has not passed, as far as the one that it awaits."""
+        """Those whose signals a train may not have passed, as far as the one that it awaits."""
         self._bound_for: dict[Block, dict[tuple[TrackedTrain, Reservation], None]] = {}
 
     def of(self, train: TrackedTrain) -> Sequence[JunctionRequest]:
@@ -102,9 +102,9 @@ class OpenRequests:
         ahead: list[Reservation] = []
         self._awaited.pop(train, None)
         for reservation in () if train.astray else self.reservations(train.path):
-            if train.position <= reservation.signal:
+            if min(train.rearmost, train.position) <= reservation.signal:
                 ahead.append(reservation)
-                if reservation not in given:
+                if train.position <= reservation.signal and reservation not in given:
                     self._awaited[train] = reservation
                     break
         self._bind(train, ahead)
