@@ -57,8 +57,8 @@ def lay_scenario(bundle: Bundle, request: Request) -> Scenario:
     for trip in draw_trips(compiled, begins, ends, 0, Driving.FASTEST, undisturbed=True):
         runs.setdefault(trip.id, []).extend(filter(None, [trip.run]))
     if not runs:
-        when = f" on {request.day}" if request.day else ""
-        raise InputError(f"{compiled.railway.document.name}: no train sets out in that time{when}")
+        when = f" from {request.start} on {local_day(begins, timetable.zone)}"
+        raise InputError(f"{compiled.railway.document.name}: no train sets out in that time,{when}")
     midnight = local_day(begins, timetable.zone)
 
     def incident(

@@ -7,6 +7,7 @@ from itertools import pairwise, takewhile
 from offline.railway.directions import directed_parts, directed_tracks, mirrored, part_name, twin
 from offline.railway.document import Key, Problem
 from offline.railway.merges import find_merges, seeming_crossings
+from offline.railway.passing import on_no_circle, shared_platforms
 from offline.railway.route import Block, Route
 from offline.railway.schema import RailwaySpec
 
@@ -42,11 +43,8 @@ class Network:
             for one, other in zip(ahead, behind[::-1], strict=True):
                 one.opposite, other.opposite = other, one
         self.blocks = {block.id: block for blocks in self._blocks_of.values() for block in blocks}
-        timetabled = [parts[each.route] for each in spec.services if each.route in parts]
-        planned = {track for own in timetabled for tracks in own for track in tracks}
         for number, block in enumerate(self.blocks.values()):
             block.number, block.turning = number, block.track in turning
-            block.planned = spec.rerouting == "none" or not planned or block.track in planned
 
         self.parts: dict[str, list[Route]] = {name: [] for name in parts}
         """Each route of the file, as its parts from one reversal to the next."""
@@ -60,6 +58,7 @@ class Network:
         """For each track, those that some route takes next."""
         for before, after in (move for tracks in routes.values() for move in pairwise(tracks)):
             self.moves[before][after] = None
+        self._mark_traffic(spec, parts, turning)
 
     def key(self, track: str) -> Key:
         """Where a track, or the one whose twin it is, stands in the file."""
@@ -110,6 +109,32 @@ class Network:
         for later in (tracks for own in parts.values() for tracks in own[1:]):
             stations.update(self.tracks[later[0]].stops_m)
         return {name for name in self.opposite if stations & {*self.tracks[name].stops_m}}
+
+    def _mark_traffic(
+        self, spec: RailwaySpec, parts: dict[str, list[list[str]]], turning: set[str]
+    ) -> None:
+        """Say of each block whether it is planned, and whether it is opposed."""
+        timetabled = (parts[each.route] for each in spec.services if each.route in parts)
+        planned = {track for own in timetabled for tracks in own for track in tracks}
+        if spec.rerouting == "none" or not planned:
+            planned = set(self.tracks)
+        opposed = {name for name, back in self.opposite.items() if back in planned}
+        shared = shared_platforms(self.tracks, self.opposite) & opposed & planned - turning
+        free = (
+            on_no_circle(self.moves, self.opposite, shared | turning) & shared if shared else set()
+        )
+        for name in sorted(shared - free):
+            if name == self.rails(name):
+                text = (
+                    "trains are planned over this platform in both directions, and could lock "
+                    "each other in if they waited here; for trains to meet at this station, give "
+                    "each direction a platform of its own"
+                )
+                self.warnings.append(Problem(self.key(name), text))
+        opposed -= free
+        for block in self.blocks.values():
+            block.planned = block.track in planned
+            block.opposed = block.opposite is not None and block.track in opposed
 
     def _links(self, routes: Iterable[list[str]]) -> set[str]:
         """The short tracks that a signal guards on every route, so that none need be assumed."""

@@ -27,6 +27,8 @@ class Block:
     """The same rails in the other direction, if trains use them both ways."""
     planned: bool = True
     """False for a block that trains use in this direction only when they are rerouted."""
+    opposed: bool = False
+    """Whether a train that waited here could lock in trains that are planned the other way."""
     turning: bool = False
     """Whether its track is a two-way platform at which units turn round."""
 
@@ -34,11 +36,6 @@ class Block:
     def rails(self) -> int:
         """A number that is the same for both directions."""
         return min(self.number, (self.opposite or self).number)
-
-    @property
-    def opposed(self) -> bool:
-        """Whether trains are planned to run over these rails in the other direction."""
-        return self.opposite is not None and self.opposite.planned
 
 
 class Route:

@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from offline.railway.calendars import Calendar
+from offline.railway.directions import twin
 from offline.railway.document import Key, Problem, suggestion
 from offline.railway.network import Network
 from offline.railway.route import Route
@@ -159,7 +160,10 @@ def out_of_sequence(service: Service) -> Iterator[Problem]:
         if call.depart < call.arrive:
             yield Problem(key, f"the timetable cannot be run: it leaves {call.at} before arriving")
         if index and call.position < before.position + 1:
-            yield Problem(key, f"{call.at} does not lie beyond {before.at} on this route")
+            name, track = next(iter(service.route.tracks.items()))
+            is_lone = track.two_way and len(service.route.tracks) == 1
+            hint = f"; to run its track backward, list it as {twin(name)}" * is_lone
+            yield Problem(key, f"{call.at} does not lie beyond {before.at} on this route{hint}")
         elif index and call.arrive < before.depart:
             text = f"the timetable cannot be run: it reaches {call.at} before leaving {before.at}"
             yield Problem(key, f"{text}; if that is on the next day, add 24 hours to the time")

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from functools import cache, partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
@@ -34,6 +34,8 @@ _OFF_CLOCK_S = 20 * MINUTE
 """The same for a run by the other reading of the clock, in the night in which that changes."""
 _UNDER_WAY_S = HOUR
 """Without a place, a run that is under way fits a report as well as one that leaves this soon."""
+
+_common_day = lru_cache(maxsize=4096)(Calendar.common_day)
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,6 @@ class Timetable:
             self._feeders.setdefault(name, []).append(service)
         self._by_service: dict[str, list[Service]] = {}
         self._by_run: dict[str, list[tuple[Service, int]]] = {}
-        self._common_day = cache(Calendar.common_day)
         for service in self.services:
             self._add(service)
 
@@ -261,7 +262,7 @@ class Timetable:
 
     def _add(self, service: Service) -> None:
         self.problems += out_of_sequence(service)
-        if not service.first_call and not self._common_day(service.calendar, service.calendar, 0):
+        if not service.first_call and not _common_day(service.calendar, service.calendar, 0):
             self.warnings.append(Problem(service.key, f"the calendar of {service.id} has no day"))
         self._by_service.setdefault(service.id, []).append(service)
         for start in service.starts:
@@ -269,7 +270,7 @@ class Timetable:
             for other, theirs in namesakes:
                 is_own_part = other.key == service.key and other is not service
                 later = start // DAY - theirs // DAY
-                if not is_own_part and self._common_day(service.calendar, other.calendar, later):
+                if not is_own_part and _common_day(service.calendar, other.calendar, later):
                     cause = f"two runs would both be called {run_id}; change an id, a time or days"
                     self.problems.append(Problem((*service.key, "id"), cause))
                     return

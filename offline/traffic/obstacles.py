@@ -26,6 +26,8 @@ class Obstacles:
         self._network, self._trains, self._closures = network, state.trains, closures
         self._now, self._holders = float(state.status["now"][0]), state.blocks["holder"]
         is_failing = (self._trains["breaks_for"] > 0) | (self._trains["held_until"] > self._now)
+        units = self._trains["unit_from"][is_failing]  # A run can fail before it has set out.
+        is_failing[units[units >= 0]] = True
         is_failing &= self._trains["status"] == RUNNING
         if closures or is_failing.any():  # A unit that they keep at its platform is in the way too.
             is_overdue = (self._trains["unit_from"] >= 0) & (self._trains["work"] == 0)

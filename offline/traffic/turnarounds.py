@@ -8,6 +8,9 @@ from offline.motion import LAYOVER_S
 from offline.railway import Timetable
 from offline.traffic.trips import BOARDING_S, Driving, Trip
 
+_OVERTIME_S = 1800.0
+"""No unit holds a platform for longer than this after the last simulated run is due to end."""
+
 
 class Turnaround(NamedTuple):
     """The fields of the same names of a `SimulatedTrain`."""
@@ -31,6 +34,7 @@ def find_turnarounds(timetable: Timetable, trips: Sequence[Trip]) -> list[Turnar
         for index, trip in enumerate(trips)
         if trip.run and trip.driving is not Driving.EXTERNAL
     }
+    last = max((run.end for run in simulated), default=0.0) + _OVERTIME_S
     for run in sorted(simulated, key=lambda run: run.end):
         if (onward := timetable.next_run(run)) is None:
             continue
@@ -39,7 +43,9 @@ def find_turnarounds(timetable: Timetable, trips: Sequence[Trip]) -> list[Turnar
             least = trips[index].calls[-1].min_dwell
         if (successor := simulated.get(onward)) is None:
             if timetable.previous_run(onward) == run:
-                found[index] = found[index]._replace(layover=least, stays_until=onward.start)
+                found[index] = found[index]._replace(
+                    layover=least, stays_until=min(onward.start, last)
+                )
         elif found[successor].unit_from < 0:
             # The next train's boarding is the last part of the turnaround.
             layover = max(least - BOARDING_S, 0.0)

@@ -72,12 +72,10 @@ class Junctions:
         while the loop beyond is full.
         """
         requests = {request.junction: request for request in self.requests.of(train)}
-        awaited = self.requests.awaited(train)
-        for sequencer, reservation, movement, _ in self._ways(train.path):
-            is_wanted = sequencer.order or (
-                reservation is awaited and self._graph.crowding(train, reservation)
-            )
-            if train.rearmost <= movement.signal and is_wanted:
+        ahead = [way for way in self._ways(train.path) if train.rearmost <= way.movement.signal]
+        for sequencer, reservation, movement, _ in ahead:
+            is_next = reservation is ahead[0].reservation
+            if sequencer.order or (is_next and self._graph.crowding(train, reservation)):
                 request = requests.get(sequencer.id)
                 if request.opens > -math.inf if request else train.position <= movement.signal:
                     return movement.signal, sequencer.id

@@ -75,7 +75,6 @@ def random_line(seed):
     routes = {}
     for p in platforms:
         routes |= {f"to-{p}": [*east, p], f"from-{p}": [p, *west[::-1]]}
-        routes[f"round-{p}"] = [*east, p, p, *west[::-1]]
     rerouting = draw.choice(["none", "automatic", "automatic"])
     if rerouting != "none":
         routes["wrong-east"] = [*other_east, platforms[-1]]
@@ -91,6 +90,7 @@ def random_line(seed):
         own = {"stock": draw.choice(["unit", "unit", "long"]), "mean_entry_delay_s": 120}
         kind = draw.choice(["turns", "turns", "reverses", "ends", "starts"])
         if kind == "reverses":
+            routes[f"round-{p}"] = [*east, p, p, *west[::-1]]
             stations = [*out, *out[-2::-1]]
             services.append(
                 own | {"id": f"r{n}", "route": f"round-{p}", "calls": calls(stations, minute)}
@@ -104,6 +104,10 @@ def random_line(seed):
             services.append(
                 own | {"id": f"w{n}", "route": f"from-{p}", "calls": calls(out[::-1], minute)}
             )
+    if draw.random() < 0.3:  # One more train is planned through the other side of each loop.
+        sides = zip(east, other_east, strict=True)
+        routes["mixed"] = [*(other if "loop" in own else own for own, other in sides), "p0"]
+        services.append({"id": "m", "stock": "unit", "route": "mixed", "calls": calls(out, 20)})
     if has_crossing:
         routes["across"] = [
             track("north", "N", "X", 2000, [300, 1800], stop=("North", 250)),

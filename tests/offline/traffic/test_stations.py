@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from advisor.harness import Policy, Reports, Scenario
 from offline.bundle import compile_railway
 from offline.railway import Closure, parse_railway, read_railway
 from offline.traffic import (
@@ -20,7 +21,7 @@ from offline.traffic import (
 )
 from tests.offline.traffic.random_lines import random_line
 from tests.offline.traffic.stations import CASES, case, double_track, flat_crossing, terminus
-from tests.rigs import EIGHT, advisor, advisor_json, refusal
+from tests.rigs import EIGHT, advisor, advisor_json, bundle_of, refusal
 
 FIXED = "--dispatch", "fcfs", "--driving", "fastest"
 
@@ -308,7 +309,7 @@ def test_opposed_orders_are_refused_with_their_circle():
         (("--breakdown", "in-0900,08:00,5"), "no train in that time 'in-0900'"),
         (("--breakdown", "in-0800,8 o'clock,5"), "is not of the form TRAIN,HH:MM,MINUTES"),
         (("--date", "2026-02-30"), "is not a date"),
-        (("--date", "2026-03-07"), "no train sets out in that time on 2026-03-07"),
+        (("--date", "2026-03-07"), "no train sets out in that time, from 07:45 on 2026-03-07"),
         (("--date", "2026-03-02", "--start", "now"), "--start now is today"),
     ],
 )
@@ -391,3 +392,57 @@ def test_all_trains_of_the_network_arrive_and_keep_apart_under_incidents():
         incidents = incidents_of(seed, compiled, trips)
         reroutes += assert_apart(compiled, trips, Dispatch(Rule.FIRST_COME), incidents).reroutes
     assert reroutes > 0
+
+
+def test_trains_meet_at_a_loop_whose_platform_another_uses_the_other_way():
+    spec = case("meet-at-loop")
+    spec["tracks"]["birch-e"] |= {"two_way": True, "reverse_signals_m": [50]}
+    spec["routes"]["other"] = ["cedar-out", "east", "birch-e", "west", "alder-in"]
+    times = [{"at": "Cedar", "depart": "08:30"}, {"at": "Alder", "arrive": "08:44"}]
+    spec["services"].append({"id": "later", "stock": "unit", "route": "other", "calls": times})
+    traffic = simulated(spec)
+    assert (traffic.outcome().delays.tolist(), traffic.network.warnings) == ([0, 0, 0], [])
+
+
+def test_no_train_waits_at_such_a_platform_next_to_a_turnaround():
+    spec = case("meet-at-loop")
+    spec["tracks"]["birch-e"] |= {"two_way": True, "reverse_signals_m": [50]}
+    spec["tracks"]["cedar-in"] |= {"two_way": True, "signals_m": [], "reverse_signals_m": [50]}
+    spec["routes"]["down"] = ["cedar-in", "east", "birch-e", "west", "alder-in"]
+    spec["routes"]["other"] = ["cedar-out", "east", "birch-w", "west", "alder-in"]
+    spec["services"][0]["next"] = "down"
+    (warning,) = simulated(spec).network.warnings
+    assert warning.key == ("tracks", "birch-e")
+
+
+def test_train_is_diverted_round_a_unit_whose_next_run_has_failed():
+    spec = terminus()
+    for service, until in zip(spec["services"], ("08:10", "08:18"), strict=True):
+        service |= {"every_min": 10, "until": until}
+    traffic = simulated(spec, breakdowns=[Breakdown("out-0808", EIGHT + 300, 2400)])
+    assert on_track(traffic, "in-0810", "two")[0] < 800
+
+
+def test_unit_that_stays_overnight_does_not_keep_the_last_train_out_until_morning():
+    spec = terminus() | {"rerouting": "none"}
+    spec["services"][0] |= {"every_min": 4, "until": "08:04"}
+    for call in spec["services"][1]["calls"]:
+        call |= {key: "07" + call[key][2:] for key in {*call} - {"at"}}
+    assert arrivals(simulated(spec))["in-0804"] < 3600
+
+
+def test_runs_of_a_railway_with_turnarounds_go_to_other_processes(tmp_path):
+    found = advisor_json("simulate", written(tmp_path, terminus()), "--runs", 3)
+    assert [found[key] for key in ("trains", "unfinished", "unsafe_advice")] == [6, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "seeds", [(18, 48), pytest.param(range(20), marks=pytest.mark.long)], ids=["few", "many"]
+)
+def test_service_is_safe_and_locks_no_train_in_on_a_random_railway(seeds):
+    for seed in seeds:
+        bundle = bundle_of(random_line(seed))
+        reports = Reports(3, detectors_only=seed % 4 == 3)
+        scenario = Scenario(bundle, EIGHT, EIGHT + 7200, reports)
+        outcome = scenario.run(Policy("advisor", Driving.ADVISED), seed).outcome()
+        assert (outcome.unsafe_advice, outcome.unfinished, outcome.block_violations) == ((), (), 0)
