@@ -201,5 +201,5 @@ def on_the_day(
     chosen = day or timetable.busiest_day(_USUAL_DAY)
     start = datetime.combine(chosen, time(hour, minute), timetable.zone).timestamp()
     midnight = datetime.combine(chosen + timedelta(1), time(), timetable.zone).timestamp()
-    runs = timetable.runs(start, midnight if day else start + DAY)
+    runs = timetable.runs(start, midnight if day else start + 8 * DAY)
     return next((run.start for run in runs if not run.service.first_call), start)

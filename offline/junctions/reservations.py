@@ -2,8 +2,9 @@
 
 A train never waits where it would stand on a single track. So its reservation can lead through
 several junctions, past a loop that is too short for it. It sets out only if there will be room at
-the other end: no more than `spare` other trains may be bound to wait in its `passing_loop`. A loop
-that it runs through without stopping counts as part of `passing_loop`, and must be empty.
+the other end: no more than `spare` other trains may be bound to wait in its `passing_loop`. Any
+place on the way at which a shorter train could wait counts as part of `passing_loop`, and must be
+empty.
 """
 
 from collections.abc import Sequence
@@ -49,9 +50,8 @@ def find_reservations(
         following = groups[index + 1][0] if groups[index + 1 :] else len(route.blocks)
         single = [i for i in range(guard, following) if route.blocks[i].opposed]
         passing_loop = range(single[-1] + 1 if single else following, following)
-        passed = [i for i in range(single[0], single[-1]) if i not in single] if single else []
-        if not any(route.blocks[i].signalled or route.blocks[i + 1].signalled for i in passed):
-            passed = []  # No train waits on a link between two switches.
+        signals = range(guard + 1, max([movements[-1][1].entry, *single]) + 1)
+        passed = [i - 1 for i in signals if route.blocks[i].signalled and i - 1 not in single]
         signal, spare = following, 0
         while passing_loop and not passed and following < len(route.blocks):
             signal = route.guard(standing_blocks(route, signal, longest).start)

@@ -76,6 +76,7 @@ def try_out(compiled: CompiledRailway, found: TimetableCheck) -> Trial:
                     for train, stretch in zip(conflict.trains, conflict.stretches, strict=True)
                     for wait in waits[train.run]
                     if stretch.signal <= wait.position <= stretch.end
+                    and wait.until >= conflict.begin
                 )
                 trial.waits[conflict] = max(there, key=lambda wait: wait.seconds, default=None)
         if stuck and all(stuck.trains[0].place != s.trains[0].place for s in trial.standstills):

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -21,20 +22,21 @@ _MOST_TRAINS = 30
 def plot_traffic(path: Path, railway: Railway, trace: RunningRecord) -> None:
     """Draw the trains along the route that most take. Others are drawn where they run beside it."""
     assert trace.traffic
-    trips = [trip for trip in trace.traffic.trips if trip.id in trace.samples][:_MOST_TRAINS]
-    main = Counter(trip.path.route for trip in trips).most_common(1)[0][0]
-    stock, blockings = list(railway.spec.rolling_stock), trace.traffic.blockings()
+    seen = (each for each in enumerate(trace.traffic.trips) if each[1].part_id in trace.samples)
+    trips = dict(islice(seen, _MOST_TRAINS))
+    main = Counter(trip.path.route for trip in trips.values()).most_common(1)[0][0]
+    stock = list(railway.spec.rolling_stock)
     with canvas(path, 12, 10) as figure:
         graph, speeds = figure.subplots(2, sharex=True, height_ratios=[3.2, 1])
-        for trip in trips:
+        for index, trip in trips.items():
             colour, along = (
                 COLOURS[stock.index(trip.path.stock) % len(COLOURS)],
                 _along(trip.path.route, main),
             )
-            times, positions, speed = np.array(trace.samples[trip.id]).T
+            times, positions, speed = np.array(trace.samples[trip.part_id]).T
             if along is None:
                 continue
-            for _, start, end, taken, _, left, _ in blockings[trip.id]:
+            for _, start, end, taken, _, left, _ in trace.traffic.blockings_of(index):
                 if left < math.inf:
                     ends = along(np.array([start, end]))
                     graph.fill_between(ends, taken, left, color=colour, alpha=0.16, linewidth=0)
@@ -71,18 +73,18 @@ def plot_traffic(path: Path, railway: Railway, trace: RunningRecord) -> None:
 
 
 def _along(route: Route, main: Route) -> Callable[[Floats], Floats] | None:
-    """Map positions on a route to kilometres on the main route, by the nodes that both have."""
+    """Map positions on a route to kilometres on the main route, by the places that both have."""
 
     def nodes(each: Route) -> dict[str, float]:
         ends = {
             track.end: each.offsets[name] + track.length_m for name, track in each.tracks.items()
         }
-        return {next(iter(each.tracks.values())).start: 0.0} | ends
+        return {next(iter(each.tracks.values())).start: 0.0} | ends | each.places
 
     own, theirs = nodes(route), nodes(main)
     if not (both := [node for node in own if node in theirs]):
         return None
-    here, there = np.array([(own[node], theirs[node]) for node in both]).T
+    here, there = np.array(sorted((own[node], theirs[node]) for node in both)).T
     way = -1 if there[-1] < there[0] else 1
     return lambda at: (
         np.asarray(np.interp(at, here, there) + way * (at - at.clip(here[0], here[-1]))) / 1e3

@@ -169,6 +169,19 @@ def out_of_sequence(service: Service) -> Iterator[Problem]:
             yield Problem(key, f"{text}; if that is on the next day, add 24 hours to the time")
 
 
+def overhang(service: Service) -> Iterator[Problem]:
+    """Whether a unit that has turned round stands beyond its platform's signal or switch."""
+    if service.turned:
+        route, (origin, *_) = service.route, service.calls
+        platform = route.track_of(origin.at)
+        arrived_in = route.block_at(origin.position - service.turned + 1e-6)
+        signal = route.ends[route.section(arrived_in)[-1]]
+        room = min(signal, route.offsets[platform] + route.tracks[platform].length_m)
+        if (excess := origin.position - room) > 0:
+            text = f"a {service.stock} that turns round at {origin.at} is {excess:.0f} m too long"
+            yield Problem(service.key, f"{text}: its front is beyond the platform's signal or end")
+
+
 def _share_out(calls: Sequence[CallSpec], parts: list[Route]) -> list[tuple[Route, range]]:
     """The indices of the calls on each part of a route. The stop at a reversal is on both."""
     shares, first = [], 0

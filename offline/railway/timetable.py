@@ -16,7 +16,7 @@ from offline.railway.document import Problem, suggestion
 from offline.railway.network import Network
 from offline.railway.route import Route
 from offline.railway.schema import RailwaySpec
-from offline.railway.services import Service, out_of_sequence, read_service
+from offline.railway.services import Service, out_of_sequence, overhang, read_service
 from offline.units import DAY, HOUR, MINUTE
 
 Place: TypeAlias = Callable[[Route], float | None]
@@ -262,6 +262,7 @@ class Timetable:
 
     def _add(self, service: Service) -> None:
         self.problems += out_of_sequence(service)
+        self.warnings += overhang(service)
         if not service.first_call and not _common_day(service.calendar, service.calendar, 0):
             self.warnings.append(Problem(service.key, f"the calendar of {service.id} has no day"))
         self._by_service.setdefault(service.id, []).append(service)

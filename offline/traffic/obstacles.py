@@ -71,6 +71,7 @@ class Obstacles:
             sum(self.is_blocked(index, trip, route, t) for t in tracks[len(diversion.tracks) :]),
             is_near and bool(self._others_in(blocks, index)),
             not diversion.is_preferred,
+            len(diversion.instead_of),
             alternative.extra_s,
         )
 

@@ -1,9 +1,10 @@
 """The signaller of the fixed rules, who diverts a train whose way is closed or has a broken train.
 
-Of the diversions round the obstacle it takes one that is free, then one that the service
-prefers, then the quickest. It may choose again, or go back to the planned route, until the train
-has been given a signal that leads onto the diversion. So a train waits for its diversion at a place
-from which it can still go on as planned once the obstacle is gone.
+Of the diversions round the obstacle it takes one that is free, then one that the service prefers,
+then the one that is soonest back on the route, then the quickest. It may choose again, or go back
+to the planned route, until the train has been given a signal that leads onto the diversion. So a
+train waits for its diversion at a place from which it can still go on as planned once the obstacle
+is gone.
 """
 
 import math

@@ -205,4 +205,4 @@ class RunningRecord:
     def __call__(self, traffic: Traffic) -> None:
         self.traffic = traffic
         for trip, position, speed in traffic.sightings():
-            self.samples.setdefault(trip.id, []).append((traffic.now, position, speed))
+            self.samples.setdefault(trip.part_id, []).append((traffic.now, position, speed))

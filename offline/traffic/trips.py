@@ -58,6 +58,11 @@ class Trip:
         """Whether it goes on with a run that has reversed."""
         return self.run is not None and self.run.service.first_call > 0
 
+    @property
+    def part_id(self) -> str:
+        """Its id, and for a later part also the stop at which that begins."""
+        return f"{self.id} from {self.calls[0].at}" if self.is_later_part else self.id
+
     @classmethod
     def of(cls, run: Run, path: TrainPath, driving: Driving, delay: float = 0.0) -> "Trip":
         """A run that sets out `delay` seconds late, and is otherwise undisturbed."""

@@ -86,6 +86,7 @@ class Junctions:
         those of the junctions behind it. Returns the junctions that must decide again."""
         touched: list[JunctionSequencer] = []
         requests = {request.junction: request for request in self.requests.of(train)}
+        given = [request.reservation for request in requests.values() if request.frozen]
         self.requests.review(train)
         for sequencer, reservation, movement, train_type in self._ways(train.path):
             request, name = requests.get(sequencer.id), sequencer.id
@@ -93,7 +94,9 @@ class Junctions:
             wanted = train.position < movement.release or at_its_end
             if train.position <= movement.signal and not (request and request.frozen):
                 is_awake = not train.silent or self._may_have_gone(request)
-                is_next = reservation is self.requests.awaited(train) and is_awake
+                is_next = reservation in given or (
+                    reservation is self.requests.awaited(train) and is_awake
+                )
                 is_due = is_next and (bool(request) or self._in_scope(train, reservation))
                 wanted = is_due or sequencer.is_fixed(train)
             wanted = wanted and not train.astray

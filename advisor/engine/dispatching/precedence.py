@@ -25,7 +25,8 @@ def is_committed(
     Any other has it only by taking it, or by being given it by the real signal.
     """
     train, position = request.train, request.movement.signal
-    if (train.position if first else train.rearmost) > position or request.movement.entry == 0:
+    is_unguarded = request.movement.entry == 0 or not request.signal_block.signalled
+    if (train.position if first else train.rearmost) > position or is_unguarded:
         return True
     is_unseen = train.estimated or now > train.t + NOTICE_S
     if (

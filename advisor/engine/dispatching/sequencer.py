@@ -12,6 +12,7 @@ from advisor.engine.occupancy import LiveBlock, Occupancy
 from advisor.engine.prediction import CUSHION_S, Leader
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Alternative, Decision, FixedOrder, Message
+from offline.kernel import Records
 from offline.railway import Block
 
 _NOTABLE_S = 5.0
@@ -38,6 +39,8 @@ class JunctionSequencer:
         """The request of the last train to have crossed."""
         self._ordering: Ordering | None = None
         """The last search, unless there is no choice any more."""
+        self._foreseen: list[Records] = []
+        """How soon each train of that search could come."""
         self._causes: dict[tuple[JunctionRequest, JunctionRequest], str] = {}
         """For a pair, why the first must follow the second."""
         self._published: Decision | None = None
@@ -85,19 +88,29 @@ class JunctionSequencer:
         free = [request for request in self.order if not request.frozen]
         for request in free:
             request.room_at = self._room_at(request, now)
-        searched = self._ordering.requests if self._ordering else None
         if len(free) < 2:
             self._ordering = None
-        elif free != searched or any(self._predictions[r.train].soonest is None for r in free):
+        elif self._is_outdated(free):
             for request in free:
                 foresee(request.train, now)
             ahead = frozen or ([self._crossed] if self._crossed else [])
             known = self._published.order if self._published else []
             self._ordering = self._search.best(ahead, self._precedences(free), known, now)
             free = self._ordering.requests
+            self._foreseen = [self._predictions[request.train].soonest for request in free]
         self.order = frozen + free
         self.set_windows(now)
         return self._published is None or self._published.order != _names(self.order)
+
+    def _is_outdated(self, free: list[JunctionRequest]) -> bool:
+        """Whether the last search was of other trains, or of other predictions of them."""
+        if self._ordering is None or free != self._ordering.requests:
+            return True
+        soonest = (self._predictions[request.train].soonest for request in free)
+        return any(
+            now is None or now is not then
+            for now, then in zip(soonest, self._foreseen, strict=True)
+        )
 
     def _frozen(self, now: float) -> list[JunctionRequest]:
         """Trains that are past their signal come first, whatever the order was."""

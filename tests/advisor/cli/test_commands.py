@@ -23,7 +23,7 @@ def test_check_lists_junctions_and_warnings(tmp_path):
 def test_build_reports_its_bundle_and_shows_progress(tmp_path):
     code, _, err = advisor("build", "merge", "-o", tmp_path / "m.bundle")
     result = advisor_json("build", "merge", "-o", tmp_path / "m.bundle")
-    assert (code, "7/7" in err) == (0, True)
+    assert (code, "9/9" in err) == (0, True)
     assert result["bytes"] == (tmp_path / "m.bundle").stat().st_size
 
 

@@ -138,3 +138,16 @@ def test_no_signal_is_assumed_on_a_link_that_a_signal_guards():
     blocks = parse_railway("x.json", json.dumps(double_track())).network.blocks
     assert [name for name in blocks if name.startswith("x-")] == ["x-west-0", "x-east-0"]
     assert not any(blocks[name].signalled for name in ("x-west-0", "x-east-0"))
+
+
+@pytest.mark.parametrize("reversing", [False, True])
+def test_unit_that_is_too_long_to_turn_behind_its_signal_gets_a_warning(reversing):
+    """It stops 250 m beyond the signal of the way out."""
+
+    def warnings(length):
+        spec = terminus(reversing)
+        spec["rolling_stock"]["unit"]["length_m"] = length
+        return [w.text for w in parse_railway("x.json", json.dumps(spec)).timetable.warnings]
+
+    assert warnings(250) == []
+    assert "at Quay is 10 m too long" in warnings(260)[0]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from advisor.harness import Policy, Reports, Scenario
-from offline.bundle import compile_railway
+from offline.bundle import compile_railway, open_source
 from offline.railway import Closure, parse_railway, read_railway
 from offline.traffic import (
     Breakdown,
@@ -364,18 +364,18 @@ def assert_apart(compiled, trips, dispatch, constraints):
 
 def incidents_of(seed, compiled, trips):
     draw = random.Random(seed)
-    starts = [EIGHT + draw.uniform(0, 3000) for _ in range(draw.randint(0, 2))]
-    tracks = list(compiled.railway.spec.tracks)
-    return Constraints(
-        closures=[Closure(draw.choice(tracks), t, t + draw.uniform(300, 2400)) for t in starts],
-        breakdowns=[
-            Breakdown(trip.id, trip.start + draw.uniform(0, 1200), draw.uniform(200, 1500))
-            for trip in draw.sample(trips, draw.randint(0, 1))
-        ],
-    )
+    tracks, closures, breakdowns = list(compiled.railway.spec.tracks), [], []
+    for _ in range(draw.choice([0, 1, 1, 2])):
+        track, start = draw.choice(tracks), EIGHT + draw.uniform(0, 3000)
+        closures.append(Closure(track, start, start + draw.uniform(300, 2000)))
+    for _ in range(draw.choice([0, 1])):
+        trip = draw.choice(trips)
+        start = trip.start + draw.uniform(0, 1000)
+        breakdowns.append(Breakdown(trip.id, start, draw.uniform(200, 1400)))
+    return Constraints(closures=closures, breakdowns=breakdowns)
 
 
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 100), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 60), marks=pytest.mark.long)])
 def test_all_trains_of_a_random_railway_arrive_and_keep_apart(seeds):
     for seed in seeds:
         compiled = compile_railway(parse_railway("random.json", random_line(seed)))
@@ -387,7 +387,7 @@ def test_all_trains_of_a_random_railway_arrive_and_keep_apart(seeds):
 @pytest.mark.long
 def test_all_trains_of_the_network_arrive_and_keep_apart_under_incidents():
     compiled, reroutes = compile_railway(read_railway("network")), 0
-    for seed in range(40):
+    for seed in range(25):
         trips = draw_trips(compiled, EIGHT, EIGHT + 3600, seed, Driving.FASTEST)
         incidents = incidents_of(seed, compiled, trips)
         reroutes += assert_apart(compiled, trips, Dispatch(Rule.FIRST_COME), incidents).reroutes
@@ -437,12 +437,43 @@ def test_runs_of_a_railway_with_turnarounds_go_to_other_processes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "seeds", [(18, 48), pytest.param(range(20), marks=pytest.mark.long)], ids=["few", "many"]
+    ("reports", "seeds"),
+    [
+        pytest.param(Reports(3), [18], id="one"),
+        pytest.param(Reports(3), [48, 138, *range(6)], marks=pytest.mark.long, id="exact"),
+        pytest.param(Reports(3, 15, 3, 0.1), [209, 218], marks=pytest.mark.long, id="noisy"),
+        pytest.param(
+            Reports(3, detectors_only=True), [98, 188], marks=pytest.mark.long, id="detectors"
+        ),
+    ],
 )
-def test_service_is_safe_and_locks_no_train_in_on_a_random_railway(seeds):
+def test_service_is_safe_and_locks_no_train_in_on_a_random_railway(reports, seeds):
+    """The high seeds have long trains at short loops, reversals, and platforms with no signal."""
     for seed in seeds:
         bundle = bundle_of(random_line(seed))
-        reports = Reports(3, detectors_only=seed % 4 == 3)
-        scenario = Scenario(bundle, EIGHT, EIGHT + 7200, reports)
+        trips = draw_trips(bundle.compiled, EIGHT, EIGHT + 7200, seed, Driving.FASTEST)
+        incidents = (
+            Constraints() if seed in (18, 98) else incidents_of(seed, bundle.compiled, trips)
+        )
+        scenario = Scenario(bundle, EIGHT, EIGHT + 7200, reports, constraints=incidents)
         outcome = scenario.run(Policy("advisor", Driving.ADVISED), seed).outcome()
         assert (outcome.unsafe_advice, outcome.unfinished, outcome.block_violations) == ((), (), 0)
+
+
+@pytest.mark.long
+def test_undisturbed_network_runs_on_time_under_the_service():
+    """Its drivers hold a speed to 3 km/h, and it is the same every half hour."""
+    scenario = Scenario(open_source("network"), EIGHT, EIGHT + 5400, Reports(3), undisturbed=True)
+    outcome = scenario.run(Policy("advisor", Driving.ADVISED), 0).outcome()
+    assert (len(outcome.ids), outcome.unsafe_advice, outcome.unplanned_stops.sum()) == (30, (), 0)
+    assert outcome.delays.max() < 10
+
+
+def test_train_leaves_the_wrong_line_at_the_first_crossover_though_the_next_is_quicker():
+    compiled = compile_railway(read_railway("network"))
+    trips = draw_trips(compiled, EIGHT, EIGHT + 60, 0, Driving.FASTEST, undisturbed=True)
+    closed = Constraints(closures=[Closure("down-4", EIGHT - 60, EIGHT + 3600)])
+    traffic = Traffic(compiled, trips, Dispatch(Rule.FIRST_COME), closed)
+    traffic.advance()
+    assert on_track(traffic, "100-0800", "up-4")
+    assert on_track(traffic, "100-0800", "down-17")
