@@ -10,18 +10,17 @@ from advisor.cli.terminal import announce_compiling, print_json
 
 
 @contextlib.contextmanager
-def _rare_collections() -> Iterator[None]:
-    """A large railway makes millions of lasting objects. Searching them for garbage as often as
-    Python does by default would take a fifth of the time."""
-    usual = gc.get_threshold()
-    gc.set_threshold(200_000)
+def _no_collections() -> Iterator[None]:
+    """A large railway makes millions of lasting objects. Searching them for garbage would take a
+    third of the time."""
+    gc.disable()
     try:
         yield
     finally:
-        gc.set_threshold(*usual)
+        gc.enable()
 
 
-@_rare_collections()
+@_no_collections()
 def check(railway: RailwayName, day: Day = None, plot: Plot = None, as_json: Json = False) -> None:
     """Check a railway: its junctions, and the conflicts and deadlocks of its timetable."""
     from advisor.cli.check_report import CheckReport

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from itertools import chain
+from zoneinfo import ZoneInfo
 
 from advisor.cli.terminal import finite, out, table
 from offline.bundle import Alternative, CompiledRailway
@@ -84,7 +86,7 @@ class CheckReport:
             "at": conflict.at.name,
             "overlap_s": round(conflict.overlap, 1),
             "kind": conflict.at.kind,
-            "time": self._local(conflict.begin).isoformat(),
+            "time": _moment(round(conflict.begin), self.compiled.railway.timetable.zone),
         }
         if conflict in self.trial.waits:
             figures["wait"] = (wait := self.trial.waits[conflict]) and {
@@ -151,6 +153,11 @@ class CheckReport:
 
     def _local(self, t: float) -> datetime:
         return datetime.fromtimestamp(round(t), self.compiled.railway.timetable.zone)
+
+
+@lru_cache(maxsize=2**16)
+def _moment(t: int, zone: ZoneInfo) -> str:
+    return datetime.fromtimestamp(t, zone).isoformat()
 
 
 def _junction_figures(junction: Junction) -> dict[str, object]:

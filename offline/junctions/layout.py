@@ -173,7 +173,7 @@ def _shared_length(railway: Railway, merge: Merge) -> float:
     onward = [
         list(route.tracks)[list(route.tracks).index(merge.track) :]
         for route in railway.network.routes.values()
-        if route.entry(merge) is not None
+        if merge.track in route.tracks and route.entry(merge) is not None
     ]
     length = 0.0
     for tracks in zip(*onward, strict=False):

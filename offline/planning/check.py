@@ -56,7 +56,9 @@ def check_timetable(compiled: CompiledRailway, days: Iterable[date]) -> Timetabl
             each
             for each in conflicts
             for first, second in [(each.trains[0].run, each.trains[1].run)]
-            if any(start <= t < end for t in (each.begin, first.start, second.start))
+            if start <= each.begin < end
+            or start <= first.start < end
+            or start <= second.start < end
             if is_new(first.id, second.id, each.at, round(each.begin - first.start))
         ]
         closures = timetable.closures(start, max([end, *(train.run.end for train in own)]))

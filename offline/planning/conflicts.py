@@ -29,7 +29,7 @@ class Stretch(NamedTuple):
     end: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Conflict:
     trains: tuple[TimedRun, ...]
     """The one that needs the resource first, and the other."""
@@ -111,8 +111,9 @@ def _overlapping(table: Records, row: _Indices, start: Floats) -> _Indices:
 
 def _ranges(firsts: _Indices, counts: _Indices) -> tuple[_Indices, ...]:
     """Spell out some ranges. Returns, for each of their members, its range and its value."""
-    which = np.repeat(np.arange(len(counts)), counts)
-    return which, np.arange(len(which)) + (firsts + counts - np.cumsum(counts))[which]
+    values = np.repeat(firsts + counts - np.cumsum(counts), counts)
+    values += np.arange(len(values))
+    return np.repeat(np.arange(len(counts)), counts), values
 
 
 def _stretches(pairs: _Indices, times: Records) -> _Indices:
@@ -126,6 +127,7 @@ def recurring(conflicts: Iterable[Conflict]) -> list[list[Conflict]]:
     """Group conflicts that are alike: the same services, at the same place, for the same time."""
     groups: dict[Hashable, list[Conflict]] = {}
     for each in conflicts:
-        services = (train.run.service.id for train in each.trains)
-        groups.setdefault((*services, each.at, round(each.overlap)), []).append(each)
+        first, second = each.trains
+        services = first.run.service.id, second.run.service.id
+        groups.setdefault((services, each.at, round(each.overlap)), []).append(each)
     return list(groups.values())

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from offline.planning.resources import Resources
 from offline.railway import PlannedRestriction, Run, Service
 from offline.units import DAY, HOUR
 
+_Extents: TypeAlias = dict[PlannedRestriction, tuple[float, float]]
+"""Restrictions, each with where it begins and ends on one route."""
 _MARGIN_S = HOUR
 """A run needs the railway for less than this before its first call and after its last."""
 _LONGEST_LAYOVER_S = 8 * DAY
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class TimedRun:
     """The times of its profile and of its blocking times count from the run's start."""
 
@@ -52,7 +55,7 @@ class TimedRuns:
         first, last = start - self._reach, end + self._reach
         restrictions = self._timetable.restrictions(first, last + self._reach)
         runs = [*self._standing(first), *self._timetable.runs(first, last)]
-        return [self._of(run, restrictions) for run in runs]
+        return [self._of(run, self._met(run, restrictions) if restrictions else {}) for run in runs]
 
     def _standing(self, t: float) -> Iterator[Run]:
         """The runs that began before a time, and whose unit has not left again by then."""
@@ -62,18 +65,21 @@ class TimedRuns:
                 if (onward := self._timetable.next_run(run)) and onward.start >= t:
                     yield run
 
-    def _of(self, run: Run, restrictions: Iterable[PlannedRestriction]) -> TimedRun:
+    def _met(self, run: Run, restrictions: Iterable[PlannedRestriction]) -> _Extents:
+        """Those that hold as a run passes."""
         usual = self._timed(run.service, (), None)[0]
-        met = {
+        return {
             each: extent
             for each in restrictions
             if (extent := _extent(run, each.track, each.from_m, each.to_m))
             and _is_there(run, usual, extent, each.start, each.end)
         }
-        limits = tuple(
-            SpeedRestriction(first, last + usual.length, 0.0, each.speed)
-            for each, (first, last) in met.items()
-        )
+
+    def _of(self, run: Run, met: _Extents) -> TimedRun:
+        limits: tuple[SpeedRestriction, ...] = ()
+        for each, (first, last) in met.items():
+            length = self._compiled.paths[run.service].length
+            limits += (SpeedRestriction(first, last + length, 0.0, each.speed),)
         onward = self._timetable.next_run(run)
         profile, times, stalls = self._timed(
             run.service, limits, onward and onward.start - run.start

@@ -7,7 +7,7 @@ the same id, and the unit turns round from one to the next as it does between tw
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -106,6 +106,7 @@ class Service:
         return replace(self, takes_over=True, turned=turned).on(self.route)
 
 
+@lru_cache(maxsize=4096)
 def clock_text(seconds: float) -> str:
     return f"{int(seconds % DAY // HOUR):02}:{int(seconds % HOUR // MINUTE):02}"
 

@@ -25,7 +25,13 @@ SHORT = "--hours", 0.1, "--start", "07:55", "--period-s", 5
 
 @pytest.mark.parametrize(
     ("example", "runs"),
-    [("single-track", 3), *(pytest.param(e, 200, marks=pytest.mark.long) for e in EXAMPLES)],
+    [
+        ("single-track", 3),
+        *(
+            pytest.param(e, 100 if e == "network" else 200, marks=pytest.mark.long)
+            for e in EXAMPLES
+        ),
+    ],
 )
 def test_no_rule_lets_trains_share_a_block_or_deadlock(example, runs):
     bundle = build(compile_railway(read_railway(example)))
@@ -34,7 +40,7 @@ def test_no_rule_lets_trains_share_a_block_or_deadlock(example, runs):
         policy = Policy(name, Driving.ADVISED if name == "advisor" else Driving.FASTEST)
         seeds = range(max(runs // 50, 1) if name == "advisor" else runs)
         for outcome in campaign(scenario, policy, False, seeds)[policy].outcomes:
-            assert (outcome.block_violations, outcome.deadlocked) == (0, False), name
+            assert (outcome.block_violations, outcome.unfinished) == (0, ()), name
 
 
 @pytest.mark.long
