@@ -152,6 +152,9 @@ class FollowedTrains:
 
     def _move(self, name: str, report: Position, runs_as: RunsAs | None) -> None:
         train = self._running.get(name)
+        if runs_as and runs_as.route not in self._railway.network.routes:
+            # The pages know only the file's routes, so a train on an alternative keeps its last.
+            runs_as = train.runs_as if train else None
         if train and (abs(report.t - train.last.t) > HISTORY_S or runs_as != train.runs_as):
             self._retire(name)
         elif train and (part := self._onward(train)) and _has_reversed(train, part, report):

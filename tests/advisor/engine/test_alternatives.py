@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from advisor.wire import Advice, Forecast, Restrict
+from tests.advisor.console.test_state import Watched
 from tests.advisor.engine.mapped import degrees
 from tests.advisor.engine.termini import Terminus
 from tests.rigs import INTERCITY, bundle_of
@@ -121,3 +122,11 @@ def test_last_report_from_beyond_the_route_may_be_close_to_the_one_before(loops)
     for t, position in (0, 7080), (5, 7080 + 150), (10, 7080 + 163):
         desk.report("extra", t, position, 30.0, **said)
     assert (desk.trains, desk.alerts) == (set(), set())
+
+
+def test_console_goes_on_showing_a_train_that_has_taken_an_alternative(loops):
+    """It shows it on its planned route, as far as the two are one: to the end of `b`."""
+    desk = Watched(loops)
+    run_through_both_loops(desk, "track")
+    shown = desk.snapshot()["trains"][TRAIN]
+    assert (shown["route"], shown["position_m"]) == ("main", pytest.approx(7000, abs=30))
