@@ -75,7 +75,7 @@ def _enter(state: SimulationState, index: int, now: float, scratch: Floats) -> N
     """
     train = state.trains[index]
     is_new, end = math.isnan(train.speed), first_sections_end(state, train)
-    if now < train.held_until:
+    if now < max(train.repaired_at, train.closed_until):
         state.status[0].moved_at = now
         return
     if train.unit_from >= 0 and not is_laid_over(state.trains[train.unit_from], now):
@@ -113,7 +113,7 @@ def first_sections_end(state: SimulationState, train: Record) -> int:
 def is_laid_over(train: Record, now: float) -> bool:
     """Whether a train has ended at a platform, and has stood there for as long as it must."""
     has_arrived = train.status == RUNNING and train.terminates and train.position >= train.end
-    return bool(has_arrived and max(train.ready, train.held_until) <= now and not train.breaks_for)
+    return bool(has_arrived and max(train.ready, train.repaired_at) <= now and not train.breaks_for)
 
 
 @light
@@ -164,11 +164,11 @@ def _move(state: SimulationState, index: int, now: float) -> None:
     before, time, end = train.position, now, now + 1
     control, bound = Control(train.cruise, train.cap, math.inf), _bound(state, train)
     if train.breaks_for and train.speed == 0:
-        train.held_until, train.breaks_for = max(now + train.breaks_for, train.held_until), 0.0
+        train.repaired_at, train.breaks_for = max(now + train.breaks_for, train.repaired_at), 0.0
         give_back(state, train, train.front)
     elif train.breaks_for:
         control = Control(0.0, 0.0, math.inf)
-    if now < train.held_until:
+    if now < train.repaired_at:
         status.moved_at = now
         return
     if train.speed == 0:

@@ -10,7 +10,7 @@ _PROGRESS = [
     *("status", "seed", "position", "speed", "work", "stops", "ready", "cruise", "cap"),
     *("reported_position", "trigger"),
 ]
-_INCIDENTS = ["breaks_for", "held_until", "is_known"]
+_INCIDENTS = ["breaks_for", "repaired_at", "is_known"]
 _SIGNAL = ["waits_for", "held_until", "deferred"]
 _TIMES = ["needed_at", "asked_at", "taken_at", "entered_at", "left_at"]
 

@@ -54,7 +54,7 @@ class Incidents:
             own = (state.trains[index] for index, trip in enumerate(trips) if trip.id == name)
             train = next((each for each in own if each["status"] != GONE), None)
             if train is not None and train["status"] == COMING:
-                train["held_until"] = max(train["held_until"], start + duration)
+                train["repaired_at"] = max(train["repaired_at"], start + duration)
             elif train is not None:
                 train["breaks_for"] = max(train["breaks_for"], duration)
         return True
@@ -95,4 +95,4 @@ class Incidents:
                 is_held = any(hold_signal(state, index, first + i, until) for i in ahead)
                 is_there = train["unit_from"] >= 0 and start < train["position"]
                 if is_coming and not (is_held or is_there):
-                    train["held_until"] = max(train["held_until"], until)
+                    train["closed_until"] = max(train["closed_until"], until)

@@ -25,7 +25,7 @@ class Obstacles:
     ) -> None:
         self._network, self._trains, self._closures = network, state.trains, closures
         self._now, self._holders = float(state.status["now"][0]), state.blocks["holder"]
-        is_failing = (self._trains["breaks_for"] > 0) | (self._trains["held_until"] > self._now)
+        is_failing = (self._trains["breaks_for"] > 0) | (self._trains["repaired_at"] > self._now)
         units = self._trains["unit_from"][is_failing]  # A run can fail before it has set out.
         is_failing[units[units >= 0]] = True
         is_failing &= self._trains["status"] == RUNNING

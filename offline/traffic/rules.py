@@ -25,7 +25,7 @@ _FLIGHT_S = 600.0
 
 @light
 def is_broken(train: Record, now: float) -> bool:
-    return bool(train.breaks_for > 0 or now < train.held_until)
+    return bool(train.breaks_for > 0 or now < train.repaired_at)
 
 
 @light

@@ -89,8 +89,10 @@ class SimulatedTrain(NamedTuple):
     """It stays at its platform until this time."""
     breaks_for: float = 0.0
     """It has failed, and will stand for so many seconds once it has stopped."""
-    held_until: float = -math.inf
-    """Until this time it does not move or appear: it is broken, or its first track is closed."""
+    repaired_at: float = -math.inf
+    """Until this time it is broken, and does not move or appear."""
+    closed_until: float = -math.inf
+    """Until this time it does not appear, since that would be on a closed track."""
     cruise: float = math.inf
     cap: float = math.inf
     """Its driver takes power below the speed `cruise`, and brakes above the speed `cap`."""

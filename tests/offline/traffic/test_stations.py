@@ -477,3 +477,15 @@ def test_train_leaves_the_wrong_line_at_the_first_crossover_though_the_next_is_q
     traffic.advance()
     assert on_track(traffic, "100-0800", "up-4")
     assert on_track(traffic, "100-0800", "down-17")
+
+
+def test_train_whose_first_platform_is_closed_sets_out_from_another():
+    spec = terminus()
+    spec["services"][0] |= {"next": None, "turnaround_s": None}
+    spec["services"][1]["calls"] = [
+        {"at": "Quay", "depart": "08:30"},
+        {"at": "Ash", "arrive": "08:33"},
+    ]
+    traffic = simulated(spec, closures=[Closure("one", EIGHT + 600, EIGHT + 3600)])
+    assert on_track(traffic, "out-0830", "two")
+    assert traffic.outcome().delays.max() == 0
