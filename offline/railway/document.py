@@ -140,12 +140,13 @@ class Document:
         turns = [_ALL_VALUES]
         for event in events:
             kind = type(event).__name__
-            is_key = not kind.endswith("EndEvent") and next(turns[-1])
             if kind == "ScalarEvent":
-                count += not is_key
+                count += not next(turns[-1])
             elif kind == "AliasEvent":
+                next(turns[-1])
                 count += sizes.get(event.anchor, 1)
             elif kind in ("SequenceStartEvent", "MappingStartEvent"):
+                next(turns[-1])
                 opened.append((event.anchor, count))
                 turns.append(cycle((True, False)) if kind[0] == "M" else _ALL_VALUES)
                 count += 1
