@@ -52,5 +52,5 @@ class AreaRouter:
         assert run
         route = run.service.route
         if (position := place(route)) is not None:
-            self._last[name] = route.blocks[route.block_at(position)].track
+            self._last[name] = route.track_at(position)
         return self._last.get(name, route.blocks[0].track)

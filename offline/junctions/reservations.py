@@ -30,10 +30,6 @@ class Reservation:
     def signal(self) -> float:
         return self.movements[0][1].signal
 
-    def is_crowded_by(self, other: "Reservation") -> bool:
-        """Whether a train that waits for `other` stands in this reservation's passing loop."""
-        return not self.passing_loop.isdisjoint(other.stands)
-
 
 def find_reservations(
     junctions: Sequence[Junction], path: TrainPath, longest: float

@@ -89,7 +89,7 @@ def checked_run(name: str, train: Train, route: Route, stages: Records, speed: f
     """The fastest run over some stages of a route. Raises UnrunnableError."""
 
     def place(position: float) -> str:
-        track = route.blocks[route.block_at(position)].track
+        track = route.track_at(position)
         return f"at {position - route.offsets[track]:.0f} m of track {track!r}"
 
     if len(runaway := stages["start"][stages["braking"] <= 0]):

@@ -49,7 +49,7 @@ class TrackMap:
         return TrackPlace(name, offset if name == track else length - offset)
 
     def on_route(self, route: Route, position: float) -> TrackPlace:
-        track = route.blocks[route.block_at(position)].track
+        track = route.track_at(position)
         return self.place(track, position - route.offsets[track])
 
     def beyond(self, place: TrackPlace) -> float:
