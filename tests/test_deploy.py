@@ -2,14 +2,17 @@
 
 import os
 import re
+import select
 import shlex
 import shutil
 import subprocess
+import threading
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import trustme
+from paho.mqtt.client import Client as Paho
 from ruamel.yaml import YAML
 from typer.main import get_command
 
@@ -63,24 +66,71 @@ async def enter(address):
         await link.ping()
 
 
-async def test_wrong_password_and_wrong_certificates_are_refused(site, tmp_path):
-    stranger, own = trustme.CA(), site.by_certificate("a")
-    stranger.cert_pem.write_to_path(authority := str(tmp_path / "ca.pem"))
-    forged = stranger.issue_cert("a", common_name="a").private_key_and_cert_chain_pem
-    forged.write_to_path(certificate := str(tmp_path / "a.pem"))
+@pytest.fixture
+def forged(site, tmp_path):
+    """The login of train a, with a certificate from an authority that the broker does not know."""
+    own, issued = site.by_certificate("a"), trustme.CA().issue_cert("a", common_name="a")
+    issued.private_key_and_cert_chain_pem.write_to_path(certificate := str(tmp_path / "a.pem"))
+    return replace(own, tls=Tls(own.tls.authority, certificate))
+
+
+async def test_wrong_password_and_wrong_certificates_are_refused(site, forged, tmp_path):
+    own = site.by_certificate("a")
+    trustme.CA().cert_pem.write_to_path(authority := str(tmp_path / "ca.pem"))
     for address in own, site.by_password("a"):
         await enter(address)
     for address, cause in (
         (replace(site.by_password("a"), password="wrong"), "refuses user 'a'"),
         (replace(site.by_password("a"), user=None, password=None), "a login without user"),
         (replace(own, tls=replace(own.tls, authority=authority)), "is not trusted"),
-        (replace(own, tls=Tls(own.tls.authority, certificate)), "client's certificate"),
+        (forged, "client's certificate"),
         (replace(own, tls=Tls(own.tls.authority)), "client's certificate"),
     ):
         with pytest.raises(DeniedError, match=cause):
             await enter(address)
     with pytest.raises(LinkError, match="TLS"):
         await enter(replace(own, tls=None))
+
+
+async def test_refusal_is_explained_when_the_login_is_written_after_the_hang_up(
+    forged, monkeypatch
+):
+    write = Paho.loop_write
+
+    def write_late(client):
+        hang_up = select.poll()
+        hang_up.register(client.socket(), select.POLLHUP)
+        hang_up.poll(5000)
+        return write(client)
+
+    monkeypatch.setattr(Paho, "loop_read", lambda client: None)
+    monkeypatch.setattr(Paho, "loop_write", write_late)
+    with pytest.raises(DeniedError, match="client's certificate"):
+        await enter(forged)
+
+
+async def test_refusal_that_is_read_while_the_login_is_queued_logs_no_error(
+    forged, monkeypatch, caplog
+):
+    queue, read = Paho._send_connect, Paho.loop_read
+    is_reading, is_queued = threading.Event(), threading.Event()
+
+    def queue_late(client, keepalive):
+        is_reading.wait(5)
+        result = queue(client, keepalive)
+        is_queued.set()
+        return result
+
+    def read_late(client):
+        is_reading.set()
+        is_queued.wait(5)
+        return read(client)
+
+    monkeypatch.setattr(Paho, "_send_connect", queue_late)
+    monkeypatch.setattr(Paho, "loop_read", read_late)
+    with pytest.raises(DeniedError, match="client's certificate"):
+        await enter(forged)
+    assert not caplog.records
 
 
 async def test_train_writes_only_its_own_position_and_only_dispatchers_command(site, merge):

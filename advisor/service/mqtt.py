@@ -34,6 +34,8 @@ _MOST_UNCONFIRMED, _MOST_UNREAD = 2000, 200_000
 _SILENT = logging.Logger("aiomqtt", logging.CRITICAL)
 """Every fault that the library logs also reaches its caller as an exception."""
 _BAD_LOGIN = "Bad user name or password", "Not authorized"
+_ALERT = "ALERT"
+"""Stands in OpenSSL's name for every refusal that comes from the other end."""
 
 
 class LinkError(ConnectionError):
@@ -206,7 +208,20 @@ class _Client(aiomqtt.Client):
         if level == MQTT_LOG_ERR and "SSL" in text:
             self.fault = text.partition(": ")[2]
 
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """Have the login written. paho asks from another thread, so the broker may hang up before
+        the loop gets to it, and the socket's number may then be another socket's.
+        """
+
+        def register() -> None:
+            if client.socket() is sock:
+                self._loop.add_writer(sock.fileno(), client.loop_write)
+
+        self._loop.call_soon_threadsafe(register)
+
     def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
+        if not self._connected.done():
+            self.fault = self.fault or _unread_alert(sock)
         with contextlib.suppress(RuntimeError):  # The loop has closed.
             super()._on_socket_close(client, userdata, sock)
             self._loop.remove_writer(sock.fileno())
@@ -267,6 +282,18 @@ def _heeding_cancellation() -> Iterator[None]:
         raise asyncio.CancelledError
 
 
+def _unread_alert(sock: socket.socket) -> str:
+    """The TLS alert with which the broker has hung up, if any. Under TLS 1.3 it judges the client's
+    certificate after the handshake, so writing the login can fail before the alert has been read.
+    """
+    try:
+        sock.recv(1)
+    except OSError as error:
+        if _ALERT in str(error):
+            return str(error)
+    return ""
+
+
 def _explained(error: aiomqtt.MqttError, address: Address) -> LinkError:
     if isinstance(error, MqttConnectError) and str(error.rc) in _BAD_LOGIN:
         who = (
@@ -275,7 +302,7 @@ def _explained(error: aiomqtt.MqttError, address: Address) -> LinkError:
         return DeniedError(f"{address} refuses {who}")
     if isinstance(cause := error.__context__, ssl.SSLCertVerificationError):
         return DeniedError(f"the certificate of {address} is not trusted: {cause.verify_message}")
-    if "ALERT" in str(error):
+    if _ALERT in str(error):
         return DeniedError(f"{address} refuses the client's certificate, or its lack: {error}")
     return LinkError(f"{address}: {error}")
 
