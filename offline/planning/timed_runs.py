@@ -38,7 +38,8 @@ class TimedRun:
 
     def is_there(self, track: str, from_m: float, to_m: float, start: float, end: float) -> bool:
         """Whether the train is between two offsets of a track at any moment between two times."""
-        return _is_there(self.run, self.profile, _extent(self.run, track, from_m, to_m), start, end)
+        extent = self.run.service.route.extent(track, from_m, to_m)
+        return _is_there(self.run, self.profile, extent, start, end)
 
 
 class TimedRuns:
@@ -71,7 +72,7 @@ class TimedRuns:
         return {
             each: extent
             for each in restrictions
-            if (extent := _extent(run, each.track, each.from_m, each.to_m))
+            if (extent := run.service.route.extent(each.track, each.from_m, each.to_m))
             and _is_there(run, usual, extent, each.start, each.end)
         }
 
@@ -106,12 +107,6 @@ class TimedRuns:
             held = times["to_m"] + path.length > stop
             times["end"][held] = max(leaves, profile.reaches(stop)[0])
         return profile, times, False
-
-
-def _extent(run: Run, track: str, from_m: float, to_m: float) -> tuple[float, float] | None:
-    """Where a stretch of a track begins and ends on a run's route; None if it is not on it."""
-    one, other = (run.service.route.position(track, at) for at in (from_m, to_m))
-    return None if one is None or other is None else (min(one, other), max(one, other))
 
 
 def _is_there(

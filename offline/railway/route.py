@@ -96,6 +96,11 @@ class Route:
         back = self.tracks.get(twin(track))
         return self.offsets[twin(track)] + back.length_m - offset if back and back.two_way else None
 
+    def extent(self, track: str, from_m: float, to_m: float) -> tuple[float, float] | None:
+        """Where a stretch of a track begins and ends on this route, whichever way that runs."""
+        one, other = self.position(track, from_m), self.position(track, to_m)
+        return None if one is None or other is None else (min(one, other), max(one, other))
+
     def entry(self, merge: Merge) -> tuple[int, int] | None:
         """The indices of the route's approach and first shared block; None if it avoids `merge`."""
         for approach, move in enumerate(zip(merge.approaches, merge.onto, strict=True)):

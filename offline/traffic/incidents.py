@@ -68,9 +68,8 @@ class Incidents:
         for index in np.flatnonzero(state.trains["status"] != GONE).tolist():
             path, own = trips[index].path, []
             for track, from_m, to_m, speed, _, _ in in_force:
-                ends = [path.route.position(track, offset) for offset in (from_m, to_m)]
-                if ends[0] is not None and ends[1] is not None:
-                    start, end = sorted((ends[0], ends[1]))
+                if extent := path.route.extent(track, from_m, to_m):
+                    start, end = extent
                     own.append(SpeedRestriction(start, end + path.length, 0.0, speed))
             if tuple(own) != trips[index].restrictions:
                 changed[index] = replace(trips[index], restrictions=tuple(own))

@@ -235,9 +235,8 @@ def restricted(path: TrainPath, restrictions: Iterable[Restriction]) -> list[Spe
     """A restriction holds in both directions, and until the train's tail has left it."""
     found = []
     for each in restrictions:
-        ends = [path.route.position(each.track, at) for at in (each.from_m, each.to_m)]
-        if ends[0] is not None and ends[1] is not None:
-            start, end = sorted((ends[0], ends[1]))
+        if extent := path.route.extent(each.track, each.from_m, each.to_m):
+            start, end = extent
             found.append(SpeedRestriction(start, end + path.length, 0.0, each.speed_mps))
     return found
 

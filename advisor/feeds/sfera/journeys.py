@@ -150,11 +150,9 @@ def _constraints(run: Run, state: JourneyState) -> Iterator[tuple[str, Element]]
     if run == state.part and (sfera_advice := _shown(state)) and sfera_advice.stretch:
         advised = node("AdvisedSpeed", **_advised(sfera_advice))
         yield from over(*sfera_advice.stretch, "AdvisedSpeed", advised, sfera_advice.valid_until)
-    for each in (r for r in state.restrictions if route.position(r.track, 0.0) is not None):
-        start, end = sorted(
-            route.position(each.track, at) or 0.0 for at in (each.from_m, each.to_m)
-        )
-        limit = node(
-            "AdditionalSpeedRestriction", ASR_Speed=_kmh(each.speed_mps), ASR_Front="false"
-        )
-        yield from over(start, end, "ASR", limit, each.until and math.ceil(each.until))
+    for each in state.restrictions:
+        if extent := route.extent(each.track, each.from_m, each.to_m):
+            limit = node(
+                "AdditionalSpeedRestriction", ASR_Speed=_kmh(each.speed_mps), ASR_Front="false"
+            )
+            yield from over(*extent, "ASR", limit, each.until and math.ceil(each.until))
