@@ -169,7 +169,7 @@ class Junctions:
 
     def _may_have_gone(self, request: JunctionRequest | None) -> bool:
         """A train that falls silent loses its place, unless it was first and may have taken it."""
-        if request is None or request.opens > -math.inf:
+        if request is None or (request.opens > -math.inf and not request.locks):
             return False
         train = request.train
         return may_have_gone(request, self._instructions[train], train.t + train.cadence.limit)

@@ -115,7 +115,7 @@ class OrderSearch:
             movement.approach,
             request.train_type,
             movement.direction,
-            min(max(need, request.room_at), now + _FAR_S),
+            min(max(need, request.possible_at), now + _FAR_S),
             approach,
             kind.losses_s[-1],
             run,

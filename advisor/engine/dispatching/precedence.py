@@ -22,7 +22,8 @@ def is_committed(
     """Whether a train has the junction for good.
 
     The first train has it once it could no longer brake for a change, or may have set out unseen.
-    Any other has it only by taking it, or by being given it by the real signal.
+    So has one that set out before it heard that it was no longer the first. Any other has it only
+    by taking it, or by being given it by the real signal.
     """
     train, position = request.train, request.movement.signal
     is_unguarded = request.movement.entry == 0 or not request.signal_block.signalled
@@ -41,6 +42,7 @@ def is_committed(
     if any(call.stops and call.position <= position for call in train.calls[train.call :]):
         return False
     at_signal, dynamics = potential(own.stages, position), train.path.train
+    first = first or request.locks
     if signal and signal.aspect == "stop":
         first = False
     elif signal:

@@ -29,12 +29,20 @@ class JunctionRequest:
     follows: TrackedTrain | None = None
     """The train before it on the shared track, if that one runs the same way."""
     waits_for: Leader | None = None
-    room_at: float = -math.inf
-    """When there will be room for it in the passing loop or at the platform at the other end."""
+    possible_at: float = -math.inf
+    """When it could be given the junction if it were first: once there is room for it at the other
+    end, and no other train `locks` the junction."""
     opens: float = math.inf
     """When its signal is expected to clear; minus infinity if nothing keeps it at stop."""
     makes_way: bool = False
     """Whether it must run into its passing loop, so that a train behind it can pass."""
+    locked_until: float = -math.inf
+    """Only a report from this time on shows that the train has not set out on a clear signal."""
+
+    @property
+    def locks(self) -> bool:
+        """Approach locking: whether others must wait for this train even if it loses its turn."""
+        return self.train.t < self.locked_until
 
     @property
     def to_go(self) -> float:

@@ -4,7 +4,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 from advisor.engine.dispatching.ordering import Ordering, OrderSearch, Precedences
-from advisor.engine.dispatching.precedence import is_committed, is_in_the_way, leaves_room
+from advisor.engine.dispatching.precedence import (
+    NOTICE_S,
+    is_committed,
+    is_in_the_way,
+    leaves_room,
+    may_have_gone,
+)
 from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests
 from advisor.engine.dispatching.wait_for import WaitForGraph
 from advisor.engine.instructions import ActiveInstructions
@@ -87,7 +93,8 @@ class JunctionSequencer:
         frozen = self._frozen(now)
         free = [request for request in self.order if not request.frozen]
         for request in free:
-            request.room_at = self._room_at(request, now)
+            locks = (max(r.locked_until, now) for r in free if r.locks and r is not request)
+            request.possible_at = max([self._room_at(request, now), *locks])
         if len(free) < 2:
             self._ordering = None
         elif self._is_outdated(free):
@@ -119,6 +126,9 @@ class JunctionSequencer:
             together = (r for r in self._requests.of(train) if r.reservation is request.reservation)
             is_first = all(each.opens == -math.inf for each in together)
             own = self._instructions[train]
+            is_clear = is_first and not (signal and signal.aspect == "stop")
+            if is_clear and (request.locks or may_have_gone(request, own, now)):
+                request.locked_until = now + NOTICE_S
             request.frozen = is_committed(request, is_first, signal, own, now)
             self._requests.review(train)
         return sorted((r for r in self.order if r.frozen), key=lambda request: request.to_go >= 0)
@@ -162,7 +172,7 @@ class JunctionSequencer:
         """Find when each train's signal clears, from the order and the trains' trajectories."""
         for place, request in enumerate(self.order):
             before = self.order[:place]
-            request.opens = -math.inf if request.frozen else request.room_at
+            request.opens = -math.inf if request.frozen else request.possible_at
             request.waits_for = request.follows = None
             for other in (self._crossed, *before) if self._crossed else before:
                 opposes = other.movement.direction != request.movement.direction
