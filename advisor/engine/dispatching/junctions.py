@@ -42,7 +42,7 @@ class Junctions:
         self._graph = WaitForGraph(self.requests, predictions, lambda at: self.sequencers[at].order)
         self.sequencers: dict[str, JunctionSequencer] = {}
         for junction in bundle.compiled.junctions:
-            search = OrderSearch(junction, bundle.value_table(junction), predictions)
+            search = OrderSearch(junction, bundle.value_table(junction), predictions, instructions)
             self.sequencers[junction.merge.id] = JunctionSequencer(
                 search, self.requests, self._graph, occupancy, instructions
             )

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from advisor.engine.dispatching.requests import JunctionRequest
+from advisor.engine.instructions import ActiveInstructions
 from advisor.engine.prediction import Predictions
 from offline.junctions import (
     FREE,
@@ -58,6 +59,16 @@ class OrderSearch:
     junction: Junction
     table: ValueTable
     predictions: Predictions
+    instructions: ActiveInstructions
+
+    def needs(self, request: JunctionRequest) -> float:
+        """The earliest time at which a train would have to find its signal clear.
+
+        One that is to stand at the very signal needs it only when it may leave.
+        """
+        train, signal = request.train, request.movement.signal
+        kept = self.instructions[train].kept_until(train, signal)
+        return max(self.predictions.needs(train, signal), kept)
 
     def best(
         self, ahead: Sequence[JunctionRequest], after: Precedences, known: Sequence[str], now: float
@@ -103,7 +114,7 @@ class OrderSearch:
         train, movement, predictions = request.train, request.movement, self.predictions
         kind = self.junction.model.tracks[movement.approach].types[request.train_type]
         is_single = bool(self.junction.merge.single_track)
-        need, approach, run = predictions.needs(train, movement.signal), kind.approach_s, kind.run_s
+        need, approach, run = self.needs(request), kind.approach_s, kind.run_s
         if need < math.inf:
             clear = predictions.could_pass(train, movement.clear)
             approach = clear - need + request.buffer if need < clear < math.inf else approach

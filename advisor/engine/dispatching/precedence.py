@@ -61,9 +61,7 @@ def is_committed(
 def may_have_gone(request: JunctionRequest, own: TrainInstructions, now: float) -> bool:
     """Whether a train that was free to go could be at its signal before a change reached it."""
     train, signal, soon = request.train, request.movement.signal, now + NOTICE_S
-    stops = (call for call in train.calls[train.call :] if call.stops and call.position <= signal)
-    may_leave = all(own.departure(train, call) <= soon for call in stops)
-    return may_leave and not own.is_held_before(signal) and could_reach(train, signal, soon)
+    return own.kept_until(train, signal) <= soon and could_reach(train, signal, soon)
 
 
 def is_in_the_way(request: JunctionRequest, other: JunctionRequest) -> bool:

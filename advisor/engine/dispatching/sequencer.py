@@ -231,7 +231,7 @@ class JunctionSequencer:
             return f"{self.order[0].train.id} is the only train"
         first, second = pair = self.order[:2]
         one, other = _names(pair)
-        needs = [self._predictions.needs(each.train, each.movement.signal) for each in pair]
+        needs = [self._search.needs(each) for each in pair]
         added = next((a.extra_delay_s for a in alternatives if a.order[0] == other), 0.0)
         if first.frozen:
             cause = "it has the junction, or cannot stop short of it"

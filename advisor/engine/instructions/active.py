@@ -56,6 +56,14 @@ class TrainInstructions(NamedTuple):
         given = self.windows.get(call.position)
         return max(train.start + call.depart, given.window.depart if given else -math.inf)
 
+    def kept_until(self, train: TrackedTrain, position: float) -> float:
+        """Until when a train's departure times and its hold keep it short of a position."""
+        calls = (c for c in train.calls[train.call :] if c.stops and c.position <= position)
+        times = [self.departure(train, call) for call in calls]
+        if self.hold and self.is_held_before(position):
+            times.append(self.hold.window.earliest)
+        return max(times, default=-math.inf)
+
     def ready_at(self, train: TrackedTrain) -> float:
         """When a train may leave the stop that it stands at; minus infinity if it is at none."""
         if train.arrived_at is None:

@@ -3,7 +3,7 @@
 import pytest
 
 from advisor.harness import Onboard, Reports
-from advisor.wire import Advice, Decision, FixOrder
+from advisor.wire import Advice, Decision, FixOrder, Hold
 from offline.traffic import Driving, Traffic
 from tests.rigs import EIGHT, Desk, bundle_of, merge_with, runs_of
 
@@ -31,8 +31,13 @@ def put_the_intercity_first(desk):
     assert desk.command(FixOrder, junction="J", order=[IC, REGIONAL]).accepted
 
 
-def test_rival_waits_until_the_train_is_seen_to_stand_ten_seconds_later(desk):
-    put_the_intercity_first(desk)
+def hold_the_regional(desk):
+    assert desk.command(Hold, train=REGIONAL).accepted
+
+
+@pytest.mark.parametrize("change", [put_the_intercity_first, hold_the_regional])
+def test_rival_waits_until_the_train_is_seen_to_stand_ten_seconds_later(desk, change):
+    change(desk)
     assert desk.last(Advice, REGIONAL).regime == "stop"
     for t in 103, 106, 109:
         desk.report(REGIONAL, t, 6790, 0.0)

@@ -137,6 +137,20 @@ def test_held_train_stops_and_gives_up_its_turn(desk):
     assert desk.last(Advice, first).reason != "held"
 
 
+@pytest.mark.parametrize(("position", "speed"), [(6000, 30.0), (8790, 0.0)])
+@pytest.mark.parametrize(("held_s", "first"), [(None, REGIONAL), (600, REGIONAL), (20, IC)])
+def test_train_that_is_held_at_the_junction_lets_pass_who_comes_meanwhile(
+    merge, position, speed, held_s, first
+):
+    """The regional is some three minutes from the junction."""
+    desk = Desk(merge)
+    desk.report(IC, 400, position, speed)
+    desk.report(REGIONAL, 400, 2000, 20.0)
+    assert desk.last(Decision).order[0] == IC
+    assert desk.command(Hold, train=IC, at="J", until=held_s and EIGHT + 400 + held_s).accepted
+    assert desk.last(Decision).order[0] == first
+
+
 def test_what_if_gives_each_trains_change_in_delay_and_changes_nothing(merge):
     desk = Desk(merge)
     desk.report(IC, 500, 4500, 36.0)
