@@ -2,7 +2,8 @@
 
 A train waits at a junction's signal for the trains before it in the order, for those that stand in
 its way, on single track for those that fill the passing loop that it is bound for, and at a
-terminus for the unit that has its platform.
+terminus for the unit that has its platform. If one of those is in a queue, it waits for the train
+at the head of that.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,6 +19,8 @@ from offline.motion import SETBACK_M
 Waiter: TypeAlias = tuple[TrackedTrain, Reservation]
 """A train, until it has been given that reservation."""
 _IS_BEHIND = "{0} cannot pass {1}, which is ahead of it"
+_IS_IN_IT = "{0} needs the track on which {1} stands"
+_KEEPS_ONE_IN_IT = "{0} needs the track on which a train queues behind {1}"
 
 
 class _Edge(NamedTuple):
@@ -49,13 +52,35 @@ class WaitForGraph:
 
         Each comes with where its front will be when it has left.
         """
+        for holder, clears in self._holders(train, reservation):
+            if holder.finished or any(self._holding_up(holder, clears)):
+                yield holder, clears
+
+    def _holders(
+        self, train: TrackedTrain, reservation: Reservation
+    ) -> Iterator[tuple[TrackedTrain, float]]:
+        """The others that have a junction of a reservation, each with where it has cleared that."""
         for request in (r for r in self._requests.of(train) if r.reservation is reservation):
             for rival in self._order_at(request.junction):
                 if rival.frozen and rival is not request:
-                    awaited, clears = self._requests.awaited(rival.train), rival.clears_for(request)
-                    stays = rival.train.finished or (awaited and awaited.signal < clears)
-                    if stays and not rival.train.has_cleared(clears):
+                    clears = rival.clears_for(request)
+                    if not rival.train.has_cleared(clears):
                         yield rival.train, clears
+
+    def _holding_up(self, train: TrackedTrain, position: float) -> Iterator[Waiter]:
+        """Who must be given a junction before a train can reach a position.
+
+        That is the train itself, or else the heads of the queues that it is in.
+        """
+        needs = [(train, position)]
+        for train, position in needs:
+            awaited = self._requests.awaited(train)
+            if awaited and awaited.signal <= position:
+                yield train, awaited
+                continue
+            for window, _, _, leader in self._predictions[train].obstacles or ():
+                if leader and window.position < position and leader[:2] not in needs:
+                    needs.append(leader[:2])
 
     def before(
         self, start: Waiter, skipped: str, fixed: Mapping[str, Sequence[str]] | None = None
@@ -82,17 +107,14 @@ class WaitForGraph:
         awaited = self._requests.awaited(train)
         if awaited and awaited.signal < reservation.signal:
             yield _Edge((train, awaited), "{0} has another junction to pass first")
-        for unit, _ in self.standing_in(train, reservation):
-            if theirs := self._requests.awaited(unit):
-                yield _Edge((unit, theirs), "{0} needs the track on which {1} stands")
+        for holder, clears in self._holders(train, reservation):
+            for other in self._holding_up(holder, clears):
+                yield _Edge(other, _IS_IN_IT if other[0] is holder else _KEEPS_ONE_IN_IT)
         if reservation is awaited:
             for other in self.crowding(train, reservation):
                 yield _Edge(other, "{0} would enter a loop that {1} fills")
-            for window, _, _, leader in self._predictions[train].obstacles or ():
-                if leader and window.position < reservation.signal - 2 * SETBACK_M:
-                    theirs = self._requests.awaited(leader.train)
-                    if theirs and theirs.signal <= leader.clears:
-                        yield _Edge((leader.train, theirs), _IS_BEHIND)
+            for other in self._holding_up(train, reservation.signal - 2 * SETBACK_M):
+                yield _Edge(other, _IS_BEHIND)
         for request in (r for r in self._requests.of(train) if r.reservation is reservation):
             order, given = self._order_at(request.junction), (fixed or {}).get(request.junction, ())
             for place, rival in enumerate(order):

@@ -440,7 +440,7 @@ def test_runs_of_a_railway_with_turnarounds_go_to_other_processes(tmp_path):
     ("reports", "seeds"),
     [
         pytest.param(Reports(3), [18], id="one"),
-        pytest.param(Reports(3), [48, 138, *range(6)], marks=pytest.mark.long, id="exact"),
+        pytest.param(Reports(3), [48, 138, 190, *range(6)], marks=pytest.mark.long, id="exact"),
         pytest.param(
             Reports(3, 15, 3, 0.1), [58, 209, 218, 243], marks=pytest.mark.long, id="noisy"
         ),
@@ -450,7 +450,10 @@ def test_runs_of_a_railway_with_turnarounds_go_to_other_processes(tmp_path):
     ],
 )
 def test_service_is_safe_and_locks_no_train_in_on_a_random_railway(reports, seeds):
-    """The high seeds have long trains at short loops, reversals, and platforms with no signal."""
+    """The high seeds have long trains at short loops, reversals, and platforms with no signal.
+
+    In 190 a queue of trains reaches back from one junction into the one before.
+    """
     for seed in seeds:
         bundle = bundle_of(random_line(seed))
         trips = draw_trips(bundle.compiled, EIGHT, EIGHT + 7200, seed, Driving.FASTEST)
