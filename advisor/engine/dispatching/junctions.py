@@ -39,7 +39,12 @@ class Junctions:
         predictions: Predictions,
     ) -> None:
         self.requests, self._instructions = OpenRequests(bundle.compiled), instructions
-        self._graph = WaitForGraph(self.requests, predictions, lambda at: self.sequencers[at].order)
+        self._graph = WaitForGraph(
+            self.requests,
+            predictions,
+            lambda at: self.sequencers[at].order,
+            lambda at: self.sequencers[at].fixed_names,
+        )
         self.sequencers: dict[str, JunctionSequencer] = {}
         for junction in bundle.compiled.junctions:
             search = OrderSearch(junction, bundle.value_table(junction), predictions, instructions)
@@ -86,7 +91,7 @@ class Junctions:
         those of the junctions behind it. Returns the junctions that must decide again."""
         touched: list[JunctionSequencer] = []
         requests = {request.junction: request for request in self.requests.of(train)}
-        given = [request.reservation for request in requests.values() if request.frozen]
+        given = self.requests.given(train)
         self.requests.review(train)
         for sequencer, reservation, movement, train_type in self._ways(train.path):
             request, name = requests.get(sequencer.id), sequencer.id
@@ -159,11 +164,10 @@ class Junctions:
             if not way or (train.position > way.movement.signal and train not in frozen):
                 raise RefusedError(f"{train.id} is not on its way to {sequencer.id}")
             waiters.append((train, way.reservation))
-        fixed = {order.junction: order.order for order in self.fixed}
         for first, later in combinations(waiters, 2):
             if later[0] in frozen and first[0] not in frozen[: frozen.index(later[0])]:
                 raise RefusedError(f"{later[0].id} has the junction, or cannot stop short of it")
-            cause = self._graph.before(first, sequencer.id, fixed).get(later)
+            cause = self._graph.before(first, [sequencer.id], self._graph.fixed_at).get(later)
             if cause and first[0] not in frozen:
                 raise RefusedError(f"{first[0].id} cannot go before {later[0].id}: {cause}")
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeAlias
 
 from advisor.engine.prediction import Leader, Predictions
 from advisor.engine.tracking import TrackedTrain
@@ -11,6 +12,9 @@ from advisor.wire import TimeWindow
 from offline.bundle import CompiledRailway
 from offline.junctions import JunctionMovement, Reservation
 from offline.railway import Block
+
+Waiter: TypeAlias = tuple[TrackedTrain, Reservation]
+"""A train, until it has been given that reservation."""
 
 
 @dataclass(eq=False)
@@ -38,6 +42,10 @@ class JunctionRequest:
     """Whether it must run into its passing loop, so that a train behind it can pass."""
     locked_until: float = -math.inf
     """Only a report from this time on shows that the train has not set out on a clear signal."""
+
+    @property
+    def waiter(self) -> Waiter:
+        return self.train, self.reservation
 
     @property
     def locks(self) -> bool:
@@ -75,10 +83,13 @@ class OpenRequests:
         self._awaited: dict[TrackedTrain, Reservation] = {}
         self._ahead: dict[TrackedTrain, list[Reservation]] = {}
         """Those whose signals a train may not have passed, as far as the one that it awaits."""
-        self._bound_for: dict[Block, dict[tuple[TrackedTrain, Reservation], None]] = {}
+        self._bound_for: dict[Block, dict[Waiter, None]] = {}
 
     def of(self, train: TrackedTrain) -> Sequence[JunctionRequest]:
         return self._requests.get(train, ())
+
+    def given(self, train: TrackedTrain) -> list[Reservation]:
+        return [request.reservation for request in self.of(train) if request.frozen]
 
     def awaited(self, train: TrackedTrain) -> Reservation | None:
         """The first reservation on a train's way that it has not been given."""
@@ -106,7 +117,7 @@ class OpenRequests:
 
     def review(self, train: TrackedTrain) -> None:
         """Find what a train awaits, after it has moved or been given a junction."""
-        given = [request.reservation for request in self.of(train) if request.frozen]
+        given = self.given(train)
         ahead: list[Reservation] = []
         self._awaited.pop(train, None)
         for reservation in () if train.astray else self.reservations(train.path):

@@ -82,8 +82,12 @@ class JunctionSequencer:
     def fix(self, order: FixedOrder | None) -> None:
         self.fixed, self._ordering = order, None
 
+    @property
+    def fixed_names(self) -> Sequence[str]:
+        return self.fixed.order if self.fixed else ()
+
     def is_fixed(self, train: TrackedTrain) -> bool:
-        return self.fixed is not None and train.id in self.fixed.order
+        return train.id in self.fixed_names
 
     def decide(self, now: float, foresee: Callable[[TrackedTrain, float], None]) -> bool:
         """Bring the order up to date. Returns whether it has changed.
@@ -146,21 +150,20 @@ class JunctionSequencer:
 
     def _precedences(self, free: list[JunctionRequest]) -> Precedences:
         """Those that each must follow: to avoid a deadlock, and then to keep a fixed order."""
-        by_waiter = {(request.train, request.reservation): request for request in free}
+        by_waiter = {request.waiter: request for request in free}
         self._causes = {
             (request, by_waiter[other]): cause
             for waiter, request in by_waiter.items()
-            for other, cause in self._graph.before(waiter, self.id).items()
-            if other in by_waiter
+            for other, cause in self._graph.before(waiter, [self.id]).items()
+            if other in by_waiter and not self._graph.overrules(request, by_waiter[other])
         }
         for request, other in [pair for pair in self._causes if pair[::-1] in self._causes]:
             # The orders at other junctions close a circle. They yield to what no order can change.
-            bound = self._graph.before((other.train, other.reservation), self.id, {})
-            if (request.train, request.reservation) in bound:
+            if request.waiter in self._graph.before(other.waiter, [self.id], lambda _: ()):
                 del self._causes[request, other]
         after = {each: {other for other in free if (each, other) in self._causes} for each in free}
         placed: set[JunctionRequest] = set()
-        for name in self.fixed.order if self.fixed else ():
+        for name in self.fixed_names:
             for request in (each for each in free if each.train.id == name and each not in placed):
                 placed |= {request, *after[request]}
                 for other in free:

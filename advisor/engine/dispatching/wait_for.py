@@ -6,18 +6,19 @@ terminus for the unit that has its platform. If one of those is in a queue, it w
 at the head of that.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from advisor.engine.dispatching.precedence import must_follow
-from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests
+from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests, Waiter
 from advisor.engine.prediction import Predictions
 from advisor.engine.tracking import TrackedTrain
 from offline.junctions import Reservation
 from offline.motion import SETBACK_M
+from offline.railway import Merge
 
-Waiter: TypeAlias = tuple[TrackedTrain, Reservation]
-"""A train, until it has been given that reservation."""
+_FixedOrders: TypeAlias = Callable[[str], Sequence[str]]
+"""Gives the names of the trains whose order is fixed at a junction."""
 _IS_BEHIND = "{0} cannot pass {1}, which is ahead of it"
 _IS_IN_IT = "{0} needs the track on which {1} stands"
 _KEEPS_ONE_IN_IT = "{0} needs the track on which a train queues behind {1}"
@@ -35,8 +36,10 @@ class WaitForGraph:
         requests: OpenRequests,
         predictions: Predictions,
         order_at: Callable[[str], Sequence[JunctionRequest]],
+        fixed_at: _FixedOrders,
     ) -> None:
-        self._requests, self._predictions, self._order_at = requests, predictions, order_at
+        self._requests, self._predictions = requests, predictions
+        self._order_at, self.fixed_at = order_at, fixed_at
 
     def crowding(self, train: TrackedTrain, reservation: Reservation) -> list[Waiter]:
         """The trains that must leave a reservation's passing loop before there is room in it."""
@@ -82,10 +85,30 @@ class WaitForGraph:
                 if leader and window.position < position and leader[:2] not in needs:
                     needs.append(leader[:2])
 
+    def overrules(self, request: JunctionRequest, other: JunctionRequest) -> bool:
+        """Whether a junction may put a train before another, though orders elsewhere forbid that.
+
+        Those then follow. A dispatcher's order overrules all that are not fixed. Of the junctions
+        that both trains must be given together, one decides for the rest: if each kept to the
+        others, the order could never change.
+        """
+        here, names = request.junction, self.fixed_at(request.junction)
+        if (
+            request.train.id in names
+            and other.train.id not in names[: names.index(request.train.id)]
+        ):
+            return other.waiter not in self.before(request.waiter, [here], self.fixed_at)
+        theirs = {junction.merge.id for junction, _ in other.reservation.movements}
+        merges = (junction.merge for junction, _ in request.reservation.movements)
+        shared = {m.id: m for m in merges if m.id in theirs and not self.fixed_at(m.id)}
+        if len(shared) < 2 or max(shared.values(), key=_weight).id != here:
+            return False
+        return other.waiter not in self.before(request.waiter, shared)
+
     def before(
-        self, start: Waiter, skipped: str, fixed: Mapping[str, Sequence[str]] | None = None
+        self, start: Waiter, skipped: Container[str], fixed: _FixedOrders | None = None
     ) -> dict[Waiter, str]:
-        """All that must go before a waiter, whatever the order at the junction `skipped`.
+        """All that must go before a waiter, whatever the orders at the junctions `skipped`.
 
         Each comes with the chain of causes that leads to it. With `fixed`, only those orders
         count, since the others can change.
@@ -101,7 +124,7 @@ class WaitForGraph:
         return found
 
     def _edges(
-        self, waiter: Waiter, skipped: str, fixed: Mapping[str, Sequence[str]] | None
+        self, waiter: Waiter, skipped: Container[str], fixed: _FixedOrders | None
     ) -> Iterator[_Edge]:
         train, reservation = waiter
         awaited = self._requests.awaited(train)
@@ -116,14 +139,21 @@ class WaitForGraph:
             for other in self._holding_up(train, reservation.signal - 2 * SETBACK_M):
                 yield _Edge(other, _IS_BEHIND)
         for request in (r for r in self._requests.of(train) if r.reservation is reservation):
-            order, given = self._order_at(request.junction), (fixed or {}).get(request.junction, ())
+            order, given = self._order_at(request.junction), fixed and fixed(request.junction)
             for place, rival in enumerate(order):
                 if rival is request or rival.frozen:
                     continue
-                counts = request.junction != skipped and (fixed is None or rival.train.id in given)
+                counts = request.junction not in skipped and (
+                    given is None or rival.train.id in given
+                )
                 if must_follow(request, rival, reservation is awaited):
-                    yield _Edge((rival.train, rival.reservation), _IS_BEHIND)
+                    yield _Edge(rival.waiter, _IS_BEHIND)
                 elif counts and place < order.index(request):
                     name = request.junction.replace("{", "{{").replace("}", "}}")
                     why = f"{{0}} waits for {{1}} at {name}"
-                    yield _Edge((rival.train, rival.reservation), why)
+                    yield _Edge(rival.waiter, why)
+
+
+def _weight(merge: Merge) -> tuple[bool, bool, str]:
+    """Most is at stake on a single track, and least at a crossing, which is soon cleared."""
+    return bool(merge.single_track), not merge.is_crossing, merge.id
