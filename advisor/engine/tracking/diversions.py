@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from advisor.engine.tracking.track_map import TrackPlace
-from advisor.engine.tracking.train import Working
+from advisor.engine.tracking.working import Working
 from offline.bundle import CompiledRailway
 from offline.railway import Route, Service
 

@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 from advisor.engine.tracking.diversions import route_taken
 from advisor.engine.tracking.layover import Layover
 from advisor.engine.tracking.track_map import TrackMap, TrackPlace
-from advisor.engine.tracking.train import Working
+from advisor.engine.tracking.working import Working
 from advisor.wire import AddTrain, Position, Rejected
 from offline.bundle import Bundle
 from offline.motion import TrainPath, UnrunnableError

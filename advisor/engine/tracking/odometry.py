@@ -3,8 +3,9 @@
 import math
 from collections import deque
 
+from advisor.engine.tracking.fix import CERTAINTY
 from advisor.engine.tracking.matching import UnmatchedError, accuracy_of
-from advisor.engine.tracking.train import CERTAINTY, STANDING_SPEED, TrackedTrain
+from advisor.engine.tracking.train import STANDING_SPEED, TrackedTrain
 from advisor.wire import Position
 from offline.motion import traction
 from offline.railway.geometry import in_space

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from advisor.engine.tracking.fix import CERTAINTY, SPEED_DOUBT, Astray, Fix
 from advisor.engine.tracking.matching import (
     CORRIDOR,
     PROVEN_S,
@@ -25,7 +26,7 @@ from advisor.engine.tracking.matching import (
 from advisor.engine.tracking.odometry import FrozenCheck, Odometer
 from advisor.engine.tracking.silence import SILENCE_S
 from advisor.engine.tracking.track_map import TrackMap, TrackPlace
-from advisor.engine.tracking.train import CERTAINTY, SPEED_DOUBT, Astray, Fix, TrackedTrain
+from advisor.engine.tracking.train import TrackedTrain
 from advisor.wire import Matched, Position
 from offline.railway import Route
 from offline.railway.geometry import steps

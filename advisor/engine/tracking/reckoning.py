@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from advisor.engine.tracking.train import Fix, TrackedTrain
+from advisor.engine.tracking.fix import Fix
+from advisor.engine.tracking.train import TrackedTrain
 from advisor.wire import Detection
 from offline.kernel import Records
 from offline.motion import fastest_run, speed_at, time_at

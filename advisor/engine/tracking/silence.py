@@ -1,9 +1,7 @@
 """When a train counts as silent, which follows the period at which its own device reports."""
 
-import heapq
 import math
 from collections import deque
-from collections.abc import Iterator
 
 SILENCE_S = 30.0
 """The least time without a usable report after which a train's advice is withdrawn."""
@@ -52,24 +50,3 @@ class Cadence:
             self._intervals.append(min(t, self.overdue_at) - self.heard_at)
             self.period, self._has_repeated = max(self._intervals), True
         self.heard_at = max(t, self.heard_at)
-
-
-class Alarms:
-    """At most one time for each train, at which it is to be looked at again."""
-
-    def __init__(self) -> None:
-        self._heap: list[tuple[float, str]] = []
-        self._times: dict[str, float] = {}
-
-    def set(self, name: str, t: float) -> None:
-        """An earlier alarm stays, so that most reports cost no work on the heap."""
-        if t < self._times.get(name, math.inf):
-            self._times[name] = t
-            heapq.heappush(self._heap, (t, name))
-
-    def due(self, now: float) -> Iterator[str]:
-        while self._heap and self._heap[0][0] < now:
-            t, name = heapq.heappop(self._heap)
-            if self._times.get(name) == t:
-                del self._times[name]
-                yield name

@@ -3,16 +3,17 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator
-from enum import Enum, auto
 
+from advisor.engine.tracking.fix import CERTAINTY, Astray
 from advisor.engine.tracking.identity import Description, Workings
+from advisor.engine.tracking.lapses import Lapse, LapseWatch
 from advisor.engine.tracking.matching import UnmatchedError
 from advisor.engine.tracking.places import Locator, place_of
 from advisor.engine.tracking.reckoning import DeadReckoning
-from advisor.engine.tracking.silence import Alarms
 from advisor.engine.tracking.track_map import TrackMap, TrackPlace
-from advisor.engine.tracking.train import CERTAINTY, Astray, TrackedTrain, Working
+from advisor.engine.tracking.train import TrackedTrain
 from advisor.engine.tracking.turnarounds import Turnarounds
+from advisor.engine.tracking.working import Working
 from advisor.wire import AddTrain, Detection, Position, Rejected, TrainState
 from offline.bundle import Bundle
 from offline.kernel import Records
@@ -27,19 +28,6 @@ _MOST_LOCATORS = 50_000
 _TURNS_BACK_S = 180.0
 """Coordinates cannot show a change of ends. A standing unit is taken to have changed them if the
 run back that it names is due to leave there within this time."""
-
-
-class Lapse(Enum):
-    """The steps by which a train that sends nothing usable is given up."""
-
-    SILENT = auto()
-    """It loses its advice, and keeps its blocks."""
-    OVERDUE = auto()
-    """Its device has not kept its period, which the dispatcher is told."""
-    VANISHED = auto()
-    """It is long past its planned end, and is taken off."""
-    OVERSTAYS = auto()
-    """It has not left its last stop in time, silent or not. Others no longer count on its going."""
 
 
 class Tracker:
@@ -59,7 +47,7 @@ class Tracker:
         self._units: dict[str, str] = {}
         """The train that each unit has last reported as."""
         self._units_of: dict[str, set[str]] = {}
-        self._alarms, self._overdue = Alarms(), dict[TrackedTrain, float]()
+        self._watch = LapseWatch(self.trains, railway.spec.tracking.vanish_after_min * MINUTE)
 
     def sender(self, name: str, report: Position) -> TrackedTrain:
         """A train that is new is not yet one of `trains`. Raises Rejected."""
@@ -319,7 +307,7 @@ class Tracker:
         """Count a train as one of `trains`, and watch it for silence."""
         self.trains[train.id] = train
         self.turnarounds.add(train)
-        self._alarms.set(train.id, min(train.t + train.cadence.limit, train.overstays_at))
+        self._watch.add(train)
 
     def drop(self, train: TrackedTrain) -> None:
         """Forget a train whose place another working of the same id takes."""
@@ -328,7 +316,7 @@ class Tracker:
         self._reckoning.forget(train)
         self.turnarounds.forget(train)
         self._said.pop(train, None)
-        self._overdue.pop(train, None)
+        self._watch.forget(train)
 
     def remove(self, train: TrackedTrain, may_return: bool) -> None:
         self.workings.remember(train.id, self._said.get(train) if may_return else None)
@@ -343,28 +331,7 @@ class Tracker:
     def lapses(self, now: float) -> Iterator[tuple[TrackedTrain, Lapse]]:
         """What has run out by now. Each is told once, until the train reports again."""
         self._forget_the_old(now)
-        for name in self._alarms.due(now):
-            if (train := self.trains.get(name)) is None:
-                continue
-            if (silent_at := train.t + train.cadence.limit) < now and not train.silent:
-                self._silence(train)
-                yield train, Lapse.SILENT
-            if train.overstays_at < now and name in self.trains:
-                train.overstay()
-                yield train, Lapse.OVERSTAYS
-            # A device may be off while its unit turns round.
-            overdue_at = max(train.cadence.overdue_at, train.due_out + train.cadence.limit)
-            vanishes_at = max(self._vanishes_at(train), overdue_at)
-            is_excused = train.finished and train.next_run and not train.next_part
-            is_new = self._overdue.get(train) != train.cadence.heard_at and not is_excused
-            if max(silent_at, overdue_at) < now and is_new and name in self.trains:
-                self._overdue[train] = train.cadence.heard_at
-                yield train, Lapse.OVERDUE
-            if vanishes_at < now and name in self.trains:
-                yield train, Lapse.VANISHED
-            elif name in self.trains:
-                times = silent_at, overdue_at, vanishes_at, train.overstays_at
-                self._alarms.set(name, min(t for t in times if t >= now))
+        return self._watch.due(now, self._silence)
 
     def _silence(self, train: TrackedTrain) -> None:
         """A unit that is to go on, and was about to arrive, is taken to stand at its platform."""
@@ -372,17 +339,6 @@ class Tracker:
             train.arrive_unseen(float(self._trajectory_of(train)[-1]["time"]))
             self._reckoning.forget(train)
         train.fall_silent()
-
-    def _vanishes_at(self, train: TrackedTrain) -> float:
-        """A train without a timetable is planned to end when its fastest run would."""
-        if train.run:
-            ends = max(train.start + train.calls[-1].arrive, train.layover.departs)
-        else:
-            ends = train.t + train.path.running_time(max(train.position, 0.0), train.path.end)
-        return (
-            max(ends, train.t + train.cadence.limit)
-            + self._railway.spec.tracking.vanish_after_min * MINUTE
-        )
 
     def _forget_the_old(self, now: float) -> None:
         while self._left and next(iter(self._left.values())) < now - _REMEMBERED_S:

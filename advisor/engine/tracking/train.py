@@ -4,23 +4,17 @@ import math
 from collections.abc import Sequence
 from enum import Enum, auto
 from functools import cached_property
-from typing import NamedTuple, Self
 
-from advisor.engine.tracking.layover import Layover
+from advisor.engine.tracking.fix import Astray, Fix
 from advisor.engine.tracking.silence import SILENCE_S, Cadence
-from advisor.engine.tracking.track_map import TrackPlace
+from advisor.engine.tracking.working import Working
 from advisor.wire import Matched, RunsAs, TrainState
 from offline.kernel import Records
-from offline.motion import SETBACK_M, TrainPath, time_at
-from offline.railway import Block, Call, Route, Run
+from offline.motion import SETBACK_M, time_at
+from offline.railway import Block, Call
 
 STANDING_SPEED = 0.3
 """m/s. A slower train counts as standing."""
-CERTAINTY = 2.5
-"""A train is taken to be within this many of its accuracies. That is five standard deviations,
-which a normal error exceeds once in three million reports."""
-SPEED_DOUBT = 0.75
-"""m/s. The same for the speed of a report that is not exact; a receiver is good to 0.15 m/s."""
 _PLATFORM_M = 50.0
 """A train that stands this near to its stop has made it."""
 _OVERRUN_SPEED = 8.0
@@ -33,66 +27,6 @@ _RESTART_M = 200.0
 """A train that reports itself this much further back is planned afresh."""
 _OVERSTAY_S = 5.0
 """A train that should have left its last stop this long ago may stay there for any time."""
-
-
-class Working(NamedTuple):
-    """What a train is: its stock and route, and its run in the timetable."""
-
-    path: TrainPath
-    run: Run | None
-    calls: tuple[Call, ...]
-    priority: float
-    is_inferred: bool = False
-    """Whether its route was not said of it, but found from the tracks that it reported."""
-    origin: float = -math.inf
-    """If it starts with a unit that has changed direction, where the front of that then stands."""
-    next_run: Run | None = None
-    """What its unit is to work after its last stop."""
-    next_part: Route | None = None
-    """If its route reverses at that stop, the part that it goes on over."""
-    layover: Layover = Layover()
-
-
-class Fix(NamedTuple):
-    """Where a train's front is at one time, along its route, and how wrong that may be."""
-
-    t: float
-    position: float
-    speed: float | None
-    accuracy: float
-    """Two standard deviations of the position."""
-    behind: float
-    ahead: float
-    """The front is certain to be no further than these from the position."""
-    faster: float = 0.0
-    """The speed is certain to be within this of the one given."""
-    estimated: bool = False
-    """Whether it is reckoned from detections."""
-    matched: Matched | None = None
-    """The place that the report came to, if that gave coordinates."""
-    is_leap: bool = False
-    """Whether it does not follow from the place before."""
-    outruns: bool = False
-    """Whether it is further from the place before than the speeds reported account for."""
-
-    @classmethod
-    def stated(cls, t: float, position: float, speed: float | None, accuracy: float) -> Self:
-        doubt, faster = CERTAINTY * accuracy, SPEED_DOUBT if accuracy and speed else 0.0
-        return cls(t, position, speed, accuracy, doubt, doubt, faster)
-
-
-class Astray(NamedTuple):
-    """Where a train is that is off its route, or runs backward along it."""
-
-    t: float
-    place: TrackPlace
-    front: Block
-    blocks: tuple[Block, ...]
-    """All that it may be in."""
-    code: str
-    """That of the alert: `off_route` or `wrong_way`."""
-    in_doubt: bool
-    """Whether it may still be where it was before."""
 
 
 class Motion(Enum):

@@ -13,7 +13,8 @@ import numpy as np
 from advisor.engine.tracking.identity import Workings
 from advisor.engine.tracking.places import is_behind, place_of, position_on
 from advisor.engine.tracking.track_map import TrackMap
-from advisor.engine.tracking.train import Motion, TrackedTrain, Working
+from advisor.engine.tracking.train import Motion, TrackedTrain
+from advisor.engine.tracking.working import Working
 from advisor.wire import Position
 from offline.kernel import Records
 from offline.railway import Route, Run, Timetable
