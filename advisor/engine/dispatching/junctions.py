@@ -95,8 +95,7 @@ class Junctions:
         self.requests.review(train)
         for sequencer, reservation, movement, train_type in self._ways(train.path):
             request, name = requests.get(sequencer.id), sequencer.id
-            at_its_end = train.path.terminates and movement.release == train.path.end
-            wanted = train.position < movement.release or at_its_end
+            wanted = not train.has_cleared(movement.release)
             if train.position <= movement.signal and not (request and request.frozen):
                 is_awake = not train.silent or self._may_have_gone(request)
                 is_next = reservation in given or (

@@ -326,9 +326,12 @@ class TrackedTrain:
         return self.silent or (t > self.t + self.cadence.limit and not self.estimated)
 
     def has_cleared(self, position: float) -> bool:
-        """A train never clears the end of its way: it stays there until it is taken off."""
+        """Whether its front is surely past a position.
+
+        A train never clears the end of its way: it stays there until it is taken off.
+        """
         stays = self.path.terminates and position >= self.path.end
-        return position <= self.position and not stays
+        return position <= self.rearmost and not stays
 
     def is_ending(self, trajectory: Records) -> bool:
         """Whether its run is over, or will be before the train could count as silent."""

@@ -62,3 +62,12 @@ def test_held_train_loses_its_turn_at_both(desk):
     assert desk.command(Hold, train=IC).accepted
     report(desk, 405)
     assert orders(desk) == [[REGIONAL, IC]] * 2
+
+
+@pytest.mark.parametrize(("accuracy", "is_clear"), [(4, True), (20, False)])
+def test_crossing_is_held_while_a_tail_may_be_on_it(linked, accuracy, is_clear):
+    """K is at 5,000 m, so the tail of this train of 100 m is reported 20 m beyond it."""
+    desk = Desk(linked)
+    desk.report(THIRD, 590, 5050, 10.0, accuracy_m=accuracy)
+    desk.report(THIRD, 600, 5120, 0.0, accuracy_m=accuracy)
+    assert (desk.report(IC, 600, 8790, 0.0).regime == "accelerate") == is_clear
