@@ -89,21 +89,19 @@ class WaitForGraph:
         """Whether a junction may put a train before another, though orders elsewhere forbid that.
 
         Those then follow. A dispatcher's order overrules all that are not fixed. Of the junctions
-        that both trains must be given together, one decides for the rest: if each kept to the
-        others, the order could never change.
+        that both trains must be given together, one decides and the rest keep to that alone: if
+        each kept to all others, the order could never change.
         """
         here, names = request.junction, self.fixed_at(request.junction)
-        if (
-            request.train.id in names
-            and other.train.id not in names[: names.index(request.train.id)]
-        ):
+        if (name := request.train.id) in names and other.train.id not in names[: names.index(name)]:
             return other.waiter not in self.before(request.waiter, [here], self.fixed_at)
         theirs = {junction.merge.id for junction, _ in other.reservation.movements}
         merges = (junction.merge for junction, _ in request.reservation.movements)
         shared = {m.id: m for m in merges if m.id in theirs and not self.fixed_at(m.id)}
-        if len(shared) < 2 or max(shared.values(), key=_weight).id != here:
+        if len(shared) < 2:
             return False
-        return other.waiter not in self.before(request.waiter, shared)
+        del shared[max(shared.values(), key=_weight).id]
+        return other.waiter not in self.before(request.waiter, [here, *shared])
 
     def before(
         self, start: Waiter, skipped: Container[str], fixed: _FixedOrders | None = None

@@ -442,7 +442,7 @@ def test_runs_of_a_railway_with_turnarounds_go_to_other_processes(tmp_path):
         pytest.param(Reports(3), [18], id="one"),
         pytest.param(Reports(3), [48, 138, 190, *range(6)], marks=pytest.mark.long, id="exact"),
         pytest.param(
-            Reports(3, 15, 3, 0.1), [58, 209, 218, 243], marks=pytest.mark.long, id="noisy"
+            Reports(3, 15, 3, 0.1), [58, 209, 218, 243, 367], marks=pytest.mark.long, id="noisy"
         ),
         pytest.param(
             Reports(3, detectors_only=True), [98, 188], marks=pytest.mark.long, id="detectors"
@@ -452,7 +452,8 @@ def test_runs_of_a_railway_with_turnarounds_go_to_other_processes(tmp_path):
 def test_service_is_safe_and_locks_no_train_in_on_a_random_railway(reports, seeds):
     """The high seeds have long trains at short loops, reversals, and platforms with no signal.
 
-    In 190 a queue of trains reaches back from one junction into the one before.
+    In 190 a queue of trains reaches back from one junction into the one before. In 367 two
+    trains must both be given the same three junctions at once.
     """
     for seed in seeds:
         bundle = bundle_of(random_line(seed))
