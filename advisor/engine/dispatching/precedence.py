@@ -26,8 +26,7 @@ def is_committed(
     by taking it, or by being given it by the real signal.
     """
     train, position = request.train, request.movement.signal
-    is_unguarded = request.movement.entry == 0 or not request.signal_block.signalled
-    if (train.position if first else train.rearmost) > position or is_unguarded:
+    if request.has_entered or (first and request.to_go < 0):
         return True
     is_unseen = train.estimated or now > train.t + NOTICE_S
     if (

@@ -58,6 +58,12 @@ class JunctionRequest:
         return self.movement.signal - self.train.position
 
     @property
+    def has_entered(self) -> bool:
+        """Whether the train is surely past the junction's signal, or has none to stop it."""
+        is_unguarded = self.movement.entry == 0 or not self.signal_block.signalled
+        return is_unguarded or self.train.rearmost > self.movement.signal
+
+    @property
     def signal_block(self) -> Block:
         return self.train.path.route.blocks[self.movement.guard]
 

@@ -124,7 +124,8 @@ class JunctionSequencer:
         )
 
     def _frozen(self, now: float) -> list[JunctionRequest]:
-        """Trains that are past their signal come first, whatever the order was."""
+        """Whatever the order was, trains that are surely past their signal come first, and then
+        those that seem to be."""
         for request in self.order:
             train, signal = request.train, self._occupancy.by_id[request.signal_block.id].signal
             together = (r for r in self._requests.of(train) if r.reservation is request.reservation)
@@ -135,7 +136,8 @@ class JunctionSequencer:
                 request.locked_until = now + NOTICE_S
             request.frozen = is_committed(request, is_first, signal, own, now)
             self._requests.review(train)
-        return sorted((r for r in self.order if r.frozen), key=lambda request: request.to_go >= 0)
+        frozen = (request for request in self.order if request.frozen)
+        return sorted(frozen, key=lambda request: (not request.has_entered, request.to_go >= 0))
 
     def _room_at(self, request: JunctionRequest, now: float) -> float:
         """When the loop or the platform that a train is bound for will have room for it."""

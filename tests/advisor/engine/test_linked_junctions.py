@@ -71,3 +71,11 @@ def test_crossing_is_held_while_a_tail_may_be_on_it(linked, accuracy, is_clear):
     desk.report(THIRD, 590, 5050, 10.0, accuracy_m=accuracy)
     desk.report(THIRD, 600, 5120, 0.0, accuracy_m=accuracy)
     assert (desk.report(IC, 600, 8790, 0.0).regime == "accelerate") == is_clear
+
+
+def test_train_that_only_seems_past_its_signal_yields_to_one_that_surely_is(linked):
+    desk = Desk(linked)
+    assert desk.report(THIRD, 600, 4805, 0.0, accuracy_m=20).regime == "accelerate"
+    desk.report(IC, 601, 8900, 20.0)
+    assert desk.last(Decision, "K").order == [IC, THIRD]
+    assert desk.last(Advice, THIRD).regime == "stop"

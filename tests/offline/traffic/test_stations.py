@@ -442,7 +442,10 @@ def test_runs_of_a_railway_with_turnarounds_go_to_other_processes(tmp_path):
         pytest.param(Reports(3), [18], id="one"),
         pytest.param(Reports(3), [48, 138, 190, *range(6)], marks=pytest.mark.long, id="exact"),
         pytest.param(
-            Reports(3, 15, 3, 0.1), [58, 209, 218, 243, 367], marks=pytest.mark.long, id="noisy"
+            Reports(3, 15, 3, 0.1),
+            [58, 209, 218, 243, 309, 367, 411],
+            marks=pytest.mark.long,
+            id="noisy",
         ),
         pytest.param(
             Reports(3, detectors_only=True), [98, 188], marks=pytest.mark.long, id="detectors"
