@@ -336,12 +336,11 @@ class Engine:
             out.extend(self.alerts.limited(alert) if alert else ())
 
         others = list[TrackedTrain]()
-        for sequencer in junctions:
-            if sequencer.decide(now, self._adviser.foresee):
-                others += sequencer.approaching()
-                for request in sequencer.order:
-                    advise(request.train, True)
-                    sequencer.set_windows(now)
+        for sequencer in self._junctions.decide(junctions, now, self._adviser.foresee):
+            others += sequencer.approaching()
+            for request in sequencer.order:
+                advise(request.train, True)
+                sequencer.set_windows(now)
         for train in due:
             if train not in advice:
                 advise(train, False)

@@ -1,7 +1,8 @@
 """All junctions of the area: which of them each train has asked for, and their fixed orders."""
 
 import math
-from collections.abc import Collection
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterator
 from functools import cache
 from itertools import combinations
 from typing import NamedTuple
@@ -19,6 +20,9 @@ from advisor.wire import FixedOrder
 from offline.bundle import Bundle
 from offline.junctions import JunctionMovement, Reservation
 from offline.motion import SETBACK_M, TrainPath
+
+_MOST_ROUNDS = 3
+"""A junction decides at most so often for one event, which bounds the event's cost."""
 
 
 class _WayThrough(NamedTuple):
@@ -114,6 +118,34 @@ class Junctions:
             if request or wanted:
                 touched.append(sequencer)
         return touched
+
+    def decide(
+        self,
+        due: list[JunctionSequencer],
+        now: float,
+        foresee: Callable[[TrackedTrain, float], None],
+    ) -> Iterator[JunctionSequencer]:
+        """Bring these orders up to date. Yields each junction as soon as its order has changed.
+
+        The junctions that its trains must be given together with it then decide again, so that
+        they agree even if no message follows. Those are added to `due`.
+        """
+        queue, rounds = deque(due), Counter(due)
+        while queue:
+            if (sequencer := queue.popleft()).decide(now, foresee):
+                yield sequencer
+                for other in self._linked_to(sequencer):
+                    other.reconsider()
+                    if other not in queue and rounds[other] < _MOST_ROUNDS:
+                        queue.append(other)
+                        rounds[other] += 1
+        due[:] = rounds
+
+    def _linked_to(self, sequencer: JunctionSequencer) -> Iterator[JunctionSequencer]:
+        for request in sequencer.order:
+            for junction, _ in request.reservation.movements:
+                if junction is not sequencer.junction:
+                    yield self.sequencers[junction.merge.id]
 
     def grant(self, train: TrackedTrain, junctions: Collection[str]) -> None:
         """Give a train back the junctions that it had before a restart or a border."""

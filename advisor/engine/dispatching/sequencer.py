@@ -49,6 +49,8 @@ class JunctionSequencer:
         """How soon each train of that search could come."""
         self._causes: dict[tuple[JunctionRequest, JunctionRequest], str] = {}
         """For a pair, why the first must follow the second."""
+        self._decided: list[str] | None = None
+        """The names of the trains, in the order that was last decided."""
         self._published: Decision | None = None
         self._signals: dict[LiveBlock, None] = {}
 
@@ -105,13 +107,18 @@ class JunctionSequencer:
             for request in free:
                 foresee(request.train, now)
             ahead = frozen or ([self._crossed] if self._crossed else [])
-            known = self._published.order if self._published else []
+            known = self._decided or []
             self._ordering = self._search.best(ahead, self._precedences(free), known, now)
             free = self._ordering.requests
             self._foreseen = [self._predictions[request.train].soonest for request in free]
         self.order = frozen + free
         self.set_windows(now)
-        return self._published is None or self._published.order != _names(self.order)
+        before, self._decided = self._decided, _names(self.order)
+        return self._decided != before
+
+    def reconsider(self) -> None:
+        """Search again at the next decision, because an order that bears on this one is new."""
+        self._ordering = None
 
     def _is_outdated(self, free: list[JunctionRequest]) -> bool:
         """Whether the last search was of other trains, or of other predictions of them."""

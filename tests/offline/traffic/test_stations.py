@@ -448,7 +448,10 @@ def test_runs_of_a_railway_with_turnarounds_go_to_other_processes(tmp_path):
             id="noisy",
         ),
         pytest.param(
-            Reports(3, detectors_only=True), [98, 188], marks=pytest.mark.long, id="detectors"
+            Reports(3, detectors_only=True),
+            [98, 188, 339, 367, 397],
+            marks=pytest.mark.long,
+            id="detectors",
         ),
     ],
 )
