@@ -51,7 +51,7 @@ class Engine:
         self._jobs = list[Job]()
         self._journal: Callable[[Saved], object] = lambda _: None
         self._undecided: list[JunctionSequencer] = []
-        """The junctions that a train has been dropped from since the last `_settle`."""
+        """The junctions at which a train has appeared or been dropped since the last `_settle`."""
         self._ticked = -math.inf
 
     @property
@@ -169,8 +169,8 @@ class Engine:
         self._adviser.moved(train, self._occupancy.place(train))
         if arrived := unit or (known if state and known and known.finished else None):
             self._occupancy.hand_over(arrived, train)
-        if unit or state:
-            self._junctions.update(train)
+        if train is not known:  # Before a tick can advise others into a junction that it is in.
+            self._undecided += self._junctions.update(train)
         if state:
             out += _misfits(self.store.carry_over(train, state), now)
         for other in self._occupancy.run_through(train):
