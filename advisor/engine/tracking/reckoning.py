@@ -44,10 +44,14 @@ class DeadReckoning:
     def forget(self, train: TrackedTrain) -> None:
         self._last.pop(train, None)
 
-    def resume(self, train: TrackedTrain) -> None:
-        """Reckon a train on from where it stands."""
+    def resume(self, train: TrackedTrain, unit: TrackedTrain) -> None:
+        """Reckon a train on from where its unit has reversed.
+
+        No detector shows when that was, so it may have set out ever since the unit was last seen.
+        """
+        since = self._last[unit].t if unit in self._last else train.t
         following = _next_detector(train, train.position)
-        self._last[train] = _Passing(train.t, train.position, 0.0, following)
+        self._last[train] = _Passing(since, train.position, 0.0, following)
 
     def detect(self, train: TrackedTrain, block: Block, detection: Detection) -> bool:
         """Move a train to a detection. Returns False if that tells nothing new."""

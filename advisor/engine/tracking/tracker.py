@@ -113,7 +113,7 @@ class Tracker:
         if locator := self._locators.get(train.id):
             locator.turn()
         if train.estimated:
-            self._reckoning.resume(successor)
+            self._reckoning.resume(successor, train)
         self._said[successor] = self._said.get(train, Description())
         return successor
 

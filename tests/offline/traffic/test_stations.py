@@ -449,7 +449,7 @@ def test_runs_of_a_railway_with_turnarounds_go_to_other_processes(tmp_path):
         ),
         pytest.param(
             Reports(3, detectors_only=True),
-            [98, 188, 339, 367, 397, 411],
+            [98, 188, 339, 367, 397, 411, 698, 736],
             marks=pytest.mark.long,
             id="detectors",
         ),
