@@ -97,11 +97,11 @@ class Junctions:
         requests = {request.junction: request for request in self.requests.of(train)}
         given = self.requests.given(train)
         self.requests.review(train)
+        is_awake = not train.silent or self._may_have_gone(train)
         for sequencer, reservation, movement, train_type in self._ways(train.path):
             request, name = requests.get(sequencer.id), sequencer.id
             wanted = not train.has_cleared(movement.release)
             if train.position <= movement.signal and not (request and request.frozen):
-                is_awake = not train.silent or self._may_have_gone(request)
                 is_next = reservation in given or (
                     reservation is self.requests.awaited(train) and is_awake
                 )
@@ -202,12 +202,14 @@ class Junctions:
             if cause and first[0] not in frozen:
                 raise RefusedError(f"{first[0].id} cannot go before {later[0].id}: {cause}")
 
-    def _may_have_gone(self, request: JunctionRequest | None) -> bool:
-        """A train that falls silent loses its place, unless it was first and may have taken it."""
-        if request is None or (request.opens > -math.inf and not request.locks):
-            return False
-        train = request.train
-        return may_have_gone(request, self._instructions[train], train.t + train.cadence.limit)
+    def _may_have_gone(self, train: TrackedTrain) -> bool:
+        """A train that falls silent loses its place at all junctions behind its next signal,
+        unless it was first at all of them and may have taken them."""
+        awaited, silent_at = self.requests.awaited(train), train.t + train.cadence.limit
+        together = [each for each in self.requests.of(train) if each.reservation is awaited]
+        was_first = all(each.opens == -math.inf or each.locks for each in together)
+        own = self._instructions[train]
+        return was_first and any(may_have_gone(each, own, silent_at) for each in together)
 
     def _in_scope(self, train: TrackedTrain, reservation: Reservation) -> bool:
         waits = max(self._instructions[train].ready_at(train) - train.t, 0.0)

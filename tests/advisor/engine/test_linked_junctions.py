@@ -79,3 +79,12 @@ def test_train_that_only_seems_past_its_signal_yields_to_one_that_surely_is(link
     desk.report(IC, 601, 8900, 20.0)
     assert desk.last(Decision, "K").order == [IC, THIRD]
     assert desk.last(Advice, THIRD).regime == "stop"
+
+
+def test_silent_train_that_waited_at_one_is_given_neither(linked):
+    desk = Desk(linked)
+    desk.report(THIRD, 600, 4900, 0.0)
+    desk.report(IC, 600, 8790, 0.0)
+    for t in range(605, 660, 5):
+        desk.report(THIRD, t, 4900, 0.0)
+    assert orders(desk) == [[], []]
