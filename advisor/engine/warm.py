@@ -1,5 +1,6 @@
 """Loads, or compiles, the kernels that the engine calls, so that no train has to wait for that."""
 
+from collections import defaultdict
 from itertools import islice
 
 from advisor.engine.engine import Engine
@@ -27,22 +28,21 @@ def warm_up(bundle: Bundle, sweeps: bool = False) -> None:
         return
     _warm.add(bool(compiled.junctions))
     spec = compiled.railway.spec
-    near = (
-        (path.route.id, path.stock, movement.signal - _SHORT_OF_M)
-        for path in dict.fromkeys(compiled.paths.values())
-        for reservation in compiled.reservations(path)
-        for junction, movement in reservation.movements
-        if junction is compiled.junctions[0]
-    )
+    near = defaultdict[str, list[tuple[str, str, float]]](list)
+    for path in dict.fromkeys(compiled.paths.values()):
+        if not path.route.begins_at:  # A report cannot name the part after a reversal.
+            for junction, movement in (m for r in compiled.reservations(path) for m in r.movements):
+                place = path.route.id, path.stock, movement.signal - _SHORT_OF_M
+                near[junction.merge.id].append(place)
     anywhere = next(iter(spec.routes)), next(iter(spec.rolling_stock)), 0.0
-    places = [*islice(near, _MOST_TRAINS)] or [anywhere]
+    places = max(near.values(), key=len, default=[anywhere])[:_MOST_TRAINS]
     engine = Engine(bundle)
     for t in (1.0, 2.0):
         for number, (route, stock, start) in enumerate(places):
             position = max(start, 0.0) + 9 * t
             report = Position(t=t, position_m=position, speed_mps=9.0, route=route, stock=stock)
             engine.handle(Message(str(number), report))
-    track = spec.routes[places[0][0]][-1]
+    track = spec.routes[places[0][0]][0]
     engine.handle(
         Message("c", Restrict(id="r", t=2.0, kind="restrict", track=track, speed_mps=9.0))
     )
