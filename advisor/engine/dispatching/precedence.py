@@ -2,7 +2,7 @@
 
 from advisor.engine.dispatching.requests import JunctionRequest
 from advisor.engine.instructions import TrainInstructions
-from advisor.engine.occupancy import could_reach
+from advisor.engine.occupancy import at_most, could_reach
 from advisor.wire import SignalAspect
 from offline.motion import SETBACK_M, braking_energy, potential
 
@@ -36,7 +36,7 @@ def is_committed(
         and may_have_gone(request, own, now)
     ):
         return True
-    if train.speed == 0 or own.is_held_before(position):
+    if train.speed == 0:
         return False
     if any(call.stops and call.position <= position for call in train.calls[train.call :]):
         return False
@@ -48,13 +48,15 @@ def is_committed(
         route = train.path.route
         is_next = route.section(route.block_at(train.position)).stop == request.movement.guard
         first = first or is_next
-    if not first:
+    if not first or (own.is_held_before(position) and not request.locks):
         room = at_signal - potential(own.stages, train.rearmost)
         energy = braking_energy(dynamics, train.speed)
         return energy > _EMERGENCY * room + 1 and train.foremost < position
-    soon = train.foremost + (NOTICE_S + max(now - train.t, 0.0)) * train.fastest + SETBACK_M
-    room = at_signal - potential(own.stages, soon)
-    return request.frozen or braking_energy(dynamics, train.fastest) >= room
+    if request.frozen:
+        return True
+    run, speed = at_most(train, now)
+    soon = train.foremost + run + NOTICE_S * speed + SETBACK_M
+    return braking_energy(dynamics, speed) >= at_signal - potential(own.stages, soon)
 
 
 def may_have_gone(request: JunctionRequest, own: TrainInstructions, now: float) -> bool:

@@ -50,7 +50,7 @@ class JunctionRequest:
     @property
     def locks(self) -> bool:
         """Approach locking: whether others must wait for this train even if it loses its turn."""
-        return self.train.t < self.locked_until
+        return self.locked_until > -math.inf
 
     @property
     def to_go(self) -> float:

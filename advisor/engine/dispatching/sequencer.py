@@ -51,6 +51,8 @@ class JunctionSequencer:
         """For a pair, why the first must follow the second."""
         self._decided: list[str] | None = None
         """The names of the trains, in the order that was last decided."""
+        self._locked_by: list[str] = []
+        """The trains that have lost their turn, and still lock the junction."""
         self._published: Decision | None = None
         self._signals: dict[LiveBlock, None] = {}
 
@@ -92,7 +94,7 @@ class JunctionSequencer:
         return train.id in self.fixed_names
 
     def decide(self, now: float, foresee: Callable[[TrackedTrain, float], None]) -> bool:
-        """Bring the order up to date. Returns whether it has changed.
+        """Bring the order up to date. Returns whether it, or a lock on it, has changed.
 
         `foresee` renews the prediction of how soon a train can come.
         """
@@ -114,6 +116,9 @@ class JunctionSequencer:
         self.order = frozen + free
         self.set_windows(now)
         before, self._decided = self._decided, _names(self.order)
+        locked_by = _names([request for request in free[not frozen :] if request.locks])
+        if locked_by != self._locked_by:
+            self._locked_by, self._published, before = locked_by, None, None
         return self._decided != before
 
     def reconsider(self) -> None:
@@ -140,8 +145,11 @@ class JunctionSequencer:
             own = self._instructions[train]
             is_clear = is_first and not (signal and signal.aspect == "stop")
             if is_clear and (request.locks or may_have_gone(request, own, now)):
-                request.locked_until = now + NOTICE_S
+                request.locked_until = max(now, train.t) + NOTICE_S
             request.frozen = is_committed(request, is_first, signal, own, now)
+            is_vouched_for = train.silent and own.is_held_before(request.movement.signal)
+            if train.t >= request.locked_until or is_vouched_for:
+                request.locked_until = -math.inf
             self._requests.review(train)
         frozen = (request for request in self.order if request.frozen)
         return sorted(frozen, key=lambda request: (not request.has_entered, request.to_go >= 0))
@@ -259,6 +267,8 @@ class JunctionSequencer:
                 cause = f"the junction is held for it, since {cause}"
         else:
             cause = f"putting {other} first would gain too little"
+        if self._locked_by and not first.frozen:
+            cause += f"; it waits until {self._locked_by[0]} is seen not to have set out"
         return f"{one} goes first: {cause}"
 
 

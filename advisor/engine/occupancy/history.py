@@ -41,7 +41,20 @@ def could_reach(train: TrackedTrain, start: float, t: float) -> bool:
     distance = start - train.reported - train.accuracy * (speed > 0)
     if distance <= 0 < speed:
         return train.t + distance / speed <= t + _CLOCKS_S
-    distance, stock = max(distance, _LEAST_RUN_M), train.path.train
-    pull = traction(stock, speed) / stock["inertia"] + _DOWNHILL_MPS2
+    distance, pull = max(distance, _LEAST_RUN_M), _pull(train, speed)
     takes = (math.sqrt(speed**2 + 2 * pull * distance) - speed) / pull
     return train.t + max(takes, distance / max(train.path.top_speed, speed)) <= t + _CLOCKS_S
+
+
+def at_most(train: TrackedTrain, t: float) -> tuple[float, float]:
+    """How far a moving train can have run by `t` since its latest report, and how fast it is."""
+    speed, seconds = train.fastest, max(t - train.t, 0.0)
+    final = max(min(speed + _pull(train, speed) * seconds, train.path.top_speed), speed)
+    gaining = (final - speed) / _pull(train, speed)
+    return final * seconds - (final - speed) * gaining / 2, final
+
+
+def _pull(train: TrackedTrain, speed: float) -> float:
+    """The highest acceleration from a speed on."""
+    stock = train.path.train
+    return float(traction(stock, speed) / stock["inertia"] + _DOWNHILL_MPS2)

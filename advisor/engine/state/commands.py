@@ -193,7 +193,7 @@ class CommandHandler:
         train = self._train(hold.train)
         if hold.until is not None and hold.until <= now:
             raise RefusedError("`until` has passed")
-        return place_of_hold(self._stages, train, hold.at)
+        return place_of_hold(self._stages, train, hold.at, now)
 
     def _restriction(self, sender: str, command: Restrict, now: float) -> Restriction:
         in_force, track = self._stages.instructions.all_restrictions, self._track(command.track)

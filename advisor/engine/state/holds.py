@@ -2,6 +2,7 @@
 
 from advisor.engine.dispatching import NOTICE_S
 from advisor.engine.instructions import RefusedError
+from advisor.engine.occupancy import at_most
 from advisor.engine.state.stages import Stages
 from advisor.engine.tracking import TrackedTrain
 from offline.motion import SETBACK_M, braking_energy, potential
@@ -20,23 +21,30 @@ def holding_places(stages: Stages, train: TrackedTrain, first_call: int) -> dict
     return stops | junctions | {b.id: start - SETBACK_M for b, start in signals if b.signalled}
 
 
-def place_of_hold(stages: Stages, train: TrackedTrain, at: str | None) -> tuple[str, float]:
+def place_of_hold(
+    stages: Stages, train: TrackedTrain, at: str | None, now: float
+) -> tuple[str, float]:
     """Its name and position. By default it is the first that is in no junction's way.
+
+    A moving train may have taken full power since its report, unless it has fallen silent.
 
     Raises RefusedError.
     """
     if train.astray:
         raise RefusedError(f"{train.id} is off its route, and has no advice")
     state, places = stages.adviser.state(train), holding_places(stages, train, train.call)
-    course, soon = stages.instructions[train].stages, state.position + NOTICE_S * state.speed
-    reach = braking_energy(train.path.train, state.speed) + potential(course, soon)
+    front, speed, course = state.position, state.speed, stages.instructions[train].stages
+    if speed and now > state.time and not train.silent:
+        run, speed = at_most(train, now)
+        front = train.position + run
+    reach = braking_energy(train.path.train, speed) + potential(course, front + NOTICE_S * speed)
     given = [r.movement for r in stages.junctions.requests.of(train) if r.frozen and not at]
     within = {
         name: position
         for name, position in places.items()
         if at in (None, name)
         and position < train.path.end
-        and potential(course, position + SETBACK_M * (state.speed == 0)) >= reach
+        and potential(course, position + SETBACK_M * (speed == 0)) >= reach
         and not any(each.signal - SETBACK_M <= position < each.release for each in given)
     }
     if within:

@@ -264,7 +264,7 @@ class StateStore:
         else:
             faults.append(f"{held.at!r}, where it is held, is not on its way")
             with contextlib.suppress(RefusedError):
-                at, place = place_of_hold(self._stages, train, None)
+                at, place = place_of_hold(self._stages, train, None, train.t)
                 instructions.hold(train, held.model_copy(update={"at": at}), place)
                 faults.append(f"it is held at {at!r} instead")
         for window in state.windows:

@@ -43,21 +43,26 @@ def test_rival_waits_until_the_train_is_seen_to_stand_ten_seconds_later(desk, ch
         desk.report(REGIONAL, t, 6790, 0.0)
         assert desk.report(IC, t, 8790, 0.0).regime == "stop"
     assert desk.report(IC, 112, 8790, 0.0).regime == "stop"
+    assert f"waits until {REGIONAL} is seen not to have set out" in desk.last(Decision).reason
     desk.report(REGIONAL, 112, 6790, 0.0)
-    assert desk.report(IC, 115, 8790, 0.0).regime == "accelerate"
+    assert desk.last(Advice, IC).regime == "accelerate"
+    assert "waits until" not in desk.last(Decision).reason
 
 
-def test_train_that_had_set_out_gets_the_junction_back(desk):
-    put_the_intercity_first(desk)
-    desk.report(REGIONAL, 103, 6792, 1.5)
+@pytest.mark.parametrize("t", [103, 120], ids=["at once", "in its first report after the lock"])
+@pytest.mark.parametrize("change", [put_the_intercity_first, hold_the_regional])
+def test_train_that_had_set_out_gets_the_junction_back(desk, change, t):
+    change(desk)
+    desk.report(REGIONAL, t, 6792, 1.5)
     assert desk.last(Decision).frozen_trains == [REGIONAL]
-    assert desk.last(Advice, REGIONAL).regime == "accelerate"
     assert {advice.regime for advice in desk.all(Advice, IC)} == {"stop"}
 
 
 def test_train_that_falls_silent_after_the_change_may_have_gone(desk):
     put_the_intercity_first(desk)
     assert {desk.report(IC, t, 8790, 0.0).regime for t in range(103, 200, 3)} == {"stop"}
+    hold_the_regional(desk)
+    assert desk.last(Advice, IC).regime == "accelerate"
 
 
 def test_train_at_a_signal_that_is_reported_at_stop_locks_nothing(starters):

@@ -151,6 +151,28 @@ def test_train_that_is_held_at_the_junction_lets_pass_who_comes_meanwhile(
     assert desk.last(Decision).order[0] == first
 
 
+def test_held_train_that_cannot_stop_takes_the_junction(merge):
+    """At 30 m/s it needs 680 m to stop, and has 300 m."""
+    desk = Desk(merge)
+    desk.report(IC, 400, 6000, 30.0)
+    desk.report(REGIONAL, 400, 6700, 0.0)
+    assert desk.command(Hold, train=IC, at="J").accepted
+    for t, position in (425, 6750), (450, 7500), (475, 8250), (483, 8500):
+        desk.report(REGIONAL, t, 6700, 0.0)
+        desk.report(IC, t, position, 30.0)
+    assert desk.last(Decision).frozen_trains == [IC]
+    assert desk.last(Advice, REGIONAL).reason == "yield"
+
+
+@pytest.mark.parametrize(("unseen_s", "accepted"), [(1, True), (25, False)])
+def test_hold_allows_for_what_a_train_may_have_gained_since_its_report(merge, unseen_s, accepted):
+    """At a steady 15 m/s it could stop with 100 m to spare. At full power it gains some 7 m/s."""
+    desk = Desk(merge)
+    desk.report(IC, 400, 8000, 15.0)
+    desk.tick(400 + unseen_s)
+    assert desk.command(Hold, train=IC, at="J").accepted == accepted
+
+
 def test_what_if_gives_each_trains_change_in_delay_and_changes_nothing(merge):
     desk = Desk(merge)
     desk.report(IC, 500, 4500, 36.0)
