@@ -38,6 +38,9 @@ def place_of_hold(
         run, speed = at_most(train, now)
         front = train.position + run
     reach = braking_energy(train.path.train, speed) + potential(course, front + NOTICE_S * speed)
+    told = potential(course, min(stages.authority.told(train).position, train.path.end))
+    if braking_energy(train.path.train, state.speed) + potential(course, state.position) <= told:
+        reach = min(reach, told)  # Its advice already has it stop there.
     given = [r.movement for r in stages.junctions.requests.of(train) if r.frozen and not at]
     within = {
         name: position

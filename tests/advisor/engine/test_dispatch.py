@@ -173,6 +173,14 @@ def test_hold_allows_for_what_a_train_may_have_gained_since_its_report(merge, un
     assert desk.command(Hold, train=IC, at="J").accepted == accepted
 
 
+def test_train_that_already_stops_for_the_junction_can_be_held_there(merge):
+    desk = Desk(merge)
+    desk.report(REGIONAL, 400, 6900, 0.0)
+    assert desk.report(IC, 400, 8000, 15.0).authority_m == 790
+    desk.tick(425)
+    assert desk.command(Hold, train=IC, at="J").accepted
+
+
 def test_what_if_gives_each_trains_change_in_delay_and_changes_nothing(merge):
     desk = Desk(merge)
     desk.report(IC, 500, 4500, 36.0)
