@@ -5,7 +5,7 @@ from itertools import islice
 
 from advisor.engine.engine import Engine
 from advisor.wire import Message, Position, Restrict
-from offline.bundle import Bundle
+from offline.bundle import Bundle, CompiledRailway
 from offline.driving import sweep
 
 _SHORT_OF_M = 1500.0
@@ -28,14 +28,8 @@ def warm_up(bundle: Bundle, sweeps: bool = False) -> None:
         return
     _warm.add(bool(compiled.junctions))
     spec = compiled.railway.spec
-    near = defaultdict[str, list[tuple[str, str, float]]](list)
-    for path in dict.fromkeys(compiled.paths.values()):
-        if not path.route.begins_at:  # A report cannot name the part after a reversal.
-            for junction, movement in (m for r in compiled.reservations(path) for m in r.movements):
-                place = path.route.id, path.stock, movement.signal - _SHORT_OF_M
-                near[junction.merge.id].append(place)
     anywhere = next(iter(spec.routes)), next(iter(spec.rolling_stock)), 0.0
-    places = max(near.values(), key=len, default=[anywhere])[:_MOST_TRAINS]
+    places = _near_a_junction(compiled) or [anywhere]
     engine = Engine(bundle)
     for t in (1.0, 2.0):
         for number, (route, stock, start) in enumerate(places):
@@ -46,3 +40,17 @@ def warm_up(bundle: Bundle, sweeps: bool = False) -> None:
     engine.handle(
         Message("c", Restrict(id="r", t=2.0, kind="restrict", track=track, speed_mps=9.0))
     )
+
+
+def _near_a_junction(compiled: CompiledRailway) -> list[tuple[str, str, float]]:
+    """The route, stock and position of two trains that approach one junction, or else of one."""
+    near = defaultdict[str, list[tuple[str, str, float]]](list)
+    for path in dict.fromkeys(compiled.paths.values()):
+        if path.route.begins_at:  # A report cannot name the part after a reversal.
+            continue
+        for junction, movement in (m for r in compiled.reservations(path) for m in r.movements):
+            places = near[junction.merge.id]
+            places.append((path.route.id, path.stock, movement.signal - _SHORT_OF_M))
+            if len(places) == _MOST_TRAINS:
+                return places
+    return next(iter(near.values()), [])

@@ -206,7 +206,7 @@ class Junctions:
         """A train that falls silent loses its place at all junctions behind its next signal,
         unless it was first at all of them and may have taken them."""
         awaited, silent_at = self.requests.awaited(train), train.t + train.cadence.limit
-        together = [each for each in self.requests.of(train) if each.reservation is awaited]
+        together = self.requests.under(train, awaited)
         was_first = all(each.opens == -math.inf or each.locks for each in together)
         own = self._instructions[train]
         return was_first and any(may_have_gone(each, own, silent_at) for each in together)

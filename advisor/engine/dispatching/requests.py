@@ -94,6 +94,10 @@ class OpenRequests:
     def of(self, train: TrackedTrain) -> Sequence[JunctionRequest]:
         return self._requests.get(train, ())
 
+    def under(self, train: TrackedTrain, reservation: Reservation | None) -> list[JunctionRequest]:
+        """A train's requests for the junctions that it must be given together."""
+        return [request for request in self.of(train) if request.reservation is reservation]
+
     def given(self, train: TrackedTrain) -> list[Reservation]:
         return [request.reservation for request in self.of(train) if request.frozen]
 

@@ -115,11 +115,12 @@ class JunctionSequencer:
             self._foreseen = [self._predictions[request.train].soonest for request in free]
         self.order = frozen + free
         self.set_windows(now)
-        before, self._decided = self._decided, _names(self.order)
-        locked_by = _names([request for request in free[not frozen :] if request.locks])
-        if locked_by != self._locked_by:
-            self._locked_by, self._published, before = locked_by, None, None
-        return self._decided != before
+        before = self._decided, self._locked_by
+        self._decided = _names(self.order)
+        self._locked_by = _names([r for r in self.order[1:] if r.locks and not r.frozen])
+        if self._locked_by != before[1]:
+            self._published = None  # Its reason is out of date.
+        return (self._decided, self._locked_by) != before
 
     def reconsider(self) -> None:
         """Search again at the next decision, because an order that bears on this one is new."""
@@ -140,7 +141,7 @@ class JunctionSequencer:
         those that seem to be."""
         for request in self.order:
             train, signal = request.train, self._occupancy.by_id[request.signal_block.id].signal
-            together = (r for r in self._requests.of(train) if r.reservation is request.reservation)
+            together = self._requests.under(train, request.reservation)
             is_first = all(each.opens == -math.inf for each in together)
             own = self._instructions[train]
             is_clear = is_first and not (signal and signal.aspect == "stop")
@@ -255,7 +256,7 @@ class JunctionSequencer:
         added = next((a.extra_delay_s for a in alternatives if a.order[0] == other), 0.0)
         if first.frozen:
             cause = "it has the junction, or cannot stop short of it"
-        elif self.fixed and one in self.fixed.order:
+        elif self.fixed and self.is_fixed(first.train):
             cause = f"{self.fixed.sender} has fixed the order"
         elif (second, first) in self._causes:
             cause = self._causes[second, first]

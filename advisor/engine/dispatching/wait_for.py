@@ -63,7 +63,7 @@ class WaitForGraph:
         self, train: TrackedTrain, reservation: Reservation
     ) -> Iterator[tuple[TrackedTrain, float]]:
         """The others that have a junction of a reservation, each with where it has cleared that."""
-        for request in (r for r in self._requests.of(train) if r.reservation is reservation):
+        for request in self._requests.under(train, reservation):
             for rival in self._order_at(request.junction):
                 if rival.frozen and rival is not request:
                     clears = rival.clears_for(request)
@@ -136,7 +136,7 @@ class WaitForGraph:
                 yield _Edge(other, "{0} would enter a loop that {1} fills")
             for other in self._holding_up(train, reservation.signal - 2 * SETBACK_M):
                 yield _Edge(other, _IS_BEHIND)
-        for request in (r for r in self._requests.of(train) if r.reservation is reservation):
+        for request in self._requests.under(train, reservation):
             order, given = self._order_at(request.junction), fixed and fixed(request.junction)
             for place, rival in enumerate(order):
                 if rival is request or rival.frozen:

@@ -49,8 +49,9 @@ def could_reach(train: TrackedTrain, start: float, t: float) -> bool:
 def at_most(train: TrackedTrain, t: float) -> tuple[float, float]:
     """How far a moving train can have run by `t` since its latest report, and how fast it is."""
     speed, seconds = train.fastest, max(t - train.t, 0.0)
-    final = max(min(speed + _pull(train, speed) * seconds, train.path.top_speed), speed)
-    gaining = (final - speed) / _pull(train, speed)
+    pull = _pull(train, speed)
+    final = max(min(speed + pull * seconds, train.path.top_speed), speed)
+    gaining = (final - speed) / pull
     return final * seconds - (final - speed) * gaining / 2, final
 
 
