@@ -25,7 +25,7 @@ def check(railway: RailwayName, day: Day = None, plot: Plot = None, as_json: Jso
     """Check a railway: its junctions, and the conflicts and deadlocks of its timetable."""
     from advisor.cli.check_report import CheckReport
     from offline.bundle import compile_railway
-    from offline.planning import check_timetable, kinds_of_day, try_out
+    from offline.checking import check_timetable, kinds_of_day, try_out
     from offline.railway import read_railway
 
     announce_compiling()

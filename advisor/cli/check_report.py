@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 
 from advisor.cli.terminal import finite, out, table
 from offline.bundle import Alternative, CompiledRailway
+from offline.checking import Conflict, Standstill, TimetableCheck, Trial, recurring
 from offline.junctions import Junction
-from offline.planning import Conflict, Standstill, TimetableCheck, Trial, recurring
 from offline.railway import Problem, Run
 
 _MOST_LINES = 40

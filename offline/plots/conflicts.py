@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
+from offline.checking import CheckedDay, Conflict, TimedRun, TimetableCheck, recurring
 from offline.errors import InputError
 from offline.kernel import Floats
-from offline.planning import CheckedDay, Conflict, TimedRun, TimetableCheck, recurring
 from offline.plots.canvas import COLOURS, canvas
 from offline.railway import Railway
 from offline.units import HOUR, MINUTE

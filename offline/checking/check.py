@@ -6,11 +6,11 @@ from datetime import date
 from typing import NamedTuple
 
 from offline.bundle import CompiledRailway
-from offline.planning.conflicts import Conflict, find_conflicts
-from offline.planning.days import day_span
-from offline.planning.faults import Fault, run_faults
-from offline.planning.resources import Resource
-from offline.planning.timed_runs import TimedRun, TimedRuns
+from offline.checking.conflicts import Conflict, find_conflicts
+from offline.checking.days import day_span
+from offline.checking.faults import Fault, run_faults
+from offline.checking.resources import Resource
+from offline.checking.timed_runs import TimedRun, TimedRuns
 
 MOST_DAYS = 60
 MOST_RUNS = 50_000

@@ -7,7 +7,7 @@ import numpy as np
 
 from offline.blocking import RunningProfile, timetabled_profile
 from offline.bundle import CompiledRailway
-from offline.planning.timed_runs import TimedRun
+from offline.checking.timed_runs import TimedRun
 from offline.railway import Closure, Run, Service, Timetable
 
 _LEAST_S = 0.5

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.offline.planning.by_hand import (
+from tests.offline.checking.by_hand import (
     crossing,
     eastward,
     inward,
@@ -139,7 +139,7 @@ def test_train_that_stalls_behind_another_is_named(file):
 
 
 def test_large_timetable_is_simulated_around_its_longest_conflicts(file, monkeypatch):
-    monkeypatch.setattr("offline.planning.trial.MOST_TRAIN_HOURS", 2 * 420 / 3600)
+    monkeypatch.setattr("offline.checking.trial.MOST_TRAIN_HOURS", 2 * 420 / 3600)
     trains = eastward("a", 0), southward("b", 30), eastward("c", 3600), southward("d", 3610)
     conflicts = advisor_json("check", file(crossing(*trains)))["conflicts"]
     assert [(c["overlap_s"], "wait" in c) for c in conflicts] == [(14.5, False), (34.5, True)]

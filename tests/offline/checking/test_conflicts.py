@@ -7,9 +7,9 @@ from itertools import combinations
 
 import pytest
 
-from offline.planning import kinds_of_day
+from offline.checking import kinds_of_day
 from offline.railway import parse_railway
-from tests.offline.planning.by_hand import (
+from tests.offline.checking.by_hand import (
     MONDAY,
     blocking_times,
     checked,

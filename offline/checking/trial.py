@@ -11,9 +11,9 @@ from itertools import chain
 from typing import NamedTuple
 
 from offline.bundle import CompiledRailway
-from offline.planning.check import CheckedDay, TimetableCheck
-from offline.planning.conflicts import Conflict, recurring
-from offline.planning.faults import Fault
+from offline.checking.check import CheckedDay, TimetableCheck
+from offline.checking.conflicts import Conflict, recurring
+from offline.checking.faults import Fault
 from offline.railway import Run
 from offline.traffic import Dispatch, Driving, Rule, Traffic, Trip, Unfinished
 from offline.units import HOUR

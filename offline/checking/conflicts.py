@@ -13,9 +13,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from offline.checking.resources import Resource
+from offline.checking.timed_runs import TimedRun
 from offline.kernel import Floats, Records
-from offline.planning.resources import Resource
-from offline.planning.timed_runs import TimedRun
 
 _Indices: TypeAlias = NDArray[np.intp]
 _LEAST_OVERLAP_S = 0.5

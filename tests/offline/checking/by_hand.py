@@ -10,7 +10,7 @@ import json
 from datetime import date
 
 from offline.bundle import compile_railway
-from offline.planning import check_timetable
+from offline.checking import check_timetable
 from offline.railway import parse_railway
 from tests.rigs import EIGHT
 
