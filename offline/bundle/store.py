@@ -21,6 +21,7 @@ from offline.bundle.build import Bundle, ProgressCallback, TableArray, build
 from offline.bundle.compiled import compile_railway
 from offline.errors import InputError
 from offline.railway import Railway, parse_railway, read_railway
+from offline.railway.text import replacing
 
 FORMAT = 1
 _MOST_BYTES = 2**31
@@ -98,15 +99,10 @@ def _write(bundle: Bundle, path: Path) -> None:
     sums = {name: hashlib.sha256(data).hexdigest() for name, data in _members(bundle)}
     manifest = _Manifest(format=FORMAT, sha256=sums).model_dump_json(indent=1).encode()
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with zipfile.ZipFile(draft, "w") as archive:
-            for name, data in chain([(_MANIFEST, manifest)], _members(bundle)):
-                method = zipfile.ZIP_STORED if name.startswith("driving") else zipfile.ZIP_DEFLATED
-                archive.writestr(zipfile.ZipInfo(name), data, method, 1)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+        for name, data in chain([(_MANIFEST, manifest)], _members(bundle)):
+            method = zipfile.ZIP_STORED if name.startswith("driving") else zipfile.ZIP_DEFLATED
+            archive.writestr(zipfile.ZipInfo(name), data, method, 1)
 
 
 def _members(bundle: Bundle) -> Iterator[tuple[str, bytes]]:

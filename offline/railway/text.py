@@ -1,9 +1,11 @@
-"""The text of a file, in whichever encoding it was saved."""
+"""Reads a file, in whichever encoding it was saved, and replaces one without risk."""
 
 import codecs
 import logging
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from offline.errors import InputError
@@ -21,6 +23,21 @@ _NOT_WESTERN = re.compile(
 )
 """What other code pages look like when read as Windows-1252: a byte that it lacks, a whole word
 of accents, or a sign inside a word."""
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft to write. It takes the file's place only once it is whole."""
+    if path.exists() and not path.is_file():  # A pipe or a device, which must stay what it is.
+        yield path
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def read_bytes(path: Path, most: int) -> bytes:
