@@ -30,7 +30,7 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: install .venv/dev .venv/bench
+bench: install .venv/dev .venv/bench .venv/cpsat/installed
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 schemas: install .venv/dev
@@ -41,6 +41,7 @@ pins:
 	$(PIN) pyproject.toml -o deploy/requirements.txt
 	$(PIN) pyproject.toml --extra dev -c deploy/requirements.txt -o deploy/requirements-dev.txt
 	$(PIN) pyproject.toml --extra bench -c deploy/requirements-dev.txt -o deploy/requirements-bench.txt
+	$(PIN) --group cpsat -o deploy/requirements-cpsat.txt
 
 .venv/installed: pyproject.toml deploy/requirements.txt
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=/path/to/python"; exit 1; }
@@ -53,7 +54,12 @@ pins:
 	$(BIN)/pip install --quiet --require-hashes -r deploy/requirements-$*.txt
 	@touch $@
 
+.venv/cpsat/installed: deploy/requirements-cpsat.txt | .venv/installed
+	$(BIN)/python -m venv $(@D)
+	$(@D)/bin/pip install --quiet --require-hashes -r $<
+	@touch $@
+
 # numba keeps a compiled kernel even when a kernel that it calls, in another file, has changed.
-.venv/kernels: $(shell grep -rlE "^@(kernel|inner|light)" --include=*.py offline) offline/kernel.py | .venv/installed
+.venv/kernels: $(shell grep -rlE "^@(kernel|inner|light|inlined)" --include=*.py offline) offline/kernel.py | .venv/installed
 	@find offline -name '*.nb[ic]' -delete
 	@touch $@

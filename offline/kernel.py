@@ -10,6 +10,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
 Records: TypeAlias = Any
 """A structured array. Kernels read a field as `row.name`; Python code as `rows["name"]`."""
 Record: TypeAlias = Any
@@ -36,6 +37,14 @@ def light(function: _Function) -> _Function:
     handed many arrays.
     """
     compiled = register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+    return cast(_Function, compiled(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Mark a small `light` function of a hot loop, where passing its arrays would cost too much."""
+    compiled = register_jitable(
+        error_model="numpy", no_cfunc_wrapper=True, _nrt=False, forceinline=True
+    )
     return cast(_Function, compiled(function))
 
 
