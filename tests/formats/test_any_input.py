@@ -16,13 +16,16 @@ from offline.errors import InputError
 from offline.examples import EXAMPLES, JUNCTION_EXAMPLES
 from offline.formats import read_line, read_stock
 from offline.formats.capacities import read_capacities
+from offline.formats.displib import read_events, read_problem
 from offline.formats.gtfs import read_feed
 from offline.formats.observations import read_running_times, read_start_delays
 from offline.junctions import read_layout
 from offline.railway import Document, read_railway
 from offline.railway.text import read_text
 from tests.offline.delays.test_feeds import FILES
+from tests.offline.formats.test_displib import PROBLEM
 from tests.offline.formats.test_formats import PATH, TRACK, TRAIN
+from tests.offline.planning import problems
 
 HERE = Path(__file__).parent
 ODD = [
@@ -48,6 +51,7 @@ RUNS = (
     "date,train,place,planned,actual\n2026-01-05,7,A,2026-01-05T08:00,2026-01-05T08:01\n"
     "2026-01-05,7,B,2026-01-05T08:10,2026-01-05T08:12:30\n"
 )
+SOLUTION = '{"objective_value": 7, "events": [{"time": 5, "train": 1, "operation": 2}]}'
 
 
 def in_feed(path):
@@ -74,6 +78,8 @@ PARSERS = {
     "train.json": (json.dumps(TRAIN), lambda path: read_stock(str(path))),
     "path.yaml": (PATH, lambda path: read_line(str(path), str(path.with_name("t")))),
     "stock.yaml": (STOCK, lambda path: read_stock(str(path))),
+    "problem.json": (json.dumps(PROBLEM), read_problem),
+    "solution.json": (SOLUTION, lambda path: read_events(path, problems.read(PROBLEM))),
     "capacities.csv": ("from,to,tracks,two_way\nA,B,1,yes\nA,,2,\n", read_capacities),
     "times.csv": ("run;running_time_s\n1;800,5\n2;810\n", read_running_times),
     "runs.csv": (RUNS, read_running_times),
