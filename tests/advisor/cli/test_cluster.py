@@ -1,6 +1,9 @@
+import json
+
 import pytest
 
 from advisor.service import free_port
+from tests.offline.planning.problems import single_line
 from tests.rigs import advisor_json, refusal
 
 pytestmark = pytest.mark.long
@@ -40,6 +43,14 @@ def test_cluster_builds_the_same_bundle(cluster, tmp_path):
 )
 def test_cluster_gives_the_local_result(cluster, command):
     assert on(cluster, *command.split()) == advisor_json(*command.split())
+
+
+def test_cluster_finds_the_same_plan(cluster, tmp_path):
+    (problem := tmp_path / "problem.json").write_text(json.dumps(single_line(0, trains=30)))
+    command = "plan", problem, "--seeds", 4, "--work", 2, "-o"
+    advisor_json(*command, tmp_path / "here")
+    on(cluster, *command, tmp_path / "there")
+    assert (tmp_path / "there").read_bytes() == (tmp_path / "here").read_bytes()
 
 
 def test_absent_scheduler_is_named():
