@@ -19,6 +19,7 @@ MODULES = (
     "risk",
     "delays",
     "console",
+    "planning",
 )
 
 if __name__ == "__main__":  # A worker process imports this module too.
