@@ -3,9 +3,11 @@
 import gzip
 import io
 import json
+import logging
+import unicodedata
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -55,6 +57,7 @@ def read_problem(path: Path) -> Problem:
                         uses.append(Use(number, resource, release_time))
             entries.append(len(operations))
         terms = [_term(n, item, entries) for n, item in enumerate(_list(whole, "objective"))]
+        _warn_of_lookalikes(path, resources)
         return Problem(
             records(Operation, operations),
             records(Move, moves),
@@ -96,6 +99,18 @@ def write_solution(path: Path, problem: Problem, plan: Plan) -> None:
             )
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _warn_of_lookalikes(path: Path, names: Iterable[str]) -> None:
+    """Names are compared exactly, so a slip in one would let two trains share a track."""
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".")
+        if (other := seen.setdefault(plain, name)) != name:
+            logging.getLogger(__name__).warning(
+                f"{path}: {_shown(other)} and {_shown(name)} look alike, but are two resources"
+            )
+            return
 
 
 @contextmanager

@@ -107,6 +107,13 @@ def test_problem_is_read_as_other_programs_write_it(tmp_path, encode, no_bound):
     assert (displib.read_problem(tmp_path / "p").operations == read(PROBLEM).operations).all()
 
 
+@pytest.mark.parametrize(("name", "warnings"), [("B", 1), ("b ", 1), ("\uff42", 1), ("d", 0)])
+def test_resources_that_look_alike_stay_apart_with_a_warning(caplog, name, warnings):
+    problem = read(changed("trains", 1, 1, "resources", to=[{"resource": name}]))
+    assert problem.resources == ["a", "b", name, "c"]
+    assert caplog.text.count("look alike, but are two resources") == warnings
+
+
 def test_order_cannot_be_fixed_between_operations_that_share_nothing():
     with pytest.raises(
         InputError, match="train 0, operation 0: its order before train 1, operation 1"
