@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -13,9 +13,9 @@ import numpy as np
 
 from offline.cluster import workers
 from offline.errors import InputError
-from offline.kernel import Ints, records
+from offline.kernel import Ints, Records, records
 from offline.planning.plan import Event, NoPlanError, Plan, Previous, event_costs
-from offline.planning.problem import LARGEST, Move, Operation, Problem, Term, Use
+from offline.planning.problem import LARGEST, MOST_COST, NEVER, Move, Operation, Problem, Term, Use
 from offline.planning.search.changes import remember
 from offline.planning.search.construction import construct, in_the_way
 from offline.planning.search.exhaustive import find_cheaper
@@ -113,11 +113,8 @@ class _Search:
 
     def run(self, previous: Previous | None) -> Outcome:
         s, totals = self._s, self._totals
-        first_plan(
-            s,
-            _start_from(s, self._problem, previous) if previous else places_of(s, []),
-            lambda: self._used() < 1 or totals["work"] < _FIRST_PLAN_GRACE,
-        )
+        places = _start_from(s, self._problem, previous) if previous else places_of(s, [])
+        first_plan(s, places, self._may_go_on, partial(self._soften, previous))
         self._save()
         bound = int(s.trains["free_cost"].sum())
         if previous is None and math.prod(np.diff(self._problem.entries).tolist()) <= _SMALL:
@@ -142,6 +139,28 @@ class _Search:
         self._is_stopped |= not self._watch(share)
         return 1.0 if self._is_stopped else share
 
+    def _may_go_on(self) -> bool:
+        """Whether to go on looking for a first plan."""
+        is_allowed = self._used() < 1 or self._totals["work"] < _FIRST_PLAN_GRACE
+        return bool(is_allowed and not self._is_stopped)
+
+    def _soften(self, previous: Previous | None, work: int) -> Ints | None:
+        soft = _with_bounds_as_costs(self._problem, self._s.trains)
+        if not len(soft.terms) or not self._may_go_on():
+            return None
+        before = int(self._totals["work"])
+
+        def watch(_: float) -> bool:
+            self._totals["work"] = before + search._totals["work"]
+            return self._may_go_on()
+
+        search = _Search(soft, Limit(work), int(self._totals["random"]) + before, watch)
+        try:
+            plan = search.run(previous and Previous(previous.events, 0, 0)).plan
+        except NoPlanError:
+            return None
+        return None if plan.cost else plan.events["operation"]
+
     def _save(self) -> None:
         save_best(self._s)
         self._note()
@@ -164,7 +183,7 @@ class _Search:
         s, totals = self._s, self._totals
         verdict = find_cheaper(s, int(totals["best_score"]), lambda: self._used() < _WALK_SHARE)
         if verdict.operations:
-            construct(s, places_of(s, verdict.operations), np.arange(0))
+            construct(s, places_of(s, verdict.operations), np.arange(0), False)
             self._save()
         return int(totals["best_score"]) if verdict.is_complete else bound
 
@@ -180,6 +199,18 @@ class _Search:
             int(self._totals["best_order_changes"]),
             int(self._totals["best_route_changes"]),
         )
+
+
+def _with_bounds_as_costs(problem: Problem, trains: Records) -> Problem:
+    """A problem whose only cost is the seconds by which upper bounds are missed. Standing trains
+    stay where they are."""
+    operations = problem.operations.copy()
+    is_soft = operations["start_ub"] <= LARGEST
+    is_soft[trains["entry"][trains["is_standing"]]] = False
+    soft = np.flatnonzero(is_soft)[: MOST_COST // (problem.horizon + 1)]
+    terms = records(Term, (Term(each, operations["start_ub"][each], 1) for each in soft))
+    operations["start_ub"][soft] = NEVER
+    return replace(problem, operations=operations, terms=terms)
 
 
 def _start_from(s: State, problem: Problem, previous: Previous) -> Ints:
@@ -209,7 +240,9 @@ def _load_kernels() -> None:
     one = records(Operation, [Operation(0)])
     problem = Problem(one, records(Move, []), records(Use, []), records(Term, []), resources=[])
     s = _Search(problem, Limit(0), 0, lambda _: True)._s
-    first_plan(s, _start_from(s, problem, Previous(records(Event, []))), lambda: True)
+    first_plan(
+        s, _start_from(s, problem, Previous(records(Event, []))), lambda: True, lambda _: None
+    )
     in_the_way(s, 0)
     save_best(s)
     improve(s, 0, 0.0)

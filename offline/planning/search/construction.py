@@ -18,25 +18,40 @@ from offline.planning.search.timing import mark_stale, retime, set_key, wake, wa
 
 _DELAY_WEIGHT, _PUSH_WEIGHT = 1.0, 0.5
 """How `insertion` weighs a push here. They give the best first plans on DISPLIB."""
+_LONGEST_PUSHES_S = 7200, NEVER, 0
+"""A limit spares the look at every earlier gap. No push at all can make no other train overdue."""
 
 
 @kernel
-def construct(s: State, places: Ints, order: Ints) -> int:
+def construct(s: State, places: Ints, order: Ints, is_wary: bool) -> int:
     """Start afresh from the plan that has each operation at that place in its list, or ABSENT.
     Insert the trains that it lacks in this order.
 
-    Return the first train that finds no way, or ABSENT once the plan is whole.
+    Return a train that finds no way, or ABSENT once the plan is whole.
+
+    A standing train that is yet to be inserted is expected to leave when it can. Or, if wary, it is
+    not expected to leave at all, and a train that finds no way tries again once others have gone.
+    That finds a plan wherever the trains can run out one at a time.
     """
     totals = totals_of(s)
     _adopt(s, places)
     for train in order:
         if s.trains[train].is_standing and not s.events[s.trains[train].entry].is_planned:
-            _stand(s, train)
+            _stand(s, train, NEVER + 1 if is_wary else 0)
     totals.delay_weight, totals.push_weight = _DELAY_WEIGHT, _PUSH_WEIGHT
-    for train in order:
-        if not _is_whole(s, train) and not _enter(s, train):
-            return int(train)
-    return ABSENT
+    while True:
+        stuck, has_gained = ABSENT, False
+        for train in order:
+            if _is_whole(s, train):
+                continue
+            if _enter(s, train):
+                has_gained = True
+            elif is_wary:
+                stuck = train
+            else:
+                return int(train)
+        if stuck == ABSENT or not has_gained:
+            return int(stuck)
 
 
 @inlined
@@ -115,13 +130,13 @@ def _first_overdue(s: State) -> int:
 
 
 @light
-def _stand(s: State, train: int) -> None:
+def _stand(s: State, train: int, until: int) -> None:
     """Keep a standing train's place for it until it is inserted, if the place is free."""
     own = s.trains[train]
     begin_trial(s)
     lift(s, train)
     set_key(s, own.entry, key_at(s.events[own.entry].earliest))
-    end_route(s, train, own.entry)
+    end_route(s, train, own.entry, until)
     if _fits(s, train):
         place(s, train)
         wake(s, own.entry)
@@ -133,9 +148,9 @@ def _stand(s: State, train: int) -> None:
 
 @light
 def _enter(s: State, train: int) -> bool:
-    """Insert a train at any cost. Where a push makes another overdue, try without pushing."""
+    """Insert a train at any cost, if it has a way that makes no train overdue."""
     totals = totals_of(s)
-    for longest_push in (NEVER, 0):
+    for longest_push in _LONGEST_PUSHES_S:
         totals.longest_push = longest_push
         begin_trial(s)
         if insert(s, train, UNBOUNDED, len(s.labels)):

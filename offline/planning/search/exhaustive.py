@@ -15,8 +15,8 @@ from typing import NamedTuple
 from offline.planning.problem import NEVER
 from offline.planning.search.state import ABSENT, UNBOUNDED, State
 
-_WORK_A_STEP = 500
-"""A step runs in Python, and takes about as long as so much of the kernels' work."""
+_WORK_A_STEP, _WORK_A_TRAIN = 300, 70
+"""A step runs in Python. It counts as so much of the kernels' work, and more for each train."""
 _MOST_POSITIONS = 300_000
 """This bounds the memory. It is less in proportion where there are more than four trains."""
 
@@ -127,7 +127,8 @@ class _Walk:
     def _choices(self, position: _Position, cost: int) -> list[_Step]:
         """The steps from a position, the most promising last."""
         steps = sorted(self._steps(position, cost), key=lambda step: step[:3], reverse=True)
-        self._s.totals["work"] += _WORK_A_STEP * (1 + len(steps))
+        work = _WORK_A_STEP + _WORK_A_TRAIN * len(position.at)
+        self._s.totals["work"] += work * (1 + len(steps))
         return steps
 
     def _steps(self, position: _Position, cost: int) -> Iterator[_Step]:

@@ -56,9 +56,9 @@ def insert(s: State, train: int, allowance: int, most_labels: int) -> bool:
     totals.labels = totals.charges = 1
     root = s.labels[_ROOT]
     root.operation, root.cost, root.charge = own.kept, -least_cost(s, train), 0
-    root.time, root.cut, root.limit = 0, 0, DOOM_KEY
+    root.time, root.cut, root.limit = 0, key_at(0) - 1, DOOM_KEY
     if own.kept == s.dawn:
-        _extend(s, _ROOT, own.entry, 0, allowance)
+        _extend(s, _ROOT, own.entry, root.cut, allowance)
     else:
         kept = s.events[own.kept]
         root.time, root.cut = second_of(kept.key), kept.key
@@ -115,7 +115,7 @@ def _is_dominated(s: State, index: int) -> bool:
             and rival.cut <= label.cut
         ):
             return True
-        other = rival.rival
+        other, totals.work = rival.rival, totals.work + 1
     label.rival, at.label = at.label, index
     return False
 

@@ -19,8 +19,10 @@ def seek(s: State, use: int, key: int) -> int:
     found = s.uses[use].before
     while not s.uses[found].is_linked or s.events[s.uses[found].start].key > key:
         found = s.uses[found].before
+        totals_of(s).work += 1
     while s.events[s.uses[s.uses[found].after].start].key <= key:
         found = s.uses[found].after
+        totals_of(s).work += 1
     s.uses[use].before = found
     return int(found)
 
@@ -92,12 +94,13 @@ def lift(s: State, train: int) -> None:
 
 
 @inlined
-def end_route(s: State, train: int, last: int) -> None:
-    """End a lifted train's route at an operation that it leaves as soon as it could."""
+def end_route(s: State, train: int, last: int, until: int) -> None:
+    """End a lifted train's route at an operation that it leaves when it could, from `until` on."""
     at, stand_in = s.operations[last], s.trains[train].stand_in
     earliest = NEVER if at.moves_to > at.moves_from else 0
     for move in range(at.moves_from, at.moves_to):
         earliest = min(earliest, s.events[s.successors[move]].earliest)
+    earliest = max(earliest, until)
     s.events[last].next, s.events[stand_in].earliest = stand_in, earliest
     leaves = key_after(s.events[last].key, s.events[last].duration)
     set_key(s, stand_in, max(leaves, key_at(earliest)))
@@ -113,7 +116,7 @@ def cut_back(s: State, train: int, kept: int) -> None:
     lift(s, train)
     own.kept = kept
     if kept != s.dawn or own.is_standing:
-        end_route(s, train, own.entry if kept == s.dawn else kept)
+        end_route(s, train, own.entry if kept == s.dawn else kept, 0)
         place(s, train)
 
 

@@ -31,6 +31,7 @@ def released(s: State, use: int) -> int:
     while each.train == train:
         key = max(key, key_after(s.events[each.end].key, each.release))
         each = s.uses[each.before]
+        totals_of(s).work += 1
     return key
 
 
@@ -40,6 +41,7 @@ def follower(s: State, use: int) -> int:
     other = s.uses[use].after
     while s.uses[other].train == s.uses[use].train:
         other = s.uses[other].after
+        totals_of(s).work += 1
     return int(other)
 
 

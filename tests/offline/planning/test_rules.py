@@ -1,5 +1,7 @@
 """Cases that can be worked out by hand. Unless it says otherwise, a train pays until its exit."""
 
+import random
+
 import pytest
 
 from offline.planning import NEVER, Limit, NoPlanError, latest_times
@@ -76,6 +78,48 @@ def test_train_waits_in_the_loop_for_one_that_already_stands_on_the_single_track
         )
 
     assert planned(railway(through("west", "east"), through("east", "west")))[0] == 2 * 210
+
+
+def test_train_can_be_put_ahead_of_one_that_starts_in_the_very_first_second():
+    problem = railway(train(step("a", takes=10)), train(step("a", takes=20)), weights=[1, 100])
+    assert planned(problem, limit=Limit(0))[0] == 100 * 20 + 30
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_crowded_single_line_is_cleared_if_its_trains_can_run_out_one_at_a_time(seed):
+    """Eastbound trains fill the western loops. Each eastern loop has one westbound train."""
+
+    def leaving(place, track, way):
+        steps = [step(f"{track} {place}", takes=30, start_ub=0)]
+        for ahead in range(place + way, 20 if way > 0 else -1, way):
+            n = len(steps) + 1
+            steps.append(step(f"line {min(ahead, ahead - way)}", takes=200, then=[n, n + 1]))
+            steps += [step(f"{each} {ahead}", takes=30, then=[n + 2]) for each in ("main", "loop")]
+        return train(*steps)
+
+    trains = [leaving(place, track, 1) for place in range(10) for track in ("main", "loop")]
+    trains += [leaving(place, "main", -1) for place in range(10, 20)]
+    random.Random(seed).shuffle(trains)
+    planned(railway(*trains), limit=Limit(0))
+
+
+def test_trains_fill_a_siding_from_its_far_end():
+    def parking(depth):
+        steps = [step(f"place {n}", takes=10, then=[n + 1]) for n in range(depth)]
+        return [*steps, step(f"place {depth}", then=[])]
+
+    depths = random.Random(0).sample(range(1, 31), 30)
+    cost, _ = planned(railway(*map(parking, depths)), limit=Limit(0))
+    assert cost == 30 * 300  # Each follows the last by one place, and has one place less to go.
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_deadlines_that_only_a_good_plan_keeps_are_kept(seed):
+    problem = single_line(seed, trains=30)
+    for time, number, operation in solve(problem)[1]:
+        if operation == len(problem["trains"][number]) - 1:
+            problem["trains"][number][operation]["start_ub"] = time + 120
+    planned(problem, limit=Limit(0))
 
 
 def test_deadlock_among_many_trains_is_proven_and_only_its_trains_are_named():

@@ -31,6 +31,14 @@ def test_clock_or_watcher_ends_a_search_that_has_no_limit_of_work():
     assert find_plan(read(BUSY), Limit(), watch=lambda _: next(answers, False)).work < 1_000_000
 
 
+def test_watcher_also_ends_the_search_for_a_first_plan():
+    asked = []
+    crowded = read(railway(*[train(step("a", takes=10, start_ub=280))] * 30))
+    with pytest.raises(NoPlanError):
+        find_plan(crowded, Limit(), watch=lambda share: bool(asked.append(share)))
+    assert len(asked) == 1
+
+
 def test_search_ends_once_no_train_can_do_better():
     outcome, _ = solve(single_line(0, trains=1), limit=Limit())
     assert outcome.plan.cost == outcome.lower_bound == 0
