@@ -68,8 +68,8 @@ def read_problem(path: Path) -> Problem:
 
 
 def read_events(path: Path, problem: Problem) -> Records:
-    """The events of a solution, which need not be feasible or have every train."""
-    value, events = _load(path), []
+    """The events of a solution, which may be for an earlier problem with more or fewer trains."""
+    value, events, unknown = _load(path), [], []
     with _at(path):
         if isinstance(value, dict) and "trains" in value:
             raise InputError("this is a problem, and a solution is needed here")
@@ -79,9 +79,15 @@ def read_events(path: Path, problem: Problem) -> Records:
             with _at(f"event {index}"):
                 keys = "time", "train", "operation"
                 fields = _object(item, keys, keys)
-                events.append(
-                    Event(_operation_named(fields, entries), _number(fields, "time", NEVER))
-                )
+                time = _number(fields, "time", NEVER)
+                if lacking := _lacking(fields, entries):
+                    unknown.append(lacking)
+                else:
+                    events.append(Event(_operation_named(fields, entries), time))
+    if unknown:
+        logging.getLogger(__name__).warning(
+            f"{path}: left out {len(unknown):,} of its events, as in the problem {unknown[0]}"
+        )
     return records(Event, events)
 
 
@@ -214,13 +220,20 @@ def _uses(fields: dict[str, Any]) -> Iterator[tuple[str, int]]:
         yield use["resource"], release_time
 
 
-def _operation_named(fields: dict[str, Any], entries: list[int]) -> int:
+def _lacking(fields: dict[str, Any], entries: list[int]) -> str | None:
+    """Say what the problem lacks of the train and operation that are named, if anything."""
     train, index = _number(fields, "train"), _number(fields, "operation")
     if train >= len(entries) - 1:
-        raise InputError(f"there is no train {train}")
+        return f"there is no train {train}"
     if index >= entries[train + 1] - entries[train]:
-        raise InputError(f"train {train} has no operation {index}")
-    return entries[train] + index
+        return f"train {train} has no operation {index}"
+    return None
+
+
+def _operation_named(fields: dict[str, Any], entries: list[int]) -> int:
+    if lacking := _lacking(fields, entries):
+        raise InputError(lacking)
+    return entries[_number(fields, "train")] + _number(fields, "operation")
 
 
 def _term(index: int, item: Any, entries: list[int]) -> Term:

@@ -129,6 +129,14 @@ def test_solution_is_read_back(tmp_path, name):
     assert (tmp_path / name).read_bytes().startswith(b"{") == name.endswith(".json")
 
 
+def test_events_of_a_train_that_has_gone_are_left_out_with_a_warning(tmp_path, caplog):
+    plan = find_plan(problem := read(PROBLEM), Limit(0)).plan
+    displib.write_solution(tmp_path / "s", problem, plan)
+    events = displib.read_events(tmp_path / "s", read(railway(PROBLEM["trains"][0])))
+    assert events["operation"].tolist() == [0, 1, 2]
+    assert "left out 3 of its events, as in the problem there is no train 1" in caplog.text
+
+
 def test_write_that_fails_halfway_leaves_the_old_solution(tmp_path, monkeypatch):
     def fill_the_disk(path, data):
         path.write_text("{")
