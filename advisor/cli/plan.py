@@ -74,7 +74,8 @@ def plan(
     try:
         outcome = _search(problem, limit, previous, range(seed, seed + seeds), cluster)
     except NoPlanError as failure:
-        notice(f"{file}: {failure}")
+        advice = "" if failure.is_proven else "; try more --seconds, or several --seeds"
+        notice(f"{file}: {failure}{advice}")
         if as_json:
             print_json(plan_report.failure_figures(failure))
         raise typer.Exit(1) from None
@@ -146,6 +147,7 @@ def _until_interrupted() -> Iterator[threading.Event]:
     def stop(*_: object) -> None:
         interrupted.set()
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+        notice("Ending the search. Another Ctrl-C quits without its plan.")
 
     usual = signal.signal(signal.SIGINT, stop)
     try:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, StrMethodFormatter
 from offline.planning import Outcome, Problem, event_costs
 from offline.plots.canvas import COLOURS, canvas
 
-_MOST_TRAINS = 40
+_MOST_TRAINS, _DAY_S = 40, 86_400
 _RUNS, _WAITS = "#c5d9e8", COLOURS[1]
 _TICKS_S = 1, 5, 15, 60, 300, 900, 1800, 3600, 7200, 14_400, 21_600
 
@@ -57,10 +57,13 @@ def _draw_trains(axes: Axes, problem: Problem, outcome: Outcome) -> None:
         (s for s in _TICKS_S if end - start < 12 * s), (end - start) // 432_000 * 43_200 + 43_200
     )
     axes.set_xticks(np.arange(max(start, 0) // step * step, end, step))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda time, _: _clock(int(time), step < 60)))
+    # Times that begin after more than a week, such as Unix seconds, count from that day's start.
+    zero = int(start // _DAY_S * _DAY_S) if start > 7 * _DAY_S else 0
+    clock = FuncFormatter(lambda time, _: _clock(int(time) - zero, step < 60))
+    axes.xaxis.set_major_formatter(clock)
     is_cut = len(bars) < problem.train_count
     axes.set(
-        xlabel="Time, h:min:s" if step < 60 else "Time, h:min",
+        xlabel=f"Time{f' after second {zero:,}' * (zero > 0)}, h:min{':s' * (step < 60)}",
         ylabel=f"The {len(bars)} dearest of {problem.train_count} trains" if is_cut else "Train",
         ylim=(max(len(bars), 1) - 0.4, -0.6),
     )
