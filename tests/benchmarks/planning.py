@@ -111,6 +111,13 @@ def print_families(library, results):
             print(f"Below both published values: {name} {found['10 s'].cost}", file=sys.stderr)
 
 
+def memory(library):
+    """This comes first, since a process's peak is never below its parent's size at its start."""
+    names = sorted(library.names, key=lambda name: library.path(name).stat().st_size)
+    least, most = (ours(library, 10, name).memory for name in (names[0], names[-1]))
+    return Row(f"Memory on {names[-1]}", most, "under 500 MB", names[0], least, "B")
+
+
 def made_late(problem, plan, train):
     """The problem in which a train can leave its entry only a minute later than planned."""
     entry, operations = problem.entries[train], problem.operations.copy()
@@ -165,6 +172,7 @@ def measure():
         return
     library = Library(SHARED)
     ours(library, 0, library.names[0])  # This compiles the kernels.
+    yield memory(library)
     yield from repairs(library)
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as cores:
         found = cores.map(partial(search_all, library), library.names)
@@ -176,5 +184,3 @@ def measure():
         )
         own, other = map(geometric_mean, both)
         yield Row(f"Cost / best known after {key}", own, target, "the prototype", other, "x")
-    memory = [found["10 s"].memory for found in results.values()]
-    yield Row("Memory, most", max(memory), "under 500 MB", "the least", min(memory), "B")
