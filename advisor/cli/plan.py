@@ -18,7 +18,7 @@ from advisor.cli.terminal import announce_compiling, notice, print_json, progres
 from offline.errors import InputError
 
 if TYPE_CHECKING:
-    from offline.planning import Limit, Outcome, Previous, Problem
+    from offline.planning import Limit, Outcome, PlanningProblem, Previous
 
 _MILLION = 1_000_000
 
@@ -109,7 +109,7 @@ def _check_outputs(problem: Path, solution: Path | None, plot: Path | None) -> N
 
 
 def _search(
-    problem: "Problem",
+    problem: "PlanningProblem",
     limit: "Limit",
     previous: "Previous | None",
     seeds: range,

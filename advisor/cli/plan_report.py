@@ -3,10 +3,10 @@
 from typing import Any
 
 from advisor.cli.terminal import out, table
-from offline.planning import NoPlanError, Outcome, Problem
+from offline.planning import NoPlanError, Outcome, PlanningProblem
 
 
-def figures(problem: Problem, outcome: Outcome, is_warm: bool) -> dict[str, Any]:
+def figures(problem: PlanningProblem, outcome: Outcome, is_warm: bool) -> dict[str, Any]:
     plan = outcome.plan
     changes = {"order_changes": plan.order_changes, "route_changes": plan.route_changes}
     return {

@@ -16,7 +16,17 @@ import numpy as np
 
 from offline.errors import InputError
 from offline.kernel import Records, records
-from offline.planning import LARGEST, NEVER, Event, Move, Operation, Plan, Problem, Term, Use
+from offline.planning import (
+    LARGEST,
+    NEVER,
+    Event,
+    Operation,
+    Plan,
+    PlanningProblem,
+    Term,
+    Transition,
+    Use,
+)
 from offline.railway.document import suggestion
 from offline.railway.text import decode_text, read_whole, replacing
 
@@ -32,14 +42,14 @@ class _Repeating(dict[str, Any]):
     key: str
 
 
-def read_problem(path: Path) -> Problem:
+def read_problem(path: Path) -> PlanningProblem:
     value = _load(path)
     with _at(path):
         if isinstance(value, dict) and "events" in value:
             raise InputError("this is a solution, and a problem is needed here")
         whole = _object(value, ("trains", "objective"), ("trains", "objective"))
         operations: list[Operation] = []
-        moves: list[Move] = []
+        moves: list[Transition] = []
         uses: list[Use] = []
         resources: dict[str, int] = {}
         entries = [0]
@@ -51,23 +61,23 @@ def read_problem(path: Path) -> Problem:
                     fields, number = _object(item, _OPERATION_KEYS, ["successors"]), len(operations)
                     operations.append(_operation(train, fields))
                     for successor in _successors(fields, index, len(listed)):
-                        moves.append(Move(number, entries[-1] + successor))
+                        moves.append(Transition(number, entries[-1] + successor))
                     for name, release_time in _uses(fields):
                         resource = resources.setdefault(name, len(resources))
                         uses.append(Use(number, resource, release_time))
             entries.append(len(operations))
         terms = [_term(n, item, entries) for n, item in enumerate(_list(whole, "objective"))]
         _warn_of_lookalikes(path, resources)
-        return Problem(
+        return PlanningProblem(
             records(Operation, operations),
-            records(Move, moves),
+            records(Transition, moves),
             records(Use, uses),
             records(Term, terms),
             list(resources),
         )
 
 
-def read_events(path: Path, problem: Problem) -> Records:
+def read_events(path: Path, problem: PlanningProblem) -> Records:
     """The events of a solution, which may be for an earlier problem with more or fewer trains."""
     value, events, unknown = _load(path), [], []
     with _at(path):
@@ -91,7 +101,7 @@ def read_events(path: Path, problem: Problem) -> Records:
     return records(Event, events)
 
 
-def write_solution(path: Path, problem: Problem, plan: Plan) -> None:
+def write_solution(path: Path, problem: PlanningProblem, plan: Plan) -> None:
     """Write a plan, gzipped if the name ends in .gz."""
     operations = plan.events["operation"]
     trains = problem.operations["train"][operations]

@@ -1,8 +1,8 @@
 """One plan for the whole railway: routes, orders and times, with no conflict or deadlock.
 
-A `Problem` is plain arrays, and knows nothing of railway files. `find_plan` searches within a
-`Limit`, from nothing or from a `Previous` plan. `latest_times` gives the room that a `Plan` leaves.
-The method is told in `search`.
+A `PlanningProblem` is plain arrays, and knows nothing of railway files. `find_plan` searches
+within a `Limit`, from nothing or from a `Previous` plan. `latest_times` gives the room that a
+`Plan` leaves. The method is told in `search`.
 """
 
 from offline.planning.plan import Event, NoPlanError, Plan, Previous, event_costs, latest_times
@@ -10,10 +10,10 @@ from offline.planning.problem import (
     LARGEST,
     NEVER,
     FixedOrder,
-    Move,
     Operation,
-    Problem,
+    PlanningProblem,
     Term,
+    Transition,
     Use,
 )
 from offline.planning.solve import DEFAULT_WORK, Limit, Outcome, best_of_seeds, find_plan
@@ -25,14 +25,14 @@ __all__ = [
     "Event",
     "FixedOrder",
     "Limit",
-    "Move",
     "NoPlanError",
     "Operation",
     "Outcome",
     "Plan",
+    "PlanningProblem",
     "Previous",
-    "Problem",
     "Term",
+    "Transition",
     "Use",
     "best_of_seeds",
     "event_costs",

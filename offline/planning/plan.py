@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.kernel import Ints, Records, kernel
-from offline.planning.problem import NEVER, Problem
+from offline.planning.problem import NEVER, PlanningProblem
 
 
 class Event(NamedTuple):
@@ -58,7 +58,7 @@ class NoPlanError(Exception):
         return f"no plan exists: {names} cannot reach its exit within its bounds, even alone"
 
 
-def event_costs(problem: Problem, events: Records) -> Ints:
+def event_costs(problem: PlanningProblem, events: Records) -> Ints:
     times = np.full(len(problem.operations), -1)
     times[events["operation"]] = np.minimum(events["time"], problem.horizon)
     terms, costs = problem.terms, np.zeros(len(problem.operations), np.int64)
@@ -67,7 +67,7 @@ def event_costs(problem: Problem, events: Records) -> Ints:
     return np.asarray(costs[events["operation"]])
 
 
-def latest_times(problem: Problem, plan: Plan) -> Ints:
+def latest_times(problem: PlanningProblem, plan: Plan) -> Ints:
     """For each event, the latest time that costs no train anything and keeps all bounds, with the
     plan's routes and orders. It is NEVER where nothing limits it.
 

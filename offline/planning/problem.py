@@ -45,7 +45,7 @@ class Operation(NamedTuple):
     start_ub: int = NEVER
 
 
-class Move(NamedTuple):
+class Transition(NamedTuple):
     operation: int
     successor: int
 
@@ -73,7 +73,7 @@ class FixedOrder(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class PlanningProblem:
     """The first four fields are `records` of the types above. A malformed one is an InputError."""
 
     operations: Records

@@ -15,14 +15,23 @@ from offline.cluster import workers
 from offline.errors import InputError
 from offline.kernel import Ints, Records, records
 from offline.planning.plan import Event, NoPlanError, Plan, Previous, event_costs
-from offline.planning.problem import LARGEST, MOST_COST, NEVER, Move, Operation, Problem, Term, Use
+from offline.planning.problem import (
+    LARGEST,
+    MOST_COST,
+    NEVER,
+    Operation,
+    PlanningProblem,
+    Term,
+    Transition,
+    Use,
+)
 from offline.planning.search.changes import remember
 from offline.planning.search.construction import construct, in_the_way
 from offline.planning.search.exhaustive import find_cheaper
 from offline.planning.search.first_plan import first_plan, places_of
 from offline.planning.search.improvement import improve, save_best
 from offline.planning.search.layout import lay_out
-from offline.planning.search.state import ABSENT, TICK_BITS, State
+from offline.planning.search.state import ABSENT, TICK_BITS, SearchState
 
 DEFAULT_WORK = 100_000_000
 """About a second on one core."""
@@ -66,7 +75,7 @@ class Outcome:
 
 
 def find_plan(
-    problem: Problem,
+    problem: PlanningProblem,
     limit: Limit = Limit(DEFAULT_WORK),
     seed: int = 0,
     previous: Previous | None = None,
@@ -103,7 +112,7 @@ def _cores() -> int:
 
 
 class _Search:
-    def __init__(self, problem: Problem, limit: Limit, seed: int, watch: Watcher) -> None:
+    def __init__(self, problem: PlanningProblem, limit: Limit, seed: int, watch: Watcher) -> None:
         self._started = time.perf_counter()
         self._problem, self._limit, self._seed, self._watch = problem, limit, seed, watch
         self._s = lay_out(problem, seed)
@@ -201,7 +210,7 @@ class _Search:
         )
 
 
-def _with_bounds_as_costs(problem: Problem, trains: Records) -> Problem:
+def _with_bounds_as_costs(problem: PlanningProblem, trains: Records) -> PlanningProblem:
     """A problem whose only cost is the seconds by which upper bounds are missed. Standing trains
     stay where they are."""
     operations = problem.operations.copy()
@@ -213,7 +222,7 @@ def _with_bounds_as_costs(problem: Problem, trains: Records) -> Problem:
     return replace(problem, operations=operations, terms=terms)
 
 
-def _start_from(s: State, problem: Problem, previous: Previous) -> Ints:
+def _start_from(s: SearchState, problem: PlanningProblem, previous: Previous) -> Ints:
     """Make changes of the previous plan cost their price. Return its operations' places."""
     visited = previous.events["operation"]
     if ((visited < 0) | (visited >= len(problem.operations))).any():
@@ -238,7 +247,9 @@ def _start_from(s: State, problem: Problem, previous: Previous) -> Ints:
 def _load_kernels() -> None:
     """Compile or load every kernel, so that the search's clock does not count that."""
     one = records(Operation, [Operation(0)])
-    problem = Problem(one, records(Move, []), records(Use, []), records(Term, []), resources=[])
+    problem = PlanningProblem(
+        one, records(Transition, []), records(Use, []), records(Term, []), resources=[]
+    )
     s = _Search(problem, Limit(0), 0, lambda _: True)._s
     first_plan(
         s, _start_from(s, problem, Previous(records(Event, []))), lambda: True, lambda _: None

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, StrMethodFormatter
 
-from offline.planning import Outcome, Problem, event_costs
+from offline.planning import Outcome, PlanningProblem, event_costs
 from offline.plots.canvas import COLOURS, canvas
 
 _MOST_TRAINS, _DAY_S = 40, 86_400
@@ -15,7 +15,7 @@ _RUNS, _WAITS = "#c5d9e8", COLOURS[1]
 _TICKS_S = 1, 5, 15, 60, 300, 900, 1800, 3600, 7200, 14_400, 21_600
 
 
-def plot_plan(path: Path, name: str, problem: Problem, outcome: Outcome) -> None:
+def plot_plan(path: Path, name: str, problem: PlanningProblem, outcome: Outcome) -> None:
     rows = min(problem.train_count, _MOST_TRAINS)
     with canvas(path, 11, 4.2 + 0.17 * rows) as figure:
         trains, search = figure.subplots(2, height_ratios=[1 + 0.17 * rows, 2])
@@ -24,7 +24,7 @@ def plot_plan(path: Path, name: str, problem: Problem, outcome: Outcome) -> None
         _draw_search(search, outcome)
 
 
-def _draw_trains(axes: Axes, problem: Problem, outcome: Outcome) -> None:
+def _draw_trains(axes: Axes, problem: PlanningProblem, outcome: Outcome) -> None:
     events = outcome.plan.events
     owners = problem.operations["train"][events["operation"]]
     costs = np.bincount(owners, event_costs(problem, events), problem.train_count)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from offline.kernel import inlined, light
-from offline.planning.search.state import State, totals_of
+from offline.planning.search.state import SearchState, totals_of
 
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 """Knuth's linear congruential generator. Its upper 32 bits are used."""
@@ -15,7 +15,7 @@ _LN_2 = 0.693
 
 
 @inlined
-def uniform(s: State) -> float:
+def uniform(s: SearchState) -> float:
     """From 0 up to, but never, 1."""
     totals = totals_of(s)
     totals.random = totals.random * _MULTIPLIER + _INCREMENT
@@ -23,12 +23,12 @@ def uniform(s: State) -> float:
 
 
 @inlined
-def below(s: State, count: int) -> int:
+def below(s: SearchState, count: int) -> int:
     return int(uniform(s) * count)
 
 
 @light
-def exponential(s: State) -> float:
+def exponential(s: SearchState) -> float:
     """Nearly exponential with mean 1: its density halves in steps."""
     halvings = uniform(s)
     while uniform(s) < 0.5:

@@ -6,11 +6,11 @@ route that it had.
 """
 
 from offline.kernel import Ints, inlined, kernel, light
-from offline.planning.search.state import ABSENT, State, totals_of
+from offline.planning.search.state import ABSENT, SearchState, totals_of
 
 
 @kernel
-def remember(s: State, places: Ints) -> None:
+def remember(s: SearchState, places: Ints) -> None:
     """Take as the previous plan one that has each operation at that place in its list, or ABSENT.
 
     An operation off the previous route has the rank of the train's nearest earlier use of the
@@ -34,13 +34,13 @@ def remember(s: State, places: Ints) -> None:
 
 
 @inlined
-def leaves_route(s: State, operation: int, successor: int) -> bool:
+def leaves_route(s: SearchState, operation: int, successor: int) -> bool:
     published = s.operations[operation].published_next
     return bool(published != s.doom and published != successor)
 
 
 @light
-def count_changes(s: State, train: int, sign: int) -> None:
+def count_changes(s: SearchState, train: int, sign: int) -> None:
     """Add the changes of a train that has just been placed, or with -1 take them off again."""
     totals, own = totals_of(s), s.trains[train]
     totals.count += 1
@@ -56,7 +56,7 @@ def count_changes(s: State, train: int, sign: int) -> None:
 
 
 @inlined
-def _count_inversions(s: State, use: int, sign: int) -> None:
+def _count_inversions(s: SearchState, use: int, sign: int) -> None:
     own, totals = s.uses[use], totals_of(s)
     # In an order that has no inversion yet, the first neighbour that is in turn ends the look.
     is_sorted = s.inversions[own.resource] == 0

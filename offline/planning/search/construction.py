@@ -9,7 +9,7 @@ from offline.planning.search.orders import begin_trial, end_route, lift, place, 
 from offline.planning.search.state import (
     ABSENT,
     UNBOUNDED,
-    State,
+    SearchState,
     key_at,
     second_of,
     totals_of,
@@ -23,7 +23,7 @@ _LONGEST_PUSHES_S = 7200, NEVER, 0
 
 
 @kernel
-def construct(s: State, places: Ints, order: Ints, is_wary: bool) -> int:
+def construct(s: SearchState, places: Ints, order: Ints, is_wary: bool) -> int:
     """Start afresh from the plan that has each operation at that place in its list, or ABSENT.
     Insert the trains that it lacks in this order.
 
@@ -55,13 +55,13 @@ def construct(s: State, places: Ints, order: Ints, is_wary: bool) -> int:
 
 
 @inlined
-def _is_whole(s: State, train: int) -> bool:
+def _is_whole(s: SearchState, train: int) -> bool:
     last = s.events[s.trains[train].exit]
     return bool(last.is_planned and last.next == s.doom)
 
 
 @light
-def _adopt(s: State, places: Ints) -> None:
+def _adopt(s: SearchState, places: Ints) -> None:
     begin_trial(s)
     for train in range(len(s.trains)):
         lift(s, train)
@@ -80,7 +80,7 @@ def _adopt(s: State, places: Ints) -> None:
 
 
 @light
-def _trace(s: State, train: int, places: Ints) -> bool:
+def _trace(s: SearchState, train: int, places: Ints) -> bool:
     """Give a lifted train the route in `places`, with those as keys, if it is a way to the exit."""
     operation = s.trains[train].entry
     while places[operation] != ABSENT and s.operations[operation].latest != ABSENT:
@@ -97,7 +97,7 @@ def _trace(s: State, train: int, places: Ints) -> bool:
 
 
 @light
-def _fits(s: State, train: int) -> bool:
+def _fits(s: SearchState, train: int) -> bool:
     """Whether a lifted train's keys lie in gaps of the orders, and keep the fixed ones."""
     operation = s.trains[train].entry
     while operation != s.doom:
@@ -118,7 +118,7 @@ def _fits(s: State, train: int) -> bool:
 
 
 @light
-def _first_overdue(s: State) -> int:
+def _first_overdue(s: SearchState) -> int:
     first = s.doom
     for operation in range(s.dawn):
         event = s.events[operation]
@@ -130,7 +130,7 @@ def _first_overdue(s: State) -> int:
 
 
 @light
-def _stand(s: State, train: int, until: int) -> None:
+def _stand(s: SearchState, train: int, until: int) -> None:
     """Keep a standing train's place for it until it is inserted, if the place is free."""
     own = s.trains[train]
     begin_trial(s)
@@ -147,7 +147,7 @@ def _stand(s: State, train: int, until: int) -> None:
 
 
 @light
-def _enter(s: State, train: int) -> bool:
+def _enter(s: SearchState, train: int) -> bool:
     """Insert a train at any cost, if it has a way that makes no train overdue."""
     totals = totals_of(s)
     for longest_push in _LONGEST_PUSHES_S:
@@ -162,7 +162,7 @@ def _enter(s: State, train: int) -> bool:
 
 
 @kernel
-def in_the_way(s: State, train: int) -> Ints:
+def in_the_way(s: SearchState, train: int) -> Ints:
     """The trains next to where a train's insertion, the last that was tried, got furthest."""
     furthest = s.labels[0]
     for label in s.labels[1 : totals_of(s).labels]:

@@ -13,7 +13,7 @@ from functools import cache
 from typing import NamedTuple
 
 from offline.planning.problem import NEVER
-from offline.planning.search.state import ABSENT, UNBOUNDED, State
+from offline.planning.search.state import ABSENT, UNBOUNDED, SearchState
 
 _WORK_A_STEP, _WORK_A_TRAIN = 300, 70
 """A step runs in Python. It counts as so much of the kernels' work, and more for each train."""
@@ -21,7 +21,7 @@ _MOST_POSITIONS = 300_000
 """This bounds the memory. It is less in proportion where there are more than four trains."""
 
 
-class Verdict(NamedTuple):
+class WalkResult(NamedTuple):
     operations: list[int] | None
     """The best list that was found."""
     is_complete: bool
@@ -69,18 +69,18 @@ class _Step(NamedTuple):
     position: _Position
 
 
-def find_any(s: State, trains: Sequence[int], may_go_on: Callable[[], bool]) -> Verdict:
+def find_any(s: SearchState, trains: Sequence[int], may_go_on: Callable[[], bool]) -> WalkResult:
     """Any plan for these trains, as if there were no others."""
     return _Walk(s, trains, None).run(may_go_on)
 
 
-def find_cheaper(s: State, cost: int, may_go_on: Callable[[], bool]) -> Verdict:
+def find_cheaper(s: SearchState, cost: int, may_go_on: Callable[[], bool]) -> WalkResult:
     """The cheapest plan for all trains, if it is below that cost."""
     return _Walk(s, range(len(s.trains)), cost).run(may_go_on)
 
 
 class _Walk:
-    def __init__(self, s: State, trains: Sequence[int], to_beat: int | None) -> None:
+    def __init__(self, s: SearchState, trains: Sequence[int], to_beat: int | None) -> None:
         self._s, self._wants_any = s, to_beat is None
         self._to_beat = UNBOUNDED if to_beat is None else to_beat
         self._entries = [int(s.trains[train]["entry"]) for train in trains]
@@ -94,7 +94,7 @@ class _Walk:
         ]
         self._operation = cache(self._read)
 
-    def run(self, may_go_on: Callable[[], bool]) -> Verdict:
+    def run(self, may_go_on: Callable[[], bool]) -> WalkResult:
         count = len(self._entries)
         start = _Position((ABSENT,) * count, (0,) * count, frozenset(), frozenset(), 0)
         reached: dict[object, int] = {}
@@ -117,8 +117,8 @@ class _Walk:
                 path.append(step.operation)
                 choices.append(self._choices(position, step.cost))
             else:
-                return Verdict(best, False)
-        return Verdict(best, True)
+                return WalkResult(best, False)
+        return WalkResult(best, True)
 
     def _is_timed(self, position: _Position) -> bool:
         pairs = zip(position.at, self._last_bounded, strict=True)

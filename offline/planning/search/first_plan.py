@@ -19,17 +19,17 @@ import numpy as np
 from offline.kernel import Ints
 from offline.planning.plan import NoPlanError
 from offline.planning.search.construction import construct, in_the_way
-from offline.planning.search.exhaustive import Verdict, find_any
-from offline.planning.search.state import ABSENT, State
+from offline.planning.search.exhaustive import WalkResult, find_any
+from offline.planning.search.state import ABSENT, SearchState
 
 _PATIENCE = 8
 """The attempts between two exhaustive searches."""
 _FIRST_WALK, _FIRST_SOFTENING = 10_000_000, 50_000_000
 """The work of the first of each. Each later one may do that much more than the last."""
-_NO_PLAN = Verdict(None, is_complete=True)
+_NO_PLAN = WalkResult(None, is_complete=True)
 
 
-def places_of(s: State, operations: Ints | Sequence[int]) -> Ints:
+def places_of(s: SearchState, operations: Ints | Sequence[int]) -> Ints:
     """Each operation's place in a list of events, or ABSENT."""
     places = np.full(s.dawn - len(s.trains), ABSENT)
     places[np.asarray(operations, np.int64)] = np.arange(len(operations))
@@ -37,7 +37,10 @@ def places_of(s: State, operations: Ints | Sequence[int]) -> Ints:
 
 
 def first_plan(
-    s: State, places: Ints, may_go_on: Callable[[], bool], soften: Callable[[int], Ints | None]
+    s: SearchState,
+    places: Ints,
+    may_go_on: Callable[[], bool],
+    soften: Callable[[int], Ints | None],
 ) -> None:
     """Plan all trains, keeping what it can of the plan in `places`, or raise NoPlanError.
 
@@ -69,7 +72,7 @@ def first_plan(
             places = places_of(s, punctual)
 
 
-def _by_start(s: State) -> list[int]:
+def _by_start(s: SearchState) -> list[int]:
     """The trains by when they first need a resource, those that stand on the line before all.
 
     Each counts as later by its longest operation. So one that holds a track for hours comes after
@@ -90,7 +93,7 @@ def _by_start(s: State) -> list[int]:
     return list(np.lexsort((starts, blocked, ~s.trains["is_standing"])).tolist())
 
 
-def _attempt(s: State, places: Ints, order: list[int], is_random: bool = False) -> int:
+def _attempt(s: SearchState, places: Ints, order: list[int], is_random: bool = False) -> int:
     """Insert these trains. Return the one that finds no way, and move it forward in the order."""
     if (stuck := construct(s, places, np.array(order, np.int64), False)) != ABSENT:
         position = order.index(stuck)
@@ -100,7 +103,7 @@ def _attempt(s: State, places: Ints, order: list[int], is_random: bool = False) 
     return stuck
 
 
-def _stay_stuck(s: State, trains: list[int]) -> bool:
+def _stay_stuck(s: SearchState, trains: list[int]) -> bool:
     order, places = list(trains), places_of(s, [])
     return all(_attempt(s, places, order) != ABSENT for _ in range(_PATIENCE))
 
@@ -115,11 +118,11 @@ def _fewest(trains: list[int], still_fail: Callable[[list[int]], bool]) -> list[
 
 
 def _search_through(
-    s: State, trains: list[int], work: int, may_go_on: Callable[[], bool]
+    s: SearchState, trains: list[int], work: int, may_go_on: Callable[[], bool]
 ) -> list[int] | None:
     """A plan for these trains. If they have none, name as few of them as show that."""
 
-    def walk(some: list[int]) -> Verdict:
+    def walk(some: list[int]) -> WalkResult:
         end = s.totals["work"][0] + work
         return find_any(s, some, lambda: s.totals["work"][0] < end and may_go_on())
 

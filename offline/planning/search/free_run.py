@@ -11,17 +11,17 @@ one linear term at the exit, the bound is exact for a train that is on time.
 
 from offline.kernel import inlined, kernel, light
 from offline.planning.problem import NEVER
-from offline.planning.search.state import ABSENT, UNBOUNDED, State, cost_at
+from offline.planning.search.state import ABSENT, UNBOUNDED, SearchState, cost_at
 
 
 @inlined
-def cost_ahead(s: State, operation: int, time: int) -> int:
+def cost_ahead(s: SearchState, operation: int, time: int) -> int:
     at = s.operations[operation]
     return int(at.base + at.rate * max(0, time - at.due))
 
 
 @kernel
-def run_freely(s: State) -> None:
+def run_freely(s: SearchState) -> None:
     """Fill in the bounds. A train whose entry's `latest` is ABSENT has no way to its exit."""
     for train in s.trains:
         _forward(s, train.entry, train.exit)
@@ -34,7 +34,7 @@ def run_freely(s: State) -> None:
 
 
 @light
-def _forward(s: State, entry: int, last: int) -> None:
+def _forward(s: SearchState, entry: int, last: int) -> None:
     """Raise each `earliest` from its lower bound. Meanwhile `due` holds the first arrival."""
     for operation in range(entry, last + 1):
         s.operations[operation].due = 0 if operation == entry else NEVER + 1
@@ -48,7 +48,7 @@ def _forward(s: State, entry: int, last: int) -> None:
 
 
 @light
-def _backward(s: State, operation: int, is_exit: bool) -> None:
+def _backward(s: SearchState, operation: int, is_exit: bool) -> None:
     event, at = s.events[operation], s.operations[operation]
     at.latest, at.due = at.start_ub, 0
     if not is_exit:
@@ -77,7 +77,7 @@ def _backward(s: State, operation: int, is_exit: bool) -> None:
 
 
 @light
-def _hinge_from(s: State, operation: int) -> tuple[int, int, int]:
+def _hinge_from(s: SearchState, operation: int) -> tuple[int, int, int]:
     """The base, due and rate of an operation's own terms together with all after it."""
     at, earliest = s.operations[operation], s.events[operation].earliest
     rate, grace = at.rate, at.rate * float(max(0, at.due - earliest))

@@ -22,7 +22,7 @@ from offline.planning.search.chance import between, exponential, uniform
 from offline.planning.search.insertion import insert, least_cost
 from offline.planning.search.neighbourhood import MOST_CHOSEN, choose_trains
 from offline.planning.search.orders import begin_trial, cut_back, undo_trial
-from offline.planning.search.state import ABSENT, State, score, second_of, totals_of
+from offline.planning.search.state import ABSENT, SearchState, score, second_of, totals_of
 from offline.planning.search.timing import retime
 
 _TEMPERATURES = 2.0, 0.06
@@ -40,7 +40,7 @@ _MOST_LABELS = 20_000
 
 
 @kernel
-def improve(s: State, until_work: int, progress: float) -> None:
+def improve(s: SearchState, until_work: int, progress: float) -> None:
     """Run rounds until so much work is done. `progress` runs from 0 to 1 over the whole search."""
     totals, chosen, least = totals_of(s), np.zeros(MOST_CHOSEN, np.int64), 0
     for train in s.trains:
@@ -59,7 +59,7 @@ def improve(s: State, until_work: int, progress: float) -> None:
 
 
 @light
-def _typical_excess(s: State, least: int) -> float:
+def _typical_excess(s: SearchState, least: int) -> float:
     """A mean over the delayed trains that a few very late ones do not dominate.
 
     It is never above what the best plan leaves to win, so that heat cannot feed on itself.
@@ -73,7 +73,7 @@ def _typical_excess(s: State, least: int) -> float:
 
 
 @light
-def _replan(s: State, trains: Ints, since: float, limit: int) -> bool:
+def _replan(s: SearchState, trains: Ints, since: float, limit: int) -> bool:
     """Whether the trains, planned anew from that time on, go back in for a score within `limit`."""
     totals, is_exact = totals_of(s), uniform(s) < _EXACT_SHARE
     totals.delay_weight = between(*_DELAY_WEIGHTS, uniform(s))
@@ -95,7 +95,7 @@ def _replan(s: State, trains: Ints, since: float, limit: int) -> bool:
 
 
 @inlined
-def _last_loop(s: State, train: int, time: float) -> int:
+def _last_loop(s: SearchState, train: int, time: float) -> int:
     """The last track that the train chose among several and entered before that time, where
     another can pass it; `s.dawn` if there is none."""
     found, operation = s.dawn, s.trains[train].entry
@@ -108,7 +108,7 @@ def _last_loop(s: State, train: int, time: float) -> int:
 
 
 @light
-def _keep_trial(s: State) -> None:
+def _keep_trial(s: SearchState) -> None:
     totals = totals_of(s)
     for index in range(totals.logged):
         s.trains[s.events[s.logged[index].operation].train].is_unsaved = True
@@ -117,7 +117,7 @@ def _keep_trial(s: State) -> None:
 
 
 @kernel
-def save_best(s: State) -> None:
+def save_best(s: SearchState) -> None:
     totals = totals_of(s)
     totals.best_score = score(s)
     totals.best_order_changes = totals.order_changes

@@ -28,7 +28,7 @@ from offline.planning.search.state import (
     ABSENT,
     DOOM_KEY,
     UNBOUNDED,
-    State,
+    SearchState,
     cost_at,
     key_at,
     second_of,
@@ -45,7 +45,7 @@ _RECENT_CHARGES = 8
 
 
 @light
-def insert(s: State, train: int, allowance: int, most_labels: int) -> bool:
+def insert(s: SearchState, train: int, allowance: int, most_labels: int) -> bool:
     """Plan a train beyond what it has `kept`, and wake the events that it pushes.
 
     This fails, with the train lifted, if each way costs more than `allowance` above `least_cost`.
@@ -83,7 +83,7 @@ def insert(s: State, train: int, allowance: int, most_labels: int) -> bool:
 
 
 @inlined
-def least_cost(s: State, train: int) -> int:
+def least_cost(s: SearchState, train: int) -> int:
     """What the unplanned part of a train's route costs at the least."""
     own = s.trains[train]
     if own.kept == s.dawn:
@@ -92,14 +92,14 @@ def least_cost(s: State, train: int) -> int:
 
 
 @inlined
-def _expand(s: State, index: int, allowance: int) -> None:
+def _expand(s: SearchState, index: int, allowance: int) -> None:
     at = s.operations[s.labels[index].operation]
     for move in range(at.moves_from, at.moves_to):
         _extend(s, index, s.successors[move], s.labels[index].cut, allowance)
 
 
 @inlined
-def _is_dominated(s: State, index: int) -> bool:
+def _is_dominated(s: SearchState, index: int) -> bool:
     """Whether a label in the same gap was no later and no dearer. If not, this becomes a rival."""
     label, totals = s.labels[index], totals_of(s)
     at = s.operations[label.operation]
@@ -121,7 +121,7 @@ def _is_dominated(s: State, index: int) -> bool:
 
 
 @light
-def _extend(s: State, parent: int, operation: int, cut: int, allowance: int) -> None:
+def _extend(s: SearchState, parent: int, operation: int, cut: int, allowance: int) -> None:
     """Queue a label for the operation's first usable gap from `cut` on.
 
     The gap after that is queued as the label's number negated, and is looked at only in its turn.
@@ -160,7 +160,7 @@ def _extend(s: State, parent: int, operation: int, cut: int, allowance: int) -> 
 
 
 @inlined
-def _find_gap(s: State, index: int, cut: int, ceiling: int) -> bool:
+def _find_gap(s: SearchState, index: int, cut: int, ceiling: int) -> bool:
     """Give a label the first cut from `cut` on at which all its resources are free, with the time
     and the limit that go with it. There is none at or above `ceiling`."""
     label = s.labels[index]
@@ -189,7 +189,7 @@ def _find_gap(s: State, index: int, cut: int, ceiling: int) -> bool:
 
 
 @inlined
-def _push(s: State, index: int, operation: int, cut: int, end: int) -> bool:
+def _push(s: SearchState, index: int, operation: int, cut: int, end: int) -> bool:
     """Charge a label for holding an operation's resources until `end`, if that is allowed."""
     totals, event = totals_of(s), s.events[operation]
     for use in range(event.uses_from, event.uses_to):
@@ -216,7 +216,7 @@ def _push(s: State, index: int, operation: int, cut: int, end: int) -> bool:
 
 
 @inlined
-def _delay_cost(s: State, operation: int, start: int) -> int:
+def _delay_cost(s: SearchState, operation: int, start: int) -> int:
     """What a planned train loses at its next timed event if this operation starts so late."""
     event = s.events[operation]
     planned, pushed = second_of(s.events[event.next_timed].key), start + event.lead
@@ -226,7 +226,7 @@ def _delay_cost(s: State, operation: int, start: int) -> int:
 
 
 @light
-def _charge_changes(s: State, index: int, previous: int) -> None:
+def _charge_changes(s: SearchState, index: int, previous: int) -> None:
     """Charge a label for leaving the previous plan's route, and for neighbours out of turn."""
     label, totals = s.labels[index], totals_of(s)
     if leaves_route(s, previous, label.operation):
@@ -245,7 +245,7 @@ def _charge_changes(s: State, index: int, previous: int) -> None:
 
 
 @inlined
-def _charge(s: State, index: int, account: int, amount: int) -> None:
+def _charge(s: SearchState, index: int, account: int, amount: int) -> None:
     """Raise what a label pays on an account to `amount`. It shares its parent's charges."""
     label, totals = s.labels[index], totals_of(s)
     paid, each = 0, label.charge
@@ -266,7 +266,7 @@ def _charge(s: State, index: int, account: int, amount: int) -> None:
 
 
 @inlined
-def _queue(s: State, item: int, operation: int, time: int, cost: int, allowance: int) -> None:
+def _queue(s: SearchState, item: int, operation: int, time: int, cost: int, allowance: int) -> None:
     """Ties in cost go to the earliest exit, then to the label nearest the exit, then by chance."""
     at = s.operations[operation]
     cost += cost_ahead(s, operation, time)
@@ -277,7 +277,7 @@ def _queue(s: State, item: int, operation: int, time: int, cost: int, allowance:
 
 
 @light
-def _lay(s: State, train: int, goal: int) -> None:
+def _lay(s: SearchState, train: int, goal: int) -> None:
     """Place the train in the gaps of the labels that lead to `goal`, and give it its keys."""
     index, first = goal, s.doom
     while index != _ROOT:

@@ -3,15 +3,15 @@
 import numpy as np
 
 from offline.kernel import Ints, Records
-from offline.planning.problem import NEVER, Problem
+from offline.planning.problem import NEVER, PlanningProblem
 from offline.planning.search import state
 from offline.planning.search.free_run import run_freely
-from offline.planning.search.state import ABSENT, State
+from offline.planning.search.state import ABSENT, SearchState
 
 _LEAST_LABELS, _LABELS_AN_OPERATION = 100_000, 8
 
 
-def lay_out(problem: Problem, seed: int) -> State:
+def lay_out(problem: PlanningProblem, seed: int) -> SearchState:
     count, train_count = len(problem.operations), problem.train_count
     dawn, doom = count + train_count, count + train_count + 1
     events: Records = np.zeros(doom + 1, state.EVENT)
@@ -42,7 +42,7 @@ def lay_out(problem: Problem, seed: int) -> State:
     totals["best_score"] = state.UNBOUNDED
     totals["random"] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
     labels = _LEAST_LABELS + _LABELS_AN_OPERATION * int(np.diff(problem.entries).max(initial=0))
-    s = State(
+    s = SearchState(
         events=events,
         operations=operations,
         successors=moves["successor"].astype(np.uint32),
@@ -73,19 +73,19 @@ def _grouped(rows: Records, owners: Records, name: str) -> Records:
     return rows.take(np.argsort(rows["operation"], kind="stable"))
 
 
-def _open_moves(problem: Problem) -> Records:
+def _open_moves(problem: PlanningProblem) -> Records:
     """A route visits a fixed operation just if none of its moves leads from before it to after."""
     fixed: Ints = np.sort(np.array(problem.fixed_operations, np.int64))
     passed = np.searchsorted(fixed, problem.moves["operation"], "right")
     return problem.moves.compress(passed == np.searchsorted(fixed, problem.moves["successor"]))
 
 
-def _fixed(problem: Problem) -> Records:
+def _fixed(problem: PlanningProblem) -> Records:
     rows = [(first, second, False) for first, second in problem.fixed_orders]
     return np.array(rows + [(second, first, True) for first, second, _ in rows], state.FIXED)
 
 
-def _orders(problem: Problem, given: Records, dawn: int, doom: int) -> Records:
+def _orders(problem: PlanningProblem, given: Records, dawn: int, doom: int) -> Records:
     """The problem's uses, and after them the two ends of each resource's empty order."""
     count, resources = len(given), len(problem.resources)
     uses: Records = np.zeros(count + 2 * resources, state.USE)

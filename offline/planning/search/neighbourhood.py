@@ -9,7 +9,7 @@ from offline.kernel import Ints, inlined, light
 from offline.planning.search.chance import below, uniform
 from offline.planning.search.state import (
     ABSENT,
-    State,
+    SearchState,
     cost_at,
     key_after,
     key_at,
@@ -28,7 +28,7 @@ _WAITING_SHARE, _NEAR_S = 0.85, 600
 
 
 @light
-def choose_trains(s: State, chosen: Ints, reach: float) -> tuple[int, int]:
+def choose_trains(s: SearchState, chosen: Ints, reach: float) -> tuple[int, int]:
     """Fill `chosen` from its start, in the order of insertion. Return how many, and the moment."""
     wanted, count = 1 + below(s, MOST_CHOSEN), 1
     chosen[0] = _delayed_train(s)
@@ -50,7 +50,7 @@ def choose_trains(s: State, chosen: Ints, reach: float) -> tuple[int, int]:
 
 
 @light
-def _delayed_train(s: State) -> int:
+def _delayed_train(s: SearchState) -> int:
     """Draw a train by the cost that it could be spared, or else any, but likelier a late one."""
     totals_of(s).work += len(s.trains) // 4
     if uniform(s) < _WEIGHTED_SHARE:
@@ -70,7 +70,7 @@ def _delayed_train(s: State) -> int:
 
 
 @light
-def _some_moment(s: State, train: int) -> int:
+def _some_moment(s: SearchState, train: int) -> int:
     """Draw a time at which the train takes a resource."""
     met, found, operation = 0, 0, s.trains[train].entry
     while operation != s.doom:
@@ -84,7 +84,7 @@ def _some_moment(s: State, train: int) -> int:
 
 
 @light
-def _some_wait(s: State, train: int) -> int:
+def _some_wait(s: SearchState, train: int) -> int:
     """Follow the critical path back from a train's dearest event, and draw an event on it that
     waits for another train; `s.dawn` if none does."""
     operation, dearest, most = s.trains[train].entry, s.trains[train].exit, 0
@@ -106,7 +106,7 @@ def _some_wait(s: State, train: int) -> int:
 
 
 @inlined
-def _awaited(s: State, operation: int) -> int:
+def _awaited(s: SearchState, operation: int) -> int:
     """The event that sets this one's key, or `s.dawn` if it is as early as it can be."""
     event = s.events[operation]
     before = s.events[event.previous]
@@ -121,7 +121,7 @@ def _awaited(s: State, operation: int) -> int:
 
 
 @light
-def _neighbour(s: State, chosen: Ints, moment: int, reach: float) -> int:
+def _neighbour(s: SearchState, chosen: Ints, moment: int, reach: float) -> int:
     """Draw a train that is just ahead of a chosen one or just behind it; ABSENT if none is near."""
     near = 0.0 if uniform(s) < _WAITING_SHARE else _NEAR_S * uniform(s) / (1.02 - uniform(s))
     met, found, operation = 0, ABSENT, s.trains[chosen[below(s, len(chosen))]].entry
@@ -145,7 +145,7 @@ def _neighbour(s: State, chosen: Ints, moment: int, reach: float) -> int:
 
 
 @inlined
-def _is_new(s: State, chosen: Ints, train: int) -> bool:
+def _is_new(s: SearchState, chosen: Ints, train: int) -> bool:
     for index in range(len(chosen)):
         if chosen[index] == train:
             return False

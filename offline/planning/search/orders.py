@@ -6,12 +6,12 @@ Uses stand in each order by the keys of their starts. So a train's keys say wher
 from offline.kernel import inlined, light
 from offline.planning.problem import NEVER
 from offline.planning.search.changes import count_changes
-from offline.planning.search.state import State, key_after, key_at, totals_of
+from offline.planning.search.state import SearchState, key_after, key_at, totals_of
 from offline.planning.search.timing import account, follower, mark_stale, set_key
 
 
 @inlined
-def seek(s: State, use: int, key: int) -> int:
+def seek(s: SearchState, use: int, key: int) -> int:
     """For a use that is in no order: the last use of its resource that starts at or before `key`.
 
     The look begins where the last one ended, which is mostly the answer.
@@ -28,7 +28,7 @@ def seek(s: State, use: int, key: int) -> int:
 
 
 @light
-def place(s: State, train: int) -> None:
+def place(s: SearchState, train: int) -> None:
     """Link a train into the orders. Its route is in `next`, from its entry on, and has its keys."""
     previous, operation = s.dawn, s.trains[train].entry
     while operation != s.doom:
@@ -48,7 +48,7 @@ def place(s: State, train: int) -> None:
 
 
 @inlined
-def _look_ahead(s: State, last: int) -> None:
+def _look_ahead(s: SearchState, last: int) -> None:
     """Note along a route, from its end back, what a push on each event would meet."""
     operation, timed, lead, deadline = last, last, 0, NEVER
     while operation != s.dawn:
@@ -62,7 +62,7 @@ def _look_ahead(s: State, last: int) -> None:
 
 
 @light
-def lift(s: State, train: int) -> None:
+def lift(s: SearchState, train: int) -> None:
     """Take a train out of the orders, if it is in. Events that waited for it become stale."""
     own, totals = s.trains[train], totals_of(s)
     is_planned = s.events[own.entry].is_planned
@@ -94,7 +94,7 @@ def lift(s: State, train: int) -> None:
 
 
 @inlined
-def end_route(s: State, train: int, last: int, until: int) -> None:
+def end_route(s: SearchState, train: int, last: int, until: int) -> None:
     """End a lifted train's route at an operation that it leaves when it could, from `until` on."""
     at, stand_in = s.operations[last], s.trains[train].stand_in
     earliest = NEVER if at.moves_to > at.moves_from else 0
@@ -107,7 +107,7 @@ def end_route(s: State, train: int, last: int, until: int) -> None:
 
 
 @light
-def cut_back(s: State, train: int, kept: int) -> None:
+def cut_back(s: SearchState, train: int, kept: int) -> None:
     """Unplan a train beyond an operation, or with `s.dawn` wholly.
 
     A standing train keeps its place on the line meanwhile, so that no other takes it.
@@ -121,14 +121,14 @@ def cut_back(s: State, train: int, kept: int) -> None:
 
 
 @inlined
-def begin_trial(s: State) -> None:
+def begin_trial(s: SearchState) -> None:
     totals = totals_of(s)
     totals.trial += 1
     totals.logged = totals.moved = 0
 
 
 @light
-def undo_trial(s: State) -> None:
+def undo_trial(s: SearchState) -> None:
     """Go back to the plan at the trial's beginning, which had no stale event."""
     totals = totals_of(s)
     for index in range(totals.moved):

@@ -5,21 +5,21 @@ just put in, and such an entry never enters the heap.
 """
 
 from offline.kernel import inlined
-from offline.planning.search.state import State, totals_of
+from offline.planning.search.state import SearchState, totals_of
 
 
 @inlined
-def clear(s: State) -> None:
+def clear(s: SearchState) -> None:
     totals_of(s).queued, totals_of(s).has_front = 0, False
 
 
 @inlined
-def is_empty(s: State) -> bool:
+def is_empty(s: SearchState) -> bool:
     return not (totals_of(s).has_front or totals_of(s).queued > 0)
 
 
 @inlined
-def put(s: State, priority: float, item: int) -> None:
+def put(s: SearchState, priority: float, item: int) -> None:
     totals, queue = totals_of(s), s.queue
     front = queue[0]
     if totals.has_front:
@@ -37,7 +37,7 @@ def put(s: State, priority: float, item: int) -> None:
 
 
 @inlined
-def take(s: State) -> int:
+def take(s: SearchState) -> int:
     totals, queue = totals_of(s), s.queue
     if totals.has_front:
         totals.has_front = False

@@ -144,7 +144,7 @@ TOTALS = _record(
 )
 
 
-class State(NamedTuple):
+class SearchState(NamedTuple):
     events: Records
     operations: Records
     successors: Records
@@ -168,7 +168,7 @@ class State(NamedTuple):
 
 
 @inlined
-def totals_of(s: State) -> Record:
+def totals_of(s: SearchState) -> Record:
     return s.totals[0]
 
 
@@ -189,7 +189,7 @@ def key_after(key: int, seconds: int) -> int:
 
 
 @inlined
-def cost_at(s: State, operation: int, time: int) -> int:
+def cost_at(s: SearchState, operation: int, time: int) -> int:
     cost = 0
     for index in range(s.operations[operation].terms_from, s.operations[operation].terms_to):
         term = s.terms[index]
@@ -199,7 +199,7 @@ def cost_at(s: State, operation: int, time: int) -> int:
 
 
 @inlined
-def score(s: State) -> int:
+def score(s: SearchState) -> int:
     """What the search minimises: the plan's cost, and the price of its changes."""
     totals = totals_of(s)
     changes = totals.order_price * totals.order_changes + totals.route_price * totals.route_changes

@@ -11,7 +11,7 @@ is still feasible.
 from offline.kernel import inlined, light
 from offline.planning.search import queue
 from offline.planning.search.state import (
-    State,
+    SearchState,
     cost_at,
     key_after,
     key_at,
@@ -21,7 +21,7 @@ from offline.planning.search.state import (
 
 
 @inlined
-def released(s: State, use: int) -> int:
+def released(s: SearchState, use: int) -> int:
     """The key from which another train may follow this use.
 
     A train's earlier use of the resource, just before, may have the longer release time.
@@ -36,7 +36,7 @@ def released(s: State, use: int) -> int:
 
 
 @inlined
-def follower(s: State, use: int) -> int:
+def follower(s: SearchState, use: int) -> int:
     """The next use of the resource that is another train's."""
     other = s.uses[use].after
     while s.uses[other].train == s.uses[use].train:
@@ -46,7 +46,7 @@ def follower(s: State, use: int) -> int:
 
 
 @inlined
-def earliest_key(s: State, operation: int) -> int:
+def earliest_key(s: SearchState, operation: int) -> int:
     event = s.events[operation]
     before = s.events[event.previous]
     key = max(key_at(event.earliest), key_after(before.key, before.duration))
@@ -58,7 +58,7 @@ def earliest_key(s: State, operation: int) -> int:
 
 
 @inlined
-def account(s: State, operation: int, sign: int) -> None:
+def account(s: SearchState, operation: int, sign: int) -> None:
     """Add a planned event's cost to the totals, or with -1 take it off."""
     event, totals = s.events[operation], totals_of(s)
     if event.is_timed:
@@ -69,7 +69,7 @@ def account(s: State, operation: int, sign: int) -> None:
 
 
 @inlined
-def set_key(s: State, operation: int, key: int) -> None:
+def set_key(s: SearchState, operation: int, key: int) -> None:
     """Every key is set here, so that totals stay right and a trial can be undone."""
     event, totals = s.events[operation], totals_of(s)
     if event.logged_in != totals.trial:
@@ -85,7 +85,7 @@ def set_key(s: State, operation: int, key: int) -> None:
 
 
 @inlined
-def mark_stale(s: State, operation: int) -> None:
+def mark_stale(s: SearchState, operation: int) -> None:
     if not s.events[operation].is_stale:
         s.events[operation].is_stale = True
         s.stale[totals_of(s).stale] = operation
@@ -93,7 +93,7 @@ def mark_stale(s: State, operation: int) -> None:
 
 
 @inlined
-def wake(s: State, operation: int) -> None:
+def wake(s: SearchState, operation: int) -> None:
     event = s.events[operation]
     if not event.is_queued:
         event.is_queued = True
@@ -101,7 +101,7 @@ def wake(s: State, operation: int) -> None:
 
 
 @inlined
-def wake_followers(s: State, operation: int, key: int) -> None:
+def wake_followers(s: SearchState, operation: int, key: int) -> None:
     """Wake the other trains' events that would wait for this one if it had that key."""
     ended = s.events[s.events[operation].previous]
     for use in range(ended.uses_from, ended.uses_to):
@@ -111,7 +111,7 @@ def wake_followers(s: State, operation: int, key: int) -> None:
 
 
 @light
-def retime(s: State, is_exact: bool) -> None:
+def retime(s: SearchState, is_exact: bool) -> None:
     """Work out the woken events, and all that they move. Unless exact, none is brought forward."""
     totals = totals_of(s)
     if is_exact:
