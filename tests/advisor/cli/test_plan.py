@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -30,6 +31,11 @@ def test_plan_is_saved_drawn_and_reported(tmp_path):
     assert found["objective"] == saved_cost(tmp_path / "s.json") > found["lower_bound"]
     assert 0 < found["first_plan_s"] <= found["search_s"] >= 0.1
     assert f"objective {found['objective']:,}" in (tmp_path / "p.svg").read_text()
+
+
+def test_express_of_the_docs_waits_for_the_freight_train_to_clear_the_line():
+    found = advisor_json("plan", Path(__file__).parents[3] / "docs/meet.json")
+    assert (found["status"], found["objective"]) == ("optimal", 3 * (60 + 420 + 30 + 300 - 640))
 
 
 def test_text_gives_the_objective_of_the_same_seed_and_work():
