@@ -1,7 +1,6 @@
 """Runs the search: a first plan at once, then better ones until the work or the time is used up."""
 
 import math
-import os
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -9,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from offline.cluster import workers
@@ -93,7 +93,7 @@ def best_of_seeds(
 ) -> Outcome:
     """Call `search(seed=...)` for each seed, on all cores or on the cluster, and keep the best."""
     outcomes, failures = [], []
-    with workers(partial(ThreadPoolExecutor, _cores())) as executor:
+    with workers(partial(ThreadPoolExecutor, numba.config.NUMBA_NUM_THREADS)) as executor:
         futures = {executor.submit(search, seed=seed): seed for seed in seeds}
         for future in as_completed(futures):
             done(futures[future])
@@ -105,10 +105,6 @@ def best_of_seeds(
     if not outcomes:
         raise max(failures, key=lambda failure: failure.is_proven)
     return min(outcomes, key=lambda outcome: outcome.milestones[-1].score)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Search:

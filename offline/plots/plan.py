@@ -9,8 +9,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, StrMethodFormatter
 
 from offline.planning import Outcome, PlanningProblem, event_costs
 from offline.plots.canvas import COLOURS, canvas
+from offline.units import DAY
 
-_MOST_TRAINS, _DAY_S = 40, 86_400
+_MOST_TRAINS = 40
 _RUNS, _WAITS = "#c5d9e8", COLOURS[1]
 _TICKS_S = 1, 5, 15, 60, 300, 900, 1800, 3600, 7200, 14_400, 21_600
 
@@ -58,7 +59,7 @@ def _draw_trains(axes: Axes, problem: PlanningProblem, outcome: Outcome) -> None
     )
     axes.set_xticks(np.arange(max(start, 0) // step * step, end, step))
     # Times that begin after more than a week, such as Unix seconds, count from that day's start.
-    zero = int(start // _DAY_S * _DAY_S) if start > 7 * _DAY_S else 0
+    zero = int(start // DAY * DAY) if start > 7 * DAY else 0
     clock = FuncFormatter(lambda time, _: _clock(int(time) - zero, step < 60))
     axes.xaxis.set_major_formatter(clock)
     is_cut = len(bars) < problem.train_count
