@@ -241,14 +241,14 @@ def _lacking(fields: dict[str, Any], entries: list[int]) -> str | None:
 
 
 def _operation_named(fields: dict[str, Any], entries: list[int]) -> int:
-    if lacking := _lacking(fields, entries):
-        raise InputError(lacking)
     return entries[_number(fields, "train")] + _number(fields, "operation")
 
 
 def _term(index: int, item: Any, entries: list[int]) -> Term:
     with _at(f"term {index} of the objective"):
         fields = _object(item, _TERM_KEYS, _TERM_KEYS[:3])
+        if lacking := _lacking(fields, entries):
+            raise InputError(lacking)
         operation = _operation_named(fields, entries)
         with _at(f"train {fields['train']}, operation {fields['operation']}"):
             if fields["type"] != "op_delay":
