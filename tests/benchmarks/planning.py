@@ -135,10 +135,8 @@ def timed(*arguments, **options):
 
 def repairs(library):
     """Five trains of each instance are made late, one at a time."""
-    chance, kept_s, repair_s, cold_s, changed, unprompted, gains = (
-        random.Random(0),
-        *([] for _ in range(6)),
-    )
+    chance = random.Random(0)
+    kept_s, repair_s, cold_s, changed, unprompted, gains = [], [], [], [], [], []
     for name in library.names:
         problem = read_problem(library.path(name))
         plan = find_plan(problem, Limit(DEFAULT_WORK)).plan

@@ -39,8 +39,9 @@ def test_express_of_the_docs_waits_for_the_freight_train_to_clear_the_line():
 
 
 def test_text_gives_the_objective_of_the_same_seed_and_work():
-    code, out, _ = advisor("plan", "busy.json", "--work", 1)
+    code, out, err = advisor("plan", "busy.json", "--work", 1)
     assert code == 0
+    assert "100/100" in err  # The progress bar.
     assert f"{advisor_json('plan', 'busy.json', '--work', 1)['objective']:,}" in out
 
 
