@@ -29,8 +29,9 @@ from offline.planning.search.changes import remember
 from offline.planning.search.construction import construct, in_the_way
 from offline.planning.search.exhaustive import find_cheaper
 from offline.planning.search.first_plan import first_plan, places_of
-from offline.planning.search.improvement import improve, save_best
+from offline.planning.search.improvement import save_best
 from offline.planning.search.layout import lay_out
+from offline.planning.search.population import Population
 from offline.planning.search.state import ABSENT, TICK_BITS, SearchState
 
 DEFAULT_WORK = 100_000_000
@@ -176,11 +177,12 @@ class _Search:
             self._milestones.append(Milestone(self._seconds(), score))
 
     def _anneal(self, bound: int, until_work: float) -> None:
-        totals = self._totals
+        totals, limit = self._totals, self._limit
+        plans = Population(self._s, min(limit.work, limit.seconds * DEFAULT_WORK))
         while totals["best_score"] > bound and totals["work"] < until_work:
             if (used := self._used()) >= 1:
                 return
-            improve(self._s, int(min(totals["work"] + _SLICE, self._limit.work + 1)), used)
+            plans.improve(int(min(totals["work"] + _SLICE, limit.work + 1)), used)
             self._note()
 
     def _search_through(self, bound: int) -> int:
@@ -252,4 +254,4 @@ def _load_kernels() -> None:
     )
     in_the_way(s, 0)
     save_best(s)
-    improve(s, 0, 0.0)
+    Population(s, 0).improve(0, 0.0)

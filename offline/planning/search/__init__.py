@@ -9,6 +9,7 @@
 - `insertion`: the cheapest way for one train through a plan, free of deadlock.
 - `neighbourhood`, `improvement`: annealing, by inserting a few trains anew in each round.
 - `construction`, `exhaustive`, `first_plan`: a first plan, or the proof that there is none.
+- `population`: several plans that anneal side by side, in a long search.
 
 Every step adds to a count of work, and nothing here reads a clock.
 """

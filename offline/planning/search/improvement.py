@@ -41,7 +41,7 @@ _MOST_LABELS = 20_000
 
 @kernel
 def improve(s: SearchState, until_work: int, progress: float) -> None:
-    """Run rounds until so much work is done. `progress` runs from 0 to 1 over the whole search."""
+    """Run rounds until so much work is done. `progress` runs from 0 to 1 as the plan cools."""
     totals, chosen, least = totals_of(s), np.zeros(MOST_CHOSEN, np.int64), 0
     for train in s.trains:
         least += train.free_cost

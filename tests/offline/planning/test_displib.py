@@ -43,3 +43,13 @@ def test_every_plan_is_feasible_and_the_default_work_comes_near_the_best(library
     assert sum(ratio <= 1 for ratio in ratios) >= 2 / 3 * len(ratios) > 30
     assert statistics.geometric_mean(ratios) <= 1.02
     assert max(ratios) <= 1.25
+
+
+@pytest.mark.long
+def test_ten_times_the_work_leaves_none_of_the_hardest_family_far_off(library, verified_cost):
+    names = [name for name in library.names if name.startswith("wab_small")]
+    ratios = [
+        verified_cost(name, 10 * DEFAULT_WORK) / library.known[name]["best"] for name in names
+    ]
+    assert statistics.geometric_mean(ratios) <= 1
+    assert max(ratios) <= 1.1
