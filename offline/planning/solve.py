@@ -26,13 +26,13 @@ from offline.planning.problem import (
     Use,
 )
 from offline.planning.search.changes import remember
-from offline.planning.search.construction import construct, in_the_way
+from offline.planning.search.construction import in_the_way, places_of, restore
 from offline.planning.search.exhaustive import find_cheaper
-from offline.planning.search.first_plan import first_plan, places_of
+from offline.planning.search.first_plan import first_plan
 from offline.planning.search.improvement import save_best
 from offline.planning.search.layout import lay_out
 from offline.planning.search.population import Population
-from offline.planning.search.state import ABSENT, TICK_BITS, SearchState
+from offline.planning.search.state import ABSENT, TICK_BITS, SearchState, listed
 
 DEFAULT_WORK = 100_000_000
 """About a second on one core."""
@@ -190,14 +190,13 @@ class _Search:
         s, totals = self._s, self._totals
         verdict = find_cheaper(s, int(totals["best_score"]), lambda: self._used() < _WALK_SHARE)
         if verdict.operations:
-            construct(s, places_of(s, verdict.operations), np.arange(0), False)
+            restore(s, verdict.operations)
             self._save()
         return int(totals["best_score"]) if verdict.is_complete else bound
 
     def _best_plan(self) -> Plan:
         keys = self._s.operations["best_key"][: len(self._problem.operations)]
-        visited = np.flatnonzero(keys != ABSENT)
-        visited = visited[np.argsort(keys[visited], kind="stable")]
+        visited = listed(keys, keys != ABSENT)
         events = np.empty(len(visited), records(Event, []).dtype)
         events["operation"], events["time"] = visited, keys[visited] >> TICK_BITS
         return Plan(
@@ -254,4 +253,4 @@ def _load_kernels() -> None:
     )
     in_the_way(s, 0)
     save_best(s)
-    Population(s, 0).improve(0, 0.0)
+    Population(s, math.inf).improve(0, 0.0)

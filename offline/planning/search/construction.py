@@ -1,5 +1,7 @@
 """Builds a whole plan: adopts what still fits of a given one, and inserts the other trains."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from offline.kernel import Ints, inlined, kernel, light
@@ -20,6 +22,18 @@ _DELAY_WEIGHT, _PUSH_WEIGHT = 1.0, 0.5
 """How `insertion` weighs a push here. They give the best first plans on DISPLIB."""
 _LONGEST_PUSHES_S = 7200, NEVER, 0
 """A limit spares the look at every earlier gap. No push at all can make no other train overdue."""
+
+
+def places_of(s: SearchState, operations: Ints | Sequence[int]) -> Ints:
+    """Each operation's place in a list of events, or ABSENT."""
+    places = np.full(s.dawn - len(s.trains), ABSENT)
+    places[np.asarray(operations, np.int64)] = np.arange(len(operations))
+    return places
+
+
+def restore(s: SearchState, operations: Ints | Sequence[int]) -> None:
+    """Take up a whole, feasible plan, from its list of events."""
+    construct(s, places_of(s, operations), np.arange(0), False)
 
 
 @kernel

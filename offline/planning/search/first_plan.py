@@ -11,14 +11,14 @@ again with more work:
 - Upper bounds become costs, and annealing tries to bring those to nothing.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import count
 
 import numpy as np
 
 from offline.kernel import Ints
 from offline.planning.plan import NoPlanError
-from offline.planning.search.construction import construct, in_the_way
+from offline.planning.search.construction import construct, in_the_way, places_of
 from offline.planning.search.exhaustive import WalkResult, find_any
 from offline.planning.search.state import ABSENT, SearchState
 
@@ -27,13 +27,6 @@ _PATIENCE = 8
 _FIRST_WALK, _FIRST_SOFTENING = 10_000_000, 50_000_000
 """The work of the first of each. Each later one may do that much more than the last."""
 _NO_PLAN = WalkResult(None, is_complete=True)
-
-
-def places_of(s: SearchState, operations: Ints | Sequence[int]) -> Ints:
-    """Each operation's place in a list of events, or ABSENT."""
-    places = np.full(s.dawn - len(s.trains), ABSENT)
-    places[np.asarray(operations, np.int64)] = np.arange(len(operations))
-    return places
 
 
 def first_plan(

@@ -7,13 +7,10 @@ copies of the best quarter take the place of the worst.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from offline.kernel import Ints, kernel
-from offline.planning.search.construction import construct
-from offline.planning.search.first_plan import places_of
+from offline.planning.search.construction import restore
 from offline.planning.search.improvement import improve
-from offline.planning.search.state import SearchState, score
+from offline.planning.search.state import SearchState, listed, score
 
 _MOST_PLANS, _STAGES = 8, 10
 _WORK_AN_OPERATION = 20_000
@@ -32,30 +29,28 @@ class Population:
 
     def __init__(self, s: SearchState, work: float) -> None:
         self._s = s
-        size = min(_MOST_PLANS, work / (_WORK_AN_OPERATION * len(s.operations)))
-        self._plans = [self._set_aside()] * max(1, int(size))
+        self._size = max(1, int(min(_MOST_PLANS, work / (_WORK_AN_OPERATION * len(s.operations)))))
+        self._plans = [self._set_aside()] * self._size if self._size > 1 else []
         self._stage = self._current = 0
 
     def improve(self, until_work: int, progress: float) -> None:
         """`progress` runs from 0 to 1 over the whole search, and says whose turn it is."""
         plans = self._plans
-        turn, part = divmod(progress * _STAGES * len(plans), 1)
-        stage, current = divmod(int(turn), len(plans))
+        turn, part = divmod(progress * _STAGES * self._size, 1)
+        stage, current = divmod(int(turn), self._size)
         if current != self._current:
             plans[self._current] = self._set_aside()
             if stage != self._stage:
                 plans.sort(key=lambda plan: plan.score)
-                quarter = max(1, len(plans) // 4)
+                quarter = max(1, self._size // 4)
                 plans[-quarter:] = plans[:quarter]
             self._stage, self._current = stage, current
-            construct(self._s, places_of(self._s, plans[current].operations), np.arange(0), False)
+            restore(self._s, plans[current].operations)
         improve(self._s, until_work, (stage + part) / _STAGES)
 
     def _set_aside(self) -> _Waiting:
         events = self._s.events[: self._s.dawn]
-        planned = np.flatnonzero(events["is_planned"])
-        planned = planned[np.argsort(events["key"][planned], kind="stable")]
-        return _Waiting(present_score(self._s), planned)
+        return _Waiting(present_score(self._s), listed(events["key"], events["is_planned"]))
 
 
 @kernel

@@ -14,6 +14,7 @@ others: `s.dawn` and `s.doom`. Each resource's order is a linked list of uses be
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from offline.kernel import Ints, Record, Records, inlined
 
@@ -165,6 +166,12 @@ class SearchState(NamedTuple):
     totals: Records
     dawn: int
     doom: int
+
+
+def listed(keys: Ints, is_visited: NDArray[np.bool_]) -> Ints:
+    """A plan's list: the operations that it visits, by their keys."""
+    visited = np.flatnonzero(is_visited)
+    return visited[np.argsort(keys[visited], kind="stable")]
 
 
 @inlined
