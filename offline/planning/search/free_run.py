@@ -47,7 +47,7 @@ def _forward(s: SearchState, entry: int, last: int) -> None:
                 ahead.due = min(ahead.due, event.earliest + event.duration)
 
 
-@light
+@inlined
 def _backward(s: SearchState, operation: int, is_exit: bool) -> None:
     event, at = s.events[operation], s.operations[operation]
     at.latest, at.due = at.start_ub, 0
@@ -76,7 +76,7 @@ def _backward(s: SearchState, operation: int, is_exit: bool) -> None:
         at.latest = ABSENT
 
 
-@light
+@inlined
 def _hinge_from(s: SearchState, operation: int) -> tuple[int, int, int]:
     """The base, due and rate of an operation's own terms together with all after it."""
     at, earliest = s.operations[operation], s.events[operation].earliest
