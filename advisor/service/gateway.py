@@ -39,7 +39,10 @@ class Gateway:
         clock: Clock = Clock.WALL,
         encoding: Encoding = Encoding.MSGPACK,
         wall: Callable[[], float] = time.time,
+        plans: bool = True,
     ) -> None:
+        """Unless it `plans`, the tables decide alone."""
+        self.plans = plans
         self.area, self.clock, self.encoding = area, clock, encoding
         self._wall: Callable[[], float | None] = wall if clock is Clock.WALL else lambda: None
         self._recorder: Recorder | None = None

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from advisor.wire.instructions import HeldTrain
+from advisor.wire.instructions import Connection, HeldTrain, SetRoute
 from advisor.wire.messages import Body, Id, Metres, Part, Speed, Time
 
 MOST_WINDOWS = 100
@@ -62,6 +62,8 @@ class TrainState(Part):
     delay_s: float
     windows: list[GivenWindow] = Field(default_factory=list, max_length=MOST_WINDOWS)
     hold: HeldTrain | None = None
+    set_route: SetRoute | None = None
+    connections: list[Connection] = Field(default_factory=list, max_length=MOST_WINDOWS)
     from_area: Id | None = None
     """The area that advises it, if that is another."""
 

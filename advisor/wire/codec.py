@@ -25,14 +25,15 @@ from advisor.wire.messages import (
     Position,
     Status,
 )
+from advisor.wire.plan import AreaPlan
 
 MAX_BYTES = 16_384
 """The most that a message to the service may have. A position has about a hundred."""
 _MAX_SUBJECT = 200
 _MAX_DEPTH, _MAX_ITEMS = 32, 2048
 _TOPICS_KEPT = 65_536
-_WITHOUT_SUBJECT = Alert, Heartbeat, Instructions, Status
-_UNBOUNDED = {Ack, Decision, Handover, Instructions}
+_WITHOUT_SUBJECT = Alert, AreaPlan, Heartbeat, Instructions, Status
+_UNBOUNDED = {Ack, AreaPlan, Decision, Forecast, Handover, Instructions}
 """Only a service sends these, and they grow with what it knows."""
 _KINDS = {kind.topic: kind for kind in Body.__subclasses__()}
 _COMMANDS = {

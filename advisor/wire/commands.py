@@ -100,6 +100,22 @@ class ReleaseHold(Command):
     train: Id
 
 
+class Reroute(Command):
+    kind: Literal["reroute"]
+    train: Id
+    tracks: list[Id] = Field(min_length=1)
+    """The whole route, or the piece of it that is to change."""
+
+
+class KeepConnection(Command):
+    kind: Literal["keep_connection"]
+    train: Id
+    feeder: Id
+    at: Id
+    transfer_s: Annotated[float, Field(ge=0, le=3600)] | None = None
+    """The train leaves this long after the feeder has arrived. Without it, it waits no longer."""
+
+
 class AddTrain(Command):
     kind: Literal["add_train"]
     train: Id
@@ -123,6 +139,8 @@ AnyCommand: TypeAlias = (
     | LiftRestriction
     | CloseTrack
     | OpenTrack
+    | Reroute
+    | KeepConnection
     | AddTrain
     | CancelTrain
 )

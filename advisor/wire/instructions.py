@@ -38,6 +38,20 @@ class HeldTrain(Part):
     until: float | None = None
 
 
+class SetRoute(Part):
+    train: str
+    sender: str
+    tracks: list[str]
+
+
+class Connection(Part):
+    train: str
+    sender: str
+    feeder: str
+    at: str
+    transfer_s: float
+
+
 class Instructions(Body):
     topic, retained = "instructions", True
     t: float
@@ -45,5 +59,7 @@ class Instructions(Body):
     holds: list[HeldTrain] = Field(default_factory=list)
     restrictions: list[Restriction]
     closures: list[TrackClosure] | None = None
+    routes: list[SetRoute] | None = None
+    connections: list[Connection] | None = None
     lifted: dict[str, float] | None = None
     """The planned works that a dispatcher has ended early, each with its planned end."""

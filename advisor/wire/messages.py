@@ -18,6 +18,7 @@ Speed: TypeAlias = Annotated[float, Field(ge=0, le=200)]
 Degrees: TypeAlias = Annotated[float, Field(ge=-180, le=180)]
 """A latitude too, so that a swapped pair is told as such."""
 Aspect: TypeAlias = Literal["stop", "caution", "clear"]
+Source: TypeAlias = Literal["plan", "table", "dispatcher"]
 Regime: TypeAlias = Literal["accelerate", "hold", "coast", "brake", "stop", "none"]
 Reason: TypeAlias = Literal[
     "on_time",
@@ -168,6 +169,9 @@ class Decision(Body):
     frozen: bool
     frozen_trains: list[str]
     fixed: bool = False
+    source: Source = "table"
+    held_for: dict[str, str] | None = None
+    """The trains whose signals stay at stop, each with one that is not yet in the order."""
     reason: str
     alternatives: list[Alternative]
 
