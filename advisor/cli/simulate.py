@@ -7,7 +7,7 @@ import typer
 
 from advisor.cli.cluster import Cluster, on_cluster
 from advisor.cli.options import Broker, Day, Json, Plot, RailwayName, Seed, not_negative, positive
-from advisor.cli.terminal import announce_compiling, print_json, progress, quiet_logging
+from advisor.cli.terminal import announce_compiling, notice, print_json, progress, quiet_logging
 from offline.errors import InputError
 
 
@@ -28,6 +28,10 @@ def simulate(
         ),
     ] = "advisor",
     driving: Annotated[Literal["advised", "fastest", "timetable"], typer.Option()] = "advised",
+    driver: Annotated[
+        Literal["human", "automatic"] | None,
+        typer.Option(help="Behind every kind of driving. [default: people only under advice]"),
+    ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Run every rule beside it.")] = False,
     runs: Annotated[int, typer.Option(min=1, help="Each with draws of its own.")] = 1,
     start: Annotated[str, typer.Option(metavar="HH:MM|now", help="Of the first train.")] = "07:45",
@@ -105,11 +109,16 @@ def simulate(
         raise InputError("--broker makes one run, since a service keeps its trains and its clock")
     if not address and (speed or external):
         raise InputError("--speed and --external need --broker")
+    if address and driver == "automatic":
+        notice(
+            "The trains are driven automatically. The service on the broker knows that only if its "
+            "own railway has `driving: {reaction_s: 0, speed_tolerance_kmh: 0}`."
+        )
     announce_compiling()
     quiet_logging()
     hearing = Reports(period_s, noise_m, latency_s, loss, reports == "detectors")
     repeated = (each or [] for each in (order, connection, breakdown, closure, external))
-    request = Request(start, hours, day, hearing, ignoring, undisturbed, *repeated)
+    request = Request(start, hours, day, hearing, ignoring, undisturbed, driver, *repeated)
     scenario = lay_scenario(open_source(railway), request)
     policy, trace = Policy(dispatch, Driving[driving.upper()]), RunningRecord() if plot else None
     scenario.dispatch(dispatch)

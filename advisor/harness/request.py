@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from advisor.harness.onboard import Reports, on_the_day
-from advisor.harness.trial import Scenario
+from advisor.harness.trial import Driver, Scenario
 from offline.bundle import Bundle, CompiledRailway
 from offline.errors import InputError
 from offline.railway import Closure, Run
@@ -41,6 +41,7 @@ class Request:
     reports: Reports
     ignoring: float
     undisturbed: bool
+    driver: Driver | None
     orders: Sequence[str]
     connections: Sequence[str]
     breakdowns: Sequence[str]
@@ -85,7 +86,7 @@ def lay_scenario(bundle: Bundle, request: Request) -> Scenario:
     _refuse_deadlock(compiled, begins, ends, constraints)
     external = [_known("train in that time", train, runs) for train in request.external]
     options = request.reports, request.ignoring, constraints, external, request.undisturbed
-    return Scenario(bundle, begins, ends, *options)
+    return Scenario(bundle, begins, ends, *options, request.driver)
 
 
 def _beginning(compiled: CompiledRailway, request: Request) -> float:

@@ -3,11 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, TextIO
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal, NamedTuple, TextIO, TypeAlias
 
 import numpy as np
 
+from advisor.harness.automatic import driven_automatically
 from advisor.harness.onboard import Onboard, Reports
 from advisor.service import Clock, Gateway
 from advisor.wire import Advice, Codec, Decision
@@ -23,10 +25,13 @@ from offline.traffic import (
     Rule,
     SimulationOutcome,
     Traffic,
+    Trip,
     UnsafeAdvice,
     draw_trips,
 )
 from offline.units import KWH
+
+Driver: TypeAlias = Literal["human", "automatic"]
 
 _RULES = {
     "advisor": Rule.GIVEN,
@@ -74,6 +79,13 @@ class Scenario:
     constraints: Constraints = field(default_factory=Constraints)
     external: Sequence[str] = ()
     undisturbed: bool = False
+    driver: Driver | None = None
+    """Who drives every train. Without one, people follow advice and all other driving is exact."""
+
+    @cached_property
+    def driven(self) -> Bundle:
+        """The bundle whose railway has the reaction time and the speed tolerance of the driver."""
+        return driven_automatically(self.bundle) if self.driver == "automatic" else self.bundle
 
     def dispatch(self, name: str) -> Dispatch:
         stock = self.bundle.compiled.railway.spec.rolling_stock
@@ -88,14 +100,17 @@ class Scenario:
             raise InputError(
                 f"--dispatch: no rule {name!r}{suggestion(name, rule_names(self.bundle))}"
             )
-        return Dispatch(_RULES[name], (), self.bundle if name == "smd" else None)
+        return Dispatch(_RULES[name], (), self.driven if name == "smd" else None)
 
     def onboard(self, policy: Policy, seed: int) -> Onboard:
-        compiled = self.bundle.compiled
-        options = self.ignoring, self.external, self.undisturbed
-        trips = draw_trips(compiled, self.start, self.end, seed, policy.driving, *options)
-        traffic = Traffic(compiled, trips, self.dispatch(policy.dispatch), self.constraints)
+        trips, dispatch = self._trips(policy.driving, seed), self.dispatch(policy.dispatch)
+        traffic = Traffic(self.driven.compiled, trips, dispatch, self.constraints)
         return Onboard(traffic, self.reports, seed, self.constraints)
+
+    def _trips(self, driving: Driving, seed: int) -> list[Trip]:
+        options = self.ignoring, self.external, self.undisturbed
+        trips = draw_trips(self.driven.compiled, self.start, self.end, seed, driving, *options)
+        return [replace(t, is_human=True) for t in trips] if self.driver == "human" else trips
 
     def run(
         self,
@@ -113,11 +128,15 @@ class Scenario:
                 _ = each and each(traffic)
             return traffic
         gateway, codec = (
-            Gateway(self.bundle, clock=Clock.MESSAGES),
+            Gateway(self.driven, clock=Clock.MESSAGES),
             Codec("main", (Advice, Decision)),
         )
         if record:
-            gateway.record(*record)
+            # A replay opens the source if there is one of that name, and else the recorded text.
+            file, source = record
+            gateway.record(
+                file, source + ", driven automatically" * (self.driven is not self.bundle)
+            )
         gateway.state()
         heard = tuple(topic.removesuffix("#") for topic, _ in codec.subscriptions)
         while not onboard.is_over:

@@ -51,8 +51,7 @@ def advance(state: SimulationState, until: float) -> None:
             train = trains[index]
             if train.status == RUNNING:
                 ask(state, index, now, scratch)
-                stage, timing = state.stages[train.stage], state.timings[train.stage]
-                drive(train, state.cabs[index], status, stage, timing, train.granted > train.front)
+                drive(state, index, now)
                 before = train.position
                 if train.driving == Driving.EXTERNAL.value:
                     _mirror(state, index, now)

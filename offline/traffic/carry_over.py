@@ -8,7 +8,7 @@ from offline.traffic.trips import Trip
 
 _PROGRESS = [
     *("status", "seed", "position", "speed", "work", "stops", "ready", "cruise", "cap"),
-    *("reported_position", "trigger"),
+    *("aim", "reported_position", "trigger"),
 ]
 _INCIDENTS = ["breaks_for", "repaired_at", "is_known"]
 _SIGNAL = ["waits_for", "held_until", "deferred"]

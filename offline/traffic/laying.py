@@ -109,6 +109,7 @@ class Laying:
                     end=path.end,
                     terminates=path.terminates,
                     driving=trip.driving,
+                    is_human=trip.is_human,
                     seed=trip.seed,
                     position=trip.position,
                     stage=stage + stage_at(pattern.stages, trip.position),

@@ -61,6 +61,16 @@ def _needs(state: SimulationState, index: int, block_use: Record) -> bool:
 
 
 @light
+def is_checked(state: SimulationState, index: int, now: float) -> bool:
+    """Whether a train brakes for, or stands at, a signal that it has been refused."""
+    train = state.trains[index]
+    if train.granted == train.block_uses_end:
+        return False
+    block_use = state.block_uses[train.granted]
+    return bool(block_use.needed_at <= now and _needs(state, index, block_use))
+
+
+@light
 def _stops_before(state: SimulationState, train: Record, block_use: Record, now: float) -> bool:
     """Whether the train has a stop before the signal that it is not about to leave."""
     for call in state.calls[train.call : train.calls_end]:

@@ -45,6 +45,7 @@ class SimulatedTrain(NamedTuple):
     """The position of its last stop if it `terminates` there, or else the end of its route."""
     terminates: int
     driving: int
+    is_human: int
     seed: int
     """The state of its driver's own random stream."""
     position: float
@@ -93,6 +94,8 @@ class SimulatedTrain(NamedTuple):
     """Until this time it is broken, and does not move or appear."""
     closed_until: float = -math.inf
     """Until this time it does not appear, since that would be on a closed track."""
+    aim: float = math.inf
+    """The speed that its driver means to keep without advice, where the limit allows it."""
     cruise: float = math.inf
     cap: float = math.inf
     """Its driver takes power below the speed `cruise`, and brakes above the speed `cap`."""
@@ -265,7 +268,7 @@ class SimulationStatus(NamedTuple):
     rule: int
     reaction: float
     tolerance: float
-    """An advised driver's mean reaction time, and the most by which a speed is missed."""
+    """A person's mean reaction time, and the most by which a speed is missed."""
     moved_at: float
     """When a train last moved, or waited for a time that is sure to come."""
     entered: int = 0

@@ -52,6 +52,8 @@ class Trip:
     diversions: tuple[Diversion, ...] = ()
     """Those that its path takes from the run's planned route."""
     restrictions: tuple[SpeedRestriction, ...] = ()
+    is_human: bool = False
+    """Whether its driver has the railway's reaction time and speed tolerance without advice too."""
 
     @property
     def is_later_part(self) -> bool:
