@@ -125,7 +125,7 @@ def simulate(
     with report.recording(record, railway) as file:
         if address:
             traffic = run_on_broker(scenario, policy, seed, address, area, speed, trace, file)
-            results = {policy: Summary([traffic.outcome()])}
+            results = {policy: Summary([traffic.outcome()], [scenario.delay_alone(seed)])}
         else:
             with on_cluster(cluster), progress("Simulating") as bar:
                 results = campaign(

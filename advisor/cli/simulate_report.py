@@ -66,9 +66,9 @@ def name_unfinished(results: Mapping[Policy, Summary], first_seed: int) -> None:
 def print_table(scenario: Scenario, results: Mapping[Policy, Summary]) -> None:
     rows, first = [], next(iter(results.values()))
     for policy, summary in results.items():
-        delay, punctual, energy, stops = summary.means().values()
-        row = [policy.dispatch, policy.driving.name.lower(), delay.text(0), punctual.text(0, 100)]
-        row += [energy.text(0), stops.text(3)]
+        delay, knock_on, punctual, energy, stops = summary.means().values()
+        row = [policy.dispatch, policy.driving.name.lower(), delay.text(0), knock_on.text(0)]
+        row += [punctual.text(0, 100), energy.text(0), stops.text(3)]
         if len(results) > 1:
             change = summary.against(results[BASELINE])["mean_delay_s"]
             row.append(change.text(0, 100) if finite(change.value) and policy != BASELINE else "")
@@ -76,7 +76,7 @@ def print_table(scenario: Scenario, results: Mapping[Policy, Summary]) -> None:
     runs = len(first.outcomes)
     title = f"{scenario.bundle.compiled.railway.spec.name}: means of {first.trains:,} trains"
     title += f" in {runs} runs, with 95% intervals" * (runs > 1)
-    columns = ["Dispatch", "Driving", ">Delay s", ">Punctual %", ">kWh", ">Stops"]
+    columns = ["Dispatch", "Driving", ">Delay s", ">Knock-on s", ">Punctual %", ">kWh", ">Stops"]
     out.print(table(title, columns + [">Delay to TAD %"] * (len(results) > 1), rows))
     outcomes = [outcome for summary in results.values() for outcome in summary.outcomes]
     violations, deadlocks = (

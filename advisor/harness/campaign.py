@@ -53,7 +53,8 @@ def campaign(
         for task, outcome in zip(tasks, results, strict=True):
             outcomes[task] = outcome
             progress(len(outcomes), len(tasks) + 1)
-    return {policy: Summary([outcomes[policy, seed] for seed in seeds]) for policy in policies}
+    alone = [scenario.delay_alone(seed) for seed in seeds]
+    return {each: Summary([outcomes[each, seed] for seed in seeds], alone) for each in policies}
 
 
 def _processes() -> Executor:

@@ -107,6 +107,15 @@ class Scenario:
         traffic = Traffic(self.driven.compiled, trips, dispatch, self.constraints)
         return Onboard(traffic, self.reports, seed, self.constraints)
 
+    def delay_alone(self, seed: int) -> float:
+        """The total delay of a run's trains, each flat out and alone on an open railway."""
+        trips = [t for t in self._trips(Driving.FASTEST, seed) if t.driving is not Driving.EXTERNAL]
+        own = Constraints(breakdowns=self.constraints.breakdowns, alone=True)
+        traffic = Traffic(self.driven.compiled, trips, Dispatch(Rule.GIVEN), own)
+        while not traffic.is_over:
+            traffic.advance()
+        return traffic.outcome().total_delay
+
     def _trips(self, driving: Driving, seed: int) -> list[Trip]:
         options = self.ignoring, self.external, self.undisturbed
         trips = draw_trips(self.driven.compiled, self.start, self.end, seed, driving, *options)
@@ -160,6 +169,8 @@ class Summary:
     """
 
     outcomes: Sequence[SimulationOutcome]
+    delays_alone: Sequence[float]
+    """For each run, its `Scenario.delay_alone`."""
 
     @property
     def trains(self) -> int:
@@ -177,14 +188,15 @@ class Summary:
         """Each figure's sum over the trains, for each run."""
         totals = [
             (
-                o.delays.sum() + sum(train.delay for train in o.unfinished),
+                o.total_delay,
+                o.total_delay - alone,
                 (o.delays <= PUNCTUAL_S).sum(),
                 (o.work.sum() + sum(train.work for train in o.unfinished)) / KWH,
                 o.unplanned_stops.sum() + sum(train.unplanned_stops for train in o.unfinished),
             )
-            for o in self.outcomes
+            for o, alone in zip(self.outcomes, self.delays_alone, strict=True)
         ]
-        keys = "mean_delay_s", "punctuality", "energy_kwh", "unplanned_stops"
+        keys = "mean_delay_s", "knock_on_delay_s", "punctuality", "energy_kwh", "unplanned_stops"
         return dict(zip(keys, map(list, zip(*totals, strict=True)), strict=True))
 
     def means(self) -> dict[str, Estimate]:

@@ -23,7 +23,7 @@ class Incidents:
         self._network, timetable = railway.network, railway.timetable
         runs = [trip.run for trip in trips if trip.run]
         span = (runs[0].start - DAY, max(run.end for run in runs) + DAY) if runs else None
-        planned = timetable.closures(*span) if span else []
+        planned = timetable.closures(*span) if span and not constraints.alone else []
         self._closures = {closure: closure.start for closure in constraints.closures}
         """Each closure, with the time from which signallers know of it."""
         self._closures |= {closure: closure.start - _NOTICE_S for closure in planned}

@@ -24,6 +24,7 @@ from offline.motion import (
 from offline.motion.course import STAGE
 from offline.motion.train import TRAIN
 from offline.railway import Block, JunctionSpec, Route
+from offline.traffic.alone import set_apart
 from offline.traffic.constraints import constrained
 from offline.traffic.schedule import stage_timings
 from offline.traffic.state import (
@@ -178,6 +179,8 @@ class Laying:
                 SimulationStatus, [SimulationStatus(now, self._dispatch.rule, *driver, now)]
             ),
         )
+        if self._constraints.alone:
+            state = set_apart(state, trips)
         return constrained(state, self._junctions, trips, self._constraints)
 
     def _pattern_of(self, trip: Trip) -> _Pattern:

@@ -34,6 +34,11 @@ class SimulationOutcome:
     """The number of diversions that trains have taken."""
 
     @property
+    def total_delay(self) -> float:
+        """A train that never arrives counts with the delay that it has when it is given up."""
+        return float(self.delays.sum() + sum(train.delay for train in self.unfinished))
+
+    @property
     def circle(self) -> list[str]:
         """Trains of which each waits for the next, and the last for the first; else empty."""
         waits = {each.train: each.waits_for for each in self.unfinished}

@@ -117,6 +117,8 @@ class Constraints:
     breakdowns: Sequence[Breakdown] = ()
     closures: Sequence[Closure] = ()
     """Those that nobody knows of until they begin. The railway's planned ones apply as well."""
+    alone: bool = False
+    """Each run has the railway to itself, and no planned closure applies."""
 
 
 def draw_trips(
