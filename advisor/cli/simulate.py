@@ -23,7 +23,7 @@ def simulate(
         str,
         typer.Option(
             metavar="RULE",
-            help="advisor, smd, fcfs, follow, tad, least-delayed, most-delayed, "
+            help="advisor, tables, smd, fcfs, follow, tad, least-delayed, most-delayed, "
             "or priority:STOCK,STOCK",
         ),
     ] = "advisor",
@@ -107,6 +107,8 @@ def simulate(
     address = None if broker is None else Address.parse(broker)
     if address and (compare or cluster or runs > 1):
         raise InputError("--broker makes one run, since a service keeps its trains and its clock")
+    if address and dispatch == "tables":
+        raise InputError("--dispatch tables needs the service in this process; leave --broker out")
     if not address and (speed or external):
         raise InputError("--speed and --external need --broker")
     if address and driver == "automatic":

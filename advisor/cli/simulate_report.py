@@ -88,7 +88,8 @@ def print_table(scenario: Scenario, results: Mapping[Policy, Summary]) -> None:
         sum(len(o.unfinished) for o in outcomes),
         sum(o.reroutes for o in outcomes),
     )
-    if untold := sum(len(s.unsafe_advice) for p, s in results.items() if p.dispatch != "advisor"):
+    others = (each for policy, each in results.items() if not policy.is_dispatched_by_service)
+    if untold := sum(len(summary.unsafe_advice) for summary in others):
         out.print(f"Of those, {untold} came under a dispatch rule that the service is not told of.")
     if unfinished or reroutes:
         out.print(f"Unfinished trains: {unfinished}. Reroutes: {reroutes}.")

@@ -40,9 +40,9 @@ def campaign(
     """
     policies = [chosen]
     if compare:
-        policies += [Policy("advisor", Driving.ADVISED), Policy("tad", Driving.ADVISED)]
+        policies += [Policy(name, Driving.ADVISED) for name in ("advisor", "tables", "tad")]
         policies += [Policy(name, Driving.FASTEST) for name in rule_names(scenario.bundle)]
-        policies += [Policy("tad", Driving.TIMETABLE)]
+        policies += [Policy(name, Driving.TIMETABLE) for name in ("tad", "fcfs")]
     first, *tasks = [(policy, seed) for policy in dict.fromkeys(policies) for seed in seeds]
     outcomes = {first: scenario.run(*first, trace, record).outcome()}
     if record:

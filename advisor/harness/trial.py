@@ -42,6 +42,8 @@ _RULES = {
     "least-delayed": Rule.LEAST_DELAYED,
     "most-delayed": Rule.MOST_DELAYED,
 }
+_WITHOUT_PLAN = "tables"
+"""The service dispatches as under `advisor`, but by its tables alone."""
 _PRIORITY = "priority:"
 _MOST_RANKED = 3
 
@@ -51,8 +53,12 @@ class Policy(NamedTuple):
     driving: Driving
 
     @property
+    def is_dispatched_by_service(self) -> bool:
+        return self.dispatch in ("advisor", _WITHOUT_PLAN)
+
+    @property
     def needs_service(self) -> bool:
-        return self.dispatch == "advisor" or self.driving is Driving.ADVISED
+        return self.is_dispatched_by_service or self.driving is Driving.ADVISED
 
 
 def rule_names(bundle: Bundle) -> list[str]:
@@ -96,10 +102,11 @@ class Scenario:
                     f"--dispatch: no rolling stock {unknown!r}{suggestion(unknown, stock)}"
                 )
             return Dispatch(Rule.RANK, ranking)
+        if name == _WITHOUT_PLAN:
+            return Dispatch(Rule.GIVEN)
         if name not in _RULES:
-            raise InputError(
-                f"--dispatch: no rule {name!r}{suggestion(name, rule_names(self.bundle))}"
-            )
+            known = [_WITHOUT_PLAN, *rule_names(self.bundle)]
+            raise InputError(f"--dispatch: no rule {name!r}{suggestion(name, known)}")
         return Dispatch(_RULES[name], (), self.driven if name == "smd" else None)
 
     def onboard(self, policy: Policy, seed: int) -> Onboard:
@@ -137,7 +144,7 @@ class Scenario:
                 _ = each and each(traffic)
             return traffic
         gateway, codec = (
-            Gateway(self.driven, clock=Clock.MESSAGES),
+            Gateway(self.driven, clock=Clock.MESSAGES, plans=policy.dispatch != _WITHOUT_PLAN),
             Codec("main", (Advice, Decision)),
         )
         if record:
