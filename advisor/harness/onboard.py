@@ -177,7 +177,7 @@ class Onboard:
         """Give an order to the signaller, advice to the cab, or a device's fix to the railway."""
         subject, body = message
         if isinstance(body, Decision):
-            self.traffic.follow(subject, body.order)
+            self.traffic.follow(subject, body.order, body.held_for)
         elif isinstance(body, Advice):
             then = -1, 0.0, math.inf
             if body.next:

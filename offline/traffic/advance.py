@@ -15,7 +15,7 @@ from offline.motion import (
 from offline.traffic.drivers import drive
 from offline.traffic.reservations import may_appear
 from offline.traffic.signals import ask, give_back, is_free, leave, section_end, take, track
-from offline.traffic.state import COMING, GONE, RUNNING, SimulationState
+from offline.traffic.state import COMING, GONE, RUNNING, Rule, SimulationState
 from offline.traffic.trips import Driving
 
 DEADLOCK_S = 1800.0
@@ -181,7 +181,11 @@ def _move(state: SimulationState, index: int, now: float) -> None:
             state.block_uses[min(train.granted, train.block_uses_end - 1)],
         )
         leaves = max(time, train.stays_until) if before >= train.end else time
-        if now < leaves < math.inf or now < signal.held_until < math.inf:
+        if (
+            now < leaves < math.inf
+            or now < signal.held_until < math.inf
+            or _is_kept_back(state, train, now)
+        ):
             status.moved_at = now
         is_near = bound < math.inf and signal.stopping_point - before < STANDING_REACH_M
         if is_near and not _has_stop_before(state, train, signal.start):
@@ -203,6 +207,22 @@ def _move(state: SimulationState, index: int, now: float) -> None:
             break
     if train.position >= train.end and not train.terminates:
         train.position += train.speed * max(end - time, 0.0)  # Its tail has yet to leave.
+
+
+@light
+def _is_kept_back(state: SimulationState, train: Record, now: float) -> bool:
+    """Whether the service may be keeping a train waiting for a time that is sure to come.
+
+    That is the entry of the train that it is held for, or the end of a closure further on.
+    """
+    if state.status[0].rule != Rule.GIVEN.value:
+        return False
+    is_kept = False
+    for junction_use in state.junction_uses[train.junction_use : train.junction_uses_end]:
+        is_kept |= junction_use.held_for >= 0 and now < state.trains[junction_use.held_for].enters
+    for block_use in state.block_uses[train.granted : train.block_uses_end]:
+        is_kept |= now < block_use.held_until < math.inf
+    return is_kept
 
 
 @light

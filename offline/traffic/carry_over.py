@@ -12,6 +12,7 @@ _PROGRESS = [
 ]
 _INCIDENTS = ["breaks_for", "repaired_at", "is_known"]
 _SIGNAL = ["waits_for", "held_until", "deferred"]
+_TURN = ["rank", "is_held", "held_for"]
 _TIMES = ["needed_at", "asked_at", "taken_at", "entered_at", "left_at"]
 
 
@@ -32,8 +33,8 @@ def carried_over(
         past, train = old.trains[index], new.trains[index]
         if was.path is trip.path:
             ours[_SIGNAL] = theirs[_SIGNAL]
-            ranks = old.junction_uses["rank"][past["junction_use"] : past["junction_uses_end"]]
-            new.junction_uses["rank"][train["junction_use"] : train["junction_uses_end"]] = ranks
+            turns = old.junction_uses[_TURN][past["junction_use"] : past["junction_uses_end"]]
+            new.junction_uses[_TURN][train["junction_use"] : train["junction_uses_end"]] = turns
         if past["status"] == COMING:
             continue
         first = first_block_use(old, index)

@@ -39,9 +39,7 @@ def goes_ahead(state: SimulationState, block_use: Record, now: float, scratch: F
         for place in contenders(state, junction_use.junction, now):
             other = state.junction_uses[state.queued[place]]
             rival = state.trains[other.train]
-            # A train that is about to leave from a reversal can be in the order before it appears.
-            is_there = rival.status == RUNNING or (rival.status == COMING and other.rank >= 0)
-            if other.train == junction_use.train or not is_there or rival.granted > other.block_use:
+            if other.train == junction_use.train or not _is_to_come(rival, other):
                 continue
             if junction_use.rank >= 0:
                 if 0 <= other.rank < junction_use.rank:
@@ -55,6 +53,38 @@ def goes_ahead(state: SimulationState, block_use: Record, now: float, scratch: F
                 if block_use.deferred <= _PATIENCE_S:
                     return int(other.train)
     return -1
+
+
+@light
+def _is_to_come(train: Record, junction_use: Record) -> bool:
+    """Whether a train is on the railway, and has yet to be given a junction."""
+    # A train that is about to leave from a reversal can be in the order before it appears.
+    is_there = train.status == RUNNING or (train.status == COMING and junction_use.rank >= 0)
+    return bool(is_there and train.granted <= junction_use.block_use)
+
+
+@light
+def is_held(state: SimulationState, block_use: Record) -> bool:
+    """Whether the service keeps a train's signal at stop, at any junction behind it."""
+    is_any = False
+    for junction_use in state.junction_uses[block_use.junction_use : block_use.junction_uses_end]:
+        is_any |= junction_use.is_held != 0
+    return is_any
+
+
+@light
+def is_out_of_turn(state: SimulationState, block_use: Record, now: float, idles: bool) -> bool:
+    """Whether the service's decisions keep a train's signal at stop.
+
+    A train that `idles`, and is not in a junction's order, comes after all that are.
+    """
+    for junction_use in state.junction_uses[block_use.junction_use : block_use.junction_uses_end]:
+        for place in contenders(state, junction_use.junction, now):
+            other = state.junction_uses[state.queued[place]]
+            is_before = other.rank < junction_use.rank or (idles and junction_use.rank < 0)
+            if other.rank >= 0 and is_before and _is_to_come(state.trains[other.train], other):
+                return True
+    return is_held(state, block_use)
 
 
 @light
@@ -91,6 +121,7 @@ def _is_rival(state: SimulationState, junction_use: Record, other: Record, now: 
     if (
         stuck
         or blocked
+        or is_held(state, theirs)
         or is_broken(rival, now)
         or awaited(state, rival, rival.granted) != other.block_use
     ):

@@ -7,16 +7,27 @@ junction's signal stays at stop until the train needs it, so that the order can 
 import math
 
 from offline.kernel import Floats, Record, kernel, light
-from offline.motion import RELEASE_S, SIGHTING_S, STANDING_REACH_M, braking_energy, potential_in
+from offline.motion import (
+    RELEASE_S,
+    SIGHTING_S,
+    STANDING_REACH_M,
+    STOP,
+    braking_energy,
+    potential_in,
+)
 from offline.traffic.reservations import is_open
-from offline.traffic.rules import goes_ahead, is_broken
-from offline.traffic.state import RUNNING, SimulationState
+from offline.traffic.rules import goes_ahead, is_broken, is_out_of_turn
+from offline.traffic.state import RUNNING, Rule, SimulationState
+from offline.traffic.trips import Driving
 
 
 @light
 def ask(state: SimulationState, index: int, now: float, scratch: Floats) -> None:
     """Clear as many signals for a train as it wants and can have."""
-    train = state.trains[index]
+    train, is_given = state.trains[index], state.status[0].rule == Rule.GIVEN.value
+    idles = _idles(train, state.cabs[index], now)
+    if is_given and train.speed == 0:
+        _give_way(state, train, now, idles)
     while train.granted < train.block_uses_end and not is_broken(train, now):
         block_use = state.block_uses[train.granted]
         needs = _needs(state, index, block_use)
@@ -35,6 +46,7 @@ def ask(state: SimulationState, index: int, now: float, scratch: Floats) -> None
         if block_use.junction_uses_end and not (
             needs
             and is_open(state, index, block_use, now)
+            and not (is_given and is_out_of_turn(state, block_use, now, idles))
             and goes_ahead(state, block_use, now, scratch) < 0
         ):
             return
@@ -47,6 +59,28 @@ def ask(state: SimulationState, index: int, now: float, scratch: Floats) -> None
                 junction_use.approach,
                 max(now + junction_use.exits_after, queue.last_exit),
             )
+
+
+@light
+def _idles(train: Record, cab: Record, now: float) -> bool:
+    """Whether a train stands past its time to leave, because its advice says so."""
+    is_told = train.driving == Driving.ADVISED.value and cab.regime == STOP
+    is_due = train.speed == 0 and train.ready + SIGHTING_S <= now
+    return bool(is_told and is_due and now <= cab.valid_until)
+
+
+@light
+def _give_way(state: SimulationState, train: Record, now: float, idles: bool) -> None:
+    """Take a junction back from a standing train whose turn it is not.
+
+    It may have been too fast for a recall and have stopped all the same, as it was advised to.
+    """
+    for junction_use in state.junction_uses[train.junction_use : train.junction_uses_end]:
+        is_unused = train.front <= junction_use.block_use < train.granted
+        if is_unused and is_out_of_turn(
+            state, state.block_uses[junction_use.block_use], now, idles
+        ):
+            give_back(state, train, junction_use.block_use)
 
 
 @light

@@ -232,6 +232,10 @@ class JunctionUse(NamedTuple):
     approach by the block signals alone."""
     rank: int = -1
     """The train's place in the order that the service has published; -1 if it is not in it."""
+    is_held: int = 0
+    """Whether the service keeps the signal at stop, for a train that is not yet in the order."""
+    held_for: int = -1
+    """That train; -1 if it is not simulated."""
 
 
 class JunctionQueue(NamedTuple):

@@ -1,7 +1,7 @@
 """A simulation seen from outside: step it, read where its trains are, give advice and orders."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +49,8 @@ class Traffic:
         self._external = {
             t.id: i for i, t in enumerate(self.trips) if t.driving is Driving.EXTERNAL
         }
-        self._orders: dict[str, Sequence[str]] = {}
+        self._decisions: dict[str, tuple[Sequence[str], Mapping[str, str]]] = {}
+        """By junction, the order and the trains that are held."""
         self._running: dict[str, int] = {}
 
     @property
@@ -132,30 +133,52 @@ class Traffic:
         if (index := self._running.get(train, self._external.get(train))) is not None:
             self.state.trains["is_known"][index] = True
 
-    def follow(self, junction: str, order: Sequence[str]) -> None:
-        """Have a junction's signaller keep to an order. Other trains go as they come."""
+    def follow(
+        self, junction: str, order: Sequence[str], held_for: Mapping[str, str] | None = None
+    ) -> None:
+        """Have a junction's signaller keep to an order. Other trains go as they come.
+
+        The signal stays at stop for each key of `held_for`, whose value is the train it waits for.
+        """
         listens = self.state.status["rule"][0] == Rule.GIVEN and junction in self._junctions
-        if not listens or self._orders.get(junction) == order:
-            return
-        self._orders[junction], index = order, self._junctions[junction]
+        if listens and self._decisions.get(junction) != (order, held_for or {}):
+            self._decisions[junction] = order, held_for or {}
+            self._rank(junction)
+            recall(self.state, self._junctions[junction])
+
+    def _rank(self, junction: str) -> None:
+        """Write a junction's decision into the trains' uses of it."""
+        (order, held_for), index = self._decisions[junction], self._junctions[junction]
         first, end = self.state.queues[["first", "end"]][index].item()
         uses, queued = self.state.junction_uses, self.state.queued[first:end]
         use_of = dict(zip(uses["train"][queued].tolist(), queued.tolist(), strict=True))
-        uses["rank"][queued] = -1
+
+        def use_by(name: str) -> int | None:
+            if (train := self._running.get(name)) is None:
+                return None
+            here = self.state.trains[train]
+            is_through = train not in use_of or here["position"] >= uses["release"][use_of[train]]
+            if is_through and here["unit_to"] >= 0 and self.trips[here["unit_to"]].id == name:
+                train = int(here["unit_to"])  # The order is for its way back from a reversal.
+            return use_of.get(train)
+
+        uses["rank"][queued], uses["is_held"][queued], uses["held_for"][queued] = -1, False, -1
         for rank, name in enumerate(order):
-            if (train := self._running.get(name)) is not None:
-                here = self.state.trains[train]
-                is_through = (
-                    train not in use_of or here["position"] >= uses["release"][use_of[train]]
-                )
-                if is_through and here["unit_to"] >= 0 and self.trips[here["unit_to"]].id == name:
-                    train = int(here["unit_to"])  # The order is for its way back from a reversal.
-                if train in use_of:
-                    uses["rank"][use_of[train]] = rank
+            if (use := use_by(name)) is not None:
+                uses["rank"][use] = rank
+        for name, awaited in held_for.items():
+            if (use := use_by(name)) is not None:
+                uses["is_held"][use], uses["held_for"][use] = True, self._index_of(awaited)
         ranked = first + np.flatnonzero(uses["rank"][queued] >= 0)
         coming = self.state.queues["coming"]
         coming[index] = max(coming[index], ranked.max(initial=-1) + 1)
-        recall(self.state, index)
+
+    def _index_of(self, train: str) -> int:
+        """The trip of this name that is running, or else the next to come; -1 if there is none."""
+        if train in self._running:
+            return self._running[train]
+        coming = np.flatnonzero(self.state.trains["status"] == COMING).tolist()
+        return next((index for index in coming if self.trips[index].id == train), -1)
 
     def put(
         self,

@@ -122,4 +122,7 @@ def _refusal(state: SimulationState, index: int, number: int, scratch: Floats) -
     holder = crowder(state, index, block_use, False)
     if holder >= 0:
         return _Cause.LOOP.value, holder
+    for junction_use in state.junction_uses[block_use.junction_use : block_use.junction_uses_end]:
+        if junction_use.held_for >= 0:
+            return _Cause.ORDER.value, junction_use.held_for
     return _Cause.ORDER.value, goes_ahead(state, block_use, now, scratch)

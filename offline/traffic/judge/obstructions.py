@@ -11,7 +11,7 @@ from typing import NamedTuple
 from offline.kernel import Floats, Record, light
 from offline.traffic.judge.findings import Hazard
 from offline.traffic.reservations import crowder, junction_holder
-from offline.traffic.rules import goes_ahead
+from offline.traffic.rules import goes_ahead, is_held
 from offline.traffic.state import SimulationState
 
 
@@ -65,7 +65,7 @@ def _refusal(
     deferred = block_use.deferred
     goes_first = block_use.waits_for == 0 and goes_ahead(state, block_use, now, scratch) < 0
     block_use.deferred = deferred  # Asking counts as a second of waiting, and it has not asked.
-    if not goes_first:
+    if not goes_first or is_held(state, block_use):
         return Hazard.OUT_OF_TURN.value, -1
     if crowder(state, index, block_use, True) >= 0:
         return Hazard.FULL_LOOP.value, -1
