@@ -10,7 +10,18 @@ from typing import cast
 
 import numpy as np
 
-from advisor.wire import Advice, CloseTrack, Decision, Detection, FixOrder, Message, Position
+from advisor.wire import (
+    Advice,
+    AreaPlan,
+    CloseTrack,
+    Decision,
+    Detection,
+    FixOrder,
+    Instructions,
+    Message,
+    Position,
+    Reroute,
+)
 from offline.motion import REGIMES
 from offline.railway import Timetable
 from offline.traffic import Constraints, Driving, ShownAdvice, Sighting, Traffic, Trip
@@ -38,6 +49,9 @@ class Reports:
 
 
 class Onboard:
+    HEARS = Advice, AreaPlan, Decision, Instructions
+    """The kinds of the service's messages that `hear` acts on."""
+
     def __init__(
         self,
         traffic: Traffic,
@@ -46,7 +60,7 @@ class Onboard:
         constraints: Constraints | None = None,
     ) -> None:
         """A dispatcher tells the service of the `constraints`: of an order as soon as its trains
-        are running, and of a closure as it begins."""
+        are running, and of a closure as it begins. The dispatcher accepts every proposal."""
         constraints = constraints or Constraints()
         self._closures = dict(enumerate(constraints.closures))
         self.traffic, self.reports = traffic, reports or Reports()
@@ -61,6 +75,9 @@ class Onboard:
         self._still_shown: dict[int, dict[str, None]] = {}
         """By rails, the blocks that a unit has left only by becoming another train."""
         self._last_arrived: list[Message] = []
+        self._proposed: list[tuple[str, list[str]]] = []
+        """The train and the tracks of each proposal of the last plan."""
+        self._accepted: list[tuple[str, list[str]]] = []
         traffic.load_judge()
 
     @property
@@ -85,7 +102,7 @@ class Onboard:
                 sent += self._position(seen, name in after)
         for t, message in self._without_gaps(sent) if self.reports.detectors_only else sent:
             heapq.heappush(self._on_air, (t + self.reports.latency, next(self._numbers), message))
-        arrived = self._closing()
+        arrived = [*self._closing(), *self._rerouting()]
         while self._on_air and (self._on_air[0][0] <= traffic.now or traffic.is_over):
             arrived.append(heapq.heappop(self._on_air)[-1])
         for number, (junction, trains) in self._orders.items():
@@ -111,6 +128,14 @@ class Onboard:
                 command = CloseTrack(id=name, t=now, kind="close_track", track=track, until=end)
                 commands += [Message("simulator", command)] * (now < end)
         return commands
+
+    def _rerouting(self) -> Iterator[Message]:
+        """The commands for the proposals that have been accepted since the last step."""
+        now, accepted, self._accepted = self.traffic.now, self._accepted, []
+        for train, tracks in accepted:
+            name = f"reroute {next(self._numbers)} {now:.0f}"
+            command = Reroute(id=name, t=now, kind="reroute", train=train, tracks=tracks)
+            yield Message("simulator", command)
 
     def delivered(self, message: Message) -> None:
         """Note that the service is being handed a message, and so knows of its train from now on.
@@ -174,10 +199,18 @@ class Onboard:
                 shown.clear()
 
     def hear(self, message: Message) -> None:
-        """Give an order to the signaller, advice to the cab, or a device's fix to the railway."""
+        """Give a message to the signaller, the dispatcher or the cab, or a fix to the railway."""
         subject, body = message
         if isinstance(body, Decision):
             self.traffic.follow(subject, body.order, body.held_for)
+        elif isinstance(body, Instructions):
+            self.traffic.set_routes({route.train: route.tracks for route in body.routes or ()})
+        elif isinstance(body, AreaPlan):
+            proposed = [
+                (p.train, p.tracks) for p in body.proposals if self.traffic.now <= p.deadline
+            ]
+            self._accepted += [each for each in proposed if each not in self._proposed]
+            self._proposed = proposed
         elif isinstance(body, Advice):
             then = -1, 0.0, math.inf
             if body.next:

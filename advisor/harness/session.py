@@ -19,7 +19,6 @@ from advisor.wire import (
     Command,
     Decision,
     Detection,
-    Instructions,
     Message,
     Packet,
     Position,
@@ -79,10 +78,8 @@ class Session:
     async def open(
         cls, onboard: Onboard, broker: Address, area: str = "main", recorder: Recorder | None = None
     ) -> AsyncIterator[Self]:
-        everything = (
-            (Detection, Command, BlockState, TrackSpeed, Instructions, Status) if recorder else ()
-        )
-        codec = Codec(area, (Position, Advice, Decision, Alert, Ack, *everything))
+        everything = (Detection, Command, BlockState, TrackSpeed, Status) if recorder else ()
+        codec = Codec(area, (Position, *Onboard.HEARS, Alert, Ack, *everything))
         async with connect(broker, codec.subscriptions) as link:
             session = cls(onboard, link, area, codec, recorder)
             if recorder:

@@ -12,7 +12,7 @@ import numpy as np
 from advisor.harness.automatic import driven_automatically
 from advisor.harness.onboard import Onboard, Reports
 from advisor.service import Clock, Gateway
-from advisor.wire import Advice, Codec, Decision
+from advisor.wire import Codec
 from offline.bundle import Bundle
 from offline.errors import InputError
 from offline.railway.document import suggestion
@@ -145,7 +145,7 @@ class Scenario:
             return traffic
         gateway, codec = (
             Gateway(self.driven, clock=Clock.MESSAGES, plans=policy.dispatch != _WITHOUT_PLAN),
-            Codec("main", (Advice, Decision)),
+            Codec("main", Onboard.HEARS),
         )
         if record:
             # A replay opens the source if there is one of that name, and else the recorded text.

@@ -15,10 +15,15 @@ from offline.traffic.judge import Judge, ShownAdvice
 from offline.traffic.laying import Dispatch, Laying
 from offline.traffic.outcome import BlockingTime, SimulationOutcome, blockings
 from offline.traffic.rerouting import Signaller
+from offline.traffic.route_setting import RouteSetter
 from offline.traffic.signals import recall
 from offline.traffic.state import COMING, GONE, RUNNING, Rule
 from offline.traffic.trips import Constraints, Driving, Trip
 from offline.traffic.unfinished import find_unfinished
+from offline.traffic.ways import Ways
+
+_NOTICE_S = 3600.0
+"""A route is set for a train from this long before it enters. Its id may come again tomorrow."""
 
 
 class Sighting(NamedTuple):
@@ -42,9 +47,10 @@ class Traffic:
         self._laying = Laying(compiled, self.trips, dispatch, constraints)
         self.state, self.judge = self._laying.state(self.trips), Judge()
         self._incidents = Incidents(compiled.railway, self.trips, constraints)
-        self._signaller = None
+        ways = Ways(compiled, self._laying, constraints)
+        self._signaller, self._route_setter = None, RouteSetter(compiled, ways)
         if dispatch.rule is not Rule.GIVEN and compiled.railway.spec.rerouting != "none":
-            self._signaller = Signaller(compiled, self._laying, self._incidents, constraints)
+            self._signaller = Signaller(compiled, self._laying, self._incidents, ways)
         self._junctions = {j.merge.id: index for index, j in enumerate(compiled.junctions)}
         self._external = {
             t.id: i for i, t in enumerate(self.trips) if t.driving is Driving.EXTERNAL
@@ -90,13 +96,16 @@ class Traffic:
         has_changed = incidents.begin(self.state, self.trips)
         if not (has_changed or (signaller and signaller.looks_at <= self.now)):
             return min(incidents.next_at, signaller.looks_at if signaller else math.inf)
-        trips = signaller.rerouted(self.state, self.trips) if signaller else self.trips
-        trips = incidents.restricted(self.state, trips)
+        self._take_on(signaller.rerouted(self.state, self.trips) if signaller else self.trips)
+        return self._intervene()
+
+    def _take_on(self, trips: list[Trip]) -> None:
+        """Go on with the trips on these routes, under the restrictions and closures in force."""
+        trips = self._incidents.restricted(self.state, trips)
         if any(new is not old for new, old in zip(trips, self.trips, strict=True)):
             self.state = carried_over(self.state, self.trips, self._laying.state(trips), trips)
             self.trips = trips
-        incidents.hold_signals(self.state, self.trips)
-        return self._intervene()
+        self._incidents.hold_signals(self.state, self.trips)
 
     def sightings(self) -> list[Sighting]:
         """The trains that are on the railway now."""
@@ -145,6 +154,22 @@ class Traffic:
             self._decisions[junction] = order, held_for or {}
             self._rank(junction)
             recall(self.state, self._junctions[junction])
+
+    def set_routes(self, routes: Mapping[str, Sequence[str]]) -> None:
+        """Have the signaller set the service's routes. A train that cannot take one keeps its own.
+
+        Each is the whole route of a train's present part, by the tracks' names in the file.
+        """
+        if self.state.status["rule"][0] != Rule.GIVEN:
+            return
+        trips = self.trips
+        for train, tracks in routes.items():
+            if (index := self._index_of(train)) >= 0 and trips[index].enters < self.now + _NOTICE_S:
+                trips = self._route_setter.set_route(self.state, trips, index, tracks)
+        if trips is not self.trips:
+            self._take_on(trips)
+            for junction in self._decisions:
+                self._rank(junction)
 
     def _rank(self, junction: str) -> None:
         """Write a junction's decision into the trains' uses of it."""
