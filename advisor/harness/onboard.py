@@ -18,6 +18,7 @@ from advisor.wire import (
     Detection,
     FixOrder,
     Instructions,
+    KeepConnection,
     Message,
     Position,
     Reroute,
@@ -34,6 +35,8 @@ _ERROR_MEMORY_S = 30.0
 """A satellite fix drifts: its error forgets itself in about this time."""
 _SPEED_ERROR_PER_M = 0.01
 """The deviation of a reported speed, in m/s, for each metre of deviation of the position."""
+_LONGEST_TRANSFER_S = 3600.0
+"""The most that `keep_connection` takes."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +63,11 @@ class Onboard:
         constraints: Constraints | None = None,
     ) -> None:
         """A dispatcher tells the service of the `constraints`: of an order as soon as its trains
-        are running, and of a closure as it begins. The dispatcher accepts every proposal."""
+        are running, of a connection once it knows the train that waits, and of a closure as it
+        begins. The dispatcher accepts every proposal."""
         constraints = constraints or Constraints()
         self._closures = dict(enumerate(constraints.closures))
+        self._connections = dict(enumerate(constraints.connections))
         self.traffic, self.reports = traffic, reports or Reports()
         self._random, self._orders = (
             np.random.default_rng(seed),
@@ -102,7 +107,7 @@ class Onboard:
                 sent += self._position(seen, name in after)
         for t, message in self._without_gaps(sent) if self.reports.detectors_only else sent:
             heapq.heappush(self._on_air, (t + self.reports.latency, next(self._numbers), message))
-        arrived = [*self._closing(), *self._rerouting()]
+        arrived = [*self._closing(), *self._connecting(), *self._rerouting()]
         while self._on_air and (self._on_air[0][0] <= traffic.now or traffic.is_over):
             arrived.append(heapq.heappop(self._on_air)[-1])
         for number, (junction, trains) in self._orders.items():
@@ -128,6 +133,23 @@ class Onboard:
                 command = CloseTrack(id=name, t=now, kind="close_track", track=track, until=end)
                 commands += [Message("simulator", command)] * (now < end)
         return commands
+
+    def _connecting(self) -> Iterator[Message]:
+        """The commands for the connections whose trains the service has come to know."""
+        now = self.traffic.now
+        for number, (feeder, train, stop, transfer) in list(self._connections.items()):
+            if self.traffic.is_known(train):
+                del self._connections[number]
+                command = KeepConnection(
+                    id=f"connection {number} {now:.0f}",
+                    t=now,
+                    kind="keep_connection",
+                    train=train,
+                    feeder=feeder,
+                    at=stop,
+                    transfer_s=min(transfer, _LONGEST_TRANSFER_S),
+                )
+                yield Message("simulator", command)
 
     def _rerouting(self) -> Iterator[Message]:
         """The commands for the proposals that have been accepted since the last step."""

@@ -142,6 +142,10 @@ class Traffic:
         if (index := self._running.get(train, self._external.get(train))) is not None:
             self.state.trains["is_known"][index] = True
 
+    def is_known(self, train: str) -> bool:
+        """Whether a train is running, and the service has heard of it."""
+        return train in self._running and bool(self.state.trains["is_known"][self._running[train]])
+
     def follow(
         self, junction: str, order: Sequence[str], held_for: Mapping[str, str] | None = None
     ) -> None:
