@@ -53,6 +53,14 @@ def records(kind: type[_Row], rows: Iterable[_Row]) -> Records:
     return np.array(list(rows), _dtype(kind))
 
 
+def columns(kind: type[_Row], *fields: NDArray[Any] | int) -> Records:
+    """The same from an array for each field, or one value for all rows."""
+    rows = np.empty(np.size(fields[0]), _dtype(kind))
+    for name, values in zip(kind.__annotations__, fields, strict=True):
+        rows[name] = values
+    return rows
+
+
 @cache
 def _dtype(kind: type) -> Records:
     fields = kind.__annotations__.items()

@@ -7,6 +7,7 @@ into the times that conflicts, capacity, delay propagation and the junction mode
 from offline.blocking.profile import (
     RunningProfile,
     fastest_profile,
+    onward_profile,
     profile_of,
     timetabled_profile,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "RunningProfile",
     "blocking_times",
     "fastest_profile",
+    "onward_profile",
     "profile_of",
     "timetabled_profile",
 ]

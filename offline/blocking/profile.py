@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from offline.kernel import Floats
+from offline.kernel import Floats, Records
 from offline.motion import LAYOVER_S, TrainPath
 from offline.railway import Call, Service
 
@@ -46,7 +46,9 @@ def timetabled_profile(service: Service, path: TrainPath, flat_out: bool = False
     Time counts from the first departure. `flat_out` leaves it unslowed, with the shortest stops.
     """
     calls = service.calls
-    position, fastest, reach = _points(path, calls, calls[0].position if calls[0].stops else 0.0)
+    position, fastest, reach = _points(
+        path, path.fastest, calls, calls[0].position if calls[0].stops else 0.0
+    )
     reached = np.interp([call.position for call in calls], position, fastest)
     time = fastest - reached[0]
     due = [call.arrive for call in calls]
@@ -67,10 +69,16 @@ def timetabled_profile(service: Service, path: TrainPath, flat_out: bool = False
 
 def fastest_profile(path: TrainPath, calls: Sequence[Call] = ()) -> RunningProfile:
     """The fastest run from the route's start, with the timetabled dwells, until it arrives."""
-    position, time, reach = _points(path, calls, 0.0)
+    position, time, reach = _points(path, path.fastest, calls, 0.0)
     for call in calls:
         if call.stops and call.position < path.end:
             time[np.searchsorted(position, call.position) + 1 :] += call.depart - call.arrive
+    return profile_of(path, time, position, reach)
+
+
+def onward_profile(path: TrainPath, run: Records, first: float) -> RunningProfile:
+    """A trajectory without dwell, from the position `first` on."""
+    position, time, reach = _points(path, run, (), first)
     return profile_of(path, time, position, reach)
 
 
@@ -89,15 +97,17 @@ def profile_of(path: TrainPath, time: Floats, position: Floats, reach: Floats) -
     )
 
 
-def _points(path: TrainPath, calls: Sequence[Call], first: float) -> tuple[Floats, Floats, Floats]:
-    """The positions, times and reaches of the fastest run from `first` on, without dwell.
+def _points(
+    path: TrainPath, run: Records, calls: Sequence[Call], first: float
+) -> tuple[Floats, Floats, Floats]:
+    """The positions, times and reaches of a trajectory from `first` on, without dwell.
 
     A train that does not end at a stop runs on until its tail has left the route.
     """
-    known, times, speeds = (path.fastest[field] for field in ("position", "time", "speed"))
+    known, times, speeds = (run[field] for field in ("position", "time", "speed"))
     last = path.end if path.terminates else path.end + path.length
     near = np.add.outer(path.stops, [*-_NEAR_STOP_M, *_NEAR_STOP_M]).ravel()
-    position = np.unique(np.concatenate([known, near, [last, *(c.position for c in calls)]]))
+    position = np.unique(np.concatenate([known, near, [first, last, *(c.position for c in calls)]]))
     position = position[(position >= first) & (position <= last)]
     position = np.sort(np.append(position, [call.position for call in calls if call.stops]))
     # Acceleration is uniform between two points of a trajectory, as in `time_at`.
@@ -105,7 +115,7 @@ def _points(path: TrainPath, calls: Sequence[Call], first: float) -> tuple[Float
     mean_speed = (speeds[before] + np.sqrt(np.interp(position, known, speeds**2))) / 2
     time = times[before] + (position - known[before]) / np.maximum(mean_speed, 1e-6)
     time = np.minimum(time, np.append(times[1:], np.inf)[before])
-    return position, time, np.interp(position, known, path.fastest["reach"])
+    return position, time, np.interp(position, known, run["reach"])
 
 
 def _when(times: Floats, values: Floats, wanted: Floats, side: Literal["left", "right"]) -> Floats:

@@ -1,7 +1,7 @@
 """Runs every service once, to see that the railway works and to find what needs a table."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from itertools import pairwise
@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from offline.junctions import FIRST_COME, Junction, Reservation, find_junction, find_reservations
 from offline.motion import SETBACK_M, TrainPath, UnrunnableError, fastest_run, stage_at
 from offline.railway import (
+    Call,
     Diversion,
     DiversionSearch,
     Problem,
@@ -38,7 +39,7 @@ class Alternative(NamedTuple):
     """How much longer its fastest run takes than on the planned route."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CompiledRailway:
     """A railway with what is derived from it: each service's train path, and the junctions."""
 
@@ -52,6 +53,15 @@ class CompiledRailway:
     def path_of(self, service: Service) -> TrainPath:
         """The path of a service, on whichever route. Raises UnrunnableError."""
         return _path_of(self.railway, service, self._laid)
+
+    def path_with(
+        self, stock: str, route: Route, calls: Sequence[Call], terminates: bool
+    ) -> TrainPath:
+        """The path of any train. Raises UnrunnableError."""
+        stops, speeds = TrainPath.stops_and_speeds(calls)
+        if (pattern := (stock, route, stops, terminates, speeds)) not in self._laid:
+            self._laid[pattern] = TrainPath(self.railway, *pattern)
+        return self._laid[pattern]
 
     def alternatives(self, service: Service) -> list[Alternative]:
         """Those that its train can run, in the order in which they leave its route."""

@@ -5,10 +5,10 @@
 stand for a calendar. `try_out` runs those days in the simulator, for waits and deadlocks.
 """
 
+from offline.bundle.resources import Resource
 from offline.checking.check import CheckedDay, TimetableCheck, check_timetable
 from offline.checking.conflicts import Conflict, recurring
 from offline.checking.days import kinds_of_day
-from offline.checking.resources import Resource
 from offline.checking.timed_runs import TimedRun
 from offline.checking.trial import Standstill, Trial, Wait, try_out
 

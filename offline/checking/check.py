@@ -6,10 +6,10 @@ from datetime import date
 from typing import NamedTuple
 
 from offline.bundle import CompiledRailway
+from offline.bundle.resources import Resource
 from offline.checking.conflicts import Conflict, find_conflicts
 from offline.checking.days import day_span
 from offline.checking.faults import Fault, run_faults
-from offline.checking.resources import Resource
 from offline.checking.timed_runs import TimedRun, TimedRuns
 
 MOST_DAYS = 60

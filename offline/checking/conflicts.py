@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from offline.checking.resources import Resource
+from offline.bundle.resources import Resource
 from offline.checking.timed_runs import TimedRun
 from offline.kernel import Floats, Records
 

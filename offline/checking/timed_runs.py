@@ -9,7 +9,7 @@ import numpy as np
 
 from offline.blocking import RunningProfile, timetabled_profile
 from offline.bundle import CompiledRailway
-from offline.checking.resources import Resources
+from offline.bundle.resources import Resources
 from offline.kernel import Records
 from offline.motion import SpeedRestriction, TrainPath, UnrunnableError
 from offline.railway import PlannedRestriction, Run, Service

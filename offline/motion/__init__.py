@@ -58,6 +58,7 @@ from offline.motion.train import (
     train_from,
 )
 from offline.motion.train_path import (
+    BOARDING_S,
     LAYOVER_S,
     RELEASE_S,
     SETBACK_M,
@@ -70,6 +71,7 @@ from offline.motion.train_path import (
 
 __all__ = [
     "ACCELERATE",
+    "BOARDING_S",
     "BRAKE",
     "COAST",
     "CRAWL_SPEED",

@@ -1,14 +1,14 @@
 """One kind of train on one route with one pattern of stops."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 from offline.kernel import Records
 from offline.motion.course import SpeedRestriction, ceiling, lay_course, stage_at
 from offline.motion.profile import fastest_run, time_at
 from offline.motion.train import Train, traction, train_from
-from offline.railway import Railway, Route, Service
+from offline.railway import Call, PlannedRestriction, Railway, Route, Service
 
 SETBACK_M = 10.0
 """A train stops this far before a signal."""
@@ -20,6 +20,8 @@ RELEASE_S = 3.0
 """Seconds from a train's tail leaving a block until the block can be given to another."""
 LAYOVER_S = 60.0
 """How long a train keeps the platform at its last stop."""
+BOARDING_S = 30.0
+"""A train that starts from a platform stands there for this long first."""
 
 
 class UnrunnableError(Exception):
@@ -66,17 +68,29 @@ class TrainPath:
         service: Service,
     ) -> tuple[str, Route, tuple[float, ...], bool, tuple[SpeedRestriction, ...]]:
         """The constructor's arguments for a service. Services with equal ones can share a path."""
-        stops = tuple(call.position for call in service.calls if call.stops)
-        restrictions = tuple(
-            SpeedRestriction(c.position, c.position, *c.speeds) for c in service.calls if c.speeds
-        )
-        return service.stock, service.route, stops, service.calls[-1].stops, restrictions
+        stops, speeds = TrainPath.stops_and_speeds(service.calls)
+        return service.stock, service.route, stops, service.calls[-1].stops, speeds
+
+    @staticmethod
+    def stops_and_speeds(
+        calls: Sequence[Call],
+    ) -> tuple[tuple[float, ...], tuple[SpeedRestriction, ...]]:
+        speeds = (SpeedRestriction(c.position, c.position, *c.speeds) for c in calls if c.speeds)
+        return tuple(call.position for call in calls if call.stops), tuple(speeds)
 
     def course(self, restrictions: Sequence[SpeedRestriction] = ()) -> Records:
         """The path's stages, under these speed restrictions as well as its own."""
         return lay_course(
             self.train, self.route, self.stops, self.end, [*self.restrictions, *restrictions]
         )
+
+    def limits_under(self, restrictions: Iterable[PlannedRestriction]) -> list[SpeedRestriction]:
+        """A restriction holds in both directions, and until the train's tail has left it."""
+        return [
+            SpeedRestriction(extent[0], extent[1] + self.length, 0.0, each.speed)
+            for each in restrictions
+            if (extent := self.route.extent(each.track, each.from_m, each.to_m))
+        ]
 
     def running_time(self, start: float, end: float) -> float:
         """The time that the fastest run takes between two positions, without dwell."""

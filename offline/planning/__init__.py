@@ -16,7 +16,14 @@ from offline.planning.problem import (
     Transition,
     Use,
 )
-from offline.planning.solve import DEFAULT_WORK, Limit, Outcome, best_of_seeds, find_plan
+from offline.planning.solve import (
+    DEFAULT_WORK,
+    Limit,
+    Outcome,
+    best_of_seeds,
+    find_plan,
+    load_kernels,
+)
 
 __all__ = [
     "DEFAULT_WORK",
@@ -38,4 +45,5 @@ __all__ = [
     "event_costs",
     "find_plan",
     "latest_times",
+    "load_kernels",
 ]

@@ -83,7 +83,7 @@ def find_plan(
     watch: Watcher = lambda _: True,
 ) -> Outcome:
     """The best plan that is found within the limit. Without any, this raises NoPlanError."""
-    _load_kernels()
+    load_kernels()
     return _Search(problem, limit, seed, watch).run(previous)
 
 
@@ -241,7 +241,7 @@ def _start_from(s: SearchState, problem: PlanningProblem, previous: Previous) ->
 
 
 @cache
-def _load_kernels() -> None:
+def load_kernels() -> None:
     """Compile or load every kernel, so that the search's clock does not count that."""
     one = records(Operation, [Operation(0)])
     problem = PlanningProblem(

@@ -66,6 +66,7 @@ class Route:
         }
         """The position of each flat crossing on it, by node."""
         first_blocks = {block.track: index for index, block in list(enumerate(blocks))[::-1]}
+        self._first_blocks = first_blocks
         names = [track for track in tracks if track in first_blocks]
         self._entries = {move: first_blocks[move[1]] for move in pairwise([*names[:1], *names])}
         self.stops: dict[str, float] = {}
@@ -95,6 +96,10 @@ class Route:
             return self.offsets[track] + offset
         back = self.tracks.get(twin(track))
         return self.offsets[twin(track)] + back.length_m - offset if back and back.two_way else None
+
+    def first_block_of(self, track: str) -> int | None:
+        """The index of the block at which the route enters a track, in either direction."""
+        return self._first_blocks.get(track, self._first_blocks.get(twin(track)))
 
     def extent(self, track: str, from_m: float, to_m: float) -> tuple[float, float] | None:
         """Where a stretch of a track begins and ends on this route, whichever way that runs."""

@@ -48,7 +48,14 @@ class Resources:
                 self.all.append(Resource(kind, merge.id))
 
     def blocking_times(self, path: TrainPath, profile: RunningProfile) -> Records:
-        """The `BlockingTime` records of a train, on its profile's clock.
+        """The `BlockingTime` records of a train, on its profile's clock."""
+        times = self.claims(path)
+        times = times[times["to_m"] > profile.position[0] - path.length]
+        times["begin"], times["end"] = blocking_times(profile, times["signal"], times["to_m"])
+        return times
+
+    def claims(self, path: TrainPath) -> Records:
+        """The same without their times, in the order of the route.
 
         A crossing, a single track and the first block behind a junction are needed from the signal
         of the reservation that they are part of.
@@ -71,7 +78,5 @@ class Resources:
                     way = 1 - 2 * movement.direction if movement.clear < movement.release else 0
                     rows.append(entry._replace(resource=number, direction=way, to_m=movement.exit))
         times = records(BlockingTime, rows)
-        tail = profile.position[0] - path.length
-        times = times[(times["to_m"] > tail) & (times["from_m"] < path.end)]
-        times["begin"], times["end"] = blocking_times(profile, times["signal"], times["to_m"])
+        times = times[times["from_m"] < path.end]
         return times[np.argsort(times["from_m"], kind="stable")]

@@ -1,0 +1,39 @@
+"""One plan for all trains of an area, from which orders, windows and forecasts are read.
+
+A `Situation` has the trains as they are now. `units` adds those to come, `ways` and `stairway` turn
+each into blocking times, and `problem` joins them for the planner. `reading` makes a `Schedule` of
+the result. `rerouting` tries other routes, and `forecast` runs the plan with sampled times.
+"""
+
+from offline.area.forecast import forecast
+from offline.area.planner import CHANGE_COST_S, AreaPlanner, planner_for
+from offline.area.rerouting import diversions_of, propose, rerouted
+from offline.area.schedule import Deadline, PlannedRun, Schedule, Wait
+from offline.area.situation import (
+    HORIZON_S,
+    Connection,
+    ImposedOrder,
+    RunKey,
+    Situation,
+    TrainSnapshot,
+)
+
+__all__ = [
+    "CHANGE_COST_S",
+    "HORIZON_S",
+    "AreaPlanner",
+    "Connection",
+    "Deadline",
+    "ImposedOrder",
+    "PlannedRun",
+    "RunKey",
+    "Schedule",
+    "Situation",
+    "TrainSnapshot",
+    "Wait",
+    "diversions_of",
+    "forecast",
+    "planner_for",
+    "propose",
+    "rerouted",
+]

@@ -1,0 +1,57 @@
+"""Makes the plan of an area from its situation, starting from the plan before."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from offline.area.problem import LAST_CALL_COST, AreaProblem
+from offline.area.reading import Reading
+from offline.area.schedule import Schedule
+from offline.area.situation import Situation, TrainSnapshot
+from offline.area.units import Units
+from offline.area.ways import Way, Ways
+from offline.bundle import CompiledRailway
+from offline.planning import Limit, Previous, find_plan
+
+CHANGE_COST_S = 15.0
+"""What a change of order must gain, in seconds of delay."""
+_WORK_A_STEP, _MOST_WORK = 200, 30_000_000
+
+
+class AreaPlanner:
+    def __init__(self, compiled: CompiledRailway) -> None:
+        self.ways = Ways(compiled)
+        self.units = Units(self.ways)
+
+    def lay(self, situation: Situation, known: Sequence[Way] = ()) -> list[list[Way]]:
+        """Each unit's ways. Those that are `known` from a like situation are not laid again."""
+        laid = {way.train.id: way for way in known}
+
+        def way_of(train: TrainSnapshot) -> Way:
+            way = laid.get(train.id)
+            return way if way and way.train == train else self.ways.of(train, situation)
+
+        return [[*map(way_of, unit)] for unit in self.units.of(situation)]
+
+    def solve(
+        self,
+        situation: Situation,
+        previous: Schedule | None,
+        effort: float,
+        known: Sequence[Way] = (),
+    ) -> Reading:
+        """An `effort` of 1 is for a plan that is nearly right, and 0 only repairs it.
+
+        The same arguments give the same plan. Raises NoPlanError.
+        """
+        area = AreaProblem(self.ways, self.units, situation, self.lay(situation, known))
+        start = Previous(
+            area.events_of(previous.runs if previous else {}), round(CHANGE_COST_S * LAST_CALL_COST)
+        )
+        limit = Limit(min(effort * _WORK_A_STEP * len(area.unit_of), _MOST_WORK))
+        found = find_plan(area.problem, limit, int(situation.now), start)
+        return Reading(self.ways, area, found.plan)
+
+
+@lru_cache(maxsize=2)
+def planner_for(compiled: CompiledRailway) -> AreaPlanner:
+    return AreaPlanner(compiled)

@@ -1,0 +1,96 @@
+"""All that a plan is made from, in plain values that can be sent to another process."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from offline.driving import Window
+from offline.motion import SpeedRestriction
+from offline.railway import Call, Closure, PlannedRestriction
+from offline.units import HOUR
+
+HORIZON_S = HOUR
+"""Trains that are to set out within this time are planned. What has no end lasts this long."""
+
+
+class RunKey(NamedTuple):
+    service: int
+    """The index of its service in the timetable."""
+    start: float
+
+
+class Connection(NamedTuple):
+    """A train leaves a stop no sooner than `transfer` seconds after its feeder has arrived."""
+
+    feeder: str
+    at: str
+    transfer: float
+
+
+class TrainSnapshot(NamedTuple):
+    """One train at one moment."""
+
+    id: str
+    run: RunKey | None
+    stock: str
+    route: str
+    tracks: tuple[str, ...]
+    calls: tuple[Call, ...]
+    terminates: bool
+    t: float
+    position: float
+    speed: float
+    call: int = 0
+    """The index of the first call that it has not left behind."""
+    has_arrived: bool = False
+    """Whether it stands at that call."""
+    ready: float = -math.inf
+    """It does not move before this time."""
+    is_stuck: bool = False
+    """Whether `ready` is a guess, because it has not moved when it should have."""
+    is_running: bool = True
+    """False for a run that has yet to report. Then `t` is when it is expected."""
+    given: frozenset[float] = frozenset()
+    """The positions of the junction signals that it has for good."""
+    windows: tuple[Window, ...] = ()
+    """A dispatcher's windows, and its hold."""
+    speeds: tuple[SpeedRestriction, ...] = ()
+    """Those that its windows set."""
+    connections: tuple[Connection, ...] = ()
+    performance: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    """Its force, power and resistance as learnt, each as a share of its stock's."""
+    advised_times: tuple[float, ...] = ()
+    """When its advice has it at each call up to its next stop; empty if it has no advice."""
+
+    @property
+    def start(self) -> float:
+        """The time from which its calls count."""
+        return self.run.start if self.run else 0.0
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether it stands at its last stop."""
+        return self.terminates and self.call + self.has_arrived >= len(self.calls)
+
+
+class ImposedOrder(NamedTuple):
+    junction: str
+    trains: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Situation:
+    now: float
+    trains: Sequence[TrainSnapshot]
+    buffer: float = 0.0
+    """Seconds from one train's clearing a block until the next one may need it."""
+    over: frozenset[RunKey] = frozenset()
+    """The runs that are not to be expected, as they have reported or are cancelled."""
+    orders: Sequence[ImposedOrder] = ()
+    closures: Sequence[Closure] = ()
+    restrictions: Sequence[PlannedRestriction] = ()
+    blocks: frozenset[str] | None = None
+    """Those in which trains are seen; None for all. Other trains enter where these begin."""
+    delays: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """What neighbouring areas forecast, by train and then by call."""
