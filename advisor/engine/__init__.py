@@ -5,7 +5,7 @@ Start with engine.py, which runs the chain, and then read its stages from `track
 
 from advisor.engine.advice import DrivingTable
 from advisor.engine.engine import TAKES, Engine
-from advisor.engine.jobs import Job, Result, Sweep
+from advisor.engine.jobs import Job, NewPlan, Planning, Result, Sweep
 from advisor.engine.persistent import PersistentEngine
 from advisor.engine.state import Saved
 from advisor.engine.tracking import MOST_TRAINS
@@ -17,7 +17,9 @@ __all__ = [
     "DrivingTable",
     "Engine",
     "Job",
+    "NewPlan",
     "PersistentEngine",
+    "Planning",
     "Result",
     "Saved",
     "Sweep",

@@ -4,6 +4,7 @@ Every event first changes the state that it is about. Then `_settle` runs the re
 the trains and junctions that the change concerns.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable
 
@@ -12,7 +13,7 @@ from advisor.engine.alerts import Alerts
 from advisor.engine.clock import ZONE_S, EngineClock
 from advisor.engine.dispatching import JunctionSequencer
 from advisor.engine.instructions import RefusedError
-from advisor.engine.jobs import Forecasts, Job, Sweep
+from advisor.engine.jobs import Forecasts, Job, NewPlan, Replanning, Sweep, published
 from advisor.engine.state import WHOLE, CommandHandler, Saved, Stages, StateStore, area_for
 from advisor.engine.tracking import Lapse, TrackedTrain, UnmatchedError
 from advisor.wire import (
@@ -31,6 +32,8 @@ from advisor.wire import (
 from offline.bundle import Bundle
 
 TAKES = (Position, Detection, SignalAspect, Command)
+_PLAN = "plan"
+"""The sender of the routes that the service sets by itself."""
 
 
 class Engine:
@@ -39,15 +42,18 @@ class Engine:
     Without the argument `wall`, time is that of the messages, and ticks follow from it.
     """
 
-    def __init__(self, bundle: Bundle, area: str = WHOLE) -> None:
+    def __init__(self, bundle: Bundle, area: str = WHOLE, plans: bool = True) -> None:
+        """Unless it `plans`, the tables decide alone."""
         self.stages = stages = Stages.of(bundle)
         self._tracker, self._instructions, self._occupancy = stages[:3]
         self._track_speeds, self._junctions, self._adviser, self._authority = stages[3:7]
         self.clock, self.alerts = EngineClock(), Alerts(bundle.id)
         self.store = StateStore(bundle.compiled.railway.network, stages)
         self.area = area_for(area, bundle.compiled, stages, self.store)
-        self.commands = CommandHandler(bundle.compiled.railway, stages, self.store, self.area)
-        self._forecasts = Forecasts(bundle.compiled.railway, stages.adviser, stages.predictions)
+        self.commands = CommandHandler(bundle.compiled, stages, self.store, self.area)
+        self.replanning = Replanning(lambda now: stages.situations.at(now, self.area.watched))
+        self._plans, self._plan, self._forecasts = plans, stages.junctions.plan, Forecasts()
+        self._reroutes = bundle.compiled.railway.spec.rerouting == "automatic"
         self._jobs = list[Job]()
         self._journal: Callable[[Saved], object] = lambda _: None
         self._undecided: list[JunctionSequencer] = []
@@ -75,7 +81,7 @@ class Engine:
                 out = self._neighbour(message, wall)
         except Rejected as rejected:
             out = self.reject(rejected, wall)
-        return self.area.own(out, self.now)
+        return self._done(out)
 
     def reject(self, rejected: Rejected, wall: float | None = None) -> list[Message]:
         """Count and report a message that was not taken."""
@@ -84,13 +90,14 @@ class Engine:
     def tick(self, wall: float | None = None) -> list[Message]:
         """Call about once a second. Without `wall` no time passes."""
         out = self.alerts.news()
-        return self.area.own(out if wall is None else out + self._tick(wall), self.now)
+        return self.area.own(out, self.now) if wall is None else self._done(out + self._tick(wall))
 
     def state(self, wall: float | None = None) -> list[Message]:
         """All that is retained, for a broker that may have lost it. The status comes last."""
         now = self.now if wall is None else wall
         out = self._occupancy.state(now) + self._track_speeds.state(now)
         out += [m for each in self._junctions.sequencers.values() for m in each.state(now)]
+        out += [self._published()] if self._plan.at(now) else []
         out += [self.store.instructions(now), self.alerts.status()]
         return self.area.own(out, self.now, afresh=True)
 
@@ -109,21 +116,52 @@ class Engine:
         """Take a worker's driving table. Returns whether it was wanted."""
         return self._adviser.tables.take(table)
 
+    def take_plan(self, plan: NewPlan, wall: float | None = None) -> list[Message] | None:
+        """Take a worker's plan; None if it was not awaited. Advice follows it with each report."""
+        if (job := self.replanning.take(plan)) is None:
+            return None
+        out: list[Message] = []
+        if plan.schedule:
+            self._plan.put(plan.schedule)
+            trains, out = self._tracker.trains, [self._published()]
+            self._jobs += self._forecasts.due(
+                job.situation, plan.schedule, job.is_surprised, trains
+            )
+            self._undecided += self._junctions.out_of_step(wall or self.now)
+        if wall is None:  # The messages' clock cannot tell how old the trains' places are by now.
+            return out
+        self.clock.set(wall)
+        return self._done(out + self._settle([], [], self.now))
+
+    def _published(self) -> Message:
+        guests = self.store.guests
+        return published(self._plan.latest, lambda name: not (self._reroutes or name in guests))
+
+    def _done(self, out: list[Message]) -> list[Message]:
+        """End an event: order a plan if one is due, and keep the messages that are this area's."""
+        if self._plans and (self._tracker.trains or self._plan.latest.conflicts):
+            self._jobs += self.replanning.due(self.now, self._plan.latest)
+        return self.area.own(out, self.now)
+
     def apply(self, change: Saved, now: float) -> list[Message]:
         """Put a command's change, a neighbour's news or a saved state into effect."""
-        out: list[Message] = []
+        out, is_rerouted = list[Message](), False
         for name, state in change.trains.items():
             if (train := self._tracker.trains.get(name)) and state is None:
                 out += self._remove(train, "cancelled", now)
             elif train and state and self.store.is_replaced(train, state):
-                out += self._drop(train, now)
+                out, is_rerouted = (
+                    out + self._drop(train, now),
+                    is_rerouted or bool(state.set_route),
+                )
         trains, junctions, misfits = self.store.put(change)
         out += _misfits(misfits, now)
         for train in [each for each in trains if each.took_over]:
             if unit := self._tracker.turnarounds.take_over(train):
                 trains = [each for each in trains if each is not unit]
                 out += self._take_off(unit, "finished", now)
-        if change.commands or change.restrictions or change.closures:
+        if change.commands or change.restrictions or change.closures or is_rerouted:
+            self.replanning.surprise(at_once=True)
             out.append(self.store.instructions(now))
         return out + self._settle(trains, junctions, now)
 
@@ -171,6 +209,7 @@ class Engine:
             self._occupancy.hand_over(arrived, train)
         if train is not known:  # Before a tick can advise others into a junction that it is in.
             self._undecided += self._junctions.update(train)
+            self.replanning.surprise()
         if state:
             out += _misfits(self.store.carry_over(train, state), now)
         for other in self._occupancy.run_through(train):
@@ -181,9 +220,29 @@ class Engine:
         """The rest of the chain for a train that has moved."""
         if self._tracker.has_left(train) or self._tracker.trains.get(train.id) is not train:
             return self._remove(train, "finished", now, answer=not train.estimated)
+        if change := self._own_rerouting(train, now):
+            return _advice_last(self.apply(change, now), train)
+        out: list[Message] = []
+        if self._adviser.notice_standstill(train):
+            self.replanning.surprise()
+            if since := self.stages.predictions.stuck_since.get(train):
+                text = f"is not moving; it was told to go {now - since:.0f} s ago"
+                out = self.alerts.about(train.id, "not_moving", text, now)
         if advice := self._adviser.renewed(train, now):
             return self._issue(train, advice, True)
-        return self._settle([train], self._junctions.update(train), now, train)
+        return out + self._settle([train], self._junctions.update(train), now, train)
+
+    def _own_rerouting(self, train: TrackedTrain, now: float) -> Saved | None:
+        """Under `rerouting: automatic`, accept the plan's proposal for a train that has moved."""
+        proposals = self._plan.latest.proposals if self._reroutes else ()
+        for proposal in (each for each in proposals if each.train == train.id):
+            is_open = self._plan.run_of(train, now) and train.id not in self.store.guests
+            with contextlib.suppress(RefusedError, OSError):  # It keeps its route.
+                if is_open:
+                    change = self.commands.rerouting(_PLAN, train, proposal.tracks, now)
+                    self._journal(change)
+                    return change
+        return None
 
     def _trackside(
         self, name: str, body: Detection | SignalAspect, wall: float | None
@@ -258,7 +317,6 @@ class Engine:
             out += self._lapsed(train, lapse, now)
         if (trains := self._instructions.expire(now)) is not None:
             out += [self.store.instructions(now), *self._settle(trains, [], now)]
-        self._jobs += self._forecasts.due(self._tracker.trains.values(), now)
         return out
 
     def _waits_at(self, train: TrackedTrain) -> float:
@@ -266,6 +324,7 @@ class Engine:
         return min(self._authority.told(train).position, self._junctions.next_signal(train))
 
     def _lapsed(self, train: TrackedTrain, lapse: Lapse, now: float) -> list[Message]:
+        self.replanning.surprise()
         if lapse is Lapse.VANISHED:
             return self._vanish(train, "it is long past its planned end", now)
         if lapse is Lapse.OVERDUE:
@@ -287,9 +346,8 @@ class Engine:
     def _remove(
         self, train: TrackedTrain, reason: Reason, now: float, answer: bool = False
     ) -> list[Message]:
-        """The train's last advice comes last, as an answer does."""
         out = self._take_off(train, reason, now, answer) + self._settle([], [], now)
-        return sorted(out, key=lambda each: each.subject == train.id and type(each.body) is Advice)
+        return _advice_last(out, train)
 
     def _take_off(
         self, train: TrackedTrain, reason: Reason, now: float, answer: bool = False
@@ -306,7 +364,7 @@ class Engine:
         self._occupancy.remove(train)
         self._undecided += self._junctions.remove(train)
         self._jobs += self._forecasts.remove(train, now)
-        for stage in self._adviser, self._authority, self._instructions:
+        for stage in self._adviser, self._authority, self._instructions, self.stages.situations:
             stage.forget(train)
         self.store.touch(train.id)
         return self._track_speeds.remove(train, now)
@@ -331,22 +389,22 @@ class Engine:
         advice: dict[TrackedTrain, Advice] = {}
         out: list[Message] = []
 
-        def advise(train: TrackedTrain, reordered: bool) -> None:
-            advice[train], alert = self._adviser.advise(train, max(now, train.t), reordered)
+        def advise(train: TrackedTrain) -> None:
+            advice[train], alert = self._adviser.advise(train, max(now, train.t))
             out.extend(self.alerts.limited(alert) if alert else ())
 
         others = list[TrackedTrain]()
         for sequencer in self._junctions.decide(junctions, now, self._adviser.foresee):
             others += sequencer.approaching()
             for request in sequencer.order:
-                advise(request.train, True)
+                advise(request.train)
                 sequencer.set_windows(now)
         for train in due:
             if train not in advice:
-                advise(train, False)
+                advise(train)
         for train in self._authority.shortened(others, advice):
             self._adviser.reconsider(train)
-            advise(train, False)
+            advise(train)
         for train in trains:
             self.store.touch(train.id)
             out += self._track_speeds.follow(train, now)
@@ -366,6 +424,10 @@ class Engine:
         is_shorter = self._authority.told(train).position < before and advice.regime != "none"
         out = self.alerts.limited(alert) if alert else []
         return out + self._adviser.issue(train, proposed, advice, is_answer or is_shorter)
+
+
+def _advice_last(out: list[Message], train: TrackedTrain) -> list[Message]:
+    return sorted(out, key=lambda each: each.subject == train.id and type(each.body) is Advice)
 
 
 def _misfits(texts: list[str], now: float) -> list[Message]:

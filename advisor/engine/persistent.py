@@ -14,9 +14,9 @@ _JUST_AFTER_S = 1e-5
 
 
 class PersistentEngine:
-    def __init__(self, bundle: Bundle, area: str = WHOLE) -> None:
+    def __init__(self, bundle: Bundle, area: str = WHOLE, plans: bool = True) -> None:
         """Raises InputError if the railway has no such area."""
-        self.live = Engine(bundle, area)
+        self.live = Engine(bundle, area, plans)
         self.takes: Sequence[type[Body]] = (*TAKES, *self.live.area.takes)
 
     @property

@@ -13,9 +13,6 @@ from offline.driving import Window
 from offline.kernel import Records
 from offline.motion import SETBACK_M, reach_time
 
-CUSHION_S = 10.0
-"""A train is asked to clear a section this much sooner than the next one needs it."""
-
 
 class Leader(NamedTuple):
     """The train that keeps a signal at stop."""
@@ -23,7 +20,6 @@ class Leader(NamedTuple):
     train: TrackedTrain
     clears: float
     """Where its front is at the moment when the signal can clear."""
-    buffer: float
 
 
 class Target(NamedTuple):
@@ -54,10 +50,12 @@ _NOTHING_KNOWN = Prediction()
 
 
 class Predictions:
-    """Only advice calls `put` and `forget`."""
+    """Only advice changes them."""
 
     def __init__(self) -> None:
         self._by_train: dict[TrackedTrain, Prediction] = {}
+        self.stuck_since: dict[TrackedTrain, float] = {}
+        """The trains that have been told to go and do not move. Nothing is expected of them."""
 
     def __getitem__(self, train: TrackedTrain) -> Prediction:
         return self._by_train.get(train, _NOTHING_KNOWN)
@@ -67,13 +65,18 @@ class Predictions:
 
     def forget(self, train: TrackedTrain) -> None:
         self._by_train.pop(train, None)
+        self.stuck_since.pop(train, None)
+
+    def mark_stuck(self, train: TrackedTrain, since: float | None) -> None:
+        self.stuck_since.pop(train, None)
+        self.stuck_since |= {} if since is None else {train: since}
 
     def trajectory(self, train: TrackedTrain) -> Records:
         return self[train].trajectory
 
     def passes(self, train: TrackedTrain, position: float) -> float:
         """When a train's front is expected at a position; infinite if that is not in view."""
-        return train.passes(position, self[train].trajectory)
+        return train.passes(position, None if train in self.stuck_since else self[train].trajectory)
 
     def could_pass(self, train: TrackedTrain, position: float) -> float:
         """The same, if it drove flat out and had its next junction to itself."""
@@ -83,6 +86,6 @@ class Predictions:
     def needs(self, train: TrackedTrain, signal: float) -> float:
         """The earliest time at which a train would have to find a signal clear."""
         stages, _, _, soonest, held, _ = self[train]
-        if soonest is None:
+        if soonest is None or train in self.stuck_since:
             return math.inf
         return reach_time(soonest, stages, signal - SETBACK_M) + held

@@ -7,6 +7,7 @@ from advisor.engine.engine import Engine
 from advisor.wire import Message, Position, Restrict
 from offline.bundle import Bundle, CompiledRailway
 from offline.driving import sweep
+from offline.planning import load_kernels
 
 _SHORT_OF_M = 1500.0
 _MOST_TRAINS = 2
@@ -14,15 +15,17 @@ _warm: set[bool] = set()
 """Whether it has been done for a railway with junctions, and for one without."""
 
 
-def warm_up(bundle: Bundle, sweeps: bool = False) -> None:
+def warm_up(bundle: Bundle, works: bool = False) -> None:
     """In an engine of their own, two trains approach a junction, and a restriction is set.
 
-    `sweeps` says that this process will compute driving tables too.
+    `works` says that this process will make driving tables and plans too.
     """
     compiled = bundle.compiled
+    if works:
+        load_kernels()
     for path in islice(compiled.paths.values(), 1):
         bundle.policies(path)
-        if sweeps:
+        if works:
             sweep(path.train, path.stages[-1:])
     if bool(compiled.junctions) in _warm:
         return

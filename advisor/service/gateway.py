@@ -12,7 +12,17 @@ from typing import TextIO
 import structlog
 from pydantic import ValidationError
 
-from advisor.engine import DrivingTable, Job, PersistentEngine, Result, Saved, Sweep, warm_up
+from advisor.engine import (
+    DrivingTable,
+    Job,
+    NewPlan,
+    PersistentEngine,
+    Planning,
+    Result,
+    Saved,
+    Sweep,
+    warm_up,
+)
 from advisor.service.journal import Journal
 from advisor.service.recording import Line, Recorder, header_of
 from advisor.wire import Alert, Codec, Command, Encoding, Message, Packet, Rejected, fields_of
@@ -54,8 +64,8 @@ class Gateway:
         self._commands, self._counted_since = Counter[str](), -math.inf
         self.faults = 0
         """Messages on which the engine itself has failed."""
-        self._install(bundle, PersistentEngine(bundle, area))
-        warm_up(bundle, sweeps=clock is Clock.MESSAGES)
+        self._install(bundle, PersistentEngine(bundle, area, plans))
+        warm_up(bundle, works=clock is Clock.MESSAGES)
 
     def record(self, file: TextIO, source: str, may_stop: bool = False) -> None:
         """Write all events from the first on. If it `may_stop`, a full disk ends only that."""
@@ -77,7 +87,10 @@ class Gateway:
 
     def take_on(self, bundle: Bundle, persistent: PersistentEngine | None = None) -> None:
         """Go on with other tables. A new `persistent` engine for them may have been made ahead."""
-        persistent, wall = persistent or PersistentEngine(bundle, self.area), self._wall()
+        persistent, wall = (
+            persistent or PersistentEngine(bundle, self.area, self.plans),
+            self._wall(),
+        )
         misfits = self._told(persistent.restore(self.persistent.save(), False, wall))
         persistent.live.alerts.rejected.update(self.engine.alerts.rejected)
         self._note("tables", wall, railway=bundle.compiled.railway.document.text)
@@ -99,6 +112,8 @@ class Gateway:
                 refusal = Rejected("journal", self._journal_failed(error))
             if refusal:
                 messages = self.persistent.shed(message, refusal, wall)
+            if wall is None:
+                messages[:0] = self._make_plans()
         except Rejected as rejected:
             messages = engine.reject(rejected, wall)
         except Exception as error:  # One train's fault must not end the advice of all others.
@@ -128,6 +143,8 @@ class Gateway:
                 self.take_on(build(compile_railway(railway), self.bundle.tables))
             case "driving_table":
                 self._compute_tables(only=str(fields.get("table")))
+            case "plan":
+                return self._out(self._make_plans(only=fields.get("number")), self._wall())
             case _:
                 return self.tick()
         return []
@@ -141,7 +158,9 @@ class Gateway:
     def jobs(self) -> list[Job]:
         """Those that have come up since the last call."""
         jobs = self.engine.take_jobs()
-        return [job for job in jobs if self.clock is Clock.WALL or not isinstance(job, Sweep)]
+        return [
+            job for job in jobs if self.clock is Clock.WALL or not isinstance(job, Sweep | Planning)
+        ]
 
     def result(self, results: Sequence[Result]) -> list[Packet]:
         """What has come about outside the engine."""
@@ -150,9 +169,15 @@ class Gateway:
             if isinstance(table, DrivingTable) and self.engine.take_table(table):
                 self._note("driving_table", table=table.name)
         if self._recorder and messages:
-            packets = [[p.topic, fields_of(p.payload)] for p in map(self.codec.encode, messages)]
-            self._note("result", messages=packets)
-        return self._out(messages, self._wall())
+            pairs = [[p.topic, fields_of(p.payload)] for p in map(self.codec.encode, messages)]
+            self._note("result", messages=pairs)
+        packets = self._out(messages, self._wall())
+        for plan in (each for each in results if isinstance(each, NewPlan)):
+            wall = self._wall()
+            if (news := self.engine.take_plan(plan, wall)) is not None:
+                self._note("plan", wall, number=plan.number)
+                packets += self._out(news, wall)
+        return packets
 
     def notice(self, code: str, text: str) -> None:
         """An alert about the service itself. It goes out with the next `notices`."""
@@ -202,6 +227,24 @@ class Gateway:
             except Exception:  # Its train goes without, and all others keep their advice.
                 self.faults += 1
                 log.exception("internal_error", table=name)
+
+    def _make_plans(self, only: object = None) -> list[Message]:
+        """Make the plans that are awaited here, in place of a worker.
+
+        The search is bounded by work and seeded. So on the messages' clock the same input gives the
+        same plans, and a replay makes each plan of a recording again from its number.
+        """
+        out: list[Message] = []
+        for number, job in list(self.engine.replanning.awaited.items()):
+            if only in (None, number):
+                try:
+                    (plan,) = job.run(self.bundle.compiled)
+                except Exception:  # The tables decide alone.
+                    self.faults += 1
+                    log.exception("internal_error", plan=number)
+                    plan = NewPlan(number, job.situation.now, None)
+                out += self.engine.take_plan(plan, self._wall()) or []
+        return out
 
     def _install(self, bundle: Bundle, persistent: PersistentEngine) -> None:
         self.bundle, self.persistent, self.engine = bundle, persistent, persistent.live

@@ -43,8 +43,8 @@ class Line(BaseModel):
     t: FiniteFloat
     way: Literal["in", "out"]
     topic: str | None
-    """None for an event: `tick`, `connect`, a worker's `result` or `driving_table`, a `restore`,
-    or new `tables`.
+    """None for an event: `tick`, `connect`, a worker's `result`, `plan` or `driving_table`, a
+    `restore`, or new `tables`.
     """
     payload: dict[str, JsonValue] | None
     raw: str | None = None

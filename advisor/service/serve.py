@@ -190,11 +190,14 @@ class Service:
 
     async def _work(self) -> None:
         async def deliver(results: Sequence[Result]) -> None:
-            if not self._link:  # Messages are lost, but the engine still takes its tables.
+            if (
+                not self._link
+            ):  # Messages are lost, but the engine still takes its tables and plans.
                 self.gateway.result([each for each in results if not isinstance(each, Message)])
             with contextlib.suppress(LinkError):  # Whoever reads the link is told of that too.
                 if self._link:
                     await self._link.publish(self.gateway.result(results))
+                    await self._start_jobs(self._link)
 
         await self.online.wait()  # Until then the processor is needed here.
         await self.worker.run(deliver)

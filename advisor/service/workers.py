@@ -19,8 +19,8 @@ import structlog
 from advisor.engine import Job, Result
 from advisor.wire import Message
 from offline.bundle import CompiledRailway, compile_railway
+from offline.planning import load_kernels
 from offline.railway import parse_railway
-from offline.traffic import Traffic
 
 log = structlog.get_logger()
 _MOST_WAITING = 20
@@ -42,7 +42,10 @@ class Worker:
 
     def submit(self, job: Job) -> list[Message]:
         """Queue a job. If there is no room for it, return the messages that report its failure."""
-        if len(self._jobs) >= (1 if job.can_be_skipped else _MOST_WAITING):
+        for index, (_, waiting) in list(enumerate(self._jobs))[:0:-1]:  # The first may be in hand.
+            if job.can_be_skipped and type(waiting) is type(job):
+                del self._jobs[index]
+        if len(self._jobs) >= _MOST_WAITING:
             return job.failed("the worker is busy; try again")
         self._jobs.append((self._railway(), job))
         self._wanted.set()
@@ -149,5 +152,5 @@ def work() -> None:
 @lru_cache(maxsize=1)
 def _compiled(text: str) -> CompiledRailway:
     found = compile_railway(parse_railway("railway", text))
-    Traffic(found, []).advance(0)  # Loads the kernels.
+    load_kernels()
     return found

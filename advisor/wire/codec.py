@@ -115,6 +115,8 @@ class Codec:
         if len(packet.payload) > MAX_BYTES and kind not in _UNBOUNDED:
             cause = f"{len(packet.payload):,} bytes, and {MAX_BYTES:,} is the most"
             raise _rejected("oversized", kind, subject, cause)
+        if kind is Forecast and not packet.payload:
+            return Message(subject, Forecast(t=0.0, stops=[]))
         if (fields := fields_of(packet.payload)) is None:
             raise _rejected("malformed", kind, subject, "not a msgpack map or a JSON object")
         is_command = kind is Command

@@ -6,10 +6,10 @@ from operator import itemgetter
 from typing import cast
 
 from advisor.engine.advice import explanation
-from advisor.engine.advice.pressure import FollowerDeadlines
 from advisor.engine.advice.renewal import Renewal, countdown, valid_until
+from advisor.engine.advice.standstill import Standstills
 from advisor.engine.advice.tables import DrivingTables
-from advisor.engine.advice.windows import TrafficWindows, timetabled
+from advisor.engine.advice.windows import TrafficWindows, planned, timetabled
 from advisor.engine.authority import Authority, EndOfAuthority
 from advisor.engine.dispatching import Junctions
 from advisor.engine.instructions import ActiveInstructions, TrainInstructions
@@ -56,8 +56,6 @@ class _Notes:
     """Those under which the control sequence was chosen."""
     policies: Policies = NO_POLICIES
     foreseen_at: float = -math.inf
-    asked_at: float = -math.inf
-    """When it last set deadlines for the trains ahead of it."""
     renewal: Renewal | None = None
     """None once something has happened that its trajectory did not know of."""
     last: Advice | None = None
@@ -83,7 +81,7 @@ class Adviser:
         self._instructions, self._predictions = instructions, predictions
         self._traffic = TrafficWindows(occupancy, junctions, predictions, bundle.buffer())
         self._authority, self.tables = authority, DrivingTables(bundle)
-        self._deadlines = FollowerDeadlines(predictions)
+        self._plan, self._standstills = junctions.plan, Standstills()
         self._by_train: dict[TrackedTrain, _Notes] = {}
 
     def moved(self, train: TrackedTrain, blocks_have_changed: bool) -> None:
@@ -98,6 +96,22 @@ class Adviser:
             if (known := self._predictions[train]).soonest is not None:
                 self._predictions.put(train, known._replace(soonest=None))
 
+    def notice_standstill(self, train: TrackedTrain) -> bool:
+        """Returns whether its report shows a train to be newly stuck, or to move again."""
+        notes, was_stuck = self._notes(train), train in self._predictions.stuck_since
+        since = self._standstills.stuck_since(train, notes.last, was_stuck)
+        if (since is not None) == was_stuck:
+            return False
+        self._predictions.mark_stuck(train, since)
+        self.reconsider(train)
+        notes.renewal = None
+        return True
+
+    def performance(self, train: TrackedTrain) -> tuple[float, float, float]:
+        """A train's force, power and resistance as learnt, each as a share of its stock's."""
+        force, power, resistance = self._notes(train).memory.estimate[1, 1:].tolist()
+        return force, power, resistance
+
     def reconsider(self, train: TrackedTrain) -> None:
         """Drop what was predicted of a train, because something ahead of it has changed."""
         self._predictions.put(
@@ -106,7 +120,7 @@ class Adviser:
 
     def forget(self, train: TrackedTrain) -> None:
         self._by_train.pop(train, None)
-        self._deadlines.forget(train)
+        self._standstills.forget(train)
         self._predictions.forget(train)
 
     def concerned(self) -> list[TrackedTrain]:
@@ -157,10 +171,8 @@ class Adviser:
         seq, state = notes.last.seq + 1, self.state(train)
         return notes.renewal.renewed(seq, train, state, trajectory, stages, now)
 
-    def advise(
-        self, train: TrackedTrain, now: float, reordered: bool
-    ) -> tuple[Advice, Alert | None]:
-        """Plan a train anew. `reordered` says that its place at a junction may have changed."""
+    def advise(self, train: TrackedTrain, now: float) -> tuple[Advice, Alert | None]:
+        """Plan a train anew."""
         if reason := _withheld(train, now):
             return self.withdraw(train, reason, now), None
         notes, own = self._notes(train), self._instructions[train]
@@ -169,13 +181,9 @@ class Adviser:
         targets = obstacles + calls
         for request in self._requests.of(train):
             targets += self._traffic.at_junction(request, now)
-        targets = self._deadlines.applied(train, targets)
+        if run := self._plan.run_of(train, now):
+            targets = planned(train, run, targets)
         task, state = self._task(train, targets), self.state(train)
-        # Foreseeing and asking take turns, so that no report has to wait for both.
-        if reordered or train.t >= notes.asked_at + _REVIEW_S * (
-            1 + (notes.foreseen_at == train.t)
-        ):
-            self._ask_leaders(train, targets, calls, state)
         is_freed = end.position > self._authority.told(train).position
         if notes.instructions is not own or (is_freed and _is_braking(notes.last)):
             notes.instructions, notes.control_sequence = own, NO_CONTROLS
@@ -227,11 +235,10 @@ class Adviser:
 
     def withdraw(self, train: TrackedTrain, reason: Reason, now: float) -> Advice:
         notes, own = self._notes(train), self._instructions[train]
-        notes.renewal, notes.asked_at = None, -math.inf
+        notes.renewal = None
         self._predictions.put(
             train, self._predictions[train]._replace(trajectory=None, obstacles=None, soonest=None)
         )
-        self._deadlines.take_back(train)
         return Advice(
             t=train.t,
             issued_at=now,
@@ -284,7 +291,12 @@ class Adviser:
             room = min(signal, self._authority.told(train).position, *stops) - position - 1
             run = max(min(train.speed * train.age, room), 0.0)
             position, time = position + run, time + run / train.speed
-        return State(position, time, train.speed, self._instructions[train].ready_at(train), False)
+        ready = self._instructions[train].ready_at(train)
+        if train.arrived_at is not None and train in self._instructions.connections:
+            planned_run = self._plan.run_of(train, time)
+            if planned_run and (feeder := planned_run.waits.get(calls[train.call].position)):
+                ready = max(ready, feeder.until)
+        return State(position, time, train.speed, ready, False)
 
     def _notes(self, train: TrackedTrain) -> _Notes:
         if (notes := self._by_train.get(train)) is None:
@@ -308,16 +320,6 @@ class Adviser:
             if notes.policies is not NO_POLICIES:
                 notes.control_sequence = NO_CONTROLS
         return Task(train.path.train, stages, notes.policies, windows, driver)
-
-    def _ask_leaders(
-        self, train: TrackedTrain, targets: list[Target], calls: list[Target], state: State
-    ) -> None:
-        self._deadlines.take_back(train)
-        self._notes(train).asked_at = -math.inf
-        if any(target.leader for target in targets):
-            self._notes(train).asked_at, task = train.t, self._task(train, calls)
-            for leader in self._deadlines.ask(train, targets, soonest(task, state), task.stages):
-                self._notes(leader).renewal = None
 
     def _window_told(self, train: TrackedTrain, target: Target, now: float) -> TimeWindow | None:
         for request in self._requests.of(train):

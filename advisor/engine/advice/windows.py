@@ -1,4 +1,4 @@
-"""A train's time windows: from its timetable, the trains ahead of it, and its junctions."""
+"""A train's time windows: from its timetable, the plan, the trains ahead and its junctions."""
 
 import math
 from collections.abc import Iterator
@@ -8,8 +8,9 @@ from advisor.engine.authority import OPEN_LINE, EndOfAuthority
 from advisor.engine.dispatching import JunctionRequest, Junctions
 from advisor.engine.instructions import TrainInstructions
 from advisor.engine.occupancy import SIGHT_M, LiveBlock, Occupancy
-from advisor.engine.prediction import CUSHION_S, Leader, Predictions, Target
+from advisor.engine.prediction import Leader, Predictions, Target
 from advisor.engine.tracking import TrackedTrain
+from offline.area import Deadline, PlannedRun
 from offline.driving import Kind, Window
 from offline.motion import SETBACK_M, TrainPath
 
@@ -38,6 +39,34 @@ def timetabled(train: TrackedTrain, own: TrainInstructions) -> list[Target]:
         if position in targets or (position > train.position and target.window.kind == Kind.PASS):
             targets[position] = target
     return [*targets.values(), *filter(None, [own.hold])]
+
+
+def planned(train: TrackedTrain, run: PlannedRun, targets: list[Target]) -> list[Target]:
+    """A train's windows, with the plan's deadlines that keep it out of its followers' way."""
+    deadlines = [each for each in run.deadlines if each.position > train.position]
+    if not deadlines:
+        return targets
+    return [_making_room(train, target, deadlines) for target in targets] + [
+        Target(
+            Window(each.position, Kind.PASS, latest=each.latest),
+            each.at,
+            "clear_junction" if each.is_junction else "train_behind",
+        )
+        for each in deadlines
+    ]
+
+
+def _making_room(train: TrackedTrain, target: Target, deadlines: list[Deadline]) -> Target:
+    """A train is not paced for a signal while that keeps another from going its own way."""
+    window = target.window
+    if window.kind != Kind.SIGNAL or window.position <= train.position:
+        return target
+    pace = (window.earliest - train.t) / (window.position - train.position)
+    for position, latest, _, parts_at, _ in deadlines:
+        is_before = position < window.position and parts_at <= window.position + 2 * SETBACK_M
+        if is_before and train.t + pace * (position - train.position) > latest:
+            return target._replace(window=window._replace(kind=Kind.HALT))
+    return target
 
 
 class TrafficWindows:
@@ -106,7 +135,7 @@ class TrafficWindows:
             kind = Kind.HALT if request.makes_way or request.opens == math.inf else Kind.SIGNAL
             opens = max(request.opens, now + request.buffer)
             window = Window(movement.signal - SETBACK_M, kind, opens)
-            yield Target(window, request.junction, "yield", request.waits_for)
+            yield Target(window, request.junction, "yield")
         if request.makes_way:
             if train.position < (position := movement.signal - 2 * SETBACK_M):
                 window = Window(position, Kind.PASS, latest=now)
@@ -131,8 +160,7 @@ class TrafficWindows:
         opens = self._predictions.passes(leader, clears) if is_in_view else math.inf
         kind, route = Kind.SIGNAL if opens < math.inf else Kind.HALT, path.route
         window = Window(route.starts[index] - SETBACK_M, kind, opens + self._buffer)
-        ahead = Leader(leader, clears, self._buffer + CUSHION_S)
-        return Target(window, route.blocks[index].id, "train_ahead", ahead)
+        return Target(window, route.blocks[index].id, "train_ahead", Leader(leader, clears))
 
 
 def _next_in_block(train: TrackedTrain, block: LiveBlock) -> TrackedTrain | None:

@@ -8,6 +8,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from advisor.engine.dispatching.ordering import OrderSearch
+from advisor.engine.dispatching.plan import PlanInForce
 from advisor.engine.dispatching.precedence import may_have_gone
 from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests
 from advisor.engine.dispatching.sequencer import JunctionSequencer
@@ -43,6 +44,7 @@ class Junctions:
         predictions: Predictions,
     ) -> None:
         self.requests, self._instructions = OpenRequests(bundle.compiled), instructions
+        self.plan = PlanInForce()
         self._graph = WaitForGraph(
             self.requests,
             predictions,
@@ -53,7 +55,7 @@ class Junctions:
         for junction in bundle.compiled.junctions:
             search = OrderSearch(junction, bundle.value_table(junction), predictions, instructions)
             self.sequencers[junction.merge.id] = JunctionSequencer(
-                search, self.requests, self._graph, occupancy, instructions
+                search, self.requests, self._graph, occupancy, instructions, self.plan
             )
         self._buffers = {j.merge.id: bundle.buffer(j) for j in bundle.compiled.junctions}
         self._ways = cache(self._find_ways)
@@ -61,6 +63,12 @@ class Junctions:
     @property
     def fixed(self) -> list[FixedOrder]:
         return [sequencer.fixed for sequencer in self.sequencers.values() if sequencer.fixed]
+
+    def out_of_step(self, now: float) -> list[JunctionSequencer]:
+        """The junctions that must decide again because the plan is new, or no longer holds."""
+        return [
+            each for each in self.sequencers.values() if each.order and each.is_out_of_step(now)
+        ]
 
     def asked_by(self, train: TrackedTrain) -> list[JunctionSequencer]:
         return [self.sequencers[request.junction] for request in self.requests.of(train)]

@@ -10,6 +10,7 @@ import numpy as np
 from advisor.engine.dispatching.requests import JunctionRequest
 from advisor.engine.instructions import ActiveInstructions
 from advisor.engine.prediction import Predictions
+from offline.area import CHANGE_COST_S
 from offline.junctions import (
     FREE,
     MAX_TRAINS,
@@ -22,8 +23,6 @@ from offline.junctions import (
 )
 from offline.kernel import Records, records
 
-CHANGE_COST_S = 15.0
-"""What a change of order must gain, in seconds of delay."""
 _FAR_S = 3600.0
 """Stands for a time that is not in view."""
 
@@ -71,16 +70,24 @@ class OrderSearch:
         return max(self.predictions.needs(train, signal), kept)
 
     def best(
-        self, ahead: Sequence[JunctionRequest], after: Precedences, known: Sequence[str], now: float
+        self,
+        ahead: Sequence[JunctionRequest],
+        after: Precedences,
+        known: Sequence[str],
+        now: float,
+        turns: Mapping[JunctionRequest, float] | None,
     ) -> Ordering:
-        """`ahead` have the junction already, or have just had it. `known` is the last order."""
-        free = _lined_up(after)
+        """`ahead` have the junction already, or have just had it. `known` is the last order.
+
+        If the plan gives all their `turns`, those decide, and the table only prices other orders.
+        """
+        free = _lined_up(after, turns or {request: request.to_go for request in after})
         coming = free[:MAX_TRAINS]
         rows = (self._approaching(each, coming, after[each], known, now) for each in coming)
         trains, start = records(ApproachingTrain, rows), self._state_after(ahead, now)
         needs = trains["ready"][trains["ready"] < now + _FAR_S]
         start = start._replace(horizon=needs.max(initial=start.horizon))
-        best = best_order(self.table, trains, start).tolist()
+        best = [*range(len(coming))] if turns else best_order(self.table, trains, start).tolist()
         ordered = [coming[index] for index in best]
         ordered += [request for request in free if request not in ordered]
         return Ordering(ordered, self.table, trains, start, best)
@@ -139,9 +146,9 @@ class OrderSearch:
         )
 
 
-def _lined_up(after: Precedences) -> list[JunctionRequest]:
-    """Nearest first, as far as that lets each follow those that it must."""
-    left = sorted(after, key=lambda request: request.to_go)
+def _lined_up(after: Precedences, turns: Mapping[JunctionRequest, float]) -> list[JunctionRequest]:
+    """The lowest turn first, as far as that lets each follow those that it must."""
+    left = sorted(after, key=turns.__getitem__)
     line: list[JunctionRequest] = []
     while left:
         line.append(next((each for each in left if after[each].isdisjoint(left)), left[0]))

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TypeAlias
 
-from advisor.engine.prediction import Leader, Predictions
+from advisor.engine.prediction import Predictions
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import TimeWindow
+from offline.area import Wait
 from offline.bundle import CompiledRailway
 from offline.junctions import JunctionMovement, Reservation
 from offline.railway import Block
@@ -32,10 +33,13 @@ class JunctionRequest:
     """Whether the train has the junction for good."""
     follows: TrackedTrain | None = None
     """The train before it on the shared track, if that one runs the same way."""
-    waits_for: Leader | None = None
     possible_at: float = -math.inf
     """When it could be given the junction if it were first: once there is room for it at the other
-    end, and no other train `locks` the junction."""
+    end, no other train `locks` the junction, and it is `held_for` none."""
+    held_for: Wait | None = None
+    """The train that the plan puts before it, and that has yet to ask for the junction."""
+    promised: Wait | None = None
+    """What it was first to be held for, which bounds how long it is held for that train."""
     opens: float = math.inf
     """When its signal is expected to clear; minus infinity if nothing keeps it at stop."""
     makes_way: bool = False

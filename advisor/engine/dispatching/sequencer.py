@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 from advisor.engine.dispatching.ordering import Ordering, OrderSearch, Precedences
+from advisor.engine.dispatching.plan import PlanInForce
 from advisor.engine.dispatching.precedence import (
     NOTICE_S,
     is_committed,
@@ -15,15 +16,17 @@ from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests
 from advisor.engine.dispatching.wait_for import WaitForGraph
 from advisor.engine.instructions import ActiveInstructions
 from advisor.engine.occupancy import LiveBlock, Occupancy
-from advisor.engine.prediction import CUSHION_S, Leader
 from advisor.engine.tracking import TrackedTrain
-from advisor.wire import Alternative, Decision, FixedOrder, Message
+from advisor.wire import Alternative, Decision, FixedOrder, Message, Source
+from offline.area import Schedule, Wait
 from offline.kernel import Records
 from offline.railway import Block
 
 _NOTABLE_S = 5.0
 """A window that has moved by less is not published again."""
 _ALTERNATIVES = 3
+_PATIENCE_S = 120.0
+"""A train that comes this much later than the junction was first held for it loses its turn."""
 
 
 class JunctionSequencer:
@@ -34,6 +37,7 @@ class JunctionSequencer:
         graph: WaitForGraph,
         occupancy: Occupancy,
         instructions: ActiveInstructions,
+        plan: PlanInForce,
     ) -> None:
         self.junction, self.id = search.junction, search.junction.merge.id
         self.order: list[JunctionRequest] = []
@@ -41,6 +45,9 @@ class JunctionSequencer:
         self._search, self._predictions = search, search.predictions
         self._requests, self._graph = requests, graph
         self._occupancy, self._instructions = occupancy, instructions
+        self._plan = plan
+        self._planned_by: Schedule | None = None
+        """The plan that the order is from; None if it is from the table."""
         self._crossed: JunctionRequest | None = None
         """The request of the last train to have crossed."""
         self._ordering: Ordering | None = None
@@ -51,6 +58,7 @@ class JunctionSequencer:
         """For a pair, why the first must follow the second."""
         self._decided: list[str] | None = None
         """The names of the trains, in the order that was last decided."""
+        self._held_for: dict[str, str] = {}
         self._locked_by: list[str] = []
         """The trains that have lost their turn, and still lock the junction."""
         self._published: Decision | None = None
@@ -72,7 +80,7 @@ class JunctionSequencer:
         self.order.remove(request)
         self._occupancy.bar(request.signal_block, self.id, False)
         if request.to_go < 0:
-            self._crossed, request.follows, request.waits_for = request, None, None
+            self._crossed, request.follows = request, None
 
     def forget(self, train: TrackedTrain) -> None:
         if self._crossed and self._crossed.train is train:
@@ -100,9 +108,16 @@ class JunctionSequencer:
         """
         frozen = self._frozen(now)
         free = [request for request in self.order if not request.frozen]
+        turns = self._turns(free, now)
+        schedule = None if turns is None else self._plan.at(now)
+        if schedule is not self._planned_by:
+            self._planned_by, self._ordering = schedule, None
+        for request in self.order:
+            request.held_for = self._wait_for_absent(request, now) if schedule else None
         for request in free:
             locks = (max(r.locked_until, now) for r in free if r.locks and r is not request)
-            request.possible_at = max([self._room_at(request, now), *locks])
+            held = request.held_for.until if request.held_for else -math.inf
+            request.possible_at = max([self._room_at(request, now), held, *locks])
         if len(free) < 2:
             self._ordering = None
         elif self._is_outdated(free):
@@ -110,17 +125,53 @@ class JunctionSequencer:
                 foresee(request.train, now)
             ahead = frozen or ([self._crossed] if self._crossed else [])
             known = self._decided or []
-            self._ordering = self._search.best(ahead, self._precedences(free), known, now)
+            self._ordering = self._search.best(ahead, self._precedences(free), known, now, turns)
             free = self._ordering.requests
             self._foreseen = [self._predictions[request.train].soonest for request in free]
         self.order = frozen + free
         self.set_windows(now)
-        before = self._decided, self._locked_by
+        before = self._decided, self._locked_by, self._held_for
+        self._held_for = {r.train.id: r.held_for.other for r in free if r.held_for}
         self._decided = _names(self.order)
         self._locked_by = _names([r for r in self.order[1:] if r.locks and not r.frozen])
-        if self._locked_by != before[1]:
+        if (self._locked_by, self._held_for) != before[1:]:
             self._published = None  # Its reason is out of date.
-        return (self._decided, self._locked_by) != before
+        return (self._decided, self._locked_by, self._held_for) != before
+
+    def _turns(
+        self, free: list[JunctionRequest], now: float
+    ) -> dict[JunctionRequest, float] | None:
+        """Each train's turn in the plan; None unless that has them all. A stuck one comes last."""
+        turns = {}
+        for request in free:
+            if (run := self._plan.run_of(request.train, now)) is None:
+                return None
+            is_stuck = request.train in self._predictions.stuck_since
+            turns[request] = math.inf if is_stuck else run.turn_at(request.movement.signal)
+        return turns
+
+    def _wait_for_absent(self, request: JunctionRequest, now: float) -> Wait | None:
+        """The plan's wait for a train that has yet to ask for this junction, or even to report."""
+        train, run = request.train, self._plan.run_of(request.train, now)
+        wait = run.waits.get(request.movement.signal) if run else None
+        is_exempt = request.frozen or self.is_fixed(train) or train in self._predictions.stuck_since
+        if wait is None or is_exempt or wait.until <= now:
+            return None
+        together = self._requests.under(train, request.reservation)
+        if any(self._graph.is_asking(wait.other, each.junction) for each in together):
+            return None
+        if request.promised is None or request.promised.other != wait.other:
+            request.promised = wait
+        return wait if wait.until <= request.promised.until + _PATIENCE_S else None
+
+    def is_out_of_step(self, now: float) -> bool:
+        """Whether the plan in force has another order than the one that was last decided."""
+        free = [request for request in self.order if not request.frozen]
+        turns = self._turns(free, now) if free else None
+        if turns is None:
+            return bool(free and self._planned_by)
+        is_held = any((self._wait_for_absent(r, now) is None) != (r.held_for is None) for r in free)
+        return is_held or not self._planned_by or free != sorted(free, key=turns.__getitem__)
 
     def reconsider(self) -> None:
         """Search again at the next decision, because an order that bears on this one is new."""
@@ -194,16 +245,14 @@ class JunctionSequencer:
         for place, request in enumerate(self.order):
             before = self.order[:place]
             request.opens = -math.inf if request.frozen else request.possible_at
-            request.waits_for = request.follows = None
+            request.follows = None
             for other in (self._crossed, *before) if self._crossed else before:
                 opposes = other.movement.direction != request.movement.direction
                 request.follows = None if opposes else other.train
                 clears = other.clears_for(request)
                 if other is not self._crossed and not other.train.has_cleared(clears):
                     opens = max(self._predictions.passes(other.train, clears), now) + request.buffer
-                    if opens >= request.opens:
-                        request.opens = opens
-                        request.waits_for = Leader(other.train, clears, request.buffer + CUSHION_S)
+                    request.opens = max(request.opens, opens)
             passer = next((other for other in before if is_in_the_way(request, other)), None)
             request.makes_way = passer is not None and leaves_room(request, passer)
         barred: dict[Block, bool] = {}
@@ -216,8 +265,13 @@ class JunctionSequencer:
         """The decision, if it differs notably from the last one published."""
         names, frozen = _names(self.order), [request for request in self.order if request.frozen]
         last = self._published
-        gist = names, _names(frozen), bool(self.fixed)
-        if last and (last.order, last.frozen_trains, last.fixed) == gist:
+        source: Source = "dispatcher" if self.fixed else "table"
+        source = "plan" if self._planned_by and self.order and not self.fixed else source
+        if last and (last.order, last.frozen_trains, last.source) == (
+            names,
+            _names(frozen),
+            source,
+        ):
             moved = (
                 abs(request.opens - last.windows[request.train.id].earliest)
                 for request in self.order
@@ -237,6 +291,8 @@ class JunctionSequencer:
             frozen=bool(frozen),
             frozen_trains=_names(frozen),
             fixed=bool(self.fixed),
+            source=source,
+            held_for=self._held_for or None,
             reason=self._reason(alternatives),
             alternatives=alternatives[:_ALTERNATIVES],
         )
@@ -248,6 +304,8 @@ class JunctionSequencer:
     def _reason(self, alternatives: list[Alternative]) -> str:
         if not self.order:
             return "no train is near"
+        if wait := self.order[0].held_for:
+            return f"the junction is held for {wait.other}, which the plan puts first"
         if len(self.order) == 1:
             return f"{self.order[0].train.id} is the only train"
         first, second = pair = self.order[:2]
@@ -260,12 +318,16 @@ class JunctionSequencer:
             cause = f"{self.fixed.sender} has fixed the order"
         elif (second, first) in self._causes:
             cause = self._causes[second, first]
+        elif second.train in self._predictions.stuck_since:
+            cause = f"{other} is not moving"
         elif needs[1] == math.inf:
             cause = f"it is not known when {other} can come"
         elif added >= 1:
             cause = f"{other} first would add {added:.0f} s of delay"
             if needs[1] < needs[0]:
                 cause = f"the junction is held for it, since {cause}"
+        elif self._planned_by:
+            cause = f"putting {other} first would gain the whole area too little"
         else:
             cause = f"putting {other} first would gain too little"
         if self._locked_by and not first.frozen:

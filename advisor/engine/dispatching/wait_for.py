@@ -41,6 +41,9 @@ class WaitForGraph:
         self._requests, self._predictions = requests, predictions
         self._order_at, self.fixed_at = order_at, fixed_at
 
+    def is_asking(self, train: str, junction: str) -> bool:
+        return any(request.train.id == train for request in self._order_at(junction))
+
     def crowding(self, train: TrackedTrain, reservation: Reservation) -> list[Waiter]:
         """The trains that must leave a reservation's passing loop before there is room in it."""
         waiters = self._requests.bound_for(reservation.passing_loop).items()
@@ -82,8 +85,8 @@ class WaitForGraph:
                 yield train, awaited
                 continue
             for window, _, _, leader in self._predictions[train].obstacles or ():
-                if leader and window.position < position and leader[:2] not in needs:
-                    needs.append(leader[:2])
+                if leader and window.position < position and leader not in needs:
+                    needs.append(leader)
 
     def overrules(self, request: JunctionRequest, other: JunctionRequest) -> bool:
         """Whether a junction may put a train before another, though orders elsewhere forbid that.

@@ -9,7 +9,8 @@ from advisor.engine.instructions.active import (
     OnTrack,
     RefusedError,
     TrainInstructions,
-    restricted,
+    closure_of,
+    limit_of,
     window_target,
 )
 from advisor.engine.instructions.planned_works import NEVER
@@ -21,6 +22,7 @@ __all__ = [
     "OnTrack",
     "RefusedError",
     "TrainInstructions",
-    "restricted",
+    "closure_of",
+    "limit_of",
     "window_target",
 ]

@@ -7,17 +7,15 @@ from typing import NamedTuple, TypeVar
 from advisor.engine.instructions.planned_works import PlannedWorks
 from advisor.engine.prediction import Target
 from advisor.engine.tracking import TrackedTrain
-from advisor.wire import GivenWindow, HeldTrain, Restriction, TrackClosure
+from advisor.wire import Connection, GivenWindow, HeldTrain, Restriction, SetRoute, TrackClosure
 from offline.driving import Kind, Window
 from offline.junctions import waiting_signal
 from offline.kernel import Records
 from offline.motion import SpeedRestriction, TrainPath
-from offline.railway import Call, Railway
+from offline.railway import Call, Closure, PlannedRestriction, Railway
 
 _OVERRUN_M = 100.0
 """A train this far beyond the place of its hold has not kept to it."""
-_INSIDE_M = 0.05
-"""An offset that lies within even the shortest track."""
 OnTrack = TypeVar("OnTrack", Restriction, TrackClosure)
 
 
@@ -82,6 +80,8 @@ class ActiveInstructions:
         self.now = -math.inf
         """The time of the last `expire`."""
         self.holds: dict[TrackedTrain, HeldTrain] = {}
+        self.routes: dict[TrackedTrain, SetRoute] = {}
+        self.connections: dict[TrackedTrain, list[Connection]] = {}
         self._by_train: dict[TrackedTrain, TrainInstructions] = {}
         self._has_news = False
         """Whether the instructions have changed without a command since the last `expire`."""
@@ -103,7 +103,17 @@ class ActiveInstructions:
 
     def forget(self, train: TrackedTrain) -> None:
         self._by_train.pop(train, None)
-        self._has_news |= self.holds.pop(train, None) is not None
+        for given in self.holds, self.routes, self.connections:
+            self._has_news |= given.pop(train, None) is not None
+
+    def set_route(self, train: TrackedTrain, route: SetRoute | None) -> None:
+        """Note who has set the route that a train is on; None if nobody has."""
+        self.routes.pop(train, None)
+        self.routes |= {train: route} if route else {}
+
+    def connect(self, train: TrackedTrain, connections: list[Connection]) -> None:
+        self.connections.pop(train, None)
+        self.connections |= {train: connections} if connections else {}
 
     def set_window(self, train: TrackedTrain, given: GivenWindow) -> None:
         """One that the train has passed is left out. Raises RefusedError."""
@@ -189,7 +199,7 @@ class ActiveInstructions:
 
     def _on(self, path: TrainPath) -> TrainInstructions:
         if path not in self._plain:
-            limits = restricted(path, self.all_restrictions.values())
+            limits = self._limits(path)
             stages = path.course(limits) if limits else path.stages
             closures = _closed(path, self.all_closures.values())
             self._plain[path] = TrainInstructions(stages, None, {}, {}, closures)
@@ -198,7 +208,10 @@ class ActiveInstructions:
     def _course(self, path: TrainPath, speeds: Mapping[float, SpeedRestriction]) -> Records:
         if not speeds:
             return self._on(path).stages
-        return path.course([*restricted(path, self.all_restrictions.values()), *speeds.values()])
+        return path.course([*self._limits(path), *speeds.values()])
+
+    def _limits(self, path: TrainPath) -> list[SpeedRestriction]:
+        return path.limits_under(map(limit_of, self.all_restrictions.values()))
 
     def _lay_again(self, tracks: set[str]) -> list[TrackedTrain]:
         def uses(path: TrainPath) -> bool:
@@ -239,26 +252,22 @@ def window_target(
     return Target(window, at if isinstance(at, str) else f"{at:g} m", "early"), speed
 
 
-def restricted(path: TrainPath, restrictions: Iterable[Restriction]) -> list[SpeedRestriction]:
-    """A restriction holds in both directions, and until the train's tail has left it."""
-    found = []
-    for each in restrictions:
-        if extent := path.route.extent(each.track, each.from_m, each.to_m):
-            start, end = extent
-            found.append(SpeedRestriction(start, end + path.length, 0.0, each.speed_mps))
-    return found
+def limit_of(each: Restriction) -> PlannedRestriction:
+    """Advice keeps to a restriction for as long as it is listed."""
+    always = -math.inf, math.inf
+    return PlannedRestriction(each.track, each.from_m, each.to_m, each.speed_mps, *always)
+
+
+def closure_of(closure: TrackClosure) -> Closure:
+    return Closure(closure.track, closure.from_t or -math.inf, closure.until or math.inf)
 
 
 def _closed(path: TrainPath, closures: Iterable[TrackClosure]) -> tuple[ClosedTrack, ...]:
     """A closure holds in both directions."""
     route, found = path.route, []
-    for each in closures:
-        if (position := route.position(each.track, _INSIDE_M)) is not None:
-            track = route.track_at(position)
-            entry = next(i for i, block in enumerate(route.blocks) if block.track == track)
-            if route.starts[entry] < path.end:
-                times = each.from_t or -math.inf, each.until or math.inf
-                found.append(ClosedTrack(entry, waiting_signal(route, entry, path.length), *times))
+    for track, start, end in map(closure_of, closures):
+        if (entry := route.first_block_of(track)) is not None and route.starts[entry] < path.end:
+            found.append(ClosedTrack(entry, waiting_signal(route, entry, path.length), start, end))
     return tuple(sorted(found))
 
 

@@ -2,7 +2,20 @@
 
 from advisor.engine.jobs.forecasts import Forecasts
 from advisor.engine.jobs.job import Job, Result
+from advisor.engine.jobs.planning import NewPlan, Planning, Replanning, published
+from advisor.engine.jobs.situation import Situations
 from advisor.engine.jobs.sweep import Sweep
-from advisor.engine.jobs.what_if import WhatIf, moment
+from advisor.engine.jobs.what_if import WhatIf
 
-__all__ = ["Forecasts", "Job", "Result", "Sweep", "WhatIf", "moment"]
+__all__ = [
+    "Forecasts",
+    "Job",
+    "NewPlan",
+    "Planning",
+    "Replanning",
+    "Result",
+    "Situations",
+    "Sweep",
+    "WhatIf",
+    "published",
+]

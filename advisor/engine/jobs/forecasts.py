@@ -1,61 +1,31 @@
-"""Has a worker forecast the trains' delays every so often."""
+"""Has a worker read the trains' forecasts from the plan every so often."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from advisor.engine.advice import Adviser
-from advisor.engine.prediction import Predictions
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Forecast, ForecastStop, Message
+from offline.area import Schedule, Situation, forecast, planner_for
 from offline.bundle import CompiledRailway
-from offline.delays.forecast import Progress, forecast
-from offline.kernel import Records
-from offline.motion import TrainPath
-from offline.railway import Railway, Run
 
-_EVERY_S = 30.0
-
-
-class _NamedProgress(NamedTuple):
-    """A `Progress` that names its service, or its stock and route, so that it can be pickled."""
-
-    id: str
-    service: int | tuple[str, str]
-    start: float
-    priority: float
-    t: float
-    position: float
-    call: int
-    trajectory: Records
-    tracks: tuple[str, ...] = ()
-    """Those of its route, if that is one of its service's alternatives."""
-
-    def resolved(self, compiled: CompiledRailway) -> Progress:
-        railway, state = compiled.railway, self[3:8]
-        if isinstance(self.service, int):
-            service = railway.timetable.services[self.service]
-            if self.tracks:
-                service = service.on(railway.network.route_over(self.tracks, service.route))
-            run = Run(self.id, service, self.start)
-            return Progress(self.id, compiled.path_of(service), run, *state)
-        stock, route = self.service
-        path = TrainPath.outside_timetable(railway, stock, railway.network.routes[route])
-        return Progress(self.id, path, None, *state)
+_EVERY_S, _AFTER_A_SURPRISE_S = 30.0, 5.0
 
 
 @dataclass(frozen=True)
 class Forecasting:
-    now: float
-    trains: Sequence[_NamedProgress]
+    situation: Situation
+    schedule: Schedule
+    trains: frozenset[str]
     can_be_skipped = True
 
     def run(self, compiled: CompiledRailway) -> list[Message]:
-        found = forecast(compiled, [train.resolved(compiled) for train in self.trains], self.now)
+        planner, now = planner_for(compiled), self.situation.now
+        found = forecast(planner.ways, planner.solve(self.situation, self.schedule, 0))
         return [
-            Message(name, Forecast(t=self.now, stops=[ForecastStop(**s._asdict()) for s in stops]))
+            Message(name, Forecast(t=now, stops=[ForecastStop(**s._asdict()) for s in stops]))
             for name, stops in found.items()
+            if name in self.trains
         ]
 
     def failed(self, cause: str) -> list[Message]:
@@ -78,35 +48,23 @@ class Withdrawal:
 
 
 class Forecasts:
-    def __init__(self, railway: Railway, adviser: Adviser, predictions: Predictions) -> None:
-        self._numbers = {service: n for n, service in enumerate(railway.timetable.services)}
-        self._routes = railway.network.routes
-        self._adviser, self._predictions = adviser, predictions
+    def __init__(self) -> None:
         self._made_at, self._covered = -math.inf, set[str]()
 
-    def due(self, trains: Iterable[TrackedTrain], now: float) -> list[Forecasting]:
-        placed = (self._progress(train) for train in trains if not train.astray)
-        if now < self._made_at + _EVERY_S or not (progress := list(placed)):
+    def due(
+        self, situation: Situation, schedule: Schedule, is_surprise: bool, present: Container[str]
+    ) -> list[Forecasting]:
+        """`present` has the trains that have not left since the situation."""
+        trains = frozenset(t.id for t in situation.trains if t.run and t.id in present)
+        waits = _AFTER_A_SURPRISE_S if is_surprise else _EVERY_S
+        if abs(situation.now - self._made_at) < waits or not trains:
             return []
-        self._made_at = now
-        self._covered.update(train.id for train in progress if isinstance(train.service, int))
-        return [Forecasting(now, progress)]
+        self._made_at = situation.now
+        self._covered |= trains
+        return [Forecasting(situation, schedule, trains)]
 
     def remove(self, train: TrackedTrain, now: float) -> list[Withdrawal]:
         if train.id not in self._covered:
             return []
         self._covered.remove(train.id)
         return [Withdrawal(now, train.id)]
-
-    def _progress(self, train: TrackedTrain) -> _NamedProgress:
-        path, call = train.path, train.call + (train.arrived_at is not None)
-        tracks = () if path.route.id in self._routes else tuple(path.route.tracks)
-        run = None if train.is_diverted and not tracks else train.run
-        call = call if run is train.run else 0
-        service = self._numbers[run.service] if run else (path.stock, path.route.id)
-        trajectory = self._predictions.trajectory(train)
-        t = train.t if trajectory is None else float(trajectory["time"][0])
-        place = t, self._adviser.state(train).position, call
-        return _NamedProgress(
-            train.id, service, train.start, train.priority, *place, trajectory, tracks
-        )

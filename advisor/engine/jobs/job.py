@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Protocol, TypeAlias
 
 from advisor.engine.advice import DrivingTable
+from advisor.engine.jobs.planning import NewPlan
 from advisor.wire import Message
 from offline.bundle import CompiledRailway
 
-Result: TypeAlias = Message | DrivingTable
-"""A message is to be published, and a table goes back into the engine."""
+Result: TypeAlias = Message | DrivingTable | NewPlan
+"""A message is to be published, and a table or a plan goes back into the engine."""
 
 
 class Job(Protocol):
@@ -16,7 +17,7 @@ class Job(Protocol):
 
     @property
     def can_be_skipped(self) -> bool:
-        """Whether it is dropped when the worker is busy, since its like will come again."""
+        """Whether a later job of its kind takes its place while it waits for the worker."""
 
     def run(self, compiled: CompiledRailway) -> Sequence[Result]: ...
 

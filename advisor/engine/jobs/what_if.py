@@ -1,77 +1,50 @@
-"""Simulates the trains from their present state, with and without a dispatcher's command."""
+"""Has a worker plan the area with and without a dispatcher's command."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from advisor.engine.advice import Adviser
-from advisor.engine.instructions import ActiveInstructions, restricted
-from advisor.engine.tracking import TrackedTrain
-from advisor.wire import Ack, FixedOrder, Message, Restriction
+from advisor.wire import Ack, Message
+from offline.area import Schedule, Situation, planner_for, propose
 from offline.bundle import CompiledRailway
-from offline.driving import State
-from offline.railway import Service
-from offline.traffic import Held, ImposedOrder, LiveState, Moment, changes_in_delay
+from offline.planning import NoPlanError
+
+_EFFORT = 2.0
+_TRIALS = 12
 
 
 @dataclass(frozen=True)
 class WhatIf:
     sender: str
     id: str
-    before: Moment
-    after: Moment
+    before: Situation
+    after: Situation
+    plan: Schedule
     can_be_skipped = False
 
     def run(self, compiled: CompiledRailway) -> list[Message]:
-        if (changes := changes_in_delay(compiled, self.before, self.after)) is None:
+        """The answer has every running train, and those to come whose delay changes."""
+        try:
+            before = _planned(compiled, self.before, self.plan)
+            after = _planned(compiled, self.after, before)
+        except NoPlanError:
             return self.failed("trains would then wait for each other for ever")
+        running = {train.id: train for train in self.before.trains}
+        changes = {}
+        for name, old in before.runs.items():  # A train's last part comes last.
+            new, train = after.runs.get(name, old), running.get(name[0])
+            change = new.arrival - old.arrival if train and not train.run else new.delay - old.delay
+            if change or (train and not train.is_finished):
+                changes[name[0]] = round(change, 1)
         return [Message(self.sender, Ack(id=self.id, accepted=True, what_if=changes))]
 
     def failed(self, cause: str) -> list[Message]:
         return [Message(self.sender, Ack(id=self.id, accepted=False, reason=cause))]
 
 
-def moment(
-    services: Sequence[Service],
-    trains: Iterable[TrackedTrain],
-    adviser: Adviser,
-    instructions: ActiveInstructions,
-    now: float,
-    orders: Iterable[FixedOrder],
-    restrictions: Collection[Restriction],
-) -> Moment:
-    """The trains that have yet to finish, under their holds and these orders and restrictions."""
-    running = [train for train in trains if not (train.finished or train.astray)]
-    holds = ((train.id, hold.window) for train in running if (hold := instructions[train].hold))
-    return Moment(
-        now,
-        [
-            _live_state(train, services, adviser.state(train), now, restrictions)
-            for train in running
-        ],
-        [ImposedOrder(order.junction, order.order) for order in orders],
-        [Held(name, window.position, window.earliest) for name, window in holds],
-    )
-
-
-def _live_state(
-    train: TrackedTrain,
-    services: Sequence[Service],
-    state: State,
-    now: float,
-    restrictions: Collection[Restriction],
-) -> LiveState:
-    calls = list(train.calls[train.call :])
-    if train.arrived_at is not None:
-        calls[0] = replace(calls[0], position=state.position, min_dwell=max(state.ready - now, 0.0))
-    return LiveState(
-        train.id,
-        services.index(train.run.service) if train.run else -1,
-        train.path.stock,
-        train.path.route.id,
-        tuple(calls),
-        train.start,
-        state.position,
-        state.speed,
-        tuple(restricted(train.path, restrictions)),
-        tuple(train.path.route.tracks) if train.is_diverted else (),
-    )
+def _planned(compiled: CompiledRailway, situation: Situation, previous: Schedule) -> Schedule:
+    """With the changes of route that the service would make by itself."""
+    planner = planner_for(compiled)
+    reading = planner.solve(situation, previous, _EFFORT)
+    schedule = reading.schedule()
+    if compiled.railway.spec.rerouting != "automatic":
+        return schedule
+    return propose(planner, situation, reading, schedule, (), _TRIALS)[1]

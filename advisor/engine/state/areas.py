@@ -26,6 +26,7 @@ from advisor.wire import (
     Decision,
     Detection,
     FixedOrder,
+    Forecast,
     Handover,
     Instructions,
     Message,
@@ -45,6 +46,9 @@ class Area(Protocol):
     """The kinds of message that other areas send into this one."""
     overhears: Mapping[str, Sequence[type[Body]]]
     """The kinds of message that it reads in each neighbouring area."""
+
+    watched: frozenset[str] | None
+    """The blocks in which it knows of trains; None for all."""
 
     def ignores(self, block: str) -> bool:
         """Whether a block is too far outside to matter here."""
@@ -83,7 +87,7 @@ def area_for(name: str, compiled: CompiledRailway, stages: Stages, store: StateS
 
 class _WholeRailway(Area):
     def __init__(self) -> None:
-        self.takes, self.overhears = (), {}
+        self.takes, self.overhears, self.watched = (), {}, None
 
     def ignores(self, block: str) -> bool:
         return False
@@ -115,7 +119,8 @@ class _ControlArea(Area):
         """What was last handed over of each train."""
         self._removed: list[TrackedTrain] = []
         self._published: Instructions | None = None
-        news = Detection, SignalAspect, Decision, Instructions
+        news = Detection, SignalAspect, Decision, Instructions, Forecast
+        self.watched = frozenset(b.id for b, areas in borders.watchers.items() if name in areas)
         self.takes, self.overhears = (Handover,), dict.fromkeys(borders.neighbours, news)
 
     def ignores(self, block: str) -> bool:
@@ -145,6 +150,8 @@ class _ControlArea(Area):
         subject, body = message
         if isinstance(body, Handover):
             return self._adopted_train(subject, body, now)
+        if isinstance(body, Forecast):
+            self._stages.situations.overhear(subject, body)
         if isinstance(body, Decision):
             return self._adopted_order(subject, body, now)
         return self._adopted_works(subject, body, now) if isinstance(body, Instructions) else None
@@ -227,7 +234,7 @@ class _ControlArea(Area):
         elif isinstance(body, Instructions):
             yield from self._own_instructions(body)
         elif isinstance(body, Alert):
-            if body.train not in self._guests or body.code != "window_missed":
+            if body.train not in self._guests or body.code not in ("window_missed", "not_moving"):
                 yield message
         else:
             owners = {
@@ -246,6 +253,8 @@ class _ControlArea(Area):
             holds=[each for each in known.holds if each.train not in self._guests],
             restrictions=[r for r in known.restrictions if borders.of_track[r.track] == area],
             closures=[c for c in known.closures or () if borders.of_track[c.track] == area] or None,
+            routes=[r for r in known.routes or () if r.train not in self._guests] or None,
+            connections=[c for c in known.connections or () if c.train not in self._guests] or None,
             lifted=known.lifted,
         )
         if self._published is None or own != self._published.model_copy(update={"t": own.t}):

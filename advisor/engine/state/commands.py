@@ -1,15 +1,16 @@
 """Examines dispatchers' commands, and says what each would change. It changes nothing itself."""
 
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
 
 from advisor.engine.instructions import NEVER, RefusedError, window_target
-from advisor.engine.jobs import WhatIf, moment
+from advisor.engine.jobs import WhatIf
 from advisor.engine.state.areas import Area
 from advisor.engine.state.holds import place_of_hold
+from advisor.engine.state.routes import path_over
 from advisor.engine.state.saved import Saved
 from advisor.engine.state.stages import Stages
 from advisor.engine.state.store import StateStore, without_metres, working_fields
+from advisor.engine.state.trials import check_trial, without_and_with
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import (
     MOST_WINDOWS,
@@ -17,22 +18,26 @@ from advisor.wire import (
     CancelTrain,
     CloseTrack,
     Command,
+    Connection,
     FixedOrder,
     FixOrder,
     GivenWindow,
     HeldTrain,
     Hold,
+    KeepConnection,
     LiftRestriction,
     OpenTrack,
     ReleaseHold,
     ReleaseOrder,
+    Reroute,
     Restrict,
     Restriction,
+    SetRoute,
     SetWindow,
     TrackClosure,
 )
-from offline.railway import Railway, TrackSpec
-from offline.traffic import Held
+from offline.bundle import CompiledRailway
+from offline.railway import TrackSpec
 from offline.units import DAY, HOUR
 
 _LIFE_S = 60.0
@@ -42,14 +47,11 @@ _MOST_RESTRICTIONS = _MOST_CLOSURES = 2000
 
 
 class CommandHandler:
-    def __init__(self, railway: Railway, stages: Stages, store: StateStore, area: Area) -> None:
-        self._services = railway.timetable.services
-        self._tracks, self._stages, self._store, self._area = (
-            railway.spec.tracks,
-            stages,
-            store,
-            area,
-        )
+    def __init__(
+        self, compiled: CompiledRailway, stages: Stages, store: StateStore, area: Area
+    ) -> None:
+        self._compiled, self._tracks = compiled, compiled.railway.spec.tracks
+        self._stages, self._store, self._area = stages, store, area
 
     def has_done(self, sender: str, command: Command, now: float) -> bool:
         return self._store.commands.get(_key(sender, command), 0.0) > now
@@ -86,6 +88,10 @@ class CommandHandler:
                 if len(others) >= MOST_WINDOWS:
                     raise RefusedError(f"{train.id} has {MOST_WINDOWS} windows, which is the most")
                 return with_train(train.id, windows=[*others, window])
+            case Reroute():
+                return self.rerouting(sender, self._train(command.train), command.tracks, now)
+            case KeepConnection():
+                return with_train(command.train, connections=self._connections(sender, command))
             case AddTrain():
                 return self._added(command, now)
             case CancelTrain():
@@ -142,42 +148,47 @@ class CommandHandler:
                 }
             )
         state = state.model_copy(
-            update=working_fields(working.path, working.run) | {"inferred": False}
+            update=working_fields(working.path, working.run)
+            | {"inferred": False, "set_route": None}
         )
         return change.model_copy(update={"trains": {train.id: state}})
 
     def _what_if(self, sender: str, command: Command, now: float) -> WhatIf:
-        stages, junctions = self._stages, self._stages.junctions
-        trains, restrictions = stages.tracker.trains, stages.instructions.all_restrictions.values()
-        under = partial(
-            moment, self._services, trains.values(), stages.adviser, stages.instructions, now
-        )
-        before = under(junctions.fixed, restrictions)
-        match command:
-            case FixOrder():
-                sequencer = junctions.sequencer(command.junction)
-                junctions.check(sequencer, [*map(self._train, command.order)])
-                others = [order for order in junctions.fixed if order.junction != sequencer.id]
-                waiting = [each.train.id for each in sequencer.order if not each.frozen]
-                taken = {each.train.id for each in sequencer.order if each.frozen}
-                proposed = [n for n in dict.fromkeys([*command.order, *waiting]) if n not in taken]
-                before, after = (
-                    under([*others, order], restrictions)
-                    for names in (waiting, proposed)
-                    for order in [FixedOrder(junction=sequencer.id, sender=sender, order=names)]
-                )
-            case Hold(until=float(until)):
-                _, position = self._place_of(command, now)
-                holds = [hold for hold in before.holds if hold.train != command.train]
-                after = replace(before, holds=[*holds, Held(command.train, position, until)])
-            case Hold():
-                raise RefusedError("a hold can be tried only with `until`")
-            case Restrict():
-                added = self._restriction(sender, command, now)
-                after = under(junctions.fixed, [*restrictions, added])
-            case _:
-                raise RefusedError("what_if works with fix_order, hold and restrict")
-        return WhatIf(sender, command.id, before, after)
+        check_trial(command)
+        stages, change = self._stages, self._change(sender, command, now)
+        present = stages.situations.at(now, self._area.watched)
+        pair = without_and_with(self._compiled.railway.network, stages, present, change)
+        return WhatIf(sender, command.id, *pair, stages.junctions.plan.latest)
+
+    def rerouting(
+        self, sender: str, train: TrackedTrain, tracks: Sequence[str], now: float
+    ) -> Saved:
+        """The change that sets a train's route. Raises RefusedError."""
+        path = path_over(self._compiled, self._stages, train, tracks, now)
+        rails = [*map(self._compiled.railway.network.rails, path.route.tracks)]
+        route = SetRoute(train=train.id, sender=sender, tracks=rails)
+        fields = working_fields(path, train.run) | {"inferred": False, "set_route": route}
+        state = without_metres(self._store.state_of(train)).model_copy(update=fields)
+        return Saved(t=now, trains={train.id: state})
+
+    def _connections(self, sender: str, command: KeepConnection) -> list[Connection]:
+        """All that the train is to keep after this command."""
+        train, feeder, at = self._train(command.train), command.feeder, command.at
+        kept = self._stages.instructions.connections.get(train, [])
+        others = [each for each in kept if (each.feeder, each.at) != (feeder, at)]
+        if command.transfer_s is None:
+            if others == kept:
+                raise RefusedError(f"{train.id} does not wait for {feeder} at {at!r}")
+            return others
+        if not any(call.stops and call.at == at for call in train.calls[train.call : -1]):
+            raise RefusedError(f"{at!r} is no stop that {train.id} has yet to leave")
+        timetable, running = self._compiled.railway.timetable, self._stages.tracker.trains
+        if feeder == train.id or not (feeder in running or timetable.has_run(feeder)):
+            raise RefusedError(f"no other train {feeder!r} is reporting or in the timetable")
+        if len(others) >= MOST_WINDOWS:
+            raise RefusedError(f"{train.id} has {MOST_WINDOWS} connections, which is the most")
+        given = command.model_dump(include={"train", "feeder", "at", "transfer_s"})
+        return [*others, Connection(sender=sender, **given)]
 
     def _train(self, name: str) -> TrackedTrain:
         if (train := self._stages.tracker.trains.get(name)) is None:

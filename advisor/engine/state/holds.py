@@ -1,5 +1,7 @@
 """The places at which a dispatcher can hold a train."""
 
+from collections.abc import Callable
+
 from advisor.engine.dispatching import NOTICE_S
 from advisor.engine.instructions import RefusedError
 from advisor.engine.occupancy import at_most
@@ -21,18 +23,12 @@ def holding_places(stages: Stages, train: TrackedTrain, first_call: int) -> dict
     return stops | junctions | {b.id: start - SETBACK_M for b, start in signals if b.signalled}
 
 
-def place_of_hold(
-    stages: Stages, train: TrackedTrain, at: str | None, now: float
-) -> tuple[str, float]:
-    """Its name and position. By default it is the first that is in no junction's way.
+def can_stop_at(stages: Stages, train: TrackedTrain, now: float) -> Callable[[float], bool]:
+    """Tells whether a train that heard of it now could stop at a position.
 
     A moving train may have taken full power since its report, unless it has fallen silent.
-
-    Raises RefusedError.
     """
-    if train.astray:
-        raise RefusedError(f"{train.id} is off its route, and has no advice")
-    state, places = stages.adviser.state(train), holding_places(stages, train, train.call)
+    state = stages.adviser.state(train)
     front, speed, course = state.position, state.speed, stages.instructions[train].stages
     if speed and now > state.time and not train.silent:
         run, speed = at_most(train, now)
@@ -41,13 +37,26 @@ def place_of_hold(
     told = potential(course, min(stages.authority.told(train).position, train.path.end))
     if braking_energy(train.path.train, state.speed) + potential(course, state.position) <= told:
         reach = min(reach, told)  # Its advice already has it stop there.
+    return lambda position: potential(course, position + SETBACK_M * (speed == 0)) >= reach
+
+
+def place_of_hold(
+    stages: Stages, train: TrackedTrain, at: str | None, now: float
+) -> tuple[str, float]:
+    """Its name and position. By default it is the first that is in no junction's way.
+
+    Raises RefusedError.
+    """
+    if train.astray:
+        raise RefusedError(f"{train.id} is off its route, and has no advice")
+    places, can_stop = holding_places(stages, train, train.call), can_stop_at(stages, train, now)
     given = [r.movement for r in stages.junctions.requests.of(train) if r.frozen and not at]
     within = {
         name: position
         for name, position in places.items()
         if at in (None, name)
         and position < train.path.end
-        and potential(course, position + SETBACK_M * (speed == 0)) >= reach
+        and can_stop(position)
         and not any(each.signal - SETBACK_M <= position < each.release for each in given)
     }
     if within:

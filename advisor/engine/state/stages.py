@@ -6,6 +6,7 @@ from advisor.engine.advice import Adviser
 from advisor.engine.authority import Authority
 from advisor.engine.dispatching import Junctions
 from advisor.engine.instructions import ActiveInstructions
+from advisor.engine.jobs import Situations
 from advisor.engine.occupancy import Occupancy, TrackSpeeds
 from advisor.engine.prediction import Predictions
 from advisor.engine.tracking import Tracker
@@ -22,6 +23,7 @@ class Stages(NamedTuple):
     adviser: Adviser
     authority: Authority
     predictions: Predictions
+    situations: Situations
 
     @classmethod
     def of(cls, bundle: Bundle) -> Self:
@@ -34,6 +36,17 @@ class Stages(NamedTuple):
         authority = Authority(occupancy, instructions, junctions.refused, driver)
         adviser = Adviser(bundle, occupancy, junctions, instructions, predictions, authority)
         speeds = TrackSpeeds(bundle, predictions)
+        situations = Situations(
+            bundle, tracker.trains, instructions, junctions, adviser, predictions
+        )
         return cls(
-            tracker, instructions, occupancy, speeds, junctions, adviser, authority, predictions
+            tracker,
+            instructions,
+            occupancy,
+            speeds,
+            junctions,
+            adviser,
+            authority,
+            predictions,
+            situations,
         )

@@ -68,6 +68,8 @@ class StateStore:
             holds=list(active.holds.values()),
             restrictions=list(active.all_restrictions.values()),
             closures=list(active.all_closures.values()) or None,
+            routes=list(active.routes.values()) or None,
+            connections=[c for own in active.connections.values() for c in own] or None,
             lifted=active.planned.lifted or None,
         )
         return Message("", body)
@@ -157,6 +159,8 @@ class StateStore:
             delay_s=advice.delay_s if advice else 0.0,
             windows=instructions.windows_of(train),
             hold=instructions.holds.get(train),
+            set_route=instructions.routes.get(train),
+            connections=instructions.connections.get(train, []),
             from_area=self.guests.get(train.id),
         )
 
@@ -252,11 +256,14 @@ class StateStore:
         return any(getattr(state, key) != own[key] for key in ("route", "stock", "run"))
 
     def instruct(self, train: TrackedTrain, state: TrainState) -> None:
-        """Give a train the hold and the windows of a state, as far as they are on its way.
+        """Give a train the instructions of a state, as far as they are on its way.
 
         Raises RefusedError if one of them is not.
         """
         instructions, held, faults = self._stages.instructions, state.hold, []
+        is_set = state.route == train.path.route.id
+        instructions.set_route(train, state.set_route if is_set else None)
+        instructions.connect(train, state.connections)
         if held is None:
             instructions.release(train)
         elif (place := holding_places(self._stages, train, 0).get(held.at)) is not None:

@@ -273,7 +273,9 @@ class Tracker:
         train.cadence.resume(state.t, state.period_s)
         said = self._as_saved(state)._replace(service=train.run.service.id if train.run else None)
         self._said[train] = said._replace(route=None) if state.inferred else said
-        is_derived = state.inferred and state.tracks and train.is_diverted
+        if state.set_route and train.run:  # Its device may go on naming the planned route.
+            self._said[train] = said._replace(route=train.run.service.route.id)
+        is_derived = (state.inferred or state.set_route) and state.tracks and train.is_diverted
         train.doubt(self.workings.unknown(train.id, self._said[train] if is_derived else said))
         if not state.estimated:
             self._reckoning.forget(train)

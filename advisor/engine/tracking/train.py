@@ -79,7 +79,7 @@ class TrackedTrain:
         """Whether it has followed on from a train that was seen to bring its unit."""
         self.overstays = False
         """Whether it is still at its last stop after it should have left."""
-        self._ended_at = math.inf
+        self.ended_at = math.inf
         """Since when it has been `finished`."""
         self._began = math.inf
         """Its rearmost place since it was last in doubt which way it runs."""
@@ -163,7 +163,7 @@ class TrackedTrain:
     def due_out(self) -> float:
         """When its unit is to leave, if it is turning round; else minus infinity."""
         if self.finished and self.turns_round:
-            return self.layover.ends(self._ended_at)
+            return self.layover.ends(self.ended_at)
         if self.took_over and self.call == 0 and self.arrived_at is not None:
             return max(self.arrived_at + self.calls[0].min_dwell, self.start)
         return -math.inf
@@ -171,7 +171,7 @@ class TrackedTrain:
     @property
     def overstays_at(self) -> float:
         is_to_come = self.finished and self.path.terminates and not self.overstays
-        return self.layover.ends(self._ended_at) + _OVERSTAY_S if is_to_come else math.inf
+        return self.layover.ends(self.ended_at) + _OVERSTAY_S if is_to_come else math.inf
 
     @property
     def could_end_at(self) -> float:
@@ -234,9 +234,9 @@ class TrackedTrain:
             self.finished = self.call + (self.arrived_at is not None) >= len(self.calls)
         if self.finished:
             arrived_at = self.arrived_at or -math.inf
-            self._ended_at = min(self._ended_at, arrived_at if arrived_at > 0 else t)
+            self.ended_at = min(self.ended_at, arrived_at if arrived_at > 0 else t)
         else:
-            self._ended_at, self.overstays = math.inf, False
+            self.ended_at, self.overstays = math.inf, False
 
     def restore(self, state: TrainState, position: float) -> None:
         """Take the saved calls as given: near a stop, a place does not tell if it has been made."""
@@ -351,7 +351,7 @@ class TrackedTrain:
             return self.t
         if self.finished:
             if self.path.terminates:
-                return math.inf if self.overstays else self.layover.clears(self._ended_at)
+                return math.inf if self.overstays else self.layover.clears(self.ended_at)
             return self.t + (position - self.position) / self.speed if self.speed else math.inf
         if trajectory is None:
             return math.inf

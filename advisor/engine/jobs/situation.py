@@ -1,0 +1,137 @@
+"""Describes the area as it is now, for a worker to plan from."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from advisor.engine.advice import Adviser
+from advisor.engine.dispatching import Junctions
+from advisor.engine.instructions import ActiveInstructions, closure_of, limit_of
+from advisor.engine.prediction import Predictions
+from advisor.engine.tracking import TrackedTrain
+from advisor.wire import Forecast
+from offline.area import HORIZON_S, Connection, ImposedOrder, RunKey, Situation, TrainSnapshot
+from offline.bundle import Bundle
+from offline.motion import time_at
+from offline.railway import Closure, Run
+from offline.units import HOUR
+
+_AT_A_STOP_S, _ON_THE_LINE_S = 60.0, 600.0
+"""A stuck train is taken to stand for as long again as it has stood, and at least this long."""
+_REMEMBERED_S = 2 * HOUR
+"""For so long after its planned end a run is remembered as over."""
+
+
+class Situations:
+    def __init__(
+        self,
+        bundle: Bundle,
+        trains: Mapping[str, TrackedTrain],
+        instructions: ActiveInstructions,
+        junctions: Junctions,
+        adviser: Adviser,
+        predictions: Predictions,
+    ) -> None:
+        services = bundle.compiled.railway.timetable.services
+        self._numbers = {service: number for number, service in enumerate(services)}
+        self._buffer, self._trains, self._instructions = bundle.buffer(), trains, instructions
+        self._junctions, self._adviser, self._predictions = junctions, adviser, predictions
+        self._over: dict[RunKey, float] = {}
+        """The runs that have been here, each with its planned end."""
+        self._delays: dict[str, dict[str, float]] = {}
+
+    def forget(self, train: TrackedTrain) -> None:
+        """Note that a train's run is no longer to be expected."""
+        if train.run:
+            self._over[self._key(train.run)] = train.run.end
+
+    def overhear(self, train: str, forecast: Forecast) -> None:
+        """Note what a neighbouring area expects of a train."""
+        self._delays.pop(train, None)
+        if forecast.stops:
+            self._delays[train] = {stop.at: stop.delay_s for stop in forecast.stops}
+
+    def at(self, now: float, blocks: frozenset[str] | None) -> Situation:
+        """`blocks` are those in which this area sees trains; None for all."""
+        self._over = {run: end for run, end in self._over.items() if end + _REMEMBERED_S > now}
+        trains, instructions = self._trains.values(), self._instructions
+        return Situation(
+            now,
+            [self._snapshot(train, now) for train in trains if _is_on_its_way(train)],
+            self._buffer,
+            frozenset([*self._over, *(self._key(train.run) for train in trains if train.run)]),
+            [self.order_at(each.junction, each.order) for each in self._junctions.fixed],
+            [*map(closure_of, instructions.all_closures.values()), *_fouled(trains, now)],
+            [*map(limit_of, instructions.all_restrictions.values())],
+            blocks,
+            dict(self._delays),
+        )
+
+    def order_at(self, junction: str, first: Iterable[str]) -> ImposedOrder:
+        """These trains go first, and then the others that wait there, as they are in turn."""
+        requests = self._junctions.sequencer(junction).order
+        names = dict.fromkeys([*first, *(request.train.id for request in requests)])
+        taken = {request.train.id for request in requests if request.frozen}
+        return ImposedOrder(junction, [name for name in names if name not in taken])
+
+    def _key(self, run: Run) -> RunKey:
+        return RunKey(self._numbers[run.service], run.start)
+
+    def _snapshot(self, train: TrackedTrain, now: float) -> TrainSnapshot:
+        own, path, state = self._instructions[train], train.path, self._adviser.state(train)
+        ready = train.layover.ends(train.ended_at) if train.finished else own.ready_at(train)
+        since = self._predictions.stuck_since.get(train)
+        if train.overstays or (train.silent and not train.finished):
+            since = max(train.t, ready)
+        if is_stuck := since is not None and since < now:
+            assert since is not None
+            least = (
+                _ON_THE_LINE_S if train.arrived_at is None and not train.silent else _AT_A_STOP_S
+            )
+            ready = max(ready, now + min(max(now - since, least), HORIZON_S))
+        windows = [target.window for target in (*own.windows.values(), own.hold) if target]
+        requests = self._junctions.requests.of(train)
+        return TrainSnapshot(
+            id=train.id,
+            run=self._key(train.run) if train.run else None,
+            stock=path.stock,
+            route=path.route.id,
+            tracks=tuple(path.route.tracks),
+            calls=train.calls,
+            terminates=path.terminates,
+            t=min(state.time, now),
+            position=state.position,
+            speed=0.0 if is_stuck else state.speed,
+            call=train.call,
+            has_arrived=train.arrived_at is not None,
+            ready=ready,
+            is_stuck=is_stuck,
+            given=frozenset(request.movement.signal for request in requests if request.frozen),
+            windows=tuple(windows),
+            speeds=tuple(own.speeds.values()),
+            connections=tuple(
+                Connection(each.feeder, each.at, each.transfer_s)
+                for each in self._instructions.connections.get(train, ())
+            ),
+            performance=self._adviser.performance(train),
+            advised_times=() if is_stuck else self._advised_times(train),
+        )
+
+    def _advised_times(self, train: TrackedTrain) -> tuple[float, ...]:
+        trajectory, times = self._predictions.trajectory(train), list[float]()
+        for call in train.calls[train.call + (train.arrived_at is not None) :]:
+            if trajectory is None or (time := time_at(trajectory, call.position)) == math.inf:
+                break
+            times.append(time)
+            if call.stops:
+                break
+        return tuple(times)
+
+
+def _is_on_its_way(train: TrackedTrain) -> bool:
+    return not train.astray and (train.path.terminates or train.position < train.path.end)
+
+
+def _fouled(trains: Iterable[TrackedTrain], now: float) -> list[Closure]:
+    """A train that is off its route may go anywhere or nowhere. Its track counts as closed."""
+    tracks = (train.astray.place.track for train in trains if train.astray)
+    return [Closure(track, -math.inf, now + _ON_THE_LINE_S) for track in tracks]
