@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from offline.area.schedule import PlannedRun, RunName, name_of
-from offline.area.situation import HORIZON_S, Situation
+from offline.area.situation import Situation
 from offline.area.stairway import Stairway, Step
 from offline.area.units import Units
 from offline.area.ways import Way, Ways
@@ -113,8 +113,8 @@ class AreaProblem:
                     steps.earliest[end] = max(steps.earliest[end], train.ready)
                 elif train.terminates:
                     steps.dwell[end - 1] = service.turnaround if service and onward else LAYOVER_S
-                if end == last and onward and onward.start >= self.now + HORIZON_S:
-                    steps.earliest[end] = onward.start
+                if end == last and onward:
+                    steps.earliest[end] = max(steps.earliest[end], onward.start)
                 number += 1
 
     def _stand(self) -> set[int]:

@@ -31,18 +31,32 @@ class Situations:
         adviser: Adviser,
         predictions: Predictions,
     ) -> None:
-        services = bundle.compiled.railway.timetable.services
+        self._timetable = bundle.compiled.railway.timetable
+        services = self._timetable.services
         self._numbers = {service: number for number, service in enumerate(services)}
         self._buffer, self._trains, self._instructions = bundle.buffer(), trains, instructions
         self._junctions, self._adviser, self._predictions = junctions, adviser, predictions
         self._over: dict[RunKey, float] = {}
-        """The runs that have been here, each with its planned end."""
+        """The runs that have been here or are cancelled, each with its planned end."""
+        self.cancelled: dict[str, float] = {}
+        """The runs that a dispatcher has called off before they reported, with their starts."""
         self._delays: dict[str, dict[str, float]] = {}
 
     def forget(self, train: TrackedTrain) -> None:
         """Note that a train's run is no longer to be expected."""
         if train.run:
             self._over[self._key(train.run)] = train.run.end
+
+    def to_come(self, name: str, now: float) -> Run | None:
+        """The nearest run of that id, if no train has it and it could yet set out."""
+        run = None if name in self._trains else self._timetable.run(name, lambda _: None, now)
+        return run if run and run.end > now and self._key(run) not in self._over else None
+
+    def cancel(self, runs: Mapping[str, float]) -> None:
+        self.cancelled.update(runs)
+        for name, start in runs.items():
+            if run := self._timetable.run(name, lambda _: None, start):
+                self._over |= {self._key(part): part.end for part in self._timetable.parts(run)}
 
     def overhear(self, train: str, forecast: Forecast) -> None:
         """Note what a neighbouring area expects of a train."""
@@ -53,6 +67,7 @@ class Situations:
     def at(self, now: float, blocks: frozenset[str] | None) -> Situation:
         """`blocks` are those in which this area sees trains; None for all."""
         self._over = {run: end for run, end in self._over.items() if end + _REMEMBERED_S > now}
+        self.cancelled = {n: t for n, t in self.cancelled.items() if t + _REMEMBERED_S > now}
         trains, instructions = self._trains.values(), self._instructions
         return Situation(
             now,

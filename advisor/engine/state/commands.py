@@ -95,6 +95,8 @@ class CommandHandler:
             case AddTrain():
                 return self._added(command, now)
             case CancelTrain():
+                if run := self._stages.situations.to_come(command.train, now):
+                    return Saved(t=now, cancelled={run.id: run.start})
                 return Saved(t=now, trains={self._train(command.train).id: None})
             case FixOrder():
                 trains = [*map(self._train, command.order)]

@@ -55,6 +55,8 @@ class Saved(Part):
     lifted: dict[str, float] = Field(default_factory=dict)
     """The planned works that a dispatcher has ended early, each with its planned end."""
     added: dict[str, AddTrain] = Field(default_factory=dict)
+    cancelled: dict[str, float] = Field(default_factory=dict)
+    """The runs that are not to set out, each with when it was due to."""
     blocks: dict[str, Fed] = Field(default_factory=dict)
     commands: dict[str, float] = Field(default_factory=dict)
     """Those carried out, each with the time until which it is remembered."""

@@ -86,6 +86,7 @@ class StateStore:
             closures=dict(stages.instructions.closures),
             lifted=stages.instructions.planned.lifted,
             added=stages.tracker.workings.added,
+            cancelled=stages.situations.cancelled,
             blocks={block.block.id: self._trackside.saved(block) for block in fed},
             commands=self.commands,
         )
@@ -208,6 +209,7 @@ class StateStore:
         for name, added in saved.added.items():
             with fitting(f"added train {name}"):
                 stages.tracker.add(added)
+        stages.situations.cancel(saved.cancelled)
         found.misfits.extend(self._trackside.put(saved.blocks))
         for name, restriction in saved.restrictions.items():
             with fitting(f"restriction {name}"):
