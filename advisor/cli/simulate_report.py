@@ -37,6 +37,9 @@ def figures(results: Mapping[Policy, Summary], chosen: Policy) -> dict[str, obje
                 for each in outcome.unfinished
             ],
             "reroutes": sum(outcome.reroutes for outcome in summary.outcomes),
+            "changes_per_train_hour": (
+                finite(summary.changes_per_train_hour) if policy.needs_service else None
+            ),
             "intervals": {key: finite(mean.error) for key, mean in means.items()},
         } | (
             {"against_tad": {key: [*map(finite, c)] for key, c in changes.items()}}

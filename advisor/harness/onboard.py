@@ -224,6 +224,7 @@ class Onboard:
         """Give a message to the signaller, the dispatcher or the cab, or a fix to the railway."""
         subject, body = message
         if isinstance(body, Decision):
+            self.traffic.note_order(subject, body.order, body.t)
             self.traffic.follow(subject, body.order, body.held_for)
         elif isinstance(body, Instructions):
             self.traffic.set_routes({route.train: route.tracks for route in body.routes or ()})

@@ -29,7 +29,7 @@ from offline.traffic import (
     UnsafeAdvice,
     draw_trips,
 )
-from offline.units import KWH
+from offline.units import HOUR, KWH
 
 Driver: TypeAlias = Literal["human", "automatic"]
 
@@ -187,6 +187,12 @@ class Summary:
     def unsafe_advice(self) -> list[UnsafeAdvice]:
         """The unsafe advice of all the runs."""
         return [advice for outcome in self.outcomes for advice in outcome.unsafe_advice]
+
+    @property
+    def changes_per_train_hour(self) -> float:
+        """The service's changes of order and of route; NaN if no train has run."""
+        hours = sum(outcome.train_seconds for outcome in self.outcomes) / HOUR
+        return sum(outcome.changes for outcome in self.outcomes) / hours if hours else math.nan
 
     def _counts(self) -> list[int]:
         return [len(outcome.ids) + len(outcome.unfinished) for outcome in self.outcomes]

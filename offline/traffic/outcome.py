@@ -32,6 +32,10 @@ class SimulationOutcome:
     unfinished: Sequence[Unfinished]
     reroutes: int
     """The number of diversions that trains have taken."""
+    changes: int
+    """How often the service has changed an order of two trains, or a route."""
+    train_seconds: float
+    """The time that all trains together have spent on the railway."""
 
     @property
     def total_delay(self) -> float:
@@ -61,6 +65,7 @@ class SimulationOutcome:
         trips: Sequence[Trip],
         unfinished: Sequence[Unfinished],
         unsafe_advice: Sequence[UnsafeAdvice],
+        changes: int,
     ) -> "SimulationOutcome":
         last = state.calls[state.trains["calls_end"] - 1]
         done, totals = np.isfinite(last["arrived_at"]), state.trains[["work", "stops"]].copy()
@@ -80,7 +85,16 @@ class SimulationOutcome:
             tuple(unsafe_advice),
             tuple(unfinished),
             sum(len(trip.diversions) for trip in started),
+            changes,
+            sum(_time_on_the_railway(state, index) for index in range(len(trips))),
         )
+
+
+def _time_on_the_railway(state: SimulationState, index: int) -> float:
+    """From a train's appearance until its last call or, if it has not made that, until now."""
+    last = state.calls["arrived_at"][state.trains["calls_end"][index] - 1]
+    appeared = block_uses_of(state, index)["taken_at"].min()
+    return max(float(min(last, state.status["now"][0]) - appeared), 0.0)
 
 
 def _crossing_violations(state: SimulationState, trips: Sequence[Trip]) -> int:

@@ -17,6 +17,7 @@ from offline.traffic.outcome import BlockingTime, SimulationOutcome, blockings
 from offline.traffic.rerouting import Signaller
 from offline.traffic.route_setting import RouteSetter
 from offline.traffic.signals import recall
+from offline.traffic.stability import Changes
 from offline.traffic.state import COMING, GONE, RUNNING, Rule
 from offline.traffic.trips import Constraints, Driving, Trip
 from offline.traffic.unfinished import find_unfinished
@@ -58,6 +59,7 @@ class Traffic:
         self._decisions: dict[str, tuple[Sequence[str], Mapping[str, str]]] = {}
         """By junction, the order and the trains that are held."""
         self._running: dict[str, int] = {}
+        self._changes = Changes()
 
     @property
     def now(self) -> float:
@@ -146,6 +148,10 @@ class Traffic:
         """Whether a train is running, and the service has heard of it."""
         return train in self._running and bool(self.state.trains["is_known"][self._running[train]])
 
+    def note_order(self, junction: str, order: Sequence[str], t: float) -> None:
+        """Count the changes in an order that the service has published, under whichever rule."""
+        self._changes.note_order(junction, [self._running.get(name, name) for name in order], t)
+
     def follow(
         self, junction: str, order: Sequence[str], held_for: Mapping[str, str] | None = None
     ) -> None:
@@ -164,11 +170,13 @@ class Traffic:
 
         Each is the whole route of a train's present part, by the tracks' names in the file.
         """
-        if self.state.status["rule"][0] != Rule.GIVEN:
-            return
-        trips = self.trips
+        trips, listens = self.trips, self.state.status["rule"][0] == Rule.GIVEN
         for train, tracks in routes.items():
-            if (index := self._index_of(train)) >= 0 and trips[index].enters < self.now + _NOTICE_S:
+            if (index := self._index_of(train)) < 0 or trips[index].enters > self.now + _NOTICE_S:
+                continue
+            # The parts of a run are one train here, since a route stays listed after a reversal.
+            self._changes.note_route((train, trips[index].start), tracks)
+            if listens:
                 trips = self._route_setter.set_route(self.state, trips, index, tracks)
         if trips is not self.trips:
             self._take_on(trips)
@@ -244,7 +252,9 @@ class Traffic:
 
     def outcome(self) -> SimulationOutcome:
         stuck = find_unfinished(self.state, self.trips) if self.is_stuck else []
-        return SimulationOutcome.of(self.state, self.trips, stuck, self.judge.unsafe)
+        return SimulationOutcome.of(
+            self.state, self.trips, stuck, self.judge.unsafe, self._changes.count
+        )
 
 
 class RunningRecord:
