@@ -1,17 +1,17 @@
 """Counts how often the service changes its mind, from what it publishes."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import combinations
 
 
 class Changes:
-    """A train is any value that stands for it alone."""
+    """In an order, a train is any value that stands for it alone, since ids come again."""
 
     def __init__(self) -> None:
         self._before: dict[str, set[tuple[Hashable, Hashable]]] = {}
         """By junction, each pair of trains as it last stood in the order."""
         self._swaps: set[tuple[float, frozenset[Hashable]]] = set()
-        self._routes: dict[Hashable, Sequence[str]] = {}
+        self._routes: Mapping[str, Sequence[str]] = {}
         self._reroutes = 0
 
     @property
@@ -27,6 +27,7 @@ class Changes:
                 self._swaps.add((t, frozenset((first, second))))
             before.add((first, second))
 
-    def note_route(self, train: Hashable, tracks: Sequence[str]) -> None:
-        self._reroutes += self._routes.get(train) != tracks
-        self._routes[train] = tracks
+    def note_routes(self, routes: Mapping[str, Sequence[str]]) -> None:
+        """A route is new if the last instructions did not have it."""
+        self._reroutes += sum(self._routes.get(name) != tracks for name, tracks in routes.items())
+        self._routes = routes

@@ -170,13 +170,12 @@ class Traffic:
 
         Each is the whole route of a train's present part, by the tracks' names in the file.
         """
-        trips, listens = self.trips, self.state.status["rule"][0] == Rule.GIVEN
+        self._changes.note_routes(routes)
+        if self.state.status["rule"][0] != Rule.GIVEN:
+            return
+        trips = self.trips
         for train, tracks in routes.items():
-            if (index := self._index_of(train)) < 0 or trips[index].enters > self.now + _NOTICE_S:
-                continue
-            # The parts of a run are one train here, since a route stays listed after a reversal.
-            self._changes.note_route((train, trips[index].start), tracks)
-            if listens:
+            if (index := self._index_of(train)) >= 0 and trips[index].enters < self.now + _NOTICE_S:
                 trips = self._route_setter.set_route(self.state, trips, index, tracks)
         if trips is not self.trips:
             self._take_on(trips)

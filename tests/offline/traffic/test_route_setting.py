@@ -105,7 +105,7 @@ def test_train_waits_at_a_closure_until_it_is_sent_round_it():
 def test_order_that_comes_before_the_route_holds_on_the_new_route():
     traffic = at(laid(trains=(D, "u-0800")), 10)
     for junction in traffic.network.merges:
-        traffic.follow(junction.id, [D, "u-0800"])
+        traffic.follow(junction.id, ["u-0800", D])
     traffic.set_routes({D: WRONG_LINE})
     assert tracks_run(traffic) == WRONG_LINE
     down, up = (
@@ -116,7 +116,7 @@ def test_order_that_comes_before_the_route_holds_on_the_new_route():
         ]
         for blocks in map(traffic.blockings().get, (D, "u-0800"))
     )
-    assert down[-1].left_at < up[0].entered_at
+    assert up[-1].left_at < down[0].entered_at
 
 
 @pytest.mark.parametrize("platforms", [["two"], ["two", "one"]])
