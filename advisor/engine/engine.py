@@ -161,7 +161,7 @@ class Engine:
                 trains = [each for each in trains if each is not unit]
                 out += self._take_off(unit, "finished", now)
         if change.commands or change.restrictions or change.closures or is_rerouted:
-            self.replanning.surprise(at_once=True)
+            self.replanning.surprise(at_once=not change.cancelled)
             out.append(self.store.instructions(now))
         return out + self._settle(trains, junctions, now)
 

@@ -2,7 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from itertools import count
@@ -13,6 +14,7 @@ import numpy as np
 from advisor.wire import (
     Advice,
     AreaPlan,
+    CancelTrain,
     CloseTrack,
     Decision,
     Detection,
@@ -24,9 +26,9 @@ from advisor.wire import (
     Reroute,
 )
 from offline.motion import REGIMES
-from offline.railway import Timetable
+from offline.railway import Run, Timetable
 from offline.traffic import Constraints, Driving, ShownAdvice, Sighting, Traffic, Trip
-from offline.units import DAY
+from offline.units import DAY, HOUR
 
 _CODES = {name: code for code, name in enumerate(REGIMES)}
 _USUAL_DAY = date(2026, 3, 2)
@@ -35,6 +37,8 @@ _ERROR_MEMORY_S = 30.0
 """A satellite fix drifts: its error forgets itself in about this time."""
 _SPEED_ERROR_PER_M = 0.01
 """The deviation of a reported speed, in m/s, for each metre of deviation of the position."""
+_NOTICE_S = HOUR
+"""A run is cancelled this long before it is due."""
 _LONGEST_TRANSFER_S = 3600.0
 """The most that `keep_connection` takes."""
 
@@ -61,12 +65,14 @@ class Onboard:
         reports: Reports | None = None,
         seed: int = 0,
         constraints: Constraints | None = None,
+        left_out: Sequence[Run] = (),
     ) -> None:
         """A dispatcher tells the service of the `constraints`: of an order as soon as its trains
         are running, of a connection once it knows the train that waits, and of a closure as it
-        begins. The dispatcher accepts every proposal."""
+        begins. The dispatcher accepts every proposal, and cancels the runs that are `left_out`."""
         constraints = constraints or Constraints()
         self._closures = dict(enumerate(constraints.closures))
+        self._left_out = deque(left_out)
         self._connections = dict(enumerate(constraints.connections))
         self.traffic, self.reports = traffic, reports or Reports()
         self._random, self._orders = (
@@ -107,7 +113,7 @@ class Onboard:
                 sent += self._position(seen, name in after)
         for t, message in self._without_gaps(sent) if self.reports.detectors_only else sent:
             heapq.heappush(self._on_air, (t + self.reports.latency, next(self._numbers), message))
-        arrived = [*self._closing(), *self._connecting(), *self._rerouting()]
+        arrived = [*self._cancelling(), *self._closing(), *self._connecting(), *self._rerouting()]
         while self._on_air and (self._on_air[0][0] <= traffic.now or traffic.is_over):
             arrived.append(heapq.heappop(self._on_air)[-1])
         for number, (junction, trains) in self._orders.items():
@@ -122,6 +128,14 @@ class Onboard:
                 arrived.append(Message("simulator", order))
         self._last_arrived = arrived
         return arrived
+
+    def _cancelling(self) -> Iterator[Message]:
+        """The service would else expect the timetable's runs after the simulated ones."""
+        now = self.traffic.now
+        while self._left_out and self._left_out[0].start < now + _NOTICE_S:
+            run = self._left_out.popleft()
+            name = f"cancel {next(self._numbers)} {now:.0f}"
+            yield Message("simulator", CancelTrain(id=name, t=now, kind="cancel_train", train=run.id))
 
     def _closing(self) -> list[Message]:
         """The commands for the closures that have begun since the last step."""

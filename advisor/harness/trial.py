@@ -112,7 +112,10 @@ class Scenario:
     def onboard(self, policy: Policy, seed: int) -> Onboard:
         trips, dispatch = self._trips(policy.driving, seed), self.dispatch(policy.dispatch)
         traffic = Traffic(self.driven.compiled, trips, dispatch, self.constraints)
-        return Onboard(traffic, self.reports, seed, self.constraints)
+        ends = max((trip.run.end for trip in trips if trip.run), default=self.end)
+        later = self.driven.compiled.railway.timetable.runs(self.end, ends + HOUR)
+        left_out = [run for run in later if not run.service.first_call]
+        return Onboard(traffic, self.reports, seed, self.constraints, left_out)
 
     def delay_alone(self, seed: int) -> float:
         """The total delay of a run's trains, each flat out and alone on an open railway."""
