@@ -135,7 +135,9 @@ class Onboard:
         while self._left_out and self._left_out[0].start < now + _NOTICE_S:
             run = self._left_out.popleft()
             name = f"cancel {next(self._numbers)} {now:.0f}"
-            yield Message("simulator", CancelTrain(id=name, t=now, kind="cancel_train", train=run.id))
+            yield Message(
+                "simulator", CancelTrain(id=name, t=now, kind="cancel_train", train=run.id)
+            )
 
     def _closing(self) -> list[Message]:
         """The commands for the closures that have begun since the last step."""

@@ -7,7 +7,8 @@ the result. `rerouting` tries other routes, and `forecast` runs the plan with sa
 
 from offline.area.forecast import forecast
 from offline.area.planner import CHANGE_COST_S, AreaPlanner, planner_for
-from offline.area.rerouting import diversions_of, propose, rerouted
+from offline.area.rerouting import plan_with_routes
+from offline.area.routes import diversions_of, rerouted, way_on
 from offline.area.schedule import Deadline, PlannedRun, Schedule, Wait
 from offline.area.situation import (
     HORIZON_S,
@@ -33,7 +34,8 @@ __all__ = [
     "Wait",
     "diversions_of",
     "forecast",
+    "plan_with_routes",
     "planner_for",
-    "propose",
     "rerouted",
+    "way_on",
 ]

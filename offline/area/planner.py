@@ -38,17 +38,21 @@ class AreaPlanner:
         previous: Schedule | None,
         effort: float,
         known: Sequence[Way] = (),
+        is_trial: bool = False,
     ) -> Reading:
         """An `effort` of 1 is for a plan that is nearly right, and 0 only repairs it.
 
-        The same arguments give the same plan. Raises NoPlanError.
+        A trial gives up if it has no first plan by the end of its work. The same arguments give the
+        same plan. Raises NoPlanError.
         """
         area = AreaProblem(self.ways, self.units, situation, self.lay(situation, known))
         start = Previous(
             area.events_of(previous.runs if previous else {}), round(CHANGE_COST_S * LAST_CALL_COST)
         )
         limit = Limit(min(effort * _WORK_A_STEP * len(area.unit_of), _MOST_WORK))
-        found = find_plan(area.problem, limit, int(situation.now), start)
+        found = find_plan(
+            area.problem, limit, int(situation.now), start, lambda used: used < 1 or not is_trial
+        )
         return Reading(self.ways, area, found.plan)
 
 

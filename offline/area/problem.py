@@ -27,7 +27,7 @@ from offline.units import DAY
 
 LAST_CALL_COST = 100
 """Of a second's delay at a train's last call, with a priority of 1."""
-_CALL_COST = 10
+_CALL_COST = 3
 """The same at a stop on the way, or at a dispatcher's window."""
 _UNSEEN_WEIGHT = 1.0
 """The delay of a train that has yet to report counts for less, since it may come at another time."""

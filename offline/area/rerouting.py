@@ -1,13 +1,14 @@
-"""Changes of route: the ways that a train may take, and those that are worth proposing.
+"""Finds the changes of route that are worth proposing.
 
-A train is a candidate if its way is closed, has a stuck train on it, or leads into a conflict that
-costs time, and if it is diverted and could go back. Each candidate is tried by planning the area
-with it, on top of those that have been found before it.
+Beside the plan in force stands the *intended* one, in which trains take the routes that would be
+best for them, also those that have yet to report. Each round starts from it and tries a few changes:
+first a way round a closure or a stuck train for all that are bound for it, then other routes for
+one train at a time. A running train whose intended route is not its own gets a proposal.
 """
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 
@@ -15,191 +16,190 @@ import numpy as np
 
 from offline.area.planner import AreaPlanner
 from offline.area.reading import Reading
+from offline.area.routes import rerouted, routes_round, way_on
 from offline.area.schedule import Proposal, Schedule, name_of
-from offline.area.situation import Situation, TrainSnapshot
+from offline.area.situation import RunKey, Situation
 from offline.area.stairway import Step
 from offline.area.ways import Way, free_times
-from offline.bundle import CompiledRailway
 from offline.errors import InputError
 from offline.motion import UnrunnableError
 from offline.planning import NoPlanError
-from offline.railway import Diversion, Route, Service, diverted
+from offline.railway import Route
 
 LEAST_GAIN_S = 60.0
 """What a change of route must gain, in seconds of delay."""
 _NOTICE_S = 15.0
 """A proposal must be accepted this long before the train needs the signal at which it parts."""
-_WAYS_ROUND = 3
+_SOON_S = 600.0
+"""A conflict that is further off may never come about. No route is changed for it."""
+_WAYS_ROUND = 2
 """So many ways round each obstacle are tried."""
 
+_Routes = Mapping[RunKey, tuple[str, ...]]
 
-def diversions_of(
-    compiled: CompiledRailway, service: Service, tracks: Sequence[str]
-) -> list[Diversion]:
-    """Those that make a service's route into these tracks. Raises InputError if none do."""
-    planned, found, done = list(service.route.tracks), [], 0
-    rest, options = tuple(tracks), [each.diversion for each in compiled.alternatives(service)]
-    while rest or done < len(planned):
-        if rest and done < len(planned) and rest[0] == planned[done]:
-            rest, done = rest[1:], done + 1
-            continue
-        fitting = (
-            each
-            for each in options
-            if each.leaves == done
-            and rest[: len(each.tracks) + 1] == (*each.tracks, *planned[each.rejoins :][:1])
-        )
-        if (diversion := next(fitting, None)) is None:
-            where = compiled.railway.network.rails((rest or tracks[-1:])[0])
-            raise InputError(
-                f"service {service.id} has no way over {where!r} that makes its stops and fits"
+
+def plan_with_routes(
+    planner: AreaPlanner, situation: Situation, previous: Schedule, effort: float, trials: int
+) -> Schedule:
+    """The plan on the routes in force, with its proposals. Raises NoPlanError."""
+    start = previous.intended or previous
+    if planner.ways.compiled.railway.spec.rerouting == "none":
+        return planner.solve(situation, start, effort).schedule()
+    search = _RouteSearch(planner, situation, start, effort)
+    search.improve(trials)
+    return search.in_force(previous)
+
+
+class _RouteSearch:
+    def __init__(
+        self, planner: AreaPlanner, situation: Situation, start: Schedule, effort: float
+    ) -> None:
+        self._planner, self._ways, self._effort = planner, planner.ways, effort
+        self._compiled, self._situation = planner.ways.compiled, situation
+        self._network = self._compiled.railway.network
+        self._actual = {t.run: planner.ways.of(t, situation) for t in situation.trains}
+        """The ways of the running trains, on the routes in force."""
+        self._routes = {
+            run: tracks
+            for run, tracks in start.routes.items()
+            if run not in self._actual or self._deadline(run, tracks) > situation.now
+        }
+        try:
+            self._reading = self._solve(self._routes, start, effort)
+        except NoPlanError:
+            self._routes = {}
+            self._reading = self._solve({}, start, effort)
+        self._schedule = self._reading.schedule()
+
+    def improve(self, trials: int) -> None:
+        changes = self._changes() if trials else ()
+        for change in islice(changes, trials):
+            routes = {**self._routes, **change}
+            with contextlib.suppress(NoPlanError):
+                found = self._solve(routes, self._schedule, len(change), is_trial=True)
+                if found.cost < self._reading.cost - LEAST_GAIN_S * len(change):
+                    self._routes, self._reading, self._schedule = routes, found, found.schedule()
+
+    def in_force(self, previous: Schedule) -> Schedule:
+        planned = {way.train.run for way in self._reading.area.ways}
+        routes = {run: tracks for run, tracks in self._routes.items() if run in planned}
+        intended = replace(self._schedule, routes=routes)
+        later = {run: tracks for run, tracks in routes.items() if run not in self._actual}
+        if later == routes:
+            return intended
+        start = previous if previous.proposals else intended
+        without = self._solve(later, start, self._effort).schedule()
+        if (gain := without.cost - intended.cost) <= 0:
+            return replace(without, routes=later)
+        proposals = [
+            Proposal(
+                self._actual[run].train.id,
+                tuple(map(self._network.rails, tracks)),
+                gain,
+                self._deadline(run, tracks),
             )
-        found.append(diversion)
-        rest, done = rest[len(diversion.tracks) :], diversion.rejoins
-    return found
-
-
-def rerouted(train: TrainSnapshot, service: Service, route: Route) -> TrainSnapshot:
-    """The same train on another route of its service, before it has come to where they part."""
-    places = [call.position for call in service.on(route).calls]
-    old = [0.0, *(call.position for call in train.calls)]
-    return train._replace(
-        route=route.id,
-        tracks=tuple(route.tracks),
-        calls=tuple(replace(c, position=at) for c, at in zip(train.calls, places, strict=True)),
-        windows=tuple(
-            window._replace(position=float(np.interp(window.position, old, [0.0, *places])))
-            for window in train.windows
-        ),
-    )
-
-
-def propose(
-    planner: AreaPlanner,
-    situation: Situation,
-    reading: Reading,
-    schedule: Schedule,
-    earlier: Sequence[Proposal],
-    trials: int,
-) -> tuple[list[Proposal], Schedule]:
-    """Try about so many routes, beginning with those of the `earlier` proposals' trains.
-
-    Returns the proposals, and the plan with all of them.
-    """
-    compiled, proposals = planner.ways.compiled, []
-    for way, routes in _candidates(planner, situation, reading, schedule, earlier):
-        service, tried = planner.ways.service_of(way.train), []
-        assert service
-        for route in routes:
-            with contextlib.suppress(UnrunnableError, NoPlanError):
-                train = rerouted(way.train, service, route)
-                deadline = _deadline(planner, way, train)
-                if deadline > situation.now:
-                    trains = [train if each is way.train else each for each in situation.trains]
-                    other, trials = replace(situation, trains=trains), trials - 1
-                    found = planner.solve(other, schedule, 2, reading.area.ways)
-                    tried.append((found.cost, deadline, route, other, found))
-        if (
-            tried
-            and (best := min(tried, key=lambda each: each[0]))[0] < reading.cost - LEAST_GAIN_S
-        ):
-            cost, deadline, route, situation, found = best
-            tracks = tuple(map(compiled.railway.network.rails, route.tracks))
-            proposals.append(Proposal(way.train.id, tracks, reading.cost - cost, deadline))
-            reading, schedule = found, found.schedule()
-        if trials <= 0:
-            break
-    return proposals, schedule
-
-
-def _deadline(planner: AreaPlanner, way: Way, other: TrainSnapshot) -> float:
-    """Until when a train can be given the other route; minus infinity if it no longer can."""
-    signal = planner.ways.parting_signal(way.path, planner.ways.path_of(other))
-    ahead = np.flatnonzero((way.stairway.kind == Step.SIGNAL) & (way.stairway.position <= signal))
-    if not len(ahead) or any(given >= signal for given in way.train.given):
-        return -math.inf
-    needed = float(free_times(way.stairway)[ahead[-1]])
-    return max(needed - _NOTICE_S, way.train.t + _NOTICE_S if way.train.speed == 0 else -math.inf)
-
-
-def _candidates(
-    planner: AreaPlanner,
-    situation: Situation,
-    reading: Reading,
-    schedule: Schedule,
-    earlier: Sequence[Proposal],
-) -> Iterator[tuple[Way, list[Route]]]:
-    """The trains that might gain, each with its routes. Those nearest to trouble come first."""
-    ways, network = planner.ways, planner.ways.compiled.railway.network
-    running = [way for way in reading.area.ways if way.train.is_running]
-    blocked = {closure.track for closure in situation.closures}
-    for way in (each for each in running if each.train.is_stuck):
-        blocked.add(network.rails(way.path.route.track_at(way.train.position)))
-    contested: dict[object, set[str]] = {}
-    for each in schedule.conflicts:
-        if each.costs_time and each.wait > LEAST_GAIN_S and each.at in network.blocks:
-            for name in each.first, each.second:
-                contested.setdefault(name, set()).add(network.rails(network.blocks[each.at].track))
-    found, open_ones = [], {proposal.train for proposal in earlier}
-    for way in running:
-        service, route = ways.service_of(way.train), way.path.route
-        if service is None or way.train.is_stuck or len(way.train.calls) != len(service.calls):
-            continue
-        avoided = blocked | contested.get(name_of(way), set())
-        trouble = [
-            (start - way.train.position, network.rails(track))
-            for track, start in route.offsets.items()
-            if network.rails(track) in avoided and start > way.train.position
+            for run, tracks in routes.items()
+            if run in self._actual and tracks != self._actual[run].train.tracks
         ]
-        if trouble or route is not service.route:
-            routes = _routes(ways.compiled, service, way, [t for _, t in trouble], blocked)
-            distance = trouble[0][0] if trouble else math.inf
-            found.append((way.train.id not in open_ones, distance, way, routes))
-    found.sort(key=lambda each: each[:2])
-    # Those that are not reached in one round have their turn in another.
-    fresh = sum(not each[0] for each in found)
-    turn = fresh + int(situation.now) % max(len(found) - fresh, 1) * (int(situation.now) // 7 % 2)
-    return (
-        (way, [*routes]) for *_, way, routes in found[:fresh] + found[turn:] + found[fresh:turn]
-    )
+        return replace(without, routes=later, proposals=proposals, intended=intended)
 
+    def _solve(
+        self, routes: _Routes, start: Schedule, effort: float, is_trial: bool = False
+    ) -> Reading:
+        situation = replace(self._situation, routes=routes)
+        return self._planner.solve(situation, start, effort, [*self._actual.values()], is_trial)
 
-def _routes(
-    compiled: CompiledRailway, service: Service, way: Way, avoided: list[str], blocked: set[str]
-) -> Iterator[Route]:
-    """A train's route without one of its diversions, and with the best few round each track."""
-    network, route = compiled.railway.network, way.path.route
-    try:
-        taken = diversions_of(compiled, service, tuple(route.tracks))
-    except InputError:
-        return
-    choices = [[each for each in taken if each is not one] for one in taken if one.leaves]
-    options = sorted(
-        compiled.alternatives(service), key=lambda a: (not a.diversion.is_preferred, a.extra_s)
-    )
-    planned = list(service.route.tracks)
-    for track in avoided[:2]:
-        around = (
-            diversion
-            for diversion, *_ in options
-            if any(
-                track in map(network.rails, (*d.instead_of, *d.tracks)) and _overlap(d, diversion)
-                for d in taken
+    def _deadline(self, run: RunKey, tracks: tuple[str, ...]) -> float:
+        """Until when a running train can be given a route; minus infinity if it no longer can."""
+        train, path, stairway = self._actual[run]
+        service = self._ways.service_of(train)
+        assert service
+        other = rerouted(train, service, self._network.route_over(tracks, service.route))
+        signal = self._ways.parting_signal(path, self._ways.path_of(other))
+        ahead = np.flatnonzero((stairway.kind == Step.SIGNAL) & (stairway.position <= signal))
+        if signal == math.inf or not len(ahead) or any(each >= signal for each in train.given):
+            return -math.inf
+        needed = float(free_times(stairway)[ahead[-1]])
+        return max(needed - _NOTICE_S, train.t + _NOTICE_S if train.speed == 0 else -math.inf)
+
+    def _changes(self) -> Iterator[_Routes]:
+        """What is worth a trial. Changes of single trains take turns from one round to the next."""
+        now, ways = self._situation.now, self._reading.area.ways
+        stuck = (way for way in self._actual.values() if way.train.is_stuck)
+        blocked = {self._network.rails(w.path.route.track_at(w.train.position)) for w in stuck}
+        blocked |= {closure.track for closure in self._situation.closures}
+        contested = self._contested()
+        together: dict[RunKey, tuple[str, ...]] = {}
+        single: list[tuple[float, RunKey, Way, str]] = []
+        for way in ways:
+            run, service, route = way.train.run, self._ways.service_of(way.train), way.path.route
+            if run is None or service is None or not self._may_divert(way):
+                continue
+            ahead = [
+                self._network.rails(t) for t, at in route.offsets.items() if at > way.train.position
+            ]
+            if self._schedule.runs[name_of(way)].delay > LEAST_GAIN_S:
+                for track in islice((each for each in ahead if each in blocked), 1):
+                    together |= dict(islice(self._round(run, way, track, blocked), 1))
+                    single.append((way.train.t, run, way, track))
+            for track in (
+                contested.get(name_of(way), {}).keys() & ahead if run in self._actual else ()
+            ):
+                single.append((now, run, way, track))
+            planned = {*map(self._network.rails, service.route.tracks)}
+            for track in islice((each for each in ahead if each not in planned), 1):
+                single.append((way.train.t, run, way, track))
+        if len(together) > 1:
+            yield together
+        turns = np.random.default_rng(int(now)).exponential(size=len(single))
+        soonest = [
+            (max(each[0] - now, 0.0) + _SOON_S) * turn
+            for each, turn in zip(single, turns, strict=True)
+        ]
+        for index in np.argsort(soonest).tolist():
+            _, run, way, track = single[index]
+            yield from (
+                {run: t} for run, t in islice(self._round(run, way, track, blocked), _WAYS_ROUND)
             )
-            or track in map(network.rails, diversion.instead_of)
-            if {track, *blocked}.isdisjoint(map(network.rails, diversion.tracks))
-            if diversion.leaves
-            and route.offsets.get(planned[diversion.leaves - 1], -math.inf)
-            + network.tracks[planned[diversion.leaves - 1]].length_m
-            > way.train.position
+
+    def _contested(self) -> dict[object, dict[str, None]]:
+        """For each train, the tracks at which it will soon be in a conflict that costs time."""
+        found: dict[object, dict[str, None]] = {}
+        for each in self._schedule.conflicts:
+            is_costly = each.costs_time and each.wait > LEAST_GAIN_S
+            block = self._network.blocks.get(each.at)
+            if block and is_costly and each.t < self._situation.now + _SOON_S:
+                for name in each.first, each.second:
+                    found.setdefault(name, {})[self._network.rails(block.track)] = None
+        return found
+
+    def _may_divert(self, way: Way) -> bool:
+        train, service = way.train, self._ways.service_of(way.train)
+        is_bound = any(train.id in order.trains for order in self._situation.orders)
+        is_whole = service is not None and len(train.calls) == len(service.calls)
+        return is_whole and not (train.is_stuck or is_bound or train.is_finished)
+
+    def _round(
+        self, run: RunKey, way: Way, track: str, blocked: set[str]
+    ) -> Iterator[tuple[RunKey, tuple[str, ...]]]:
+        """The routes round a track that a train can still be given."""
+        service = self._ways.service_of(way.train)
+        assert service
+        routes = routes_round(
+            self._compiled, service, way.path.route, way.train.position, track, blocked
         )
-        for diversion in islice(around, _WAYS_ROUND):
-            choices.append([*(each for each in taken if not _overlap(each, diversion)), diversion])
-    for chosen in choices:
-        other = diverted(network, service.route, chosen)
-        if len({*map(network.rails, other.tracks)}) == len(other.tracks) and other is not route:
-            yield other
+        with contextlib.suppress(InputError):  # Its route is none of its service's alternatives.
+            for route in routes:
+                with contextlib.suppress(UnrunnableError):
+                    if self._can_take(run, way, route):
+                        yield run, tuple(route.tracks)
 
-
-def _overlap(one: Diversion, other: Diversion) -> bool:
-    return one.leaves <= other.rejoins and other.leaves <= one.rejoins
+    def _can_take(self, run: RunKey, way: Way, route: Route) -> bool:
+        service, onward = self._ways.service_of(way.train), self._planner.units.next_run(way.train)
+        assert service
+        self._ways.path_of(rerouted(way.train, service, route))
+        if onward and not way_on(self._compiled, service, route, onward.service):
+            return False
+        if run not in self._actual or route is self._actual[run].path.route:
+            return True
+        return self._deadline(run, tuple(route.tracks)) > self._situation.now

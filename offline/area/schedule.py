@@ -1,11 +1,12 @@
 """The plan of an area as the live service uses it. Times are Unix seconds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from offline.area.situation import RunKey
 from offline.area.stairway import Step
 from offline.area.ways import Way
 from offline.kernel import Floats
@@ -78,7 +79,11 @@ class Schedule:
     cost: float = 0.0
     """The delay at all calls, weighted as seconds at a last call."""
     conflicts: Sequence[Conflict] = ()
+    routes: Mapping[RunKey, tuple[str, ...]] = field(default_factory=dict)
+    """The runs that it has on other tracks than those that they have as yet."""
     proposals: Sequence[Proposal] = ()
+    intended: "Schedule | None" = None
+    """The plan with all its proposals, if it has any."""
 
     @property
     def total_delay(self) -> float:

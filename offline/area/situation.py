@@ -92,5 +92,7 @@ class Situation:
     restrictions: Sequence[PlannedRestriction] = ()
     blocks: frozenset[str] | None = None
     """Those in which trains are seen; None for all. Other trains enter where these begin."""
+    routes: Mapping[RunKey, tuple[str, ...]] = field(default_factory=dict)
+    """The runs that are to be planned over other tracks than those that they have."""
     delays: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """What neighbouring areas forecast, by train and then by call."""

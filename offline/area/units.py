@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from functools import cache, lru_cache
 
+from offline.area.routes import rerouted, way_on
 from offline.area.situation import HORIZON_S, RunKey, Situation, TrainSnapshot
 from offline.area.ways import Ways
 from offline.motion import BOARDING_S, speed_at
@@ -64,30 +65,27 @@ class Units:
     def _with_its_next(
         self, train: TrainSnapshot, coming: dict[Run, None], situation: Situation
     ) -> list[TrainSnapshot]:
-        unit = [train]
+        unit = [self._as_intended(train, situation)]
         while (run := self.next_run(unit[-1])) and run in coming:
             del coming[run]
-            service = self._from_its_platform(run.service, unit[-1])
+            came, route = self._ways.service_of(unit[-1]), self._ways.route_of(unit[-1])
+            assert came
+            service = way_on(self._compiled, came, route, run.service) or run.service
             onward = self._snapshot(run, service, service.calls[0].position)
             late = max(situation.now - run.start, 0.0)
-            unit.append(onward._replace(t=situation.now + late if late else -math.inf))
+            onward = onward._replace(t=situation.now + late if late else -math.inf)
+            unit.append(self._as_intended(onward, situation))
         return unit
 
-    def _from_its_platform(self, service: Service, arrival: TrainSnapshot) -> Service:
-        """A unit that has come to another platform leaves by the best way from there."""
-        came, rails = self._ways.service_of(arrival), self._compiled.railway.network.rails
-        if came is None or arrival.route == came.route.id:
-            return service
-        platform = rails(self._ways.route_of(arrival).track_of(arrival.calls[-1].at))
-        ways = [
-            each
-            for each in self._compiled.alternatives(service)
-            if each.diversion.leaves == 0
-            and rails(each.service.route.track_of(service.calls[0].at)) == platform
-            and platform != rails(service.route.track_of(service.calls[0].at))
-        ]
-        ways.sort(key=lambda each: (not each.diversion.is_preferred, each.extra_s))
-        return ways[0].service if ways else service
+    def _as_intended(self, train: TrainSnapshot, situation: Situation) -> TrainSnapshot:
+        """A route from another platform than the train's own is left out."""
+        tracks = situation.routes.get(train.run) if train.run else None
+        service = self._ways.service_of(train)
+        if not (tracks and service) or tracks[0] != train.tracks[0] or tracks == train.tracks:
+            return train
+        return rerouted(
+            train, service, self._compiled.railway.network.route_over(tracks, service.route)
+        )
 
     def _expected(self, run: Run, situation: Situation) -> TrainSnapshot | None:
         """A run that has not reported. The longer it is overdue, the later it is expected."""

@@ -1,7 +1,7 @@
 """Lays each train of a situation onto its path: what it claims, when, and what holds it back."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from itertools import pairwise
 from operator import itemgetter
@@ -17,7 +17,7 @@ from offline.bundle.resources import BlockingTime, Resources
 from offline.driving import Kind, Window
 from offline.junctions import waiting_signal
 from offline.kernel import Floats, Records, records
-from offline.motion import SpeedRestriction, TrainPath, fastest_run
+from offline.motion import SpeedRestriction, TrainPath, braking_energy, fastest_run, potential
 from offline.railway import Call, Closure, Route, Service
 from offline.units import KMH
 
@@ -70,9 +70,10 @@ class Ways:
         stairway.earliest[0] = max(train.t, train.ready if train.is_stuck else -math.inf)
         if train.run is None:  # With no timetable, all its time counts.
             stairway.due[-1] = situation.now
+        way = Way(train, path, stairway)
         for closure in sorted(situation.closures, key=lambda each: each.start):
-            _keep_off(stairway, path, closure, situation.now)
-        return Way(train, path, stairway)
+            _keep_off(way, closure, situation.now)
+        return way
 
     def parting_signal(self, path: TrainPath, other: TrainPath) -> float:
         """The first signal at which a train must be given something else on the other path."""
@@ -166,14 +167,22 @@ def free_times(stairway: Stairway) -> Floats:
     return np.asarray(offsets + np.maximum.accumulate(stairway.earliest - offsets))
 
 
-def _keep_off(stairway: Stairway, path: TrainPath, closure: Closure, now: float) -> None:
-    """Have a train wait for the end of a closure, unless it can be on the track before that."""
-    route = path.route
+def _keep_off(way: Way, closure: Closure, now: float) -> None:
+    """Have a train wait for the end of a closure, unless it is in time or can no longer stop."""
+    train, path, stairway = way
+    route, stages = path.route, path.stages
     if (entry := route.first_block_of(closure.track)) is None or route.starts[entry] >= path.end:
         return
-    signals: Sequence[int] = waiting_signal(route, entry, path.length), route.guard(entry)
-    steps = [stairway.step_at(Step.SIGNAL, route.starts[index]) for index in signals]
-    if steps[-1] is not None and free_times(stairway)[steps[-1]] >= closure.start:
-        step = steps[-1] if steps[0] is None else steps[0]
+    reach = potential(stages, train.position) + braking_energy(path.train, train.speed)
+    signals = (
+        route.starts[i] for i in (waiting_signal(route, entry, path.length), route.guard(entry))
+    )
+    steps = [
+        step
+        for signal in signals
+        if not train.is_running or reach <= potential(stages, signal)
+        if (step := stairway.step_at(Step.SIGNAL, signal))
+    ]
+    if steps and free_times(stairway)[steps[-1]] >= closure.start:
         end = closure.end if closure.end < math.inf else max(closure.start, now) + HORIZON_S
-        stairway.earliest[step] = max(stairway.earliest[step], end)
+        stairway.earliest[steps[0]] = max(stairway.earliest[steps[0]], end)

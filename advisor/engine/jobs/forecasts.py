@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Forecast, ForecastStop, Message
@@ -21,7 +21,8 @@ class Forecasting:
 
     def run(self, compiled: CompiledRailway) -> list[Message]:
         planner, now = planner_for(compiled), self.situation.now
-        found = forecast(planner.ways, planner.solve(self.situation, self.schedule, 0))
+        situation = replace(self.situation, routes=self.schedule.routes)
+        found = forecast(planner.ways, planner.solve(situation, self.schedule, 0))
         return [
             Message(name, Forecast(t=now, stops=[ForecastStop(**s._asdict()) for s in stops]))
             for name, stops in found.items()

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from advisor.engine.dispatching import STALE_S
 from advisor.wire import AreaPlan, Conflict, Message, Proposal
-from offline.area import Schedule, Situation, planner_for, propose
+from offline.area import Schedule, Situation, plan_with_routes, planner_for
 from offline.bundle import CompiledRailway
 from offline.planning import NoPlanError
 
@@ -20,7 +20,7 @@ _MOST_AWAITED = 10
 _ROUTES_EVERY = 3
 """Other routes are tried with every so many plans, and after a surprise."""
 _EFFORT, _SURPRISED_EFFORT = 1.0, 4.0
-_TRIALS, _SURPRISED_TRIALS = 6, 12
+_TRIALS, _SURPRISED_TRIALS = 4, 8
 _MOST_CONFLICTS = 200
 
 
@@ -41,19 +41,16 @@ class Planning:
     can_be_skipped = True
 
     def run(self, compiled: CompiledRailway) -> list[NewPlan]:
-        planner, situation = planner_for(compiled), self.situation
-        effort = _SURPRISED_EFFORT if self.is_surprised else _EFFORT
+        effort, trials = _EFFORT, _TRIALS * (self.number % _ROUTES_EVERY == 0)
+        if self.is_surprised:
+            effort, trials = _SURPRISED_EFFORT, _SURPRISED_TRIALS
         try:
-            reading = planner.solve(situation, self.previous, effort)
+            found = plan_with_routes(
+                planner_for(compiled), self.situation, self.previous, effort, trials
+            )
         except NoPlanError:
-            return [NewPlan(self.number, situation.now, None)]
-        schedule, earlier = reading.schedule(), self.previous.proposals
-        is_due = self.is_surprised or earlier or self.number % _ROUTES_EVERY == 0
-        if is_due and compiled.railway.spec.rerouting != "none":
-            trials = _SURPRISED_TRIALS if self.is_surprised else _TRIALS
-            proposals, _ = propose(planner, situation, reading, schedule, earlier, trials)
-            schedule = replace(schedule, proposals=proposals)
-        return [NewPlan(self.number, situation.now, schedule)]
+            found = None
+        return [NewPlan(self.number, self.situation.now, found)]
 
     def failed(self, cause: str) -> list[Message]:
         return []

@@ -11,7 +11,7 @@ from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Forecast
 from offline.area import HORIZON_S, Connection, ImposedOrder, RunKey, Situation, TrainSnapshot
 from offline.bundle import Bundle
-from offline.motion import time_at
+from offline.motion import BOARDING_S, time_at
 from offline.railway import Closure, Run
 from offline.units import HOUR
 
@@ -40,10 +40,13 @@ class Situations:
         """The runs that have been here or are cancelled, each with its planned end."""
         self.cancelled: dict[str, float] = {}
         """The runs that a dispatcher has called off before they reported, with their starts."""
+        self._seen_at: dict[TrackedTrain, float] = {}
+        """When each train was first seen at its first stop. Its passengers have yet to board."""
         self._delays: dict[str, dict[str, float]] = {}
 
     def forget(self, train: TrackedTrain) -> None:
         """Note that a train's run is no longer to be expected."""
+        self._seen_at.pop(train, None)
         if train.run:
             self._over[self._key(train.run)] = train.run.end
 
@@ -77,8 +80,8 @@ class Situations:
             [self.order_at(each.junction, each.order) for each in self._junctions.fixed],
             [*map(closure_of, instructions.all_closures.values()), *_fouled(trains, now)],
             [*map(limit_of, instructions.all_restrictions.values())],
-            blocks,
-            dict(self._delays),
+            blocks=blocks,
+            delays=dict(self._delays),
         )
 
     def order_at(self, junction: str, first: Iterable[str]) -> ImposedOrder:
@@ -94,6 +97,8 @@ class Situations:
     def _snapshot(self, train: TrackedTrain, now: float) -> TrainSnapshot:
         own, path, state = self._instructions[train], train.path, self._adviser.state(train)
         ready = train.layover.ends(train.ended_at) if train.finished else own.ready_at(train)
+        if train.call == 0 and train.arrived_at == -math.inf:
+            ready = max(ready, self._seen_at.setdefault(train, train.t) + BOARDING_S)
         since = self._predictions.stuck_since.get(train)
         if train.overstays or (train.silent and not train.finished):
             since = max(train.t, ready)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from advisor.wire import Ack, Message
-from offline.area import Schedule, Situation, planner_for, propose
+from offline.area import Schedule, Situation, plan_with_routes, planner_for
 from offline.bundle import CompiledRailway
 from offline.planning import NoPlanError
 
 _EFFORT = 2.0
-_TRIALS = 12
+_TRIALS = 4
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,7 @@ class WhatIf:
 
 def _planned(compiled: CompiledRailway, situation: Situation, previous: Schedule) -> Schedule:
     """With the changes of route that the service would make by itself."""
-    planner = planner_for(compiled)
-    reading = planner.solve(situation, previous, _EFFORT)
-    schedule = reading.schedule()
     if compiled.railway.spec.rerouting != "automatic":
-        return schedule
-    return propose(planner, situation, reading, schedule, (), _TRIALS)[1]
+        return planner_for(compiled).solve(situation, previous, _EFFORT).schedule()
+    found = plan_with_routes(planner_for(compiled), situation, previous, _EFFORT, _TRIALS)
+    return found.intended or found

@@ -6,7 +6,7 @@ from advisor.engine.instructions import RefusedError
 from advisor.engine.state.holds import can_stop_at
 from advisor.engine.state.stages import Stages
 from advisor.engine.tracking import TrackedTrain
-from offline.area import diversions_of, planner_for
+from offline.area import diversions_of, planner_for, way_on
 from offline.bundle import CompiledRailway
 from offline.errors import InputError
 from offline.motion import SETBACK_M, TrainPath, UnrunnableError
@@ -32,6 +32,9 @@ def path_over(
         raise RefusedError(str(error)) from None
     if route is train.path.route:
         raise RefusedError(f"{train.id} is on that route already")
+    onward = train.next_run
+    if onward and not way_on(compiled, train.run.service, route, onward.service):
+        raise RefusedError(f"its unit could not leave that platform as {onward.id}")
     signal = planner_for(compiled).ways.parting_signal(train.path, path)
     given = (r.movement.signal for r in stages.junctions.requests.of(train) if r.frozen)
     if any(each >= signal for each in given) or not can_stop_at(stages, train, now)(

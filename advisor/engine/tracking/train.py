@@ -221,13 +221,16 @@ class TrackedTrain:
         self.rearmost, self.foremost = max(position - fix.behind, passed), position + fix.ahead
         self.reported, signal = position, end_of_authority + SETBACK_M
         position = signal if self.rearmost <= signal < position and not fix.estimated else position
+        # A train that brakes evenly to a stand runs at half its last speed on average.
+        braked_for = 2 * max(position - self.position, 0.0) / self.speed if self.speed else math.inf
+        stood_at = -math.inf if new else min(self.t + braked_for, t)
         self.t, self.position, self.accuracy = t, position, fix.accuracy
         self.speed = speed if speed >= STANDING_SPEED else 0.0
         self.slowest = 0.0 if fix.estimated else max(self.speed - fix.faster, 0.0)
         self.fastest = self.speed + fix.faster
         self.estimated, self.matched, self.astray = fix.estimated, fix.matched, None
         self.age, self.silent, self.unplaced = min(max(now - t, 0.0), SILENCE_S), False, False
-        while self.call < len(self.calls) and self._has_left(self.calls[self.call], new):
+        while self.call < len(self.calls) and self._has_left(self.calls[self.call], stood_at):
             self.call, self.arrived_at = self.call + 1, None
         self.finished = position >= self.path.end
         if self.path.terminates:
@@ -308,19 +311,20 @@ class TrackedTrain:
             self.arrived_at = other.arrived_at
         self.took_over, self._began = other.took_over and other.run == self.run, -math.inf
 
-    def _has_left(self, call: Call, new: bool) -> bool:
+    def _has_left(self, call: Call, stood_at: float) -> bool:
+        """`stood_at` is when it came to a stand, if it has; minus infinity for a new train."""
         beyond = self.position - call.position
         if not call.stops or beyond > _PLATFORM_M:
             return beyond >= 0
         if self.speed == 0 and beyond >= -_PLATFORM_M:
             if self.arrived_at is None and self.knows_speed:
-                self.arrived_at = -math.inf if new else self.t
+                self.arrived_at = stood_at
             return False
         if self.arrived_at is not None:
             # A unit that moves before its time, and not beyond its new front, is still drawing in.
             draws_in = self.position <= self.origin and self.t < self.start
             return self.speed > 0 and not draws_in
-        return beyond >= 0 and (new or self.speed > _OVERRUN_SPEED)
+        return beyond >= 0 and (stood_at == -math.inf or self.speed > _OVERRUN_SPEED)
 
     def is_silent_by(self, t: float) -> bool:
         return self.silent or (t > self.t + self.cadence.limit and not self.estimated)
