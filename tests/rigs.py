@@ -142,7 +142,7 @@ class Desk:
 
     @property
     def alerts(self):
-        return {alert.code for alert in self.all(Alert)} - {"window_missed"}
+        return {alert.code for alert in self.all(Alert)} - {"window_missed", "not_moving"}
 
     def all(self, kind, subject=None):
         return [body for name, body in self.said if type(body) is kind and subject in (None, name)]

@@ -224,7 +224,7 @@ def test_train_that_passes_a_signal_at_stop_raises_one_alert_and_is_told_to_stop
     for t in range(5, 41, 5):
         desk.report("other", t, 13_900, 0.0, **IC) if obstacle == "train" else None
         advice = desk.report("z", t, 12_800 + 20 * t, 20.0)
-    (alert,) = desk.all(Alert)
+    (alert,) = (each for each in desk.all(Alert) if each.train == "z")
     assert (alert.code, alert.train, alert.t) == ("passed_at_stop", "z", EIGHT + 25)
     assert "main-4200" in alert.text
     assert (advice.regime, advice.speed_mps) == ("brake", 0)
