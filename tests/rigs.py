@@ -3,7 +3,9 @@
 import contextlib
 import io
 import json
+import pickle
 import sys
+import time
 from datetime import datetime
 from pathlib import Path
 from typing import get_args
@@ -11,9 +13,21 @@ from unittest import mock
 from zoneinfo import ZoneInfo
 
 from advisor.cli import main
-from advisor.engine import Engine
+from advisor.engine import Engine, Planning, Sweep
+from advisor.engine.jobs import COMMAND
 from advisor.harness import Onboard, Reports
-from advisor.wire import Ack, Advice, Alert, BlockState, Detection, Message, Position, SignalAspect
+from advisor.service import Gateway
+from advisor.wire import (
+    Ack,
+    Advice,
+    Alert,
+    BlockState,
+    Codec,
+    Detection,
+    Message,
+    Position,
+    SignalAspect,
+)
 from offline.bundle import build, compile_railway
 from offline.examples import EXAMPLES, JUNCTION_EXAMPLES
 from offline.formats import Line
@@ -130,8 +144,28 @@ class Desk:
         kind = get_args(body.model_fields["kind"].annotation)[0]
         sent = body(id=str(len(self.said)), t=self.engine.now, kind=kind, **fields)
         answers = self.send("desk", sent)
-        jobs = [m for job in self.engine.take_jobs() for m in job.run(self.compiled)]
-        return next(body for _, body, *_ in [*answers, *jobs] if isinstance(body, Ack))
+        return next(body for _, body in [*answers, *self._run_jobs()] if isinstance(body, Ack))
+
+    def work(self):
+        """Be the worker: make the plan that is awaited, and run all other jobs."""
+        for job in [*self.engine.replanning.awaited.values()][-1:]:
+            (plan,) = pickle.loads(pickle.dumps(job)).run(self.compiled)
+            self.said += self.engine.take_plan(plan)
+        made = self._run_jobs()
+        self.said += made
+        return made
+
+    def plan(self):
+        """Make a plan of the present moment. Returns the forecasts that come of it."""
+        self.engine.replanning.awaited.clear()
+        self.engine.replanning.bring_forward(COMMAND)
+        self.said += self.engine.tick(self.engine.now)
+        return self.work()
+
+    def _run_jobs(self):
+        jobs = [job for job in self.engine.take_jobs() if not isinstance(job, Planning)]
+        results = (m for job in pickle.loads(pickle.dumps(jobs)) for m in job.run(self.compiled))
+        return [each for each in results if isinstance(each, Message)]
 
     def tick(self, t):
         self.said += self.engine.tick(EIGHT + t)
@@ -160,6 +194,41 @@ class Desk:
                     onboard.hear(answer)
             each()
         return reports
+
+
+class WithWorker:
+    """The service on a simulation's clock as its wall's. Its plans come a report later."""
+
+    def __init__(self, bundle, plans=True, is_down=lambda _: False):
+        self.now, self._is_down, self._codec = 0.0, is_down, Codec("main", Onboard.HEARS)
+        self.gateway = Gateway(bundle, wall=lambda: self.now, plans=plans)
+
+    def run(self, onboard):
+        """Yields each packet that goes in, what the railway hears of it, and the time it took."""
+        gateway, topics = (
+            self.gateway,
+            tuple(t.removesuffix("#") for t, _ in self._codec.subscriptions),
+        )
+
+        def hear(packets):
+            heard = [self._codec.decode(each) for each in packets if each.topic.startswith(topics)]
+            for message in heard:
+                onboard.hear(message)
+            return heard
+
+        while not onboard.is_over:
+            messages, self.now = onboard.step(), onboard.traffic.now
+            jobs = [job for job in gateway.jobs() if isinstance(job, Planning | Sweep)]
+            for message in messages:
+                onboard.delivered(message)
+                packet, began = self._codec.encode(message), time.perf_counter()
+                answers = gateway.receive(packet)
+                took = time.perf_counter() - began
+                yield packet, hear(answers), took
+            for job in () if self._is_down(self.now) else jobs:
+                hear(gateway.result(job.run(gateway.bundle.compiled)))
+            hear(gateway.tick())
+        assert not gateway.faults
 
 
 def solved_text(text):

@@ -13,7 +13,16 @@ from advisor.engine.alerts import Alerts
 from advisor.engine.clock import ZONE_S, EngineClock
 from advisor.engine.dispatching import JunctionSequencer
 from advisor.engine.instructions import RefusedError
-from advisor.engine.jobs import Forecasts, Job, NewPlan, Replanning, Sweep, published
+from advisor.engine.jobs import (
+    COMMAND,
+    SURPRISE,
+    Forecasts,
+    Job,
+    NewPlan,
+    Replanning,
+    Sweep,
+    published,
+)
 from advisor.engine.state import WHOLE, CommandHandler, Saved, Stages, StateStore, area_for
 from advisor.engine.tracking import Lapse, TrackedTrain, UnmatchedError
 from advisor.wire import (
@@ -124,9 +133,7 @@ class Engine:
         if plan.schedule:
             self._plan.put(plan.schedule)
             trains, out = self._tracker.trains, [self._published()]
-            self._jobs += self._forecasts.due(
-                job.situation, plan.schedule, job.is_surprised, trains
-            )
+            self._jobs += self._forecasts.due(job, plan.schedule, trains)
             self._undecided += self._junctions.out_of_step(wall or self.now)
         if wall is None:  # The messages' clock cannot tell how old the trains' places are by now.
             return out
@@ -140,7 +147,9 @@ class Engine:
     def _done(self, out: list[Message]) -> list[Message]:
         """End an event: order a plan if one is due, and keep the messages that are this area's."""
         if self._plans and (self._tracker.trains or self._plan.latest.conflicts):
-            self._jobs += self.replanning.due(self.now, self._plan.latest)
+            self._jobs += self.replanning.due(
+                self.now, self._plan.latest, len(self._tracker.trains)
+            )
         return self.area.own(out, self.now)
 
     def apply(self, change: Saved, now: float) -> list[Message]:
@@ -161,7 +170,7 @@ class Engine:
                 trains = [each for each in trains if each is not unit]
                 out += self._take_off(unit, "finished", now)
         if change.commands or change.restrictions or change.closures or is_rerouted:
-            self.replanning.surprise(at_once=not change.cancelled)
+            self.replanning.bring_forward(SURPRISE if change.cancelled else COMMAND)
             out.append(self.store.instructions(now))
         return out + self._settle(trains, junctions, now)
 
@@ -209,7 +218,7 @@ class Engine:
             self._occupancy.hand_over(arrived, train)
         if train is not known:  # Before a tick can advise others into a junction that it is in.
             self._undecided += self._junctions.update(train)
-            self.replanning.surprise()
+            self.replanning.bring_forward(SURPRISE)
         if state:
             out += _misfits(self.store.carry_over(train, state), now)
         for other in self._occupancy.run_through(train):
@@ -224,7 +233,7 @@ class Engine:
             return _advice_last(self.apply(change, now), train)
         out: list[Message] = []
         if self._adviser.notice_standstill(train):
-            self.replanning.surprise()
+            self.replanning.bring_forward(SURPRISE)
             if since := self.stages.predictions.stuck_since.get(train):
                 text = f"is not moving; it was told to go {now - since:.0f} s ago"
                 out = self.alerts.about(train.id, "not_moving", text, now)
@@ -324,7 +333,7 @@ class Engine:
         return min(self._authority.told(train).position, self._junctions.next_signal(train))
 
     def _lapsed(self, train: TrackedTrain, lapse: Lapse, now: float) -> list[Message]:
-        self.replanning.surprise()
+        self.replanning.bring_forward(SURPRISE)
         if lapse is Lapse.VANISHED:
             return self._vanish(train, "it is long past its planned end", now)
         if lapse is Lapse.OVERDUE:

@@ -12,7 +12,7 @@ from advisor.service import Address, Clock, Gateway, Link, LinkError, Recording,
 from advisor.wire import Codec, Packet, fields_of
 from offline.bundle import Bundle
 
-ON_A_BROKER = "advice", "junction", "block"
+ON_A_BROKER = "advice", "junction", "block", "plan"
 _NOT_COMPARED = "version", "bundle"
 """These name the release and the tables. What they do to the advice is compared."""
 
@@ -34,10 +34,12 @@ class Verdict(NamedTuple):
 def replay_here(recording: Recording, bundle: Bundle) -> list[tuple[str, object]]:
     """Replay in this process. Returns the topic and the fields of each message that comes out.
 
-    Results of workers are taken from the recording.
+    Plans are made again. Other results of workers are taken from the recording.
     """
     header, now, sent = recording.header, 0.0, list[tuple[str, object]]()
-    gateway = Gateway(bundle, header.area, Clock(header.clock), wall=lambda: now)
+    gateway = Gateway(
+        bundle, header.area, Clock(header.clock), wall=lambda: now, plans=header.plans
+    )
     for _, line in recording.lines:
         now, fields, packets = line.t, line.payload or {}, list[Packet]()
         results = fields.get("messages") if line.topic is None else None

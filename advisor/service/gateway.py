@@ -69,7 +69,7 @@ class Gateway:
 
     def record(self, file: TextIO, source: str, may_stop: bool = False) -> None:
         """Write all events from the first on. If it `may_stop`, a full disk ends only that."""
-        header = header_of(self.bundle, source, self.area, self.clock.value)
+        header = header_of(self.bundle, source, self.area, self.clock.value, self.plans)
         self._recorder = Recorder(file, header, may_stop)
 
     def keep_in(self, journal: Journal) -> None:

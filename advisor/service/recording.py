@@ -29,13 +29,23 @@ class Header(_Version):
     bundle: str
     area: str
     clock: Literal["wall", "messages"]
+    plans: bool = False
+    """Whether the service made plans, or its tables decided alone."""
 
 
-def header_of(bundle: Bundle, source: str, area: str, clock: Literal["wall", "messages"]) -> Header:
+def header_of(
+    bundle: Bundle, source: str, area: str, clock: Literal["wall", "messages"], plans: bool = True
+) -> Header:
     found, text = str(Path(source).resolve()), bundle.compiled.railway.document.text
     source = found if Path(source).is_file() else source
     return Header(
-        format=FORMAT, source=source, railway=text, bundle=bundle.id, area=area, clock=clock
+        format=FORMAT,
+        source=source,
+        railway=text,
+        bundle=bundle.id,
+        area=area,
+        clock=clock,
+        plans=plans,
     )
 
 

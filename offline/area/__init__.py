@@ -12,25 +12,25 @@ from offline.area.routes import diversions_of, rerouted, way_on
 from offline.area.schedule import Deadline, PlannedRun, Schedule, Wait
 from offline.area.situation import (
     HORIZON_S,
-    Connection,
-    ImposedOrder,
+    JunctionOrder,
     RunKey,
     Situation,
     TrainSnapshot,
+    Transfer,
 )
 
 __all__ = [
     "CHANGE_COST_S",
     "HORIZON_S",
     "AreaPlanner",
-    "Connection",
     "Deadline",
-    "ImposedOrder",
+    "JunctionOrder",
     "PlannedRun",
     "RunKey",
     "Schedule",
     "Situation",
     "TrainSnapshot",
+    "Transfer",
     "Wait",
     "diversions_of",
     "forecast",

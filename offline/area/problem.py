@@ -30,7 +30,7 @@ LAST_CALL_COST = 100
 _CALL_COST = 3
 """The same at a stop on the way, or at a dispatcher's window."""
 _UNSEEN_WEIGHT = 1.0
-"""The delay of a train that has yet to report counts for less, since it may come at another time."""
+"""The delay of a train that has yet to report counts for less: it may come at another time."""
 _FURTHEST_S = 30 * DAY
 _EMPTY_STEP = Stairway(
     kind=np.array([Step.START]),

@@ -18,7 +18,7 @@ from offline.motion import RELEASE_S, TrainPath
 from offline.planning import Plan, latest_times
 
 _LEADERS_SHARE = 0.5
-_LOOSE_S = 600.0
+_LOOSE_S = 900.0
 """A deadline that leaves more slack than this is left out."""
 
 
@@ -105,7 +105,7 @@ class Reading:
         return next(c.at for c in self.area.ways[number].train.calls if c.position == position)
 
     def _deadlines(self) -> dict[int, list[Deadline]]:
-        """Those up to each running train's next stop that no later one implies."""
+        """Those up to each running train's next stop."""
         area, steps, times = self.area, self.area.steps, self.times
         freed, step = steps.freed[self.leading], steps.claimed[self.following]
         owner, clears = area.way_of[freed - 1], steps.clears[self.leading]
@@ -115,24 +115,20 @@ class Reading:
         next_stop = np.minimum.reduceat(stops, area.firsts)
         counts = area.is_running[owner] & (clears <= next_stop[owner]) & (slack < _LOOSE_S)
         found: dict[int, list[Deadline]] = {}
-        least: dict[int, float] = {}
-        pairs = np.flatnonzero(counts & (freed < area.ends[owner]))
-        for pair in pairs[np.argsort(-clears[pairs], kind="stable")].tolist():
-            number, claim = int(owner[pair]), self.leading[pair]
-            if slack[pair] < least.get(number, math.inf):
-                least[number], path = slack[pair], area.ways[number].path
-                follower, position = area.ways[area.way_of[step[pair]]], float(clears[pair])
-                passes = times[freed[pair]] + max(steps.release[claim] - RELEASE_S, 0.0)
-                junction = self._ways.junction_at(follower.path, steps.position[step[pair]], path)
-                found.setdefault(number, []).append(
-                    Deadline(
-                        min(position, path.end - 1),
-                        area.now + float(passes + slack[pair]),
-                        junction or self._ways.name_of(int(steps.resource[claim])),
-                        _parts_at(path, follower.path, position),
-                        junction is not None,
-                    )
+        for pair in np.flatnonzero(counts & (freed < area.ends[owner])).tolist():
+            number, claim, position = int(owner[pair]), self.leading[pair], float(clears[pair])
+            path, follower = area.ways[number].path, area.ways[area.way_of[step[pair]]].path
+            passes = times[freed[pair]] + max(steps.release[claim] - RELEASE_S, 0.0)
+            junction = self._ways.junction_at(follower, steps.position[step[pair]], path)
+            found.setdefault(number, []).append(
+                Deadline(
+                    min(position, path.end - 1),
+                    area.now + float(passes + slack[pair]),
+                    junction or self._ways.name_of(int(steps.resource[claim])),
+                    _parts_at(path, follower, position),
+                    junction is not None,
                 )
+            )
         return found
 
 

@@ -1,8 +1,8 @@
 """Finds the changes of route that are worth proposing.
 
 Beside the plan in force stands the *intended* one, in which trains take the routes that would be
-best for them, also those that have yet to report. Each round starts from it and tries a few changes:
-first a way round a closure or a stuck train for all that are bound for it, then other routes for
+best for them, also those that have yet to report. Each round starts from it and tries a few
+changes: a way round a closure or a stuck train for all that are bound for it, then other routes for
 one train at a time. A running train whose intended route is not its own gets a proposal.
 """
 

@@ -20,12 +20,12 @@ class RunKey(NamedTuple):
     start: float
 
 
-class Connection(NamedTuple):
-    """A train leaves a stop no sooner than `transfer` seconds after its feeder has arrived."""
+class Transfer(NamedTuple):
+    """A train leaves a stop no sooner than so many seconds after its feeder has arrived."""
 
     feeder: str
     at: str
-    transfer: float
+    seconds: float
 
 
 class TrainSnapshot(NamedTuple):
@@ -57,7 +57,7 @@ class TrainSnapshot(NamedTuple):
     """A dispatcher's windows, and its hold."""
     speeds: tuple[SpeedRestriction, ...] = ()
     """Those that its windows set."""
-    connections: tuple[Connection, ...] = ()
+    connections: tuple[Transfer, ...] = ()
     performance: tuple[float, float, float] = (1.0, 1.0, 1.0)
     """Its force, power and resistance as learnt, each as a share of its stock's."""
     advised_times: tuple[float, ...] = ()
@@ -74,7 +74,7 @@ class TrainSnapshot(NamedTuple):
         return self.terminates and self.call + self.has_arrived >= len(self.calls)
 
 
-class ImposedOrder(NamedTuple):
+class JunctionOrder(NamedTuple):
     junction: str
     trains: Sequence[str]
 
@@ -87,7 +87,7 @@ class Situation:
     """Seconds from one train's clearing a block until the next one may need it."""
     over: frozenset[RunKey] = frozenset()
     """The runs that are not to be expected, as they have reported or are cancelled."""
-    orders: Sequence[ImposedOrder] = ()
+    orders: Sequence[JunctionOrder] = ()
     closures: Sequence[Closure] = ()
     restrictions: Sequence[PlannedRestriction] = ()
     blocks: frozenset[str] | None = None

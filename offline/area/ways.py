@@ -103,8 +103,10 @@ class Ways:
         profile = onward_profile(path, run, position)
         windows = sorted(_windows(train, longer), key=itemgetter(0))
         stairway = lay_stairway(profile, self.claims(path), windows, path.terminates)
-        # A person aims below each limit by the speed that they may miss it by.
-        return stairway._replace(running=stairway.running * (1 + self._tolerance / path.top_speed))
+        # A person keeps below a limit by half their tolerance, on average.
+        return stairway._replace(
+            running=stairway.running * (1 + self._tolerance / 2 / path.top_speed)
+        )
 
     def _claims(self, path: TrainPath) -> Records:
         """Beside its resources, a train needs room in the loop that a single track leads to.

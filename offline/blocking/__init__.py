@@ -8,7 +8,6 @@ from offline.blocking.profile import (
     RunningProfile,
     fastest_profile,
     onward_profile,
-    profile_of,
     timetabled_profile,
 )
 from offline.blocking.times import blocking_times
@@ -18,6 +17,5 @@ __all__ = [
     "blocking_times",
     "fastest_profile",
     "onward_profile",
-    "profile_of",
     "timetabled_profile",
 ]

@@ -64,7 +64,7 @@ def timetabled_profile(service: Service, path: TrainPath, flat_out: bool = False
             time[here + 1 :] += LAYOVER_S if call is calls[-1] else dwell
         elif call.stops:
             time[here] = call.arrive
-    return profile_of(path, time, position, reach)
+    return _profile_of(path, time, position, reach)
 
 
 def fastest_profile(path: TrainPath, calls: Sequence[Call] = ()) -> RunningProfile:
@@ -73,16 +73,16 @@ def fastest_profile(path: TrainPath, calls: Sequence[Call] = ()) -> RunningProfi
     for call in calls:
         if call.stops and call.position < path.end:
             time[np.searchsorted(position, call.position) + 1 :] += call.depart - call.arrive
-    return profile_of(path, time, position, reach)
+    return _profile_of(path, time, position, reach)
 
 
 def onward_profile(path: TrainPath, run: Records, first: float) -> RunningProfile:
     """A trajectory without dwell, from the position `first` on."""
     position, time, reach = _points(path, run, (), first)
-    return profile_of(path, time, position, reach)
+    return _profile_of(path, time, position, reach)
 
 
-def profile_of(path: TrainPath, time: Floats, position: Floats, reach: Floats) -> RunningProfile:
+def _profile_of(path: TrainPath, time: Floats, position: Floats, reach: Floats) -> RunningProfile:
     """The profile of any trajectory along a path."""
     route, stages, last = path.route, path.stages, path.stages[-1]
     at_end = last["potential"] + last["braking"] * (last["end"] - last["start"])

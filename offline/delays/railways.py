@@ -43,8 +43,6 @@ class Itinerary:
     priority: float
     share: float = 1.0
     mean_delay: float = 0.0
-    under_way: bool = False
-    """Whether it is on the railway already, where its profile begins."""
     turnaround: float | None = None
     """If it takes over the unit of the itinerary before it, the least time between the two."""
 
@@ -68,7 +66,9 @@ def day_schedule(compiled: CompiledRailway, day: date, step: float = STEP_S) -> 
         raise InputError(f"{railway.document.name}: the railway has no services")
     reach = max(s.since + profile.time[-1] for s, (profile, _) in profiles.items()) + _NEIGHBOURS_S
     itineraries = []
-    for run, before in by_unit(timetable, timetable.runs(midnight - reach, midnight + DAY + reach)):
+    for run, before in _by_unit(
+        timetable, timetable.runs(midnight - reach, midnight + DAY + reach)
+    ):
         service, is_last = run.service, timetable.parts(run)[-1] is run
         is_today = local_day(run.start - service.since, timetable.zone) == day
         itineraries.append(
@@ -90,7 +90,7 @@ def day_schedule(compiled: CompiledRailway, day: date, step: float = STEP_S) -> 
     return railway_schedule(railway, itineraries, step)
 
 
-def by_unit(timetable: Timetable, runs: Iterable[Run]) -> Iterator[tuple[Run, Run | None]]:
+def _by_unit(timetable: Timetable, runs: Iterable[Run]) -> Iterator[tuple[Run, Run | None]]:
     """The runs, each straight after the one of them that brings its unit, and with that one."""
     left = dict.fromkeys(runs)
     for first in list(left):
@@ -142,7 +142,6 @@ def _lay(
     (begin, end), (soonest, _) = _times(run, run.profile), _times(run, run.flat_out)
     planned, fast = steps(begin[firsts]), steps(soonest[firsts])
     frees = steps(end[[claim.last for claim in claims]])
-    planned[0] -= run.under_way  # So that it does not find its own block taken.
     visits = []
     for i, claim in enumerate(claims):
         least = min(fast[i + 1] - fast[i], planned[i + 1] - planned[i])

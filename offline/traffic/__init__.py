@@ -1,7 +1,7 @@
 """The simulator: many trains under fixed-block signals, each with its driver and disturbances.
 
 `draw_trips` makes the trains, and `Traffic` runs them. It has an interlocking of its own, and a
-judge that counts unsafe advice. `changes_in_delay` answers a dispatcher's what-if with it.
+judge that counts unsafe advice.
 """
 
 from offline.traffic.judge import Hazard, ShownAdvice, UnsafeAdvice
@@ -20,7 +20,6 @@ from offline.traffic.trips import (
     draw_trips,
 )
 from offline.traffic.unfinished import Unfinished
-from offline.traffic.whatif import LiveState, Moment, changes_in_delay
 
 __all__ = [
     "PUNCTUAL_S",
@@ -33,8 +32,6 @@ __all__ = [
     "Hazard",
     "Held",
     "ImposedOrder",
-    "LiveState",
-    "Moment",
     "Rule",
     "RunningRecord",
     "ShownAdvice",
@@ -44,6 +41,5 @@ __all__ = [
     "Trip",
     "Unfinished",
     "UnsafeAdvice",
-    "changes_in_delay",
     "draw_trips",
 ]

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from offline.junctions import waiting_signal
-from offline.motion import SpeedRestriction
 from offline.railway import Closure, Railway
 from offline.traffic.signals import hold_signal
 from offline.traffic.state import COMING, GONE, SimulationState, first_block_use
@@ -66,11 +65,7 @@ class Incidents:
             return changed
         in_force = [each for each in self._restrictions if each.start <= now < each.end]
         for index in np.flatnonzero(state.trains["status"] != GONE).tolist():
-            path, own = trips[index].path, []
-            for track, from_m, to_m, speed, _, _ in in_force:
-                if extent := path.route.extent(track, from_m, to_m):
-                    start, end = extent
-                    own.append(SpeedRestriction(start, end + path.length, 0.0, speed))
+            own = trips[index].path.limits_under(in_force)
             if tuple(own) != trips[index].restrictions:
                 changed[index] = replace(trips[index], restrictions=tuple(own))
         return changed

@@ -14,11 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from offline.bundle import CompiledRailway
-from offline.motion import SpeedRestriction, TrainPath, draw_disturbances
+from offline.motion import BOARDING_S, SpeedRestriction, TrainPath, draw_disturbances
 from offline.railway import Call, Closure, Diversion, Run
-
-BOARDING_S = 30.0
-"""A train that starts from a platform stands there for this long first."""
 
 
 class Driving(IntEnum):

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from offline.motion import LAYOVER_S
+from offline.motion import BOARDING_S, LAYOVER_S
 from offline.railway import Timetable
-from offline.traffic.trips import BOARDING_S, Driving, Trip
+from offline.traffic.trips import Driving, Trip
 
 _OVERTIME_S = 1800.0
 """No unit holds a platform for longer than this after the last simulated run is due to end."""

@@ -18,48 +18,42 @@ from offline.traffic import Driving, Traffic, draw_trips
 from offline.units import DAY, HOUR
 from tests.benchmarks.network import lines_for, railway_text, reports
 from tests.benchmarks.timing import Row, resident_bytes, seconds
-from tests.rigs import EIGHT, bundle_of
+from tests.rigs import EIGHT, WithWorker, bundle_of
 
 CODEC = Codec("main", (*TAKES, Advice, Decision))
-HEARD = Advice.topic, Decision.topic
 SETTLING_S, SAMPLE_S = 2, 5
 
 
-def closed_loop(gateway, start, hours, period):
+def closed_loop(served, start, hours, period):
     """Disturbed traffic that follows its advice. Yields each report, its answers and their time."""
-    found = gateway.bundle.compiled
+    found = served.gateway.bundle.compiled
     trips = draw_trips(found, start, start + hours * HOUR, 0, Driving.ADVISED)
-    onboard = Onboard(Traffic(found, trips), Reports(period))
-    while not onboard.is_over:
-        for packet in map(CODEC.encode, onboard.step()):
-            began = time.perf_counter()
-            answers = gateway.receive(packet)
-            took = time.perf_counter() - began
-            heard = [CODEC.decode(a) for a in answers if a.topic.split("/")[3] in HEARD]
-            for message in heard:
-                onboard.hear(message)
-            yield packet, heard, took
-        gateway.jobs()
-    assert not gateway.faults
+    return served.run(Onboard(Traffic(found, trips), Reports(period)))
 
 
 def per_position():
-    gateway = Gateway(open_source("utrecht-gouda"), clock=Clock.MESSAGES)
-    whole, coding = [], []
-    for packet, heard, took in closed_loop(gateway, EIGHT, 2, 1):
+    """With the plan, and in turns with that without it."""
+    whole, coding = {True: [], False: []}, []
+    loops = [
+        closed_loop(WithWorker(open_source("utrecht-gouda"), plans=plans), EIGHT, 2, 1)
+        for plans in whole
+    ]
+    for (packet, heard, took), (*_, without) in zip(*loops, strict=False):
         began = time.perf_counter()
         CODEC.decode(packet)
         CODEC.encode(heard[-1])
         coding.append(time.perf_counter() - began)
-        whole.append(took)
+        whole[True].append(took)
+        whole[False].append(without)
     for share, target in ((50, "under 60 µs"), (99, "under 500 µs")):
-        ours, theirs = np.percentile([whole, coding], share, axis=1)
+        ours, tables, theirs = np.percentile([*whole.values(), coding], share, axis=1)
         yield Row(f"Engine, bytes to bytes, p{share}", ours, target, "the codec alone", theirs)
+        yield Row(f"Engine, bytes to bytes, p{share}", ours, "no more", "with no plan", tables)
 
 
 def settled(trains):
     """A gateway that knows this many trains, and their next reports, second by second."""
-    gateway = Gateway(bundle_of(railway_text(lines_for(trains))), clock=Clock.MESSAGES)
+    gateway = Gateway(bundle_of(railway_text(lines_for(trains))), clock=Clock.MESSAGES, plans=False)
     packets = [packet for _, packet in reports(trains, EIGHT, SETTLING_S + SAMPLE_S)]
     for packet in packets[: SETTLING_S * trains]:
         gateway.receive(packet)
@@ -90,9 +84,9 @@ def at_two_sizes():
 def week():
     """The memory after each day."""
     quiet_logging()
-    gateway, sizes = Gateway(open_source("merge"), clock=Clock.MESSAGES), []
+    served, sizes = WithWorker(open_source("merge")), []
     for day in range(7):
-        for _ in closed_loop(gateway, EIGHT + day * DAY, 23, 25):
+        for _ in closed_loop(served, EIGHT + day * DAY, 23, 25):
             pass
         gc.collect()
         sizes.append(resident_bytes())

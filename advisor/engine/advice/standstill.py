@@ -3,7 +3,7 @@
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Advice
 
-_AT_A_STOP_S, _ON_THE_LINE_S = 90.0, 20.0
+_AT_A_STOP_S, _ON_THE_LINE_S = 60.0, 20.0
 """For so long a train may stand against its advice. At a stop, doors and passengers take time."""
 _MOVED_M = 50.0
 """A train this far from where it stood has run in between, whatever speed it reports."""
@@ -12,14 +12,15 @@ _MOVED_M = 50.0
 class Standstills:
     def __init__(self) -> None:
         self._since: dict[TrackedTrain, tuple[float, float]] = {}
-        """The time and the place of each train's first report against its advice."""
+        """When and where each train that stands was first told to go."""
 
     def stuck_since(
         self, train: TrackedTrain, last: Advice | None, was_stuck: bool
     ) -> float | None:
         """Call it with each report. `last` is the advice that the train had before."""
-        t, position = self._since.pop(train, (train.t, train.position))
-        stands = train.speed == 0 and abs(train.position - position) < _MOVED_M
+        t, position = self._since.pop(train, (last.issued_at if last else train.t, train.position))
+        is_there = abs(train.position - position) < _MOVED_M and not train.astray
+        stands = train.speed == 0 and is_there
         is_told_to_go = last is not None and last.regime == "accelerate"
         if not (stands and (is_told_to_go or was_stuck)) or train.estimated or train.finished:
             return None

@@ -25,6 +25,8 @@ from offline.railway import Block
 _NOTABLE_S = 5.0
 """A window that has moved by less is not published again."""
 _ALTERNATIVES = 3
+_NEAR_S = 90.0
+"""A train this far from its signal must soon brake for it."""
 _PATIENCE_S = 120.0
 """A train that comes this much later than the junction was first held for it loses its turn."""
 
@@ -141,14 +143,28 @@ class JunctionSequencer:
     def _turns(
         self, free: list[JunctionRequest], now: float
     ) -> dict[JunctionRequest, float] | None:
-        """Each train's turn in the plan; None unless that has them all. A stuck one comes last."""
+        """Each train's turn in the plan; None unless that has them all.
+
+        A stuck train can show that it is mended only by moving. So it goes first for as long as no
+        other train is about to need the junction, and loses its turn to those that are.
+        """
         turns = {}
         for request in free:
             if (run := self._plan.run_of(request.train, now)) is None:
                 return None
-            is_stuck = request.train in self._predictions.stuck_since
-            turns[request] = math.inf if is_stuck else run.turn_at(request.movement.signal)
+            turns[request] = run.turn_at(request.movement.signal)
+        if stuck := [request for request in free if request.train in self._predictions.stuck_since]:
+            near = (turns[r] for r in free if r not in stuck and self._is_near(r, now))
+            turns |= dict.fromkeys(stuck, max(near, default=-math.inf) + 0.5)
         return turns
+
+    def _is_near(self, request: JunctionRequest, now: float) -> bool:
+        train = request.train
+        leaves = max(self._instructions[train].kept_until(train, request.movement.signal), now)
+        return (
+            leaves + train.path.running_time(train.position, request.movement.signal)
+            < now + _NEAR_S
+        )
 
     def _wait_for_absent(self, request: JunctionRequest, now: float) -> Wait | None:
         """The plan's wait for a train that has yet to ask for this junction, or even to report."""

@@ -2,12 +2,14 @@
 
 from advisor.engine.jobs.forecasts import Forecasts
 from advisor.engine.jobs.job import Job, Result
-from advisor.engine.jobs.planning import NewPlan, Planning, Replanning, published
+from advisor.engine.jobs.planning import COMMAND, SURPRISE, NewPlan, Planning, Replanning, published
 from advisor.engine.jobs.situation import Situations
 from advisor.engine.jobs.sweep import Sweep
 from advisor.engine.jobs.what_if import WhatIf
 
 __all__ = [
+    "COMMAND",
+    "SURPRISE",
     "Forecasts",
     "Job",
     "NewPlan",

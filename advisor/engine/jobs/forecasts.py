@@ -4,12 +4,11 @@ import math
 from collections.abc import Container
 from dataclasses import dataclass, replace
 
+from advisor.engine.jobs.planning import Planning
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Forecast, ForecastStop, Message
 from offline.area import Schedule, Situation, forecast, planner_for
 from offline.bundle import CompiledRailway
-
-_EVERY_S, _AFTER_A_SURPRISE_S = 30.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -52,13 +51,11 @@ class Forecasts:
     def __init__(self) -> None:
         self._made_at, self._covered = -math.inf, set[str]()
 
-    def due(
-        self, situation: Situation, schedule: Schedule, is_surprise: bool, present: Container[str]
-    ) -> list[Forecasting]:
-        """`present` has the trains that have not left since the situation."""
+    def due(self, job: Planning, schedule: Schedule, present: Container[str]) -> list[Forecasting]:
+        """`present` has the trains that have not left since the plan was ordered."""
+        situation = job.situation
         trains = frozenset(t.id for t in situation.trains if t.run and t.id in present)
-        waits = _AFTER_A_SURPRISE_S if is_surprise else _EVERY_S
-        if abs(situation.now - self._made_at) < waits or not trains:
+        if abs(situation.now - self._made_at) < job.occasion.forecast_after_s or not trains:
             return []
         self._made_at = situation.now
         self._covered |= trains

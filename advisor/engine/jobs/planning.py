@@ -9,19 +9,34 @@ from advisor.engine.dispatching import STALE_S
 from advisor.wire import AreaPlan, Conflict, Message, Proposal
 from offline.area import Schedule, Situation, plan_with_routes, planner_for
 from offline.bundle import CompiledRailway
+from offline.errors import InputError
 from offline.planning import NoPlanError
 
-_EVERY_S = 10.0
-_AFTER_A_SURPRISE_S = 0.25
-"""The least time between two plans, so that many surprises at once make one."""
+_USUAL_TRAINS, _MOST_TRAINS = 250, 1250
+"""In an area with more trains than the first, plans are made less often. One with more
+than the second has no plan, since that would be stale before it was renewed."""
 _PATIENCE_S = 10.0
 """A plan that has not come after so long is taken to be lost."""
 _MOST_AWAITED = 10
 _ROUTES_EVERY = 3
-"""Other routes are tried with every so many plans, and after a surprise."""
-_EFFORT, _SURPRISED_EFFORT = 1.0, 4.0
-_TRIALS, _SURPRISED_TRIALS = 4, 8
+"""Of the routine plans, one in so many tries other routes."""
 _MOST_CONFLICTS = 200
+
+
+class Occasion(NamedTuple):
+    """What a plan is made for. The times are the least since the last plan, and forecast."""
+
+    plan_after_s: float
+    forecast_after_s: float
+    effort: float
+    trials: int
+    """How many changes of route are tried."""
+
+
+ROUTINE = Occasion(10.0, 30.0, 1.0, 4)
+SURPRISE = Occasion(0.25, 5.0, 4.0, 8)
+"""A train has appeared, fallen silent, stuck or moved again. Many at once make one plan."""
+COMMAND = Occasion(0.0, 0.0, 4.0, 8)
 
 
 class NewPlan(NamedTuple):
@@ -37,18 +52,17 @@ class Planning:
     number: int
     situation: Situation
     previous: Schedule
-    is_surprised: bool
+    occasion: Occasion
     can_be_skipped = True
 
     def run(self, compiled: CompiledRailway) -> list[NewPlan]:
-        effort, trials = _EFFORT, _TRIALS * (self.number % _ROUTES_EVERY == 0)
-        if self.is_surprised:
-            effort, trials = _SURPRISED_EFFORT, _SURPRISED_TRIALS
+        *_, effort, trials = self.occasion
+        trials *= self.occasion != ROUTINE or self.number % _ROUTES_EVERY == 0
         try:
             found = plan_with_routes(
                 planner_for(compiled), self.situation, self.previous, effort, trials
             )
-        except NoPlanError:
+        except (NoPlanError, InputError):  # The second is for a problem that is too large.
             found = None
         return [NewPlan(self.number, self.situation.now, found)]
 
@@ -62,19 +76,20 @@ class Replanning:
         self.awaited: dict[int, Planning] = {}
         """The jobs whose plans have yet to come, by their numbers."""
         self._number, self._ordered_at = 0, -math.inf
-        self._waits = _EVERY_S
-        """How long after the last one the next plan is due."""
+        self._occasion = ROUTINE
 
-    def surprise(self, at_once: bool = False) -> None:
-        self._waits = min(self._waits, 0.0 if at_once else _AFTER_A_SURPRISE_S)
+    def bring_forward(self, occasion: Occasion) -> None:
+        self._occasion = min(self._occasion, occasion)
 
-    def due(self, now: float, previous: Schedule) -> list[Planning]:
+    def due(self, now: float, previous: Schedule, trains: int) -> list[Planning]:
         """One plan is made at a time."""
-        if abs(now - self._ordered_at) < (_PATIENCE_S if self.awaited else self._waits):
+        waits = _PATIENCE_S if self.awaited else self._occasion.plan_after_s
+        is_early = abs(now - self._ordered_at) < waits * max(trains / _USUAL_TRAINS, 1)
+        if is_early or trains > _MOST_TRAINS:
             return []
         self._number, self._ordered_at = self._number + 1, now
-        job = Planning(self._number, self._situation_at(now), previous, self._waits < _EVERY_S)
-        self._waits, self.awaited[job.number] = _EVERY_S, job
+        job = Planning(self._number, self._situation_at(now), previous, self._occasion)
+        self._occasion, self.awaited[job.number] = ROUTINE, job
         self.awaited.pop(job.number - _MOST_AWAITED, None)
         return [job]
 

@@ -9,13 +9,13 @@ from advisor.engine.instructions import ActiveInstructions, closure_of, limit_of
 from advisor.engine.prediction import Predictions
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Forecast
-from offline.area import HORIZON_S, Connection, ImposedOrder, RunKey, Situation, TrainSnapshot
+from offline.area import HORIZON_S, JunctionOrder, RunKey, Situation, TrainSnapshot, Transfer
 from offline.bundle import Bundle
-from offline.motion import BOARDING_S, time_at
+from offline.motion import BOARDING_S, speed_at, time_at
 from offline.railway import Closure, Run
 from offline.units import HOUR
 
-_AT_A_STOP_S, _ON_THE_LINE_S = 60.0, 600.0
+_AT_A_STOP_S, _ON_THE_LINE_S = 60.0, 900.0
 """A stuck train is taken to stand for as long again as it has stood, and at least this long."""
 _REMEMBERED_S = 2 * HOUR
 """For so long after its planned end a run is remembered as over."""
@@ -84,12 +84,12 @@ class Situations:
             delays=dict(self._delays),
         )
 
-    def order_at(self, junction: str, first: Iterable[str]) -> ImposedOrder:
+    def order_at(self, junction: str, first: Iterable[str]) -> JunctionOrder:
         """These trains go first, and then the others that wait there, as they are in turn."""
         requests = self._junctions.sequencer(junction).order
         names = dict.fromkeys([*first, *(request.train.id for request in requests)])
         taken = {request.train.id for request in requests if request.frozen}
-        return ImposedOrder(junction, [name for name in names if name not in taken])
+        return JunctionOrder(junction, [name for name in names if name not in taken])
 
     def _key(self, run: Run) -> RunKey:
         return RunKey(self._numbers[run.service], run.start)
@@ -108,6 +108,8 @@ class Situations:
                 _ON_THE_LINE_S if train.arrived_at is None and not train.silent else _AT_A_STOP_S
             )
             ready = max(ready, now + min(max(now - since, least), HORIZON_S))
+        is_known = train.knows_speed or train.arrived_at is not None
+        speed = state.speed if is_known else speed_at(path.fastest, state.position)
         windows = [target.window for target in (*own.windows.values(), own.hold) if target]
         requests = self._junctions.requests.of(train)
         return TrainSnapshot(
@@ -120,7 +122,7 @@ class Situations:
             terminates=path.terminates,
             t=min(state.time, now),
             position=state.position,
-            speed=0.0 if is_stuck else state.speed,
+            speed=0.0 if is_stuck else speed,
             call=train.call,
             has_arrived=train.arrived_at is not None,
             ready=ready,
@@ -129,7 +131,7 @@ class Situations:
             windows=tuple(windows),
             speeds=tuple(own.speeds.values()),
             connections=tuple(
-                Connection(each.feeder, each.at, each.transfer_s)
+                Transfer(each.feeder, each.at, each.transfer_s)
                 for each in self._instructions.connections.get(train, ())
             ),
             performance=self._adviser.performance(train),

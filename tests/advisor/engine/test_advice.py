@@ -119,9 +119,10 @@ def test_one_senders_jump_in_time_does_not_move_the_clock(desk):
 def test_leader_is_hurried_only_for_a_follower_that_it_would_make_late(merge):
     def leader_with(follower, position):
         desk = Desk(merge)
-        for t in (560, 561):
+        for t in (560, 561, 564):
             advice = desk.report(IC, t, 14_500 + 25 * (t - 560), 25.0)
             desk.report(follower, t, position + 30 * (t - 560), 30.0)
+            desk.plan()
         return advice
 
     assert leader_with("5600-0758", 9500).reason == "train_behind"

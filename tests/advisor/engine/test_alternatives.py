@@ -9,7 +9,7 @@ import json
 import numpy as np
 import pytest
 
-from advisor.wire import Advice, Forecast, Restrict
+from advisor.wire import Advice, Restrict
 from tests.advisor.console.test_state import Watched
 from tests.advisor.engine.mapped import degrees
 from tests.advisor.engine.termini import Terminus
@@ -98,12 +98,7 @@ def test_derived_route_survives_a_restart_and_serves_forecasts_and_what_ifs(loop
     before = desk.last(Advice, TRAIN).runs_as
     desk.restart(t + 1)
     assert desk.on_track(TRAIN, t + 2, "loop2", 520, 15.0).runs_as == before
-    (forecast,) = (
-        m.body
-        for job in desk.engine.take_jobs()
-        for m in job.run(desk.compiled)
-        if type(m[1]) is Forecast
-    )
+    ((_, forecast),) = desk.plan()
     assert [stop.at for stop in forecast.stops] == ["M", "Z"]
     ack = desk.command(Restrict, track="c", speed_mps=10.0, what_if=True)
     # 2,800 m at 10 m/s take 280 s. With a free run they take over 84 s, and under 170 s.

@@ -93,6 +93,6 @@ def test_late_train_is_not_forecast_to_wait_for_its_own_next_run(terminus):
     desk.report(DOWN, 1170, 850, 0.0)
     advice = desk.report(DOWN, 1199, 850, 0.0)
     desk.tick(1200)
-    made = [m for job in desk.engine.take_jobs() for m in job.run(terminus.compiled)]
+    made = desk.plan()
     stop = [body for _, body in made if type(body) is Forecast][-1].stops[-1]
     assert stop.delay_s == pytest.approx(advice.delay_s, abs=15)

@@ -157,7 +157,7 @@ def test_train_waits_before_the_single_line_that_leads_to_a_closed_track(line):
     [
         (CloseTrack, {"track": "mian"}, "no track 'mian'"),
         (CloseTrack, {"track": "main", "until": EIGHT}, "`until` has passed"),
-        (CloseTrack, {"track": "main", "what_if": True}, "what_if works with"),
+        (OpenTrack, {"track": "main", "what_if": True}, "is not closed"),
         (OpenTrack, {"track": "main"}, "is not closed"),
     ],
 )

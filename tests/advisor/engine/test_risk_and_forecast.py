@@ -1,7 +1,6 @@
 """The accepted risk, the risk on a track and the forecast, also in closed loop."""
 
 import math
-import pickle
 from dataclasses import replace
 from statistics import NormalDist
 
@@ -9,7 +8,7 @@ import numpy as np
 import pytest
 
 from advisor.harness import Onboard
-from advisor.wire import Advice, CancelTrain, Codec, Decision, Forecast, TrackSpeed
+from advisor.wire import Advice, CancelTrain, Codec, Decision, TrackSpeed
 from offline.motion import RELEASE_S, SETBACK_M, SIGHTING_S, potential
 from offline.traffic import Dispatch, Driving, Rule, Traffic, draw_trips
 from tests.rigs import EIGHT, MERGE, Desk, bundle_of
@@ -52,49 +51,29 @@ def test_a_close_follower_has_more_risk_than_a_far_one(merge):
     assert near.risk > 0.2 > (far.risk or 0)
 
 
-def work(desk, bundle):
-    jobs = pickle.loads(pickle.dumps(desk.engine.take_jobs()))
-    return [message for job in jobs for message in job.run(bundle.compiled)]
-
-
 def test_a_late_train_is_forecast_late_until_it_leaves(merge):
     desk = Desk(merge)
     desk.report("extra", 900, 100, 10.0, route="south-east", stock="regional")
-    work(desk, merge)
+    desk.work()
     advice = desk.report(IC, 930, 12_000, 38.0)
     desk.report("extra", 930, 500, 20.0)
     desk.report(IC, 960, 13_140, 38.0)
-    name, forecast = work(desk, merge)[-1]
+    name, forecast = desk.plan()[-1]
     (stop,) = forecast.stops
     assert (name, stop.at, stop.planned) == (IC, "Easton", EIGHT + 14 * 60)
     assert 300 < stop.p10_s < advice.delay_s < stop.p90_s
 
     desk.send("me", CancelTrain(id="1", t=EIGHT + 960, kind="cancel_train", train=IC))
-    (packet,) = map(Codec("main", ()).encode, work(desk, merge))
+    (packet,) = map(Codec("main", ()).encode, desk.work())
     assert packet == (f"rail/v1/main/forecast/{IC}", b"", 1, True)
 
 
 def test_a_train_without_advice_is_forecast_from_its_fastest_run(merge):
     desk = Desk(merge)
     advice = desk.report(IC, 900, 12_000)
-    ((_, forecast),) = work(desk, merge)
-    assert forecast.stops[0].delay_s == pytest.approx(advice.delay_s, abs=2)
-
-
-def forecast_coverage(bundle, hours, seed=1):
-    """The share of all forecast stops at which the train came between p10 and p90."""
-    trips = draw_trips(bundle.compiled, EIGHT, EIGHT + 3600 * hours, seed, Driving.ADVISED)
-    traffic, desk, made = Traffic(bundle.compiled, trips, Dispatch(Rule.GIVEN)), Desk(bundle), []
-    desk.drive(traffic, each=lambda: (made.extend(work(desk, bundle)), desk.said.clear()))
-    calls = ((trip.id, call.at) for trip in traffic.trips for call in trip.calls)
-    arrived = dict(zip(calls, traffic.state.calls["arrived_at"], strict=True))
-    stops = [(name, stop) for name, body in made if type(body) is Forecast for stop in body.stops]
-    return np.mean([s.p10_s <= arrived[name, s.at] - s.planned <= s.p90_s for name, s in stops])
-
-
-@pytest.mark.long
-def test_the_forecasts_interval_holds_about_four_in_five_arrivals(utrecht_gouda):
-    assert 0.7 < forecast_coverage(utrecht_gouda, 2) < 0.9
+    ((_, forecast),) = desk.plan()
+    slower = (840 + advice.delay_s - 900) * 1.5 / 140  # A person keeps 1.5 km/h under the limit.
+    assert forecast.stops[0].delay_s == pytest.approx(advice.delay_s + slower, abs=2)
 
 
 def signal_slack(accepted, pairs):

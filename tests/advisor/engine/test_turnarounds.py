@@ -121,7 +121,7 @@ def test_late_arrival_is_carried_over_to_the_next_run(desk):
     run = desk.engine.stages.tracker.trains[UP].path.running_time(FRONT, 6700)
     assert advice.delay_s == pytest.approx(1540 + run - 1620, abs=10)
     desk.report(UP, 1365, FRONT, 0.0)
-    *_, last = (m for job in desk.engine.take_jobs() for m in job.run(desk.compiled))
+    *_, last = desk.plan()
     assert (last.subject, type(last.body)) == (UP, Forecast)
     assert last.body.stops[-1].delay_s == pytest.approx(advice.delay_s, abs=15)
 
