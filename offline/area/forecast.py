@@ -2,10 +2,10 @@
 
 Routes and orders stay as planned. Each sample draws how late trains enter, how long they dwell and
 how fast they run. An advised train spends its slack, so it comes no sooner than its advice aims
-for, give or take its driver's error.
+for. What is left unexplained is added at the end, and grows with the time to go.
 """
 
-import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,13 @@ from offline.area.ways import Way, Ways
 from offline.kernel import Floats, Ints, kernel
 
 _SAMPLES = 200
-_RUNNING_SPREAD = 0.012
-"""The deviation of a train's least running time, as a share of it."""
-_AIM_S, _AIM_SPREAD_S = 4.0, 4.0
-"""Advice brings a train to a stop this long before its time, with this deviation."""
+_RUNNING_SPREAD = 0.02
+"""The deviation of a train's running time, as a share of it."""
+_AIM_S, _MARGIN_S = 1.5, 15.0
+"""Advice plans for a stop with a margin of up to the second. It spends that on the way, and brings
+the train in the first before its time."""
+_SCATTER_S, _SCATTER_SHARE = 1.4, 0.0015
+"""The deviation of what is left unexplained: this many seconds, and this share of the time."""
 
 
 class Arrival(NamedTuple):
@@ -36,54 +39,67 @@ def forecast(ways: Ways, reading: Reading) -> dict[str, list[Arrival]]:
     area, steps, random = reading.area, reading.area.steps, np.random.default_rng(0)
     pace = 1 + _RUNNING_SPREAD * random.standard_normal((len(area.ways), _SAMPLES))
     lasts = area.durations[:, None] + steps.running[:, None] * (pace[area.way_of] - 1)
-    earliest = np.repeat(area.earliest[:, None].astype(float), _SAMPLES, axis=1)
+    times = np.repeat(area.earliest[:, None].astype(float), _SAMPLES, axis=1)
     calls: dict[str, list[tuple[str, float, int]]] = {}
-    for way, first in zip(area.ways, area.firsts.tolist(), strict=True):
+    for number, (way, first) in enumerate(zip(area.ways, area.firsts.tolist(), strict=True)):
         train, service = way.train, ways.service_of(way.train)
         if service is None:
             continue
         stops = first + np.flatnonzero(way.stairway.kind == Step.ARRIVAL)
-        lasts[stops] += service.mean_dwell_delay * (
-            random.exponential(size=(len(stops), _SAMPLES)) - 1
-        )
+        longer = random.exponential(size=(len(stops), _SAMPLES)) - 1
+        lasts[stops] += service.mean_dwell_delay * longer
         if not train.is_running:
-            earliest[first] += service.mean_entry_delay * (random.exponential(size=_SAMPLES) - 1)
+            times[first] += service.mean_entry_delay * (random.exponential(size=_SAMPLES) - 1)
             continue
         if train.is_stuck:
-            earliest[first] *= random.exponential(size=_SAMPLES)
-        calls[train.id] = []
-        for index, call in enumerate(train.calls[train.call + train.has_arrived :]):
-            kind = Step.ARRIVAL if call.stops else Step.PASSAGE
-            if (step := way.stairway.step_at(kind, call.position)) is not None:
-                due = train.start + call.arrive
-                calls[train.id].append((call.at, due, first + step))
-                aim = _aim(way, index, due) - area.now
-                errors = _AIM_SPREAD_S * random.standard_normal(_SAMPLES)
-                earliest[first + step] = np.maximum(earliest[first + step], aim + errors)
+            times[first] *= random.exponential(size=_SAMPLES)
+        own = calls[train.id] = []
+        for at, due, step, aims in _aims(way, area.now, pace[number], random.random(_SAMPLES)):
+            own.append((at, due, first + step))
+            times[first + step] = np.maximum(times[first + step], aims - area.now)
+    _retime(reading, times, lasts)
+    scatter = random.standard_normal(_SAMPLES)
+
+    def arrival(at: str, due: float, step: int) -> Arrival:
+        spread = _SCATTER_S + _SCATTER_SHARE * times[step].mean()
+        delays = np.sort(times[step] + spread * scatter + area.now - due)
+        figures = delays.mean(), delays[_SAMPLES // 10], delays[-_SAMPLES // 10 - 1]
+        return Arrival(at, due, *(round(float(each), 1) for each in figures))
+
+    return {name: [arrival(*call) for call in own] for name, own in calls.items()}
+
+
+def _aims(
+    way: Way, now: float, pace: Floats, shares: Floats
+) -> Iterator[tuple[str, float, int, Floats]]:
+    """For each call to come: its name, time and step, and how soon advice lets the train come.
+
+    A train that is hurried for another may be let off at any time. At a timing point beyond its
+    next stop, it may be anywhere in its window.
+    """
+    train, advised = way.train, way.train.advised_times
+    for index, call in enumerate(train.calls[train.call + train.has_arrived :]):
+        step = way.stairway.step_at(Step.ARRIVAL if call.stops else Step.PASSAGE, call.position)
+        due = train.start + call.arrive
+        if not advised:
+            aims = np.zeros_like(pace)
+        elif index >= len(advised):
+            aims = due - _AIM_S * call.stops + call.tolerance * (2 * shares - 1)
+        elif not call.stops or advised[index] > due:
+            aims = now + (advised[index] - now) * pace
+        else:
+            early = due - _AIM_S - advised[index]
+            aims = due - _AIM_S - early * shares * (early > _MARGIN_S)
+        if step is not None:
+            yield call.at, due, step, aims
+
+
+def _retime(reading: Reading, times: Floats, lasts: Floats) -> None:
+    area, steps = reading.area, reading.area.steps
     order = np.argsort(reading.ranks[steps.claimed[reading.following]], kind="stable")
     leading, waiting = reading.leading[order], steps.claimed[reading.following[order]]
     events = np.ascontiguousarray(reading.plan.events["operation"])
-    _run(
-        earliest, lasts, area.unit_of, events, waiting, steps.freed[leading], area.releases[leading]
-    )
-    return {
-        name: [_arrival(at, due, earliest[step] + area.now - due) for at, due, step in own]
-        for name, own in calls.items()
-    }
-
-
-def _aim(way: Way, index: int, due: float) -> float:
-    """When advice would have a train at the call of this index, among those to come."""
-    times = way.train.advised_times
-    if not times:
-        return -math.inf
-    return times[index] if index < len(times) else due - _AIM_S
-
-
-def _arrival(at: str, due: float, delays: Floats) -> Arrival:
-    ordered = np.sort(delays)
-    figures = delays.mean(), ordered[_SAMPLES // 10], ordered[-_SAMPLES // 10 - 1]
-    return Arrival(at, due, *(round(float(each), 1) for each in figures))
+    _run(times, lasts, area.unit_of, events, waiting, steps.freed[leading], area.releases[leading])
 
 
 @kernel

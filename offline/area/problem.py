@@ -29,7 +29,7 @@ LAST_CALL_COST = 100
 """Of a second's delay at a train's last call, with a priority of 1."""
 _CALL_COST = 3
 """The same at a stop on the way, or at a dispatcher's window."""
-_UNSEEN_WEIGHT = 1.0
+_UNSEEN_WEIGHT = 0.5
 """The delay of a train that has yet to report counts for less: it may come at another time."""
 _FURTHEST_S = 30 * DAY
 _EMPTY_STEP = Stairway(
@@ -200,7 +200,7 @@ class AreaProblem:
         lasts = steps.running + steps.dwell
         # A train's report is a moment old. It has run on since.
         starts = self.firsts[self.is_running]
-        lasts[starts] -= np.clip(self.now - steps.earliest[starts], 0.0, lasts[starts])
+        lasts[starts] -= np.clip(self.now - steps.earliest[starts], 0.0, steps.running[starts])
         self.durations = np.diff(np.rint(np.cumsum(lasts)), prepend=0).astype(np.int64)
         self.earliest = self._seconds(steps.earliest)
         self.releases = np.rint(steps.release + self.margin * (steps.release > 0)).astype(np.int64)

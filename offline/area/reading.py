@@ -115,10 +115,12 @@ class Reading:
         next_stop = np.minimum.reduceat(stops, area.firsts)
         counts = area.is_running[owner] & (clears <= next_stop[owner]) & (slack < _LOOSE_S)
         found: dict[int, list[Deadline]] = {}
-        for pair in np.flatnonzero(counts & (freed < area.ends[owner])).tolist():
+        for pair in np.flatnonzero(counts).tolist():
             number, claim, position = int(owner[pair]), self.leading[pair], float(clears[pair])
             path, follower = area.ways[number].path, area.ways[area.way_of[step[pair]]].path
             passes = times[freed[pair]] + max(steps.release[claim] - RELEASE_S, 0.0)
+            if freed[pair] == area.ends[number]:  # It frees its platform a while after it arrives.
+                passes = times[freed[pair]] - area.durations[freed[pair] - 1]
             junction = self._ways.junction_at(follower, steps.position[step[pair]], path)
             found.setdefault(number, []).append(
                 Deadline(

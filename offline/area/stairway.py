@@ -113,8 +113,8 @@ def lay_stairway(
         claims["resource"],
         first[claimed],
         np.where(is_kept, len(time), first[freed] + is_brief),
-        release * ~is_kept,
-        np.where(by_signal, math.nan, clears),
+        np.where(is_kept, RELEASE_S, release),
+        np.where(by_signal, math.nan, np.where(is_kept, end, clears)),
     )
 
 

@@ -9,7 +9,7 @@ from advisor.engine.advice import explanation
 from advisor.engine.advice.renewal import Renewal, countdown, valid_until
 from advisor.engine.advice.standstill import Standstills
 from advisor.engine.advice.tables import DrivingTables
-from advisor.engine.advice.windows import TrafficWindows, planned, timetabled
+from advisor.engine.advice.windows import TrafficWindows, closing_up, planned, timetabled
 from advisor.engine.authority import Authority, EndOfAuthority
 from advisor.engine.dispatching import Junctions
 from advisor.engine.instructions import ActiveInstructions, TrainInstructions
@@ -182,7 +182,8 @@ class Adviser:
         for request in self._requests.of(train):
             targets += self._traffic.at_junction(request, now)
         if run := self._plan.run_of(train, now):
-            targets = planned(train, run, targets)
+            targets = planned(train, own, run, targets)
+            targets = closing_up(train, targets) if run.delay else targets
         task, state = self._task(train, targets), self.state(train)
         is_freed = end.position > self._authority.told(train).position
         if notes.instructions is not own or (is_freed and _is_braking(notes.last)):

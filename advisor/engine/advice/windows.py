@@ -1,7 +1,7 @@
 """A train's time windows: from its timetable, the plan, the trains ahead and its junctions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import lru_cache
 
 from advisor.engine.authority import OPEN_LINE, EndOfAuthority
@@ -12,10 +12,15 @@ from advisor.engine.prediction import Leader, Predictions, Target
 from advisor.engine.tracking import TrackedTrain
 from offline.area import Deadline, PlannedRun
 from offline.driving import Kind, Window
-from offline.motion import SETBACK_M, TrainPath
+from offline.driving.task import EARLY_ARRIVAL_S
+from offline.motion import SETBACK_M, TrainPath, lowest_braking, speed_at
 
 _FAR_TOO_EARLY_S = 600.0
 """A train this far ahead of a passing time runs on another path, and is not held for it."""
+_RELEASE_SHARE = 0.6
+"""A train that brakes at b and gathers speed at a loses least if its signal clears at b / (a + b)
+of the speed that it would have there."""
+_LEAD_S = 4.0
 _OVERDUE_S = 5.0
 """A train that should have left a section this long ago may stay for any time."""
 
@@ -41,12 +46,14 @@ def timetabled(train: TrackedTrain, own: TrainInstructions) -> list[Target]:
     return [*targets.values(), *filter(None, [own.hold])]
 
 
-def planned(train: TrackedTrain, run: PlannedRun, targets: list[Target]) -> list[Target]:
+def planned(
+    train: TrackedTrain, own: TrainInstructions, run: PlannedRun, targets: list[Target]
+) -> list[Target]:
     """A train's windows, with the plan's deadlines that keep it out of its followers' way."""
     deadlines = [each for each in run.deadlines if each.position > train.position]
     if not deadlines:
         return targets
-    return [_making_room(train, target, deadlines) for target in targets] + [
+    return [_making_room(train, target, deadlines, own.windows) for target in targets] + [
         Target(
             Window(each.position, Kind.PASS, latest=each.latest),
             each.at,
@@ -56,9 +63,15 @@ def planned(train: TrackedTrain, run: PlannedRun, targets: list[Target]) -> list
     ]
 
 
-def _making_room(train: TrackedTrain, target: Target, deadlines: list[Deadline]) -> Target:
-    """A train is not paced for a signal while that keeps another from going its own way."""
+def _making_room(
+    train: TrackedTrain, target: Target, deadlines: list[Deadline], given: Container[float]
+) -> Target:
+    """A train is not held back while that keeps another from its platform or its own way."""
     window = target.window
+    if window.kind == Kind.STOP and window.position not in given:
+        latest = (each.latest for each in deadlines if each.position >= window.position - 1)
+        opens = min(latest, default=math.inf) - EARLY_ARRIVAL_S
+        return target._replace(window=window._replace(earliest=min(window.earliest, opens)))
     if window.kind != Kind.SIGNAL or window.position <= train.position:
         return target
     pace = (window.earliest - train.t) / (window.position - train.position)
@@ -67,6 +80,26 @@ def _making_room(train: TrackedTrain, target: Target, deadlines: list[Deadline])
         if is_before and train.t + pace * (position - train.position) > latest:
             return target._replace(window=window._replace(kind=Kind.HALT))
     return target
+
+
+def closing_up(train: TrackedTrain, targets: list[Target]) -> list[Target]:
+    """The windows of a train that is late because it must wait, for the soonest arrival.
+
+    Passing a signal's braking point at speed as it clears saves energy, but leaves the train far
+    from the signal. It is further on afterwards if it has begun to brake by then. So it is paced
+    for an earlier time, and halted until the true one.
+    """
+    found, braking = [], lowest_braking(train.path.train)
+    for target in targets:
+        window = target.window
+        if window.kind == Kind.SIGNAL and train.t < window.earliest and train.speed:
+            pace = (window.position - train.position) / (window.earliest - train.t)
+            best = _RELEASE_SHARE * speed_at(train.path.fastest, window.position)
+            lead = max(min(pace, train.path.top_speed) - best, 0.0) / braking + _LEAD_S
+            found.append(target._replace(window=window._replace(earliest=window.earliest - lead)))
+            target = target._replace(window=window._replace(kind=Kind.HALT))
+        found.append(target)
+    return found
 
 
 class TrafficWindows:
