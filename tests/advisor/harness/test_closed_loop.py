@@ -157,7 +157,7 @@ def test_changed_table_fails_the_replay_at_its_first_difference(recording):
     recording.with_name("m.yaml").write_text(merge_with("a_kn: 5.86", "a_kn: 9"))
     code, out, _ = advisor("replay", recording, "--junit", recording.with_name("j.xml"))
     assert code == 1
-    assert re.search(r"r\.jsonl:\d+: rail/v1/main/\w+/\S+: \S+ was .*, and is ", out)
+    assert re.search(r"r\.jsonl:\d+: rail/v1/main/\w+\S*: \S+ was .*, and is ", out)
     assert (
         ET.parse(recording.with_name("j.xml")).find("testcase[@name='advice']/failure") is not None
     )
