@@ -146,7 +146,7 @@ class Engine:
 
     def _done(self, out: list[Message]) -> list[Message]:
         """End an event: order a plan if one is due, and keep the messages that are this area's."""
-        if self._plans and (self._tracker.trains or self._plan.latest.conflicts):
+        if self._plans and self._tracker.trains:
             self._jobs += self.replanning.due(
                 self.now, self._plan.latest, len(self._tracker.trains)
             )

@@ -1,14 +1,13 @@
 """Makes the plan of an area from its situation, starting from the plan before."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 from offline.area.problem import LAST_CALL_COST, AreaProblem
 from offline.area.reading import Reading
 from offline.area.schedule import Schedule
-from offline.area.situation import Situation, TrainSnapshot
+from offline.area.situation import Situation
 from offline.area.units import Units
-from offline.area.ways import Way, Ways
+from offline.area.ways import Ways
 from offline.bundle import CompiledRailway
 from offline.planning import Limit, Previous, find_plan
 
@@ -22,22 +21,11 @@ class AreaPlanner:
         self.ways = Ways(compiled)
         self.units = Units(self.ways)
 
-    def lay(self, situation: Situation, known: Sequence[Way] = ()) -> list[list[Way]]:
-        """Each unit's ways. Those that are `known` from a like situation are not laid again."""
-        laid = {way.train.id: way for way in known}
-
-        def way_of(train: TrainSnapshot) -> Way:
-            way = laid.get(train.id)
-            return way if way and way.train == train else self.ways.of(train, situation)
-
-        return [[*map(way_of, unit)] for unit in self.units.of(situation)]
-
     def solve(
         self,
         situation: Situation,
         previous: Schedule | None,
         effort: float,
-        known: Sequence[Way] = (),
         is_trial: bool = False,
     ) -> Reading:
         """An `effort` of 1 is for a plan that is nearly right, and 0 only repairs it.
@@ -45,7 +33,8 @@ class AreaPlanner:
         A trial gives up if it has no first plan by the end of its work. The same arguments give the
         same plan. Raises NoPlanError.
         """
-        area = AreaProblem(self.ways, self.units, situation, self.lay(situation, known))
+        units = [[self.ways.of(t, situation) for t in unit] for unit in self.units.of(situation)]
+        area = AreaProblem(self.ways, self.units, situation, units)
         start = Previous(
             area.events_of(previous.runs if previous else {}), round(CHANGE_COST_S * LAST_CALL_COST)
         )

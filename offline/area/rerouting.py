@@ -107,7 +107,7 @@ class _RouteSearch:
         self, routes: _Routes, start: Schedule, effort: float, is_trial: bool = False
     ) -> Reading:
         situation = replace(self._situation, routes=routes)
-        return self._planner.solve(situation, start, effort, [*self._actual.values()], is_trial)
+        return self._planner.solve(situation, start, effort, is_trial)
 
     def _deadline(self, run: RunKey, tracks: tuple[str, ...]) -> float:
         """Until when a running train can be given a route; minus infinity if it no longer can."""
@@ -174,8 +174,9 @@ class _RouteSearch:
         return found
 
     def _may_divert(self, way: Way) -> bool:
+        """A dispatcher's orders, holds and windows are given along a train's present route."""
         train, service = way.train, self._ways.service_of(way.train)
-        is_bound = any(train.id in order.trains for order in self._situation.orders)
+        is_bound = train.windows or any(train.id in each.trains for each in self._situation.orders)
         is_whole = service is not None and len(train.calls) == len(service.calls)
         return is_whole and not (train.is_stuck or is_bound or train.is_finished)
 

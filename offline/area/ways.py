@@ -39,6 +39,8 @@ class Ways:
         self.junction_at = lru_cache(100_000)(self._junction_at)
         self._course = lru_cache(_KEPT)(TrainPath.course)
         self._timetabled = lru_cache(_KEPT)(self._stairway)
+        self._running = lru_cache(_KEPT)(self._stairway)
+        """A forecast, a what-if and each trial of a route meet the same trains again."""
         self._tolerance = compiled.railway.spec.driving.speed_tolerance_kmh * KMH
 
     def service_of(self, train: TrainSnapshot) -> Service | None:
@@ -60,7 +62,8 @@ class Ways:
         limits = (*path.limits_under(situation.restrictions), *train.speeds, *_halts(train, path))
         longer = service.mean_dwell_delay if service else 0.0
         if train.is_running:
-            stairway = self._stairway(train, path, limits, longer)
+            stairway = self._running(train, path, limits, longer)
+            stairway = stairway._replace(earliest=stairway.earliest.copy(), due=stairway.due.copy())
         else:  # All runs of a service have one shape.
             any_run = train._replace(id="", run=None, t=0.0, ready=-math.inf)
             stairway = self._timetabled(any_run, path, limits, longer)

@@ -20,9 +20,10 @@ from offline.driving.policies import (
     sweep,
     sweep_leg,
 )
-from offline.driving.task import Driver, Kind, State, Task, Window
+from offline.driving.task import EARLY_ARRIVAL_S, Driver, Kind, State, Task, Window
 
 __all__ = [
+    "EARLY_ARRIVAL_S",
     "NO_CONTROLS",
     "NO_POLICIES",
     "SPEED_STEP",

@@ -20,6 +20,7 @@ MODULES = (
     "delays",
     "console",
     "planning",
+    "area",
 )
 
 if __name__ == "__main__":  # A worker process imports this module too.

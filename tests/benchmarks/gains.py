@@ -1,7 +1,8 @@
 """What the service gains in simulation, beside the fixed rules and the plan of hindsight.
 
-    python -m tests.benchmarks.gains [examples] [incidents] [--runs N] [--keep FILE]
+    python -m tests.benchmarks.gains [examples] [incidents] [layers] [--runs N] [--cores N] [--keep FILE]
 
+`layers` leaves out the plan, the advice or both, with automatic drivers and a third of the runs.
 With `--keep`, each run's figures go into that file, and those that it has are not made again.
 """
 
@@ -28,7 +29,7 @@ from offline.units import KWH
 
 FIRST_SEED = 1000
 """Nothing was tuned on the seeds from here on."""
-WRONG_SIDE = str(Path(__file__).parent.parent / "cases" / "wrong-side-loop-delay.yaml")
+WRONG_SIDE = "tests/cases/wrong-side-loop-delay.yaml"
 HOURS = {
     "merge": 2,
     "single-track": 2,
@@ -47,6 +48,7 @@ CLOSURES = (
 )
 INCIDENTS = {"breakdown": [f"{e},20" for e in BREAKDOWNS], "closure": [f"{e},60" for e in CLOSURES]}
 DRIVERS = "automatic", "human"
+LAYERS = "tables/fastest", "advisor/fastest", "tables/advised"
 SERVICE, TIMETABLE = "advisor/advised", "fcfs/timetable"
 
 
@@ -117,10 +119,10 @@ def measure(task):
     return task, found
 
 
-def gather(tasks, keep):
+def gather(tasks, keep, cores):
     """For each case and policy, each figure as an array over the runs."""
     done = dict(map(json.loads, keep.read_text().splitlines())) if keep and keep.exists() else {}
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(cores) as pool:
         for task, found in pool.map(measure, [t for t in tasks if repr(t) not in done]):
             done[repr(task)] = found
             if keep:
@@ -155,7 +157,7 @@ def with_best_rule(case):
 def report(name, case):
     ours, best, alone = case[SERVICE], case["best"], case["alone"]["delay"]
     trains = ours["trains"].sum()
-    shown = "alone", "hindsight", "best", "advisor/fastest", "tables/advised", SERVICE
+    shown = "alone", "hindsight", "best", *LAYERS, SERVICE
     delays = (f"{p} {case[p]['delay'].sum() / trains:.1f}" for p in shown if p in case)
     print(f"{name}: {trains:.0f} trains; delay in s:", ", ".join(delays))
     print(
@@ -168,32 +170,46 @@ def report(name, case):
     )
 
 
+def tasks_of(part, runs):
+    """Each is a case, a seed and a policy."""
+    if part == "incidents":
+        return [
+            (("network", driver, kind, incident), seed, policy)
+            for driver in DRIVERS
+            for kind, incidents in INCIDENTS.items()
+            for seed, incident in enumerate(incidents, FIRST_SEED)
+            for policy in ("rules", SERVICE)
+        ]
+    drivers, policies = (DRIVERS[:1], LAYERS) if part == "layers" else (DRIVERS, ())
+    return [
+        ((railway, driver), seed, policy)
+        for seed in range(FIRST_SEED, FIRST_SEED + (runs // 3 if policies else runs))
+        for driver in drivers
+        for railway in HOURS
+        for policy in ("rules", SERVICE, *policies)
+    ]
+
+
 def main():
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=["examples", "incidents"])
+    parser.add_argument("parts", nargs="*", default=["examples", "incidents", "layers"])
     parser.add_argument("--runs", type=int, default=30)
+    parser.add_argument("--cores", type=int)
     parser.add_argument("--keep", type=Path)
-    options, tasks = parser.parse_args(), []
-    for driver in DRIVERS:
-        for railway in HOURS if "examples" in options.parts else ():
-            parts = ["tables/advised"] * (driver == "automatic" and "tables" in options.parts)
-            seeds = range(FIRST_SEED, FIRST_SEED + options.runs)
-            tasks += [((railway, driver), s, p) for s in seeds for p in ("rules", SERVICE, *parts)]
-        for kind, incidents in INCIDENTS.items() if "incidents" in options.parts else ():
-            for seed, incident in enumerate(incidents, FIRST_SEED):
-                tasks += [
-                    (("network", driver, kind, incident), seed, p) for p in ("rules", SERVICE)
-                ]
-    together = {driver: [] for driver in DRIVERS}
-    for (railway, driver, *kind), found in gather(tasks, options.keep).items():
-        best, case = with_best_rule(found)
-        report(" ".join([Path(railway).stem, *kind, driver, f"({best})"]), case)
-        together[driver] += [case] * (not kind and railway != WRONG_SIDE)
-    for driver, cases in together.items():
-        shared = [policy for policy in cases[0] if all(policy in c for c in cases)] if cases else []
-        sums = {p: {key: sum(c[p][key] for c in cases) for key in cases[0][p]} for p in shared}
-        if sums:
-            report(f"The examples together, {driver}", sums)
+    options = parser.parse_args()
+    for part in options.parts:
+        print(f"== {part}")
+        together = {driver: [] for driver in DRIVERS}
+        cases = gather(tasks_of(part, options.runs), options.keep, options.cores)
+        for (railway, driver, *kind), found in cases.items():
+            best, case = with_best_rule(found)
+            report(" ".join([Path(railway).stem, *kind, driver, f"({best})"]), case)
+            together[driver] += [case] * (not kind and railway != WRONG_SIDE)
+        for driver, cases in together.items():
+            shared = [p for p in cases[0] if all(p in case for case in cases)] if cases else []
+            sums = {p: {key: sum(c[p][key] for c in cases) for key in cases[0][p]} for p in shared}
+            if sums:
+                report(f"The examples together, {driver}", sums)
 
 
 if __name__ == "__main__":

@@ -11,8 +11,7 @@ from advisor.engine.occupancy import SIGHT_M, LiveBlock, Occupancy
 from advisor.engine.prediction import Leader, Predictions, Target
 from advisor.engine.tracking import TrackedTrain
 from offline.area import Deadline, PlannedRun
-from offline.driving import Kind, Window
-from offline.driving.task import EARLY_ARRIVAL_S
+from offline.driving import EARLY_ARRIVAL_S, Kind, Window
 from offline.motion import SETBACK_M, TrainPath, lowest_braking, speed_at
 
 _FAR_TOO_EARLY_S = 600.0
@@ -21,6 +20,7 @@ _RELEASE_SHARE = 0.6
 """A train that brakes at b and gathers speed at a loses least if its signal clears at b / (a + b)
 of the speed that it would have there."""
 _LEAD_S = 4.0
+"""Such a train also spends this much of its buffer: a moment more of braking costs it little."""
 _OVERDUE_S = 5.0
 """A train that should have left a section this long ago may stay for any time."""
 

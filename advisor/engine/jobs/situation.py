@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from advisor.engine.advice import Adviser
 from advisor.engine.dispatching import Junctions
@@ -49,6 +50,8 @@ class Situations:
         self._seen_at.pop(train, None)
         if train.run:
             self._over[self._key(train.run)] = train.run.end
+        for known in self._over, self.cancelled:
+            _forget_before(known, train.t - _REMEMBERED_S)
 
     def to_come(self, name: str, now: float) -> Run | None:
         """The nearest run of that id, if no train has it and it could yet set out."""
@@ -69,8 +72,6 @@ class Situations:
 
     def at(self, now: float, blocks: frozenset[str] | None) -> Situation:
         """`blocks` are those in which this area sees trains; None for all."""
-        self._over = {run: end for run, end in self._over.items() if end + _REMEMBERED_S > now}
-        self.cancelled = {n: t for n, t in self.cancelled.items() if t + _REMEMBERED_S > now}
         trains, instructions = self._trains.values(), self._instructions
         return Situation(
             now,
@@ -147,6 +148,12 @@ class Situations:
             if call.stops:
                 break
         return tuple(times)
+
+
+def _forget_before(times: dict[Any, float], t: float) -> None:
+    """The entries are about in the order of their times."""
+    while times and next(iter(times.values())) < t:
+        del times[next(iter(times))]
 
 
 def _is_on_its_way(train: TrackedTrain) -> bool:

@@ -30,7 +30,7 @@ def test_route_and_proposal_are_heard_in_process(monkeypatch):
     received = []
     monkeypatch.setattr(Gateway, "receive", lambda _, packet: received.append(packet) or PACKETS)
     assert scenario().run(FLAT_OUT, 0).outcome().reroutes == 1
-    assert sum("/command/" in packet.topic for packet in received) == 1
+    assert sum(b"reroute" in packet.payload for packet in received) == 1
 
 
 async def test_route_and_proposal_are_heard_on_a_broker():
