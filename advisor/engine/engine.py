@@ -90,7 +90,7 @@ class Engine:
                 out = self._neighbour(message, wall)
         except Rejected as rejected:
             out = self.reject(rejected, wall)
-        return self._done(out)
+        return self._done(out, self.now if wall is None else wall)
 
     def reject(self, rejected: Rejected, wall: float | None = None) -> list[Message]:
         """Count and report a message that was not taken."""
@@ -99,7 +99,11 @@ class Engine:
     def tick(self, wall: float | None = None) -> list[Message]:
         """Call about once a second. Without `wall` no time passes."""
         out = self.alerts.news()
-        return self.area.own(out, self.now) if wall is None else self._done(out + self._tick(wall))
+        return (
+            self.area.own(out, self.now)
+            if wall is None
+            else self._done(out + self._tick(wall), wall)
+        )
 
     def state(self, wall: float | None = None) -> list[Message]:
         """All that is retained, for a broker that may have lost it. The status comes last."""
@@ -138,18 +142,16 @@ class Engine:
         if wall is None:  # The messages' clock cannot tell how old the trains' places are by now.
             return out
         self.clock.set(wall)
-        return self._done(out + self._settle([], [], self.now))
+        return self._done(out + self._settle([], [], wall), wall)
 
     def _published(self) -> Message:
         guests = self.store.guests
         return published(self._plan.latest, lambda name: not (self._reroutes or name in guests))
 
-    def _done(self, out: list[Message]) -> list[Message]:
+    def _done(self, out: list[Message], now: float) -> list[Message]:
         """End an event: order a plan if one is due, and keep the messages that are this area's."""
         if self._plans and self._tracker.trains:
-            self._jobs += self.replanning.due(
-                self.now, self._plan.latest, len(self._tracker.trains)
-            )
+            self._jobs += self.replanning.due(now, self._plan.latest, len(self._tracker.trains))
         return self.area.own(out, self.now)
 
     def apply(self, change: Saved, now: float) -> list[Message]:

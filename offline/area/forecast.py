@@ -21,7 +21,7 @@ _RUNNING_SPREAD = 0.02
 _AIM_S, _MARGIN_S = 1.5, 15.0
 """Advice plans for a stop with a margin of up to the second. It spends that on the way, and brings
 the train in the first before its time."""
-_SCATTER_S, _SCATTER_SHARE = 1.4, 0.0015
+_SCATTER_S, _SCATTER_SHARE = 1.2, 0.001
 """The deviation of what is left unexplained: this many seconds, and this share of the time."""
 
 

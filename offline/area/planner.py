@@ -13,7 +13,8 @@ from offline.planning import Limit, Previous, find_plan
 
 CHANGE_COST_S = 15.0
 """What a change of order must gain, in seconds of delay."""
-_WORK_A_STEP, _MOST_WORK = 200, 30_000_000
+_WORK_A_STEP, _MOST_WORK = 200, 1_500_000
+"""For an effort of 1. The most takes about 15 ms."""
 
 
 class AreaPlanner:
@@ -38,7 +39,7 @@ class AreaPlanner:
         start = Previous(
             area.events_of(previous.runs if previous else {}), round(CHANGE_COST_S * LAST_CALL_COST)
         )
-        limit = Limit(min(effort * _WORK_A_STEP * len(area.unit_of), _MOST_WORK))
+        limit = Limit(effort * min(_WORK_A_STEP * len(area.unit_of), _MOST_WORK))
         found = find_plan(
             area.problem, limit, int(situation.now), start, lambda used: used < 1 or not is_trial
         )

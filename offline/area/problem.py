@@ -54,6 +54,7 @@ class AreaProblem:
     def __init__(
         self, ways: Ways, units: Units, situation: Situation, by_unit: Sequence[Sequence[Way]]
     ) -> None:
+        by_unit = by_unit or [[]]  # An empty railway has a plan too.
         self.now, self.by_unit = situation.now, by_unit
         self.margin = max(situation.buffer - RELEASE_S - SIGHTING_S, 0.0)
         """What the buffer adds to a blocking time."""
@@ -73,7 +74,7 @@ class AreaProblem:
         steps = Stairway(*map(np.concatenate, zip(*parts, strict=True)))
         shift = np.repeat(firsts, [len(part.resource) for part in parts])
         self.steps = steps._replace(claimed=steps.claimed + shift, freed=steps.freed + shift)
-        self.is_running = np.array([way.train.is_running for way in self.ways])
+        self.is_running = np.array([way.train.is_running for way in self.ways], bool)
         self._resources = 2 * len(ways.resources.all)
         self._lay_over(ways, units)
         self.waiting = self._stand()
@@ -190,7 +191,7 @@ class AreaProblem:
         weights[last[last >= self.firsts]] = LAST_CALL_COST
         priorities = np.array([stocks[way.train.stock].priority for way in self.ways], float)
         priorities *= np.where(self.is_running, 1.0, _UNSEEN_WEIGHT)
-        return np.asarray(np.ceil(weights * priorities[self.way_of]), np.int64)
+        return np.asarray(np.ceil(weights * np.append(priorities, 0.0)[self.way_of]), np.int64)
 
     def _seconds(self, times: Floats) -> Ints:
         return np.asarray(np.clip(np.rint(times - self.now), 0, _FURTHEST_S), np.int64)

@@ -5,6 +5,7 @@ delays nobody. The two share that slack, and the leader's part of it sets the le
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -39,9 +40,22 @@ class Reading:
         return np.asarray(latest_times(self.area.problem, self.plan)[self.ranks])
 
     def schedule(self) -> Schedule:
+        outline, (conflicts, waits), deadlines = (
+            self.outline(),
+            self._conflicts(),
+            self._deadlines(),
+        )
+        runs = dict(outline.runs)
+        for number in waits.keys() | deadlines.keys():
+            name = name_of(self.area.ways[number])
+            runs[name] = runs[name]._replace(
+                deadlines=deadlines.get(number, ()), waits=waits.get(number, {})
+            )
+        return replace(outline, runs=runs, conflicts=conflicts)
+
+    def outline(self) -> Schedule:
+        """The turns and the arrivals alone, which are all that a trial needs."""
         area, steps, runs = self.area, self.area.steps, {}
-        conflicts, waits = self._conflicts()
-        deadlines = self._deadlines()
         kept = np.flatnonzero((steps.kind != Step.RUN_ON) & (area.way_of >= 0))
         places = steps.position + steps.kind * 1e-3
         kept = kept[np.lexsort((places[kept], area.way_of[kept]))]
@@ -59,10 +73,8 @@ class Reading:
                 ranks[own],
                 float(arrivals[number]),
                 delays[number] if way.train.run else 0.0,
-                deadlines.get(number, ()),
-                waits.get(number, {}),
             )
-        return Schedule(area.now, runs, self.cost, conflicts)
+        return Schedule(area.now, runs, self.cost)
 
     @property
     def cost(self) -> float:

@@ -1,8 +1,9 @@
 """What the service gains in simulation, beside the fixed rules and the plan of hindsight.
 
-    python -m tests.benchmarks.gains [examples] [incidents] [layers] [--runs N] [--cores N] [--keep FILE]
+    python -m tests.benchmarks.gains [PART...] [--runs N] [--cores N] [--keep FILE]
 
-`layers` leaves out the plan, the advice or both, with automatic drivers and a third of the runs.
+The parts are `examples`, `incidents` and `layers`. The last leaves out the plan, the advice or
+both, with automatic drivers and a third of the runs.
 With `--keep`, each run's figures go into that file, and those that it has are not made again.
 """
 

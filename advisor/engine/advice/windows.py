@@ -69,8 +69,8 @@ def _making_room(
     """A train is not held back while that keeps another from its platform or its own way."""
     window = target.window
     if window.kind == Kind.STOP and window.position not in given:
-        latest = (each.latest for each in deadlines if each.position >= window.position - 1)
-        opens = min(latest, default=math.inf) - EARLY_ARRIVAL_S
+        there = (each.latest for each in deadlines if each.position >= window.position - 1)
+        opens = min(there, default=math.inf) - EARLY_ARRIVAL_S
         return target._replace(window=window._replace(earliest=min(window.earliest, opens)))
     if window.kind != Kind.SIGNAL or window.position <= train.position:
         return target

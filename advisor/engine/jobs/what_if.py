@@ -43,6 +43,6 @@ class WhatIf:
 def _planned(compiled: CompiledRailway, situation: Situation, previous: Schedule) -> Schedule:
     """With the changes of route that the service would make by itself."""
     if compiled.railway.spec.rerouting != "automatic":
-        return planner_for(compiled).solve(situation, previous, _EFFORT).schedule()
+        return planner_for(compiled).solve(situation, previous, _EFFORT).outline()
     found = plan_with_routes(planner_for(compiled), situation, previous, _EFFORT, _TRIALS)
     return found.intended or found

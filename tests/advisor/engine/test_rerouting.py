@@ -161,5 +161,11 @@ def test_closing_opening_and_rerouting_can_be_tried_without_effect():
     assert (routes(desk), len(desk.last(Instructions).closures)) == ([], 1)
 
 
+def test_what_if_on_an_empty_railway_changes_no_train():
+    desk = Desk(railway("automatic"))
+    desk.tick(7200)
+    assert desk.command(CloseTrack, track="main", what_if=True).what_if == {}
+
+
 def test_what_if_counts_on_the_routes_that_the_service_would_set_itself():
     assert close_main(running("automatic"), what_if=True).what_if[TRAIN] < 90
