@@ -10,7 +10,7 @@ from offline.area.schedule import PlannedRun, RunName, name_of
 from offline.area.situation import Situation
 from offline.area.stairway import Stairway, Step
 from offline.area.units import Units
-from offline.area.ways import Way, Ways
+from offline.area.ways import AHEAD, Way, Ways
 from offline.kernel import Floats, Ints, Records, columns
 from offline.motion import BOARDING_S, LAYOVER_S, RELEASE_S, SIGHTING_S
 from offline.planning import (
@@ -31,6 +31,8 @@ _CALL_COST = 3
 """The same at a stop on the way, or at a dispatcher's window."""
 _UNSEEN_WEIGHT = 0.5
 """The delay of a train that has yet to report counts for less: it may come at another time."""
+_FLIGHT = 3
+"""So many trains can follow each other over a diversion at once."""
 _FURTHEST_S = 30 * DAY
 _EMPTY_STEP = Stairway(
     kind=np.array([Step.START]),
@@ -75,7 +77,8 @@ class AreaProblem:
         shift = np.repeat(firsts, [len(part.resource) for part in parts])
         self.steps = steps._replace(claimed=steps.claimed + shift, freed=steps.freed + shift)
         self.is_running = np.array([way.train.is_running for way in self.ways], bool)
-        self._resources = 2 * len(ways.resources.all)
+        self._resources = (AHEAD + _FLIGHT) * len(ways.resources.all)
+        self._share(len(ways.resources.all))
         self._lay_over(ways, units)
         self.waiting = self._stand()
         """The first steps of the trains that stand behind another one in their block."""
@@ -100,6 +103,27 @@ class AreaProblem:
             np.maximum.accumulate(ranks[entry : last + 1], out=ranks[entry : last + 1])
         known = np.flatnonzero(np.isfinite(ranks[self.exits])[self.unit_of])
         return columns(Event, known[np.argsort(ranks[known], kind="stable")], 0)
+
+    def _share(self, count: int) -> None:
+        """Turn each claim `AHEAD` into one of a few resources. All other users need them all."""
+        steps = self.steps
+        if not len(ahead := np.flatnonzero(steps.resource >= AHEAD * count)):
+            return
+        ahead = ahead[np.argsort(steps.resource[ahead], kind="stable")]
+        wanted, pairs = steps.resource[ahead] % count, self.way_of[steps.claimed] * count
+        is_sharing = np.isin(pairs + steps.resource, pairs[ahead] + wanted)
+        others = np.flatnonzero(np.isin(steps.resource, wanted) & ~is_sharing)
+        steps.resource[ahead] += np.arange(len(ahead)) % _FLIGHT * count
+        rows = np.append(np.arange(len(pairs)), np.tile(others, _FLIGHT))
+        resource = steps.resource[rows]
+        resource[len(pairs) :] += np.repeat(AHEAD + np.arange(_FLIGHT), len(others)) * count
+        self.steps = steps._replace(
+            resource=resource,
+            claimed=steps.claimed[rows],
+            freed=steps.freed[rows],
+            release=steps.release[rows],
+            clears=steps.clears[rows],
+        )
 
     def _lay_over(self, ways: Ways, units: Units) -> None:
         """Keep each unit at its platform for its turnaround, or until it is taken off."""

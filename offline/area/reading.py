@@ -143,7 +143,7 @@ class Reading:
                     junction is not None,
                 )
             )
-        return found
+        return {number: list(dict.fromkeys(own)) for number, own in found.items()}
 
 
 @lru_cache(maxsize=100_000)

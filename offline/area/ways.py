@@ -21,6 +21,7 @@ from offline.motion import SpeedRestriction, TrainPath, braking_energy, fastest_
 from offline.railway import Call, Closure, Route, Service
 from offline.units import KMH
 
+ROOM, AHEAD = 1, 2
 _KEPT = 4096
 _WALKING_SPEED = 1.0
 
@@ -112,17 +113,24 @@ class Ways:
         )
 
     def _claims(self, path: TrainPath) -> Records:
-        """Beside its resources, a train needs room in the loop that a single track leads to.
+        """A train's resources, and two more kinds of claim. Each kind has numbers of its own.
 
-        It claims that as it sets out, and frees it when it is given the signal at the loop's end.
+        It needs `ROOM` in the loop that a single track leads to, from when it sets out until it is
+        given the signal at the loop's end. On a diversion it is given distant junctions `AHEAD` of
+        their blocks, and shares that claim with the trains that follow it.
         """
-        route, loops = path.route, []
-        for reservation, onward in pairwise(self.compiled.reservations(path)):
+        route, count, more = path.route, len(self.resources.all), list[BlockingTime]()
+        claims, reservations = self.resources.claims(path), self.compiled.reservations(path)
+        claims = claims[claims["direction"] == 0]
+        for reservation, onward in pairwise(reservations):
             if reservation.passing_loop and not reservation.spare:
-                room = len(self.resources.all) + route.blocks[route.block_at(onward.signal)].number
-                loops.append(BlockingTime(room, 0, reservation.signal, math.nan, onward.signal))
-        claims = self.resources.claims(path)
-        return np.concatenate([claims[claims["direction"] == 0], records(BlockingTime, loops)])
+                room = ROOM * count + route.blocks[route.block_at(onward.signal)].number
+                more.append(BlockingTime(room, 0, reservation.signal, math.nan, onward.signal))
+        for entry in {movement.entry for each in reservations for movement in each.distant}:
+            there = claims["from_m"] == route.starts[entry]
+            more += [BlockingTime(AHEAD * count + n, *rest) for n, *rest in claims[there].tolist()]
+            claims["signal"][there] = route.starts[route.guard(entry)]
+        return np.concatenate([claims, records(BlockingTime, more)])
 
     def _junction_at(self, path: TrainPath, signal: float, other: TrainPath) -> str | None:
         """The junction behind a signal into which the other path leads from elsewhere."""

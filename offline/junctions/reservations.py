@@ -25,6 +25,9 @@ class Reservation:
     """The blocks from the end of the single track, if any, to the next junction's signal."""
     spare: int
     """How many other trains may wait in `passing_loop` and still leave room for this one."""
+    distant: tuple[JunctionMovement, ...] = ()
+    """On a diversion, the movements beyond the first section. There a train may follow another
+    from the same approach by the block signals alone."""
 
     @property
     def signal(self) -> float:
@@ -61,5 +64,8 @@ def find_reservations(
         blocks = (
             frozenset(route.blocks[i] for i in each) for each in (stands, [*passed, *passing_loop])
         )
-        reservations.append(Reservation(movements, next(blocks), next(blocks), spare))
+        is_diversion = not all(route.blocks[each.entry].planned for _, each in movements)
+        beyond = (each for _, each in movements if each.entry not in route.section(guard))
+        distant = tuple(each for each in beyond if is_diversion and each.clear < path.end)
+        reservations.append(Reservation(movements, next(blocks), next(blocks), spare, distant))
     return reservations

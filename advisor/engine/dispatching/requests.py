@@ -12,6 +12,7 @@ from advisor.wire import TimeWindow
 from offline.area import Wait
 from offline.bundle import CompiledRailway
 from offline.junctions import JunctionMovement, Reservation
+from offline.motion import SETBACK_M
 from offline.railway import Block
 
 Waiter: TypeAlias = tuple[TrackedTrain, Reservation]
@@ -73,6 +74,13 @@ class JunctionRequest:
 
     def clears_for(self, other: "JunctionRequest") -> float:
         """Where the train's front is when the junction is free for another request."""
+        follows = self.movement.approach == other.movement.approach
+        if (
+            follows
+            and other.movement in other.reservation.distant
+            and self.movement in self.reservation.distant
+        ):
+            return self.movement.signal + SETBACK_M
         opposes = self.movement.direction != other.movement.direction
         return self.movement.release if opposes else self.movement.clear
 
