@@ -4,7 +4,6 @@ Every event first changes the state that it is about. Then `_settle` runs the re
 the trains and junctions that the change concerns.
 """
 
-import contextlib
 import math
 from collections.abc import Callable, Iterable
 
@@ -16,14 +15,19 @@ from advisor.engine.instructions import RefusedError
 from advisor.engine.jobs import (
     COMMAND,
     SURPRISE,
-    Forecasts,
     Job,
     NewPlan,
-    Replanning,
     Sweep,
-    published,
 )
-from advisor.engine.state import WHOLE, CommandHandler, Saved, Stages, StateStore, area_for
+from advisor.engine.state import (
+    WHOLE,
+    AreaPlanning,
+    CommandHandler,
+    Saved,
+    Stages,
+    StateStore,
+    area_for,
+)
 from advisor.engine.tracking import Lapse, TrackedTrain, UnmatchedError
 from advisor.wire import (
     Ack,
@@ -41,8 +45,6 @@ from advisor.wire import (
 from offline.bundle import Bundle
 
 TAKES = (Position, Detection, SignalAspect, Command)
-_PLAN = "plan"
-"""The sender of the routes that the service sets by itself."""
 
 
 class Engine:
@@ -60,9 +62,9 @@ class Engine:
         self.store = StateStore(bundle.compiled.railway.network, stages)
         self.area = area_for(area, bundle.compiled, stages, self.store)
         self.commands = CommandHandler(bundle.compiled, stages, self.store, self.area)
-        self.replanning = Replanning(lambda now: stages.situations.at(now, self.area.watched))
-        self._plans, self._plan, self._forecasts = plans, stages.junctions.plan, Forecasts()
-        self._reroutes = bundle.compiled.railway.spec.rerouting == "automatic"
+        sets_routes = bundle.compiled.railway.spec.rerouting == "automatic"
+        self._planning = AreaPlanning(stages, self.store, self.area, self.commands, sets_routes)
+        self.replanning, self._plans = self._planning.replanning, plans
         self._jobs = list[Job]()
         self._journal: Callable[[Saved], object] = lambda _: None
         self._undecided: list[JunctionSequencer] = []
@@ -110,7 +112,7 @@ class Engine:
         now = self.now if wall is None else wall
         out = self._occupancy.state(now) + self._track_speeds.state(now)
         out += [m for each in self._junctions.sequencers.values() for m in each.state(now)]
-        out += [self._published()] if self._plan.at(now) else []
+        out += self._planning.state(now)
         out += [self.store.instructions(now), self.alerts.status()]
         return self.area.own(out, self.now, afresh=True)
 
@@ -131,27 +133,19 @@ class Engine:
 
     def take_plan(self, plan: NewPlan, wall: float | None = None) -> list[Message] | None:
         """Take a worker's plan; None if it was not awaited. Advice follows it with each report."""
-        if (job := self.replanning.take(plan)) is None:
+        if (taken := self._planning.take(plan)) is None:
             return None
-        out: list[Message] = []
-        if plan.schedule:
-            self._plan.put(plan.schedule)
-            trains, out = self._tracker.trains, [self._published()]
-            self._jobs += self._forecasts.due(job, plan.schedule, trains)
-            self._undecided += self._junctions.out_of_step(wall or self.now)
+        out, jobs = taken
+        self._jobs += jobs
+        self._undecided += self._junctions.out_of_step(wall or self.now)
         if wall is None:  # The messages' clock cannot tell how old the trains' places are by now.
             return out
         self.clock.set(wall)
         return self._done(out + self._settle([], [], wall), wall)
 
-    def _published(self) -> Message:
-        guests = self.store.guests
-        return published(self._plan.latest, lambda name: not (self._reroutes or name in guests))
-
     def _done(self, out: list[Message], now: float) -> list[Message]:
         """End an event: order a plan if one is due, and keep the messages that are this area's."""
-        if self._plans and self._tracker.trains:
-            self._jobs += self.replanning.due(now, self._plan.latest, len(self._tracker.trains))
+        self._jobs += self._planning.due(now) if self._plans else []
         return self.area.own(out, self.now)
 
     def apply(self, change: Saved, now: float) -> list[Message]:
@@ -231,7 +225,7 @@ class Engine:
         """The rest of the chain for a train that has moved."""
         if self._tracker.has_left(train) or self._tracker.trains.get(train.id) is not train:
             return self._remove(train, "finished", now, answer=not train.estimated)
-        if change := self._own_rerouting(train, now):
+        if change := self._planning.own_rerouting(train, now, self._journal):
             return _advice_last(self.apply(change, now), train)
         out: list[Message] = []
         if self._adviser.notice_standstill(train):
@@ -242,18 +236,6 @@ class Engine:
         if advice := self._adviser.renewed(train, now):
             return self._issue(train, advice, True)
         return out + self._settle([train], self._junctions.update(train), now, train)
-
-    def _own_rerouting(self, train: TrackedTrain, now: float) -> Saved | None:
-        """Under `rerouting: automatic`, accept the plan's proposal for a train that has moved."""
-        proposals = self._plan.latest.proposals if self._reroutes else ()
-        for proposal in (each for each in proposals if each.train == train.id):
-            is_open = self._plan.run_of(train, now) and train.id not in self.store.guests
-            with contextlib.suppress(RefusedError, OSError):  # It keeps its route.
-                if is_open:
-                    change = self.commands.rerouting(_PLAN, train, proposal.tracks, now)
-                    self._journal(change)
-                    return change
-        return None
 
     def _trackside(
         self, name: str, body: Detection | SignalAspect, wall: float | None
@@ -324,6 +306,7 @@ class Engine:
         for train in self._tracker.reckoned(now, self._waits_at):
             known = self._tracker.trains.get(train.id)
             out += self._occupy(train, now, known) + self._answer(train, now)
+        out += self._planning.lapse(now)
         for train, lapse in self._tracker.lapses(now):
             out += self._lapsed(train, lapse, now)
         if (trains := self._instructions.expire(now)) is not None:
@@ -374,7 +357,7 @@ class Engine:
         self._tracker.drop(train)
         self._occupancy.remove(train)
         self._undecided += self._junctions.remove(train)
-        self._jobs += self._forecasts.remove(train, now)
+        self._jobs += self._planning.forecasts.remove(train, now)
         for stage in self._adviser, self._authority, self._instructions, self.stages.situations:
             stage.forget(train)
         self.store.touch(train.id)

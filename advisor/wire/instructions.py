@@ -50,6 +50,8 @@ class Connection(Part):
     feeder: str
     at: str
     transfer_s: float
+    fed_at: float | None = None
+    """When the feeder arrived, once it has."""
 
 
 class Instructions(Body):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -189,23 +189,23 @@ class AreaProblem:
 
     def _imposed(self, ways: Ways, situation: Situation) -> Iterator[FixedOrder]:
         """Each order, as one on a resource at which the second train enters the junction."""
-        steps, running = (
-            self.steps,
-            {w.train.id: n for n, w in enumerate(self.ways) if w.train.is_running},
-        )
-        for junction, names in situation.orders:
-            signals = {}
-            for number in (running[name] for name in names if name in running):
-                way = self.ways[number]
-                for reservation in ways.compiled.reservations(way.path):
-                    if any(each.merge.id == junction for each, _ in reservation.movements):
-                        signals[number] = way.stairway.step_at(Step.SIGNAL, reservation.signal)
-            waiting = [(number, step) for number, step in signals.items() if step]
-            for (first, _), (second, step) in pairwise(waiting):
-                needed = steps.resource[steps.claimed == self.firsts[second] + step]
-                own = (self.way_of[steps.claimed] == first) & np.isin(steps.resource, needed)
-                if own.any():
-                    yield FixedOrder(int(steps.claimed[own].max()), int(self.firsts[second] + step))
+        steps, owners = self.steps, self.way_of[self.steps.claimed]
+        running = {way.train.id: n for n, way in enumerate(self.ways) if way.train.is_running}
+        coming = [
+            n for n in self.way_of[self.entries + 1].tolist() if n >= 0 and not self.is_running[n]
+        ]
+        for junction, names, named in situation.orders:
+            signals = {
+                number: int(self.firsts[number] + step)
+                for number in (*(running[name] for name in names if name in running), *coming)
+                if (step := ways.step_into(self.ways[number], junction))
+            }
+            waiting = [number for number in signals if self.is_running[number]]
+            last = [n for n in waiting if self.ways[n].train.id in names[:named]][-1:]
+            for first, second in *pairwise(waiting), *product(last, signals.keys() - waiting):
+                needed = steps.resource[steps.claimed == signals[second]]
+                if (own := (owners == first) & np.isin(steps.resource, needed)).any():
+                    yield FixedOrder(int(steps.claimed[own].max()), signals[second])
 
     def _weights(self, ways: Ways) -> Ints:
         """What a second's delay costs at each step."""

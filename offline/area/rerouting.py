@@ -176,7 +176,9 @@ class _RouteSearch:
     def _may_divert(self, way: Way) -> bool:
         """A dispatcher's orders, holds and windows are given along a train's present route."""
         train, service = way.train, self._ways.service_of(way.train)
-        is_bound = train.windows or any(train.id in each.trains for each in self._situation.orders)
+        ordered = (name for each in self._situation.orders for name in each.trains[: each.named])
+        onward = self._planner.units.next_run(train)
+        is_bound = train.windows or train.id in ordered or (onward and onward.id == train.id)
         is_whole = service is not None and len(train.calls) == len(service.calls)
         return is_whole and not (train.is_stuck or is_bound or train.is_finished)
 

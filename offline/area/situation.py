@@ -77,6 +77,8 @@ class TrainSnapshot(NamedTuple):
 class JunctionOrder(NamedTuple):
     junction: str
     trains: Sequence[str]
+    named: int
+    """So many of them were put first by a dispatcher, before any train that is yet to come."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Lays each train of a situation onto its path: what it claims, when, and what holds it back."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 from itertools import pairwise
 from operator import itemgetter
@@ -18,7 +18,7 @@ from offline.driving import Kind, Window
 from offline.junctions import waiting_signal
 from offline.kernel import Floats, Records, records
 from offline.motion import SpeedRestriction, TrainPath, braking_energy, fastest_run, potential
-from offline.railway import Call, Closure, Route, Service
+from offline.railway import Call, Closure, PlannedRestriction, Route, Service
 from offline.units import KMH
 
 ROOM, AHEAD = 1, 2
@@ -38,6 +38,7 @@ class Ways:
         self.claims = cache(self._claims)
         """Gives the `BlockingTime` records of a path, without their times."""
         self.junction_at = lru_cache(100_000)(self._junction_at)
+        self._signals = cache(self._junction_signals)
         self._course = lru_cache(_KEPT)(TrainPath.course)
         self._timetabled = lru_cache(_KEPT)(self._stairway)
         self._running = lru_cache(_KEPT)(self._stairway)
@@ -60,7 +61,11 @@ class Ways:
 
     def of(self, train: TrainSnapshot, situation: Situation) -> Way:
         path, service = self.path_of(train), self.service_of(train)
-        limits = (*path.limits_under(situation.restrictions), *train.speeds, *_halts(train, path))
+        limits = (
+            *_limits_met(train, path, situation.restrictions),
+            *train.speeds,
+            *_halts(train, path),
+        )
         longer = service.mean_dwell_delay if service else 0.0
         if train.is_running:
             stairway = self._running(train, path, limits, longer)
@@ -78,6 +83,14 @@ class Ways:
         for closure in sorted(situation.closures, key=lambda each: each.start):
             _keep_off(way, closure, situation.now)
         return way
+
+    def step_into(self, way: Way, junction: str) -> int | None:
+        """The step with which a train is given a junction; None unless that is still to come."""
+        return way.stairway.step_at(Step.SIGNAL, self._signals(way.path).get(junction, math.nan))
+
+    def _junction_signals(self, path: TrainPath) -> dict[str, float]:
+        reservations = self.compiled.reservations(path)
+        return {j.merge.id: each.signal for each in reservations for j, _ in each.movements}
 
     def parting_signal(self, path: TrainPath, other: TrainPath) -> float:
         """The first signal at which a train must be given something else on the other path."""
@@ -157,6 +170,19 @@ def _windows(train: TrainSnapshot, longer: float) -> Iterator[Window]:
     for hold in (window for window in train.windows if window.kind == Kind.HALT):
         until = hold.earliest if hold.earliest < math.inf else train.t + HORIZON_S
         yield hold._replace(latest=math.nan, depart=until)
+
+
+def _limits_met(
+    train: TrainSnapshot, path: TrainPath, restrictions: Iterable[PlannedRestriction]
+) -> Iterator[SpeedRestriction]:
+    """Those that do not end before the train can be there."""
+    for each in restrictions:
+        for limit in path.limits_under([each]):
+            stops = (c for c in train.calls[train.call :] if c.stops and c.position <= limit.start)
+            leaves = [(train.start + call.depart, call.position) for call in stops]
+            starts = (train.t, train.position), *leaves
+            if max(t + path.running_time(at, limit.start) for t, at in starts) < each.end:
+                yield limit
 
 
 def _halts(train: TrainSnapshot, path: TrainPath) -> Iterator[SpeedRestriction]:

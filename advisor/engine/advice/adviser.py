@@ -294,6 +294,7 @@ class Adviser:
             position, time = position + run, time + run / train.speed
         ready = self._instructions[train].ready_at(train)
         if train.arrived_at is not None and train in self._instructions.connections:
+            ready = max(ready, self._instructions.transfers_end(train, calls[train.call]))
             planned_run = self._plan.run_of(train, time)
             if planned_run and (feeder := planned_run.waits.get(calls[train.call].position)):
                 ready = max(ready, feeder.until)

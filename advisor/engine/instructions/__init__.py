@@ -10,6 +10,7 @@ from advisor.engine.instructions.active import (
     RefusedError,
     TrainInstructions,
     closure_of,
+    has_stop_ahead,
     limit_of,
     window_target,
 )
@@ -23,6 +24,7 @@ __all__ = [
     "RefusedError",
     "TrainInstructions",
     "closure_of",
+    "has_stop_ahead",
     "limit_of",
     "window_target",
 ]

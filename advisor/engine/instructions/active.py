@@ -108,12 +108,28 @@ class ActiveInstructions:
 
     def set_route(self, train: TrackedTrain, route: SetRoute | None) -> None:
         """Note who has set the route that a train is on; None if nobody has."""
-        self.routes.pop(train, None)
+        self._has_news |= self.routes.pop(train, None) != route
         self.routes |= {train: route} if route else {}
 
     def connect(self, train: TrackedTrain, connections: list[Connection]) -> None:
-        self.connections.pop(train, None)
+        self._has_news |= self.connections.pop(train, []) != connections
         self.connections |= {train: connections} if connections else {}
+
+    def transfers_end(self, train: TrackedTrain, call: Call) -> float:
+        """When the passengers of the feeders that have arrived at a stop are all on the train."""
+        fed = (each for each in self.connections.get(train, ()) if each.at == call.at)
+        return max((c.fed_at + c.transfer_s for c in fed if c.fed_at), default=-math.inf)
+
+    def _follow_feeders(self, now: float) -> None:
+        """Note the feeders that have arrived, and end the connections that a train has left."""
+        for train, connections in list(self.connections.items()):
+            kept = [each for each in connections if has_stop_ahead(train, each.at)]
+            for index, each in enumerate(kept):
+                feeder = self._trains.get(each.feeder)
+                if feeder and not each.fed_at and not has_stop_ahead(feeder, each.at, False):
+                    arrival = feeder.arrived_at if (feeder.arrived_at or 0) > 0 else now
+                    kept[index] = each.model_copy(update={"fed_at": arrival})
+            self.connect(train, kept)
 
     def set_window(self, train: TrackedTrain, given: GivenWindow) -> None:
         """One that the train has passed is left out. Raises RefusedError."""
@@ -187,6 +203,7 @@ class ActiveInstructions:
             if hold.window.earliest <= now or train.position > hold.window.position + _OVERRUN_M:
                 self.release(train)
                 trains.append(train)
+        self._follow_feeders(now)
         has_news, self._has_news, self.now = self._has_news, False, now
         return trains if tracks or trains or has_news else None
 
@@ -252,10 +269,15 @@ def window_target(
     return Target(window, at if isinstance(at, str) else f"{at:g} m", "early"), speed
 
 
+def has_stop_ahead(train: TrackedTrain, name: str, or_here: bool = True) -> bool:
+    calls = train.calls[train.call + (train.arrived_at is not None and not or_here) :]
+    return any(call.stops and call.at == name for call in calls)
+
+
 def limit_of(each: Restriction) -> PlannedRestriction:
-    """Advice keeps to a restriction for as long as it is listed."""
-    always = -math.inf, math.inf
-    return PlannedRestriction(each.track, each.from_m, each.to_m, each.speed_mps, *always)
+    """It holds from when it is listed, which for a planned one is before it begins."""
+    span = -math.inf, each.until or math.inf
+    return PlannedRestriction(each.track, each.from_m, each.to_m, each.speed_mps, *span)
 
 
 def closure_of(closure: TrackClosure) -> Closure:

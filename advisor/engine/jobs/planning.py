@@ -93,6 +93,11 @@ class Replanning:
         self.awaited.pop(job.number - _MOST_AWAITED, None)
         return [job]
 
+    def is_unanswered(self, now: float) -> bool:
+        """Whether plans have been ordered in vain for as long as one holds."""
+        is_repeated = len(self.awaited) > 1
+        return is_repeated and now > next(iter(self.awaited.values())).situation.now + STALE_S
+
     def take(self, plan: NewPlan) -> Planning | None:
         """The job that a plan is from; None if it is another engine's, or a later one has come."""
         job = self.awaited.get(plan.number)

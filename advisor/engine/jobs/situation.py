@@ -1,7 +1,7 @@
 """Describes the area as it is now, for a worker to plan from."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from advisor.engine.advice import Adviser
@@ -12,9 +12,10 @@ from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Forecast
 from offline.area import HORIZON_S, JunctionOrder, RunKey, Situation, TrainSnapshot, Transfer
 from offline.bundle import Bundle
+from offline.driving import Kind, Window
 from offline.motion import BOARDING_S, speed_at, time_at
 from offline.railway import Closure, Run
-from offline.units import HOUR
+from offline.units import DAY, HOUR
 
 _AT_A_STOP_S, _ON_THE_LINE_S = 60.0, 900.0
 """A stuck train is taken to stand for as long again as it has stood, and at least this long."""
@@ -33,7 +34,7 @@ class Situations:
         predictions: Predictions,
     ) -> None:
         self._timetable = bundle.compiled.railway.timetable
-        services = self._timetable.services
+        services, self._areas = self._timetable.services, bundle.compiled.railway.spec.areas
         self._numbers = {service: number for number, service in enumerate(services)}
         self._buffer, self._trains, self._instructions = bundle.buffer(), trains, instructions
         self._junctions, self._adviser, self._predictions = junctions, adviser, predictions
@@ -54,9 +55,12 @@ class Situations:
             _forget_before(known, train.t - _REMEMBERED_S)
 
     def to_come(self, name: str, now: float) -> Run | None:
-        """The nearest run of that id, if no train has it and it could yet set out."""
-        run = None if name in self._trains else self._timetable.run(name, lambda _: None, now)
-        return run if run and run.end > now and self._key(run) not in self._over else None
+        """The next run of that id, unless a train has it, or it is over or cancelled."""
+        near = (self._timetable.run(name, lambda _: None, t) for t in (now, now + DAY / 2))
+        run = next((each for each in near if each and each.end > now), None)
+        return (
+            run if run and name not in self._trains and self._key(run) not in self._over else None
+        )
 
     def cancel(self, runs: Mapping[str, float]) -> None:
         self.cancelled.update(runs)
@@ -78,19 +82,23 @@ class Situations:
             [self._snapshot(train, now) for train in trains if _is_on_its_way(train)],
             self._buffer,
             frozenset([*self._over, *(self._key(train.run) for train in trains if train.run)]),
-            [self.order_at(each.junction, each.order) for each in self._junctions.fixed],
+            [
+                self.order_at(each.junction, each.order, each.sender)
+                for each in self._junctions.fixed
+            ],
             [*map(closure_of, instructions.all_closures.values()), *_fouled(trains, now)],
             [*map(limit_of, instructions.all_restrictions.values())],
             blocks=blocks,
             delays=dict(self._delays),
         )
 
-    def order_at(self, junction: str, first: Iterable[str]) -> JunctionOrder:
+    def order_at(self, junction: str, first: Sequence[str], sender: str = "") -> JunctionOrder:
         """These trains go first, and then the others that wait there, as they are in turn."""
         requests = self._junctions.sequencer(junction).order
         names = dict.fromkeys([*first, *(request.train.id for request in requests)])
         taken = {request.train.id for request in requests if request.frozen}
-        return JunctionOrder(junction, [name for name in names if name not in taken])
+        named = 0 if sender in self._areas else len({*first} - taken)
+        return JunctionOrder(junction, [name for name in names if name not in taken], named)
 
     def _key(self, run: Run) -> RunKey:
         return RunKey(self._numbers[run.service], run.start)
@@ -112,6 +120,11 @@ class Situations:
         is_known = train.knows_speed or train.arrived_at is not None
         speed = state.speed if is_known else speed_at(path.fastest, state.position)
         windows = [target.window for target in (*own.windows.values(), own.hold) if target]
+        if train in self._instructions.connections:
+            ends = (
+                (c, self._instructions.transfers_end(train, c)) for c in train.calls[train.call :]
+            )
+            windows += [Window(call.position, Kind.HALT, t) for call, t in ends if t > now]
         requests = self._junctions.requests.of(train)
         return TrainSnapshot(
             id=train.id,

@@ -5,8 +5,18 @@ Each of them takes the form of a `Saved`, which the `StateStore` puts into effec
 
 from advisor.engine.state.areas import WHOLE, Area, area_for
 from advisor.engine.state.commands import CommandHandler
+from advisor.engine.state.planning import AreaPlanning
 from advisor.engine.state.saved import Saved
 from advisor.engine.state.stages import Stages
 from advisor.engine.state.store import StateStore
 
-__all__ = ["WHOLE", "Area", "CommandHandler", "Saved", "Stages", "StateStore", "area_for"]
+__all__ = [
+    "WHOLE",
+    "Area",
+    "AreaPlanning",
+    "CommandHandler",
+    "Saved",
+    "Stages",
+    "StateStore",
+    "area_for",
+]

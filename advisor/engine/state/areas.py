@@ -253,7 +253,7 @@ class _ControlArea(Area):
             holds=[each for each in known.holds if each.train not in self._guests],
             restrictions=[r for r in known.restrictions if borders.of_track[r.track] == area],
             closures=[c for c in known.closures or () if borders.of_track[c.track] == area] or None,
-            routes=[r for r in known.routes or () if r.train not in self._guests] or None,
+            routes=known.routes,
             connections=[c for c in known.connections or () if c.train not in self._guests] or None,
             lifted=known.lifted,
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from advisor.engine.instructions import NEVER, RefusedError, window_target
+from advisor.engine.instructions import NEVER, RefusedError, has_stop_ahead, window_target
 from advisor.engine.jobs import WhatIf
 from advisor.engine.state.areas import Area
 from advisor.engine.state.holds import place_of_hold
@@ -91,13 +91,17 @@ class CommandHandler:
             case Reroute():
                 return self.rerouting(sender, self._train(command.train), command.tracks, now)
             case KeepConnection():
-                return with_train(command.train, connections=self._connections(sender, command))
+                return with_train(
+                    command.train, connections=self._connections(sender, command, now)
+                )
             case AddTrain():
                 return self._added(command, now)
             case CancelTrain():
                 if run := self._stages.situations.to_come(command.train, now):
                     return Saved(t=now, cancelled={run.id: run.start})
-                return Saved(t=now, trains={self._train(command.train).id: None})
+                if command.train not in self._stages.tracker.trains:
+                    raise RefusedError(f"no train {command.train!r} is reporting, or still to come")
+                return Saved(t=now, trains={command.train: None})
             case FixOrder():
                 trains = [*map(self._train, command.order)]
                 junctions.check(junctions.sequencer(command.junction), trains)
@@ -173,7 +177,7 @@ class CommandHandler:
         state = without_metres(self._store.state_of(train)).model_copy(update=fields)
         return Saved(t=now, trains={train.id: state})
 
-    def _connections(self, sender: str, command: KeepConnection) -> list[Connection]:
+    def _connections(self, sender: str, command: KeepConnection, now: float) -> list[Connection]:
         """All that the train is to keep after this command."""
         train, feeder, at = self._train(command.train), command.feeder, command.at
         kept = self._stages.instructions.connections.get(train, [])
@@ -184,9 +188,15 @@ class CommandHandler:
             return others
         if not any(call.stops and call.at == at for call in train.calls[train.call : -1]):
             raise RefusedError(f"{at!r} is no stop that {train.id} has yet to leave")
-        timetable, running = self._compiled.railway.timetable, self._stages.tracker.trains
-        if feeder == train.id or not (feeder in running or timetable.has_run(feeder)):
-            raise RefusedError(f"no other train {feeder!r} is reporting or in the timetable")
+        other, run = (
+            self._stages.tracker.trains.get(feeder),
+            self._stages.situations.to_come(feeder, now),
+        )
+        if other is train or not (other or run):
+            raise RefusedError(f"no other train {feeder!r} is reporting, or still to come")
+        is_due = run and any(call.stops and call.at == at for call in run.service.calls)
+        if not (has_stop_ahead(other, at) if other else is_due):
+            raise RefusedError(f"{feeder} has no stop at {at!r} ahead of it")
         if len(others) >= MOST_WINDOWS:
             raise RefusedError(f"{train.id} has {MOST_WINDOWS} connections, which is the most")
         given = command.model_dump(include={"train", "feeder", "at", "transfer_s"})

@@ -21,8 +21,12 @@ def path_over(
     network = compiled.railway.network
     if compiled.railway.spec.rerouting == "none":
         raise RefusedError("the railway allows no other routes; set `rerouting` in its file")
-    if train.run is None or train.astray:
-        raise RefusedError(f"{train.id} is off its route, or outside the timetable")
+    if train.run is None:
+        raise RefusedError(f"{train.id} is outside the timetable; give it a route by add_train")
+    if train.astray:
+        raise RefusedError(f"{train.id} is off its route")
+    if train.next_part:  # Its metres after the reversal count from the end of the planned part.
+        raise RefusedError(f"{train.id} keeps its route until it has reversed")
     tracks = _spliced(network, train.path.route, names)
     try:
         diversions_of(compiled, train.run.service, tracks)

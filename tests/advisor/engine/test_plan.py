@@ -15,8 +15,10 @@ from advisor.wire import (
     FixOrder,
     Forecast,
     Hold,
+    Instructions,
     KeepConnection,
     Position,
+    Restrict,
 )
 from offline.examples import EXAMPLES
 from tests.rigs import EIGHT, MERGE, Desk, bundle_of, merge_with
@@ -49,8 +51,9 @@ def test_tables_take_over_from_a_plan_that_is_not_renewed(merge):
     desk = Desk(merge)
     approach(desk, 200)
     desk.plan()
-    sources = {t: approach(desk, t).source for t in range(205, 275, 10)}
+    sources = {t: approach(desk, t).source for t in range(205, 305, 10)}
     assert desk.last(AreaPlan).valid_until == EIGHT + 260
+    assert [each.t for each in desk.all(Alert) if each.code == "no_plan"] == [EIGHT + 285]
     assert (sources[255], sources[265]) == ("plan", "table")
 
 
@@ -210,6 +213,7 @@ def test_train_waits_for_its_feeder_until_the_connection_is_given_up(single_trac
     [
         ({"at": "Easton"}, "no stop that 1700-0800 has yet to leave"),
         ({"feeder": "ghost"}, "no other train 'ghost'"),
+        ({}, "5600-0758 has no stop at 'Northtown'"),
         ({"transfer_s": None}, "does not wait for"),
     ],
 )
@@ -218,6 +222,58 @@ def test_connection_that_cannot_be_kept_is_refused(fields, cause):
     desk.report(IC, -60, 300, 0.0)
     link = {"train": IC, "feeder": REGIONAL, "at": "Northtown", "transfer_s": 60.0}
     assert cause in desk.command(KeepConnection, **link | fields).reason
+
+
+def at_dale(desk, t):
+    advice = desk.report("100-0800", t, 26_850, 0.0)
+    desk.report("200-0806", t, 19_500, 0.0)
+    desk.work()
+    return advice
+
+
+def test_train_waits_for_the_passengers_of_a_feeder_that_came_first(single_track):
+    desk = Desk(single_track)
+    for t, position, speed in (1140, 19_460, 8.0), (1150, 19_500, 0.0):
+        desk.report("200-0806", t, position, speed)
+        desk.report("100-0800", t, 26_400 + 10 * (t - 1140), 10.0)
+    link = {"train": "100-0800", "feeder": "200-0806", "at": "Dale", "transfer_s": 400.0}
+    assert desk.command(KeepConnection, **link).accepted
+    advice = [at_dale(desk, t) for t in range(1170, 1200, 10)][-1]
+    assert 1190 + advice.departs_in_s == pytest.approx(1150 + 400, abs=5)
+    desk.report("100-0800", 1215, 26_950, 8.0)
+    desk.tick(1216)
+    assert desk.last(Instructions).connections is None
+
+
+def test_dispatcher_hears_once_that_connections_leave_no_plan(single_track):
+    """100 is to wait at Birch for 200, which is to wait at Dale for 100."""
+    desk = Desk(single_track)
+    desk.report("100-0800", 360, 9200, 0.0)
+    desk.report("200-0806", 360, 1350, 0.0)
+    for train, feeder, at in ("100-0800", "200-0806", "Birch"), ("200-0806", "100-0800", "Dale"):
+        assert desk.command(
+            KeepConnection, train=train, feeder=feeder, at=at, transfer_s=0.0
+        ).accepted
+    desk.plan()
+    desk.plan()
+    assert [each.code for each in desk.all(Alert)].count("no_plan") == 1
+
+
+def test_order_that_overrules_a_wait_for_an_unreported_train_delays_that_one(urgent_regional):
+    """The freight train takes over 5 minutes to clear the line that 200 needs in a minute."""
+    desk = Desk(urgent_regional)
+    freight_at_ashby(desk, 44 * 60)
+    changes = desk.command(FixOrder, junction="ashby-birch", order=["extra"], what_if=True).what_if
+    assert changes["200-0845"] > 240
+    assert changes["extra"] < -240
+
+
+def test_restriction_that_ends_before_the_train_is_there_costs_nothing(merge):
+    desk = Desk(merge)
+    desk.report(IC, 200, 3000, 30.0)
+    slow = {"track": "main", "speed_mps": 5.0, "what_if": True}
+    assert desk.command(Restrict, **slow, until=EIGHT + 260).what_if[IC] == 0
+    assert desk.command(Restrict, **slow, until=EIGHT + 3000).what_if[IC] > 1500
 
 
 def test_arrival_between_two_reports_counts_from_when_the_train_stood(single_track):

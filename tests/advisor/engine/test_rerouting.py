@@ -17,6 +17,7 @@ from advisor.wire import (
     OpenTrack,
     Reroute,
 )
+from tests.advisor.engine.termini import dead_end, reversing
 from tests.rigs import EIGHT, INTERCITY, Desk, bundle_of
 
 TRAIN, BY_THE_LOOP = "s-0800", ["a", "loop", "b"]
@@ -103,6 +104,24 @@ def test_service_sets_the_route_itself_and_journals_it_first():
     desk.engine = restarted.live
     assert desk.report(TRAIN, 136, 3200, 33.0).runs_as == advice.runs_as
     assert desk.engine.store.instructions(EIGHT).body.routes[0].tracks == BY_THE_LOOP
+
+
+def test_service_only_proposes_to_undo_a_dispatchers_route():
+    desk = running("automatic")
+    assert desk.command(Reroute, train=TRAIN, tracks=["loop"]).accepted
+    desk.command(CloseTrack, track="loop", until=EIGHT + 1500)
+    desk.plan()
+    desk.report(TRAIN, 133, 3100, 33.0)
+    assert routes(desk) == [("desk", BY_THE_LOOP)]
+    assert [each.tracks for each in desk.last(AreaPlan).proposals] == [["a", "main", "b"]]
+
+
+def test_route_that_has_yet_to_reverse_is_kept():
+    desk = Desk(dead_end(lambda spec: (reversing(spec), spec.update(rerouting="propose"))))
+    desk.report("r-0800", 100, 1500, 20.0)
+    assert (
+        "until it has reversed" in desk.command(Reroute, train="r-0800", tracks=["branch"]).reason
+    )
 
 
 def test_train_keeps_its_route_if_the_journal_cannot_be_written():

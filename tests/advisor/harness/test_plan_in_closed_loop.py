@@ -72,6 +72,20 @@ def test_trains_are_rerouted_safely_with_a_failing_worker_and_drivers_who_ignore
     assert outcome.reroutes > 0
 
 
+def test_diverted_trains_follow_each_other_over_the_wrong_line():
+    """400 enters five minutes after 300, which needs over ten for the wrong line with its stops."""
+    closure = Closure("down-4", EIGHT, EIGHT + 3600)
+    options = {"constraints": Constraints(closures=[closure]), "undisturbed": True}
+    case = Scenario(open_source("network"), EIGHT + 330, EIGHT + 700, Reports(10), **options)
+    traffic = case.run(ADVISED, 0)
+    first, second = (
+        [each for each in traffic.blockings()[name] if each.block.startswith("up-4")]
+        for name in ("300-0806", "400-0811")
+    )
+    assert second[0].entered_at < first[-1].entered_at
+    assert_sound(traffic.outcome())
+
+
 def test_simulated_signaller_accepts_a_proposal_and_the_run_replays(tmp_path):
     path = tmp_path / "network.yaml"
     path.write_text(EXAMPLES["network"].read_text().replace("ing: automatic", "ing: propose"))
