@@ -15,7 +15,8 @@ from offline.area.stairway import Step
 from offline.area.ways import Way, Ways
 from offline.kernel import Floats, Ints, kernel
 
-_SAMPLES = 200
+_MOST_SAMPLES, _LEAST_SAMPLES, _MOST_TIMES = 200, 20, 2_000_000
+"""A large area gets fewer samples, so that they have no more times than this together."""
 _RUNNING_SPREAD = 0.02
 """The deviation of a train's running time, as a share of it."""
 _AIM_S, _MARGIN_S = 1.5, 15.0
@@ -37,33 +38,34 @@ class Arrival(NamedTuple):
 def forecast(ways: Ways, reading: Reading) -> dict[str, list[Arrival]]:
     """The calls of each running train of the timetable. The same plan gives the same forecast."""
     area, steps, random = reading.area, reading.area.steps, np.random.default_rng(0)
-    pace = 1 + _RUNNING_SPREAD * random.standard_normal((len(area.ways), _SAMPLES))
+    samples = max(min(_MOST_TIMES // len(area.unit_of), _MOST_SAMPLES), _LEAST_SAMPLES)
+    pace = 1 + _RUNNING_SPREAD * random.standard_normal((len(area.ways), samples))
     lasts = area.durations[:, None] + steps.running[:, None] * (pace[area.way_of] - 1)
-    times = np.repeat(area.earliest[:, None].astype(float), _SAMPLES, axis=1)
+    times = np.repeat(area.earliest[:, None].astype(float), samples, axis=1)
     calls: dict[str, list[tuple[str, float, int]]] = {}
     for number, (way, first) in enumerate(zip(area.ways, area.firsts.tolist(), strict=True)):
         train, service = way.train, ways.service_of(way.train)
         if service is None:
             continue
         stops = first + np.flatnonzero(way.stairway.kind == Step.ARRIVAL)
-        longer = random.exponential(size=(len(stops), _SAMPLES)) - 1
+        longer = random.exponential(size=(len(stops), samples)) - 1
         lasts[stops] += service.mean_dwell_delay * longer
         if not train.is_running:
-            times[first] += service.mean_entry_delay * (random.exponential(size=_SAMPLES) - 1)
+            times[first] += service.mean_entry_delay * (random.exponential(size=samples) - 1)
             continue
         if train.is_stuck:
-            times[first] *= random.exponential(size=_SAMPLES)
+            times[first] *= random.exponential(size=samples)
         own = calls[train.id] = []
-        for at, due, step, aims in _aims(way, area.now, pace[number], random.random(_SAMPLES)):
+        for at, due, step, aims in _aims(way, area.now, pace[number], random.random(samples)):
             own.append((at, due, first + step))
             times[first + step] = np.maximum(times[first + step], aims - area.now)
     _retime(reading, times, lasts)
-    scatter = random.standard_normal(_SAMPLES)
+    scatter = random.standard_normal(samples)
 
     def arrival(at: str, due: float, step: int) -> Arrival:
         spread = _SCATTER_S + _SCATTER_SHARE * times[step].mean()
         delays = np.sort(times[step] + spread * scatter + area.now - due)
-        figures = delays.mean(), delays[_SAMPLES // 10], delays[-_SAMPLES // 10 - 1]
+        figures = delays.mean(), delays[samples // 10], delays[-samples // 10 - 1]
         return Arrival(at, due, *(round(float(each), 1) for each in figures))
 
     return {name: [arrival(*call) for call in own] for name, own in calls.items()}

@@ -18,8 +18,9 @@ than the second has no plan, since that would be stale before it was renewed."""
 _PATIENCE_S = 10.0
 """A plan that has not come after so long is taken to be lost."""
 _MOST_AWAITED = 10
-_ROUTES_EVERY = 3
+_ROUTES_EVERY = 2
 """Of the routine plans, one in so many tries other routes."""
+_SOON_S = 600.0
 _MOST_CONFLICTS = 200
 
 
@@ -33,7 +34,9 @@ class Occasion(NamedTuple):
     """How many changes of route are tried."""
 
 
-ROUTINE = Occasion(10.0, 30.0, 1.0, 4)
+CALM = Occasion(30.0, 30.0, 1.0, 4)
+"""The last plan had no conflict within `_SOON_S`."""
+ROUTINE = Occasion(15.0, 30.0, 1.0, 4)
 SURPRISE = Occasion(0.25, 5.0, 4.0, 8)
 """A train has appeared, fallen silent, stuck or moved again. Many at once make one plan."""
 COMMAND = Occasion(0.0, 0.0, 4.0, 8)
@@ -89,7 +92,7 @@ class Replanning:
             return []
         self._number, self._ordered_at = self._number + 1, now
         job = Planning(self._number, self._situation_at(now), previous, self._occasion)
-        self._occasion, self.awaited[job.number] = ROUTINE, job
+        self._occasion, self.awaited[job.number] = CALM, job
         self.awaited.pop(job.number - _MOST_AWAITED, None)
         return [job]
 
@@ -106,6 +109,9 @@ class Replanning:
         self.awaited = {
             number: each for number, each in self.awaited.items() if number > job.number
         }
+        conflicts = plan.schedule.conflicts if plan.schedule else ()
+        if conflicts and conflicts[0].t < plan.t + _SOON_S:
+            self.bring_forward(ROUTINE)
         return job
 
 

@@ -106,7 +106,7 @@ def test_recording_with_a_workers_plans_or_none_replays(merge, tmp_path, plans):
         pass
     (tmp_path / "r.jsonl").write_text(file.getvalue())
     events = [json.loads(line).get("payload") or {} for line in file.getvalue().splitlines()]
-    assert (sum(each.get("event") == "plan" for each in events) > 50) == plans
+    assert (sum(each.get("event") == "plan" for each in events) > 900 / 30) == plans
     assert advisor_json("replay", tmp_path / "r.jsonl")["differences"] == 0
 
 
