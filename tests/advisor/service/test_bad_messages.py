@@ -51,12 +51,13 @@ def send(gateway, topic, payload, retained=False):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bad_message_is_counted_and_reported_and_changes_nothing(merge, topic, payload, code):
-    disturbed, control = (Gateway(merge, clock=Clock.MESSAGES) for _ in range(2))
+    """Time passes even with a report that cannot be placed, so a plan would come sooner."""
+    disturbed, control = (Gateway(merge, clock=Clock.MESSAGES, plans=False) for _ in range(2))
     for gateway in (disturbed, control):
         send(gateway, IC, report(200, 4500))
         send(gateway, OTHER, report(200, 3300))
     answers = dict(send(disturbed, topic, payload))
-    assert answers.keys() - {"plan"} == {"alert", "status"}
+    assert answers.keys() == {"alert", "status"}
     assert (answers["alert"]["code"], answers["status"]["rejected"]) == (code, {code: 1})
     for train, position in ((IC, 4560), (OTHER, 3360)):
         following = report(202, position)
