@@ -82,7 +82,7 @@ def test_diverted_trains_follow_each_other_over_the_wrong_line():
         [each for each in traffic.blockings()[name] if each.block.startswith("up-4")]
         for name in ("300-0806", "400-0811")
     )
-    assert second[0].entered_at < first[-1].entered_at
+    assert second[0].entered_at - first[0].entered_at == pytest.approx(300, abs=30)
     assert_sound(traffic.outcome())
 
 
