@@ -52,6 +52,7 @@ class DeadReckoning:
         since = self._last[unit].t if unit in self._last else train.t
         following = _next_detector(train, train.position)
         self._last[train] = _Passing(since, train.position, 0.0, following)
+        _move(train, self._last[train], train.t, train.position, 0.0)
 
     def detect(self, train: TrackedTrain, block: Block, detection: Detection) -> bool:
         """Move a train to a detection. Returns False if that tells nothing new."""
