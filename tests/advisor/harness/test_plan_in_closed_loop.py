@@ -135,7 +135,7 @@ def forecast_coverage(bundle, hours, seeds):
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_forecasts_interval_holds_about_four_in_five_arrivals(example):
     hours = {"merge": 8, "single-track": 8, "network": 0.5}.get(example, 1.5)
-    assert 0.7 < forecast_coverage(open_source(example), hours, [1000]) < 0.9
+    assert 0.7 < forecast_coverage(open_source(example), hours, [1000, 1001, 1002]) < 0.9
 
 
 def delays_after(bundle, t, kind, fields, what_if):
