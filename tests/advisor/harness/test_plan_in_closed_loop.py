@@ -62,7 +62,7 @@ def test_switch_between_plan_and_tables_is_safe_and_locks_no_train_in(ignoring):
     "incident",
     [
         {"closures": [Closure("down-23", EIGHT, EIGHT + 1500)]},
-        {"breakdowns": [Breakdown("900-0751", EIGHT, 1200)]},
+        {"breakdowns": [Breakdown("200-0747", EIGHT - 120, 1200)]},
     ],
 )
 def test_trains_are_rerouted_safely_with_a_failing_worker_and_drivers_who_ignore_advice(incident):
