@@ -17,9 +17,10 @@ from offline.kernel import Floats, Ints, kernel
 
 _MOST_SAMPLES, _LEAST_SAMPLES, _MOST_TIMES = 200, 20, 2_000_000
 """A large area gets fewer samples, so that they have no more times than this together."""
-_MEAN_PACE, _RUNNING_SPREAD = 0.98, 0.03
-"""The mean and the deviation of a train's running time, as shares of the plan's, which is
-cautious."""
+_RUNNING_SPREAD = 0.03
+"""The deviation of a train's running time, as a share of it."""
+_ADVISED_PACE = 0.98
+"""An advised train takes this share of the time that is cautiously expected of it."""
 _AIM_S, _MARGIN_S = 1.5, 15.0
 """Advice plans for a stop with a margin of up to the second. It spends that on the way, and brings
 the train in the first before its time."""
@@ -40,7 +41,8 @@ def forecast(ways: Ways, reading: Reading) -> dict[str, list[Arrival]]:
     """The calls of each running train of the timetable. The same plan gives the same forecast."""
     area, steps, random = reading.area, reading.area.steps, np.random.default_rng(0)
     samples = max(min(_MOST_TIMES // len(area.unit_of), _MOST_SAMPLES), _LEAST_SAMPLES)
-    pace = _MEAN_PACE + _RUNNING_SPREAD * random.standard_normal((len(area.ways), samples))
+    means = np.array([_ADVISED_PACE if way.train.advised_times else 1.0 for way in area.ways])
+    pace = means[:, None] + _RUNNING_SPREAD * random.standard_normal((len(area.ways), samples))
     lasts = area.durations[:, None] + steps.running[:, None] * (pace[area.way_of] - 1)
     times = np.repeat(area.earliest[:, None].astype(float), samples, axis=1)
     calls: dict[str, list[tuple[str, float, int]]] = {}
