@@ -142,10 +142,9 @@ class _RouteSearch:
                 for track in islice((each for each in ahead if each in blocked), 1):
                     together |= dict(islice(self._round(run, way, track, blocked), 1))
                     single.append((way.train.t, run, way, track))
-            for track in (
-                contested.get(name_of(way), {}).keys() & ahead if run in self._actual else ()
-            ):
-                single.append((now, run, way, track))
+            if run in self._actual:
+                tracks = contested.get(name_of(way), {})
+                single += [(now, run, way, track) for track in tracks if track in ahead]
             planned = {*map(self._network.rails, service.route.tracks)}
             for track in islice((each for each in ahead if each not in planned), 1):
                 single.append((way.train.t, run, way, track))
