@@ -12,13 +12,7 @@ from advisor.engine.alerts import Alerts
 from advisor.engine.clock import ZONE_S, EngineClock
 from advisor.engine.dispatching import JunctionSequencer
 from advisor.engine.instructions import RefusedError
-from advisor.engine.jobs import (
-    COMMAND,
-    SURPRISE,
-    Job,
-    NewPlan,
-    Sweep,
-)
+from advisor.engine.jobs import COMMAND, SURPRISE, Job, NewPlan, Sweep
 from advisor.engine.state import (
     WHOLE,
     AreaPlanning,
@@ -101,11 +95,9 @@ class Engine:
     def tick(self, wall: float | None = None) -> list[Message]:
         """Call about once a second. Without `wall` no time passes."""
         out = self.alerts.news()
-        return (
-            self.area.own(out, self.now)
-            if wall is None
-            else self._done(out + self._tick(wall), wall)
-        )
+        if wall is None:
+            return self.area.own(out, self.now)
+        return self._done(out + self._tick(wall), wall)
 
     def state(self, wall: float | None = None) -> list[Message]:
         """All that is retained, for a broker that may have lost it. The status comes last."""
@@ -155,10 +147,8 @@ class Engine:
             if (train := self._tracker.trains.get(name)) and state is None:
                 out += self._remove(train, "cancelled", now)
             elif train and state and self.store.is_replaced(train, state):
-                out, is_rerouted = (
-                    out + self._drop(train, now),
-                    is_rerouted or bool(state.set_route),
-                )
+                out += self._drop(train, now)
+                is_rerouted |= bool(state.set_route)
         trains, junctions, misfits = self.store.put(change)
         out += _misfits(misfits, now)
         for train in [each for each in trains if each.took_over]:

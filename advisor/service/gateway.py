@@ -87,10 +87,8 @@ class Gateway:
 
     def take_on(self, bundle: Bundle, persistent: PersistentEngine | None = None) -> None:
         """Go on with other tables. A new `persistent` engine for them may have been made ahead."""
-        persistent, wall = (
-            persistent or PersistentEngine(bundle, self.area, self.plans),
-            self._wall(),
-        )
+        persistent = persistent or PersistentEngine(bundle, self.area, self.plans)
+        wall = self._wall()
         misfits = self._told(persistent.restore(self.persistent.save(), False, wall))
         persistent.live.alerts.rejected.update(self.engine.alerts.rejected)
         self._note("tables", wall, railway=bundle.compiled.railway.document.text)

@@ -190,9 +190,7 @@ class Service:
 
     async def _work(self) -> None:
         async def deliver(results: Sequence[Result]) -> None:
-            if (
-                not self._link
-            ):  # Messages are lost, but the engine still takes its tables and plans.
+            if not self._link:  # Messages are lost, but the engine still takes tables and plans.
                 self.gateway.result([each for each in results if not isinstance(each, Message)])
             with contextlib.suppress(LinkError):  # Whoever reads the link is told of that too.
                 if self._link:

@@ -40,11 +40,8 @@ class Reading:
         return np.asarray(latest_times(self.area.problem, self.plan)[self.ranks])
 
     def schedule(self) -> Schedule:
-        outline, (conflicts, waits), deadlines = (
-            self.outline(),
-            self._conflicts(),
-            self._deadlines(),
-        )
+        outline, deadlines = self.outline(), self._deadlines()
+        conflicts, waits = self._conflicts()
         runs = dict(outline.runs)
         for number in waits.keys() | deadlines.keys():
             name = name_of(self.area.ways[number])

@@ -281,13 +281,10 @@ class JunctionSequencer:
         """The decision, if it differs notably from the last one published."""
         names, frozen = _names(self.order), [request for request in self.order if request.frozen]
         last = self._published
-        source: Source = "dispatcher" if self.fixed else "table"
-        source = "plan" if self._planned_by and self.order and not self.fixed else source
-        if last and (last.order, last.frozen_trains, last.source) == (
-            names,
-            _names(frozen),
-            source,
-        ):
+        source: Source = "plan" if self._planned_by and self.order else "table"
+        source = "dispatcher" if self.fixed else source
+        gist = names, _names(frozen), source
+        if last and (last.order, last.frozen_trains, last.source) == gist:
             moved = (
                 abs(request.opens - last.windows[request.train.id].earliest)
                 for request in self.order
