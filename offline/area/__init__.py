@@ -7,6 +7,7 @@ the result. `rerouting` tries other routes, and `forecast` runs the plan with sa
 
 from offline.area.forecast import forecast
 from offline.area.planner import CHANGE_COST_S, AreaPlanner, planner_for
+from offline.area.reading import parting
 from offline.area.rerouting import plan_with_routes
 from offline.area.routes import diversions_of, rerouted, way_on
 from offline.area.schedule import Deadline, PlannedRun, Schedule, Wait
@@ -34,6 +35,7 @@ __all__ = [
     "Wait",
     "diversions_of",
     "forecast",
+    "parting",
     "plan_with_routes",
     "planner_for",
     "rerouted",

@@ -136,7 +136,7 @@ class Reading:
                     min(position, path.end - 1),
                     area.now + float(passes + slack[pair]),
                     junction or self._ways.name_of(int(steps.resource[claim])),
-                    _parts_at(path, follower, position),
+                    parting(path, follower, position),
                     junction is not None,
                 )
             )
@@ -144,7 +144,7 @@ class Reading:
 
 
 @lru_cache(maxsize=100_000)
-def _parts_at(path: TrainPath, follower: TrainPath, position: float) -> float:
+def parting(path: TrainPath, follower: TrainPath, position: float) -> float:
     """The start of the first block, from a train's tail on, that its follower does not use."""
     route = path.route
     ahead = range(route.block_at(position - path.length), len(route.blocks))

@@ -6,10 +6,11 @@ from operator import itemgetter
 from typing import cast
 
 from advisor.engine.advice import explanation
+from advisor.engine.advice.hurry import Hurry
 from advisor.engine.advice.renewal import Renewal, countdown, valid_until
 from advisor.engine.advice.standstill import Standstills
 from advisor.engine.advice.tables import DrivingTables
-from advisor.engine.advice.windows import TrafficWindows, closing_up, planned, timetabled
+from advisor.engine.advice.windows import TrafficWindows, closing_up, timetabled, with_deadlines
 from advisor.engine.authority import Authority, EndOfAuthority
 from advisor.engine.dispatching import Junctions
 from advisor.engine.instructions import ActiveInstructions, TrainInstructions
@@ -81,7 +82,7 @@ class Adviser:
         self._instructions, self._predictions = instructions, predictions
         self._traffic = TrafficWindows(occupancy, junctions, predictions, bundle.buffer())
         self._authority, self.tables = authority, DrivingTables(bundle)
-        self._plan, self._standstills = junctions.plan, Standstills()
+        self._plan, self._hurry, self._standstills = junctions.plan, Hurry(), Standstills()
         self._by_train: dict[TrackedTrain, _Notes] = {}
 
     def moved(self, train: TrackedTrain, blocks_have_changed: bool) -> None:
@@ -121,6 +122,7 @@ class Adviser:
     def forget(self, train: TrackedTrain) -> None:
         self._by_train.pop(train, None)
         self._standstills.forget(train)
+        self._hurry.forget(train)
         self._predictions.forget(train)
 
     def concerned(self) -> list[TrackedTrain]:
@@ -181,9 +183,13 @@ class Adviser:
         targets = obstacles + calls
         for request in self._requests.of(train):
             targets += self._traffic.at_junction(request, now)
-        if run := self._plan.run_of(train, now):
-            targets = planned(train, own, run, targets)
-            targets = closing_up(train, targets) if run.delay else targets
+        if self._plan.at(now) is None:
+            for leader in self._hurry.leaders_of(train, targets):
+                self._notes(leader).renewal = None
+        run = self._plan.run_of(train, now)
+        deadlines = run.deadlines if run else self._hurry.deadlines(train)
+        targets = with_deadlines(train, own, deadlines, targets)
+        targets = closing_up(train, targets) if run and run.delay else targets
         task, state = self._task(train, targets), self.state(train)
         is_freed = end.position > self._authority.told(train).position
         if notes.instructions is not own or (is_freed and _is_braking(notes.last)):

@@ -1,7 +1,7 @@
 """A train's time windows: from its timetable, the plan, the trains ahead and its junctions."""
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import lru_cache
 
 from advisor.engine.authority import OPEN_LINE, EndOfAuthority
@@ -10,7 +10,7 @@ from advisor.engine.instructions import TrainInstructions
 from advisor.engine.occupancy import SIGHT_M, LiveBlock, Occupancy
 from advisor.engine.prediction import Leader, Predictions, Target
 from advisor.engine.tracking import TrackedTrain
-from offline.area import Deadline, PlannedRun
+from offline.area import Deadline
 from offline.driving import EARLY_ARRIVAL_S, Kind, Window
 from offline.motion import SETBACK_M, TrainPath, lowest_braking, speed_at
 
@@ -46,11 +46,11 @@ def timetabled(train: TrackedTrain, own: TrainInstructions) -> list[Target]:
     return [*targets.values(), *filter(None, [own.hold])]
 
 
-def planned(
-    train: TrackedTrain, own: TrainInstructions, run: PlannedRun, targets: list[Target]
+def with_deadlines(
+    train: TrackedTrain, own: TrainInstructions, given: Iterable[Deadline], targets: list[Target]
 ) -> list[Target]:
-    """A train's windows, with the plan's deadlines that keep it out of its followers' way."""
-    deadlines = [each for each in run.deadlines if each.position > train.position]
+    """A train's windows, with the deadlines that keep it out of its followers' way."""
+    deadlines = [each for each in given if each.position > train.position]
     if not deadlines:
         return targets
     return [_making_room(train, target, deadlines, own.windows) for target in targets] + [
@@ -168,7 +168,7 @@ class TrafficWindows:
             kind = Kind.HALT if request.makes_way or request.opens == math.inf else Kind.SIGNAL
             opens = max(request.opens, now + request.buffer)
             window = Window(movement.signal - SETBACK_M, kind, opens)
-            yield Target(window, request.junction, "yield")
+            yield Target(window, request.junction, "yield", request.waits_for)
         if request.makes_way:
             if train.position < (position := movement.signal - 2 * SETBACK_M):
                 window = Window(position, Kind.PASS, latest=now)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TypeAlias
 
-from advisor.engine.prediction import Predictions
+from advisor.engine.prediction import Leader, Predictions
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import TimeWindow
 from offline.area import Wait
@@ -34,6 +34,8 @@ class JunctionRequest:
     """Whether the train has the junction for good."""
     follows: TrackedTrain | None = None
     """The train before it on the shared track, if that one runs the same way."""
+    waits_for: Leader | None = None
+    """The train before it in the order that is the last to clear its way."""
     possible_at: float = -math.inf
     """When it could be given the junction if it were first: once there is room for it at the other
     end, no other train `locks` the junction, and it is `held_for` none."""

@@ -16,6 +16,7 @@ from advisor.engine.dispatching.requests import JunctionRequest, OpenRequests
 from advisor.engine.dispatching.wait_for import WaitForGraph
 from advisor.engine.instructions import ActiveInstructions
 from advisor.engine.occupancy import LiveBlock, Occupancy
+from advisor.engine.prediction import Leader
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Alternative, Decision, FixedOrder, Message, Source
 from offline.area import Schedule, Wait
@@ -82,7 +83,7 @@ class JunctionSequencer:
         self.order.remove(request)
         self._occupancy.bar(request.signal_block, self.id, False)
         if request.to_go < 0:
-            self._crossed, request.follows = request, None
+            self._crossed, request.follows, request.waits_for = request, None, None
 
     def forget(self, train: TrackedTrain) -> None:
         if self._crossed and self._crossed.train is train:
@@ -261,14 +262,15 @@ class JunctionSequencer:
         for place, request in enumerate(self.order):
             before = self.order[:place]
             request.opens = -math.inf if request.frozen else request.possible_at
-            request.follows = None
+            request.waits_for = request.follows = None
             for other in (self._crossed, *before) if self._crossed else before:
                 opposes = other.movement.direction != request.movement.direction
                 request.follows = None if opposes else other.train
                 clears = other.clears_for(request)
                 if other is not self._crossed and not other.train.has_cleared(clears):
                     opens = max(self._predictions.passes(other.train, clears), now) + request.buffer
-                    request.opens = max(request.opens, opens)
+                    if opens >= request.opens:
+                        request.opens, request.waits_for = opens, Leader(other.train, clears)
             passer = next((other for other in before if is_in_the_way(request, other)), None)
             request.makes_way = passer is not None and leaves_room(request, passer)
         barred: dict[Block, bool] = {}

@@ -127,3 +127,15 @@ def test_leader_is_hurried_only_for_a_follower_that_it_would_make_late(merge):
 
     assert leader_with("5600-0758", 9500).reason == "train_behind"
     assert leader_with("5600-0828", 9500).reason == "on_time"
+
+
+def test_without_a_plan_a_leader_is_hurried_for_a_follower_that_could_catch_it_up(merge):
+    def leader_with(position):
+        desk = Desk(merge)
+        for t in (560, 561, 564):
+            advice = desk.report(IC, t, 14_500 + 25 * (t - 560), 25.0)
+            desk.report("5600-0758", t, position + 30 * (t - 560), 30.0)
+        return advice.regime, advice.reason
+
+    assert leader_with(12_000) == ("accelerate", "train_behind")
+    assert leader_with(1000)[1] == "on_time"

@@ -96,7 +96,6 @@ def test_trains_that_report_coordinates_are_advised_to_their_ends_on_time(mapped
             speed, off = report.speed_mps if gives_speed else None, random.normal(0, 3, 2)
             if report.position_m < 16_000 + 1000 * (name == BRANCH):
                 desk.fix(name, report.t - EIGHT, report.position_m, speed, route, off)
-            desk.work()
             for answer in desk.said[heard:]:
                 onboard.hear(answer)
     for name in OUT, BRANCH:

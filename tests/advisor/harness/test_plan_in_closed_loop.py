@@ -38,6 +38,15 @@ def test_line_with_a_wrong_side_loop_has_no_more_delay_than_first_come_first_ser
     assert ours["mean_delay_s"] <= theirs["mean_delay_s"]
 
 
+@pytest.mark.long
+def test_advice_under_the_tables_alone_keeps_no_single_track_from_a_train_that_waits():
+    """Its trains have ten minutes of slack. If each spends its own, the delay is eightfold."""
+    options = "simulate", WRONG_SIDE, "--runs", 3, "--driver", "automatic"
+    ours = advisor_json(*options, "--dispatch", "tables")
+    theirs = advisor_json(*options, "--dispatch", "fcfs", "--driving", "fastest")
+    assert ours["mean_delay_s"] < 1.5 * theirs["mean_delay_s"]
+
+
 def with_a_failing_worker(case, seed):
     """The worker is down for half of the spans of 80 s, which outlast a plan."""
     served = WithWorker(case.bundle, is_down=lambda t: random.Random(t // 80 + seed).random() < 0.5)
