@@ -9,7 +9,7 @@ from offline.area.forecast import forecast
 from offline.area.planner import CHANGE_COST_S, AreaPlanner, planner_for
 from offline.area.reading import parting
 from offline.area.rerouting import plan_with_routes
-from offline.area.routes import diversions_of, rerouted, way_on
+from offline.area.routes import rerouted, way_on
 from offline.area.schedule import Deadline, PlannedRun, Schedule, Wait
 from offline.area.situation import (
     HORIZON_S,
@@ -33,7 +33,6 @@ __all__ = [
     "TrainSnapshot",
     "Transfer",
     "Wait",
-    "diversions_of",
     "forecast",
     "parting",
     "plan_with_routes",

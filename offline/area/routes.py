@@ -1,6 +1,6 @@
 """The other routes that a train may take."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -8,34 +8,7 @@ import numpy as np
 
 from offline.area.situation import TrainSnapshot
 from offline.bundle import CompiledRailway
-from offline.errors import InputError
-from offline.railway import Diversion, Route, Service, diverted
-
-
-def diversions_of(
-    compiled: CompiledRailway, service: Service, tracks: Sequence[str]
-) -> list[Diversion]:
-    """Those that make a service's route into these tracks. Raises InputError if none do."""
-    planned, found, done = list(service.route.tracks), [], 0
-    rest, options = tuple(tracks), [each.diversion for each in compiled.alternatives(service)]
-    while rest or done < len(planned):
-        if rest and done < len(planned) and rest[0] == planned[done]:
-            rest, done = rest[1:], done + 1
-            continue
-        fitting = (
-            each
-            for each in options
-            if each.leaves == done
-            and rest[: len(each.tracks) + 1] == (*each.tracks, *planned[each.rejoins :][:1])
-        )
-        if (diversion := next(fitting, None)) is None:
-            where = compiled.railway.network.rails((rest or tracks[-1:])[0])
-            raise InputError(
-                f"service {service.id} has no way over {where!r} that makes its stops and fits"
-            )
-        found.append(diversion)
-        rest, done = rest[len(diversion.tracks) :], diversion.rejoins
-    return found
+from offline.railway import Route, Service, diverted
 
 
 def rerouted(train: TrainSnapshot, service: Service, route: Route) -> TrainSnapshot:
@@ -90,7 +63,7 @@ def routes_round(
     The service's own comes first, then those that it prefers, the shortest, and the quickest.
     """
     network, planned = compiled.railway.network, list(service.route.tracks)
-    taken = diversions_of(compiled, service, tuple(route.tracks))
+    taken = [*compiled.diversions_of(service, route.tracks)]
     behind = [name for name, start in route.offsets.items() if start <= position]
     options = sorted(
         (each for each in compiled.alternatives(service) if each.diversion.leaves),

@@ -7,6 +7,7 @@ from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias, TypeVar
 
+from offline.errors import InputError
 from offline.junctions import FIRST_COME, Junction, Reservation, find_junction, find_reservations
 from offline.motion import SETBACK_M, TrainPath, UnrunnableError, fastest_run, stage_at
 from offline.railway import (
@@ -75,6 +76,28 @@ class CompiledRailway:
                     found.append(Alternative(diversion, other, path, extra))
             self._alternatives[service] = found
         return self._alternatives[service]
+
+    def diversions_of(self, service: Service, tracks: Iterable[str]) -> tuple[Diversion, ...]:
+        """Those that make a service's route into these tracks. Raises InputError if none do."""
+        rails, found, done = self.railway.network.rails, list[Diversion](), 0
+        planned, given = [*map(rails, service.route.tracks)], [*map(rails, tracks)]
+        rest = given
+        while rest or done < len(planned):
+            if rest[:1] == planned[done : done + 1]:
+                rest, done = rest[1:], done + 1
+                continue
+            for each, *_ in self.alternatives(service):
+                piece = [*map(rails, each.tracks), *planned[each.rejoins : each.rejoins + 1]]
+                if each.leaves == done and rest[: len(piece)] == piece:
+                    found.append(each)
+                    rest, done = rest[len(each.tracks) :], each.rejoins
+                    break
+            else:
+                where = (rest or given[-1:] or planned)[0]
+                raise InputError(
+                    f"service {service.id} has no way over {where!r} that makes its stops and fits"
+                )
+        return tuple(found)
 
     @cached_property
     def _diversions(self) -> DiversionSearch:

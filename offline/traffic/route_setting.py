@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from offline.bundle import CompiledRailway
-from offline.railway import Diversion, Service
+from offline.errors import InputError
 from offline.traffic.signals import hold_signal
 from offline.traffic.state import RUNNING, SimulationState, first_block_use
 from offline.traffic.trips import Trip
@@ -26,8 +26,11 @@ class RouteSetter:
         if not ways.may_divert(trip):
             return trips
         service = planned_service(trip)
-        diversions = self._diversions(service, list(tracks))
-        if diversions is None or diversions == trip.diversions:
+        try:
+            diversions = self._compiled.diversions_of(service, tracks)
+        except InputError:
+            return trips
+        if diversions == trip.diversions:
             return trips
         way, present = ways.way(service, diversions), ways.way(service, trip.diversions)
         assert present
@@ -37,23 +40,6 @@ class RouteSetter:
         changed[index] = ways.diverted(trip, diversions)
         can_leave = self._send_unit_on(changed, state.trains["unit_to"].tolist(), index)
         return changed if can_leave and _clear_for(state, index, present, way) else trips
-
-    def _diversions(self, service: Service, tracks: list[str]) -> tuple[Diversion, ...] | None:
-        """Those that make a route of the planned one; None if the service has none that do."""
-        planned, found = [*map(self._rails, service.route.tracks)], list[Diversion]()
-        at = 0
-        while at < len(planned):
-            if tracks[:1] == planned[at : at + 1]:
-                at, tracks = at + 1, tracks[1:]
-                continue
-            for each, *_ in self._compiled.alternatives(service):
-                piece = [*map(self._rails, each.tracks), *planned[each.rejoins : each.rejoins + 1]]
-                if each.leaves == at and tracks[: len(piece)] == piece:
-                    at, tracks, found = each.rejoins, tracks[len(each.tracks) :], [*found, each]
-                    break
-            else:
-                return None
-        return None if tracks else tuple(found)
 
     def _send_unit_on(self, trips: list[Trip], unit_to: Sequence[int], index: int) -> bool:
         """Have the later runs of a trip's unit leave from where it arrives, if they all can.

@@ -6,7 +6,7 @@ from advisor.engine.instructions import RefusedError
 from advisor.engine.state.holds import can_stop_at
 from advisor.engine.state.stages import Stages
 from advisor.engine.tracking import TrackedTrain
-from offline.area import diversions_of, planner_for, way_on
+from offline.area import planner_for, way_on
 from offline.bundle import CompiledRailway
 from offline.errors import InputError
 from offline.motion import SETBACK_M, TrainPath, UnrunnableError
@@ -29,7 +29,7 @@ def path_over(
         raise RefusedError(f"{train.id} keeps its route until it has reversed")
     tracks = _spliced(network, train.path.route, names)
     try:
-        diversions_of(compiled, train.run.service, tracks)
+        compiled.diversions_of(train.run.service, tracks)
         route = network.route_over(tracks, train.run.service.route)
         path = stages.tracker.workings.on(route, train.path.stock, train.run).path
     except (InputError, UnrunnableError) as error:
