@@ -8,7 +8,7 @@ import numpy as np
 
 from offline.area.schedule import PlannedRun, RunName, name_of
 from offline.area.situation import Situation
-from offline.area.stairway import Stairway, Step
+from offline.area.stairway import Stairway, Step, place_of
 from offline.area.units import Units
 from offline.area.ways import AHEAD, Way, Ways
 from offline.kernel import Floats, Ints, Records, columns
@@ -89,7 +89,7 @@ class AreaProblem:
     def events_of(self, previous: Mapping[RunName, PlannedRun]) -> Records:
         """The steps in the order of an earlier plan, for the units that keep their routes."""
         ranks = np.full(len(self.unit_of), math.nan)
-        places = self.steps.position + self.steps.kind * 1e-3 * (self.steps.kind != Step.RUN_ON)
+        places = place_of(self.steps.position, self.steps.kind * (self.steps.kind != Step.RUN_ON))
         for way, first, end in zip(self.ways, self.firsts, self.ends, strict=True):
             if (run := previous.get(name_of(way))) and run.route == way.train.route:
                 ranks[first:end] = np.interp(places[first:end], run.places, run.ranks)

@@ -12,7 +12,7 @@ import numpy as np
 
 from offline.area.problem import LAST_CALL_COST, AreaProblem
 from offline.area.schedule import Conflict, Deadline, PlannedRun, Schedule, Wait, name_of
-from offline.area.stairway import Step
+from offline.area.stairway import Step, place_of
 from offline.area.ways import Ways
 from offline.kernel import Ints
 from offline.motion import RELEASE_S, TrainPath
@@ -54,7 +54,7 @@ class Reading:
         """The turns and the arrivals alone, which are all that a trial needs."""
         area, steps, runs = self.area, self.area.steps, {}
         kept = np.flatnonzero((steps.kind != Step.RUN_ON) & (area.way_of >= 0))
-        places = steps.position + steps.kind * 1e-3
+        places = place_of(steps.position, steps.kind)
         kept = kept[np.lexsort((places[kept], area.way_of[kept]))]
         places, ranks = places[kept], self.ranks[kept].astype(float)
         bounds = np.searchsorted(area.way_of[kept], np.arange(len(area.ways) + 1)).tolist()
@@ -99,14 +99,14 @@ class Reading:
                 found[first, second] = Conflict(
                     name_of(leader),
                     name_of(area.ways[second]),
-                    self._place_of(second, at, int(steps.resource[claim])),
+                    self._waited_for(second, at, int(steps.resource[claim])),
                     until - wait,
                     wait,
                     bool(self.latest[at] == times[at]),
                 )
         return sorted(found.values(), key=lambda each: each.t), waits
 
-    def _place_of(self, number: int, step: int, resource: int) -> str:
+    def _waited_for(self, number: int, step: int, resource: int) -> str:
         """The resource that a train waits for, or the stop at which it waits for a connection."""
         if self.area.steps.kind[step] != Step.DEPARTURE:
             return self._ways.name_of(resource)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from offline.area.situation import RunKey
-from offline.area.stairway import Step
+from offline.area.stairway import Step, place_of
 from offline.area.ways import Way
 from offline.kernel import Floats
 
@@ -40,7 +40,7 @@ class Wait(NamedTuple):
 class PlannedRun(NamedTuple):
     route: str
     places: Floats
-    """Rising. Each stands for a step, by its position and a thousandth of its kind."""
+    """Rising. The `place_of` each step."""
     ranks: Floats
     """Each step's place in the order of all that happens."""
     arrival: float
@@ -52,7 +52,7 @@ class PlannedRun(NamedTuple):
 
     def turn_at(self, signal: float) -> float:
         """Of two trains, the one with the lower turn is given its signal first."""
-        return float(np.interp(signal + Step.SIGNAL * 1e-3, self.places, self.ranks))
+        return float(np.interp(place_of(signal, Step.SIGNAL), self.places, self.ranks))
 
 
 class Conflict(NamedTuple):

@@ -9,7 +9,7 @@ its tail clear: if it then waits at the next signal, it is out of the way all th
 import math
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from offline.kernel import Floats, Ints, Records
 from offline.motion import RELEASE_S, SETBACK_M
 
 _BEFORE_ALL_M = -1e9
+_Numbers = TypeVar("_Numbers", float, Floats)
 
 
 class Step(IntEnum):
@@ -31,6 +32,11 @@ class Step(IntEnum):
     SIGNAL = 4
     RUN_ON = 5
     """Follows a step at once, to start the release of what that has claimed."""
+
+
+def place_of(position: _Numbers, kind: Step | Ints) -> _Numbers:
+    """Stands for a step from one plan to the next, and sorts the steps at one position."""
+    return cast(_Numbers, position + kind * 1e-3)
 
 
 class Stairway(NamedTuple):
