@@ -140,6 +140,8 @@ def gather(tasks, keep, cores):
 
 def change(ours, theirs):
     """As a share, with its 95% interval from the paired runs."""
+    if not theirs.sum():
+        return "none to compare with"
     ratio = ours.sum() / theirs.sum()
     error = 1.96 * np.std(ours - ratio * theirs, ddof=1) / theirs.mean() / np.sqrt(len(ours))
     return f"{100 * (ratio - 1):+.0f} ± {100 * abs(error):.0f}%"
