@@ -107,12 +107,10 @@ class Ways:
         position, dynamics = min(max(train.position, 0.0), path.end), path.train
         if train.performance != (1.0, 1.0, 1.0):
             dynamics, (force, power, resistance) = dynamics.copy(), train.performance
-            for name, share in (
-                ("force", force),
-                ("power", power),
-                *((n, resistance) for n in "abc"),
-            ):
-                dynamics[name] *= share
+            dynamics["force"] *= force
+            dynamics["power"] *= power
+            for term in "abc":
+                dynamics[term] *= resistance
         stages = self._course(path, limits) if limits else path.stages
         run = fastest_run(dynamics, stages, position, train.speed)
         if run["position"][-1] < path.end:  # It would stall. It is taken to get help.

@@ -44,9 +44,8 @@ class Signaller:
         indices = np.flatnonzero(due).tolist()
         for index in indices:
             trip = trips[index]
-            chosen = (
-                self._choice(state, trips, index, obstacles) if self._ways.may_divert(trip) else ()
-            )
+            may_divert = self._ways.may_divert(trip)
+            chosen = self._choice(state, trips, index, obstacles) if may_divert else ()
             has_work |= bool(chosen)
             if chosen != trip.diversions:
                 trips[index] = self._ways.diverted(trip, chosen)
@@ -59,10 +58,8 @@ class Signaller:
     ) -> tuple[Diversion, ...]:
         """The diversions that are set already, and one round each obstacle that is left."""
         trip, train = trips[index], state.trains[index]
-        service, present = (
-            planned_service(trip),
-            self._ways.way(planned_service(trip), trip.diversions),
-        )
+        service = planned_service(trip)
+        present = self._ways.way(service, trip.diversions)
         assert present
         granted = (train["granted"] - first_block_use(state, index)) * (train["status"] == RUNNING)
 
@@ -89,9 +86,8 @@ class Signaller:
             chosen.remove(diversion)
             if (is_elsewhere and diversion.leaves == 0) or not can_take(chosen):
                 # The train is bound to leave its route here, but may yet come back to it elsewhere.
-                chosen.append(
-                    found.diversion if (found := best(diversion.leaves, chosen)) else diversion
-                )
+                found = best(diversion.leaves, chosen)
+                chosen.append(found.diversion if found else diversion)
         for at, track in enumerate(service.route.tracks):
             is_on_its_way = not any(each.leaves <= at < each.rejoins for each in chosen)
             if is_on_its_way and obstacles.is_blocked(index, trip, service.route, track):
@@ -102,19 +98,13 @@ class Signaller:
 
     def _suits_its_unit(self, trips: list[Trip], index: int, alternative: Alternative) -> bool:
         """A train starts where its unit stands, and ends where its next run can start."""
+        ways = self._ways
         if alternative.diversion.leaves == 0:
-            return self._ways.platform(trips, index) in (
-                None,
-                self._ways.rails(alternative.service, 0),
-            )
-        onward, platform = (
-            self._laying.turnarounds[index].unit_to,
-            self._ways.rails(alternative.service, -1),
-        )
-        if onward < 0 or self._ways.platform(trips, onward) is None:
+            return ways.platform(trips, index) in (None, ways.rails(alternative.service, 0))
+        onward = self._laying.turnarounds[index].unit_to
+        if onward < 0 or ways.platform(trips, onward) is None:
             return True
-        others = self._compiled.alternatives(
-            planned_service(trips[onward])
-        ) * self._ways.may_divert(trips[onward])
-        origins = (planned_service(trips[onward]), *(each.service for each in others))
-        return any(self._ways.rails(each, 0) == platform for each in origins)
+        planned, platform = planned_service(trips[onward]), ways.rails(alternative.service, -1)
+        others = self._compiled.alternatives(planned) if ways.may_divert(trips[onward]) else []
+        origins = (planned, *(each.service for each in others))
+        return any(ways.rails(each, 0) == platform for each in origins)

@@ -113,9 +113,8 @@ class Situations:
             since = max(train.t, ready)
         if is_stuck := since is not None and since < now:
             assert since is not None
-            least = (
-                _ON_THE_LINE_S if train.arrived_at is None and not train.silent else _AT_A_STOP_S
-            )
+            has_failed = train.arrived_at is None and not train.silent
+            least = _ON_THE_LINE_S if has_failed else _AT_A_STOP_S
             ready = max(ready, now + min(max(now - since, least), HORIZON_S))
         is_known = train.knows_speed or train.arrived_at is not None
         speed = state.speed if is_known else speed_at(path.fastest, state.position)

@@ -27,10 +27,9 @@ def without_and_with(
     for junction, fixed in change.orders.items():
         assert fixed
         others = [order for order in present.orders if order.junction != junction]
-        as_it_is, given = (stages.situations.order_at(junction, n) for n in ((), fixed.order))
-        return replace(present, orders=[*others, as_it_is]), replace(
-            present, orders=[*others, given]
-        )
+        as_it_is = [*others, stages.situations.order_at(junction, ())]
+        given = [*others, stages.situations.order_at(junction, fixed.order)]
+        return replace(present, orders=as_it_is), replace(present, orders=given)
     ended = [
         closure_of(closure)
         for name, closure in stages.instructions.all_closures.items()
@@ -56,11 +55,8 @@ def _changed(
     train = stages.tracker.trains[snapshot.id]
     if train.run and state.route != snapshot.route:
         service = train.run.service
-        return rerouted(
-            snapshot,
-            service,
-            network.route_over(state.tracks or [*service.route.tracks], service.route),
-        )
+        route = network.route_over(state.tracks or [*service.route.tracks], service.route)
+        return rerouted(snapshot, service, route)
     assert state.hold
     assert state.hold.until
     hold = Window(holding_places(stages, train, 0)[state.hold.at], Kind.HALT, state.hold.until)
