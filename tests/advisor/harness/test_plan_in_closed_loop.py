@@ -2,7 +2,10 @@
 
 import io
 import json
+import os
 import random
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -105,6 +108,34 @@ def test_simulated_signaller_accepts_a_proposal_and_the_run_replays(tmp_path):
     assert result["mean_delay_s"] < 180
     assert '"kind": "reroute"' in (tmp_path / "r.jsonl").read_text()
     assert advisor_json("replay", tmp_path / "r.jsonl")["differences"] == 0
+
+
+PRINT_ROUTES_TRIED = """
+from advisor.cli import main
+from offline.area import AreaPlanner
+
+def solve(planner, situation, *rest, solve=AreaPlanner.solve):
+    print("routes:", sorted(situation.routes.items()))
+    return solve(planner, situation, *rest)
+
+AreaPlanner.solve = solve
+main()
+"""
+
+
+@pytest.mark.long
+def test_same_routes_are_tried_in_processes_whose_sets_have_other_orders():
+    """A replay relies on that, though another trial seldom changes what is published."""
+
+    def printed(hash_seed):
+        options = "simulate network --hours 0.4 --period-s 10 --closure down-23,08:00,25 --json"
+        command = [sys.executable, "-c", PRINT_ROUTES_TRIED, *options.split()]
+        environment = os.environ | {"PYTHONHASHSEED": hash_seed}
+        return subprocess.check_output(command, env=environment, text=True).splitlines()
+
+    one, other = printed("1"), printed("2")
+    assert any("up-23" in line for line in one)
+    assert sum(ours != theirs for ours, theirs in zip(one, other, strict=True)) == 0
 
 
 @pytest.mark.parametrize("plans", [True, False])
