@@ -28,9 +28,11 @@ class Hurry:
                 continue
             own = self._deadlines.setdefault(leader.train, {})
             clears = min(leader.clears, leader.train.path.end - 1)
+            if clears in own:
+                continue
             reaches = reach_time(path.fastest, path.stages, window.position)
             needs = train.t + reaches - time_at(path.fastest, train.position)
-            if needs < window.earliest and clears not in own:
+            if needs < window.earliest:
                 parts_at = parting(leader.train.path, path, clears)
                 own[clears] = Deadline(clears, train.t, at, parts_at, reason == "yield")
                 yield leader.train
