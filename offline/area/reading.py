@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from offline.area.problem import LAST_CALL_COST, AreaProblem
-from offline.area.schedule import Conflict, Deadline, PlannedRun, Schedule, Wait, name_of
+from offline.area.schedule import Deadline, PlannedConflict, PlannedRun, Schedule, Wait, name_of
 from offline.area.stairway import Step, place_of
 from offline.area.ways import Ways
 from offline.kernel import Ints
@@ -77,14 +77,14 @@ class Reading:
     def cost(self) -> float:
         return self.plan.cost / LAST_CALL_COST
 
-    def _conflicts(self) -> tuple[list[Conflict], dict[int, dict[float, Wait]]]:
+    def _conflicts(self) -> tuple[list[PlannedConflict], dict[int, dict[float, Wait]]]:
         """For each pair of trains the longest wait, and for each train those for absent ones."""
         area, steps, times = self.area, self.area.steps, self.times
         unhindered = np.maximum(np.append(0, times[:-1] + area.durations[:-1]), area.earliest)
         step = steps.claimed[self.following]
         free_at = times[steps.freed[self.leading]] + area.releases[self.leading]
         binds = (free_at == times[step]) & (times[step] > unhindered[step])
-        found: dict[tuple[int, int], Conflict] = {}
+        found: dict[tuple[int, int], PlannedConflict] = {}
         waits: dict[int, dict[float, Wait]] = {}
         for claim, at in zip(self.leading[binds].tolist(), step[binds].tolist(), strict=True):
             first, second = int(area.way_of[steps.freed[claim] - 1]), int(area.way_of[at])
@@ -96,7 +96,7 @@ class Reading:
                 )
             wait, known = float(times[at] - unhindered[at]), found.get((first, second))
             if known is None or wait > known.wait:
-                found[first, second] = Conflict(
+                found[first, second] = PlannedConflict(
                     name_of(leader),
                     name_of(area.ways[second]),
                     self._waited_for(second, at, int(steps.resource[claim])),

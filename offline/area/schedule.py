@@ -55,7 +55,7 @@ class PlannedRun(NamedTuple):
         return float(np.interp(place_of(signal, Step.SIGNAL), self.places, self.ranks))
 
 
-class Conflict(NamedTuple):
+class PlannedConflict(NamedTuple):
     first: RunName
     second: RunName
     at: str
@@ -78,7 +78,7 @@ class Schedule:
     runs: Mapping[RunName, PlannedRun]
     cost: float = 0.0
     """The delay at all calls, weighted as seconds at a last call."""
-    conflicts: Sequence[Conflict] = ()
+    conflicts: Sequence[PlannedConflict] = ()
     routes: Mapping[RunKey, tuple[str, ...]] = field(default_factory=dict)
     """The runs that it has on other tracks than those that they have as yet."""
     proposals: Sequence[Proposal] = ()
