@@ -17,6 +17,10 @@ _FORCE_KN = 170
 """A force that gives that acceleration, with the rotating parts and the resistance at 300 km/h."""
 
 
+class Assumed(float):
+    """A number that no source gave. The railway file and its plot mark it."""
+
+
 def stock(top_kmh: float) -> Fields:
     """A multiple unit that keeps its acceleration up to its top speed."""
     return {

@@ -22,7 +22,11 @@ class Imported(NamedTuple):
     """What the source lacked, and what stands in for it."""
     warnings: list[str]
     marked: Sequence[str] = ()
-    """The keys whose values are assumed."""
+    """The keys whose values are assumed as a whole. A single number is marked by `Assumed`."""
+    read: Sequence[str] = ()
+    """What was found in the sources."""
+    credit: str = ""
+    """What a source's licence asks to be said."""
 
     def text(self, sources: Sequence[str]) -> str:
         writer, file = YAML(typ="safe", pure=True), io.StringIO()

@@ -1,0 +1,1 @@
+"""Makes a railway file of what `offline.formats` has read: a timetable, a map, or both."""
