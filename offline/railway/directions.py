@@ -68,7 +68,8 @@ def _reversed(track: TrackSpec) -> TrackSpec:
         update={
             "start": track.end,
             "end": track.start,
-            "speed_limits_kmh": steps(track.speed_limits_kmh),
+            "speed_limits_kmh": steps(track.reverse_speed_limits_kmh or track.speed_limits_kmh),
+            "reverse_speed_limits_kmh": steps(track.speed_limits_kmh),
             "gradients_permille": steps(track.gradients_permille, -1),
             "curve_radii_m": steps(track.curve_radii_m),
             "signals_m": [mirrored(track, at) for at in track.reverse_signals_m[::-1]],

@@ -62,6 +62,9 @@ def _breaks(
 def beyond_the_end(name: str, track: TrackSpec) -> Iterator[Problem]:
     offsets: dict[str, dict[str, float] | dict[int, float]] = {
         "speed_limits_kmh": dict(enumerate(at for at, _ in track.speed_limits_kmh)),
+        "reverse_speed_limits_kmh": dict(
+            enumerate(at for at, _ in track.reverse_speed_limits_kmh or ())
+        ),
         "gradients_permille": dict(enumerate(at for at, _ in track.gradients_permille)),
         "curve_radii_m": dict(enumerate(at for at, _ in track.curve_radii_m)),
         "signals_m": dict(enumerate(track.signals_m)),

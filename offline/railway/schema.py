@@ -229,6 +229,7 @@ class TrackSpec(Spec):
     stops_m: dict[Name, Offset] = {}
     timing_points_m: dict[Name, Offset] = {}
     two_way: bool = False
+    reverse_speed_limits_kmh: Annotated[list[tuple[Offset, Speed]], RISING, FROM_ZERO] | None = None
     reverse_signals_m: Annotated[list[Offset], AfterValidator(rising)] = []
     reverse_stops_m: dict[Name, Offset] = {}
     geometry: list[tuple[Longitude, Latitude]] = []
@@ -247,7 +248,7 @@ class TrackSpec(Spec):
 
     @model_validator(mode="after")
     def _signals_face_trains(self) -> Self:
-        for key in "reverse_signals_m", "reverse_stops_m":
+        for key in "reverse_speed_limits_kmh", "reverse_signals_m", "reverse_stops_m":
             if getattr(self, key) and not self.two_way:
                 raise ValueError(f"{key} needs `two_way: true`")
         for name in (each for each in self.reverse_stops_m if each not in self.stops_m):

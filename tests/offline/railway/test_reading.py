@@ -93,3 +93,14 @@ def test_report_after_midnight_belongs_to_yesterdays_run():
 def test_runs_keep_their_clock_time_when_the_clocks_change():
     eight = datetime(2026, 3, 29, 8, tzinfo=ZoneInfo("Europe/Amsterdam")).timestamp()
     assert read_railway("merge").timetable.run("1700-0800", lambda _: 300, eight).start == eight
+
+
+def test_two_way_track_may_have_other_limits_backward():
+    line = {"from": "A", "to": "B", "length_m": 1000, "two_way": True}
+    line |= {"speed_limits_kmh": [[0, 100]], "reverse_speed_limits_kmh": [[0, 40], [300, 80]]}
+    stock = {"mass_t": 9, "length_m": 9, "max_speed_kmh": 99, "max_force_kn": 9, "braking_mps2": 1}
+    file = {"format": 1, "name": "x", "rolling_stock": {"unit": stock}, "tracks": {"line": line}}
+    file["routes"] = {"up": ["line"], "down": ["line-reverse"]}
+    tracks = parse_railway("x.json", json.dumps(file)).network.tracks
+    assert tracks["line"].speed_limits_kmh == [(0, 100)]
+    assert tracks["line-reverse"].speed_limits_kmh == [(0, 80), (700, 40)]
