@@ -82,7 +82,7 @@ class _Places:
 def _visits(train: int, trip: GtfsTrip, places: _Places, step: float, blocking: int) -> list[Visit]:
     visits, before, left = [], "", 0
     longest_stop = math.ceil(_LEAST_STOP_S / step)
-    for station, arrival, departure in trip.calls:
+    for station, arrival, departure, *_ in trip.calls:
         arrive, depart = math.floor(arrival / step + 0.5), math.floor(departure / step + 0.5)
         if before and before != station:
             least = math.ceil(_LEAST_RUN_SHARE * (arrive - left) - 1e-9)

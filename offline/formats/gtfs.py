@@ -1,28 +1,36 @@
-"""The trains of a GTFS feed on one day, with those of other days that they can meet."""
+"""Reads a GTFS feed's trips, and gives those of one day with the others that they can meet."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from offline.errors import InputError
-from offline.formats.gtfs_files import Calendar, Files
+from offline.formats.gtfs_calendar import ServiceDays
+from offline.formats.gtfs_files import Files
+from offline.formats.gtfs_routes import GtfsRoute, chosen_routes, read_routes
+from offline.formats.gtfs_stops import Stop, read_stops
 from offline.formats.table import Row, Table
-from offline.railway.document import suggestion
+from offline.railway.geometry import steps
 from offline.units import DAY, HOUR, MINUTE
 
-_RAIL = {"2", *map(str, range(100, 118))}
-"""Route types: rail, and the extended types of railway service."""
 _NEIGHBOURS = range(-3, 2)
 """The days, counted from the one studied, whose trains may be running on it."""
+_NOT_AVAILABLE = "1"
+"""The pickup_type or drop_off_type of a call at which nobody may do so."""
+_WARNINGS_IN_AN_ERROR = 20
 
 
 class GtfsCall(NamedTuple):
     station: str
     arrive: float
     depart: float
+    stops: bool = True
+    platform: str = ""
 
 
 class GtfsTrip(NamedTuple):
@@ -44,97 +52,138 @@ class GtfsFeed:
     warnings: list[str]
 
 
-def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> GtfsFeed:
-    """Read a day's trains; by default the first day with any. Broken trips only give a warning.
+class Listing(NamedTuple):
+    """A row of trips.txt."""
 
-    `routes` are ids or names. Without any, all are read.
-    """
-    files = Files(path)
-    stop_times = files.table("stop_times.txt", "trip_id")
-    calendar, warnings = Calendar(files), list[str]()
-    listed, known = _rail_trips(files, routes, warnings)
-    for service in dict.fromkeys(service for service, _ in listed.values()):
-        if service not in calendar.known:
-            warnings.append(f"{path}: service {service!r} is in no calendar; its trips never run")
-    day = day or calendar.first_day(service for service, _ in listed.values())
-    if day is None or not calendar.services(day) & {service for service, _ in listed.values()}:
-        period = calendar.period()
-        covers = (
-            f"its calendar runs from {period[0]} to {period[1]}" if period else "it has no dates"
-        )
-        cause = f"{path}: no train service on {day or 'any day'}; {covers}"
-        raise InputError("\n".join([*warnings[:20], cause]))
+    route: GtfsRoute
+    service: str
+    block: str
+
+
+class GtfsReader:
+    """A feed's tables. A row that cannot be used only adds to `warnings`."""
+
+    def __init__(self, path: Path, routes: Sequence[str] = (), modes: Sequence[str] = ()) -> None:
+        """`routes` and `modes` choose among the trips, as `chosen_routes` says."""
+        self.path, self.warnings = path, list[str]()
+        files = Files(path)
+        stop_times = files.table("stop_times.txt", "trip_id")
+        self.calendar = ServiceDays(files)
+        table = files.table("routes.txt", "route_id")
+        known_routes = read_routes(table, self.warnings)
+        self.listed, known = self._listings(files.table("trips.txt", "trip_id"), known_routes)
+        used = {listing.route for listing in self.listed.values()}
+        try:
+            wanted = chosen_routes(table.name, known_routes.values(), used, routes, modes)
+        except InputError as error:
+            raise self.error(str(error)) from None
+        self.chosen = {name: each for name, each in self.listed.items() if each.route in wanted}
+        for service in dict.fromkeys(each.service for each in self.chosen.values()):
+            if service not in self.calendar.known:
+                cause = f"service {service!r} is in no calendar; its trips never run"
+                self.warnings.append(f"{path}: {cause}")
+        blocks = {each.block for each in self.chosen.values()} - {""}
+        self._rows: dict[str, list[Row]] = {
+            name: []
+            for name, each in self.listed.items()
+            if name in self.chosen or each.block in blocks
+        }
+        for name, row in _by_trip(stop_times, known, self.warnings):
+            self._rows.get(name, []).append(row)
+        self.stops = read_stops(files.table("stops.txt", "stop_id"), self.warnings)
+        self._reader = _CallReader(stop_times, self.stops)
+        self.repeats = _frequencies(files, known, self.warnings)
+
+    def runs(self, trip: str) -> list[list[GtfsCall]]:
+        """The calls of a trip or, if frequencies.txt repeats it, those of each of its trains.
+
+        The trip is a chosen one, or in a block with one. Raises InputError if it is broken.
+        """
+        calls = self._reader.calls(self._rows[trip])
+        if trip not in self.repeats:
+            return [calls]
+        starts = (start for table, row in self.repeats[trip] for start in _starts(table, row))
+        return [shifted(calls, start - calls[0].depart) for start in dict.fromkeys(starts)]
+
+    def stations_served(self) -> set[str]:
+        """The stations of the chosen trips, on any day."""
+        return {each for trip in self.chosen for each in self._reader.stations(self._rows[trip])}
+
+    def day_with_trains(self, day: date | None) -> date:
+        """That day, or by default the first on which a chosen trip runs. It has such a trip."""
+        services = {each.service for each in self.chosen.values()}
+        day = day or self.calendar.first_day(services)
+        if day is None or not self.calendar.services(day) & services:
+            period = self.calendar.period()
+            covers = (
+                "its calendar runs from {} to {}".format(*period) if period else "it has no dates"
+            )
+            raise self.error(f"{self.path}: no train service on {day or 'any day'}; {covers}")
+        return day
+
+    def error(self, cause: str) -> InputError:
+        """An error after the warnings that may explain it."""
+        return InputError("\n".join([*self.warnings[:_WARNINGS_IN_AN_ERROR], cause]))
+
+    def _listings(
+        self, table: Table, routes: dict[str, GtfsRoute]
+    ) -> tuple[dict[str, Listing], set[str]]:
+        """The trips that have a route, and the ids of all."""
+        trip, route, service = map(table.column, ("trip_id", "route_id", "service_id"))
+        block, found, known = table.find("block_id"), dict[str, Listing](), set[str]()
+        for row in table:
+            name, where = row.cells[trip], table.where(row)
+            known.add(name)
+            if row.cells[route] not in routes:
+                cause = f"no route {row.cells[route]!r}; trip {name} is skipped"
+                self.warnings.append(f"{where}: {cause}")
+            elif name in found:
+                self.warnings.append(f"{where}: trip {name} comes twice; this row is skipped")
+            else:
+                found[name] = Listing(routes[row.cells[route]], row.cells[service], row.get(block))
+        return found, known
+
+
+def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> GtfsFeed:
+    """Read a day's trains; by default the first day with any. Broken trips only give a warning."""
+    feed, trips = GtfsReader(path, routes), []
+    day, calendar = feed.day_with_trains(day), feed.calendar
     days = [day + timedelta(days) for days in _NEIGHBOURS]
     running = {other: calendar.services(other) for other in days}
-    about = set[str]().union(*running.values())
-    rows: dict[str, list[Row]] = {name: [] for name in listed if listed[name][0] in about}
-    for name, row in _by_trip(stop_times, known, warnings):
-        rows.get(name, []).append(row)
-
-    parents, stations = _stations(files.table("stops.txt", "stop_id"), warnings)
-    repeats = _frequencies(files, known, warnings)
-    reader, trips = _CallReader(stop_times, parents), []
-    for name, own in rows.items():
-        service, kind = listed[name]
+    for name, (route, service, _) in feed.chosen.items():
+        own_days = [other for other in days if service in running[other]]
         try:
-            runs = list(_runs(name, reader.calls(own), repeats))
+            runs = feed.runs(name) if own_days else []
         except InputError as error:
-            warnings += [f"{error}; trip {name} is skipped"] * (service in running[day])
+            feed.warnings += [f"{error}; trip {name} is skipped"] * (day in own_days)
             continue
-        for other in (other for other in days if service in running[other]):
+        for other in own_days:
             shift = calendar.start(other) - calendar.start(day)
-            for run, calls in runs:
+            for calls in runs:
                 if calls[-1].depart + shift > 0 or other == day:
-                    trips.append(GtfsTrip(run, kind, _shifted(calls, shift), other == day))
+                    run = f"{name}@{_clock(calls[0].depart)}" if name in feed.repeats else name
+                    trips.append(GtfsTrip(run, route.kind, shifted(calls, shift), other == day))
     if not any(trip.today for trip in trips):
-        raise InputError("\n".join([*warnings[:20], f"{path}: no trip on {day} can be used"]))
+        raise feed.error(f"{path}: no trip on {day} can be used")
     end = max(DAY, *(trip.calls[-1].depart for trip in trips if trip.today))
     trips = [trip for trip in trips if trip.today or trip.calls[0].arrive < end]
-    return GtfsFeed(f"{path.resolve().name}, {day}", calendar.zone.key, stations, trips, warnings)
-
-
-def _rail_trips(
-    files: Files, wanted: Sequence[str], warnings: list[str]
-) -> tuple[dict[str, tuple[str, str]], set[str]]:
-    """The service id and the route type of each trip on a chosen rail route, and all trips' ids."""
-    routes = files.table("routes.txt", "route_id")
-    route, kind = map(routes.column, ("route_id", "route_type"))
-    kinds = {
-        row.cells[route]: f"{routes.number(row, kind):g}" for row in _keyed(routes, route, warnings)
+    stations = {
+        stop.station: feed.stops[stop.station].name if stop.station in feed.stops else stop.station
+        for stop in feed.stops.values()
     }
-    chosen = {found for name in wanted for found in _routes(routes, name)} or kinds.keys()
-    trips = files.table("trips.txt", "trip_id")
-    trip, route, service = map(trips.column, ("trip_id", "route_id", "service_id"))
-    found, known = dict[str, tuple[str, str]](), set[str]()
-    for row in trips:
-        name, where = row.cells[trip], trips.where(row)
-        known.add(name)
-        if row.cells[route] not in kinds:
-            warnings.append(f"{where}: no route {row.cells[route]!r}; trip {name} is skipped")
-        elif name in found:
-            warnings.append(f"{where}: trip {name} comes twice; this row is skipped")
-        elif kinds[row.cells[route]] in _RAIL and row.cells[route] in chosen:
-            found[name] = row.cells[service], kinds[row.cells[route]]
-    if not found:
-        which = "chosen trip" if wanted else "trip"
-        cause = f"{trips.name}: no {which} is on a rail route, of route_type 2 or 100 to 117"
-        raise InputError("\n".join([*warnings[:20], cause]))
-    return found, known
+    name = f"{path.resolve().name}, {day}"
+    return GtfsFeed(name, calendar.zone.key, stations, trips, feed.warnings)
 
 
-def _keyed(table: Table, key: int, warnings: list[str]) -> Iterable[Row]:
-    """The last row with each id."""
-    rows: dict[str, Row] = {}
-    for row in table:
-        name = row.cells[key]
-        if (before := rows.get(name)) and before.cells != row.cells:
-            cause = f"{name} comes again at line {row.line}; this row is skipped"
-            warnings.append(f"{table.where(before)}: {cause}")
-        rows[name] = row
-    return rows.values()
+def shifted(calls: list[GtfsCall], by: float) -> list[GtfsCall]:
+    if not by:
+        return calls
+    return [call._replace(arrive=call.arrive + by, depart=call.depart + by) for call in calls]
 
 
-def _by_trip(table: Table, known: set[str], warnings: list[str]) -> Iterator[tuple[str, Row]]:
+def _by_trip(
+    table: Table, known: Collection[str], warnings: list[str]
+) -> Iterator[tuple[str, Row]]:
     """Yield each row with its trip's id. A trip that is not `known` gets one warning."""
     column, unknown = table.column("trip_id"), set[str]()
     for row in table:
@@ -146,39 +195,20 @@ def _by_trip(table: Table, known: set[str], warnings: list[str]) -> Iterator[tup
             warnings.append(f"{table.where(row)}: {cause}")
 
 
-def _routes(table: Table, name: str) -> list[str]:
-    """The route with this id, or else those with this short or long name."""
-    route, known = table.column("route_id"), list[str]()
-    for column in (route, table.find("route_short_name"), table.find("route_long_name")):
-        names = {} if column is None else {cells[route]: cells[column] for _, cells in table}
-        if found := [id_ for id_, own in names.items() if own.casefold() == name.casefold()]:
-            return found
-        known += filter(None, names.values())
-    raise InputError(f"{table.name}: no route {name!r}{suggestion(name, known)}")
-
-
-def _stations(table: Table, warnings: list[str]) -> tuple[dict[str, str], dict[str, str]]:
-    """Each stop's station, and each station's name."""
-    stop, name, parent = (
-        table.column("stop_id"),
-        table.find("stop_name"),
-        table.find("parent_station"),
-    )
-    parents, names = {}, {}
-    for _, cells in _keyed(table, stop, warnings):
-        parents[cells[stop]] = (parent is not None and cells[parent]) or cells[stop]
-        names[cells[stop]] = (name is not None and cells[name]) or cells[stop]
-    return parents, {station: names.get(station, station) for station in parents.values()}
-
-
 class _CallReader:
-    def __init__(self, table: Table, parents: dict[str, str]) -> None:
-        self._table, self._parents = table, parents
+    def __init__(self, table: Table, stops: dict[str, Stop]) -> None:
+        self._table, self._stops = table, stops
         self._stop, self._order = map(table.column, ("stop_id", "stop_sequence"))
         self._times = [table.column(name) for name in ("arrival_time", "departure_time")]
+        self._boarding = [table.find(name) for name in ("pickup_type", "drop_off_type")]
+        self._distance = table.find("shape_dist_traveled")
+
+    def stations(self, rows: Iterable[Row]) -> Iterator[str]:
+        stops = (self._stops.get(row.cells[self._stop]) for row in rows)
+        return (stop.station for stop in stops if stop)
 
     def calls(self, rows: list[Row]) -> list[GtfsCall]:
-        """Read one trip's calls. Stops without times are spread evenly between those with."""
+        """Read one trip's calls. Those without times are spread by distance between the others."""
         table = self._table
         if len(rows) < 2:
             raise InputError(
@@ -189,7 +219,7 @@ class _CallReader:
         for index, (number, row) in enumerate(numbered):
             if index and number == numbered[index - 1][0]:
                 raise table.error(row, f"stop_sequence {number:g} comes twice")
-            if row.cells[self._stop] not in self._parents:
+            if row.cells[self._stop] not in self._stops:
                 raise table.error(row, f"no stop {row.cells[self._stop]!r} in stops.txt")
             times = [_time(table, row, column) for column in self._times if row.cells[column]]
             if not times and index in (0, len(rows) - 1):
@@ -197,14 +227,37 @@ class _CallReader:
             if times and (times[-1] < times[0] or (timed and times[0] < timed[-1][2])):
                 raise table.error(row, "the time runs backward; past midnight, write 24:00:00 on")
             timed += [(index, times[0], times[-1])] if times else []
-        stations = [self._parents[row.cells[self._stop]] for _, row in numbered]
-        calls = [GtfsCall(stations[0], *timed[0][1:])]
+        rows = [row for _, row in numbered]
+        calls = [self._call(rows[0], *timed[0][1:])]
         for (first, _, left), (last, arrive, depart) in pairwise(timed):
-            for index in range(first + 1, last):
-                passes = left + (arrive - left) * (index - first) / (last - first)
-                calls.append(GtfsCall(stations[index], passes, passes))
-            calls.append(GtfsCall(stations[last], arrive, depart))
+            if last > first + 1:
+                shares = self._shares(rows[first : last + 1])
+                for row, share in zip(rows[first + 1 : last], shares, strict=True):
+                    passes = round(left + (arrive - left) * share)
+                    calls.append(self._call(row, passes, passes))
+            calls.append(self._call(rows[last], arrive, depart))
         return calls
+
+    def _call(self, row: Row, arrive: float, depart: float) -> GtfsCall:
+        """A train passes where nobody may board or alight, unless it dwells there."""
+        stop = self._stops[row.cells[self._stop]]
+        stops = depart > arrive or any(row.get(each) != _NOT_AVAILABLE for each in self._boarding)
+        return GtfsCall(stop.station, arrive, depart, stops, stop.platform)
+
+    def _shares(self, rows: list[Row]) -> list[float]:
+        """How far each call lies on the way from the first to the last, without those two.
+
+        That is by the feed's own distances, or else by coordinates, or else by count.
+        """
+        places = [place for row in rows if (place := self._stops[row.cells[self._stop]].place)]
+        legs = np.zeros(len(rows) - 1)
+        if self._distance is not None and all(row.cells[self._distance] for row in rows):
+            legs = np.diff([self._table.number(row, self._distance, small=True) for row in rows])
+        if legs.min() <= 0 and len(places) == len(rows):
+            legs = steps(np.array(places))
+        if legs.min() < 0 or legs.sum() == 0:
+            legs = np.ones(len(legs))
+        return [float(share) for share in np.cumsum(legs)[:-1] / legs.sum()]
 
     def _number(self, row: Row) -> float:
         text = row.cells[self._order]
@@ -222,24 +275,17 @@ def _frequencies(
     return found
 
 
-def _runs(
-    name: str, calls: list[GtfsCall], repeats: dict[str, list[tuple[Table, Row]]]
-) -> Iterator[tuple[str, list[GtfsCall]]]:
-    """Yield the trip itself or, if frequencies.txt repeats it, each of its trains."""
-    if name not in repeats:
-        yield name, calls
-    for table, row in repeats.get(name, []):
-        start, end = (_time(table, row, table.column(key)) for key in ("start_time", "end_time"))
-        every = int(table.number(row, table.column("headway_secs")))
-        if every < 10 or end <= start:
-            raise table.error(row, "headway_secs is under 10, or end_time is not after start_time")
-        for at in range(start, end, every):
-            clock = f"{at // HOUR:02}:{at % HOUR // MINUTE:02}:{at % MINUTE:02}"
-            yield f"{name}@{clock}", _shifted(calls, at - calls[0].depart)
+def _starts(table: Table, row: Row) -> range:
+    """When the trains of a row of frequencies.txt set out."""
+    start, end = (_time(table, row, table.column(key)) for key in ("start_time", "end_time"))
+    every = int(table.number(row, table.column("headway_secs")))
+    if every < 10 or end <= start:
+        raise table.error(row, "headway_secs is under 10, or end_time is not after start_time")
+    return range(start, end, every)
 
 
-def _shifted(calls: list[GtfsCall], by: float) -> list[GtfsCall]:
-    return [GtfsCall(at, arrive + by, depart + by) for at, arrive, depart in calls] if by else calls
+def _clock(seconds: float) -> str:
+    return f"{seconds // HOUR:02.0f}:{seconds % HOUR // MINUTE:02.0f}:{seconds % MINUTE:02.0f}"
 
 
 def _time(table: Table, row: Row, column: int) -> int:

@@ -27,6 +27,10 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    def get(self, column: int | None) -> str:
+        """The cell of a column that the file may lack; empty if it does."""
+        return "" if column is None else self.cells[column]
+
 
 class Table:
     """A CSV file. The names of columns match whatever their case, spaces and punctuation."""
