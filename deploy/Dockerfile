@@ -1,6 +1,9 @@
 # From the project's root: docker build -f deploy/Dockerfile -t railadvisor .
 FROM python:3.12-slim
 
+# osmium's wheels link to the system's XML parser, which the slim image lacks.
+RUN apt-get update && apt-get install -y --no-install-recommends libexpat1 \
+    && rm -rf /var/lib/apt/lists/*
 RUN useradd --create-home --uid 10001 advisor && install -d -o advisor /opt/advisor /state
 USER advisor
 ENV PATH=/opt/advisor/bin:$PATH PIP_NO_CACHE_DIR=1 XDG_CACHE_HOME=/tmp/cache
