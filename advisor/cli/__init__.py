@@ -54,7 +54,7 @@ for command in (
     delays.delays,
 ):
     app.command()(command)
-app.command("import")(importing.import_railway)
+app.command("import")(importing.import_source)
 app.add_typer(feed.app, name="feed")
 
 

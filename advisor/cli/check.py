@@ -10,7 +10,7 @@ from advisor.cli.terminal import announce_compiling, print_json
 
 
 @contextlib.contextmanager
-def _no_collections() -> Iterator[None]:
+def no_collections() -> Iterator[None]:
     """A large railway makes millions of lasting objects. Searching them for garbage would take a
     third of the time."""
     gc.disable()
@@ -20,7 +20,7 @@ def _no_collections() -> Iterator[None]:
         gc.enable()
 
 
-@_no_collections()
+@no_collections()
 def check(railway: RailwayName, day: Day = None, plot: Plot = None, as_json: Json = False) -> None:
     """Check a railway: its junctions, and the conflicts and deadlocks of its timetable."""
     from advisor.cli.check_report import CheckReport

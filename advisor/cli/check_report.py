@@ -1,10 +1,12 @@
 """What `advisor check` prints."""
 
 import math
+import shlex
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import chain
 from zoneinfo import ZoneInfo
 
@@ -16,6 +18,8 @@ from offline.railway import Problem, Run
 
 _MOST_LINES = 40
 """The text lists so many junctions, kinds of conflict, and services with their alternatives."""
+_SUMMARY_LINES = 3
+"""The summary after an import gives so many kinds of conflict, and so many warnings."""
 _MOST_JUNCTION_TABLES = 12
 """With more junctions, each gets a line in place of a table of its trains."""
 
@@ -30,12 +34,27 @@ class CheckReport:
     def conflicts(self) -> list[Conflict]:
         return [conflict for checked in self.found.days for conflict in checked.conflicts]
 
+    @cached_property
+    def _kinds_of_conflict(self) -> list[list[Conflict]]:
+        return recurring(self.conflicts)
+
     def figures(self) -> dict[str, object]:
         compiled = self.compiled
         return {
             "junctions": list(map(_junction_figures, compiled.junctions)),
-            "warnings": [*self._warnings(), *map(self._standstill, self.trial.standstills)],
             "blocks": list(compiled.railway.network.blocks),
+            **self.findings(),
+            "alternatives": [
+                _alternative_figures(each)
+                for service in compiled.paths
+                for each in compiled.alternatives(service)
+            ],
+        }
+
+    def findings(self) -> dict[str, object]:
+        """The figures that tell of something wrong."""
+        return {
+            "warnings": [*self._warnings(), *map(self._standstill, self.trial.standstills)],
             "dates": [str(checked.day) for checked in self.found.days],
             "conflicts": list(map(self._conflict_figures, self.conflicts)),
             "deadlocks": [
@@ -47,11 +66,6 @@ class CheckReport:
                 for day, trains, _ in self.trial.standstills
                 if len(trains) > 1
             ],
-            "alternatives": [
-                _alternative_figures(each)
-                for service in compiled.paths
-                for each in compiled.alternatives(service)
-            ],
         }
 
     def print_text(self) -> None:
@@ -59,26 +73,44 @@ class CheckReport:
         _print_junctions(self.compiled)
         _print_alternatives(self.compiled)
         days = ", ".join(f"{checked.day:%a %F}" for checked in self.found.days)
-        warnings, conflicts = list(self._warnings()), self.conflicts
+        warnings = list(self._warnings())
         for line in (
             f"Timetable checked on {days}.",
             *(f"warning: {warning}" for warning in warnings),
-            *(f"conflict: {text}" for text in self._conflict_texts()),
+            *(f"conflict: {text}" for text in self._conflict_texts(_MOST_LINES)),
+            *self._unlisted_conflicts(),
             *map(self._standstill, self.trial.standstills),
         ):
             out.print(line, soft_wrap=True)
+        totals = self._totals(warnings)
+        if self.conflicts or self.trial.standstills:
+            out.print(f"Found {totals}.")
+        else:
+            out.print(f"No errors, but {totals}." if totals else "No errors.")
+
+    def summary(self, file: str) -> Iterator[str]:
+        """A few lines on the one day that was checked, and how to see the rest."""
+        day, warnings = self.found.days[0].day, list(self._warnings())
+        totals = self._totals(warnings)
+        yield f"check finds {totals or 'nothing wrong'} on {day:%a %F}"
+        for text in (
+            *map(self._standstill, self.trial.standstills),
+            *(f"conflict: {text}" for text in self._conflict_texts(_SUMMARY_LINES)),
+            *(f"warning: {warning}" for warning in warnings[:_SUMMARY_LINES]),
+        ):
+            yield textwrap.indent(text, "  ")
+        if totals:
+            yield f"  To see all: advisor check {shlex.quote(file)} --date {day}"
+
+    def _totals(self, warnings: list[str]) -> str:
         circles = sum(len(each.trains) > 1 for each in self.trial.standstills)
         counts = {
             "deadlock": circles,
             "standstill": len(self.trial.standstills) - circles,
-            "conflict": len(conflicts),
+            "conflict": len(self.conflicts),
             "warning": len(warnings),
         }
-        totals = ", ".join(_count(count, noun) for noun, count in counts.items() if count)
-        if conflicts or self.trial.standstills:
-            out.print(f"Found {totals}.")
-        else:
-            out.print(f"No errors, but {totals}." if totals else "No errors.")
+        return ", ".join(_count(count, noun) for noun, count in counts.items() if count)
 
     def _conflict_figures(self, conflict: Conflict) -> dict[str, object]:
         figures: dict[str, object] = {
@@ -98,9 +130,10 @@ class CheckReport:
             }
         return figures
 
-    def _conflict_texts(self) -> Iterator[str]:
-        groups = recurring(self.conflicts)
-        worst = {group[0] for group in sorted(groups, key=lambda g: -g[0].overlap)[:_MOST_LINES]}
+    def _conflict_texts(self, most: int) -> Iterator[str]:
+        """The longest kinds of conflict, in order of time."""
+        groups = self._kinds_of_conflict
+        worst = {group[0] for group in sorted(groups, key=lambda g: -g[0].overlap)[:most]}
         for first, *others in (group for group in groups if group[0] in worst):
             trains = " and ".join(train.run.id for train in first.trains)
             text = f"{trains} both need {first.at.kind} {first.at.name} for {first.overlap:.0f} s"
@@ -110,8 +143,11 @@ class CheckReport:
                 text += f"; {len(others) + 1} times in all, the last at {self._local(last):%H:%M}"
                 text += self._on(last)
             yield f"{text}\n  {self._wait(first)}" if first in self.trial.waits else text
-        if unlisted := sum(len(group) for group in groups if group[0] not in worst):
-            yield f"{unlisted:,} shorter ones are listed only with --json"
+
+    def _unlisted_conflicts(self) -> Iterator[str]:
+        shorter = sorted(self._kinds_of_conflict, key=lambda g: -g[0].overlap)[_MOST_LINES:]
+        if unlisted := sum(map(len, shorter)):
+            yield f"conflict: {unlisted:,} shorter ones are listed only with --json"
 
     def _wait(self, conflict: Conflict) -> str:
         if (wait := self.trial.waits[conflict]) is None:

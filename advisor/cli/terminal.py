@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Literal, TextIO
@@ -54,6 +55,36 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     with Progress(*columns, console=err, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None, visible=False)
         yield lambda done, total: bar.update(task, completed=done, total=total, visible=True)
+
+
+@contextlib.contextmanager
+def stages(quiet_s: float = 3) -> Iterator[Callable[[str], None]]:
+    """Yield a function to call with the name of each stage of some work, as it begins.
+
+    Stages are told in plain lines, also into a log, but only once the work has lasted `quiet_s`.
+    """
+    untold: list[str] = []
+    lock, is_long = threading.Lock(), False
+
+    def begin(stage: str) -> None:
+        with lock:
+            untold[:] = [stage]
+            if is_long:
+                notice(f"{untold.pop()} ...")
+
+    def speak_up() -> None:
+        nonlocal is_long
+        with lock:
+            is_long = True
+            if untold:
+                notice(f"{untold.pop()} ...")
+
+    timer = threading.Timer(quiet_s, speak_up)
+    timer.start()
+    try:
+        yield begin
+    finally:
+        timer.cancel()
 
 
 @contextlib.contextmanager

@@ -1,14 +1,12 @@
-"""Writes what an importer has made as a railway file."""
+"""What an importer has made, and the railway file that it becomes."""
 
-import io
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ruamel.yaml import YAML
-
 from offline.formats.foreign import Fields
+from offline.formats.railway_yaml import comment_lines, yaml_lines
 from offline.formats.sources import Line
+from offline.railway.document import Key
 from offline.railway.schema import FORMAT
 from offline.units import HOUR, MINUTE
 
@@ -27,18 +25,24 @@ class Imported(NamedTuple):
     """What was found in the sources."""
     credit: str = ""
     """What a source's licence asks to be said."""
+    corrected: Sequence[str] = ()
+    """What the user's corrections have changed."""
+    corrected_keys: frozenset[Key] = frozenset()
+    """The keys that those have set or removed, as ("tracks", "north", "signals_m")."""
+
+    def is_assumed(self, key: Key) -> bool:
+        """Whether a top-level key, or a key of a track, is `marked` and has not been corrected."""
+        is_marked = key[-1] in self.marked and len(key) == (3 if key[0] == "tracks" else 1)
+        if is_marked and len(key) == 1:
+            return all(each[0] != key[0] for each in self.corrected_keys)
+        return is_marked and self.corrected_keys.isdisjoint((key, key[:2]))
 
     def text(self, sources: Sequence[str]) -> str:
-        writer, file = YAML(typ="safe", pure=True), io.StringIO()
-        writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-        writer.width, writer.default_flow_style, writer.allow_unicode = 150, None, True
-        writer.dump({"format": FORMAT, **self.railway}, file)
-        text = re.sub(r"\b(arrive|depart): (\d\d:\d\d:\d\d)(?=[,}])", r'\1: "\2"', file.getvalue())
-        for key in self.marked:
-            text = re.sub(rf"(?m)^(?:    )?{key}:.*", r"\g<0>  # assumed", text)
-        note = f"From {' and '.join(sources)}, whose licences apply. Assumed:"
-        lines = [*note.splitlines(), *(f"- {what}" for what in self.assumed)]
-        return "".join(f"# {line}\n" for line in lines) + text
+        head = [f"From {' and '.join(sources)}, whose licences apply.", self.credit]
+        for title, facts in ("Assumed:", self.assumed), ("Corrected:", self.corrected):
+            head += [title, *(f"- {fact}" for fact in facts)] if facts else []
+        body = yaml_lines({"format": FORMAT, **self.railway}, self.is_assumed)
+        return "\n".join([*comment_lines(head), *body, ""])
 
 
 def line_railway(line: Line, fastest: Sequence[float], supplement: float) -> Imported:
@@ -67,11 +71,15 @@ def line_railway(line: Line, fastest: Sequence[float], supplement: float) -> Imp
         f"timetable: one service, with {supplement:g}% above its fastest run",
         "signals: none, so trains can follow each other only once the track has `signals_m`",
     ]
-    return Imported(railway, assumed, [], ["services"])
+    tracks = line.route.tracks.values()
+    limits = sum(len(track.speed_limits_kmh) for track in tracks)
+    gradients = sum(len(track.gradients_permille) for track in tracks)
+    read = [f"one line with {len(stops)} stops, {limits} speed limits and {gradients} gradients"]
+    return Imported(railway, assumed, [], ["services"], [*read, "one train"])
 
 
 def plain_name(text: str) -> str:
-    """Collapse runs of spaces. The YAML writer may break a line there, which would lose one."""
+    """Collapse runs of spaces, which a person who types the name would not see."""
     return " ".join(text.split())
 
 

@@ -63,7 +63,7 @@ def _lines(feature: Any, number: int) -> Iterator[tuple[str, Points]]:
 
 
 def geojson_railway(
-    path: Path, routes: Mapping[str, Sequence[str]], top_kmh: float, timezone: str
+    path: Path, routes: Mapping[str, Sequence[str]], stock: Fields, top_kmh: float, timezone: str
 ) -> Imported:
     """Build a railway with no timetable. `routes` lists each route's lines in running order."""
     lines, warnings = read_lines(path), list[str]()
@@ -99,12 +99,17 @@ def geojson_railway(
     railway: Fields = {
         "name": path.stem[:100],
         "timezone": timezone,
-        "rolling_stock": {assumed.STOCK: assumed.stock(top_kmh)},
+        "rolling_stock": stock,
         "tracks": tracks,
         "routes": {name: [line for line, _ in route] for name, route in ways.items()},
     }
-    limit = f"speed limits: {top_kmh:g} km/h throughout"
-    return Imported(railway, [*assumed.describe(top_kmh), limit], warnings, assumed.KEYS)
+    made_up = [
+        f"signals: at the end of each track, and at most {assumed.BLOCK_M} m apart",
+        "gradients and curves: none",
+        f"speed limits: {top_kmh:g} km/h throughout",
+    ]
+    read = [f"lines: {len(lines)}, of which the routes use {len(tracks)}"]
+    return Imported(railway, made_up, warnings, assumed.KEYS, read)
 
 
 def _without_doubling_back(listed: Sequence[str]) -> list[str]:

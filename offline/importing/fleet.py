@@ -95,12 +95,11 @@ class Fleet:
         is_assumed = any(
             isinstance(value, assumed.Assumed) for value in stock.get(assumed.STOCK, {}).values()
         )
-        marked = [key for key in imported.marked if key != "rolling_stock"]
         return imported._replace(
             railway=railway | {"rolling_stock": stock},
             assumed=self.assumed * is_assumed + others,
             warnings=[*self._unknown_routes(), *imported.warnings],
-            marked=marked + ["rolling_stock"] * (is_assumed and len(stock) == 1),
+            marked=[key for key in imported.marked if key != "rolling_stock"],
         )
 
     def _unknown_routes(self) -> Iterable[str]:

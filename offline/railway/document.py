@@ -47,6 +47,12 @@ class Problem(NamedTuple):
     text: str
 
 
+class DocumentError(InputError):
+    """Faults at keys of a file. It keeps them, for a caller that knows where a value came from."""
+
+    problems: Sequence[Problem] = ()
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a sentence about an unknown name: the likely one, or else those that exist."""
     by_folded = {other.casefold(): other for other in known}
@@ -87,11 +93,13 @@ class Document:
         where = [f"{self.name}:{self._lines[known]}", path.removeprefix("."), problem.text]
         return ": ".join(filter(None, where))
 
-    def error(self, problems: Sequence[Problem]) -> InputError:
+    def error(self, problems: Sequence[Problem]) -> DocumentError:
         lines = list(dict.fromkeys(map(self.describe, problems)))
         if len(lines) > _MAX_PROBLEMS_SHOWN:
             lines[_MAX_PROBLEMS_SHOWN:] = [f"and {len(lines) - _MAX_PROBLEMS_SHOWN} more"]
-        return InputError("\n".join(lines))
+        error = DocumentError("\n".join(lines))
+        error.problems = problems
+        return error
 
     @cached_property
     def _spelt(self) -> dict[Key, Key]:
