@@ -1,18 +1,17 @@
 """What does not change while the service runs, as the pages need it."""
 
-from collections import Counter
 from itertools import pairwise
 
 import numpy as np
 
-from advisor.console.layout import lay_out
 from offline.bundle import Bundle, CompiledRailway
 from offline.errors import InputError
 from offline.junctions import FIRST_COME, Junction
 from offline.junctions.sheet import OTHERWISE, condense
 from offline.motion import lowest_braking, train_from
 from offline.railway import Railway, Route, Service
-from offline.railway.directions import twin
+from offline.railway.diagram import busiest_first, diagram_of
+from offline.railway.directions import twins_in
 from offline.traffic import PUNCTUAL_S
 from offline.units import KMH
 
@@ -23,7 +22,7 @@ _PATH_STEP_S = 15.0
 
 def describe(bundle: Bundle) -> dict[str, object]:
     compiled, railway = bundle.compiled, bundle.compiled.railway
-    routes = _busiest_first(railway)
+    routes = busiest_first(railway)
     return {
         "name": railway.spec.name,
         "timezone": railway.spec.timezone,
@@ -37,7 +36,7 @@ def describe(bundle: Bundle) -> dict[str, object]:
             }
             for name, stock in railway.spec.rolling_stock.items()
         },
-        "tracks": _tracks(railway, routes),
+        "tracks": _tracks(railway),
         "routes": [_route(compiled, route) for route in routes],
         "services": [_service(compiled, service) for service in compiled.paths],
         "accepted_risk": railway.spec.risk.accepted,
@@ -60,24 +59,10 @@ def rule_sheet(bundle: Bundle, junction: Junction) -> dict[str, object]:
     return {"columns": sheet.columns, "rows": sheet.rows, "otherwise": OTHERWISE}
 
 
-def _busiest_first(railway: Railway) -> list[Route]:
-    """Sort the routes by the distance that all trains run over their tracks, longest first."""
-    trains = Counter[str]()
-    for service in railway.timetable.services:
-        trains.update(
-            dict.fromkeys(service.route.tracks, round(len(service.departures) * service.share))
-        )
-    return sorted(
-        railway.network.routes.values(),
-        key=lambda route: -sum((trains[name] + 1) * t.length_m for name, t in route.tracks.items()),
-    )
-
-
-def _tracks(railway: Railway, routes: list[Route]) -> dict[str, object]:
+def _tracks(railway: Railway) -> dict[str, object]:
     network, tracks = railway.network, railway.network.tracks
-    twins = {n: twin(n) for n, track in tracks.items() if track.two_way and twin(n) in tracks}
-    twins |= {back: name for name, back in twins.items()}
-    strokes = lay_out(tracks, [list(route.tracks) for route in routes], twins)
+    strokes = diagram_of(railway)
+    twins = twins_in(tracks)
     blocks: dict[str, list[object]] = {name: [] for name in tracks}
     for block in network.blocks.values():
         blocks[block.track].append(

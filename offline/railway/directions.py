@@ -9,6 +9,12 @@ def twin(name: str) -> str:
     return name + _REVERSE
 
 
+def twins_in(tracks: dict[str, TrackSpec]) -> dict[str, str]:
+    """For each of these tracks that is there in both directions, its name in the other."""
+    twins = {n: twin(n) for n, track in tracks.items() if track.two_way and twin(n) in tracks}
+    return twins | {back: name for name, back in twins.items()}
+
+
 def directed_tracks(spec: RailwaySpec) -> dict[str, TrackSpec]:
     two_way = {name: track for name, track in spec.tracks.items() if track.two_way}
     return spec.tracks | {twin(name): _reversed(track) for name, track in two_way.items()}

@@ -5,13 +5,16 @@ those before it, and then orders its nodes from left to right. Its tracks that h
 the nearest one that is free.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from graphlib import TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
 
-from offline.railway import TrackSpec
+from offline.railway.directions import twins_in
+from offline.railway.reader import Railway
+from offline.railway.route import Route
+from offline.railway.schema import TrackSpec
 
 # Widths are pixels at the smallest scale at which the diagram can be read.
 _TURNOUTS, _PER_BLOCK, _PER_STOP, _PER_ROOT_METRE = 32, 12, 20, 0.7
@@ -37,6 +40,27 @@ class Stroke(NamedTuple):
 class _Edge(NamedTuple):
     left: str
     right: str
+
+
+def diagram_of(railway: Railway) -> dict[str, Stroke]:
+    """The stroke of each of a railway's tracks, with its busiest route straight."""
+    tracks = railway.network.tracks
+    return lay_out(
+        tracks, [list(route.tracks) for route in busiest_first(railway)], twins_in(tracks)
+    )
+
+
+def busiest_first(railway: Railway) -> list[Route]:
+    """Sort the routes by the distance that all trains run over their tracks, longest first."""
+    trains = Counter[str]()
+    for service in railway.timetable.services:
+        trains.update(
+            dict.fromkeys(service.route.tracks, round(len(service.departures) * service.share))
+        )
+    return sorted(
+        railway.network.routes.values(),
+        key=lambda route: -sum((trains[name] + 1) * t.length_m for name, t in route.tracks.items()),
+    )
 
 
 def lay_out(

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from advisor.console.layout import lay_out
 from offline.railway import TrackSpec
+from offline.railway.diagram import lay_out
 
 
 def track(start, end, **fields):
