@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from advisor.feeds.recent import Recent
 from advisor.wire import Rejected
+from offline.formats.gtfs_ids import fitted
 from offline.formats.table import Table
 from offline.railway import Railway, Route, Run, clock_text
 from offline.railway.document import suggestion
@@ -36,6 +37,7 @@ class Name(NamedTuple):
 class _Entry(NamedTuple):
     id: str
     departure: int
+    """When it leaves its origin, which may lie outside this railway."""
     days: tuple[int, int]
     """The midnights between a feed's date and the run's departure.
 
@@ -107,7 +109,7 @@ class Roster:
 
         None may, since a train can set out from beyond this railway.
         """
-        entries = self._entries.get(name.number) or self._entries.get(_plain(name.number))
+        entries = self._entries.get(fitted(name.number)) or self._entries.get(_plain(name.number))
         if not entries:
             raise Rejected("unknown_train", f"train {name.number!r} is not in the timetable")
         start = None if name.start is None else clock_text(name.start)
@@ -159,9 +161,11 @@ def _entries(railway: Railway) -> dict[str, list[_Entry]]:
     """The timetable's departures, by the id of each run and of each service."""
     runs, services = dict[str, list[_Entry]](), dict[str, list[_Entry]]()
     for service in (each for each in railway.timetable.services if not each.first_call):
+        origin = railway.spec.services[int(service.key[1])].origin_depart
+        outside = 0 if origin is None else service.starts[0] - origin
         for start in service.starts:
             days = service.starts[0] // DAY, start // DAY
-            entry = _Entry(service.run_id(start), start % DAY, days)
+            entry = _Entry(service.run_id(start), (start - outside) % DAY, days)
             runs.setdefault(entry.id, []).append(entry)
             services.setdefault(service.id, []).append(entry)
     return runs | services

@@ -4,7 +4,6 @@ import math
 
 from offline.formats.foreign import Fields
 from offline.railway.geometry import Points, steps
-from offline.units import KMH
 
 STOCK = "assumed"
 KEYS = "rolling_stock", "speed_limits_kmh", "signals_m", "reverse_signals_m"
@@ -31,13 +30,6 @@ def stock(top_kmh: float) -> Fields:
         "max_acceleration_mps2": _ACCELERATION,
         "braking_mps2": _BRAKING,
     }
-
-
-def running_time(length: float, limit_kmh: float) -> float:
-    """The running time of the assumed train, from stand to stand."""
-    slowness = (1 / _ACCELERATION + 1 / _BRAKING) / 2
-    speed = min(limit_kmh * KMH, math.sqrt(length / slowness))
-    return length / speed + speed * slowness
 
 
 def length_of(line: Points) -> float:

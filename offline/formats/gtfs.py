@@ -144,9 +144,9 @@ class GtfsReader:
         return found, known
 
 
-def read_feed(path: Path, day: date | None, routes: Sequence[str] = ()) -> GtfsFeed:
+def read_feed(path: Path, day: date | None) -> GtfsFeed:
     """Read a day's trains; by default the first day with any. Broken trips only give a warning."""
-    feed, trips = GtfsReader(path, routes), []
+    feed, trips = GtfsReader(path), []
     day, calendar = feed.day_with_trains(day), feed.calendar
     days = [day + timedelta(days) for days in _NEIGHBOURS]
     running = {other: calendar.services(other) for other in days}

@@ -3,8 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from itertools import pairwise
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from offline.errors import InputError
@@ -82,6 +83,20 @@ class ServiceDays:
         That is noon less 12 hours, which is not midnight when the clocks change.
         """
         return datetime.combine(day, time(12), self.zone).timestamp() - 12 * HOUR
+
+
+def postponed(calendar: dict[str, Any], days: int) -> Fields:
+    """The same keys of the railway file, for so many days later."""
+    names = [name[:3] for name in _WEEKDAYS]
+
+    def later(value: str | list[Any]) -> object:
+        if isinstance(value, list):
+            return [*map(later, value)]
+        if value in names:
+            return names[(names.index(value) + days) % 7]
+        return str(min(date.fromisoformat(value), date.max - timedelta(days)) + timedelta(days))
+
+    return {key: later(value) for key, value in calendar.items()} if days else calendar
 
 
 def _compact(days: list[date]) -> Fields:

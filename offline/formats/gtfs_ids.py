@@ -1,4 +1,4 @@
-"""The id that a GTFS trip has in the railway file, for the import and the live feed alike."""
+"""Makes a GTFS feed's ids and names fit the railway file, in an import and a live feed alike."""
 
 import hashlib
 
@@ -7,11 +7,9 @@ _LONGEST = 100
 _DIGEST_BYTES = 6
 
 
-def service_id(trip_id: str) -> str:
-    """The trip's own id. One that is too long keeps its beginning, and ends in a digest of all."""
-    if len(trip_id) <= _LONGEST:
-        return trip_id
-    digest = hashlib.blake2b(
-        trip_id.encode(errors="replace"), digest_size=_DIGEST_BYTES
-    ).hexdigest()
-    return f"{trip_id[: _LONGEST - len(digest) - 1]}~{digest}"
+def fitted(name: str) -> str:
+    """The name itself. One that is too long keeps its beginning, and ends in a digest of all."""
+    if len(name) <= _LONGEST:
+        return name
+    digest = hashlib.blake2b(name.encode(errors="replace"), digest_size=_DIGEST_BYTES).hexdigest()
+    return f"{name[: _LONGEST - len(digest) - 1]}~{digest}"

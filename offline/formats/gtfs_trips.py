@@ -11,8 +11,10 @@ from offline.errors import InputError
 from offline.formats.convert import time_text
 from offline.formats.foreign import Fields
 from offline.formats.gtfs import GtfsCall, GtfsReader
-from offline.formats.gtfs_ids import service_id
+from offline.formats.gtfs_calendar import postponed
+from offline.formats.gtfs_ids import fitted
 from offline.formats.gtfs_stops import Station, Stations
+from offline.units import DAY, HOUR
 
 _HOURS = 48
 """Times are written up to this hour, so that a train after midnight keeps its day."""
@@ -104,9 +106,13 @@ def service_of(trip: Trip, stock: str, route: str, names: Sequence[str]) -> Fiel
         times |= {"depart": call.depart} if index < len(names) - 1 else {}
         times = times if call.stops else {"pass": call.depart}
         calls.append({"at": name} | {key: time_text(round(t), _HOURS) for key, t in times.items()})
-    service: Fields = {"id": service_id(trip.id), "stock": stock, "route": route, **trip.calendar}
+    leaves = trip.calls[0].depart
+    calendar = postponed(trip.calendar, int(leaves // (_HOURS * HOUR) * _HOURS * HOUR // DAY))
+    service: Fields = {"id": fitted(trip.id), "stock": stock, "route": route, **calendar}
+    if trip.start not in (None, leaves):
+        service["origin_depart"] = time_text(round(trip.start or 0), _HOURS)
     if trip.next:
-        service["next"] = service_id(trip.next)
+        service["next"] = fitted(trip.next)
         if trip.layover < _TURNAROUND_S:
             service["turnaround_s"] = round(trip.layover)
     return service | {"calls": calls}

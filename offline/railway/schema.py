@@ -324,6 +324,7 @@ class ServiceSpec(CalendarSpec):
     calls: list[CallSpec] = Field(min_length=2)
     every_min: float | None = Field(default=None, ge=1)
     until: ClockTime | None = None
+    origin_depart: ClockTime | None = None
     mean_entry_delay_s: Seconds = 60
     mean_dwell_delay_s: Seconds = 0
     share: float = Field(default=1, gt=0, le=1)
