@@ -38,7 +38,7 @@ def read_railml(path: Path) -> Infrastructure:
         crossings,
         buffer_stops,
         credit=_metadata(root, "rights"),
-        warnings=root.document.warnings,
+        warnings=root.document.warnings(),
     )
 
 
@@ -52,4 +52,3 @@ def _warn_of_states(source: Element) -> None:
         status = state.word("status") or state.word("value")
         if status not in ("", "operational") or state.flag("disabled"):
             state.warn("marks a part as not in service; all parts are read as if they were")
-            return

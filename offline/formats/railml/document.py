@@ -22,7 +22,16 @@ _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 @dataclass
 class Document:
     path: Path
-    warnings: list[str] = field(default_factory=list)
+    doubts: dict[tuple[str, str], list["Element"]] = field(default_factory=dict)
+    """The elements that were warned of, by their tag and the cause."""
+
+    def warnings(self) -> list[str]:
+        """One for each cause, however many elements it concerns."""
+        return [
+            first.about(cause) + (f" (and {len(rest)} more)" if rest else "")
+            for (_, cause), elements in self.doubts.items()
+            for first, *rest in [dict.fromkeys(elements)]
+        ]
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -92,13 +101,12 @@ class Element:
         return next(filter(None, names), "")
 
     def error(self, cause: str) -> InputError:
-        return InputError(self._about(cause))
+        return InputError(self.about(cause))
 
     def warn(self, cause: str) -> None:
-        if (warning := self._about(cause)) not in self.document.warnings[-1:]:
-            self.document.warnings.append(warning)
+        self.document.doubts.setdefault((self.tag, cause), []).append(self)
 
-    def _about(self, cause: str) -> str:
+    def about(self, cause: str) -> str:
         known_as = f" {self.get('id')!r}" if self.get("id") else ""
         return f"{self.document.path}:{self.line}: <{self.tag}>{known_as} {cause}"
 

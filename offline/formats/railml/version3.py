@@ -311,12 +311,11 @@ def _add_signals(net: _Net, source: Element, root: Element) -> None:
         for signal in root.all("signalIL")
         for reference in signal.children("refersTo")
     }
-    doubtful = []
     for signal in signals:
         types = [each.word("type") for each in signal.children("isTrainMovementSignal")]
         kinds = {*types, functions.get(signal, "")} - {""}
         if types and not kinds and signal not in functions:
-            doubtful.append(signal)
+            signal.warn("has no type or function, and is taken for a main signal")
         elif not kinds & _MAIN_FUNCTIONS:
             continue
         spots = list(net.spots(signal))
@@ -326,8 +325,6 @@ def _add_signals(net: _Net, source: Element, root: Element) -> None:
             signal.warn("is left out, as it has no <spotLocation> at the Micro level")
         for place, directions in spots:
             net.layout.add_signal(signal, place, directions)
-    if doubtful:
-        doubtful[0].warn(f"has no type or function; all {len(doubtful)} such count as main signals")
 
 
 def _add_ends(net: _Net, source: Element) -> None:
