@@ -1,0 +1,76 @@
+"""What an import from a map says that it has read, and what it has assumed."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from offline.formats.assumed import Assumed
+from offline.formats.gtfs_trips import Trips
+from offline.formats.infrastructure import Infrastructure
+from offline.importing.maps.journeys import Working
+from offline.importing.maps.limits import SIDING_KMH
+
+
+def findings(source: Infrastructure, railway: Mapping[str, Any], trips: Trips | None) -> list[str]:
+    segments = source.segments
+    signals = sum(len(own) for segment in segments for own in segment.signals)
+    stations = {each.station for segment in segments for each in segment.platforms}
+    found = [
+        f"map: {sum(segment.length for segment in segments) / 1e3:,.1f} km of track, "
+        f"{_switches((s.start, s.end) for s in segments)} switches and crossings, "
+        f"{signals} main signals, {len(stations)} stations",
+        f"kept of it: {len(railway['tracks'])} tracks, "
+        f"{_switches((t['from'], t['to']) for t in railway['tracks'].values())} switches and "
+        f"crossings, {sum(not isinstance(at, Assumed) for at in _signals(railway))} main signals",
+    ]
+    if trips:
+        found.append(f"timetable: {len(railway['services'])} of {len(trips.trips)} trips run on it")
+    return found
+
+
+def assumptions(
+    railway: Mapping[str, Any], side: str, bare: Sequence[str], *, has_timetable: bool
+) -> list[str]:
+    tracks, made_up = railway["tracks"].values(), list[str]()
+    if metres := sum(map(_without_limit, tracks)):
+        made_up.append(
+            f"speed limits on {metres / sum(track['length_m'] for track in tracks):.0%} of the "
+            f"track: {SIDING_KMH:g} km/h on sidings, else that next to it, else the line speed"
+        )
+    if signals := sum(isinstance(at, Assumed) for at in _signals(railway)):
+        made_up.append(f"signals: {signals}, at platforms, before junctions and in long gaps")
+    if not any("gradients_permille" in track for track in tracks):
+        made_up.append("gradients: none")
+    if bare:
+        made_up.append(f"platforms at {', '.join(bare)}: one on each track")
+    if any("geometry" in track for track in tracks):
+        made_up.append(f"trains keep {side}, where the map does not say")
+    if not has_timetable and railway["services"]:
+        made_up.append(f"timetable: {len(railway['services'])} services, to try the railway out")
+    return [*made_up, "curves: none"]
+
+
+def waits(workings: Iterable[tuple[Working, Working]]) -> list[str]:
+    """The stops that the timetable lacks, from each trip's usual working and the one it has got."""
+    added = [
+        f"{chosen.trip.id} at {station}"
+        for usual, chosen in workings
+        for station in chosen.calls
+        if station not in usual.calls
+    ]
+    return [f"stops at which a train is overtaken: {', '.join(added)}"] * bool(added)
+
+
+def _switches(tracks: Iterable[tuple[str, str]]) -> int:
+    return sum(legs > 2 for legs in Counter(node for ends in tracks for node in ends).values())
+
+
+def _signals(railway: Mapping[str, Any]) -> Iterator[float]:
+    for track in railway["tracks"].values():
+        yield from (*track.get("signals_m", ()), *track.get("reverse_signals_m", ()))
+
+
+def _without_limit(track: Mapping[str, Any]) -> float:
+    steps = pairwise([*track["speed_limits_kmh"], (track["length_m"], None)])
+    return float(sum(end - start for (start, kmh), (end, _) in steps if isinstance(kmh, Assumed)))
