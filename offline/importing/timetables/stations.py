@@ -50,13 +50,22 @@ class Neighbours:
         while queue:
             run, way = heapq.heappop(queue)
             if way[-1] == b:
-                return [a, *(end for pair in pairwise(way) for _, end in self.links(*pair))]
+                return _without_loops(
+                    [a, *(b for pair in pairwise(way) for _, b in self.links(*pair))]
+                )
             if way[-1] not in seen:
                 seen.add(way[-1])
                 for station, step in self._distances[way[-1]].items():
                     if step < direct and run + step <= _DETOUR * direct:
                         heapq.heappush(queue, (run + step, [*way, station]))
         return [a, b]
+
+
+def _without_loops(way: list[str]) -> list[str]:
+    kept: list[str] = []
+    for station in way:
+        kept = kept[: kept.index(station) + 1] if station in kept else [*kept, station]
+    return kept
 
 
 def draw_links(
