@@ -25,7 +25,9 @@ def xml_text(path: Path, most: int = 1 << 30) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if declaration := _DECLARATION.match(text):
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
-    if "\0" in text:  # A parser could take the text for UTF-16, and find a DTD in that.
+    if not text or text.isspace():
+        at, cause = 0, "the file is empty"
+    elif "\0" in text:  # A parser could take the text for UTF-16, and find a DTD in that.
         at, cause = text.index("\0"), "a zero byte, which XML never has"
     elif dtd := _UP_TO_DTD.match(text):
         at, cause = dtd.end(), "XML with a DTD or entities is not read; remove the <!DOCTYPE>"

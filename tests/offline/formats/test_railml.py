@@ -222,6 +222,11 @@ def test_signal_at_a_switch_stands_once_before_it(read, text, changes):
     assert signals == [([400], []), ([], [0]), ([], [])]
 
 
+def test_signal_at_a_trailing_switch_stands_on_its_own_track(read):
+    railway = read(V2, ("outgoing", "incoming"), ('pos="350.5"', 'pos="400"'))
+    assert [to(railway, end).signals[FORWARD] for end in ("W1", "East")] == [[400], []]
+
+
 def test_signal_at_the_edge_of_the_map_is_kept(read):
     railway = read(V2, ('pos="350.5"', 'pos="0"'), ('pos="450"', 'pos="1000.2"'))
     assert (to(railway, "W1").signals, to(railway, "East").signals) == (([0], []), ([], [600]))
@@ -391,7 +396,8 @@ def test_dtd_in_a_comment_is_no_dtd(read):
     [
         (V2, V2, "<railml>\n<timetable/></railml>", "1: <railml> has no <infrastructure>"),
         (V2, V2, "<railml>\n<infrastructure/></railml>", "2: .* has no <track> or <netElement>"),
-        (V2, V2, "", "1: not well-formed XML"),
+        (V2, V2, "", "1: the file is empty"),
+        (V2, "Åsby", "\0", "25: a zero byte"),
         (V2, V2[V2.index("<signal") + 9 :], "", "16: <ocsElements> .* cut off"),
         (V2, "Åsby", "&name;", "25: not well-formed XML: undefined entity"),
         (V2, 'ref="cb"', 'ref="cq"', "8: .* the file has no <connection> 'cq'"),
