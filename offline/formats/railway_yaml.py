@@ -111,4 +111,4 @@ def _quoted(text: str) -> str:
     if _PLAIN.fullmatch(text) and text.lower() not in _RESERVED:
         return text
     escaped = json.dumps(text, ensure_ascii=False)
-    return "".join(each if each.isprintable() else json.dumps(each)[1:-1] for each in escaped)
+    return "".join(each if each.isprintable() else f"\\U{ord(each):08x}" for each in escaped)

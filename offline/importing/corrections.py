@@ -43,6 +43,12 @@ class Corrections:
             raise document.error([Problem((), "expected keys of a railway file, such as `tracks`")])
         if isinstance(values.get("services"), list):
             values["services"] = self._by_id(values["services"], problems)
+        elif isinstance(values.get("services"), dict):
+            problems += (
+                Problem(("services", name), f"expected keys with values, or `{REMOVE}`")
+                for name, service in values["services"].items()
+                if not isinstance(service, dict) and service != REMOVE
+            )
         if values.pop("format", str(FORMAT)) != str(FORMAT):
             problems.append(Problem(("format",), f"this release reads format {FORMAT}"))
         self._stock_by_route = values.pop("stock_by_route", {})
@@ -107,7 +113,7 @@ class Corrections:
         own = []
         for key, text in problems:
             if key[:1] == ("services",) and len(key) > 1:
-                key = ("services", railway["services"][key[1]].get("id"), *key[2:])
+                key = ("services", railway["services"][key[1]].get("id", ""), *key[2:])
             if cause := next((each for each in removed if f" {each[-1]!r}" in text), None):
                 where = ".".join(map(str, key[:2]))
                 own.append(Problem(cause, f"this is removed, but {where} still needs it"))

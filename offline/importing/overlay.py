@@ -76,9 +76,9 @@ class Overlay:
         if not (isinstance(new, dict) and isinstance(old, dict)):
             self.done[key] = "changed"
             return new
-        made, own = dict(old), {normalize("NFC", name): name for name in old}
+        made, own = dict(old), {normalize("NFC", name): str(name) for name in old}
         for given, value in new.items():
-            name, inner = own.get(normalize("NFC", given), given), _inner(kind, given)
+            name, inner = own.get(normalize("NFC", given), str(given)), _inner(kind, given)
             at = (*key, name)
             if value == REMOVE and (name in old or given in _keys(kind)):
                 self.done[at] = "removed"

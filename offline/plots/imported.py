@@ -16,7 +16,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
-from numpy.typing import ArrayLike
 
 from offline.formats import Imported
 from offline.formats.assumed import Assumed
@@ -70,7 +69,7 @@ class _Line(NamedTuple):
     offsets: Points
     is_dashed: bool = False
 
-    def at(self, offsets: ArrayLike) -> Points:
+    def at(self, offsets: list[float] | Points) -> Points:
         return np.column_stack([np.interp(offsets, self.offsets, each) for each in self.points.T])
 
     def between(self, start: float, end: float) -> Points:
@@ -224,9 +223,11 @@ def _draw_diagram(
     axes.set(ylim=(top - span - 1, top + 0.7 * span), xmargin=0.01)
     axes.set_axis_off()
     axes.set_title("Tracks, not to scale", loc="left")
-    places = {name: (float(np.median(np.array(platforms[name])[:, 0])), top) for name in stations}
-    for name, (x, _) in places.items():
-        axes.plot([x, x], [min(y for _, y in platforms[name]), top], color="#ccc", lw=0.6, zorder=0)
+    places = {}
+    for name in stations:
+        x, y = np.array(sorted(platforms[name], key=lambda point: -point[1])).T
+        axes.plot([x[0], *x], [top, *y], color="#ccc", lw=0.6, zorder=0)
+        places[name] = x[0], top
     return places
 
 

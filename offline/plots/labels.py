@@ -16,6 +16,7 @@ from offline.railway.geometry import Points
 
 _MOST_BESIDE = 80
 """More names would hide the map."""
+_MOST_CHARACTERS = 26
 _GAP_PT = 4
 _SIDES = (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (-1, 1), (1, -1)
 
@@ -40,7 +41,7 @@ def name_beside(axes: Axes, points: Mapping[str, tuple[float, float]], drawn: Po
     for name, point in islice(points.items(), 4 * _MOST_BESIDE):
         text = _text(axes, name, point)
         centred = text.get_window_extent()
-        shifts = np.array(_SIDES) * (centred.size / 2 + _GAP_PT * per_point)
+        shifts = np.array(_SIDES) * (np.array(centred.size) / 2 + _GAP_PT * per_point)
         free = [
             (box.count_contains(pixels), index, box)
             for index, box in enumerate(centred.translated(*each).padded(2) for each in shifts)
@@ -57,7 +58,7 @@ def name_beside(axes: Axes, points: Mapping[str, tuple[float, float]], drawn: Po
 
 def _text(axes: Axes, name: str, point: tuple[float, float]) -> Annotation:
     return axes.annotate(
-        name,
+        name if len(name) <= _MOST_CHARACTERS else f"{name[: _MOST_CHARACTERS - 2]}...",
         point,
         (0, 0),
         textcoords="offset points",
