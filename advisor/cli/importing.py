@@ -137,10 +137,7 @@ def import_source(
         if kind in (Kind.LOG, Kind.LINE) and len(values) > 1:
             raise InputError(f"{source}: a {kind} has one {option}")
     path = output or Path(stem_of(source) + (".jsonl" if kind is Kind.LOG else ".yaml"))
-    if corrections and path.resolve() == corrections.resolve():
-        raise InputError(f"{path}: holds your corrections; choose another name with -o")
-    if path.exists() and not force:
-        raise InputError(f"{path}: exists; choose another name with -o, or give --force")
+    _refuse_unwritable(path, plot, corrections, force)
     zone = _zone(timezone) if timezone else None
     announce_compiling()
     if kind is Kind.LOG:
@@ -180,6 +177,19 @@ def _refuse_misplaced(source: str, kind: Kind, given: list[str]) -> None:
             raise InputError("--timezone does not apply with --timetable, which has its own")
         if "--timetable" in _OPTIONS[kind] - {*given} and option in _FOR_TRIPS:
             raise InputError(f"{source}: {option} chooses trips, so a map needs --timetable for it")
+
+
+def _refuse_unwritable(
+    path: Path, plot: Path | None, corrections: Path | None, force: bool
+) -> None:
+    """Say so at once, and not after a long import."""
+    if corrections and path.resolve() == corrections.resolve():
+        raise InputError(f"{path}: holds your corrections; choose another name with -o")
+    if path.exists() and not force:
+        raise InputError(f"{path}: exists; choose another name with -o, or give --force")
+    for file in filter(None, (path, plot)):
+        if not file.parent.is_dir():
+            raise InputError(f"{file}: cannot be written: there is no folder {file.parent}")
 
 
 def _zone(name: str) -> ZoneInfo:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from unicodedata import normalize
 
 from offline.formats.foreign import Fields
 from offline.formats.railway_yaml import comment_lines, yaml_lines
@@ -79,8 +80,8 @@ def line_railway(line: Line, fastest: Sequence[float], supplement: float) -> Imp
 
 
 def plain_name(text: str) -> str:
-    """Collapse runs of spaces, which a person who types the name would not see."""
-    return " ".join(text.split())
+    """A name as a person would type it: with single spaces, and accents joined to letters."""
+    return " ".join(normalize("NFC", text).split())
 
 
 def time_text(seconds: int, hours: int = 24) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
+from unicodedata import normalize
 
 from offline.errors import InputError
 from offline.formats import Imported
@@ -60,7 +61,10 @@ class Corrections:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        return cls(Document(str(path), read_text(path)), path.parent)
+        document = Document(str(path), normalize("NFC", read_text(path)))
+        if not document.value:  # As a failed save leaves it. The figures would be lost unsaid.
+            raise InputError(f"{path}: holds no corrections")
+        return cls(document, path.parent)
 
     @classmethod
     def none(cls) -> Self:

@@ -61,7 +61,7 @@ class Fleet:
         """The stock of a trip whose route has this id, short name and long name."""
         self._routes_seen.update(filter(None, route_names))
         given = (name.casefold() for name in route_names if name.casefold() in self._names)
-        return self._names[next(given, None)]
+        return self._names[max(given, key=list(self._names).index, default=None)]
 
     def fields(self) -> Fields:
         """The railway file's `rolling_stock`."""

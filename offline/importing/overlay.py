@@ -76,9 +76,9 @@ class Overlay:
         if not (isinstance(new, dict) and isinstance(old, dict)):
             self.done[key] = "changed"
             return new
-        made, own = dict(old), {normalize("NFC", name): str(name) for name in old}
+        made, own = dict(old), {_joined(name): str(name) for name in old}
         for given, value in new.items():
-            name, inner = own.get(normalize("NFC", given), str(given)), _inner(kind, given)
+            name, inner = own.get(given, str(given)), _inner(kind, given)
             at = (*key, name)
             if value == REMOVE and (name in old or given in _keys(kind)):
                 self.done[at] = "removed"
@@ -96,13 +96,12 @@ class Overlay:
         """Items that share a name, such as a trip's variants, are all corrected."""
         by, made = _NAMED_BY[kind], []
         names = [item[by] for item in old]
-        new = {normalize("NFC", name): value for name, value in new.items()}
         for item, name in zip(old, names, strict=True):
-            if (value := new.get(normalize("NFC", name))) == REMOVE:
+            if (value := new.get(_joined(name))) == REMOVE:
                 self.done[(*key, name)] = "removed"
             else:
                 made.append(item if value is None else self.merged(item, value, kind, (*key, name)))
-        known = {normalize("NFC", name) for name in names}
+        known = set(map(_joined, names))
         for name in (name for name in new if name not in known):
             value = {by: name} | new[name] if isinstance(new[name], dict) else new[name]
             if self._is_new(value, kind, (*key, name), names):
@@ -128,6 +127,11 @@ class Overlay:
         else:
             return True
         return False
+
+
+def _joined(name: str) -> str:
+    """A name with its accents joined to their letters, as they are in the corrections."""
+    return normalize("NFC", name)
 
 
 def _bare(annotation: Any) -> Any:

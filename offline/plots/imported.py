@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -32,6 +33,8 @@ _SIGNAL_EDGE = {False: "black", True: COLOURS[1]}
 _MOST_IN_DIAGRAM = 300
 """A diagram of more tracks cannot be read."""
 _MOST_SIGNALS_ON_MAP = 1000
+_MOST_STOPS_MARKED = 100
+"""More would hide the tracks. A station that is named is always marked."""
 _STRAIGHT_ACCURACY_M = 100
 """A line of two points that may lie so far from the rails only stands in for their geometry."""
 _KM_PER_DEGREE = 111.2
@@ -73,6 +76,8 @@ class _Line(NamedTuple):
         return np.column_stack([np.interp(offsets, self.offsets, each) for each in self.points.T])
 
     def between(self, start: float, end: float) -> Points:
+        if start == 0 and end >= self.offsets[-1] - 1e-6:
+            return self.points
         inside = self.points[(start < self.offsets) & (self.offsets < end)]
         return np.vstack([self.at([start]), inside, self.at([end])])
 
@@ -82,7 +87,8 @@ def plot_import(path: Path, railway: Railway, imported: Imported) -> None:
     on_map = _map_lines(railway.spec.tracks)
     in_diagram = _diagram_lines(railway) if len(tracks) <= _MOST_IN_DIAGRAM or not on_map else {}
     stations = _stations(railway)
-    with canvas(path, 17, 10) as figure:
+    with canvas(path, 17, 10 if in_diagram else 14) as figure:
+        FigureCanvasAgg(figure)  # Else each name that is measured gets a new image to draw on.
         views = _views(figure, on_map, bool(in_diagram))
         names = {"strip": _draw_strip(views["strip"], railway, tracks, stations)}
         if on_map:
@@ -95,14 +101,16 @@ def plot_import(path: Path, railway: Railway, imported: Imported) -> None:
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
         for view, points in names.items():
+            axes = views[view]
             if view == "map":
                 rails = [line.at(np.linspace(0, line.offsets[-1], 20)) for line in on_map.values()]
-                named = name_beside(views[view], points, np.vstack(rails))
+                named = name_beside(axes, points, np.vstack(rails))
+                _draw_stations(axes, [np.array(points[name]) for name in named], 5)
             else:
-                named = name_above(views[view], points)
-            if named < len(points):
-                note = f"{named:,} of {len(points):,} stations named"
-                views[view].set_title(note, loc="right", size=8)
+                named = name_above(axes, points)
+            if len(named) < len(points):
+                note = f"; {len(named):,} of {len(points):,} stations named"
+                axes.set_title(axes.get_title("left") + note, loc="left")
 
 
 def _track(name: str, spec: TrackSpec, imported: Imported) -> _Track:
@@ -142,15 +150,13 @@ def _views(figure: Figure, on_map: Mapping[str, _Line], has_diagram: bool) -> di
     heights = {"diagram": 4, "strip": 3} if has_diagram else {"strip": 3}
     if on_map:
         width, height = np.ptp(np.vstack([line.points for line in on_map.values()]), axis=0)
-        if 2.5 * height > width:
+        if height > (width / 2.5 if has_diagram else width):
             rows: Any = [["map", view] for view in heights]
-            widths = (1, 3) if has_diagram else (2, 1)
-            return figure.subplot_mosaic(
-                rows, width_ratios=widths, height_ratios=[*heights.values()]
-            )
-        heights = {"map": 3 if has_diagram else 7} | heights
+            ratios = list(heights.values())
+            return figure.subplot_mosaic(rows, width_ratios=(1, 3), height_ratios=ratios)
+        heights = {"map": 3 if has_diagram else 8} | heights
     rows = [[view] for view in heights]
-    return figure.subplot_mosaic(rows, height_ratios=[*heights.values()])
+    return figure.subplot_mosaic(rows, height_ratios=list(heights.values()))
 
 
 def _map_lines(tracks: Mapping[str, TrackSpec]) -> dict[str, _Line]:
@@ -185,18 +191,19 @@ def _draw_map(
 ) -> _Names:
     _draw_tracks(axes, lines, tracks)
     signals = [
-        (line.at([at])[0], flag)
+        (line, *signal)
         for name, line in lines.items()
         for direction in tracks[name].directions
-        for at, flag in direction.signals
+        for signal in direction.signals
     ]
     title = "Map" + f", without {len(tracks) - len(lines)} tracks" * (len(lines) < len(tracks))
     if len(signals) <= _MOST_SIGNALS_ON_MAP:
-        _draw_signals(axes, signals, "o", 2.5)
+        _draw_signals(axes, [(line.at([at])[0], flag) for line, at, flag in signals], "o", 2.5)
     else:
         title += f", without its {len(signals):,} signals"
     places = {name: np.median(each, axis=0) for name, each in _platforms(lines, tracks).items()}
-    _draw_stations(axes, list(places.values()), 5 if len(places) < 100 else 1.5)
+    if len(places) <= _MOST_STOPS_MARKED:
+        _draw_stations(axes, list(places.values()), 5)
     axes.set_aspect("equal", "datalim")
     axes.set(xlabel="km east", ylabel="km north")
     axes.set_title(title, loc="left")
@@ -220,7 +227,7 @@ def _draw_diagram(
     _draw_stations(axes, [p for each in platforms.values() for p in each], 5 if is_small else 4)
     lanes = [line.points[1, 1] for line in lines.values()]
     top, span = max(lanes) + 0.3, max(max(lanes) - min(lanes), 4)
-    axes.set(ylim=(top - span - 1, top + 0.7 * span), xmargin=0.01)
+    axes.set(ylim=(top - span - 1, top + (0.7 * span if stations else 0)), xmargin=0.01)
     axes.set_axis_off()
     axes.set_title("Tracks, not to scale", loc="left")
     places = {}
@@ -256,8 +263,9 @@ def _draw_strip(
     _draw_signals(axes, signals, ">", 6 if len(signals) < 100 else 3)
     top = 1.03 * max(speeds)
     places = {name: (route.stops[name] / 1e3, top) for name in stations if name in route.stops}
-    axes.vlines([x for x, _ in places.values()], 0, top, "#ccc", lw=0.6, zorder=0)
-    axes.set(xlabel="km", ylabel="Limit, km/h", ylim=(-0.07 * top, 1.8 * top))
+    since = 0 if len(places) <= _MOST_STOPS_MARKED else 0.9 * top
+    axes.vlines([x for x, _ in places.values()], since, top, "#ccc", lw=0.6, zorder=0)
+    axes.set(xlabel="km", ylabel="Limit, km/h", ylim=(-0.07 * top, (1.8 if places else 1.1) * top))
     axes.set_xlim(-0.01 * ends[-1], 1.01 * ends[-1])
     axes.set_yticks(range(0, int(top) + 1, 40 if top > 80 else 10))
     axes.grid(False, axis="x")

@@ -71,6 +71,11 @@ def test_trips_get_the_stock_of_their_route_and_no_other_is_written(options, spe
     assert any("rolling stock" in what for what in said["assumed"]) == (160 in speeds.values())
 
 
+def test_stock_on_the_command_line_comes_before_that_of_the_corrections():
+    options = *corrections("stock_by_route: {x: flirt.json}"), "--train", "Express=own/fleet.json"
+    assert top_speeds(imported(*options)[0])["12"] == 150
+
+
 def test_slow_real_stock_puts_its_times_back():
     spec, said = imported("--train", "Local=own/fleet.json#b")
     first, second, _ = spec.services[0].calls
@@ -199,6 +204,10 @@ def test_import_that_fails_leaves_the_old_file():
     assert Path("feed.yaml").read_text() == "mine"
     line = int(said.partition("feed.failed.yaml:")[2].partition(":")[0])
     assert Path("feed.failed.yaml").read_text().splitlines()[line - 1] == "  stock: weak"
+
+
+def test_empty_corrections_are_refused():
+    assert "holds no corrections" in refusal("import", "feed", *corrections(""))
 
 
 def test_corrections_are_not_replaced_by_the_import():
