@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import chain, count
 from pathlib import Path
 
 from advisor.cli.check import no_collections
@@ -134,7 +135,7 @@ def _map(
         begin(f"Reading {request.timetable.resolve().name}")
         trips = read_trips(request.timetable, request.selection)
     begin("Finding routes and platforms")
-    from offline.importing.map_railway import map_railway
+    from offline.importing.maps import map_railway
 
     return map_railway(
         infrastructure,
@@ -162,9 +163,9 @@ def _line(request: Request) -> Imported:
 
 def _chains(routes: Sequence[str]) -> dict[str, list[str]]:
     chains: dict[str, list[str]] = {}
-    for count, text in enumerate(routes, 1):
+    for number, text in enumerate(routes, 1):
         name, _, lines = text.rpartition("=")
-        if (name := name.strip() or f"route-{count}") in chains:
+        if (name := name.strip() or f"route-{number}") in chains:
             raise InputError(f"--route {name} is given twice")
         chains[name] = [line.strip() for line in lines.split(",")]
     return chains
@@ -198,7 +199,8 @@ def _compiled(
     except DocumentError as error:
         if blamed := corrections.blamed(error.problems, imported):
             raise blamed from None
-        kept = path.with_suffix(f".failed{path.suffix}") if path.is_file() else path
+        others = (path.with_stem(f"{path.stem}.failed-{number}") for number in count(1))
+        kept = next(each for each in chain([path], others) if not each.is_file())
         _save(kept, text)
         faults = Document(str(kept), text).error(error.problems)
         raise InputError(f"{faults}\n{kept} is saved; mend it there, or import less") from None

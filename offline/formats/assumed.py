@@ -6,7 +6,7 @@ from offline.formats.foreign import Fields
 from offline.railway.geometry import Points, steps
 
 STOCK = "assumed"
-KEYS = "rolling_stock", "speed_limits_kmh", "signals_m", "reverse_signals_m"
+KEYS = "speed_limits_kmh", "signals_m", "reverse_signals_m"
 """The keys of the railway file whose values are made up here."""
 BLOCK_M = 2000
 SIGNAL_SETBACK_M = 10

@@ -99,7 +99,6 @@ class Fleet:
             railway=railway | {"rolling_stock": stock},
             assumed=self.assumed * is_assumed + others,
             warnings=[*self._unknown_routes(), *imported.warnings],
-            marked=[key for key in imported.marked if key != "rolling_stock"],
         )
 
     def _unknown_routes(self) -> Iterable[str]:

@@ -202,8 +202,8 @@ def test_import_that_fails_leaves_the_old_file():
     Path("weak.json").write_text(json.dumps(weak))
     said = refusal("import", "feed", "--force", "--train", "weak.json")
     assert Path("feed.yaml").read_text() == "mine"
-    line = int(said.partition("feed.failed.yaml:")[2].partition(":")[0])
-    assert Path("feed.failed.yaml").read_text().splitlines()[line - 1] == "  stock: weak"
+    line = int(said.partition("feed.failed-1.yaml:")[2].partition(":")[0])
+    assert Path("feed.failed-1.yaml").read_text().splitlines()[line - 1] == "  stock: weak"
 
 
 def test_empty_corrections_are_refused():
