@@ -15,6 +15,10 @@ FORWARD, BACKWARD = 0, 1
 """The directions of a segment. They index the pairs that have a value for each."""
 
 
+def _no_limits() -> tuple[Limits, Limits]:
+    return [(0, None)], [(0, None)]
+
+
 class Platform(NamedTuple):
     """Where trains call on a segment. A stop that is given as a point has both offsets equal."""
 
@@ -34,7 +38,7 @@ class Segment:
     start: str
     end: str
     length: float
-    limits: tuple[Limits, Limits] = field(default_factory=lambda: ([(0, None)], [(0, None)]))
+    limits: tuple[Limits, Limits] = field(default_factory=_no_limits)
     signals: tuple[list[float], list[float]] = field(default_factory=lambda: ([], []))
     """The main signals and block markers that face trains of each direction, in rising order."""
     gradients: list[tuple[float, float]] = field(default_factory=list)
@@ -57,8 +61,6 @@ class Infrastructure:
     segments: list[Segment]
     moves: set[tuple[Heading, Heading]]
     """From the end of the first, a train can run on into the second."""
-    crossings: set[str]
-    """The nodes at which ways cross on the flat, slips included."""
     buffer_stops: set[str]
     """The nodes at which a track ends for good. At any other end, trains leave the map."""
     credit: str = ""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from offline.errors import InputError
 from offline.formats import assumed
@@ -52,10 +52,6 @@ class Fleet:
             self._names[route] = name
         if assumed.STOCK not in self._names.values():
             del self.specs[assumed.STOCK]
-
-    @classmethod
-    def assuming(cls, top_kmh: float) -> Self:
-        return cls(top_kmh)
 
     def stock_for(self, route_names: Sequence[str]) -> str:
         """The stock of a trip whose route has this id, short name and long name."""

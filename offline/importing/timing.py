@@ -75,7 +75,7 @@ def keep_times(imported: Imported) -> Imported:
 
     What cannot be read or run at all is left as it is, to be reported at its line of the file.
     """
-    if (railway := _railway(imported.railway)) is None:
+    if (railway := railway_of(imported.railway)) is None:
         return imported
     trips = dict(_trips(railway))
     _wait_for_units(railway, trips)
@@ -88,7 +88,8 @@ def keep_times(imported: Imported) -> Imported:
     return imported._replace(railway=fields | {"services": services}, warnings=warnings)
 
 
-def _railway(fields: Fields) -> Railway | None:
+def railway_of(fields: Fields) -> Railway | None:
+    """The railway that some fields make; None if they have no services, or are not sound."""
     if not fields.get("services"):
         return None
     document = Document("", "")

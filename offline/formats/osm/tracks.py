@@ -26,6 +26,7 @@ _DIRECTIONS = {"forward": [FORWARD], "backward": [BACKWARD], "both": [FORWARD, B
 _SHARPEST_SWITCH = math.cos(math.radians(35))
 """Nothing says which legs of a switch connect. Real moves turn by less than this angle."""
 _UNITS_KMH = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344}
+_TERMINUS_M = 100.0
 _SHOWN = 3
 
 
@@ -44,7 +45,7 @@ def read_osm(path: Path) -> Infrastructure:
     add_platforms(tracks.segments, tracks.nodes, elements)
     name = re.sub(r"(?i)(\.(osm|pbf|xml|gz|bz2))+$", "", path.name)
     moves, ends = set(tracks.moves()), tracks.buffer_stops()
-    return Infrastructure(name, tracks.segments, moves, set(), ends, CREDIT, tracks.warnings())
+    return Infrastructure(name, tracks.segments, moves, ends, CREDIT, tracks.warnings())
 
 
 class _Tracks:
@@ -81,16 +82,19 @@ class _Tracks:
                     yield from ((a ^ 1, b), (b ^ 1, a))
 
     def buffer_stops(self) -> set[str]:
-        """A siding that just ends, and a track that leads only into a yard, have one too."""
-        return {
-            f"n{node}"
-            for node, legs in self._legs.items()
-            for heading, _ in legs
-            if heading is not None
-            if len(legs) > 1
-            or self.segments[heading // 2].is_siding
-            or self._elements.nodes[node].tags.get("railway") == "buffer_stop"
-        }
+        """Few are mapped. A track that ends at a platform, as a siding or in a yard has one."""
+        found = set[str]()
+        for segment, nodes in zip(self.segments, self.nodes, strict=True):
+            for node, at in (nodes[0], 0.0), (nodes[-1], segment.length):
+                ends = (end for each in segment.platforms for end in (each.from_m, each.to_m))
+                if (
+                    self._elements.nodes[node].tags.get("railway") == "buffer_stop"
+                    or any(abs(end - at) < _TERMINUS_M for end in ends)
+                    or segment.is_siding
+                    or len(self._legs[node]) > 1
+                ):
+                    found.add(f"n{node}")
+        return found
 
     def warnings(self) -> list[str]:
         return [

@@ -29,13 +29,12 @@ def read_railml(path: Path) -> Infrastructure:
     else:
         raise source.error("has no <track> or <netElement>, so there is no railway to read")
     _warn_of_states(source)
-    segments, moves, crossings, buffer_stops = cut(layout, source)
+    segments, moves, buffer_stops = cut(layout, source)
     title = source.get("name") or _metadata(root, "title")
     return Infrastructure(
         title if title and "\\" not in title else path.stem,  # Some tools give a drawing's path.
         segments,
         moves,
-        crossings,
         buffer_stops,
         credit=_metadata(root, "rights"),
         warnings=root.document.warnings(),

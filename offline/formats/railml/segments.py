@@ -33,8 +33,8 @@ class _Piece(NamedTuple):
 
 def cut(
     layout: Layout, source: Element
-) -> tuple[list[Segment], set[tuple[Heading, Heading]], set[str], set[str]]:
-    """The segments, the moves between them, the crossings and the buffer stops."""
+) -> tuple[list[Segment], set[tuple[Heading, Heading]], set[str]]:
+    """The segments, the moves between them, and the buffer stops."""
     places = {track: {track.begin, track.end} for track in layout.tracks}
     marked = [landmark.place for landmark in layout.landmarks]
     for track, position in marked + [place for pair in layout.meetings for place in pair]:
@@ -58,11 +58,11 @@ def cut(
     }
     _add_signals(segments, moves, layout.signals, cuts, headings)
     _add_geometry(segments, pieces, nodes, source)
-
-    def of_kind(kind: str) -> set[str]:
-        return {nodes[landmark.place] for landmark in layout.landmarks if landmark.kind == kind}
-
-    return segments, moves, of_kind("crossing"), of_kind("buffer")
+    return (
+        segments,
+        moves,
+        {nodes[each.place] for each in layout.landmarks if each.kind == "buffer"},
+    )
 
 
 def _nodes(layout: Layout, pieces: list[_Piece]) -> dict[Place, str]:

@@ -8,7 +8,7 @@ from typing import Any
 from offline.formats.assumed import Assumed
 from offline.formats.gtfs_trips import Trips
 from offline.formats.infrastructure import Infrastructure
-from offline.importing.maps.journeys import Working
+from offline.importing.maps.journeys import Journey
 from offline.importing.maps.limits import SIDING_KMH
 
 
@@ -41,7 +41,7 @@ def assumptions(
     if signals := sum(isinstance(at, Assumed) for at in _signals(railway)):
         made_up.append(f"signals: {signals}, at platforms, before junctions and in long gaps")
     if not any("gradients_permille" in track for track in tracks):
-        made_up.append("gradients: none")
+        made_up.append("gradients: level")
     if bare:
         made_up.append(f"platforms at {', '.join(bare)}: one on each track")
     if any("geometry" in track for track in tracks):
@@ -51,13 +51,13 @@ def assumptions(
     return [*made_up, "curves: none"]
 
 
-def waits(workings: Iterable[tuple[Working, Working]]) -> list[str]:
-    """The stops that the timetable lacks, from each trip's usual working and the one it has got."""
+def waits(journeys: Sequence[Journey], taken: Sequence[int]) -> list[str]:
+    """The stops that the timetable lacks. `taken` has the index of each journey's working."""
     added = [
-        f"{chosen.trip.id} at {station}"
-        for usual, chosen in workings
-        for station in chosen.calls
-        if station not in usual.calls
+        f"{journey[0].trip.id} at {station}"
+        for journey, index in zip(journeys, taken, strict=True)
+        for station in journey[index].calls
+        if station not in journey[0].calls
     ]
     return [f"stops at which a train is overtaken: {', '.join(added)}"] * bool(added)
 

@@ -22,7 +22,13 @@ _Value = TypeVar("_Value")
 
 def joined(infrastructure: Infrastructure) -> tuple[Infrastructure, dict[Heading, Heading]]:
     """Also returns, for each heading, the one of which it has become a part."""
-    chains = list(_chains(infrastructure))
+    wholes = [
+        (_whole([along(infrastructure, heading) for heading in chain]), chain)
+        for chain in _chains(infrastructure)
+    ]
+    # This order does not depend on the source's, so neither does a choice between equal routes.
+    wholes.sort(key=lambda pair: (pair[0].start, pair[0].end, pair[0].name))
+    segments, chains = [whole for whole, _ in wholes], [chain for _, chain in wholes]
     part_of = {
         heading ^ back: 2 * index + back
         for index, chain in enumerate(chains)
@@ -31,7 +37,6 @@ def joined(infrastructure: Infrastructure) -> tuple[Infrastructure, dict[Heading
     }
     lasts = {heading for chain in chains for heading in (chain[-1], chain[0] ^ 1)}
     moves = {(part_of[a], part_of[b]) for a, b in infrastructure.moves if a in lasts}
-    segments = [_whole([along(infrastructure, heading) for heading in own]) for own in chains]
     return replace(infrastructure, segments=segments, moves=moves), part_of
 
 
@@ -102,6 +107,8 @@ def _chains(infrastructure: Infrastructure) -> Iterator[list[Heading]]:
             seen.add(index)
             before = [heading ^ 1 for heading in follow(2 * index + BACKWARD)]
             chain = [*before[::-1], 2 * index, *follow(2 * index)]
+            if sum(segments[each // 2].length * (each % 2 - 0.5) for each in chain) > 0:
+                chain = [each ^ 1 for each in chain[::-1]]  # Most of it is drawn the other way.
             is_ring = len(chain) > 1 and (
                 along(infrastructure, chain[0]).start == along(infrastructure, chain[-1]).end
             )

@@ -5,7 +5,7 @@ the railway can be tried out.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import groupby, pairwise, permutations
 from typing import NamedTuple, TypeAlias
@@ -29,7 +29,7 @@ _ROUTES_A_LOOP = 4
 _DWELL_S, _APART_S = 60, 3 * MINUTE
 _USUAL_SIDE = 1.5
 """A route that costs less than this times its running time keeps mostly to the usual side."""
-_MOST_SAMPLES = 8
+_MOST_SAMPLES, _EDGES_TRIED = 8, 6
 
 
 class Working(NamedTuple):
@@ -51,34 +51,33 @@ class Journeys:
     def __init__(self, name: str, places: Places, router: Router) -> None:
         self._name, self._places, self._router = name, places, router
         self._options, self._cost = cache(router.options), cache(router.cost)
+        self._edge = cache(self._best_edge)
         self.warnings: list[str] = []
 
     def of_timetable(self, trips: Trips) -> list[Journey]:
         """The trips that call on the map, and have somewhere to run there."""
-        beyond = {each.name: in_space(each.place) for each in trips.stations.values()}
-        edge = cache(lambda station, other: self._edge(station, beyond[other]))
+        places = {each.name: each.place for each in trips.stations.values()}
         cut, unjoined = list[Trip](), dict[tuple[str, ...], None]()
         for trip in trips.trips:
-            calls = [c._replace(station=trips.stations[c.station].name) for c in trip.calls]
-            calls = [call for call in calls if call.stops]
-            runs = groupby(range(len(calls)), lambda i: calls[i].station in self._places.stations)
-            if not (inside := max(([*run] for is_on, run in runs if is_on), key=len, default=[])):
-                continue
-            first, last = inside[0], inside[-1]
-            own = calls[first : last + 1]
-            if len(own) > 1 and not self._options(names := _places_of(own)):
+            stops = [
+                c._replace(station=trips.stations[c.station].name) for c in trip.calls if c.stops
+            ]
+            first, end = self._on_the_map(stops)
+            calls = stops[first:end]
+            if len(calls) > 1 and not self._options(names := _places_of(calls)):
                 broken = (leg for leg in pairwise(names) if not self._options(leg))
                 unjoined[next(broken, names)] = None
                 continue
-            if first:
-                own = self._to_edge(own, edge(own[0].station, calls[first - 1].station), 0)
-            if last + 1 < len(calls):
-                own = self._to_edge(own, edge(own[-1].station, calls[last + 1].station), len(own))
-            cut += [trip._replace(calls=own)] * (len(own) > 1)
-        self.warnings += [f"{self._no_path(*names)}; its trips are left out" for names in unjoined]
+            if calls and first:
+                calls = self._to_edge(calls, places[stops[first - 1].station], leaves=False)
+            if calls and end < len(stops):
+                calls = self._to_edge(calls, places[stops[end].station], leaves=True)
+            cut += [trip._replace(calls=calls)] * (len(calls) > 1)
+        self.warnings += [f"{_no_path(names)}; its trips are left out" for names in unjoined]
         if not cut:
-            raise self._no_trip(trips, [*unjoined])
-        return self._journeys(with_true_turnarounds(cut))
+            cause = _no_path(next(iter(unjoined))) if unjoined else self._no_trip(trips)
+            raise InputError(f"{self._name}: {cause}")
+        return self._journeys(sorted(with_true_turnarounds(cut), key=lambda t: t.calls[0].depart))
 
     def between(self, one: str, other: str) -> list[Journey]:
         """A train each way that does not stop on the way."""
@@ -86,26 +85,45 @@ class Journeys:
         if ends[0] == ends[1]:
             raise InputError(f"--between: {ends[0]} is given twice; name two stations")
         if not self._options(ends):
-            raise InputError(f"{self._name}: {self._no_path(*ends)}")
+            raise InputError(f"{self._name}: {_no_path(ends)}")
         return self._samples([ends, ends[::-1]])
 
     def across(self) -> list[Journey]:
-        """A train from each edge as far as it gets on the usual side, with all stops on its way.
+        """Trains from edge to edge on the usual side, the longest first, with all stops on the way.
 
-        Where there are not two edges to run between, stations stand in for them.
+        Each edge has one. If that makes only one train, a second runs back. Where no two edges are
+        joined, the two run between the places that are furthest apart.
         """
-        places, ways = self._places, dict[tuple[str, str], tuple[bool, float]]()
-        for ends in places.edges, [*places.edges, *places.stations]:
-            for pair in permutations(ends, 2) if not ways else ():
-                for best in self._options(pair)[:1]:
-                    seconds = sum(self._router.seconds(best))
-                    ways[pair[0], pair[1]] = best.cost > _USUAL_SIDE * seconds + _DWELL_S, -seconds
-        chosen: dict[str, tuple[str, str]] = {}
-        for origin, destination in sorted(ways, key=ways.__getitem__):
-            is_usual = not ways[origin, destination][0] or len(chosen) < 2
-            if is_usual and (origin in places.edges or len(chosen) < 2):
-                chosen.setdefault(origin, (origin, destination))
-        return self._samples([self._stopping(*pair) for pair in chosen.values()][:_MOST_SAMPLES])
+        places, chosen = self._places, list[tuple[str, str]]()
+        through = self._ranked(places.edges)
+        for is_wrong, _, pair in through or self._ranked([*places.edges, *places.stations])[:1]:
+            if not (chosen and is_wrong) and all(end not in own for own in chosen for end in pair):
+                chosen.append(pair)
+        chosen += [pair[::-1] for pair in chosen if len(chosen) == 1]
+        return self._samples([self._stopping(*pair) for pair in chosen[:_MOST_SAMPLES]])
+
+    def alternatives(self, journeys: Iterable[Journey]) -> list[Headings]:
+        """The routes over loops, and round each part of a usual route. No time plays a part."""
+        found: list[Headings] = []
+        for calls, usual in sorted({journey[0].calls: journey[0] for journey in journeys}.items()):
+            found += (o.headings for i in range(1, len(calls)) for _, o in self._loops(usual, i))
+            found += self._router.detours(calls, usual.option)
+        return found
+
+    def _ranked(self, ends: Sequence[str]) -> list[tuple[bool, int, tuple[str, str]]]:
+        """The pairs with a path: whether that is on the wrong side, and minus its running time."""
+        return sorted(
+            (best.cost > _USUAL_SIDE * seconds + _DWELL_S, -round(seconds), pair)
+            for pair in permutations(ends, 2)
+            for best in self._options(pair)[:1]
+            for seconds in self._router.seconds(best)
+        )
+
+    def _on_the_map(self, calls: Sequence[GtfsCall]) -> tuple[int, int]:
+        """The longest row of calls at stations of the map, as the ends of a slice."""
+        rows = groupby(range(len(calls)), lambda i: calls[i].station in self._places.stations)
+        inside = max(([*row] for is_on, row in rows if is_on), key=len, default=[])
+        return (inside[0], inside[-1] + 1) if inside else (0, 0)
 
     def _journeys(self, trips: Sequence[Trip]) -> list[Journey]:
         legs: dict[tuple[str, str], list[tuple[float, float, int]]] = {}
@@ -122,43 +140,60 @@ class Journeys:
                     journey += self._waits(journey[0], index)
         return journeys
 
+    def _loops(self, usual: Working, index: int) -> Iterator[tuple[str, Option]]:
+        """The routes over other platforms of the stations that a train passes before a call."""
+        calls, route = usual.calls, usual.option.headings
+        first, last = (route.index(berth.heading) for berth in usual.option.berths[index - 1 :][:2])
+        for station in (
+            each for each in self._passed(route[first : last + 1]) if each not in calls
+        ):
+            options = self._options((*calls[:index], station, *calls[index:]))
+            aside = [each for each in options if each.berths[index].heading not in route]
+            yield from ((station, option) for option in aside[:_ROUTES_A_LOOP])
+
     def _waits(self, usual: Working, index: int) -> Iterator[Working]:
-        """The ways for a train to be overtaken before a call: it waits at a platform off its route.
+        """The ways for a train to be overtaken before a call.
 
-        It gets there as soon as it can, and leaves as late as it can.
+        It gets to a loop as soon as it can, and leaves as late as it can.
         """
-        trip, route = usual.trip, usual.option.headings
-        before, after = trip.calls[:index], trip.calls[index:]
-        for station in (each for each in self._passed(route) if each not in usual.calls):
-            options = self._options((*_places_of(before), station, *_places_of(after)))
-            options = [each for each in options if each.berths[index].heading not in route]
-            for option in options[:_ROUTES_A_LOOP]:
-                there, onward = self._router.seconds(option)[index - 1 : index + 1]
-                arrive = before[-1].depart + round(there * _LEAST_SUPPLEMENT + _START_AND_STOP_S)
-                depart = after[0].arrive - round(onward * _LEAST_SUPPLEMENT + _START_AND_STOP_S)
-                if depart > arrive + _DWELL_S:
-                    calls = [*before, GtfsCall(station, arrive, depart), *after]
-                    waiting = option._replace(cost=option.cost + _DWELL_S)
-                    yield Working(trip._replace(calls=calls), waiting)
+        before, after = usual.trip.calls[:index], usual.trip.calls[index:]
+        for station, option in self._loops(usual, index):
+            there, onward = self._router.seconds(option)[index - 1 : index + 1]
+            arrive = before[-1].depart + round(there * _LEAST_SUPPLEMENT + _START_AND_STOP_S)
+            depart = after[0].arrive - round(onward * _LEAST_SUPPLEMENT + _START_AND_STOP_S)
+            if depart > arrive + _DWELL_S:
+                trip = usual.trip._replace(
+                    calls=[*before, GtfsCall(station, arrive, depart), *after]
+                )
+                yield Working(trip, option._replace(cost=option.cost + _DWELL_S))
 
-    def _edge(self, station: str, beyond: np.ndarray) -> str | None:
-        """The edge by which trains leave the map for a point beyond it."""
-        costs = {
-            edge: self._cost(station, edge) + np.linalg.norm(point - beyond) / _OFF_MAP_SPEED
+    def _to_edge(
+        self, calls: list[GtfsCall], beyond: tuple[float, float], *, leaves: bool
+    ) -> list[GtfsCall]:
+        """The calls, with a passing time at the edge on the way to or from a place off the map."""
+        if (found := self._edge(_places_of(calls), beyond, leaves)) is None:
+            return calls
+        edge, legs = found[0], self._times(found[1])
+        at = calls[-1].depart + legs[-1] if leaves else max(calls[0].arrive - legs[0], 0)
+        passing = GtfsCall(edge, at, at, stops=False)
+        return [*calls, passing] if leaves else [passing, *calls]
+
+    def _best_edge(
+        self, calls: tuple[str, ...], beyond: tuple[float, float], leaves: bool
+    ) -> tuple[str, Option] | None:
+        """A rough cost picks a few edges, and the routes by which the train gets there decide."""
+        off_map = {
+            edge: float(np.linalg.norm(point - in_space(beyond))) / _OFF_MAP_SPEED
             for edge in self._places.edges
             if (point := self._places.point(edge)) is not None
         }
-        reached = (edge for edge in costs if costs[edge] < math.inf)
-        return min(reached, key=costs.__getitem__, default=None)
-
-    def _to_edge(self, calls: list[GtfsCall], edge: str | None, index: int) -> list[GtfsCall]:
-        """The calls with a passing time at an edge, before or after them, if it can be reached."""
-        names = _places_of(calls)
-        if edge is None or not (ways := self._options((*names[:index], edge, *names[index:]))):
-            return calls
-        legs = self._times(ways[0])
-        at = calls[-1].depart + legs[-1] if index else max(calls[0].arrive - legs[0], 0)
-        return [*calls[:index], GtfsCall(edge, at, at, stops=False), *calls[index:]]
+        near = sorted(off_map, key=lambda e: self._cost(calls[-1 if leaves else 0], e) + off_map[e])
+        found = (
+            (best.cost + off_map[edge], edge, best)
+            for edge in near[:_EDGES_TRIED]
+            for best in self._options((*calls, edge) if leaves else (edge, *calls))[:1]
+        )
+        return next(((edge, best) for _, edge, best in sorted(found)), None)
 
     def _times(self, option: Option) -> list[int]:
         return [round(s * _SUPPLEMENT + _START_AND_STOP_S) for s in self._router.seconds(option)]
@@ -196,21 +231,18 @@ class Journeys:
         every = {"every_min": math.ceil(now / (HOUR / 2)) * 30}
         return self._journeys([trip._replace(calendar=dict(every)) for trip in trips])
 
-    def _no_path(self, *names: str) -> str:
-        return (
-            f"there is no path from {' by '.join(names[:-1])} to {names[-1]}: their tracks do not "
-            "join on this map, or only through a yard or by reversing"
-        )
-
-    def _no_trip(self, trips: Trips, unjoined: list[tuple[str, ...]]) -> InputError:
-        if unjoined:
-            return InputError(f"{self._name}: {self._no_path(*unjoined[0])}")
+    def _no_trip(self, trips: Trips) -> str:
         names = [each.name for each in trips.stations.values()]
         found = [name for name in names if name in self._places.stations]
-        cause = f"only {', '.join(found[:5])}" if found else f"none, such as {names[0]}"
-        return InputError(
-            f"{self._name}: no trip of {trips.name} runs on this map; of their stations it has {cause}"
-        )
+        has = f"only {', '.join(found[:5])}" if found else f"none; one is {names[0]}"
+        return f"no trip of {trips.name} runs on this map. Of their stations it has {has}"
+
+
+def _no_path(names: Sequence[str]) -> str:
+    return (
+        f"there is no path from {' by '.join(names[:-1])} to {names[-1]}: their tracks do not "
+        "join on this map, or only through a yard or by reversing"
+    )
 
 
 def _places_of(calls: Sequence[GtfsCall]) -> tuple[str, ...]:

@@ -7,13 +7,14 @@ sidings, for reversals, and for platforms at which the train would stand on a sw
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from offline.errors import InputError
 from offline.formats.infrastructure import Heading, Infrastructure, Segment
 from offline.importing.maps.places import Berth, Places
 from offline.kernel import Floats, Ints
@@ -24,10 +25,14 @@ Headings: TypeAlias = tuple[Heading, ...]
 _WRONG_SIDE, _SIDING = 2.0, 1.3
 """Factors on the running time."""
 _SWITCH_S, _WRONG_PLATFORM_S, _SHORT_PLATFORM_S, _REVERSAL_S = 1.0, 45.0, 100.0, 240.0
+_WRONG_EDGE_S = 600.0
+"""Beyond the map a train would stay on the wrong side. An edge of one track has no sides."""
 _MOST_ROUTES, _PER_PLATFORM, _CHOICE_S = 16, 6, 150.0
 """A train has so many routes to choose from, which cost at most so much more than its best."""
 _DETOUR_S = 1500.0
 """The most that a way round may cost more."""
+_MOST_SEGMENTS = 600
+"""A map with more tracks between its switches than this is not taken whole."""
 
 
 class Option(NamedTuple):
@@ -44,6 +49,7 @@ class Router:
     ) -> None:
         """`top_kmh` and `longest` are of the trains."""
         self._segments, self._places, self._longest = infrastructure.segments, places, longest
+        self._name = infrastructure.name
         both = [(segment, back) for segment in self._segments for back in (0, 1)]
         self._seconds = np.array([_seconds(*each, top_kmh) for each in both])
         factors = [_WRONG_SIDE ** (s.usual == back ^ 1) * _SIDING**s.is_siding for s, back in both]
@@ -51,6 +57,9 @@ class Router:
         self._moves = np.array(sorted(infrastructure.moves), np.int32).reshape(-1, 2).T
         self._graph = lru_cache(2)(self._graph_without)
         self._tree = lru_cache(1024)(self._search)
+        self._edge_of = {berth: edge for edge in places.edges for berth in places.berths[edge]}
+        self._has = [(i, *(p.station for p in s.platforms)) for i, s in enumerate(self._segments)]
+        """Each segment's index, and its stations."""
         self._bypassed: set[Heading] = set()
 
     def options(self, calls: Sequence[str]) -> list[Option]:
@@ -81,7 +90,21 @@ class Router:
                     if is_alike and other.cost <= usual.cost + _DETOUR_S:
                         yield other.headings
 
-    def through(self, move: Headings) -> Headings | None:
+    def everywhere(self) -> Iterator[Headings]:
+        """Routes that together have every move and every segment, in both directions."""
+        if len(self._segments) > _MOST_SEGMENTS:
+            size = f"{sum(segment.length for segment in self._segments) / 1e3:,.0f} km of track"
+            raise InputError(
+                f"{self._name}: {size} with so many switches are too much to take whole; "
+                "choose a line with --between or --timetable"
+            )
+        done: set[Headings] = set()
+        for move in *zip(*self._moves.tolist(), strict=True), *zip(range(len(self._costs))):
+            if move not in done and (route := self._through(move)):
+                done.update(pairwise(route), zip(route))
+                yield route
+
+    def _through(self, move: Headings) -> Headings | None:
         """The best route with these headings, from one end of the map's tracks to another."""
         ends = np.setdiff1d(np.arange(len(self._costs)), self._moves[0])
         halves = []
@@ -113,7 +136,7 @@ class Router:
             found = [
                 each
                 for own in reaching
-                for each in [e for e in own if self._is_plain(e.headings)][:_PER_PLATFORM]
+                for each in islice((e for e in own if self._is_plain(e.headings)), _PER_PLATFORM)
             ]
         return sorted(found)
 
@@ -134,14 +157,11 @@ class Router:
 
     def _is_plain(self, headings: Headings) -> bool:
         """Whether, between reversals, a route has each segment and each station at most once."""
-        seen: set[int | str] = set()
-        for before, heading in pairwise((-1, *headings)):
-            own = {heading // 2, *(p.station for p in self._segments[heading // 2].platforms)}
-            if heading == before ^ 1:
-                seen.clear()
-            if not seen.isdisjoint(own):
+        turns = [i for i in range(1, len(headings)) if headings[i] == headings[i - 1] ^ 1]
+        for first, end in pairwise([0, *turns, len(headings)]):
+            passed = [each for heading in headings[first:end] for each in self._has[heading // 2]]
+            if len({*passed}) < len(passed):
                 return False
-            seen |= own
         return True
 
     def _share(self, berth: Berth) -> float:
@@ -151,10 +171,16 @@ class Router:
         return float(self._costs[berth.heading]) * (1 - self._share(berth))
 
     def _penalty(self, berth: Berth) -> float:
-        segment = self._segments[berth.heading // 2]
-        is_wrong = segment.usual == berth.heading % 2 ^ 1
-        is_short = bool(segment.platforms) and segment.length < self._longest
-        return _WRONG_PLATFORM_S * is_wrong + _SHORT_PLATFORM_S * is_short
+        if (edge := self._edge_of.get(berth)) is None:
+            is_short = self._segments[berth.heading // 2].length < self._longest
+            return _WRONG_PLATFORM_S * self._is_wrong(berth) + _SHORT_PLATFORM_S * is_short
+        abreast = (
+            each for each in self._places.berths[edge] if bool(each.offset) == bool(berth.offset)
+        )
+        return _WRONG_EDGE_S * (self._is_wrong(berth) and not all(map(self._is_wrong, abreast)))
+
+    def _is_wrong(self, berth: Berth) -> bool:
+        return self._segments[berth.heading // 2].usual == berth.heading % 2 ^ 1
 
     def _way(self, start: Heading, end: Heading, closed: int | None) -> Headings:
         """The headings after `start`, up to `end`."""

@@ -6,12 +6,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from offline.formats.assumed import BLOCK_M, SIGNAL_SETBACK_M, Assumed
 from offline.formats.infrastructure import FORWARD, Heading, Infrastructure, Platform, Segment
 from offline.importing.maps.joining import along
 from offline.importing.maps.routing import Headings
+from offline.importing.timing import railway_of
 
 _CLEAR_M = 15.0
 """A train stands this far before a signal or the end of its track."""
@@ -31,17 +32,18 @@ _MAPPED, _UNMAPPED = Spacing(6000, 2000), Spacing(BLOCK_M, 400)
 
 
 def with_signals(
-    infrastructure: Infrastructure, routes: Sequence[Headings], origins: Iterable[Heading]
+    infrastructure: Infrastructure, routes: Sequence[Headings], worked: Iterable[Headings]
 ) -> Infrastructure:
     """Add `Assumed` signals where routes join unguarded, and in long gaps.
 
-    The `origins` are the headings at which trains set out. A platform among them gets one too.
+    A platform at which one of the `worked` routes begins or reverses gets one too.
     """
     segments = [
         replace(s, signals=([*s.signals[0]], [*s.signals[1]])) for s in infrastructure.segments
     ]
     signalling = _Signalling(replace(infrastructure, segments=segments))
-    for heading in origins:
+    moves = (move for route in worked for move in pairwise((route[0] ^ 1, *route)))
+    for heading in dict.fromkeys(after for before, after in moves if after == before ^ 1):
         seen = along(signalling.infrastructure, heading)
         if any(_middle(each) > max([0, *seen.signals[FORWARD]]) for each in seen.platforms):
             signalling.add_at_end(heading)
@@ -52,6 +54,15 @@ def with_signals(
     for route in routes:
         signalling.fill(route, spacing.gap)
     return signalling.infrastructure
+
+
+def add_guards(railway: dict[str, Any]) -> None:
+    """Write into a railway's tracks the signals that would be assumed whenever it is read."""
+    if read := railway_of(railway):
+        for block in read.network.blocks.values():
+            track = railway["tracks"].get(block.track)
+            if track and block.signalled and not track.get("signals_m"):
+                track["signals_m"] = [Assumed(block.start)]
 
 
 def stand(segment: Segment, platform: Platform, train_length: float) -> float:

@@ -1,7 +1,8 @@
 """Segments and routes as the tracks, routes and crossings of a railway file."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import combinations, groupby, pairwise
 from typing import TypeVar
 
@@ -45,9 +46,13 @@ class Tracks:
         for route in routes:
             self._name(route)
 
-    def fields(self, routes: Iterable[Headings]) -> Fields:
-        """All tracks, in the order in which routes first come to them, and these routes."""
-        listed = {self.route_names[route]: route for route in routes}
+    def fields(self, needed: Collection[str]) -> Fields:
+        """All tracks, the routes that are `needed`, and each other one that opens another move."""
+        listed, opened = dict[str, Headings](), set[Headings]()
+        for route, name in sorted(self.route_names.items(), key=lambda each: each[1] not in needed):
+            if name in needed or not opened >= {route[:1], *pairwise(route)}:
+                opened.update([route[:1]], pairwise(route))
+                listed[name] = route
         tracks = {self._names[index]: self._track(own) for index, own in self._written.items()}
         crossings = self._crossings(listed.values())
         return {
@@ -94,7 +99,8 @@ class Tracks:
             "to": ahead.end,
             "length_m": length,
             "speed_limits_kmh": limits,
-            "gradients_permille": _steps(ahead.gradients, length),
+            "gradients_permille": any(slope for _, slope in ahead.gradients)
+            and _steps(ahead.gradients, length),
             "signals_m": _offsets(ahead.signals[FORWARD]),
             "stops_m": stops,
             "timing_points_m": {self._edge_at[n]: at for n, at in ends if n in self._edge_at},
@@ -121,7 +127,7 @@ class Tracks:
 def _names(segments: Sequence[Segment]) -> list[str]:
     """A station's track is called by its platform, and any other by its name in the source.
 
-    That name gets the nearest station's before it, if the map has geometry.
+    That name gets its own station's before it or, if the map has geometry, the nearest one's.
     """
     points = {
         index: in_space(segment.geometry).mean(axis=0)
@@ -140,10 +146,10 @@ def _names(segments: Sequence[Segment]) -> list[str]:
         segment = segments[index]
         if len(segment.platforms) == 1 and (platform := segment.platforms[0]).number:
             return f"{platform.station:.{_NAME - 10}} {platform.number:.9}"
-        if index not in points or not stations:
-            return segment.name[:_NAME]
-        near = min(stations, key=lambda each: float(np.linalg.norm(each[1] - points[index])))[0]
-        return f"{near:.{_NAME - 15}} {segment.name:.14}"
+        near = [each.station for each in segment.platforms]
+        if index in points and stations:
+            near += [min(stations, key=lambda each: math.dist(each[1], points[index]))[0]]
+        return f"{near[0]:.{_NAME - 15}} {segment.name:.14}" if near else segment.name[:_NAME]
 
     names, seen = [" ".join(name(i).split()) for i in range(len(segments))], Counter[str]()
     for index in sorted(

@@ -144,7 +144,7 @@ def test_junction_is_read_as_drawn(read, text):
         ("spur", "W1", 300, None, True),
     ]
     assert ways(railway) == both_ways("West-East", "West-Dock")
-    assert (railway.name, railway.buffer_stops, railway.crossings) == ("Junction", {"Dock"}, set())
+    assert (railway.name, railway.buffer_stops) == ("Junction", {"Dock"})
     assert (west.signals, east.signals, spur.signals) == (([350.5], []), ([], [50]), ([], []))
     assert west.limits == east.limits == ([(0, 100)], [(0, 80)])
     assert spur.limits == ([(0, 40), (30, 100)], [(0, 40), (30, 50)])
@@ -187,7 +187,6 @@ def test_trains_turn_at_a_crossing_only_over_a_slip_that_is_known(read, kind, se
         before("</tracks>", north),
     )
     assert ways(railway) == both_ways("West-East", "North-Dock", *turns)
-    assert railway.crossings == {"W1"}
     assert to(railway, "Dock").limits[FORWARD] == [(0, 40), (30, 60)]
     assert len(railway.warnings) == (kind == "simpleSwitchCrossing" and not turns)
 
@@ -198,7 +197,6 @@ def test_crossing_joins_two_ways_that_no_relation_joins(read):
     text = re.sub(r"(?s)<switchIS.*</switchIS>", f'<crossing id="X">{branches}</crossing>', V3)
     railway = read(text, (relation("w1", "d0"), north), (relation("e0", "d0", "None"), ""))
     assert ways(railway) == both_ways("West-East") | {"n-end>Dock", "Dock>n-end"}
-    assert railway.crossings == {"X"}
     assert sum("X" in (segment.start, segment.end) for segment in railway.segments) == 4
 
 
