@@ -59,13 +59,19 @@ class EngineClock:
             self._leap = "", since
         return sender != first or t >= since + _UNOPPOSED_S or (t > since and alone())
 
-    def follow(self, sender: str, t: float, alone: Callable[[], bool]) -> None:
-        """Take the time of a message. A sender that is `alone` is its own witness."""
+    def follow(
+        self, sender: str, t: float, alone: Callable[[], bool], silent: Callable[[], float]
+    ) -> None:
+        """Take the time of a message. A sender that is `alone` is its own witness.
+
+        So is one whose refused leap nobody has opposed for as long as the others may be `silent`.
+        """
         if self.now == 0:
             self._only = sender
         self._weigh(sender, t)
-        witness, seen = self._witness
-        if t <= self.now + _STEP_S or self.now == 0 or alone():
+        (witness, seen), (leader, since) = self._witness, self._leap
+        is_unopposed = leader == sender and silent() <= t - since <= _MAX_AGE_S
+        if t <= self.now + _STEP_S or self.now == 0 or is_unopposed or alone():
             self.now, self._leap = max(self.now, t), ("", -math.inf)
             return
         if witness != sender and seen > self.now and abs(t - seen) <= _MAX_AGE_S:

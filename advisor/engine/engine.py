@@ -283,7 +283,10 @@ class Engine:
         if wall is not None:
             self.clock.set(wall)
             return self._tick(wall) if self._ticked == -math.inf else []  # For the planned works.
-        self.clock.follow(sender, t, lambda: self._tracker.is_alone(sender))
+        tracker = self._tracker
+        self.clock.follow(
+            sender, t, lambda: tracker.is_alone(sender), lambda: tracker.longest_silence(sender)
+        )
         now, out = self.now, []
         if now < self._ticked - ZONE_S:  # The sender that had set the clock is outvoted.
             for train in [each for each in self._tracker.trains.values() if each.t > now + ZONE_S]:

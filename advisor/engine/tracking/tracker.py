@@ -305,6 +305,11 @@ class Tracker:
         others = (train for train in self.trains.values() if train.id != name)
         return all(train.silent or train.estimated or self.is_ending(train) for train in others)
 
+    def longest_silence(self, name: str) -> float:
+        """How long the others may keep quiet beside this train; for ever if it is no train."""
+        others = (train.cadence.limit for train in self.trains.values() if train.id != name)
+        return max(others, default=0.0) if name in self.trains else math.inf
+
     def admit(self, train: TrackedTrain) -> None:
         """Count a train as one of `trains`, and watch it for silence."""
         self.trains[train.id] = train
