@@ -39,7 +39,7 @@ def geojson(folder, **lines):
 
 
 def test_feed_becomes_tracks_and_the_days_services(feed):
-    railway, said = imported(feed())
+    railway, said = imported(feed(), "--date", "2026-03-02")
     services = {service.id: service for service in railway.timetable.services}
     assert (said["stops"], said["warnings"], set(services)) == (3, [], {"0500", "12", "back"})
     assert railway.spec.timezone == "Europe/Amsterdam"
