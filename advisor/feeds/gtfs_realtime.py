@@ -14,6 +14,7 @@ from advisor.feeds.recent import Recent
 from advisor.feeds.roster import Name, Roster
 from advisor.feeds.values import Day, Degrees, Foreign, Measure, Moment, Text
 from advisor.wire import Message, Packet, Position, Rejected
+from offline.formats.gtfs_ids import fitted
 from offline.railway import Run, spelling
 from offline.railway.timetable import Place
 from offline.units import MINUTE
@@ -30,8 +31,13 @@ def _clock(value: object) -> float | None:
     return spelling.clock(str(value)[:20]) if value else None
 
 
+def _trip_id(value: object) -> object:
+    """A trip's id may have any length. The import has shortened a long one in the same way."""
+    return fitted(value.strip()) if isinstance(value, str) else value
+
+
 class _Trip(Foreign):
-    trip_id: Text = ""
+    trip_id: Annotated[Text, BeforeValidator(_trip_id)] = ""
     start_date: Day = None
     start_time: Annotated[float | None, BeforeValidator(_clock)] = None
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from advisor.feeds.recent import Recent
 from advisor.wire import Rejected
-from offline.formats.gtfs_ids import fitted
 from offline.formats.table import Table
 from offline.railway import Railway, Route, Run, clock_text
 from offline.railway.document import suggestion
@@ -109,7 +108,7 @@ class Roster:
 
         None may, since a train can set out from beyond this railway.
         """
-        entries = self._entries.get(fitted(name.number)) or self._entries.get(_plain(name.number))
+        entries = self._entries.get(name.number) or self._entries.get(_plain(name.number))
         if not entries:
             raise Rejected("unknown_train", f"train {name.number!r} is not in the timetable")
         start = None if name.start is None else clock_text(name.start)

@@ -12,6 +12,7 @@ from advisor.wire.messages import Id
 from offline.bundle import Bundle
 from offline.errors import InputError
 from offline.formats.foreign import pick
+from offline.formats.gtfs_ids import fitted
 from offline.formats.position_log import LoggedFix
 from offline.railway import Railway
 
@@ -60,7 +61,7 @@ def record_log(
     gateway.record(file, source)
     gateway.state()
     for fix in sorted(fixes, key=lambda fix: fix.t):
-        name = fix.train or train
+        name = fitted(fix.train or train)
         report = {"t": fix.t, "lat": fix.lat, "lon": fix.lon, "speed_mps": fix.speed}
         who = {"unit": _as_id(fix.unit), **(identity or {"service": name})}
         fields = {**report, "accuracy_m": fix.accuracy, **who}

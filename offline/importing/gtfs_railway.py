@@ -147,8 +147,9 @@ def _listed(places: Iterable[str]) -> str:
 
 
 def _assumed_tracks(drawings: Mapping[Link, Drawing], top_kmh: float) -> list[str]:
-    straight = sum(drawing.is_straight for drawing in drawings.values())
-    share = f"{straight} of {len(drawings)} ways between stations"
+    is_straight = {frozenset(link): drawing.is_straight for link, drawing in drawings.items()}
+    straight = sum(is_straight.values())
+    share = f"{straight} of {len(is_straight)} ways between stations"
     return [
         f"speed limits: {top_kmh:g} km/h on every track",
         f"signals: before and after each platform, and at most {assumed.BLOCK_M} m apart",

@@ -21,6 +21,7 @@ MODULES = (
     "console",
     "planning",
     "area",
+    "importing",
 )
 
 if __name__ == "__main__":  # A worker process imports this module too.

@@ -1,15 +1,19 @@
 """A morning of Austin's MetroRail: its timetable, and the positions that its trains sent."""
 
 import csv
+import json
 from datetime import datetime
 
 import pytest
 
+from offline.railway import read_railway
 from tests.reference.served import Report, serve
 from tests.rigs import advisor_json
 
 PERIOD_S = 30
 """Seven in ten of the gaps between a train's reports are exactly this long."""
+LINE_KMH = 100
+"""About the line's top speed of 60 mph."""
 
 
 def reports_in(log):
@@ -31,3 +35,48 @@ async def test_trains_that_report_every_30_s_are_advised_and_not_called_silent(
     assert len(outcome.advice) >= 0.95 * len(outcome.reports)
     assert outcome.false_silences(PERIOD_S) == []
     assert "internal_error" not in {alert["code"] for alert in outcome.alerts}
+
+
+@pytest.fixture
+def single_track(shared, tmp_path):
+    railway, feed = tmp_path / "austin.yaml", shared / "data" / "austin" / "gtfs"
+    advisor_json("import", feed, "--single-track", "--max-speed-kmh", LINE_KMH, "-o", railway)
+    return railway
+
+
+@pytest.mark.long
+def test_undisturbed_day_on_single_track_runs_on_time(single_track):
+    day = "--date", "2016-12-16", "--start", "05:00", "--hours", 12
+    result = advisor_json("simulate", single_track, "--undisturbed", *day)
+    print(result["mean_delay_s"])
+    assert (result["trains"], result["unfinished"], result["unsafe_advice"]) == (17, 0, 0)
+    assert result["mean_delay_s"] < 30
+
+
+@pytest.mark.long
+def test_real_trains_get_no_limit_but_the_line_speed_and_their_meets_are_decided(
+    shared, single_track, tmp_path
+):
+    log, recording = shared / "data" / "austin" / "positions.csv", tmp_path / "day.jsonl"
+    advisor_json("import", log, "--railway", single_track, "-o", recording)
+    lines = [json.loads(line) for line in recording.read_text("utf-8").splitlines()[1:]]
+
+    def said(kind):
+        return [line["payload"] for line in lines if f"/{kind}/" in (line["topic"] or "")]
+
+    advice = [each for each in said("advice") if each["regime"] != "none"]
+    assert len(advice) >= 0.95 * 1276
+    assert {round(each["limit_mps"] * 3.6) for each in advice} == {LINE_KMH}
+    for each in (each for each in advice if each["reason"] == "speed_limit"):
+        assert each["speed_mps"] * 3.6 > LINE_KMH - 5
+    latitudes = {
+        service.id: [track.geometry[0][1] for track in service.route.tracks.values()]
+        for service in read_railway(single_track).timetable.services
+    }
+    goes_north = {name: own[-1] > own[0] for name, own in latitudes.items()}
+    pairs = {
+        frozenset(train.split("-")[0] for train in each["order"][:2]) for each in said("junction")
+    }
+    meets = [pair for pair in pairs if len({goes_north[train] for train in pair}) == 2]
+    print(len(advice), len(meets))
+    assert len(meets) >= 10  # By the timetable, some 14 pairs pass each other in the logged hours.

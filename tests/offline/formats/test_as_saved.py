@@ -10,9 +10,11 @@ from advisor.service import read_recording
 from offline.bundle.layouts import read_layouts
 from offline.errors import InputError
 from offline.formats.capacities import read_capacities
-from offline.formats.gtfs_railway import Selection, gtfs_railway
+from offline.formats.gtfs_trips import Selection
 from offline.formats.observations import read_running_times, read_start_delays
 from offline.formats.position_log import PositionLog
+from offline.importing.fleet import Fleet
+from offline.importing.gtfs_railway import gtfs_railway
 from offline.railway import parse_railway, read_railway
 from tests.rigs import MERGE, junction_text, merge_with
 
@@ -95,7 +97,7 @@ def test_csv_file_is_the_same(saved, form):
 @pytest.mark.parametrize("form", TABLES)
 def test_gtfs_feed_is_the_same(feed, form):
     def railway(save):
-        return gtfs_railway(feed(save), Selection(), None, 160)
+        return gtfs_railway(feed(save), Selection(), None, 160, Fleet(160), False)
 
     assert railway(TABLES[form]) == railway(str.encode)
 
