@@ -11,6 +11,7 @@ from offline.formats import Imported
 from offline.formats.foreign import Fields
 from offline.importing.maps.platforms import Choice, choose_routes
 from offline.importing.timing import keep_times, railway_of
+from offline.railway import Network, Railway, Timetable
 from offline.railway.schema import ServiceSpec
 
 
@@ -39,10 +40,24 @@ def planned(offers: Sequence[Sequence[Offer]], corrected: Imported) -> tuple[lis
         else:
             choices.append([Choice(entry.route, 0.0, entry.calls)])
     with contextlib.suppress(InputError):
-        chosen = choose_routes(compile_railway(railway), choices)
-        for index, trip in free.items():
-            taken[trip] = chosen[index]
+        for chosen in _rounds(railway, choices):
+            for index, trip in free.items():
+                taken[trip] = chosen[index]
     return taken, {entry.route for index, entry in enumerate(entries) if index not in free}
+
+
+def _rounds(railway: Railway, choices: Sequence[Sequence[Choice]]) -> Iterator[list[int]]:
+    """Where a train may wait depends on the routes of all others. So the choice is made twice."""
+    yield (chosen := choose_routes(compile_railway(railway), choices))
+    if any(chosen):
+        services = [
+            entry.model_copy(update={"route": own[number].route, "calls": own[number].calls})
+            for entry, own, number in zip(railway.spec.services, choices, chosen, strict=True)
+        ]
+        spec = railway.spec.model_copy(update={"services": services})
+        network = Network(spec)
+        railway = Railway(railway.document, spec, network, Timetable(spec, network))
+        yield choose_routes(compile_railway(railway), choices)
 
 
 def _choice(offer: Offer, usual: Offer, entry: ServiceSpec) -> Choice:

@@ -20,6 +20,9 @@ from offline.importing.maps.sides import with_sides
 from offline.importing.maps.signals import add_guards, with_signals
 from offline.importing.maps.tracks import Tracks
 
+_EDGE_TOLERANCE_S = 10
+"""Advice spends all the time that a train is allowed, and it would then leave the map late."""
+
 
 def map_railway(
     source: Infrastructure,
@@ -53,7 +56,10 @@ def map_railway(
 
     def offer(working: Working) -> Offer:
         trip, route = working.trip, route_of[working.option.headings]
-        service = service_of(trip, fleet.stock_for(trip.route_names), route, working.calls)
+        stock = fleet.stock_for(trip.route_names)
+        service: dict[str, Any] = service_of(trip, stock, route, working.calls)
+        for call in (call for call in service["calls"] if "pass" in call):
+            call["tolerance_s"] = _EDGE_TOLERANCE_S
         return Offer(service, working.option.cost)
 
     offers = [list(map(offer, journey)) for journey in journeys]
