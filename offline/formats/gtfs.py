@@ -1,5 +1,6 @@
 """Reads a GTFS feed's trips, and gives those of one day with the others that they can meet."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -16,11 +17,12 @@ from offline.formats.gtfs_routes import GtfsRoute, chosen_routes, read_routes
 from offline.formats.gtfs_stops import Stop, read_stops
 from offline.formats.table import Row, Table
 from offline.railway.geometry import steps
+from offline.railway.spelling import folded
 from offline.units import DAY, HOUR, MINUTE
 
 _NEIGHBOURS = range(-3, 2)
 """The days, counted from the one studied, whose trains may be running on it."""
-_NOT_AVAILABLE = "1"
+_NOT_AVAILABLE = re.compile(r"0*1([.,]0*)?")
 """The pickup_type or drop_off_type of a call at which nobody may do so."""
 _WARNINGS_IN_AN_ERROR = 20
 
@@ -78,10 +80,7 @@ class GtfsReader:
         except InputError as error:
             raise self.error(str(error)) from None
         self.chosen = {name: each for name, each in self.listed.items() if each.route in wanted}
-        for service in dict.fromkeys(each.service for each in self.chosen.values()):
-            if service not in self.calendar.known:
-                cause = f"service {service!r} is in no calendar; its trips never run"
-                self.warnings.append(f"{path}: {cause}")
+        self.warnings += [f"{path}: {cause}" for cause in self._unmatched_services()]
         blocks = {each.block for each in self.chosen.values()} - {""}
         self._rows: dict[str, list[Row]] = {
             name: []
@@ -124,6 +123,18 @@ class GtfsReader:
     def error(self, cause: str) -> InputError:
         """An error after the warnings that may explain it."""
         return InputError("\n".join([*self.warnings[:_WARNINGS_IN_AN_ERROR], cause]))
+
+    def _unmatched_services(self) -> Iterator[str]:
+        """Services without a calendar, and calendars whose id seems to be a misspelt one."""
+        used = {folded(each.service): each.service for each in self.chosen.values()}
+        for service in dict.fromkeys(each.service for each in self.chosen.values()):
+            if service not in self.calendar.known:
+                yield f"service {service!r} is in no calendar; its trips never run"
+        for service in sorted(
+            self.calendar.known - {each.service for each in self.listed.values()}
+        ):
+            if meant := used.get(folded(service)):
+                yield f"no trip has the calendar's service {service!r}; did you mean {meant!r}?"
 
     def _listings(
         self, table: Table, routes: dict[str, GtfsRoute]
@@ -241,7 +252,8 @@ class _CallReader:
     def _call(self, row: Row, arrive: float, depart: float) -> GtfsCall:
         """A train passes where nobody may board or alight, unless it dwells there."""
         stop = self._stops[row.cells[self._stop]]
-        stops = depart > arrive or any(row.get(each) != _NOT_AVAILABLE for each in self._boarding)
+        is_closed = all(_NOT_AVAILABLE.fullmatch(row.get(each)) for each in self._boarding)
+        stops = depart > arrive or not is_closed
         return GtfsCall(stop.station, arrive, depart, stops, stop.platform)
 
     def _shares(self, rows: list[Row]) -> list[float]:

@@ -49,7 +49,12 @@ def read_stops(table: Table, warnings: list[str]) -> dict[str, Stop]:
     def place(row: Row) -> tuple[float, float] | None:
         if lon is None or lat is None or not (row.cells[lon] and row.cells[lat]):
             return None
-        return degrees if any(degrees := table.degrees(row, lon, lat)) else None
+        try:
+            degrees = table.degrees(row, lon, lat)
+        except InputError as error:
+            warnings.append(f"{error}; the stop has no coordinates")
+            return None
+        return degrees if any(degrees) else None
 
     return {
         (own := row.cells[key]): Stop(

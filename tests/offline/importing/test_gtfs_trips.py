@@ -63,8 +63,11 @@ def test_calendar_that_lasts_for_ever_keeps_its_exceptions(tmp_path):
     assert [*map(runs, (WEDNESDAY, SATURDAY, date(2126, 3, 4)))] == [False, True, True]
 
 
-def test_train_passes_where_nobody_boards_or_alights_unless_it_dwells(tmp_path):
+@pytest.mark.parametrize("one", ["1", "1.0"])
+def test_train_passes_where_nobody_boards_or_alights_unless_it_dwells(tmp_path, one):
     feed = write_feed(tmp_path, "p | Alder 8:00 | Birch !8:05 | Cedar !8:10-8:12 | Damson 8:17")
+    times = feed / "stop_times.txt"
+    times.write_text(times.read_text().replace(",1,1\n", f",{one},{one}\n"))
     calls = service(railway_of(feed), "p").calls
     assert [(call.stops, call.arrive) for call in calls[1:3]] == [(False, 300), (True, 600)]
 
@@ -175,3 +178,18 @@ def test_turnaround_beyond_the_cut_is_dropped(tmp_path):
     feed = write_feed(tmp_path, f"a block=1 {out}", f"b block=1 {back}")
     assert trips_of(feed)["a"].next == "b"
     assert trips_of(feed, between=("Alder", "Birch"))["a"].next is None
+
+
+def test_unreadable_coordinates_cost_only_their_own_stop(tmp_path):
+    table = stops(Alder=0, Cedar=12_000) + "Birch,Birch,n/a,8\n"
+    feed = write_feed(tmp_path, "t | Alder 8:00 | Birch 8:06 | Cedar 8:12", stops=table)
+    read = read_trips(feed, Selection())
+    assert [call.station for call in read.trips[0].calls] == ["Alder", "Cedar"]
+    assert "stops.txt:4: 'n/a' is not a number" in read.warnings[0]
+
+
+def test_date_of_a_misspelt_service_is_not_dropped_unsaid(tmp_path):
+    dates = "service_id,date,exception_type\nWeek,20260304,2\n"
+    feed = write_feed(tmp_path, f"t service=week {OUT}", calendar_dates=dates)
+    (warning,) = read_trips(feed, Selection()).warnings
+    assert "service 'Week'; did you mean 'week'?" in warning
