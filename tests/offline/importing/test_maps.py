@@ -1,6 +1,7 @@
 """advisor import, on invented maps."""
 
 from collections import Counter
+from itertools import pairwise
 
 import pytest
 
@@ -183,6 +184,54 @@ def test_trains_meet_in_the_loop_of_a_single_track_that_has_no_signals(imported)
     result = advisor_json("simulate", said["railway"], "--undisturbed", *options)
     assert (result["trains"], result["unfinished"]) == (2, 0)
     assert result["mean_delay_s"] < 1
+
+
+def signals_of(track):
+    return [round(at) for at in track.signals_m]
+
+
+def test_long_gap_gets_signals_and_one_of_five_kilometres_does_not(imported):
+    drawing = Drawing().line(0, [0, 200, 1000, 6000, 14_000, 14_500, 15_000], maxspeed=100)
+    for x in 1000, 6000, 14_000:
+        drawing.signal((x, 0))
+    drawing.stop((200, 0), "Ash", 1).stop((14_500, 0), "Cole", 1)
+    railway, _ = imported(drawing, "--between", "Ash", "Cole")
+    (track,) = railway.spec.tracks.values()
+    assert signals_of(track)[:2] == [1000, 6000]
+    assert max(b - a for a, b in pairwise(signals_of(track)[1:])) <= 2000
+
+
+def test_train_that_starts_has_a_signal_ahead_before_the_first_switch(imported):
+    drawing = double_track()
+    del drawing.tags[1000, 0]
+    assert signals_of(imported(drawing, *ENDS)[0].spec.tracks["Ash 1"]) == [1090]
+
+
+def test_file_has_every_signal_that_reading_it_would_assume(imported):
+    drawing = double_track()
+    del drawing.tags[6300, -5]
+    railway, said = imported(drawing, trips={"1": "Ash 8:00, Cole 8:12"})
+    loop = railway.spec.tracks["Birch 3"]
+    assert loop.signals_m == [loop.length_m]
+    assert not any("assumed" in warning for warning in said["check"]["warnings"])
+
+
+def test_platform_with_a_switch_along_it_is_taken_for_its_longest_part(imported):
+    drawing = double_track().stop((1500, 0), "Ash", 1).stop((1150, 0), "Ash", 1)
+    railway, _ = imported(drawing, *ENDS)
+    assert railway.spec.tracks["Ash 1"].length_m == pytest.approx(5500 - 1350, abs=1)
+    assert sum("Ash" in track.stops_m for track in railway.spec.tracks.values()) == 2
+
+
+def test_train_goes_round_a_closed_track_on_the_wrong_line(imported):
+    drawing = double_track()
+    del drawing.tags[6000, 4.5]
+    railway, said = imported(drawing, trips={"1": "Ash 8:00, Cole 8:12"})
+    route = railway.timetable.services[0].route
+    closure = "--closure", f"{railway.network.rails(route.track_at(3000))},07:50,60"
+    options = "--dispatch", "fcfs", "--driving", "fastest", "--undisturbed", "--date", "2026-03-02"
+    result = advisor_json("simulate", said["railway"], *closure, *options)
+    assert (result["reroutes"], result["unfinished"], result["mean_delay_s"]) == (1, 0, 0)
 
 
 def test_corrected_track_stays_corrected_under_another_timetable(imported, tmp_path):
