@@ -109,7 +109,9 @@ def test_trains_meet_at_a_passing_point(made):
 def test_train_that_follows_another_over_single_track_has_room_at_its_end(made):
     first = "first | Alder 8:00 | Birch 8:04 | Cedar 8:08 | Damson 8:12 | Elm 8:16"
     second = "second | Alder 8:06 | Birch 8:10 | Cedar 8:14 | Damson 8:18 | Elm 8:22"
-    railway = made(first, second, "back | Elm 9:00 | Alder 9:20", single_track=True)
+    others = "back | Damson 9:00 | Alder 9:20", "shuttle | Elm 10:00 | Damson 10:05"
+    railway = made(first, second, *others, single_track=True)
+    assert "Damson from Cedar to Elm, track 2" in railway.spec.tracks
     assert len(tracks_at(railway, "Cedar")) == 1
     assert worst_delay(railway) < ON_TIME_S
 
