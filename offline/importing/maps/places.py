@@ -12,7 +12,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from offline.errors import InputError
-from offline.formats.infrastructure import BACKWARD, FORWARD, Heading, Infrastructure, Platform
+from offline.formats.infrastructure import (
+    BACKWARD,
+    FORWARD,
+    Heading,
+    Infrastructure,
+    Platform,
+    Segment,
+)
 from offline.importing.maps.joining import along, merged
 from offline.railway.document import suggestion
 from offline.railway.geometry import Points, divided, in_space, steps
@@ -156,7 +163,8 @@ def with_one_call(infrastructure: Infrastructure) -> Infrastructure:
             for other in onward.get(heading, ()):
                 if run < metres.get(other, _ONE_CALL_M):
                     metres[other] = run
-                    stack.append((other, run + segments[other // 2].length))
+                    if not _is_crossover(segments[other // 2]):
+                        stack.append((other, run + segments[other // 2].length))
                     yield other // 2
 
     every = [(index, each) for index, own in enumerate(segments) for each in own.platforms]
@@ -169,6 +177,11 @@ def with_one_call(infrastructure: Infrastructure) -> Infrastructure:
             passed.update((other, platform.station) for other in reached(index))
     segments = [replace(s, platforms=own) for s, own in zip(segments, kept, strict=True)]
     return replace(infrastructure, segments=segments)
+
+
+def _is_crossover(segment: Segment) -> bool:
+    """What lies beyond one is on another track, and so is another platform."""
+    return segment.is_siding and not segment.platforms
 
 
 def _assumed_platforms(
