@@ -40,11 +40,3 @@ def signals(length: float) -> list[float]:
     """Evenly spaced signal positions, with the last just before the track's end."""
     last, count = length - min(SIGNAL_SETBACK_M, length / 2), math.ceil(length / BLOCK_M)
     return [round(last * (index + 1) / count, 1) for index in range(count)]
-
-
-def describe(top_kmh: float) -> list[str]:
-    return [
-        f"rolling stock: one multiple unit of {_MASS_T} t, {_LENGTH_M} m and {top_kmh:g} km/h",
-        f"signals: at the end of each track, and at most {BLOCK_M} m apart",
-        "gradients and curves: none",
-    ]
