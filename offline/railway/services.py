@@ -191,9 +191,16 @@ def _share_out(calls: Sequence[CallSpec], parts: list[Route]) -> list[tuple[Rout
         platform = list(part.tracks.values())[-1].stops_m if part is not parts[-1] else {}
         stops = (i for i, call in enumerate(calls) if call.passes is None and call.at in platform)
         last = next((index for index in stops if index >= first), len(calls) - 1)
+        while last + 1 < len(calls) and _is_further(calls[last + 1], calls[last], platform):
+            last += 1
         shares += [(part, range(first, last + 1))] if last > first else []
         first = last
     return shares
+
+
+def _is_further(call: CallSpec, before: CallSpec, stops: dict[str, float]) -> bool:
+    """Whether a train goes on to another stop of one track. It reverses at the furthest."""
+    return call.passes is None and stops.get(call.at, -1) > stops.get(before.at, math.inf)
 
 
 def _call(call: CallSpec, route: Route, arrive: float, depart: float, start: float) -> Call:
