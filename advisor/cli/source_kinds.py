@@ -20,7 +20,7 @@ class Kind(StrEnum):
 
 _START_BYTES = 4000
 _CONTENTS = {
-    Kind.OSM: rb"\A.{0,8}OSMHeader|\A[^<\w]*<.*(?<=<)osm\b",
+    Kind.OSM: rb"\A.{0,8}OSMHeader|\A[^<\w]*<.*(?<=<)osm\b|\A[^<\w]*{.*\x22(osm3s|elements)\x22 ?:",
     Kind.RAILML: rb"\A[^<\w]*<.*(?<=<)(\w+:)?railml\b",
     Kind.GEOJSON: rb'(?-i:"Feature|LineString")',
 }

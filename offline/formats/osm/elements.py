@@ -56,11 +56,14 @@ def read_elements(path: Path) -> Elements:
             if each.is_way() and each.visible:
                 ways[each.id] = Way(each.id, _tags(each.tags), [node.ref for node in each.nodes])
                 wanted.update(ways[each.id].nodes)
+                located = (node for node in each.nodes if node.location.valid())
+                nodes |= {node.ref: Node((node.lon, node.lat), {}) for node in located}
             elif each.is_node():
                 wanted.add(each.id)
         for each in osmium.FileProcessor(source, osmium.osm.NODE):
-            if each.id in wanted and each.visible and each.location.valid():
-                nodes[each.id] = Node((each.lon, each.lat), _tags(each.tags) if each.tags else {})
+            is_wanted = each.id in wanted and each.visible and each.location.valid()
+            if is_wanted and (each.tags or each.id not in nodes):  # Overpass repeats them bare.
+                nodes[each.id] = Node((each.lon, each.lat), _tags(each.tags))
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
         raise InputError(f"{path}: not a whole OpenStreetMap file: {error}") from None
     return Elements([ways[number] for number in sorted(ways)], nodes)
@@ -72,6 +75,8 @@ def _source(path: Path) -> osmium.io.File | osmium.io.FileBuffer:
     packed = (kind for mark, kind in _PACKED.items() if start.startswith(mark))
     if kind := "pbf" if b"OSMHeader" in start else next(packed, None):
         return osmium.io.File(str(path.resolve()), kind)
+    if start.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{"):
+        raise InputError(f"{path}: Overpass JSON is not read; export it as XML, with [out:xml]")
     return osmium.io.FileBuffer(_DELETED.sub(_hidden, xml_text(path)).encode(), "osm")
 
 
