@@ -15,6 +15,7 @@ from offline.bundle import Alternative, CompiledRailway
 from offline.checking import Conflict, Standstill, TimetableCheck, Trial, recurring
 from offline.junctions import Junction
 from offline.railway import Problem, Run
+from offline.railway.spelling import counted
 
 _MOST_LINES = 40
 """The text lists so many junctions, kinds of conflict, and services with their alternatives."""
@@ -110,7 +111,7 @@ class CheckReport:
             "conflict": len(self.conflicts),
             "warning": len(warnings),
         }
-        return ", ".join(_count(count, noun) for noun, count in counts.items() if count)
+        return ", ".join(counted(count, noun) for noun, count in counts.items() if count)
 
     def _conflict_figures(self, conflict: Conflict) -> dict[str, object]:
         figures: dict[str, object] = {
@@ -164,7 +165,7 @@ class CheckReport:
         kind = "deadlock" if len(stuck.trains) > 1 else "standstill"
         text = f"{kind} on {stuck.day:%a %F}: {'; '.join(map(str, stuck.trains))}"
         if stuck.behind:
-            text += f". It keeps {_count(stuck.behind, 'more train')} from arriving"
+            text += f". It keeps {counted(stuck.behind, 'more train')} from arriving"
         return text
 
     def _warnings(self) -> Iterator[str]:
@@ -174,12 +175,12 @@ class CheckReport:
             alike.setdefault((run.service.key, text), {}).setdefault(run.id, run)
         for (_, text), runs in alike.items():
             run, *others = runs.values()
-            more = f"; the same holds for {_count(len(others), 'more run')}" if others else ""
+            more = f"; the same holds for {counted(len(others), 'more run')}" if others else ""
             cause = f"{run.id}{self._on(run.start)} {text}{more}"
             yield self.compiled.railway.document.describe(Problem(run.service.key, cause))
         if left := self.found.unchecked:
             yield (
-                f"{_count(len(left), 'more kind')} of day not checked; "
+                f"{counted(len(left), 'more kind')} of day not checked; "
                 f"give --date for each: {', '.join(map(str, left))}"
             )
 
@@ -221,10 +222,10 @@ def _print_sizes(compiled: CompiledRailway) -> None:
     railway = compiled.railway
     services = {service.key: service for service in railway.timetable.services}.values()
     sizes = (
-        _count(len(railway.spec.tracks), "track"),
-        _count(len(railway.network.blocks), "block"),
-        _count(len(services), "service"),
-        _count(sum(len(service.starts) for service in services), "daily run"),
+        counted(len(railway.spec.tracks), "track"),
+        counted(len(railway.network.blocks), "block"),
+        counted(len(services), "service"),
+        counted(sum(len(service.starts) for service in services), "daily run"),
     )
     out.print(f"{railway.spec.name}: {', '.join(sizes)}\n")
 
@@ -269,10 +270,6 @@ def _print_alternatives(compiled: CompiledRailway) -> None:
     ]
     columns = "Service", ">Alternatives", ">Least extra s", ">Most extra s"
     out.print(table("Alternatives; --json lists them all", columns, rows))
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _states(junction: Junction) -> int:

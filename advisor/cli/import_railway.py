@@ -22,6 +22,7 @@ from offline.importing.fleet import Fleet, RealStock, read_real_stock
 from offline.importing.timing import keep_times
 from offline.railway import Document, parse_railway
 from offline.railway.document import DocumentError
+from offline.railway.spelling import counted
 from offline.railway.text import replacing
 
 _WARNINGS_SHOWN = 10
@@ -230,7 +231,8 @@ def _report(path: Path, imported: Imported, checked: CheckReport, as_json: bool)
         notice(f"and {more} more warnings, which --json lists")
     length = sum(track.length_m for track in tracks) / 1e3
     lines = (
-        f"{path}: {length:.1f} km of track, {stops} stops, {services} services",
+        f"{path}: {length:.1f} km of track, {counted(stops, 'stop')}, "
+        + counted(services, "service"),
         imported.credit,
         *(f"read {what}" for what in imported.read),
         *(f"assumed {what}" for what in imported.assumed),

@@ -27,6 +27,7 @@ class Platform(NamedTuple):
     """As it is signed at the station; empty if that is not known."""
     from_m: float
     to_m: float
+    is_assumed: bool = False
 
 
 @dataclass(eq=False)
@@ -66,3 +67,5 @@ class Infrastructure:
     credit: str = ""
     """What the source's licence asks to be said."""
     warnings: list[str] = field(default_factory=list)
+    stations: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The longitude and latitude of the stations that are mapped beside the tracks."""

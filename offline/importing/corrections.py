@@ -97,6 +97,10 @@ class Corrections:
         railway = overlay.merged(imported.railway, self._values, RailwaySpec, ())
         if overlay.errors:
             raise self._document.error(list(map(self._at_its_line, overlay.errors)))
+        for index, service in enumerate(railway.get("services", ())):
+            if self._is_removed(("services", service.get("next", ""))):  # Its unit works no more.
+                kept = (key for key in service if key not in ("next", "turnaround_s"))
+                railway["services"][index] = {key: service[key] for key in kept}
         unfit = [self._document.describe(self._at_its_line(each)) for each in overlay.warnings]
         others = [text for text in imported.warnings if not self._is_about_a_service(text)]
         corrected = imported._replace(

@@ -35,7 +35,7 @@ _MAX_DEPTH = 200
 _BEFORE_A_VALUE = "\n,:[{"
 _ALL_VALUES: Iterator[bool] = repeat(False)
 """For each item of a list, whether it is a key. In a mapping every other one is."""
-_MAX_PROBLEMS_SHOWN = 20
+_MAX_PROBLEMS_SHOWN, _MAX_NAMES_SHOWN = 20, 15
 _FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 """PyYAML lacks libyaml only where it was built from source without it."""
 
@@ -58,7 +58,9 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_folded = {other.casefold(): other for other in known}
     if close := difflib.get_close_matches(name.casefold(), by_folded, n=1):
         return f"; did you mean {by_folded[close[0]]!r}?"
-    return f"; choose from {', '.join(list(by_folded.values())[:15])}" if by_folded else ""
+    names = list(by_folded.values())
+    more = f" and {len(names) - _MAX_NAMES_SHOWN} more" * (len(names) > _MAX_NAMES_SHOWN)
+    return f"; choose from {', '.join(names[:_MAX_NAMES_SHOWN])}{more}" if names else ""
 
 
 class Document:

@@ -138,3 +138,7 @@ def _zone(parts: re.Match[str]) -> tzinfo | None:
         offset = timedelta(hours=int(parts["hours"]), minutes=int(parts["minutes"] or 0))
         return timezone(offset if parts["sign"] == "+" else -offset)
     return UTC if parts["utc"] else None
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -54,6 +54,14 @@ def add_platforms(segments: list[Segment], nodes: list[list[int]], elements: Ele
                 segment.platforms.append(Platform(station, number, *extent))
 
 
+def station_nodes(elements: Elements) -> dict[str, tuple[float, float]]:
+    return {
+        tags["name"]: place
+        for place, tags in elements.nodes.values()
+        if tags.get("railway") in ("station", "halt") and tags.get("name") and _is_for_trains(tags)
+    }
+
+
 def _is_for_trains(tags: Tags) -> bool:
     is_other = any("yes" in (tags.get(m), tags.get("station") == m and "yes") for m in _OTHER_MODES)
     return tags.get("train") == "yes" or not is_other

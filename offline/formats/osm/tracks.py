@@ -12,7 +12,7 @@ import numpy as np
 from offline.errors import InputError
 from offline.formats.infrastructure import BACKWARD, FORWARD, Heading, Infrastructure, Segment
 from offline.formats.osm.elements import Elements, Tags, Way, read_elements
-from offline.formats.osm.platforms import add_platforms, is_stop
+from offline.formats.osm.platforms import add_platforms, is_stop, station_nodes
 from offline.railway.geometry import Points, in_space, steps
 from offline.railway.spelling import number
 
@@ -45,7 +45,9 @@ def read_osm(path: Path) -> Infrastructure:
     add_platforms(tracks.segments, tracks.nodes, elements)
     name = re.sub(r"(?i)(\.(osm|pbf|xml|gz|bz2))+$", "", path.name)
     moves, ends = set(tracks.moves()), tracks.buffer_stops()
-    return Infrastructure(name, tracks.segments, moves, ends, CREDIT, tracks.warnings())
+    return Infrastructure(
+        name, tracks.segments, moves, ends, CREDIT, tracks.warnings(), station_nodes(elements)
+    )
 
 
 class _Tracks:
@@ -54,7 +56,7 @@ class _Tracks:
         for way in ways:
             if not all(node in elements.nodes for node in way.nodes):
                 self._doubt("ways are cut where the file lacks their nodes", f"way {way.id}")
-        pieces = list(_pieces([part for way in ways for part in elements.parts(way)]))
+        pieces = list(_pieces([part for way in ways for part in elements.parts(way)], elements))
         self.has_nodes = bool(pieces)
         self._legs: dict[int, list[tuple[Heading | None, Points]]] = {}
         """At each node, the headings that leave it, and their bearings. A yard has no heading."""
@@ -153,12 +155,14 @@ class _Tracks:
         return directions
 
 
-def _pieces(ways: list[Way]) -> Iterator[Way]:
-    """Cut the ways wherever they meet. Rails that are drawn twice count once."""
+def _pieces(ways: list[Way], elements: Elements) -> Iterator[Way]:
+    """Cut the ways wherever they meet, and between stops. Rails that are drawn twice count once."""
     uses, seen = Counter(node for way in ways for node in way.nodes), set[tuple[int, ...]]()
     for way in ways:
-        inner = (i for i, node in enumerate(way.nodes[1:-1], 1) if uses[node] > 1)
-        for first, last in pairwise([0, *inner, len(way.nodes) - 1]):
+        stops = [i for i, node in enumerate(way.nodes) if is_stop(elements.nodes[node].tags)]
+        cuts = {i for i, node in enumerate(way.nodes) if uses[node] > 1}
+        cuts |= {(a + b) // 2 for a, b in pairwise(stops) if b > a + 1}
+        for first, last in pairwise(sorted({0, *cuts, len(way.nodes) - 1})):
             if (nodes := tuple(way.nodes[first : last + 1])) not in seen:
                 seen |= {nodes, nodes[::-1]}
                 yield way._replace(nodes=list(nodes))

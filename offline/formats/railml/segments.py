@@ -105,7 +105,7 @@ def _segment(piece: _Piece, nodes: dict[Place, str]) -> Segment:
         platforms=sorted(
             platform._replace(from_m=_offset(first, piece), to_m=_offset(last, piece))
             for platform in track.platforms
-            for first, last in [platform[2:]]
+            for first, last in [(platform.from_m, platform.to_m)]
             if (first < high and last > low) or first == last == high or last == low == track.begin
         ),
         usual=track.usual,

@@ -8,30 +8,33 @@ from typing import Any
 from offline.formats.assumed import Assumed
 from offline.formats.gtfs_trips import Trips
 from offline.formats.infrastructure import Infrastructure
-from offline.importing.maps.journeys import Journey
 from offline.importing.maps.limits import SIDING_KMH
+from offline.importing.maps.workings import Journey
+from offline.railway.spelling import counted
 
 
 def findings(source: Infrastructure, railway: Mapping[str, Any], trips: Trips | None) -> list[str]:
     segments = source.segments
     signals = sum(len(own) for segment in segments for own in segment.signals)
     stations = {each.station for segment in segments for each in segment.platforms}
+    stations |= source.stations.keys()
+    length = sum(segment.length for segment in segments) / 1e3
+    kept = sum(not isinstance(at, Assumed) for at in _signals(railway))
+    tracks = railway["tracks"].values()
     found = [
-        f"map: {sum(segment.length for segment in segments) / 1e3:,.1f} km of track, "
-        f"{_switches((s.start, s.end) for s in segments)} switches and crossings, "
-        f"{signals} main signals, {len(stations)} stations",
-        f"kept of it: {len(railway['tracks'])} tracks, "
-        f"{_switches((t['from'], t['to']) for t in railway['tracks'].values())} switches and "
-        f"crossings, {sum(not isinstance(at, Assumed) for at in _signals(railway))} main signals",
+        f"map: {length:,.1f} km of track, {_switches((s.start, s.end) for s in segments)}, "
+        f"{counted(signals, 'main signal')}, {counted(len(stations), 'station')}",
+        f"kept of it: {counted(len(tracks), 'track')}, "
+        f"{_switches((t['from'], t['to']) for t in tracks)}, {counted(kept, 'main signal')}",
     ]
     if trips:
-        found.append(f"timetable: {len(railway['services'])} of {len(trips.trips)} trips run on it")
+        found.append(
+            f"timetable: {len(railway['services'])} of {counted(len(trips.trips), 'trip')}"
+        )
     return found
 
 
-def assumptions(
-    railway: Mapping[str, Any], side: str, bare: Sequence[str], *, has_timetable: bool
-) -> list[str]:
+def assumptions(railway: Mapping[str, Any], side: str, *, has_timetable: bool) -> list[str]:
     tracks, made_up = railway["tracks"].values(), list[str]()
     if metres := sum(map(_without_limit, tracks)):
         made_up.append(
@@ -42,8 +45,12 @@ def assumptions(
         made_up.append(f"signals: {signals}, at platforms, before junctions and in long gaps")
     if not any("gradients_permille" in track for track in tracks):
         made_up.append("gradients: level")
-    if bare:
+    stops = (pair for track in tracks for pair in track.get("stops_m", {}).items())
+    if bare := sorted({name for name, at in stops if isinstance(at, Assumed)}):
         made_up.append(f"platforms at {', '.join(bare)}: one on each track")
+    edges = sorted({name for track in tracks for name in track.get("timing_points_m", ())})
+    if edges and has_timetable:
+        made_up.append(f"for stations off the map, the way and the time at: {', '.join(edges)}")
     if any("geometry" in track for track in tracks):
         made_up.append(f"trains keep {side}, where the map does not say")
     if not has_timetable and railway["services"]:
@@ -62,8 +69,9 @@ def waits(journeys: Sequence[Journey], taken: Sequence[int]) -> list[str]:
     return [f"stops at which a train is overtaken: {', '.join(added)}"] * bool(added)
 
 
-def _switches(tracks: Iterable[tuple[str, str]]) -> int:
-    return sum(legs > 2 for legs in Counter(node for ends in tracks for node in ends).values())
+def _switches(tracks: Iterable[tuple[str, str]]) -> str:
+    count = sum(legs > 2 for legs in Counter(node for ends in tracks for node in ends).values())
+    return "1 switch" if count == 1 else f"{count:,} switches and crossings"
 
 
 def _signals(railway: Mapping[str, Any]) -> Iterator[float]:

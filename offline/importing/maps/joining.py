@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import accumulate, groupby
+from itertools import accumulate, groupby, pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -87,7 +87,7 @@ def _mirrored(steps: list[tuple[float, _Value]], length: float) -> list[tuple[fl
 
 
 def _chains(infrastructure: Infrastructure) -> Iterator[list[Heading]]:
-    """Each segment is in one. A ring is left open at one node, so that no track joins itself."""
+    """Each segment is in one. A ring is cut between its stations, as a route has a track once."""
     segments = infrastructure.segments
     legs = Counter(node for segment in segments for node in (segment.start, segment.end))
     onward = {
@@ -112,7 +112,9 @@ def _chains(infrastructure: Infrastructure) -> Iterator[list[Heading]]:
             is_ring = len(chain) > 1 and (
                 along(infrastructure, chain[0]).start == along(infrastructure, chain[-1]).end
             )
-            yield from ([chain[:1], chain[1:]] if is_ring else [chain])
+            stations = [i for i, each in enumerate(chain) if i and segments[each // 2].platforms]
+            cuts = (stations or [1]) if is_ring else []
+            yield from (chain[first:end] for first, end in pairwise([0, *cuts, len(chain)]))
 
 
 def _whole(parts: list[Segment]) -> Segment:
@@ -167,6 +169,7 @@ def merged(platforms: Iterable[Platform]) -> list[Platform]:
             next((each.number for each in own if each.number), ""),
             min(each.from_m for each in own),
             max(each.to_m for each in own),
+            all(each.is_assumed for each in own),
         )
         for station, group in groupby(ordered, lambda each: each.station)
         for own in [list(group)]

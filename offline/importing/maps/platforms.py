@@ -23,7 +23,7 @@ from offline.checking.days import day_span
 from offline.kernel import Records, records
 from offline.motion import LAYOVER_S, UnrunnableError
 from offline.planning import Limit, Operation, PlanningProblem, Term, Transition, Use, find_plan
-from offline.railway import Run
+from offline.railway import Railway, Run
 from offline.railway.schema import CallSpec
 from offline.railway.services import read_service
 from offline.units import HOUR
@@ -35,7 +35,7 @@ _BUFFER_S = 10
 _NEAR_S = 120
 """A resource is planned for a train only if another unit may need it within this time."""
 _WORK_A_TRAIN, _MOST_WORK = 300_000, 200_000_000
-_MOST_DAYS = 20
+_MOST_DAYS, _ANY_DAY = 20, date(2026, 3, 4)
 
 
 class Choice(NamedTuple):
@@ -71,9 +71,8 @@ def choose_routes(compiled: CompiledRailway, choices: Sequence[Sequence[Choice]]
         start, end = day_span(day, timetable.zone)
         return [run for run in timetable.runs(start - HOUR, end + HOUR) if not run.service.since]
 
-    busiest = timetable.busiest_day(date(2026, 3, 4))
-    days = [runs_around(day) for day in dict.fromkeys([busiest, *kinds_of_day(railway, busiest)])]
-    for _ in range(_MOST_DAYS):
+    days = [runs_around(day) for day in days_to_plan(railway)]
+    for _ in days:
         runs = max(days, key=lambda own: len({_index(run) for run in own} - chosen.keys()))
         if {_index(run) for run in runs} <= chosen.keys():
             break
@@ -88,6 +87,12 @@ def choose_routes(compiled: CompiledRailway, choices: Sequence[Sequence[Choice]]
         for run, choice in day.planned():
             chosen.setdefault(_index(run), choice)
     return [chosen.get(index, 0) for index in range(len(choices))]
+
+
+def days_to_plan(railway: Railway) -> list[date]:
+    """The busiest day and other kinds of day. They do not depend on the date of the import."""
+    busiest = railway.timetable.busiest_day(_ANY_DAY)
+    return [*dict.fromkeys([busiest, *kinds_of_day(railway, busiest)])][:_MOST_DAYS]
 
 
 def _index(run: Run) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any
 
+from offline.errors import InputError
 from offline.formats import Imported
 from offline.formats.gtfs_trips import Trips, service_of
 from offline.formats.infrastructure import Infrastructure
@@ -11,14 +12,16 @@ from offline.importing.corrections import Corrections
 from offline.importing.fleet import Fleet
 from offline.importing.maps.account import assumptions, findings, waits
 from offline.importing.maps.joining import joined, restricted
-from offline.importing.maps.journeys import Journey, Journeys, Working
 from offline.importing.maps.limits import with_limits
-from offline.importing.maps.offers import Offer, planned
-from offline.importing.maps.places import Places, with_one_call, with_stations
+from offline.importing.maps.offers import Offer, Planning
+from offline.importing.maps.places import Places
 from offline.importing.maps.routing import Headings, Router
 from offline.importing.maps.sides import with_sides
 from offline.importing.maps.signals import add_guards, with_signals
+from offline.importing.maps.stations import with_one_call, with_platforms, with_stations
 from offline.importing.maps.tracks import Tracks
+from offline.importing.maps.trips import MapTrips
+from offline.importing.maps.workings import Journey, Working, Workings
 
 _EDGE_TOLERANCE_S = 10
 """Advice spends all the time that a train is allowed, and it would then leave the map late."""
@@ -36,22 +39,24 @@ def map_railway(
 ) -> Imported:
     """The railway that the `trips` run on; else that `between` two stations; else all of it."""
     land, side = with_sides(source, side)
-    land, bare = joined(with_limits(land, top_kmh))[0], list[str]()
+    land = with_platforms(joined(with_limits(land, top_kmh))[0])
     if trips:
-        land, bare = with_stations(land, {s.name: s.place for s in trips.stations.values()})
+        land = with_stations(land, {each.name: each.place for each in trips.stations.values()})
     land = with_one_call(land)
     longest = max(stock.length_m for stock in fleet.specs.values())
     places = Places(land)
     router = Router(land, places, max(s.max_speed_kmh for s in fleet.specs.values()), longest)
-    finder = Journeys(source.name, places, router)
-    if trips:
-        journeys = finder.of_timetable(trips)
-        others = finder.alternatives(journeys)
-    elif between:
-        journeys = finder.between(*between)
-        others = finder.alternatives(journeys)
-    else:
-        others, journeys = list(router.everywhere()), finder.across()
+    finder, workings = MapTrips(source.name, places, router), Workings(places, router)
+    try:
+        if trips or between:
+            journeys = workings.of(
+                finder.of_timetable(trips) if trips else finder.between(*between or ())
+            )
+            others = workings.alternatives(journeys)
+        else:
+            others, journeys = list(router.everywhere()), workings.of(finder.across())
+    except InputError as error:  # What the map lacks may be the cause.
+        raise InputError("\n".join([*source.warnings, str(error)])) from None
     tracks, route_of = _corridor(land, places, journeys, others, longest)
 
     def offer(working: Working) -> Offer:
@@ -60,7 +65,7 @@ def map_railway(
         service: dict[str, Any] = service_of(trip, stock, route, working.calls)
         for call in (call for call in service["calls"] if "pass" in call):
             call["tolerance_s"] = _EDGE_TOLERANCE_S
-        return Offer(service, working.option.cost)
+        return Offer(service, working.option.cost, working.keeps_apart)
 
     offers = [list(map(offer, journey)) for journey in journeys]
     railway: dict[str, Any] = {
@@ -71,13 +76,13 @@ def map_railway(
         **tracks.fields({*route_of.values()}),
         "services": [own[0].service for own in offers],
     }
-    taken, named = planned(offers, corrections.applied(Imported(railway, [], [])))
+    taken, named = Planning(railway, offers, corrections).best()
     railway["services"] = [own[number].service for own, number in zip(offers, taken, strict=True)]
     railway |= tracks.fields(named | {service["route"] for service in railway["services"]})
     add_guards(railway)
     return Imported(
         railway,
-        assumptions(railway, side, bare, has_timetable=bool(trips)) + waits(journeys, taken),
+        assumptions(railway, side, has_timetable=bool(trips)) + waits(journeys, taken),
         [*source.warnings, *(trips.warnings if trips else ()), *finder.warnings],
         [] if trips else ["services"],
         findings(source, railway, trips),

@@ -1,12 +1,13 @@
 """The routes by which a train can call at some places in turn, and the ways round their parts.
 
 A route's cost is its running time at the limits, in seconds, with penalties for the wrong side, for
-sidings, for reversals, and for platforms at which the train would stand on a switch.
+sidings, for reversals, and for platforms at which the train would not fit.
 """
 
+import copy
 import math
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, lru_cache
 from itertools import islice, pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -25,6 +26,7 @@ Headings: TypeAlias = tuple[Heading, ...]
 _WRONG_SIDE, _SIDING = 2.0, 1.3
 """Factors on the running time."""
 _SWITCH_S, _WRONG_PLATFORM_S, _SHORT_PLATFORM_S, _REVERSAL_S = 1.0, 45.0, 100.0, 240.0
+_SHUNNED_S = 300.0
 _WRONG_EDGE_S = 600.0
 """Beyond the map a train would stay on the wrong side. An edge of one track has no sides."""
 _MOST_ROUTES, _PER_PLATFORM, _CHOICE_S = 16, 6, 150.0
@@ -53,16 +55,27 @@ class Router:
         both = [(segment, back) for segment in self._segments for back in (0, 1)]
         self._seconds = np.array([_seconds(*each, top_kmh) for each in both])
         factors = [_WRONG_SIDE ** (s.usual == back ^ 1) * _SIDING**s.is_siding for s, back in both]
-        self._costs = self._seconds * factors + _SWITCH_S
         self._moves = np.array(sorted(infrastructure.moves), np.int32).reshape(-1, 2).T
-        self._graph = lru_cache(2)(self._graph_without)
-        self._tree = lru_cache(1024)(self._search)
+        self._price(self._seconds * factors + _SWITCH_S)
         self._edge_of = {berth: edge for edge in places.edges for berth in places.berths[edge]}
         self._has = [(i, *(p.station for p in s.platforms)) for i, s in enumerate(self._segments)]
         """Each segment's index, and its stations."""
         self._bypassed: set[Heading] = set()
 
-    def options(self, calls: Sequence[str]) -> list[Option]:
+    def shunning(self, headings: Iterable[Heading]) -> "Router":
+        """The same router with a penalty on those of these headings that a train could stand on."""
+        other, costs = copy.copy(self), self._costs.copy()
+        costs[[h for h in headings if self._segments[h // 2].length >= self._longest]] += _SHUNNED_S
+        other._price(costs)
+        return other
+
+    def _price(self, costs: Floats) -> None:
+        self._costs = costs
+        self._graph = lru_cache(2)(self._graph_without)
+        self._tree = lru_cache(1024)(self._search)
+        self.options = cache(self._options)
+
+    def _options(self, calls: tuple[str, ...]) -> list[Option]:
         """The routes that are worth choosing from, the best first; none if there is no path.
 
         The best one over each platform comes before other combinations of platforms.
@@ -172,7 +185,7 @@ class Router:
 
     def _penalty(self, berth: Berth) -> float:
         if (edge := self._edge_of.get(berth)) is None:
-            is_short = self._segments[berth.heading // 2].length < self._longest
+            is_short = _room(self._segments[berth.heading // 2], berth) < self._longest
             return _WRONG_PLATFORM_S * self._is_wrong(berth) + _SHORT_PLATFORM_S * is_short
         abreast = (
             each for each in self._places.berths[edge] if bool(each.offset) == bool(berth.offset)
@@ -201,6 +214,14 @@ class Router:
 def _seconds(segment: Segment, direction: int, top_kmh: float) -> float:
     steps = pairwise([*segment.limits[direction], (segment.length, None)])
     return sum((b - a) / (min(kmh or top_kmh, top_kmh) * KMH) for (a, kmh), (b, _) in steps)
+
+
+def _room(segment: Segment, berth: Berth) -> float:
+    """The length of a platform's track between the switches or signals at its two ends."""
+    at = segment.length - berth.offset if berth.heading % 2 else berth.offset
+    ahead, behind = segment.signals
+    end = min([segment.length, *(each for each in ahead if each > at)])
+    return end - max([0.0, *(each for each in behind if each < at)])
 
 
 def _reversals(headings: Headings) -> int:

@@ -18,6 +18,8 @@ _CLEAR_M = 15.0
 """A train stands this far before a signal or the end of its track."""
 _ROOM_M = 150.0
 """A shorter segment is part of a set of switches, and gets no signal."""
+_PLATFORM_M = 250.0
+"""A signal that would stand this near to the middle of a platform is moved on beyond it."""
 
 
 class Spacing(NamedTuple):
@@ -102,8 +104,11 @@ class _Signalling:
             count = math.ceil((last - first) / BLOCK_M) if last - first > most else 0
             for at in (first + (last - first) * n / count for n in range(1, count)):
                 index = bisect_right(starts, at) - 1
-                if starts[index + 1] - starts[index] >= _ROOM_M:
-                    self._add(route[index], at - starts[index])
+                seen, offset = along(self.infrastructure, route[index]), at - starts[index]
+                for middle in sorted(map(_middle, seen.platforms)):
+                    offset = middle + _PLATFORM_M if abs(offset - middle) < _PLATFORM_M else offset
+                if max(offset, _ROOM_M) <= seen.length and starts[index] + offset < last:
+                    self._add(route[index], offset)
 
     def _along(self, route: Headings) -> tuple[list[float], list[float]]:
         """The positions at which a route's segments begin, and those of its start and signals."""

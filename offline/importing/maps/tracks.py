@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from offline.formats.assumed import Assumed
 from offline.formats.foreign import Fields
 from offline.formats.infrastructure import BACKWARD, FORWARD, Heading, Infrastructure, Segment
 from offline.formats.rails import simplified
@@ -112,7 +113,7 @@ class Tracks:
                 "reverse_speed_limits_kmh": other_limits if other_limits != limits else None,
                 "reverse_signals_m": _offsets(ahead.signals[BACKWARD]),
                 "reverse_stops_m": {
-                    n: round(length - at, 1) for n, at in self._stops(back).items()
+                    n: type(at)(round(length - at, 1)) for n, at in self._stops(back).items()
                 },
             }
         if ahead.geometry is not None and np.ptp(line := simplified(ahead.geometry), axis=0).any():
@@ -120,8 +121,11 @@ class Tracks:
         return {key: value for key, value in fields.items() if value}
 
     def _stops(self, segment: Segment) -> dict[str, float]:
-        stops = {each.station: stand(segment, each, self._length) for each in segment.platforms}
-        return {name: round(stops[name], 1) for name in sorted(stops, key=stops.__getitem__)}
+        return {
+            each.station: Assumed(at) if each.is_assumed else at
+            for each in sorted(segment.platforms, key=lambda each: each.from_m)
+            for at in [round(stand(segment, each, self._length), 1)]
+        }
 
 
 def _names(segments: Sequence[Segment]) -> list[str]:

@@ -116,7 +116,9 @@ def test_platform_serves_the_track_beside_it_and_belongs_to_the_nearest_station(
     drawing.node((500, -40), {"railway": "station", "name": "Ash"})
     drawing.node((510, -5), {"railway": "station", "name": "Below", "station": "subway"})
     near, far = read(drawing).segments
-    assert near.platforms == [("Ash", "7", pytest.approx(400, abs=4), pytest.approx(650, abs=4))]
+    assert near.platforms == [
+        ("Ash", "7", pytest.approx(400, abs=4), pytest.approx(650, abs=4), False)
+    ]
     assert far.platforms == []
 
 
@@ -134,6 +136,19 @@ def _as_an_editor_saves(text):
     return "\n".join([head, root, deleted, *rows[::-1], end]).encode()
 
 
+def _as_overpass_repeats(text):
+    """`out body; >; out skel;` gives each node of a way again, without its tags."""
+    bare = "".join(f"{node}/>" for node in re.findall(r"<node [^>]*", text))
+    return text.replace("</osm>", f"{bare}</osm>").encode()
+
+
+def _with_places_in_its_ways(text):
+    """`out geom;` gives only the nodes that have tags."""
+    places = dict(re.findall(r'<node id=("\d+")([^>]*)', text))
+    text = re.sub(r'<nd ref=("\d+")', lambda nd: nd[0] + places[nd[1]], text)
+    return re.sub(r"<node [^>]*></node>", "", text).encode()
+
+
 def _in_capitals(text):
     return re.sub(r'k="(?!name)[^"]*" v="[^"]*"', lambda m: m[0].upper(), text)
 
@@ -148,6 +163,8 @@ def _in_capitals(text):
         lambda text: _in_capitals(text).replace(" K=", " k=").replace(" V=", " v=").encode(),
         lambda text: gzip.compress(text.encode()),
         _as_an_editor_saves,
+        _as_overpass_repeats,
+        _with_places_in_its_ways,
     ],
 )
 def test_map_is_the_same_however_it_is_saved(read, tmp_path, save):
@@ -175,6 +192,7 @@ LINE = Drawing().line(0, [0, 100])
         (Drawing().line(0, [0, 9], railway="tram").text(), "no railway.*only railway=tram"),
         (Drawing().line(0, [0, 9], service="yard").text(), "only yards and spurs"),
         (LINE.text(without=[(0, 0)]), "lacks the nodes of its railways"),
+        ('{"version": 0.6, "elements": []}', "Overpass JSON is not read"),
         (LINE.text()[:-30], "not a whole OpenStreetMap file.*line"),
         (LINE.text().replace("52.0", "52,0"), "coordinate.*,0"),
         (LINE.text().replace("<osm", '<!DOCTYPE osm [<!ENTITY a "b">]>\n<osm'), "DTD"),

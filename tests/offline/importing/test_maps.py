@@ -1,7 +1,8 @@
 """advisor import, on invented maps."""
 
+import math
 from collections import Counter
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import pytest
 
@@ -184,6 +185,94 @@ def test_trains_meet_in_the_loop_of_a_single_track_that_has_no_signals(imported)
     result = advisor_json("simulate", said["railway"], "--undisturbed", *options)
     assert (result["trains"], result["unfinished"]) == (2, 0)
     assert result["mean_delay_s"] < 1
+
+
+def three_loops():
+    """20 km of single track. B, C and D each have a slow loop, and a stop on the main track."""
+    drawing = Drawing().line(0, range(0, 20_001, 100), maxspeed=100)
+    for x in 5000, 10_000, 15_000:
+        drawing.way((x - 400, 0), (x - 300, 5), (x + 300, 5), (x + 400, 0), service="siding")
+    stations = dict(
+        zip("ABCDE", [(200, 0), (5000, 0), (10_000, 0), (15_000, 0), (19_800, 0)], strict=True)
+    )
+    for name, point in stations.items():
+        drawing.stop(point, name, 1)
+    return drawing, stations
+
+
+@pytest.mark.parametrize(
+    "calls",
+    [
+        "{} 8:00, {} 8:05 8:06, {} 8:11 8:13, {} 8:18 8:19, {} 8:24",
+        "{0} 8:00, {4} 8:17",
+    ],
+)
+def test_each_direction_gets_its_own_track_in_a_loop_where_trains_meet(imported, calls):
+    drawing, stations = three_loops()
+    trips = {"east": calls.format(*"ABCDE"), "west": calls.format(*"EDCBA")}
+    trips |= {
+        f"{name} back": trips[other].replace("8:", "9:") for name, other in permutations(trips)
+    }
+    blocks = [("east", "east back"), ("west", "west back")]
+    railway, said = imported(drawing, trips=trips, stations=stations, blocks=blocks)
+    east, west = (
+        railway.network.rails(s.route.track_of("C")) for s in railway.timetable.services[:2]
+    )
+    assert east != west
+    assert (said["check"]["conflicts"], said["check"]["deadlocks"]) == ([], [])
+    assert "platforms at B, C, D: one on each track" in said["assumed"]
+
+
+def test_lone_train_takes_no_slow_loop(imported):
+    drawing, stations = three_loops()
+    trips = {"east": "A 8:00, E 8:17", "west": "E 9:00, A 9:17"}
+    services = imported(drawing, trips=trips, stations=stations)[0].timetable.services
+    tracks = [track for each in services for track in each.route.tracks.values()]
+    assert {kmh for track in tracks for _, kmh in track.speed_limits_kmh} == {100}
+
+
+def test_station_that_is_mapped_beside_the_track_can_be_named(imported):
+    drawing = Drawing().line(0, [0, 5000])
+    for x, name in (400, "Ash"), (4500, "Cole"):
+        drawing.node((x, 25), {"railway": "station", "name": name})
+    calls = imported(drawing, "--between", "Ash", "Cole")[0].timetable.services[0].calls
+    assert [call.position for call in calls] == pytest.approx([450, 4550], abs=10)
+
+
+def test_trip_turns_back_at_the_last_of_several_stops_on_one_track(imported):
+    drawing = Drawing().line(0, range(0, 6001, 100))
+    stations = {"A": (200, 0), "B": (3000, 0), "C": (5800, 0)}
+    trips = {"1": "A 8:00, B 8:04, C 8:08 8:12, B 8:16, A 8:20"}
+    parts = imported(drawing, trips=trips, stations=stations)[0].timetable.services
+    assert ["".join(call.at for call in part.calls) for part in parts] == ["ABC", "CBA"]
+
+
+def test_trip_goes_round_a_ring_without_reversing_and_ends_before_it_is_back(imported):
+    turns = [step * math.tau / 72 for step in range(72)]
+    ring = [(round(2000 * math.cos(turn)), round(2000 * math.sin(turn))) for turn in turns]
+    drawing, stations = Drawing().way(*ring, ring[0]), dict(zip("ABCD", ring[9::18], strict=True))
+    for name, point in stations.items():
+        drawing.stop(point, name, 1)
+    trips = {"1": "C 8:00, D 8:04, A 8:08, B 8:12, C 8:16"}
+    railway, said = imported(drawing, trips=trips, stations=stations)
+    (service,) = railway.timetable.services
+    run = service.calls[-1].position - service.calls[0].position
+    assert run == pytest.approx(0.75 * math.tau * 2000, rel=0.01)
+    assert said["warnings"] == ["trip 1 goes round in a circle; it ends at B"]
+
+
+def test_trip_that_follows_in_a_block_can_be_removed(imported, tmp_path):
+    (mine := tmp_path / "mine.yaml").write_text("services: {out: remove}")
+    trips, blocks = {"in": "Far 7:30, Ash 8:00", "out": "Ash 8:30, Far 9:00"}, [("in", "out")]
+    railway, _ = imported(
+        terminus(),
+        "--corrections",
+        mine,
+        trips=trips,
+        blocks=blocks,
+        stations=STATIONS | {"Ash": (50, 0)},
+    )
+    assert [(each.id, each.next) for each in railway.spec.services] == [("in", None)]
 
 
 def signals_of(track):

@@ -1,14 +1,13 @@
-"""The trains that are to run on a map, each with its calls there and the routes it could take.
+"""The trains that are to run on a map, each with its calls at places of that map.
 
 They are a timetable's trips, cut where they leave the map. Without one, a few are made up, so that
 the railway can be tried out.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 from itertools import groupby, pairwise, permutations
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,45 +15,28 @@ from offline.errors import InputError
 from offline.formats.gtfs import GtfsCall
 from offline.formats.gtfs_trips import Trip, Trips, with_true_turnarounds
 from offline.importing.maps.places import Places
-from offline.importing.maps.routing import Headings, Option, Router
+from offline.importing.maps.routing import Option, Router
 from offline.railway.geometry import in_space
 from offline.units import HOUR, MINUTE
 
 _OFF_MAP_SPEED = 15.0
 """In m/s along a straight line. It is slow, so that a train stays on the map as long as it can."""
-_SUPPLEMENT, _START_AND_STOP_S = 1.15, 75.0
+_SUPPLEMENT, START_AND_STOP_S = 1.15, 75.0
 """A made-up time is that at the limits times the one, plus the other."""
-_LEAST_SUPPLEMENT = 1.03
-_ROUTES_A_LOOP = 4
 _DWELL_S, _APART_S = 60, 3 * MINUTE
 _USUAL_SIDE = 1.5
 """A route that costs less than this times its running time keeps mostly to the usual side."""
 _MOST_SAMPLES, _EDGES_TRIED = 8, 6
 
 
-class Working(NamedTuple):
-    """One way to work a trip. The trip's calls name places of the map."""
-
-    trip: Trip
-    option: Option
-
-    @property
-    def calls(self) -> tuple[str, ...]:
-        return _places_of(self.trip.calls)
-
-
-Journey: TypeAlias = list[Working]
-"""The ways to work one trip, the usual one first."""
-
-
-class Journeys:
+class MapTrips:
     def __init__(self, name: str, places: Places, router: Router) -> None:
         self._name, self._places, self._router = name, places, router
-        self._options, self._cost = cache(router.options), cache(router.cost)
+        self._options, self._cost = router.options, cache(router.cost)
         self._edge = cache(self._best_edge)
         self.warnings: list[str] = []
 
-    def of_timetable(self, trips: Trips) -> list[Journey]:
+    def of_timetable(self, trips: Trips) -> list[Trip]:
         """The trips that call on the map, and have somewhere to run there."""
         places = {each.name: each.place for each in trips.stations.values()}
         cut, unjoined = list[Trip](), dict[tuple[str, ...], None]()
@@ -63,23 +45,23 @@ class Journeys:
                 c._replace(station=trips.stations[c.station].name) for c in trip.calls if c.stops
             ]
             first, end = self._on_the_map(stops)
-            calls = stops[first:end]
-            if len(calls) > 1 and not self._options(names := _places_of(calls)):
+            calls = self._short_of_a_circle(trip.id, stops[first:end])
+            if len(calls) > 1 and not self._options(names := places_of(calls)):
                 broken = (leg for leg in pairwise(names) if not self._options(leg))
                 unjoined[next(broken, names)] = None
                 continue
             if calls and first:
                 calls = self._to_edge(calls, places[stops[first - 1].station], leaves=False)
-            if calls and end < len(stops):
+            if calls and end < len(stops) and calls[-1] is stops[end - 1]:
                 calls = self._to_edge(calls, places[stops[end].station], leaves=True)
             cut += [trip._replace(calls=calls)] * (len(calls) > 1)
         self.warnings += [f"{_no_path(names)}; its trips are left out" for names in unjoined]
         if not cut:
             cause = _no_path(next(iter(unjoined))) if unjoined else self._no_trip(trips)
             raise InputError(f"{self._name}: {cause}")
-        return self._journeys(sorted(with_true_turnarounds(cut), key=lambda t: t.calls[0].depart))
+        return sorted(with_true_turnarounds(cut), key=lambda trip: trip.calls[0].depart)
 
-    def between(self, one: str, other: str) -> list[Journey]:
+    def between(self, one: str, other: str) -> list[Trip]:
         """A train each way that does not stop on the way."""
         ends = self._places.station(one), self._places.station(other)
         if ends[0] == ends[1]:
@@ -88,7 +70,7 @@ class Journeys:
             raise InputError(f"{self._name}: {_no_path(ends)}")
         return self._samples([ends, ends[::-1]])
 
-    def across(self) -> list[Journey]:
+    def across(self) -> list[Trip]:
         """Trains from edge to edge on the usual side, the longest first, with all stops on the way.
 
         Each edge has one. If that makes only one train, a second runs back. Where no two edges are
@@ -101,14 +83,6 @@ class Journeys:
                 chosen.append(pair)
         chosen += [pair[::-1] for pair in chosen if len(chosen) == 1]
         return self._samples([self._stopping(*pair) for pair in chosen[:_MOST_SAMPLES]])
-
-    def alternatives(self, journeys: Iterable[Journey]) -> list[Headings]:
-        """The routes over loops, and round each part of a usual route. No time plays a part."""
-        found: list[Headings] = []
-        for calls, usual in sorted({journey[0].calls: journey[0] for journey in journeys}.items()):
-            found += (o.headings for i in range(1, len(calls)) for _, o in self._loops(usual, i))
-            found += self._router.detours(calls, usual.option)
-        return found
 
     def _ranked(self, ends: Sequence[str]) -> list[tuple[bool, int, tuple[str, str]]]:
         """The pairs with a path: whether that is on the wrong side, and minus its running time."""
@@ -125,53 +99,19 @@ class Journeys:
         inside = max(([*row] for is_on, row in rows if is_on), key=len, default=[])
         return (inside[0], inside[-1] + 1) if inside else (0, 0)
 
-    def _journeys(self, trips: Sequence[Trip]) -> list[Journey]:
-        legs: dict[tuple[str, str], list[tuple[float, float, int]]] = {}
-        for trip in trips:
-            for a, b in pairwise(trip.calls):
-                legs.setdefault((a.station, b.station), []).append((a.depart, b.arrive, trip.days))
-        journeys = [
-            [Working(t, each) for each in self._options(_places_of(t.calls))] for t in trips
-        ]
-        for trip, journey in zip(trips, journeys, strict=True):
-            for index, (a, b) in enumerate(pairwise(trip.calls), 1):
-                others = (each for each in legs[a.station, b.station] if each[2] & trip.days)
-                if any(a.depart < leaves and arrives < b.arrive for leaves, arrives, _ in others):
-                    journey += self._waits(journey[0], index)
-        return journeys
-
-    def _loops(self, usual: Working, index: int) -> Iterator[tuple[str, Option]]:
-        """The routes over other platforms of the stations that a train passes before a call."""
-        calls, route = usual.calls, usual.option.headings
-        first, last = (route.index(berth.heading) for berth in usual.option.berths[index - 1 :][:2])
-        for station in (
-            each for each in self._passed(route[first : last + 1]) if each not in calls
-        ):
-            options = self._options((*calls[:index], station, *calls[index:]))
-            aside = [each for each in options if each.berths[index].heading not in route]
-            yield from ((station, option) for option in aside[:_ROUTES_A_LOOP])
-
-    def _waits(self, usual: Working, index: int) -> Iterator[Working]:
-        """The ways for a train to be overtaken before a call.
-
-        It gets to a loop as soon as it can, and leaves as late as it can.
-        """
-        before, after = usual.trip.calls[:index], usual.trip.calls[index:]
-        for station, option in self._loops(usual, index):
-            there, onward = self._router.seconds(option)[index - 1 : index + 1]
-            arrive = before[-1].depart + round(there * _LEAST_SUPPLEMENT + _START_AND_STOP_S)
-            depart = after[0].arrive - round(onward * _LEAST_SUPPLEMENT + _START_AND_STOP_S)
-            if depart > arrive + _DWELL_S:
-                trip = usual.trip._replace(
-                    calls=[*before, GtfsCall(station, arrive, depart), *after]
-                )
-                yield Working(trip, option._replace(cost=option.cost + _DWELL_S))
+    def _short_of_a_circle(self, trip: str, calls: list[GtfsCall]) -> list[GtfsCall]:
+        """A route has a station once, so a trip round a ring ends before it is back."""
+        names = places_of(calls)
+        if len(names) > 3 and names[0] == names[-1] and len({*names}) == len(names) - 1:
+            self.warnings.append(f"trip {trip} goes round in a circle; it ends at {names[-2]}")
+            return calls[:-1]
+        return calls
 
     def _to_edge(
         self, calls: list[GtfsCall], beyond: tuple[float, float], *, leaves: bool
     ) -> list[GtfsCall]:
         """The calls, with a passing time at the edge on the way to or from a place off the map."""
-        if (found := self._edge(_places_of(calls), beyond, leaves)) is None:
+        if (found := self._edge(places_of(calls), beyond, leaves)) is None:
             return calls
         edge, legs = found[0], self._times(found[1])
         at = calls[-1].depart + legs[-1] if leaves else max(calls[0].arrive - legs[0], 0)
@@ -196,45 +136,33 @@ class Journeys:
         return next(((edge, best) for _, edge, best in sorted(found)), None)
 
     def _times(self, option: Option) -> list[int]:
-        return [round(s * _SUPPLEMENT + _START_AND_STOP_S) for s in self._router.seconds(option)]
+        return [round(s * _SUPPLEMENT + START_AND_STOP_S) for s in self._router.seconds(option)]
 
     def _stopping(self, origin: str, destination: str) -> tuple[str, ...]:
         """The two places, with the stations that the best route between them has platforms at."""
-        passed = self._passed(self._options((origin, destination))[0].headings)
+        passed = self._places.passed(self._options((origin, destination))[0].headings)
         calls = origin, *(each for each in passed if each not in (origin, destination)), destination
         return calls if self._options(calls) else (origin, destination)
 
-    def _passed(self, route: Headings) -> list[str]:
-        """The stations that a route has platforms at, in their order."""
-        passed = sorted(
-            (route.index(berth.heading), berth.offset, name)
-            for name in self._places.stations
-            for berth in self._places.berths[name]
-            if berth.heading in route
-        )
-        return [name for *_, name in passed]
-
-    def _samples(self, patterns: Sequence[tuple[str, ...]]) -> list[Journey]:
+    def _samples(self, patterns: Sequence[tuple[str, ...]]) -> list[Trip]:
         """The trains run one after the other, and repeat all day."""
         now, trips = 0.0, list[Trip]()
         for number, names in enumerate(patterns, 1):
             calls: list[GtfsCall] = []
             for name, leg in zip(names, [0, *self._times(self._options(names)[0])], strict=True):
-                arrive, stops = (
-                    math.ceil((now + leg) / MINUTE) * MINUTE,
-                    name not in self._places.edges,
-                )
+                arrive = math.ceil((now + leg) / MINUTE) * MINUTE
+                stops = name not in self._places.edges
                 now = arrive + _DWELL_S * (stops and bool(calls))
                 calls.append(GtfsCall(name, arrive, now, stops=stops))
             trips.append(Trip(str(number), (), calls, {}))
             now += _APART_S
         every = {"every_min": math.ceil(now / (HOUR / 2)) * 30}
-        return self._journeys([trip._replace(calendar=dict(every)) for trip in trips])
+        return [trip._replace(calendar=dict(every)) for trip in trips]
 
     def _no_trip(self, trips: Trips) -> str:
         names = [each.name for each in trips.stations.values()]
         found = [name for name in names if name in self._places.stations]
-        has = f"only {', '.join(found[:5])}" if found else f"none; one is {names[0]}"
+        has = f"only {', '.join(found[:5])}" if found else f"none, not even {names[0]}"
         return f"no trip of {trips.name} runs on this map. Of their stations it has {has}"
 
 
@@ -245,5 +173,5 @@ def _no_path(names: Sequence[str]) -> str:
     )
 
 
-def _places_of(calls: Sequence[GtfsCall]) -> tuple[str, ...]:
+def places_of(calls: Sequence[GtfsCall]) -> tuple[str, ...]:
     return tuple(call.station for call in calls)
