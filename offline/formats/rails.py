@@ -1,13 +1,13 @@
 """Lines on a map: the way along them between two places, and how to store it in few points."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from offline.railway.geometry import Points, divided, in_space, steps
+from offline.railway.geometry import Points, distances, divided, in_space, steps
 
 _SPACING_M = 20.0
 _JOINED_M = 2.0
@@ -61,6 +61,17 @@ class Rails:
         radius = min(self._tree.query(place)[0] + _STATION_WIDTH_M, _STATION_M)
         near = np.array(self._tree.query_ball_point(place, radius), int)
         return near, _WALK * np.linalg.norm(self._points[near] - place, axis=1) + 1e-6
+
+
+class TrackPoints:
+    """Points along numbered lines, at most `spacing` apart, for finding the tracks near a place."""
+
+    def __init__(self, lines: Mapping[int, Points], spacing: float) -> None:
+        parts = [divided(line, spacing) for line in lines.values()]
+        self.tree = KDTree(in_space(np.concatenate(parts)), balanced_tree=False)
+        self.owners = np.repeat(list(lines), [len(part) for part in parts])
+        self.offsets = np.concatenate([distances(part) for part in parts])
+        """For each point of the tree, the number of its line, and how far along that it lies."""
 
 
 def simplified(line: Points) -> Points:

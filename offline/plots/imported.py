@@ -24,7 +24,7 @@ from offline.plots.canvas import COLOURS, canvas
 from offline.plots.labels import name_above, name_beside
 from offline.railway import Railway, TrackSpec
 from offline.railway.diagram import busiest_first, diagram_of
-from offline.railway.geometry import Points, steps
+from offline.railway.geometry import Points, distances
 
 _COLOUR = {False: COLOURS[0], True: COLOURS[4]}
 """By whether a thing is assumed."""
@@ -168,7 +168,7 @@ def _map_lines(tracks: Mapping[str, TrackSpec]) -> dict[str, _Line]:
     scale = _KM_PER_DEGREE * np.array([np.cos(np.radians(everything[:, 1].mean())), 1])
     corner, lines = everything.min(axis=0), {}
     for name, degrees in drawn.items():
-        track, along = tracks[name], np.r_[0, steps(degrees).cumsum()]
+        track, along = tracks[name], distances(degrees)
         is_straight = len(degrees) == 2 and track.geometry_accuracy_m >= _STRAIGHT_ACCURACY_M
         offsets = along * track.length_m / along[-1]
         lines[name] = _Line((degrees - corner) * scale, offsets, is_straight)

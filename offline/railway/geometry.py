@@ -40,15 +40,23 @@ def steps(line: Polyline) -> Points:
     return lengths
 
 
+def distances(line: Polyline) -> Points:
+    """How far along the line each of its points lies."""
+    return np.append(0.0, steps(line).cumsum())
+
+
+def on_earth(lon: Points, lat: Points) -> Points:
+    """A line of these degrees, with longitudes that have run past the date line brought back."""
+    return np.column_stack([np.where(abs(lon) > 180, (lon + 180) % 360 - 180, lon), lat])
+
+
 def divided(line: Polyline, longest: float) -> Points:
     """The same line, with points added so that no segment is longer than this."""
     lon, lat = np.array(line, dtype=float).T
     counts = np.r_[0, np.maximum(np.ceil(steps(line) / longest), 1).cumsum()]
     wanted = np.arange(counts[-1] + 1)
     lon = np.interp(wanted, counts, np.unwrap(lon, period=360))
-    return np.column_stack(
-        [np.where(abs(lon) > 180, (lon + 180) % 360 - 180, lon), np.interp(wanted, counts, lat)]
-    )
+    return on_earth(lon, np.interp(wanted, counts, lat))
 
 
 class Foot(NamedTuple):

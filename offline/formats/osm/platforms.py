@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from offline.formats.infrastructure import Platform, Segment
 from offline.formats.osm.elements import Elements, Tags
+from offline.formats.rails import TrackPoints
 from offline.railway.geometry import Points, divided, in_space, steps
 
 _SPACING_M = 4.0
@@ -71,23 +71,22 @@ def _alongside(
     segments: list[Segment], elements: Elements
 ) -> Iterator[tuple[Tags, Points, dict[Segment, tuple[float, float]]]]:
     """Each platform's tags and middle, with the offsets between which it lies beside segments."""
-    lines = [divided(s.geometry, _SPACING_M) for s in segments if s.geometry is not None]
-    owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
-    offsets = np.concatenate([np.append(0.0, steps(line).cumsum()) for line in lines])
-    tree = KDTree(in_space(np.concatenate(lines)), balanced_tree=False)
-    for whole in elements.ways:
-        if whole.tags.get("railway") in ("platform", "platform_edge") and _is_for_trains(
-            whole.tags
-        ):
-            for way in elements.parts(whole):
-                outline = in_space(
-                    divided([elements.nodes[n].place for n in way.nodes], _SPACING_M)
-                )
-                distances, nearest = tree.query(outline, distance_upper_bound=_BESIDE_M)
-                beside = nearest[np.isfinite(distances)]
-                extents = {
-                    segments[index]: (float(own.min()), float(own.max()))
-                    for index in np.unique(owners[beside])
-                    if np.ptp(own := offsets[beside[owners[beside] == index]]) >= _SHORTEST_M
-                }
-                yield way.tags, outline.mean(axis=0), extents
+    lines = {index: s.geometry for index, s in enumerate(segments) if s.geometry is not None}
+    points = TrackPoints(lines, _SPACING_M)
+    platforms = (
+        way
+        for whole in elements.ways
+        if whole.tags.get("railway") in ("platform", "platform_edge") and _is_for_trains(whole.tags)
+        for way in elements.parts(whole)
+    )
+    for way in platforms:
+        outline = in_space(divided([elements.nodes[n].place for n in way.nodes], _SPACING_M))
+        distances, nearest = points.tree.query(outline, distance_upper_bound=_BESIDE_M)
+        beside = nearest[np.isfinite(distances)]
+        owners, offsets = points.owners[beside], points.offsets[beside]
+        extents = {
+            segments[index]: (float(own.min()), float(own.max()))
+            for index in np.unique(owners)
+            if np.ptp(own := offsets[owners == index]) >= _SHORTEST_M
+        }
+        yield way.tags, outline.mean(axis=0), extents

@@ -13,7 +13,7 @@ from offline.errors import InputError
 from offline.formats.infrastructure import BACKWARD, FORWARD, Heading, Infrastructure, Segment
 from offline.formats.osm.elements import Elements, Tags, Way, read_elements
 from offline.formats.osm.platforms import add_platforms, is_stop, station_nodes
-from offline.railway.geometry import Points, in_space, steps
+from offline.railway.geometry import Points, distances, in_space
 from offline.railway.spelling import number
 
 CREDIT = (
@@ -109,7 +109,7 @@ class _Tracks:
         self._doubts.setdefault(cause, {})[element] = None
 
     def _segment(self, piece: Way, line: Points) -> Segment:
-        offsets, tags = np.append(0.0, steps(line).cumsum()).tolist(), piece.tags
+        offsets, tags = distances(line).tolist(), piece.tags
         usual = _DIRECTIONS.get(tags.get("railway:preferred_direction", ""), [])
         segment = Segment(
             f"w{piece.id}",

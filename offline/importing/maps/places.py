@@ -16,7 +16,7 @@ from offline.formats.infrastructure import (
 )
 from offline.importing.maps.joining import along
 from offline.railway.document import suggestion
-from offline.railway.geometry import Points, in_space, steps
+from offline.railway.geometry import Points, distances, in_space
 
 _ABREAST_M = 100.0
 """Track ends this near to each other are one edge."""
@@ -105,7 +105,7 @@ def point_of(infrastructure: Infrastructure, berth: Berth) -> Points | None:
     if segment.geometry is None:
         return None
     line = segment.geometry[::-1] if berth.heading % 2 else segment.geometry
-    drawn = np.append(0.0, steps(line).cumsum())
+    drawn = distances(line)
     at = berth.offset * drawn[-1] / max(segment.length, 1e-9)
     return np.array([np.interp(at, drawn, axis) for axis in in_space(line).T])
 

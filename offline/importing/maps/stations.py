@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from offline.formats.infrastructure import (
     BACKWARD,
@@ -14,9 +13,10 @@ from offline.formats.infrastructure import (
     Platform,
     Segment,
 )
+from offline.formats.rails import TrackPoints
 from offline.importing.maps.joining import merged
 from offline.importing.maps.places import Places, called, point_of
-from offline.railway.geometry import Points, divided, in_space, steps
+from offline.railway.geometry import Points, in_space
 
 _STATION_M = 400.0
 """How far a timetable's station may be from the middle of its nearest platform, or from tracks."""
@@ -121,20 +121,19 @@ def _with_assumed(
     """Add a stop to each track abreast of these points in space, unless it has one there."""
     segments = [replace(each, platforms=[*each.platforms]) for each in infrastructure.segments]
     lines = {
-        index: divided(segment.geometry, _WIDTH_M / 2)
+        index: segment.geometry
         for index, segment in enumerate(segments)
         if segment.geometry is not None and segment.length >= _SHORTEST_M
     }
     if not (lines and stations):
         return infrastructure
-    owners = np.repeat(list(lines), [len(line) for line in lines.values()])
-    offsets = np.concatenate([np.append(0.0, steps(line).cumsum()) for line in lines.values()])
-    tree = KDTree(in_space(np.concatenate(list(lines.values()))), balanced_tree=False)
+    points = TrackPoints(lines, _WIDTH_M / 2)
     for name, point in stations.items():
-        distances, nearest = tree.query(point, 200, distance_upper_bound=within)
+        distances, nearest = points.tree.query(point, 200, distance_upper_bound=within)
         abreast = nearest[distances < distances[0] + _WIDTH_M]
-        for index, first in zip(*np.unique(owners[abreast], return_index=True), strict=True):
-            at, own = float(offsets[abreast[first]]), segments[index].platforms
+        owners, firsts = np.unique(points.owners[abreast], return_index=True)
+        for index, first in zip(owners, firsts, strict=True):
+            at, own = float(points.offsets[abreast[first]]), segments[index].platforms
             if all(each.station != name for each in own):
                 own.append(Platform(name, "", at, at, is_assumed=True))
     return replace(infrastructure, segments=segments)

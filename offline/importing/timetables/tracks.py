@@ -25,7 +25,7 @@ from offline.formats.gtfs_ids import fitted
 from offline.importing.timetables.layout import Layout, Line, Platform
 from offline.importing.timetables.stations import Drawing, Link
 from offline.importing.timetables.trains import Train
-from offline.railway.geometry import Points, steps
+from offline.railway.geometry import Points, distances, on_earth, steps
 
 _PLATFORM_M, _SPARE_M = 400.0, 100.0
 """A platform has the first length, or is longer than the longest train by the second."""
@@ -222,18 +222,14 @@ def _reversed(drawing: Drawing) -> Drawing:
 
 def _part(line: Points, start: float, end: float) -> Points:
     """The part of a line between two distances along it; one point if they are the same."""
-    reached = np.r_[0, steps(line).cumsum()]
+    reached = distances(line)
     at = np.unique([start, *reached[(reached > start + 0.1) & (reached < end - 0.1)], end])
     lon = np.interp(at, reached, np.unwrap(line[:, 0], period=360))
-    return _on_earth(lon, np.interp(at, reached, line[:, 1]))
+    return on_earth(lon, np.interp(at, reached, line[:, 1]))
 
 
 def _straight_on(line: Points, metres: float) -> Points:
     """The line from another's first point that runs so far the opposite way."""
     back = (line[0] - line[1] + 180) % 360 - 180
     lon, lat = np.array([line[0], line[0] + back * metres / steps(line[:2])[0]]).T
-    return _on_earth(lon, lat)[: 1 + math.ceil(min(metres, 1))]
-
-
-def _on_earth(lon: Points, lat: Points) -> Points:
-    return np.column_stack([np.where(abs(lon) > 180, (lon + 180) % 360 - 180, lon), lat])
+    return on_earth(lon, lat)[: 1 + math.ceil(min(metres, 1))]
