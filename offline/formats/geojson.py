@@ -12,7 +12,7 @@ from offline.errors import InputError
 from offline.formats import assumed
 from offline.formats.convert import Imported, plain_name
 from offline.formats.foreign import Fields, pick
-from offline.formats.rails import simplified
+from offline.formats.rails import simplified, without_doubling_back
 from offline.railway.geometry import Points, in_space
 from offline.railway.text import read_text
 
@@ -72,7 +72,7 @@ def geojson_railway(
         raise InputError(f"{path}: list a route's lines in running order: --route NAME={some}")
     ways: dict[str, list[tuple[str, bool]]] = {}
     for name, listed in (routes or {"line": list(lines)}).items():
-        steps = _without_doubling_back(listed)
+        steps = without_doubling_back(listed)
         if len(steps) < len(listed):
             warnings.append(f"route {name} doubles back; it is taken straight through")
         chain = [pick(str(path), "line", lines, step) for step in steps]
@@ -110,14 +110,6 @@ def geojson_railway(
     ]
     read = [f"lines: {len(lines)}, of which the routes use {len(tracks)}"]
     return Imported(railway, made_up, warnings, assumed.KEYS, read)
-
-
-def _without_doubling_back(listed: Sequence[str]) -> list[str]:
-    """Leave out what lies between two visits to the same line."""
-    steps: list[str] = []
-    for step in listed:
-        steps = [*(steps[: steps.index(step)] if step in steps else steps), step]
-    return steps
 
 
 def _directions(path: Path, names: list[str], chain: list[Points]) -> list[bool]:

@@ -16,8 +16,9 @@ from offline.formats.gtfs_ids import fitted
 from offline.formats.gtfs_stops import Station, Stations
 from offline.units import DAY, HOUR
 
-_HOURS = 48
-"""Times are written up to this hour, so that a train after midnight keeps its day."""
+WRITTEN_HOURS = 48
+"""Times are written up to this hour, so that a train after midnight keeps its day, and a leg of
+over half a day is read in only one way."""
 _TURNAROUND_S = 60
 """The railway file's default. A shorter published turnaround is written out."""
 EVERY_DAY = 0xFF
@@ -105,12 +106,16 @@ def service_of(trip: Trip, stock: str, route: str, names: Sequence[str]) -> Fiel
         times = {"arrive": call.arrive} if index else {}
         times |= {"depart": call.depart} if index < len(names) - 1 else {}
         times = times if call.stops else {"pass": call.depart}
-        calls.append({"at": name} | {key: time_text(round(t), _HOURS) for key, t in times.items()})
+        calls.append(
+            {"at": name} | {key: time_text(round(t), WRITTEN_HOURS) for key, t in times.items()}
+        )
     leaves = trip.calls[0].depart
-    calendar = postponed(trip.calendar, int(leaves // (_HOURS * HOUR) * _HOURS * HOUR // DAY))
+    calendar = postponed(
+        trip.calendar, int(leaves // (WRITTEN_HOURS * HOUR) * WRITTEN_HOURS * HOUR // DAY)
+    )
     service: Fields = {"id": fitted(trip.id), "stock": stock, "route": route, **calendar}
     if trip.start not in (None, leaves):
-        service["origin_depart"] = time_text(round(trip.start or 0), _HOURS)
+        service["origin_depart"] = time_text(round(trip.start or 0), WRITTEN_HOURS)
     if trip.next:
         service["next"] = fitted(trip.next)
         if trip.layover < _TURNAROUND_S:

@@ -1,6 +1,6 @@
 """Lines on a map: the way along them between two places, and how to store it in few points."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -72,6 +72,14 @@ class TrackPoints:
         self.owners = np.repeat(list(lines), [len(part) for part in parts])
         self.offsets = np.concatenate([distances(part) for part in parts])
         """For each point of the tree, the number of its line, and how far along that it lies."""
+
+
+def without_doubling_back(listed: Sequence[str]) -> list[str]:
+    """Leave out what lies between two visits to the same line or station."""
+    kept: list[str] = []
+    for step in listed:
+        kept = [*(kept[: kept.index(step)] if step in kept else kept), step]
+    return kept
 
 
 def simplified(line: Points) -> Points:

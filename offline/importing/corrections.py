@@ -18,6 +18,7 @@ from offline.railway import Document, Problem, StockSpec
 from offline.railway.document import DocumentError, Key
 from offline.railway.network_problems import beyond_the_end
 from offline.railway.schema import FORMAT, RailwaySpec
+from offline.railway.spelling import some_of
 from offline.railway.text import read_text
 from offline.railway.validation import validate
 
@@ -167,13 +168,11 @@ class Corrections:
         if self._stock_by_route:
             sections["stock_by_route"] = {"given for": list(self._stock_by_route)}
         for section, actions in sections.items():
-            told = (f"{action} {_some_of(names)}".strip() for action, names in actions.items())
+            told = (
+                f"{action} {some_of(names, _NAMES_SHOWN)}".strip()
+                for action, names in actions.items()
+            )
             yield f"{section}, by {file}: {'; '.join(told)}"
-
-
-def _some_of(names: list[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + f" and {more} more" * (more > 0)
 
 
 def _wrong_values(railway: Values) -> Sequence[Problem]:

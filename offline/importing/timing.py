@@ -15,6 +15,7 @@ from offline.errors import InputError
 from offline.formats import assumed
 from offline.formats.convert import Imported, time_text
 from offline.formats.foreign import Fields
+from offline.formats.gtfs_trips import WRITTEN_HOURS
 from offline.motion import TrainPath, UnrunnableError
 from offline.railway import Call, Document, Network, Railway, Service, Timetable
 from offline.railway.network_problems import network_problems
@@ -24,8 +25,6 @@ from offline.units import DAY
 
 _UNNOTICED_S = 0.5
 """`check` says nothing of a time that is missed by less than this."""
-_WRITTEN_HOURS = 48
-"""Hours count on past midnight, so that a leg of over half a day is read in only one way."""
 
 
 class _Time(NamedTuple):
@@ -140,7 +139,7 @@ def _rewritten(service: dict[str, Any], trip: _Trip, until: int | None) -> Field
     """The service with its kept times. Each call has the same keys as before."""
 
     def text(seconds: float) -> str:
-        return time_text(round(seconds), _WRITTEN_HOURS)
+        return time_text(round(seconds), WRITTEN_HOURS)
 
     calls = [
         call | {key: text(at) for key, at in times.items() if key in call}

@@ -21,7 +21,7 @@ from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
 
 from offline.errors import InputError
-from offline.railway.spelling import folded
+from offline.railway.spelling import folded, some_of
 
 Key: TypeAlias = tuple[str | int, ...]
 Value: TypeAlias = "str | list[Value] | dict[str, Value] | None"
@@ -58,9 +58,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_folded = {other.casefold(): other for other in known}
     if close := difflib.get_close_matches(name.casefold(), by_folded, n=1):
         return f"; did you mean {by_folded[close[0]]!r}?"
-    names = list(by_folded.values())
-    more = f" and {len(names) - _MAX_NAMES_SHOWN} more" * (len(names) > _MAX_NAMES_SHOWN)
-    return f"; choose from {', '.join(names[:_MAX_NAMES_SHOWN])}{more}" if names else ""
+    names = some_of(list(by_folded.values()), _MAX_NAMES_SHOWN)
+    return f"; choose from {names}" if by_folded else ""
 
 
 class Document:

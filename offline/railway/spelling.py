@@ -5,6 +5,7 @@ Each reader raises ValueError for what it cannot read, and for what can be read 
 
 import math
 import re
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from unicodedata import normalize
@@ -142,3 +143,8 @@ def _zone(parts: re.Match[str]) -> tzinfo | None:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """The first few names, and how many more there are."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

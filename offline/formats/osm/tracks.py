@@ -14,7 +14,7 @@ from offline.formats.infrastructure import BACKWARD, FORWARD, Heading, Infrastru
 from offline.formats.osm.elements import Elements, Tags, Way, read_elements
 from offline.formats.osm.platforms import add_platforms, is_stop, station_nodes
 from offline.railway.geometry import Points, distances, in_space
-from offline.railway.spelling import number
+from offline.railway.spelling import number, some_of
 
 CREDIT = (
     "Map data © OpenStreetMap contributors, under the Open Database License (ODbL) 1.0: "
@@ -99,11 +99,7 @@ class _Tracks:
         return found
 
     def warnings(self) -> list[str]:
-        return [
-            f"{cause}: {', '.join(list(own)[:_SHOWN])}"
-            + f" and {len(own) - _SHOWN} more" * (len(own) > _SHOWN)
-            for cause, own in self._doubts.items()
-        ]
+        return [f"{cause}: {some_of([*own], _SHOWN)}" for cause, own in self._doubts.items()]
 
     def _doubt(self, cause: str, element: str) -> None:
         self._doubts.setdefault(cause, {})[element] = None

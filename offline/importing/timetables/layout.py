@@ -15,13 +15,12 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 from offline.importing.timetables.stations import Link
 from offline.importing.timetables.trains import Train
+from offline.motion import BOARDING_S, LAYOVER_S
 from offline.units import DAY
 
 _CLOSE_S = 60.0
 _PLATFORM_HEADWAY_S = 75.0
 """From one train's leaving a platform until the next can have come in from the home signal."""
-_FIRST_STOP_S, _LAST_STOP_S = 30.0, 60.0
-"""How long a train stands at its origin and at its terminus, as docs/checking.md has it."""
 
 
 class Line(NamedTuple):
@@ -163,10 +162,10 @@ def _claimed(train: Train, index: int, single: set[Link], halts: set[str]) -> fl
 
 def _stay(train: Train, index: int, claimed: float | None = None) -> _Use:
     visit = train.visits[index]
-    begin, end = visit.arrive - _FIRST_STOP_S * (index == 0), visit.depart
+    begin, end = visit.arrive - BOARDING_S * (index == 0), visit.depart
     if index == len(train.visits) - 1:
         due_out = train.trip.calls[-1].arrive + train.trip.layover
-        end = max(visit.arrive + _LAST_STOP_S, due_out)
+        end = max(visit.arrive + LAYOVER_S, due_out)
     return _Use(begin if claimed is None else min(begin, claimed), end, train, index)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from offline.formats.gtfs_shapes import Shapes
 from offline.formats.gtfs_stops import SHORTEST_M
-from offline.formats.rails import Rails, simplified
+from offline.formats.rails import Rails, simplified, without_doubling_back
 from offline.railway.geometry import Points, in_space, steps
 
 Link: TypeAlias = tuple[str, str]
@@ -50,7 +50,7 @@ class Neighbours:
         while queue:
             run, way = heapq.heappop(queue)
             if way[-1] == b:
-                return _without_loops(
+                return without_doubling_back(
                     [a, *(b for pair in pairwise(way) for _, b in self.links(*pair))]
                 )
             if way[-1] not in seen:
@@ -59,13 +59,6 @@ class Neighbours:
                     if step < direct and run + step <= _DETOUR * direct:
                         heapq.heappush(queue, (run + step, [*way, station]))
         return [a, b]
-
-
-def _without_loops(way: list[str]) -> list[str]:
-    kept: list[str] = []
-    for station in way:
-        kept = kept[: kept.index(station) + 1] if station in kept else [*kept, station]
-    return kept
 
 
 def draw_links(
