@@ -15,10 +15,6 @@ FORWARD, BACKWARD = 0, 1
 """The directions of a segment. They index the pairs that have a value for each."""
 
 
-def _no_limits() -> tuple[Limits, Limits]:
-    return [(0, None)], [(0, None)]
-
-
 class Platform(NamedTuple):
     """Where trains call on a segment. A stop that is given as a point has both offsets equal."""
 
@@ -39,7 +35,7 @@ class Segment:
     start: str
     end: str
     length: float
-    limits: tuple[Limits, Limits] = field(default_factory=_no_limits)
+    limits: tuple[Limits, Limits]
     signals: tuple[list[float], list[float]] = field(default_factory=lambda: ([], []))
     """The main signals and block markers that face trains of each direction, in rising order."""
     gradients: list[tuple[float, float]] = field(default_factory=list)

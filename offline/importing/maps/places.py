@@ -89,11 +89,12 @@ class Places:
                     groups.append((point, [heading]))
         names = Counter(self.stations)
         drawn = [each.geometry[0] for each in infrastructure.segments if each.geometry is not None]
+        middle = np.mean(drawn, axis=0) if drawn else 0.0
         for _, headings in groups:
             segment = along(infrastructure, headings[0])
             name = segment.start
             if segment.geometry is not None:
-                east, north = segment.geometry[0] - np.mean(drawn, axis=0)
+                east, north = segment.geometry[0] - middle
                 angle = math.atan2(north, east * math.cos(math.radians(segment.geometry[0, 1])))
                 name = f"{_COMPASS[round(angle / math.tau * 8) % 8]} edge"
             names[name] += 1

@@ -43,6 +43,7 @@ class Tracks:
             if index in self._two_way or index not in self._written:
                 self._written[index] = 2 * index + (segment.usual or FORWARD)
         self._names = _names(infrastructure.segments)
+        self._tracks = {self._names[i]: self._track(own) for i, own in self._written.items()}
         self.route_names: dict[Headings, str] = {}
         for route in routes:
             self._name(route)
@@ -54,10 +55,9 @@ class Tracks:
             if name in needed or not opened >= {route[:1], *pairwise(route)}:
                 opened.update([route[:1]], pairwise(route))
                 listed[name] = route
-        tracks = {self._names[index]: self._track(own) for index, own in self._written.items()}
         crossings = self._crossings(listed.values())
         return {
-            "tracks": tracks,
+            "tracks": self._tracks,
             "routes": {name: self._listed(route) for name, route in listed.items()},
             **({"crossings": crossings} if crossings else {}),
         }
