@@ -8,7 +8,7 @@ from pathlib import Path
 
 from advisor.cli.check import no_collections
 from advisor.cli.check_report import CheckReport
-from advisor.cli.source_kinds import Kind
+from advisor.cli.source_kinds import SourceKind
 from advisor.cli.terminal import notice, print_json, stages
 from offline.bundle import CompiledRailway, compile_railway
 from offline.checking import check_timetable, try_out
@@ -29,11 +29,11 @@ _WARNINGS_SHOWN = 10
 
 
 @dataclass(frozen=True)
-class Request:
+class ImportRequest:
     """The command's arguments, with their defaults filled in."""
 
     source: str
-    kind: Kind
+    kind: SourceKind
     timetable: Path | None
     geometry: Path | None
     corrections: Path | None
@@ -61,7 +61,7 @@ class Request:
 
 
 @no_collections()
-def import_railway(request: Request, path: Path, plot: Path | None, as_json: bool) -> None:
+def import_railway(request: ImportRequest, path: Path, plot: Path | None, as_json: bool) -> None:
     """Nothing is written at `path` until all else has gone well."""
     corrections = (
         Corrections.read(request.corrections) if request.corrections else Corrections.none()
@@ -88,30 +88,30 @@ def import_railway(request: Request, path: Path, plot: Path | None, as_json: boo
 
 
 def _corrected(
-    request: Request, corrections: Corrections, begin: Callable[[str], None]
+    request: ImportRequest, corrections: Corrections, begin: Callable[[str], None]
 ) -> Imported:
     source = Path(request.source)
     begin(f"Reading {source.resolve().name}")
-    if request.kind is Kind.LINE:
+    if request.kind is SourceKind.LINE:
         unused = [
             f"{each.given_at}: a line's train is that of --train" for each in corrections.stock
         ]
         imported = _line(request)
         return corrections.applied(imported._replace(warnings=unused + imported.warnings))
     fleet = Fleet(request.top_kmh, [*corrections.stock, *_real_stock(request)])
-    if request.kind is Kind.GEOJSON:
+    if request.kind is SourceKind.GEOJSON:
         chains = _chains(request.routes)
         imported = geojson_railway(
             source, chains, fleet.fields(), request.top_kmh, request.timezone
         )
-    elif request.kind is Kind.GTFS:
+    elif request.kind is SourceKind.GTFS:
         imported = _feed(request, fleet)
     else:
         imported = _map(request, fleet, corrections, begin)
     return fleet.settled(corrections.applied(imported))
 
 
-def _feed(request: Request, fleet: Fleet) -> Imported:
+def _feed(request: ImportRequest, fleet: Fleet) -> Imported:
     from offline.importing.gtfs_railway import gtfs_railway
 
     rails = Rails(read_lines(request.geometry).values()) if request.geometry else None
@@ -121,9 +121,9 @@ def _feed(request: Request, fleet: Fleet) -> Imported:
 
 
 def _map(
-    request: Request, fleet: Fleet, corrections: Corrections, begin: Callable[[str], None]
+    request: ImportRequest, fleet: Fleet, corrections: Corrections, begin: Callable[[str], None]
 ) -> Imported:
-    if request.kind is Kind.OSM:
+    if request.kind is SourceKind.OSM:
         from offline.formats.osm import read_osm
 
         infrastructure = read_osm(Path(request.source))
@@ -150,7 +150,7 @@ def _map(
     )
 
 
-def _line(request: Request) -> Imported:
+def _line(request: ImportRequest) -> Imported:
     from offline.runs import Envelope, lay_legs
 
     train, route = next(iter(request.trains), None), next(iter(request.routes), None)
@@ -179,7 +179,7 @@ def _route_and_file(train: str) -> tuple[str | None, str]:
     return route.strip() or None, file.strip()
 
 
-def _real_stock(request: Request) -> list[RealStock]:
+def _real_stock(request: ImportRequest) -> list[RealStock]:
     found: dict[str | None, RealStock] = {}
     for route, file in map(_route_and_file, request.trains):
         if (key := route and route.casefold()) in found:

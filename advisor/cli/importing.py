@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from advisor.cli.options import Json, Plot, not_negative, number
-from advisor.cli.source_kinds import Kind, kind_of, stem_of
+from advisor.cli.source_kinds import SourceKind, kind_of, stem_of
 from advisor.cli.terminal import announce_compiling
 from offline.errors import InputError
 
@@ -19,14 +19,14 @@ _FOR_RAILWAYS = {"--train", "--stock", "--corrections", "--plot"}
 _FOR_TRIPS = {"--route", "--date", "--mode"}
 _FOR_MAPS = _FOR_RAILWAYS | {"--timetable", "--between", "--side", "--max-speed-kmh"}
 _OPTIONS = {
-    Kind.GTFS: _FOR_RAILWAYS
+    SourceKind.GTFS: _FOR_RAILWAYS
     | _FOR_TRIPS
     | {"--between", "--geometry", "--max-speed-kmh", "--single-track"},
-    Kind.OSM: _FOR_MAPS | _FOR_TRIPS | {"--timezone"},
-    Kind.RAILML: _FOR_MAPS | _FOR_TRIPS | {"--timezone"},
-    Kind.GEOJSON: _FOR_RAILWAYS | {"--route", "--max-speed-kmh", "--timezone"},
-    Kind.LOG: {"--railway", "--route", "--stock", "--service", "--timezone"},
-    Kind.LINE: _FOR_RAILWAYS | {"--route", "--supplement"},
+    SourceKind.OSM: _FOR_MAPS | _FOR_TRIPS | {"--timezone"},
+    SourceKind.RAILML: _FOR_MAPS | _FOR_TRIPS | {"--timezone"},
+    SourceKind.GEOJSON: _FOR_RAILWAYS | {"--route", "--max-speed-kmh", "--timezone"},
+    SourceKind.LOG: {"--railway", "--route", "--stock", "--service", "--timezone"},
+    SourceKind.LINE: _FOR_RAILWAYS | {"--route", "--supplement"},
 }
 
 
@@ -134,21 +134,21 @@ def import_source(
     }
     _refuse_misplaced(source, kind, [name for name, value in options.items() if value is not None])
     for option, values in ("--route", routes), ("--train", trains):
-        if kind in (Kind.LOG, Kind.LINE) and len(values) > 1:
+        if kind in (SourceKind.LOG, SourceKind.LINE) and len(values) > 1:
             raise InputError(f"{source}: a {kind} has one {option}")
-    path = output or Path(stem_of(source) + (".jsonl" if kind is Kind.LOG else ".yaml"))
+    path = output or Path(stem_of(source) + (".jsonl" if kind is SourceKind.LOG else ".yaml"))
     _refuse_unwritable(path, plot, corrections, force)
     zone = _zone(timezone) if timezone else None
     announce_compiling()
-    if kind is Kind.LOG:
+    if kind is SourceKind.LOG:
         from advisor.cli.import_log import import_log
 
         identity = {"service": service, "route": next(iter(routes), None), "stock": stock}
         import_log(Path(source), railway, identity, zone, path, as_json)
         return
-    from advisor.cli.import_railway import Request, import_railway
+    from advisor.cli.import_railway import ImportRequest, import_railway
 
-    request = Request(
+    request = ImportRequest(
         source=source,
         kind=kind,
         timetable=timetable,
@@ -169,7 +169,7 @@ def import_source(
     import_railway(request, path, plot, as_json)
 
 
-def _refuse_misplaced(source: str, kind: Kind, given: list[str]) -> None:
+def _refuse_misplaced(source: str, kind: SourceKind, given: list[str]) -> None:
     for option in given:
         if option not in _OPTIONS[kind]:
             raise InputError(f"{source}: this is a {kind}, to which {option} does not apply")

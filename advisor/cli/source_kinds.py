@@ -9,7 +9,7 @@ from enum import StrEnum
 from pathlib import Path
 
 
-class Kind(StrEnum):
+class SourceKind(StrEnum):
     GTFS = "GTFS feed"
     OSM = "map from OpenStreetMap"
     RAILML = "railML file"
@@ -20,27 +20,28 @@ class Kind(StrEnum):
 
 _START_BYTES = 4000
 _CONTENTS = {
-    Kind.OSM: rb"\A.{0,8}OSMHeader|\A[^<\w]*<.*(?<=<)osm\b|\A[^<\w]*{.*\x22(osm3s|elements)\x22 ?:",
-    Kind.RAILML: rb"\A[^<\w]*<.*(?<=<)(\w+:)?railml\b",
-    Kind.GEOJSON: rb'(?-i:"Feature|LineString")',
+    SourceKind.OSM: rb"\A.{0,8}OSMHeader|\A[^<\w]*<.*(?<=<)osm\b"
+    rb"|\A[^<\w]*{.*\x22(osm3s|elements)\x22 ?:",
+    SourceKind.RAILML: rb"\A[^<\w]*<.*(?<=<)(\w+:)?railml\b",
+    SourceKind.GEOJSON: rb'(?-i:"Feature|LineString")',
 }
 _SUFFIXES = {
-    Kind.OSM: r"\.(osm|pbf|osm\.pbf|osm\.xml)(\.gz|\.bz2)?",
-    Kind.RAILML: r"\.(railml|xml|railml\.xml)",
-    Kind.GEOJSON: r"\.geojson",
-    Kind.LOG: r"\.(csv|tsv|txt|log)",
+    SourceKind.OSM: r"\.(osm|pbf|osm\.pbf|osm\.xml)(\.gz|\.bz2)?",
+    SourceKind.RAILML: r"\.(railml|xml|railml\.xml)",
+    SourceKind.GEOJSON: r"\.geojson",
+    SourceKind.LOG: r"\.(csv|tsv|txt|log)",
 }
 
 
-def kind_of(source: str) -> Kind:
+def kind_of(source: str) -> SourceKind:
     from offline.formats.gtfs_files import is_feed
 
     if is_feed(source):
-        return Kind.GTFS
+        return SourceKind.GTFS
     start = _start(Path(source)).replace(b"\0", b"")  # UTF-16 then reads as ASCII.
     by_content = (k for k, sign in _CONTENTS.items() if re.search(sign, start, re.I | re.S))
     by_suffix = (k for k, suffix in _SUFFIXES.items() if re.search(suffix + "$", source, re.I))
-    return next(by_content, None) or next(by_suffix, Kind.LINE)
+    return next(by_content, None) or next(by_suffix, SourceKind.LINE)
 
 
 def stem_of(source: str) -> str:

@@ -20,9 +20,9 @@ from offline.formats.gtfs_trips import (
 )
 from offline.formats.rails import Rails
 from offline.importing.fleet import Fleet
-from offline.importing.timetables.layout import Layout, lay_out
+from offline.importing.timetables.layout import TrackPlan, lay_out
 from offline.importing.timetables.stations import Drawing, Link, Neighbours, draw_links
-from offline.importing.timetables.tracks import Style, Tracks, place_name
+from offline.importing.timetables.tracks import PlannedTracks, Style, place_name
 from offline.importing.timetables.trains import Train, runnable, timed
 from offline.units import KMH
 
@@ -59,7 +59,7 @@ def gtfs_railway(
     layout = lay_out(list(stock), single_track)
     longest = max(fleet.specs[name].length_m for name in stock.values())
     stopped_at = {call.station for trip in trips for call in trip.calls if call.stops}
-    tracks = Tracks(layout, drawings, stopped_at, Style(single_track, top_kmh, longest))
+    tracks = PlannedTracks(layout, drawings, stopped_at, Style(single_track, top_kmh, longest))
     ways = {train: tracks.route(train) for train in stock}
     routes = _route_names(ways)
     railway: Fields = {
@@ -92,7 +92,7 @@ def _users(trips: list[Trip], neighbours: Neighbours) -> dict[Link, list[str]]:
     return users
 
 
-def _places(train: Train, layout: Layout) -> list[str]:
+def _places(train: Train, layout: TrackPlan) -> list[str]:
     visits = zip(train.visits, layout.platforms[train], strict=True)
     return [place_name(platform) for visit, platform in visits if visit.is_call]
 
@@ -122,7 +122,7 @@ def _read(trips: list[Trip], stopped_at: set[str], chosen: Selection) -> list[st
     ]
 
 
-def _assumed_layout(layout: Layout, single_track: bool) -> list[str]:
+def _assumed_layout(layout: TrackPlan, single_track: bool) -> list[str]:
     lines = {line for own in layout.lines.values() for line in own}
     platforms = {platform for own in layout.platforms.values() for platform in own}
     doubled = {min(link, link[::-1]) for link, _ in lines if link not in layout.single}

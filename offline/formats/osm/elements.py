@@ -20,24 +20,24 @@ _DELETED = re.compile(r"""(<(?:node|way)\s[^>]*?)\baction=(["'])delete\2([^>]*?)
 """An editor keeps what its user has deleted in the file, with this attribute."""
 
 
-class Node(NamedTuple):
+class OsmNode(NamedTuple):
     place: tuple[float, float]
     tags: Tags
 
 
-class Way(NamedTuple):
+class OsmWay(NamedTuple):
     id: int
     tags: Tags
     nodes: list[int]
 
 
 class Elements(NamedTuple):
-    ways: list[Way]
+    ways: list[OsmWay]
     """All that have a `railway` tag. They may name nodes that the file lacks."""
-    nodes: dict[int, Node]
+    nodes: dict[int, OsmNode]
     """Those of the ways, and stations."""
 
-    def parts(self, way: Way) -> Iterator[Way]:
+    def parts(self, way: OsmWay) -> Iterator[OsmWay]:
         """The unbroken parts of a way that the file has the nodes of."""
         for is_there, run in groupby(way.nodes, self.nodes.__contains__):
             if len(nodes := [node for node, _ in groupby(run)]) > 1 and is_there:
@@ -47,23 +47,23 @@ class Elements(NamedTuple):
 def read_elements(path: Path) -> Elements:
     """Read the file twice, so that its order does not matter and other nodes take no memory."""
     source, railway = _source(path), osmium.filter.KeyFilter("railway", "Railway", "RAILWAY")
-    ways: dict[int, Way] = {}
-    nodes: dict[int, Node] = {}
+    ways: dict[int, OsmWay] = {}
+    nodes: dict[int, OsmNode] = {}
     wanted: set[int] = set()
     try:
         each: Any
         for each in osmium.FileProcessor(source).with_filter(railway):
             if each.is_way() and each.visible:
-                ways[each.id] = Way(each.id, _tags(each.tags), [node.ref for node in each.nodes])
+                ways[each.id] = OsmWay(each.id, _tags(each.tags), [node.ref for node in each.nodes])
                 wanted.update(ways[each.id].nodes)
                 located = (node for node in each.nodes if node.location.valid())
-                nodes |= {node.ref: Node((node.lon, node.lat), {}) for node in located}
+                nodes |= {node.ref: OsmNode((node.lon, node.lat), {}) for node in located}
             elif each.is_node():
                 wanted.add(each.id)
         for each in osmium.FileProcessor(source, osmium.osm.NODE):
             is_wanted = each.id in wanted and each.visible and each.location.valid()
             if is_wanted and (each.tags or each.id not in nodes):  # Overpass repeats them bare.
-                nodes[each.id] = Node((each.lon, each.lat), _tags(each.tags))
+                nodes[each.id] = OsmNode((each.lon, each.lat), _tags(each.tags))
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
         raise InputError(f"{path}: not a whole OpenStreetMap file: {error}") from None
     return Elements([ways[number] for number in sorted(ways)], nodes)

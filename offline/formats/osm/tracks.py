@@ -11,7 +11,7 @@ import numpy as np
 
 from offline.errors import InputError
 from offline.formats.infrastructure import BACKWARD, FORWARD, Heading, Infrastructure, Segment
-from offline.formats.osm.elements import Elements, Tags, Way, read_elements
+from offline.formats.osm.elements import Elements, OsmWay, Tags, read_elements
 from offline.formats.osm.platforms import add_platforms, is_stop, station_nodes
 from offline.railway.geometry import Points, distances, in_space
 from offline.railway.spelling import number, some_of
@@ -51,7 +51,7 @@ def read_osm(path: Path) -> Infrastructure:
 
 
 class _Tracks:
-    def __init__(self, elements: Elements, ways: list[Way]) -> None:
+    def __init__(self, elements: Elements, ways: list[OsmWay]) -> None:
         self._elements, self._doubts = elements, dict[str, dict[str, None]]()
         for way in ways:
             if not all(node in elements.nodes for node in way.nodes):
@@ -104,7 +104,7 @@ class _Tracks:
     def _doubt(self, cause: str, element: str) -> None:
         self._doubts.setdefault(cause, {})[element] = None
 
-    def _segment(self, piece: Way, line: Points) -> Segment:
+    def _segment(self, piece: OsmWay, line: Points) -> Segment:
         offsets, tags = distances(line).tolist(), piece.tags
         usual = _DIRECTIONS.get(tags.get("railway:preferred_direction", ""), [])
         segment = Segment(
@@ -125,7 +125,7 @@ class _Tracks:
                     segment.signals[direction].append(offsets[index])
         return segment
 
-    def _limit(self, way: Way, direction: str) -> float | None:
+    def _limit(self, way: OsmWay, direction: str) -> float | None:
         """Of several, as for tilting trains or by time of day, it is the lowest."""
         if (text := way.tags.get(f"maxspeed:{direction}") or way.tags.get("maxspeed")) is None:
             return None
@@ -151,7 +151,7 @@ class _Tracks:
         return directions
 
 
-def _pieces(ways: list[Way], elements: Elements) -> Iterator[Way]:
+def _pieces(ways: list[OsmWay], elements: Elements) -> Iterator[OsmWay]:
     """Cut the ways wherever they meet, and between stops. Rails that are drawn twice count once."""
     uses, seen = Counter(node for way in ways for node in way.nodes), set[tuple[int, ...]]()
     for way in ways:

@@ -20,7 +20,7 @@ _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 
 @dataclass
-class Document:
+class RailmlFile:
     path: Path
     doubts: dict[tuple[str, str], list["Element"]] = field(default_factory=dict)
     """The elements that were warned of, by their tag and the cause."""
@@ -36,7 +36,7 @@ class Document:
 
 @dataclass(eq=False, repr=False, slots=True)
 class Element:
-    document: Document
+    document: RailmlFile
     line: int
     tag: str
     attributes: dict[str, str]
@@ -139,7 +139,7 @@ def by_id(kind: str, elements: list[Element]) -> Index[Element]:
 
 def parse(path: Path) -> Element:
     """The file's root element."""
-    document, parser = Document(path), expat.ParserCreate()
+    document, parser = RailmlFile(path), expat.ParserCreate()
     opened = [Element(document, 1, "", {})]
 
     def start(tag: str, attributes: dict[str, str]) -> None:

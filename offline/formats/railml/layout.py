@@ -23,7 +23,7 @@ _SWITCH_M = 30.0
 """About the length of a switch, over which the speed that is given for its branch holds."""
 
 
-class Stretch(NamedTuple):
+class ValueRange(NamedTuple):
     """A value that holds from a lower position to a higher one."""
 
     low: float
@@ -39,9 +39,9 @@ class Track:
     end: float
     usual: int | None = None
     is_siding: bool = False
-    limits: tuple[list[Stretch], list[Stretch]] = field(default_factory=lambda: ([], []))
+    limits: tuple[list[ValueRange], list[ValueRange]] = field(default_factory=lambda: ([], []))
     """For each direction, in km/h. Where several overlap, the lowest holds."""
-    gradients: list[Stretch] = field(default_factory=list)
+    gradients: list[ValueRange] = field(default_factory=list)
     platforms: list[Platform] = field(default_factory=list)
     coordinates: dict[float, tuple[float, float]] = field(default_factory=dict)
     """By position: what should be a longitude and a latitude, but may be anything."""
@@ -88,7 +88,7 @@ class Course(NamedTuple):
         """Limit both directions over the first metres ahead."""
         far = round(self.position + (_SWITCH_M if self.direction == FORWARD else -_SWITCH_M), 3)
         for limits in self.track.limits:
-            limits.append(Stretch(min(self.position, far), max(self.position, far), kmh))
+            limits.append(ValueRange(min(self.position, far), max(self.position, far), kmh))
 
 
 class Landmark(NamedTuple):
@@ -101,7 +101,7 @@ class Landmark(NamedTuple):
 
 
 @dataclass
-class Layout:
+class Topology:
     tracks: list[Track]
     meetings: list[tuple[Place, Place]] = field(default_factory=list)
     """Pairs of places that are the same node, whether or not a train can pass between them."""

@@ -12,7 +12,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from offline.formats.infrastructure import FORWARD, Heading, Limits, Segment
 from offline.formats.railml.document import Element
-from offline.formats.railml.layout import Course, Landmark, Layout, Place, Stretch, Track
+from offline.formats.railml.layout import Course, Landmark, Place, Topology, Track, ValueRange
 from offline.formats.railml.names import node_names
 from offline.railway.geometry import Points, steps
 
@@ -32,7 +32,7 @@ class _Piece(NamedTuple):
 
 
 def cut(
-    layout: Layout, source: Element
+    layout: Topology, source: Element
 ) -> tuple[list[Segment], set[tuple[Heading, Heading]], set[str]]:
     """The segments, the moves between them, and the buffer stops."""
     places = {track: {track.begin, track.end} for track in layout.tracks}
@@ -65,7 +65,7 @@ def cut(
     )
 
 
-def _nodes(layout: Layout, pieces: list[_Piece]) -> dict[Place, str]:
+def _nodes(layout: Topology, pieces: list[_Piece]) -> dict[Place, str]:
     """The name of the node at each end of each piece."""
     ends = [(track, position) for track, *positions in pieces for position in positions]
     same = DisjointSet(ends)
@@ -82,7 +82,7 @@ def _nodes(layout: Layout, pieces: list[_Piece]) -> dict[Place, str]:
     return {end: named[same[end]] for end in ends}
 
 
-def _reachable(layout: Layout, arriving: Course) -> Iterator[Course]:
+def _reachable(layout: Topology, arriving: Course) -> Iterator[Course]:
     """Each way on from a node. It can take several links, where a switch is at a track's end."""
     found = [arriving]
     for course in found:
@@ -117,7 +117,7 @@ def _offset(position: float, piece: _Piece) -> float:
     return round(min(max(position, piece.low), piece.high) - piece.low, 3)
 
 
-def _lowest(stretches: list[Stretch], piece: _Piece) -> Limits:
+def _lowest(stretches: list[ValueRange], piece: _Piece) -> Limits:
     """The offsets at which the lowest value changes, each with that value."""
     here = [each for each in stretches if each.low < piece.high and each.high > piece.low]
     edges = {edge for each in here for edge in each[:2] if piece.low < edge < piece.high}

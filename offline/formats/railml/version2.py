@@ -16,9 +16,9 @@ from offline.formats.railml.layout import (
     BOTH,
     Course,
     Landmark,
-    Layout,
-    Stretch,
+    Topology,
     Track,
+    ValueRange,
     is_siding,
     is_station,
     speed,
@@ -42,8 +42,8 @@ _Successors: TypeAlias = dict[tuple[Track, int], list[tuple[float, Course]]]
 """For a track and direction, the positions at which its values pass to other tracks, and how."""
 
 
-def read(source: Element) -> Layout:
-    layout = Layout([_track(element) for element in source.all("track")])
+def read(source: Element) -> Topology:
+    layout = Topology([_track(element) for element in source.all("track")])
     successors = _Connections(layout).successors()
     _add_limits(layout.tracks, successors)
     _add_gradients(layout.tracks, successors)
@@ -80,7 +80,7 @@ def _position(track: Track, element: Element) -> float:
 class _Connections:
     """Adds the nodes and links of a layout."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Topology) -> None:
         self._layout = layout
         self._entry: dict[Element, Course] = {}
         """How a train runs on a connection's own track, having come in through it."""
@@ -236,7 +236,9 @@ def _add_gradients(tracks: list[Track], successors: _Successors) -> None:
         track.gradients.append(stretch)
 
 
-def _stretches(changes: _Changes, successors: _Successors) -> Iterator[tuple[Track, int, Stretch]]:
+def _stretches(
+    changes: _Changes, successors: _Successors
+) -> Iterator[tuple[Track, int, ValueRange]]:
     """Follow each value over track after track, up to the next change."""
     positions = defaultdict(list)
     for track, position, direction in changes:
@@ -249,7 +251,7 @@ def _stretches(changes: _Changes, successors: _Successors) -> Iterator[tuple[Tra
         ahead = (sign * (position - start) for position in positions[track, direction])
         reach = min((distance for distance in ahead if distance > 0), default=math.inf)
         low, high = sorted((start, round(start + sign * reach, 3)))
-        yield track, direction, Stretch(low, high, value)
+        yield track, direction, ValueRange(low, high, value)
         for position, entry in successors.get((track, direction), ()):
             if 0 <= sign * (position - start) < reach and entry not in seen:
                 seen.add(entry)

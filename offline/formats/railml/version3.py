@@ -17,10 +17,10 @@ from offline.formats.railml.layout import (
     BOTH,
     Course,
     Landmark,
-    Layout,
     Place,
-    Stretch,
+    Topology,
     Track,
+    ValueRange,
     is_siding,
     is_station,
     speed,
@@ -52,7 +52,7 @@ class _Span(NamedTuple):
     location: Element
 
 
-def read(source: Element, root: Element) -> Layout:
+def read(source: Element, root: Element) -> Topology:
     net = _Net(source)
     _add_tracks(net, source)
     _add_switches(net, source)
@@ -71,7 +71,7 @@ class _Net:
         elements = source.all("netElement")
         self._elements = by_id("netElement", elements)
         self._tracks = {element: _track(element) for element in _micro(source, elements)}
-        self.layout = Layout(list(self._tracks.values()))
+        self.layout = Topology(list(self._tracks.values()))
         relations = {relation: self._relate(relation) for relation in source.all("netRelation")}
         self.relations = Index("netRelation", relations)
         """The course away from the node on each of a relation's tracks; none at other levels."""
@@ -225,11 +225,11 @@ def _add_limits(net: _Net, source: Element) -> None:
 
     It also holds in the other, on a track for which nothing else gives that direction a limit.
     """
-    limits: dict[tuple[Track, int], list[Stretch]] = defaultdict(list)
-    opposite: dict[tuple[Track, int], list[Stretch]] = defaultdict(list)
+    limits: dict[tuple[Track, int], list[ValueRange]] = defaultdict(list)
+    opposite: dict[tuple[Track, int], list[ValueRange]] = defaultdict(list)
     for section in source.all("speedSection"):
         for track, low, high, laid, location in _spans_or_warn(net, section):
-            stretch = Stretch(low, high, speed(section, "maxSpeed"))
+            stretch = ValueRange(low, high, speed(section, "maxSpeed"))
             directions = location.choice("applicationDirection", _DIRECTIONS)
             if not directions:
                 directions = (laid,)
@@ -255,7 +255,7 @@ def _add_gradients(net: _Net, source: Element) -> None:
                 curve.warn("is left out; gradients are read in the normal direction only")
                 continue
             permille = curve.number("gradient") * (1 if laid == FORWARD else -1)
-            track.gradients.append(Stretch(low, high, permille))
+            track.gradients.append(ValueRange(low, high, permille))
 
 
 def _add_platforms(net: _Net, source: Element) -> None:

@@ -23,12 +23,12 @@ _PLATFORM_HEADWAY_S = 75.0
 """From one train's leaving a platform until the next can have come in from the home signal."""
 
 
-class Line(NamedTuple):
+class RunningLine(NamedTuple):
     link: Link
     number: int = 1
 
 
-class Platform(NamedTuple):
+class PlatformTrack(NamedTuple):
     """A track through a station, from one neighbour towards another. None stands for sidings."""
 
     station: str
@@ -44,10 +44,10 @@ class Platform(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
-    platforms: dict[Train, list[Platform]]
+class TrackPlan:
+    platforms: dict[Train, list[PlatformTrack]]
     """That of each visit."""
-    lines: dict[Train, list[Line]]
+    lines: dict[Train, list[RunningLine]]
     """That from each visit to the next."""
     single: set[Link]
     """The links, in both orders, that are one two-way track."""
@@ -73,16 +73,16 @@ _Key = TypeVar("_Key", bound=Hashable)
 _Pair: TypeAlias = tuple[_Use, _Use]
 
 
-def lay_out(trains: Sequence[Train], single_track: bool) -> Layout:
+def lay_out(trains: Sequence[Train], single_track: bool) -> TrackPlan:
     on_link = _grouped(
         ((a.station, b.station), _Use(a.depart, b.arrive, train, index))
         for train in trains
         for index, (a, b) in enumerate(pairwise(train.visits))
     )
-    lines = {train: [Line(("", ""))] * (len(train.visits) - 1) for train in trains}
+    lines = {train: [RunningLine(("", ""))] * (len(train.visits) - 1) for train in trains}
     for link, uses in on_link.items():
         for use, number in _numbered(uses, _pairs(uses, 0.0), _cannot_follow):
-            lines[use.train][use.visit] = Line(link, number)
+            lines[use.train][use.visit] = RunningLine(link, number)
     platforms = {train: list(_ways_through(train, single_track)) for train in trains}
     single = _single(on_link, lines) if single_track else set()
     halts = _halts(platforms, single)
@@ -96,24 +96,24 @@ def lay_out(trains: Sequence[Train], single_track: bool) -> Layout:
     for way, uses in at_platform.items():
         for use, number in _numbered(uses, _pairs(uses, _PLATFORM_HEADWAY_S)):
             platforms[use.train][use.visit] = way._replace(number=number)
-    return Layout(platforms, lines, single, halts)
+    return TrackPlan(platforms, lines, single, halts)
 
 
-def _ways_through(train: Train, single_track: bool) -> Iterator[Platform]:
+def _ways_through(train: Train, single_track: bool) -> Iterator[PlatformTrack]:
     """On single track a train that turns back begins a new part of its route, with new places."""
     stations, seen = [None, *(visit.station for visit in train.visits), None], set[str]()
     for before, visit, after in zip(stations, train.visits, stations[2:], strict=False):
-        yield (way := Platform(visit.station, before, after, visit.station in seen))
+        yield (way := PlatformTrack(visit.station, before, after, visit.station in seen))
         seen = {way.station} if single_track and way.reverses else seen | {way.station}
 
 
-def _onward(ways: Iterable[list[Platform]]) -> dict[Platform, Platform]:
+def _onward(ways: Iterable[list[PlatformTrack]]) -> dict[PlatformTrack, PlatformTrack]:
     """A train that ends at a station uses the platform of those that go on, if there is one."""
     through = {way for own in ways for way in own if way.before and way.after and not way.reverses}
     return {way._replace(after=None): way for way in sorted(through, reverse=True)}
 
 
-def _single(on_link: dict[Link, list[_Use]], lines: dict[Train, list[Line]]) -> set[Link]:
+def _single(on_link: dict[Link, list[_Use]], lines: dict[Train, list[RunningLine]]) -> set[Link]:
     """The links on which no trains meet or overtake, and which no route needs both ways."""
     double = {line.link for own in lines.values() for line in own if line.number > 1}
     for own in lines.values():
@@ -130,7 +130,7 @@ def _single(on_link: dict[Link, list[_Use]], lines: dict[Train, list[Line]]) -> 
     }
 
 
-def _halts(platforms: dict[Train, list[Platform]], single: set[Link]) -> set[str]:
+def _halts(platforms: dict[Train, list[PlatformTrack]], single: set[Link]) -> set[str]:
     """The stations between two single tracks, at which no train begins, ends, turns or meets."""
     at_station = _grouped(
         (visit.station, _stay(train, index))

@@ -22,7 +22,7 @@ import numpy as np
 from offline.formats import assumed
 from offline.formats.foreign import Fields
 from offline.formats.gtfs_ids import fitted
-from offline.importing.timetables.layout import Layout, Line, Platform
+from offline.importing.timetables.layout import PlatformTrack, RunningLine, TrackPlan
 from offline.importing.timetables.stations import Drawing, Link
 from offline.importing.timetables.trains import Train
 from offline.railway.geometry import Points, distances, on_earth, steps
@@ -44,10 +44,10 @@ class Style(NamedTuple):
         return max(_PLATFORM_M, self.longest_train + _SPARE_M)
 
 
-class Tracks:
+class PlannedTracks:
     def __init__(
         self,
-        layout: Layout,
+        layout: TrackPlan,
         drawings: Mapping[Link, Drawing],
         stopped_at: Collection[str],
         style: Style,
@@ -84,29 +84,33 @@ class Tracks:
                 names += [self._platform_name(platform)] * (1 + self._is_dead_end(platform))
         return tuple(names)
 
-    def _own_line(self, line: Line) -> Line:
+    def _own_line(self, line: RunningLine) -> RunningLine:
         """Both directions of a single track are one line."""
-        return Line(min(line.link, line.link[::-1])) if line.link in self._layout.single else line
+        return (
+            RunningLine(min(line.link, line.link[::-1]))
+            if line.link in self._layout.single
+            else line
+        )
 
-    def _own_platform(self, platform: Platform) -> Platform:
+    def _own_platform(self, platform: PlatformTrack) -> PlatformTrack:
         """Both directions of a halt are one platform."""
         if platform.station not in self._layout.halts:
             return platform
         first, second = sorted([platform.before or "", platform.after or ""])
-        return Platform(platform.station, first, second)
+        return PlatformTrack(platform.station, first, second)
 
-    def _is_dead_end(self, platform: Platform) -> bool:
+    def _is_dead_end(self, platform: PlatformTrack) -> bool:
         """Whether trains reverse on it. On double track they run on to the other line instead."""
         return self._style.single_track and platform.reverses
 
-    def _platform_name(self, platform: Platform) -> str:
+    def _platform_name(self, platform: PlatformTrack) -> str:
         station, before, after, is_second_visit, number = platform
         if station in self._layout.halts:
             return station
         way = f"{station} from {before}" if before else f"from {station}"
         return _numbered(way + f" to {after}" * bool(after) + " again" * is_second_visit, number)
 
-    def _line(self, line: Line) -> Fields:
+    def _line(self, line: RunningLine) -> Fields:
         (a, b), drawing = line.link, self._drawings[line.link]
         whole = assumed.length_of(drawing.line)
         start, end = self._reaches(line.link)
@@ -125,7 +129,7 @@ class Tracks:
             fields |= self._place(platform, length - _STOP_SETBACK_M)
         return fields | _geometry(_part(drawing.line, start, whole - end), drawing.accuracy)
 
-    def _platform(self, platform: Platform) -> Fields:
+    def _platform(self, platform: PlatformTrack) -> Fields:
         station, before, after, _, number = platform
         arriving, leaving, accuracy = self._halves(platform)
         line = np.concatenate([arriving, leaving[1:]])
@@ -149,7 +153,7 @@ class Tracks:
             fields |= self._plain(length, [round(length - signal, 1)]) | place
         return fields | _geometry(line, accuracy)
 
-    def _halves(self, platform: Platform) -> tuple[Points, Points, float]:
+    def _halves(self, platform: PlatformTrack) -> tuple[Points, Points, float]:
         """A platform's line up to its station's coordinates and from there, and their accuracy.
 
         Where no line goes on, it runs straight on.
@@ -194,17 +198,17 @@ class Tracks:
         fields: Fields = {"length_m": length, "speed_limits_kmh": [[0, self._style.limit_kmh]]}
         return fields | {"signals_m": signals} if signals else fields
 
-    def _place(self, platform: Platform, offset: float) -> Fields:
+    def _place(self, platform: PlatformTrack, offset: float) -> Fields:
         key = "stops_m" if platform.station in self._stopped_at else "timing_points_m"
         return {key: {place_name(platform): round(offset, 1)}}
 
 
-def place_name(platform: Platform) -> str:
+def place_name(platform: PlatformTrack) -> str:
     station = platform.station
     return fitted(f"{station} from {platform.before}") if platform.is_second_visit else station
 
 
-def _line_name(line: Line) -> str:
+def _line_name(line: RunningLine) -> str:
     return _numbered(" to ".join(line.link), line.number)
 
 

@@ -11,7 +11,7 @@ import yaml
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from advisor.cli.source_kinds import Kind, kind_of, stem_of
+from advisor.cli.source_kinds import SourceKind, kind_of, stem_of
 from advisor.cli.terminal import stages
 from offline.formats import Imported
 from offline.formats.assumed import Assumed
@@ -32,15 +32,15 @@ def _here(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "content", "kind"),
     [
-        ("a.xml", OSM, Kind.OSM),
-        ("a.gz", gzip.compress(OSM), Kind.OSM),
-        ("a.OSM.BZ2", bz2.compress(b""), Kind.OSM),
-        ("a", b"\0\0\0\x0d\x0a\x09OSMHeader", Kind.OSM),
-        ("a.txt", "<!-- mine -->\r\n<r:railML>".encode("utf-16"), Kind.RAILML),
-        ("a.RailML", b"", Kind.RAILML),
-        ("a.json", json.dumps(LINE).encode(), Kind.GEOJSON),
-        ("a.CSV", b"time,lat,lon,note\n0,0,0,<osm>", Kind.LOG),
-        ("a.Osm.Pbf", b"", Kind.OSM),
+        ("a.xml", OSM, SourceKind.OSM),
+        ("a.gz", gzip.compress(OSM), SourceKind.OSM),
+        ("a.OSM.BZ2", bz2.compress(b""), SourceKind.OSM),
+        ("a", b"\0\0\0\x0d\x0a\x09OSMHeader", SourceKind.OSM),
+        ("a.txt", "<!-- mine -->\r\n<r:railML>".encode("utf-16"), SourceKind.RAILML),
+        ("a.RailML", b"", SourceKind.RAILML),
+        ("a.json", json.dumps(LINE).encode(), SourceKind.GEOJSON),
+        ("a.CSV", b"time,lat,lon,note\n0,0,0,<osm>", SourceKind.LOG),
+        ("a.Osm.Pbf", b"", SourceKind.OSM),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
