@@ -3,6 +3,7 @@
 from advisor.wire.areas import MOST_WINDOWS, GivenWindow, Handover, Heartbeat, TrainState
 from advisor.wire.codec import MAX_BYTES, Codec, Encoding, Packet, Rejected, fields_of
 from advisor.wire.commands import (
+    Ack,
     AddTrain,
     AnyCommand,
     CancelTrain,
@@ -29,7 +30,6 @@ from advisor.wire.instructions import (
     TrackClosure,
 )
 from advisor.wire.messages import (
-    Ack,
     Advice,
     Alert,
     Alternative,
@@ -54,6 +54,7 @@ from advisor.wire.messages import (
     TimeWindow,
     TrackSpeed,
 )
+from advisor.wire.paths import OrderChoice, Paths, PlannedPath, PlannedStop
 from advisor.wire.plan import AreaPlan, Conflict, Proposal
 
 __all__ = [
@@ -94,8 +95,12 @@ __all__ = [
     "Message",
     "Next",
     "OpenTrack",
+    "OrderChoice",
     "Packet",
     "Pair",
+    "Paths",
+    "PlannedPath",
+    "PlannedStop",
     "Position",
     "Proposal",
     "Reason",

@@ -13,10 +13,10 @@ import msgpack
 from pydantic import ValidationError
 
 from advisor.wire.areas import Handover, Heartbeat
-from advisor.wire.commands import AnyCommand, Command
+from advisor.wire.commands import Ack, AnyCommand, Command
 from advisor.wire.instructions import Instructions
 from advisor.wire.messages import (
-    Ack,
+    Advice,
     Alert,
     Body,
     Decision,
@@ -25,6 +25,7 @@ from advisor.wire.messages import (
     Position,
     Status,
 )
+from advisor.wire.paths import Paths
 from advisor.wire.plan import AreaPlan
 
 MAX_BYTES = 16_384
@@ -32,8 +33,8 @@ MAX_BYTES = 16_384
 _MAX_SUBJECT = 200
 _MAX_DEPTH, _MAX_ITEMS = 32, 2048
 _TOPICS_KEPT = 65_536
-_WITHOUT_SUBJECT = Alert, AreaPlan, Heartbeat, Instructions, Status
-_UNBOUNDED = {Ack, AreaPlan, Decision, Forecast, Handover, Instructions}
+_WITHOUT_SUBJECT = Alert, AreaPlan, Heartbeat, Instructions, Paths, Status
+_UNBOUNDED = {Ack, Advice, AreaPlan, Decision, Forecast, Handover, Instructions, Paths}
 """Only a service sends these, and they grow with what it knows."""
 _KINDS = {kind.topic: kind for kind in Body.__subclasses__()}
 _COMMANDS = {

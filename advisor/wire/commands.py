@@ -1,4 +1,4 @@
-"""What a dispatcher can send to `command/{sender}`."""
+"""What a dispatcher can send to `command/{sender}`, and the answer."""
 
 import math
 from typing import Annotated, Literal, Self, TypeAlias
@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from advisor.wire.messages import Body, Id, Metres, Speed, Time
+from advisor.wire.paths import PlannedPath
 
 
 class Command(Body):
@@ -15,6 +16,16 @@ class Command(Body):
     valid_until: Time | None = None
     kind: str
     what_if: bool = False
+
+
+class Ack(Body):
+    topic = "ack"
+    id: str
+    accepted: bool
+    reason: str | None = None
+    what_if: dict[str, float] | None = None
+    paths: list[PlannedPath] | None = None
+    """For a what-if, the paths that would change."""
 
 
 class SetWindow(Command):

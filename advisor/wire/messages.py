@@ -127,6 +127,8 @@ class RunsAs(Part):
     route: str
     stock: str
     run: str | None = None
+    tracks: list[str] | None = None
+    """Those of its route, if that is not the route of its run."""
 
 
 class Advice(Body):
@@ -213,14 +215,6 @@ class Forecast(Body):
     topic, retained = "forecast", True
     t: float
     stops: list[ForecastStop]
-
-
-class Ack(Body):
-    topic = "ack"
-    id: str
-    accepted: bool
-    reason: str | None = None
-    what_if: dict[str, float] | None = None
 
 
 class Alert(Body):

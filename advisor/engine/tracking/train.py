@@ -137,7 +137,10 @@ class TrackedTrain:
             path.stock,
         ):
             return None
-        return RunsAs(route=path.route.id, stock=path.stock, run=run.id if run else None)
+        tracks = [*path.route.tracks] if run and path.route is not run.service.route else None
+        return RunsAs(
+            route=path.route.id, stock=path.stock, run=run.id if run else None, tracks=tracks
+        )
 
     @property
     def is_diverted(self) -> bool:
