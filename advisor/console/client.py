@@ -81,7 +81,7 @@ class Client:
         """Build a command with its id and times, checked as the service would. Raises Rejected."""
         t = self.now or time.time()
         stamp = {"id": secrets.token_hex(4), "t": t, "valid_until": t + _LIFE_S[self._clock]}
-        topic = f"{self._codec.prefix}{Command.topic}/{quote(sender, '', errors='replace')}"
+        topic = f"{self._codec.prefix}{Command.topic}/{quote(sender, '')}"
         return self._codec.decode(Packet(topic, json.dumps(stamp | fields).encode()))
 
     async def ask(self, message: Message) -> Ack:

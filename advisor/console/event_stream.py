@@ -12,7 +12,7 @@ from collections.abc import AsyncIterator, Mapping
 from advisor.console.state import KEYED, Changes, EntryKey
 
 _OF_A_TRAIN = "trains", "advice", "forecasts"
-_WHOLE = "status", "instructions", "today"
+_OF_ALL_TRAINS = "status", "instructions", "today"
 
 
 class EventStream:
@@ -63,11 +63,12 @@ class EventStream:
         self, entries: Mapping[EntryKey, str], train: str | None, always: tuple[str, ...] = ()
     ) -> str:
         if train is not None:
-            keys = [*(EntryKey(section, train) for section in _OF_A_TRAIN), *map(EntryKey, _WHOLE)]
+            keys = [EntryKey(section, train) for section in _OF_A_TRAIN]
+            keys += map(EntryKey, _OF_ALL_TRAINS)
             entries = {key: entries[key] for key in keys if key in entries}
         members, sections = [json.dumps(self._head)[1:-1]], {name: list[str]() for name in always}
         for (section, name), text in entries.items():
-            if section in _WHOLE:
+            if section not in KEYED:
                 members.append(f'"{section}":{text}')
             else:
                 sections.setdefault(section, []).append(f"{json.dumps(name)}:{text}")

@@ -13,10 +13,11 @@ from starlette.responses import FileResponse, JSONResponse, Response, StreamingR
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from advisor.console.alternatives import alternatives
 from advisor.console.client import Client
 from advisor.console.event_stream import EventStream
 from advisor.console.railway import describe, rule_sheet
-from advisor.console.trains import FollowedTrains
+from advisor.console.state import ConsoleState
 from advisor.service import LinkError
 from advisor.wire import MAX_BYTES, Rejected
 from offline.bundle import Bundle
@@ -27,10 +28,11 @@ log = structlog.get_logger()
 _STATIC = Path(__file__).with_name("static")
 _JSON = "application/json"
 _LATEST = 2**33
+_LONGEST_NAME = 200
 
 
 def application(
-    bundle: Bundle, event_stream: EventStream, trains: FollowedTrains, client: Client
+    bundle: Bundle, event_stream: EventStream, state: ConsoleState, client: Client
 ) -> Starlette:
     described = json.dumps(describe(bundle), allow_nan=False).encode()
     services = {service: index for index, service in enumerate(bundle.compiled.paths)}
@@ -58,7 +60,11 @@ def application(
             raise HTTPException(422, str(error)) from None
 
     async def history(_: Request) -> Response:
-        return JSONResponse(trains.history())
+        return JSONResponse(state.trains.history())
+
+    async def reroutings(request: Request) -> Response:
+        working = state.trains.working(request.query_params.get("train", ""))
+        return JSONResponse(alternatives(bundle.compiled, *working) if working else [])
 
     async def snapshot(request: Request) -> Response:
         return Response(event_stream.snapshot(request.query_params.get("train")), media_type=_JSON)
@@ -70,10 +76,8 @@ def application(
 
     async def commands(request: Request) -> Response:
         fields = await _fields(request)
-        if not isinstance(sender := fields.pop("sender", "console"), str):
-            raise HTTPException(400, "sender must be text")
         try:
-            message = client.command(sender, fields)
+            message = client.command(_take_sender(fields), fields)
         except Rejected as rejected:
             raise HTTPException(400, rejected.text) from None
         log.info(
@@ -90,13 +94,23 @@ def application(
             raise HTTPException(504, "the service has not answered") from None
         return JSONResponse(ack.model_dump(exclude_none=True))
 
-    reads = railway, timetable, rules, history, snapshot, stream
+    async def acknowledge(request: Request) -> Response:
+        fields = await _fields(request)
+        sender, numbers = _take_sender(fields)[:_LONGEST_NAME] or "console", fields.get("alerts")
+        if not (isinstance(numbers, list) and all(isinstance(each, str) for each in numbers)):
+            raise HTTPException(400, "alerts must be a list of their serial numbers, as text")
+        log.info("acknowledged", sender=sender, alerts=numbers)
+        state.acknowledge(numbers, sender)
+        return JSONResponse({"accepted": True})
+
+    reads = railway, timetable, rules, history, reroutings, snapshot, stream
     return Starlette(
         routes=[
             Route("/", page),
             Route("/cab", page),
             *(Route(f"/api/{read.__name__}", read) for read in reads),
             Route("/api/commands", commands, methods=["POST"]),
+            Route("/api/acknowledge", acknowledge, methods=["POST"]),
             Mount("/static", StaticFiles(directory=_STATIC)),
         ]
     )
@@ -110,6 +124,12 @@ def _period(request: Request) -> tuple[float, float]:
     if not 0 <= start <= end <= min(start + DAY, _LATEST):
         raise HTTPException(400, "end must follow start within a day, in Unix seconds")
     return start, end
+
+
+def _take_sender(fields: dict[str, object]) -> str:
+    if not isinstance(sender := fields.pop("sender", "console"), str):
+        raise HTTPException(400, "sender must be text")
+    return sender.encode(errors="replace").decode()
 
 
 async def _fields(request: Request) -> dict[str, object]:

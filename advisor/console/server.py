@@ -64,7 +64,7 @@ class Console:
     def _show(self, bundle: Bundle) -> None:
         self._state, self._event_stream = ConsoleState(bundle.compiled), EventStream(bundle.id)
         self._client = Client(self._state, self._area, self._clock, self._started)
-        self._app = application(bundle, self._event_stream, self._state.trains, self._client)
+        self._app = application(bundle, self._event_stream, self._state, self._client)
         self._app.router.routes += self._routes
 
     async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:

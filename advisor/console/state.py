@@ -5,16 +5,19 @@ from typing import NamedTuple, TypeAlias
 
 from pydantic import BaseModel
 
+from advisor.console.alerts import AlertLog, LoggedAlert
 from advisor.console.trains import FollowedTrains
 from advisor.wire import (
     Advice,
     Alert,
+    AreaPlan,
     BlockState,
     Body,
     Decision,
     Forecast,
     Instructions,
     Message,
+    Paths,
     Position,
     Status,
     TrackSpeed,
@@ -29,11 +32,12 @@ SECTIONS: dict[type[Body], str] = {
     TrackSpeed: "tracks",
     Alert: "alerts",
     Instructions: "instructions",
+    AreaPlan: "plan",
+    Paths: "paths",
     Status: "status",
 }
 KEYED = "trains", "advice", "forecasts", "junctions", "blocks", "tracks", "alerts"
 """The sections that map ids to entries. Each of the others is one entry."""
-_ALERTS_KEPT = 50
 _FORGET_S = 300.0
 """A train that holds no block is dropped this long after its last advice has expired."""
 _FINAL_REASONS = "finished", "cancelled", "silent"
@@ -56,7 +60,7 @@ class ConsoleState:
         """The service's time, as of its latest advice."""
         self._advice: dict[str, Advice] = {}
         self._occupants: dict[str, str | None] = {}
-        self._alerts = 0
+        self._alerts = AlertLog()
         self._changes: Changes = {}
 
     def hear(self, message: Message) -> None:
@@ -74,10 +78,14 @@ class ConsoleState:
         elif isinstance(body, BlockState):
             self._occupants[subject] = body.train
         elif isinstance(body, Alert):
-            subject, self._alerts = str(self._alerts + 1), self._alerts + 1
-            if self._alerts > _ALERTS_KEPT:
-                self._changes[EntryKey("alerts", str(self._alerts - _ALERTS_KEPT))] = None
+            self._log(self._alerts.add(body))
+            if body.code == "not_moving" and body.train:
+                self.trains.stuck(body.train)
+            return
         self._changes[EntryKey(SECTIONS[type(body)], subject)] = body
+
+    def acknowledge(self, alerts: Iterable[str], sender: str) -> None:
+        self._log(self._alerts.acknowledge(alerts, sender))
 
     def clear(self, kind: type[Body], subject: str) -> None:
         """Drop an entry whose retained message has been taken off the broker."""
@@ -99,6 +107,9 @@ class ConsoleState:
         if now:
             changes[EntryKey("today")] = self.trains.today(now)
         return changes
+
+    def _log(self, alerts: dict[str, LoggedAlert | None]) -> None:
+        self._changes |= {EntryKey("alerts", number): entry for number, entry in alerts.items()}
 
     def _place(self, name: str, advice: Advice, is_answer: bool) -> None:
         if is_answer:

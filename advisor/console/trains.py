@@ -13,12 +13,13 @@ from pydantic import BaseModel
 from advisor.wire import Advice, Position, RunsAs
 from offline.bundle import CompiledRailway
 from offline.motion import TrainPath, UnrunnableError, traction_work
-from offline.railway import Route, Run
+from offline.railway import Route, Run, Service
 from offline.traffic import PUNCTUAL_S
 from offline.units import HOUR, KWH
 
 HISTORY_S = HOUR
 _PLATFORM_M = 50.0
+_MOVES_MPS = 1.0
 _UNANSWERED = 16
 """How many reports of one train may be waiting for their advice."""
 _UNANSWERED_TRAINS = 20_000
@@ -33,6 +34,8 @@ class TrainView(BaseModel):
     """One train as the pages show it."""
 
     route: str
+    tracks: list[str] | None
+    """Those of a route that the railway file does not have."""
     stock: str
     service: int | None
     """Its index among the railway's services."""
@@ -41,6 +44,8 @@ class TrainView(BaseModel):
     position_m: float
     speed_mps: float
     energy_kwh: float
+    is_stuck: bool | None
+    """True from the service's alert that it does not move, until it does."""
 
 
 class Today(BaseModel):
@@ -67,11 +72,12 @@ class _Followed:
     work: float = 0.0
     arrived: bool = False
     furthest: float = 0.0
+    is_stuck: bool = False
 
 
 class FollowedTrains:
     def __init__(self, compiled: CompiledRailway) -> None:
-        self._railway, self._paths = compiled.railway, compiled.paths
+        self._compiled, self._railway, self._paths = compiled, compiled.railway, compiled.paths
         self._services = {service: index for index, service in enumerate(compiled.paths)}
         self._spare_path = cache(
             lambda stock, route: TrainPath.outside_timetable(self._railway, stock, route)
@@ -98,6 +104,10 @@ class FollowedTrains:
             train.arrived = True
             self._delays.append(max(advice.delay_s, 0.0))
 
+    def stuck(self, name: str) -> None:
+        if train := self._running.get(name):
+            train.is_stuck = True
+
     def leave(self, name: str) -> None:
         self._reports.pop(name, None)
         self._retire(name)
@@ -112,6 +122,13 @@ class FollowedTrains:
         """A train as it is shown; None until one of its reports has said which train it is."""
         train = self._running.get(name)
         return None if train is None else self._shown(train)
+
+    def working(self, name: str) -> tuple[Service, Route, float] | None:
+        """The service of a train of the timetable, the route that it is on, and its place there."""
+        train = self._running.get(name)
+        if train is None or train.run is None:
+            return None
+        return train.run.service, train.path.route, train.last.position
 
     def history(self) -> list[dict[str, object]]:
         return [
@@ -139,8 +156,10 @@ class FollowedTrains:
         )
 
     def _shown(self, train: _Followed) -> TrainView:
+        route = train.path.route
         return TrainView(
-            route=train.path.route.id,
+            route=route.id,
+            tracks=None if route.id in self._railway.network.routes else [*route.tracks],
             stock=train.path.stock,
             service=self._services[train.run.service] if train.run else None,
             start=train.run.start if train.run else None,
@@ -148,13 +167,15 @@ class FollowedTrains:
             position_m=round(train.last.position, 1),
             speed_mps=round(train.last.speed, 2),
             energy_kwh=round(train.work / KWH, 1),
+            is_stuck=train.is_stuck or None,
         )
 
     def _move(self, name: str, report: Position, runs_as: RunsAs | None) -> None:
         train = self._running.get(name)
-        if runs_as and runs_as.route not in self._railway.network.routes:
-            # The pages know only the file's routes, so a train on an alternative keeps its last.
-            runs_as = train.runs_as if train else None
+        if train and runs_as != train.runs_as:
+            other = self._identify(name, report, runs_as)
+            if other and _is_rerouted(train, other):
+                train.path, train.runs_as = other.path, runs_as
         if train and (abs(report.t - train.last.t) > HISTORY_S or runs_as != train.runs_as):
             self._retire(name)
         elif train and (part := self._onward(train)) and _has_reversed(train, part, report):
@@ -171,6 +192,7 @@ class FollowedTrains:
             speed = max(position - last.position, 0) / elapsed if elapsed > 0 else last.speed
         fix = train.last = TrailPoint(report.t, position, speed)
         train.furthest = max(train.furthest, position)
+        train.is_stuck &= speed < _MOVES_MPS
         before = train.trail[-1] if train.trail else None
         if before and abs(speed - before.speed) < _FIX_SPEED and fix.t - before.t < _FIX_S:
             return
@@ -187,11 +209,13 @@ class FollowedTrains:
         return next((after for before, after in pairwise(parts) if before is train.run), None)
 
     def _identify(self, name: str, report: Position, runs_as: RunsAs | None) -> _Followed | None:
-        """The train as its advice has it. One on another route than its run's has no timetable."""
+        """The train as its advice has it. One whose route misses its stops has no timetable."""
         railway, unplaced = self._railway, TrailPoint(report.t, 0.0, 0.0)
         run_id = (runs_as.run or "") if runs_as else name
         run = railway.timetable.run(run_id, lambda route: _position(route, report), report.t)
         parts = railway.timetable.parts(run) if run else []
+        if runs_as and (diverted := self._diverted(parts, runs_as)):
+            return _Followed(*diverted, unplaced, runs_as)
         if runs_as:
             run = next((part for part in parts if part.service.route.id == runs_as.route), None)
         elif report.position_m is not None:
@@ -207,6 +231,27 @@ class FollowedTrains:
             return _Followed(self._spare_path(runs_as.stock, route), run, unplaced, runs_as)
         except UnrunnableError:
             return None
+
+    def _diverted(self, parts: list[Run], runs_as: RunsAs) -> tuple[TrainPath, Run] | None:
+        """The path of a run over other tracks than its own, if they have all its stops."""
+        network, tracks = self._railway.network, runs_as.tracks
+        if not (parts and tracks and {*tracks} <= network.tracks.keys()):
+            return None
+        run = max(parts, key=lambda part: len(part.service.route.tracks.keys() & tracks))
+        service, route = run.service, network.route_over(tracks, run.service.route)
+        stops = {call.at for call in service.calls if call.stops}
+        if runs_as.stock != service.stock or not stops <= route.stops.keys():
+            return None
+        try:
+            return self._compiled.path_of(service.on(route)), run
+        except UnrunnableError:
+            return None
+
+
+def _is_rerouted(train: _Followed, other: _Followed) -> bool:
+    """Whether the other is the same train on another way from the same start, with its metres."""
+    one, two = ((each.run, each.path.stock, each.path.route.blocks[0]) for each in (train, other))
+    return train.run is not None and one == two
 
 
 def _has_reversed(train: _Followed, part: Run, report: Position) -> bool:

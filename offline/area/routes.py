@@ -71,7 +71,7 @@ def routes_round(
     )
     choices = [[each for each in taken if each is not one] for one in taken]
     for new, *_ in options:
-        kept = [each for each in taken if each.rejoins < new.leaves or new.rejoins < each.leaves]
+        kept = new.compatible(taken)
         is_round = track in map(network.rails, planned[new.leaves : new.rejoins])
         if (is_round or kept != taken) and blocked.isdisjoint(map(network.rails, new.tracks)):
             choices.append([*kept, new])

@@ -35,6 +35,10 @@ class Diversion:
     def rejoins(self) -> int:
         return self.leaves + len(self.instead_of)
 
+    def compatible(self, others: Iterable["Diversion"]) -> list["Diversion"]:
+        """Those that a train can make as well as this one."""
+        return [e for e in others if e.rejoins < self.leaves or self.rejoins < e.leaves]
+
 
 def diverted(network: Network, route: Route, diversions: Iterable[Diversion]) -> Route:
     """A planned route with diversions that do not overlap."""

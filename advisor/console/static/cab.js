@@ -77,7 +77,7 @@ function drawDisplay() {
     goal && h("small", {}, `to ${goal}`),
   );
   $("advice").dataset.regime = advice?.regime ?? "none";
-  patch($("advice"), instruction(advice ?? { regime: "none" }, valid ? reason(valid) : whyNot()));
+  patch($("advice"), instruction(advice ?? { regime: "none" }, valid ? reason(valid, railway) : whyNot()));
   patch($("dial"), dial(current?.speed_mps, valid, top));
   patch($("next"), next(advice));
   patch($("timing"), timing(advice, train));

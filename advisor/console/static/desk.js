@@ -15,6 +15,9 @@ import { minutes, percent, shortClock } from "./words.js";
 
 const railway = await loadRailway();
 const desk = { railway, selected: null, select, redraw: scheduled(draw) };
+/** Tracks, by their names in the file: those that a command offers, and those that it is about. */
+desk.marked = { offered: new Set(), chosen: new Set() };
+desk.pickTrack = (id) => desk.commands.restrict(id);
 desk.feed = new Feed(railway, "", (frame, isSnapshot) => {
   if (isSnapshot) desk.runs.load();
   if (frame) desk.runs.follow(frame);
@@ -22,7 +25,7 @@ desk.feed = new Feed(railway, "", (frame, isSnapshot) => {
 });
 desk.runs = new Runs(railway, desk.feed);
 desk.commands = new Commands(desk);
-const diagram = new Diagram($("diagram"), desk);
+const diagram = new Diagram($("diagram-panel"), desk);
 const graph = new Graph($("graph"), desk);
 const cards = new Cards($("junctions"), desk);
 

@@ -17,14 +17,24 @@ const ASPECTS = {
 };
 
 export class Diagram {
-  constructor(element, desk) {
+  constructor(panel, desk) {
+    const keys = { occupied: "Occupied", stop: "Stop", caution: "Caution", clear: "Clear" };
+    const legend = Object.entries({ ...keys, restricted: "Restricted or closed" }).map(
+      ([key, text]) => h("li", {}, h(`i.key.${key}`), text),
+    );
+    patch(
+      panel,
+      h("header", {}, h("h2", {}, "Track diagram"), h("ul.legend", {}, legend)),
+      h("div", { id: "diagram", tabindex: 0, role: "group", "aria-label": "Track diagram" }),
+    );
+    const element = panel.lastChild;
     Object.assign(this, { element, desk, schematic: null });
     element.onscroll = scheduled(() => this.draw());
     new ResizeObserver(desk.redraw).observe(element);
   }
 
   reveal(train) {
-    const route = this.desk.railway.routes.get(train.route);
+    const route = this.desk.railway.routeOf(train);
     const [x, y] = this.schematic.point(...route.locate(train.position_m));
     const { clientWidth, clientHeight } = this.element;
     this.element.scrollTo(x - clientWidth / 2, y - clientHeight / 2);
@@ -89,7 +99,7 @@ export class Diagram {
       live?.risk !== undefined && `risk of hindrance ${percent(live.risk)}`,
     ];
     const whole = line(this.schematic.piece(track, 0, track.length_m));
-    const onclick = () => this.desk.commands.restrict(track.in_file ? track.id : track.opposite);
+    const onclick = () => this.desk.pickTrack(railway.rails(track.id));
     return h(
       "g.track",
       { key: track.id, class: route?.offsets.has(track.id) && "on-route", onclick },

@@ -4,6 +4,7 @@ import { Railway } from "./railway.js";
 import { useTimeZone } from "./words.js";
 
 const KEYED = ["trains", "advice", "forecasts", "junctions", "blocks", "tracks", "alerts"];
+const WHOLE = ["status", "instructions", "today", "plan", "paths"];
 const SILENCE_S = 2; // The console sends four frames a second.
 const RETRY_S = 1;
 
@@ -63,7 +64,7 @@ export class Feed {
 
   #empty() {
     for (const section of KEYED) this[section] = new Map();
-    this.status = this.today = this.instructions = null;
+    for (const section of WHOLE) this[section] = null;
   }
 
   #watch() {
@@ -102,7 +103,7 @@ export class Feed {
         else this[section].delete(id);
       }
     }
-    for (const name of ["connected", "status", "instructions", "today"]) {
+    for (const name of ["connected", ...WHOLE]) {
       if (name in frame) this[name] = frame[name];
     }
     [this.frameTime, this.#heard, this.#lost] = [frame.now, seconds(), false];

@@ -56,7 +56,7 @@ function details(id, { feed, railway, commands }) {
   const goal = train && railway.destination(train);
   const last = feed.forecasts.get(id)?.stops.at(-1);
   const facts = [
-    reason(advice),
+    reason(advice, railway),
     train && `km ${km(train.position_m)}`,
     train && `${Math.round(train.energy_kwh)} kWh`,
   ];

@@ -9,7 +9,7 @@ const [LEFT, TOP, RIGHT, BOTTOM] = [16, 46, 16, 28];
 const STEPS = 24;
 
 export function profile({ clientWidth, clientHeight }, railway, train, advice, instructions) {
-  const [route, stock] = [railway.routes.get(train.route), railway.stock.get(train.stock)];
+  const [route, stock] = [railway.routeOf(train), railway.stock.get(train.stock)];
   const reach = clientWidth < 600 ? 4000 : 8000;
   const [from, right, floor] = [train.position_m, clientWidth - RIGHT, clientHeight - BOTTOM];
   const to = Math.max(Math.min(from + reach, route.length), from);

@@ -6,6 +6,8 @@ const mapOf = (object, make = (_, value) => value) =>
   new Map(Object.entries(object).map(([id, value]) => [id, make(id, value)]));
 
 export class Railway {
+  #alternatives = new Map();
+
   constructor(described) {
     Object.assign(this, described);
     this.stock = mapOf(described.stock);
@@ -20,8 +22,27 @@ export class Railway {
     );
   }
 
+  /** The route of a train or a planned path, which gives its `tracks` if the file lacks it. */
+  routeOf({ route: id, tracks }) {
+    if (!this.routes.has(id) && !this.#alternatives.has(id)) {
+      this.#alternatives.set(id, new Route({ id, tracks, junctions_m: {} }, this.tracks));
+    }
+    return this.routes.get(id) ?? this.#alternatives.get(id);
+  }
+
+  /** The name in the railway file of a track in either direction. */
+  rails(id) {
+    const track = this.tracks.get(id);
+    return !track || track.in_file ? id : track.opposite;
+  }
+
+  /** What people call a junction, a track or a block. */
+  nameOf(id) {
+    return id;
+  }
+
   destination(train) {
-    const calls = this.services[train.service]?.calls ?? this.routes.get(train.route).places;
+    const calls = this.services[train.service]?.calls ?? this.routeOf(train).places;
     return calls.at(-1)?.at;
   }
 }

@@ -79,7 +79,8 @@ const REASONS = {
   cancelled: "Train cancelled",
 };
 
-export function reason({ reason: code, target }) {
-  const where = target && ["yield", "clear_junction"].includes(code) ? ` at ${target.at}` : "";
+export function reason({ reason: code, target }, railway) {
+  const isAtJunction = target && ["yield", "clear_junction"].includes(code);
+  const where = isAtJunction ? ` at ${railway.nameOf(target.at)}` : "";
   return (REASONS[code] ?? code.replaceAll("_", " ")) + where;
 }
