@@ -1,6 +1,6 @@
 """What travels over MQTT: the messages, their topics, and their encoding."""
 
-from advisor.wire.areas import MOST_WINDOWS, GivenWindow, Handover, Heartbeat, TrainState
+from advisor.wire.areas import MOST_REJECTED, MOST_WINDOWS, Handover, Heartbeat, TrainState
 from advisor.wire.codec import MAX_BYTES, Codec, Encoding, Packet, Rejected, fields_of
 from advisor.wire.commands import (
     Ack,
@@ -9,25 +9,32 @@ from advisor.wire.commands import (
     CancelTrain,
     CloseTrack,
     Command,
+    EndFailure,
     FixOrder,
     Hold,
     KeepConnection,
     LiftRestriction,
+    LiftWindow,
     OpenTrack,
+    RejectProposal,
     ReleaseHold,
     ReleaseOrder,
+    ReportFailure,
     Reroute,
     Restrict,
     SetWindow,
 )
 from advisor.wire.instructions import (
     Connection,
+    FailedTrain,
     FixedOrder,
+    GivenWindow,
     HeldTrain,
     Instructions,
     Restriction,
     SetRoute,
     TrackClosure,
+    TrainWindow,
 )
 from advisor.wire.messages import (
     Advice,
@@ -59,6 +66,7 @@ from advisor.wire.plan import AreaPlan, Conflict, Proposal
 
 __all__ = [
     "MAX_BYTES",
+    "MOST_REJECTED",
     "MOST_WINDOWS",
     "Ack",
     "AddTrain",
@@ -79,6 +87,8 @@ __all__ = [
     "Decision",
     "Detection",
     "Encoding",
+    "EndFailure",
+    "FailedTrain",
     "FixOrder",
     "FixedOrder",
     "Forecast",
@@ -91,6 +101,7 @@ __all__ = [
     "Instructions",
     "KeepConnection",
     "LiftRestriction",
+    "LiftWindow",
     "Matched",
     "Message",
     "Next",
@@ -105,9 +116,11 @@ __all__ = [
     "Proposal",
     "Reason",
     "Regime",
+    "RejectProposal",
     "Rejected",
     "ReleaseHold",
     "ReleaseOrder",
+    "ReportFailure",
     "Reroute",
     "Restrict",
     "Restriction",
@@ -121,5 +134,6 @@ __all__ = [
     "TrackClosure",
     "TrackSpeed",
     "TrainState",
+    "TrainWindow",
     "fields_of",
 ]

@@ -2,21 +2,13 @@
 
 from pydantic import Field
 
-from advisor.wire.instructions import Connection, HeldTrain, SetRoute
+from advisor.wire.instructions import Connection, FailedTrain, GivenWindow, HeldTrain, SetRoute
 from advisor.wire.messages import Body, Id, Metres, Part, Speed, Time
 
 MOST_WINDOWS = 100
 """That a dispatcher can give one train."""
-
-
-class GivenWindow(Part):
-    """As in the command `set_window`."""
-
-    at: Metres | Id = Field(union_mode="left_to_right")
-    earliest: Time | None = None
-    latest: Time | None = None
-    min_speed_mps: Speed | None = None
-    max_speed_mps: Speed | None = Field(default=None, ge=1)
+MOST_REJECTED = 20
+"""So many rejected routes are remembered of one train."""
 
 
 class TrainState(Part):
@@ -62,7 +54,10 @@ class TrainState(Part):
     delay_s: float
     windows: list[GivenWindow] = Field(default_factory=list, max_length=MOST_WINDOWS)
     hold: HeldTrain | None = None
+    failure: FailedTrain | None = None
     set_route: SetRoute | None = None
+    rejected_routes: list[list[str]] | None = Field(default=None, max_length=MOST_REJECTED)
+    """The tracks of each proposal for it that a dispatcher has rejected, the latest last."""
     connections: list[Connection] = Field(default_factory=list, max_length=MOST_WINDOWS)
     from_area: Id | None = None
     """The area that advises it, if that is another."""

@@ -54,6 +54,12 @@ class SetWindow(Command):
         return self
 
 
+class LiftWindow(Command):
+    kind: Literal["lift_window"]
+    train: Id
+    at: Metres | Id = Field(union_mode="left_to_right")
+
+
 class Restrict(Command):
     kind: Literal["restrict"]
     track: Id
@@ -111,11 +117,30 @@ class ReleaseHold(Command):
     train: Id
 
 
+class ReportFailure(Command):
+    kind: Literal["report_failure"]
+    train: Id
+    until: Time
+    """When the train is expected to be able to run again."""
+
+
+class EndFailure(Command):
+    kind: Literal["end_failure"]
+    train: Id
+
+
 class Reroute(Command):
     kind: Literal["reroute"]
     train: Id
     tracks: list[Id] = Field(min_length=1)
     """The whole route, or the piece of it that is to change."""
+
+
+class RejectProposal(Command):
+    kind: Literal["reject_proposal"]
+    train: Id
+    tracks: list[Id] = Field(min_length=1)
+    """As in the plan's proposal."""
 
 
 class KeepConnection(Command):
@@ -145,12 +170,16 @@ AnyCommand: TypeAlias = (
     | ReleaseOrder
     | Hold
     | ReleaseHold
+    | ReportFailure
+    | EndFailure
     | SetWindow
+    | LiftWindow
     | Restrict
     | LiftRestriction
     | CloseTrack
     | OpenTrack
     | Reroute
+    | RejectProposal
     | KeepConnection
     | AddTrain
     | CancelTrain

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from advisor.wire.messages import Body, Part
+from advisor.wire.messages import Body, Id, Metres, Part, Speed, Time
 
 
 class Restriction(Part):
@@ -38,6 +38,28 @@ class HeldTrain(Part):
     until: float | None = None
 
 
+class FailedTrain(Part):
+    train: str
+    sender: str
+    until: float
+
+
+class GivenWindow(Part):
+    """As in the command `set_window`."""
+
+    at: Metres | Id = Field(union_mode="left_to_right")
+    earliest: Time | None = None
+    latest: Time | None = None
+    min_speed_mps: Speed | None = None
+    max_speed_mps: Speed | None = Field(default=None, ge=1)
+    sender: str | None = None
+    """A window from the journal of an earlier release has none."""
+
+
+class TrainWindow(GivenWindow):
+    train: str
+
+
 class SetRoute(Part):
     train: str
     sender: str
@@ -63,5 +85,7 @@ class Instructions(Body):
     closures: list[TrackClosure] | None = None
     routes: list[SetRoute] | None = None
     connections: list[Connection] | None = None
+    failures: list[FailedTrain] | None = None
+    windows: list[TrainWindow] | None = None
     lifted: dict[str, float] | None = None
     """The planned works that a dispatcher has ended early, each with its planned end."""

@@ -48,7 +48,9 @@ class TrainSnapshot(NamedTuple):
     ready: float = -math.inf
     """It does not move before this time."""
     is_stuck: bool = False
-    """Whether `ready` is a guess, because it has not moved when it should have."""
+    """Whether it has failed, or has not moved when it should have. It stands until `ready`."""
+    is_ready_known: bool = False
+    """Whether a dispatcher has said until when it is stuck. If not, `ready` is a guess."""
     is_running: bool = True
     """False for a run that has yet to report. Then `t` is when it is expected."""
     given: frozenset[float] = frozenset()
