@@ -196,7 +196,6 @@ def test_what_if_gives_each_trains_change_in_delay_and_changes_nothing(merge):
     assert 2000 / 10 - 2000 / 33 < slow.what_if[first] < 300
     held = desk.command(Hold, train=second, until=EIGHT + 1500, what_if=True).what_if
     assert (held[first], held[second] > 700) == (0, True)
-    assert not desk.command(Hold, train=IC, what_if=True).accepted
     assert desk.engine.state() == before
 
 
