@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 
 from advisor.cli import main
 from advisor.engine import Engine, Planning, Sweep
-from advisor.engine.jobs import COMMAND
+from advisor.engine.jobs import COMMAND, Charting
 from advisor.harness import Onboard, Reports
 from advisor.service import Gateway
 from advisor.wire import (
@@ -118,6 +118,7 @@ class Desk:
 
     def __init__(self, bundle):
         self.engine, self.compiled, self.said = Engine(bundle), bundle.compiled, []
+        self._charting = []
 
     def send(self, subject, body):
         answers = self.engine.handle(Message(subject, body))
@@ -162,8 +163,16 @@ class Desk:
         self.said += self.engine.tick(self.engine.now)
         return self.work()
 
+    def paths(self):
+        """Those of a plan of the present moment. They take time, so only this makes them."""
+        self.plan()
+        ((_, paths),) = pickle.loads(pickle.dumps(self._charting[-1])).run(self.compiled)
+        return paths
+
     def _run_jobs(self):
-        jobs = [job for job in self.engine.take_jobs() if not isinstance(job, Planning)]
+        jobs = self.engine.take_jobs()
+        self._charting = [job for job in jobs if isinstance(job, Charting)] or self._charting
+        jobs = [job for job in jobs if not isinstance(job, Planning | Charting)]
         results = (m for job in pickle.loads(pickle.dumps(jobs)) for m in job.run(self.compiled))
         return [each for each in results if isinstance(each, Message)]
 

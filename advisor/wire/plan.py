@@ -10,6 +10,8 @@ class Conflict(Part):
     at: str
     t: float
     wait_s: float
+    junction: str | None = None
+    """The one at which their ways meet, unless the second merely follows the first."""
 
 
 class Proposal(Part):

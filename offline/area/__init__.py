@@ -3,11 +3,14 @@
 A `Situation` has the trains as they are now. `units` adds those to come, `ways` and `stairway` turn
 each into blocking times, and `problem` joins them for the planner. `reading` makes a `Schedule` of
 the result. `rerouting` tries other routes, and `forecast` runs the plan with sampled times.
+`paths` and `choices` read from it what a dispatcher is shown.
 """
 
+from offline.area.choices import choices
 from offline.area.forecast import forecast
+from offline.area.paths import TimedPath, timed_paths
 from offline.area.planner import CHANGE_COST_S, AreaPlanner, planner_for
-from offline.area.reading import parting
+from offline.area.reading import Reading, parting
 from offline.area.rerouting import plan_with_routes
 from offline.area.routes import rerouted, way_on
 from offline.area.schedule import Deadline, PlannedRun, Schedule, Wait
@@ -27,16 +30,20 @@ __all__ = [
     "Deadline",
     "JunctionOrder",
     "PlannedRun",
+    "Reading",
     "RunKey",
     "Schedule",
     "Situation",
+    "TimedPath",
     "TrainSnapshot",
     "Transfer",
     "Wait",
+    "choices",
     "forecast",
     "parting",
     "plan_with_routes",
     "planner_for",
     "rerouted",
+    "timed_paths",
     "way_on",
 ]

@@ -56,7 +56,7 @@ def forecast(ways: Ways, reading: Reading) -> dict[str, list[Arrival]]:
         if not train.is_running:
             times[first] += service.mean_entry_delay * (random.exponential(size=samples) - 1)
             continue
-        if train.is_stuck:
+        if train.is_stuck and not train.is_ready_known:
             times[first] *= random.exponential(size=samples)
         own = calls[train.id] = []
         for at, due, step, aims in _aims(way, area.now, pace[number], random.random(samples)):
@@ -72,6 +72,26 @@ def forecast(ways: Ways, reading: Reading) -> dict[str, list[Arrival]]:
         return Arrival(at, due, *(round(float(each), 1) for each in figures))
 
     return {name: [arrival(*call) for call in own] for name, own in calls.items()}
+
+
+def expected_times(reading: Reading) -> Floats:
+    """When each step starts, from the present, if advised trains come as their advice aims to.
+
+    Such a train spends its slack evenly on the way to each call, as far as that delays nobody.
+    """
+    area, times = reading.area, reading.times.astype(float)
+    for way, first in zip(area.ways, area.firsts.tolist(), strict=True):
+        if way.train.run is None:
+            continue
+        since = first
+        for _, _, step, aims in _aims(way, area.now, np.array([_ADVISED_PACE]), np.array([0.5])):
+            leg = slice(since, first + step + 1)
+            running = np.cumsum(area.steps.running[leg]) - area.steps.running[leg]
+            slack = max(aims[0] - area.now - times[first + step], 0.0)
+            slowed = times[leg] + slack * running / max(running[-1], 1.0)
+            times[leg], since = np.minimum(slowed, reading.latest[leg]), first + step
+    _retime(reading, times[:, None], area.durations[:, None].astype(float))
+    return np.asarray(times)
 
 
 def _aims(

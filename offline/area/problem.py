@@ -41,6 +41,7 @@ _EMPTY_STEP = Stairway(
     dwell=np.zeros(1),
     earliest=np.array([-math.inf]),
     due=np.array([math.inf]),
+    lead=np.zeros(1),
     resource=np.zeros(0, np.int64),
     claimed=np.zeros(0, np.int64),
     freed=np.zeros(0, np.int64),

@@ -103,6 +103,7 @@ class Reading:
                     until - wait,
                     wait,
                     bool(self.latest[at] == times[at]),
+                    self._ways.junction_at(area.ways[second].path, steps.position[at], leader.path),
                 )
         return sorted(found.values(), key=lambda each: each.t), waits
 

@@ -63,6 +63,8 @@ class PlannedConflict(NamedTuple):
     wait: float
     costs_time: bool
     """Whether the wait makes a train late."""
+    junction: str | None
+    """The one at which their ways meet; None if the second merely follows the first."""
 
 
 class Proposal(NamedTuple):

@@ -40,7 +40,7 @@ def place_of(position: _Numbers, kind: Step | Ints) -> _Numbers:
 
 
 class Stairway(NamedTuple):
-    """The first six arrays have an entry for each step, and the others one for each claim."""
+    """The first seven arrays have an entry for each step, and the others one for each claim."""
 
     kind: Ints
     position: Floats
@@ -50,6 +50,8 @@ class Stairway(NamedTuple):
     earliest: Floats
     due: Floats
     """A later start of the step counts as delay."""
+    lead: Floats
+    """Seconds of running from the start of the step to its position. A signal is needed early."""
     resource: Ints
     claimed: Ints
     freed: Ints
@@ -116,6 +118,7 @@ def lay_stairway(
         chain[2],
         chain[3],
         chain[4],
+        profile.reaches(chain[1]) - time,
         claims["resource"],
         first[claimed],
         np.where(is_kept, len(time), first[freed] + is_brief),

@@ -1,5 +1,6 @@
 """Work that takes too long for the engine. A worker runs it, and its results come back later."""
 
+from advisor.engine.jobs.charting import Charting
 from advisor.engine.jobs.forecasts import Forecasts
 from advisor.engine.jobs.job import Job, Result
 from advisor.engine.jobs.planning import COMMAND, SURPRISE, NewPlan, Planning, Replanning, published
@@ -10,6 +11,7 @@ from advisor.engine.jobs.what_if import WhatIf
 __all__ = [
     "COMMAND",
     "SURPRISE",
+    "Charting",
     "Forecasts",
     "Job",
     "NewPlan",

@@ -1,9 +1,11 @@
-"""Has a worker read the trains' forecasts from the plan every so often."""
+"""Has a worker read the trains' forecasts and paths from the plan every so often."""
 
 import math
 from collections.abc import Container
 from dataclasses import dataclass, replace
 
+from advisor.engine.jobs.charting import Charting
+from advisor.engine.jobs.job import Job
 from advisor.engine.jobs.planning import Planning
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import Forecast, ForecastStop, Message
@@ -51,15 +53,16 @@ class Forecasts:
     def __init__(self) -> None:
         self._made_at, self._covered = -math.inf, set[str]()
 
-    def due(self, job: Planning, schedule: Schedule, present: Container[str]) -> list[Forecasting]:
+    def due(self, job: Planning, schedule: Schedule, present: Container[str]) -> list[Job]:
         """`present` has the trains that have not left since the plan was ordered."""
         situation = job.situation
         trains = frozenset(t.id for t in situation.trains if t.run and t.id in present)
-        if abs(situation.now - self._made_at) < job.occasion.forecast_after_s or not trains:
+        if abs(situation.now - self._made_at) < job.occasion.forecast_after_s:
             return []
         self._made_at = situation.now
         self._covered |= trains
-        return [Forecasting(situation, schedule, trains)]
+        charting = Charting(situation, schedule)
+        return [Forecasting(situation, schedule, trains), charting] if trains else [charting]
 
     def remove(self, train: TrackedTrain, now: float) -> list[Withdrawal]:
         if train.id not in self._covered:

@@ -118,7 +118,13 @@ class Replanning:
 def published(schedule: Schedule, proposes: Callable[[str], bool]) -> Message:
     """`proposes` says whether a change of a train's route is for this area's dispatcher."""
     conflicts = [
-        Conflict(trains=[each.first[0], each.second[0]], at=each.at, t=each.t, wait_s=each.wait)
+        Conflict(
+            trains=[each.first[0], each.second[0]],
+            at=each.at,
+            t=each.t,
+            wait_s=each.wait,
+            junction=each.junction,
+        )
         for each in schedule.conflicts[:_MOST_CONFLICTS]
     ]
     proposals = [

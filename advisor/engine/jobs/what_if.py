@@ -1,14 +1,17 @@
 """Has a worker plan the area with and without a dispatcher's command."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from advisor.engine.jobs.charting import on_the_wire
 from advisor.wire import Ack, Message
-from offline.area import Schedule, Situation, plan_with_routes, planner_for
+from offline.area import Schedule, Situation, TimedPath, plan_with_routes, planner_for, timed_paths
 from offline.bundle import CompiledRailway
 from offline.planning import NoPlanError
 
 _EFFORT = 2.0
 _TRIALS = 4
+_SAME_S = 5.0
+"""A path whose blocking times change by no more than this is left out of the answer."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,14 @@ class WhatIf:
             change = new.arrival - old.arrival if train and not train.run else new.delay - old.delay
             if change or (train and not train.is_finished):
                 changes[name[0]] = round(change, 1)
-        return [Message(self.sender, Ack(id=self.id, accepted=True, what_if=changes))]
+        old_paths = _paths(compiled, self.before, before)
+        paths = [
+            path
+            for name, path in _paths(compiled, self.after, after).items()
+            if name not in old_paths or _differs(path, old_paths[name])
+        ]
+        shown = on_the_wire(compiled.railway.network, paths, self.after.now)
+        return [Message(self.sender, Ack(id=self.id, accepted=True, what_if=changes, paths=shown))]
 
     def failed(self, cause: str) -> list[Message]:
         return [Message(self.sender, Ack(id=self.id, accepted=False, reason=cause))]
@@ -46,3 +56,16 @@ def _planned(compiled: CompiledRailway, situation: Situation, previous: Schedule
         return planner_for(compiled).solve(situation, previous, _EFFORT).outline()
     found = plan_with_routes(planner_for(compiled), situation, previous, _EFFORT, _TRIALS)
     return found.intended or found
+
+
+def _paths(
+    compiled: CompiledRailway, situation: Situation, plan: Schedule
+) -> dict[object, TimedPath]:
+    reading = planner_for(compiled).solve(replace(situation, routes=plan.routes), plan, 0)
+    return {(path.train.id, path.train.run): path for path in timed_paths(reading)}
+
+
+def _differs(one: TimedPath, other: TimedPath) -> bool:
+    if one.train.route != other.train.route or one.blocking.shape != other.blocking.shape:
+        return True
+    return bool((abs(one.blocking - other.blocking) > _SAME_S).any())
