@@ -193,6 +193,7 @@ class Engine:
         """
         out, state = list[Message](), None
         if (unit := self._tracker.turnarounds.take_over(train)) and unit is not known:
+            self._instructions.hand_over(unit, train)
             out = self._take_off(unit, "finished", now)
         if known and known is not train:  # Its run, route or stock has changed.
             state, out = self.store.state_of(known), out + self._drop(known, now)
@@ -302,7 +303,10 @@ class Engine:
         out += self._planning.lapse(now)
         for train, lapse in self._tracker.lapses(now):
             out += self._lapsed(train, lapse, now)
+        failed = len(self._instructions.failures.by_train)
         if (trains := self._instructions.expire(now)) is not None:
+            if len(self._instructions.failures.by_train) < failed:
+                self.replanning.bring_forward(SURPRISE)
             out += [self.store.instructions(now), *self._settle(trains, [], now)]
         return out
 

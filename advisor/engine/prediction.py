@@ -5,6 +5,7 @@ is on it. So this is the one thing that flows back up the chain.
 """
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 from advisor.engine.tracking import TrackedTrain
@@ -52,10 +53,12 @@ _NOTHING_KNOWN = Prediction()
 class Predictions:
     """Only advice changes them."""
 
-    def __init__(self) -> None:
+    def __init__(self, failed: Container[TrackedTrain]) -> None:
+        """`failed` has the trains that a dispatcher says have failed, at any moment."""
+        self._failed = failed
         self._by_train: dict[TrackedTrain, Prediction] = {}
         self.stuck_since: dict[TrackedTrain, float] = {}
-        """The trains that have been told to go and do not move. Nothing is expected of them."""
+        """The trains that have been told to go and do not move."""
 
     def __getitem__(self, train: TrackedTrain) -> Prediction:
         return self._by_train.get(train, _NOTHING_KNOWN)
@@ -71,12 +74,16 @@ class Predictions:
         self.stuck_since.pop(train, None)
         self.stuck_since |= {} if since is None else {train: since}
 
+    def is_stuck(self, train: TrackedTrain) -> bool:
+        """Whether nothing is expected of a train, as it has failed or is seen not to move."""
+        return train in self.stuck_since or train in self._failed
+
     def trajectory(self, train: TrackedTrain) -> Records:
         return self[train].trajectory
 
     def passes(self, train: TrackedTrain, position: float) -> float:
         """When a train's front is expected at a position; infinite if that is not in view."""
-        return train.passes(position, None if train in self.stuck_since else self[train].trajectory)
+        return train.passes(position, None if self.is_stuck(train) else self[train].trajectory)
 
     def could_pass(self, train: TrackedTrain, position: float) -> float:
         """The same, if it drove flat out and had its next junction to itself."""
@@ -86,6 +93,6 @@ class Predictions:
     def needs(self, train: TrackedTrain, signal: float) -> float:
         """The earliest time at which a train would have to find a signal clear."""
         stages, _, _, soonest, held, _ = self[train]
-        if soonest is None or train in self.stuck_since:
+        if soonest is None or self.is_stuck(train):
             return math.inf
         return reach_time(soonest, stages, signal - SETBACK_M) + held

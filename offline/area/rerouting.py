@@ -62,7 +62,7 @@ class _RouteSearch:
         self._routes = {
             run: tracks
             for run, tracks in start.routes.items()
-            if run not in self._actual or self._deadline(run, tracks) > situation.now
+            if run not in self._actual or self._is_open(run, tracks)
         }
         try:
             self._reading = self._solve(self._routes, start, effort)
@@ -108,6 +108,11 @@ class _RouteSearch:
     ) -> Reading:
         situation = replace(self._situation, routes=routes)
         return self._planner.solve(situation, start, effort, is_trial)
+
+    def _is_open(self, run: RunKey, tracks: tuple[str, ...]) -> bool:
+        """Whether a route may be proposed for a running train: it is in time, and not rejected."""
+        is_rejected = tuple(map(self._network.rails, tracks)) in self._actual[run].train.rejected
+        return not is_rejected and self._deadline(run, tracks) > self._situation.now
 
     def _deadline(self, run: RunKey, tracks: tuple[str, ...]) -> float:
         """Until when a running train can be given a route; minus infinity if it no longer can."""
@@ -204,4 +209,4 @@ class _RouteSearch:
             return False
         if run not in self._actual or route is self._actual[run].path.route:
             return True
-        return self._deadline(run, tuple(route.tracks)) > self._situation.now
+        return self._is_open(run, tuple(route.tracks))

@@ -60,6 +60,8 @@ class TrainSnapshot(NamedTuple):
     speeds: tuple[SpeedRestriction, ...] = ()
     """Those that its windows set."""
     connections: tuple[Transfer, ...] = ()
+    rejected: tuple[tuple[str, ...], ...] = ()
+    """The routes that a dispatcher has rejected for it, with their tracks as in a proposal."""
     performance: tuple[float, float, float] = (1.0, 1.0, 1.0)
     """Its force, power and resistance as learnt, each as a share of its stock's."""
     advised_times: tuple[float, ...] = ()

@@ -100,7 +100,11 @@ class Adviser:
     def notice_standstill(self, train: TrackedTrain) -> bool:
         """Returns whether its report shows a train to be newly stuck, or to move again."""
         notes, was_stuck = self._notes(train), train in self._predictions.stuck_since
-        since = self._standstills.stuck_since(train, notes.last, was_stuck)
+        if train in self._instructions.failures.by_train:
+            self._standstills.forget(train)  # Once that is over, it has the usual time to start.
+            since = None
+        else:
+            since = self._standstills.stuck_since(train, notes.last, was_stuck)
         if (since is not None) == was_stuck:
             return False
         self._predictions.mark_stuck(train, since)

@@ -154,7 +154,7 @@ class JunctionSequencer:
             if (run := self._plan.run_of(request.train, now)) is None:
                 return None
             turns[request] = run.turn_at(request.movement.signal)
-        if stuck := [request for request in free if request.train in self._predictions.stuck_since]:
+        if stuck := [request for request in free if self._predictions.is_stuck(request.train)]:
             near = (turns[r] for r in free if r not in stuck and self._is_near(r, now))
             turns |= dict.fromkeys(stuck, max(near, default=-math.inf) + 0.5)
         return turns
@@ -171,7 +171,7 @@ class JunctionSequencer:
         """The plan's wait for a train that has yet to ask for this junction, or even to report."""
         train, run = request.train, self._plan.run_of(request.train, now)
         wait = run.waits.get(request.movement.signal) if run else None
-        is_exempt = request.frozen or self.is_fixed(train) or train in self._predictions.stuck_since
+        is_exempt = request.frozen or self.is_fixed(train) or self._predictions.is_stuck(train)
         if wait is None or is_exempt or wait.until <= now:
             return None
         together = self._requests.under(train, request.reservation)
@@ -333,7 +333,9 @@ class JunctionSequencer:
             cause = f"{self.fixed.sender} has fixed the order"
         elif (second, first) in self._causes:
             cause = self._causes[second, first]
-        elif second.train in self._predictions.stuck_since:
+        elif second.train in self._instructions.failures.by_train:
+            cause = f"{other} has failed"
+        elif self._predictions.is_stuck(second.train):
             cause = f"{other} is not moving"
         elif needs[1] == math.inf:
             cause = f"it is not known when {other} can come"

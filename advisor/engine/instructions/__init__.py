@@ -1,4 +1,4 @@
-"""The windows, holds, speed restrictions and closures in force, and what they mean for each train.
+"""The windows, holds, failures, restrictions and closures in force, and what they mean for a train.
 
 They come from dispatchers' commands, and from the planned works of the railway file.
 """
@@ -14,12 +14,14 @@ from advisor.engine.instructions.active import (
     limit_of,
     window_target,
 )
+from advisor.engine.instructions.failures import Failures
 from advisor.engine.instructions.planned_works import NEVER
 
 __all__ = [
     "NEVER",
     "ActiveInstructions",
     "ClosedTrack",
+    "Failures",
     "OnTrack",
     "RefusedError",
     "TrainInstructions",

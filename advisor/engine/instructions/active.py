@@ -1,9 +1,11 @@
 """Keeps the instructions in force, and lays them onto each train's route."""
 
+import copy
 import math
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
+from advisor.engine.instructions.failures import Failures
 from advisor.engine.instructions.planned_works import PlannedWorks
 from advisor.engine.prediction import Target
 from advisor.engine.tracking import TrackedTrain
@@ -71,8 +73,13 @@ class TrainInstructions(NamedTuple):
 
 
 class ActiveInstructions:
-    def __init__(self, railway: Railway, trains: Mapping[str, TrackedTrain]) -> None:
-        self._tracks, self._trains = railway.spec.tracks, trains
+    planned: PlannedWorks
+    failures: Failures
+
+    def __init__(
+        self, railway: Railway, trains: Mapping[str, TrackedTrain], failures: Failures
+    ) -> None:
+        self._tracks, self._trains, self.failures = railway.spec.tracks, trains, failures
         self.restrictions: dict[str, Restriction] = {}
         self.closures: dict[str, TrackClosure] = {}
         """Both have what commands have set. `planned` has those of the railway file."""
@@ -81,12 +88,23 @@ class ActiveInstructions:
         """The time of the last `expire`."""
         self.holds: dict[TrackedTrain, HeldTrain] = {}
         self.routes: dict[TrackedTrain, SetRoute] = {}
+        self.rejected: dict[TrackedTrain, list[list[str]]] = {}
+        """The tracks of the routes that are not to be proposed for a train again."""
         self.connections: dict[TrackedTrain, list[Connection]] = {}
+        self.windows: dict[TrackedTrain, list[GivenWindow]] = {}
+        """As they were given. One that has been passed stays until the next `expire`."""
         self._by_train: dict[TrackedTrain, TrainInstructions] = {}
         self._has_news = False
         """Whether the instructions have changed without a command since the last `expire`."""
         self._plain: dict[TrainPath, TrainInstructions] = {}
         """For each path, the instructions of a train that has none of its own."""
+
+    def copy(self) -> Self:
+        """One that can be changed without effect on this one, for a what-if."""
+        other = copy.copy(self)
+        vars(other).update({n: dict(v) for n, v in vars(self).items() if isinstance(v, dict)})
+        other.planned, other.failures = copy.copy(self.planned), self.failures.copy()
+        return other
 
     @property
     def all_restrictions(self) -> dict[str, Restriction]:
@@ -103,8 +121,20 @@ class ActiveInstructions:
 
     def forget(self, train: TrackedTrain) -> None:
         self._by_train.pop(train, None)
-        for given in self.holds, self.routes, self.connections:
+        self.rejected.pop(train, None)
+        for given in self.holds, self.routes, self.connections, self.windows:
             self._has_news |= given.pop(train, None) is not None
+        self._has_news |= train in self.failures.by_train
+        self.failures.put(train, None)
+
+    def hand_over(self, unit: TrackedTrain, train: TrackedTrain) -> None:
+        """A unit that has failed is not mended by reporting as its next run."""
+        if failure := self.failures.by_train.get(unit):
+            self.failures.put(train, failure.model_copy(update={"train": train.id}))
+
+    def reject(self, train: TrackedTrain, routes: list[list[str]] | None) -> None:
+        self.rejected.pop(train, None)
+        self.rejected |= {train: routes} if routes else {}
 
     def set_route(self, train: TrackedTrain, route: SetRoute | None) -> None:
         """Note who has set the route that a train is on; None if nobody has."""
@@ -131,35 +161,40 @@ class ActiveInstructions:
                     kept[index] = each.model_copy(update={"fed_at": arrival})
             self.connect(train, kept)
 
-    def set_window(self, train: TrackedTrain, given: GivenWindow) -> None:
-        """One that the train has passed is left out. Raises RefusedError."""
-        if not _is_ahead(train, position := _place(train, given)):
-            return
-        own, (target, speed) = self[train], window_target(train, given)
-        if (own.windows.get(position), own.speeds.get(position)) != (target, speed):
-            speeds = {at: each for at, each in own.speeds.items() if at != position}
-            speeds |= {position: speed} if speed else {}
-            windows, stages = {**own.windows, position: target}, self._course(train.path, speeds)
-            self._by_train[train] = own._replace(stages=stages, windows=windows, speeds=speeds)
+    def set_windows(self, train: TrackedTrain, given: Iterable[GivenWindow]) -> list[str]:
+        """Replace a train's windows. Those that it has passed are left out.
+
+        Returns what is wrong with each one that does not fit its way.
+        """
+        kept, windows, speeds, faults = {}, {}, dict[float, SpeedRestriction](), []
+        for window in given:
+            try:
+                if _is_ahead(train, position := _place(train, window)):
+                    windows[position], speed = window_target(train, window)
+                    kept[position] = window
+                    speeds.pop(position, None)
+                    speeds |= {position: speed} if speed else {}
+            except RefusedError as error:
+                faults.append(str(error))
+        if [*kept.values()] != self.windows_of(train):
+            stages = self._course(train.path, speeds)
+            self._by_train[train] = self[train]._replace(
+                stages=stages, windows=windows, speeds=speeds
+            )
+            self.windows.pop(train, None)
+            self.windows |= {train: [*kept.values()]} if kept else {}
+        return faults
 
     def windows_of(self, train: TrackedTrain) -> list[GivenWindow]:
-        """A train's windows that are still to come, as they were given."""
+        """A train's windows that are still to come."""
+        return [w for w in self.windows.get(train, ()) if _is_ahead(train, _place(train, w))]
 
-        def finite(value: float) -> float | None:
-            return value if math.isfinite(value) else None
-
-        own, begins_at = self[train], train.path.route.begins_at
-        return [
-            GivenWindow(
-                at=at if _places(train).get(at) == position else begins_at + position,
-                earliest=finite(window.earliest),
-                latest=finite(window.latest),
-                min_speed_mps=speed.low if (speed := own.speeds.get(position)) else None,
-                max_speed_mps=finite(speed.high) if speed else None,
-            )
-            for position, (window, at, *_) in own.windows.items()
-            if _is_ahead(train, position)
-        ]
+    def _pass_windows(self) -> None:
+        for train, listed in list(self.windows.items()):
+            if (ahead := self.windows_of(train)) != listed:
+                self._has_news = True
+                del self.windows[train]
+                self.windows |= {train: ahead} if ahead else {}
 
     def hold(self, train: TrackedTrain, held: HeldTrain, position: float) -> None:
         if held != self.holds.get(train):
@@ -203,7 +238,9 @@ class ActiveInstructions:
             if hold.window.earliest <= now or train.position > hold.window.position + _OVERRUN_M:
                 self.release(train)
                 trains.append(train)
+        trains += self.failures.expire(now)
         self._follow_feeders(now)
+        self._pass_windows()
         has_news, self._has_news, self.now = self._has_news, False, now
         return trains if tracks or trains or has_news else None
 

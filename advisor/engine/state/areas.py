@@ -119,6 +119,8 @@ class _ControlArea(Area):
         """What was last handed over of each train."""
         self._removed: list[TrackedTrain] = []
         self._published: Instructions | None = None
+        self._crossings = 0
+        """The store's count, as of the last event."""
         news = Detection, SignalAspect, Decision, Instructions, Forecast
         self.watched = frozenset(b.id for b, areas in borders.watchers.items() if name in areas)
         self.takes, self.overhears = (Handover,), dict.fromkeys(borders.neighbours, news)
@@ -174,10 +176,10 @@ class _ControlArea(Area):
         for train in gone:
             self._store.set_adviser(train.id, None)
         self._removed.clear()
-        if self._stages.instructions.holds and not any(
-            type(b) is Instructions for _, b in messages
-        ):
-            out[:0] = self._as_own(self._store.instructions(now))  # A held train may have crossed.
+        if self._crossings != self._store.crossings:  # A train takes its instructions with it.
+            self._crossings = self._store.crossings
+            if not any(type(body) is Instructions for _, body in messages):
+                out[:0] = self._as_own(self._store.instructions(now))
         return out
 
     def _adopted_train(self, name: str, state: Handover, now: float) -> Saved | None:
@@ -255,6 +257,8 @@ class _ControlArea(Area):
             closures=[c for c in known.closures or () if borders.of_track[c.track] == area] or None,
             routes=known.routes,
             connections=[c for c in known.connections or () if c.train not in self._guests] or None,
+            failures=[f for f in known.failures or () if f.train not in self._guests] or None,
+            windows=[w for w in known.windows or () if w.train not in self._guests] or None,
             lifted=known.lifted,
         )
         if self._published is None or own != self._published.model_copy(update={"t": own.t}):

@@ -10,15 +10,18 @@ from advisor.engine.state.routes import path_over
 from advisor.engine.state.saved import Saved
 from advisor.engine.state.stages import Stages
 from advisor.engine.state.store import StateStore, without_metres, working_fields
-from advisor.engine.state.trials import check_trial, without_and_with
+from advisor.engine.state.trials import without_and_with
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import (
+    MOST_REJECTED,
     MOST_WINDOWS,
     AddTrain,
     CancelTrain,
     CloseTrack,
     Command,
     Connection,
+    EndFailure,
+    FailedTrain,
     FixedOrder,
     FixOrder,
     GivenWindow,
@@ -26,9 +29,12 @@ from advisor.wire import (
     Hold,
     KeepConnection,
     LiftRestriction,
+    LiftWindow,
     OpenTrack,
+    RejectProposal,
     ReleaseHold,
     ReleaseOrder,
+    ReportFailure,
     Reroute,
     Restrict,
     Restriction,
@@ -82,14 +88,22 @@ class CommandHandler:
 
         match command:
             case SetWindow():
-                window = GivenWindow(**command.model_dump(include=set(GivenWindow.model_fields)))
+                given = command.model_dump(include=set(GivenWindow.model_fields))
+                window = GivenWindow(sender=sender, **given)
                 window_target(train := self._train(command.train), window)
                 others = [w for w in instructions.windows_of(train) if w.at != window.at]
                 if len(others) >= MOST_WINDOWS:
                     raise RefusedError(f"{train.id} has {MOST_WINDOWS} windows, which is the most")
                 return with_train(train.id, windows=[*others, window])
+            case LiftWindow():
+                windows = instructions.windows_of(self._train(command.train))
+                if (others := [w for w in windows if w.at != command.at]) == windows:
+                    raise RefusedError(f"{command.train} has no window at {command.at!r}")
+                return with_train(command.train, windows=others)
             case Reroute():
                 return self.rerouting(sender, self._train(command.train), command.tracks, now)
+            case RejectProposal():
+                return with_train(command.train, rejected_routes=self._rejected(command, now))
             case KeepConnection():
                 return with_train(
                     command.train, connections=self._connections(sender, command, now)
@@ -120,6 +134,14 @@ class CommandHandler:
                 if self._train(command.train) not in instructions.holds:
                     raise RefusedError(f"{command.train} is not held")
                 return with_train(command.train, hold=None)
+            case ReportFailure():
+                _check_until(command.until, now)
+                failure = FailedTrain(train=command.train, sender=sender, until=command.until)
+                return with_train(command.train, failure=failure)
+            case EndFailure():
+                if self._train(command.train) not in instructions.failures.by_train:
+                    raise RefusedError(f"no failure of {command.train} is in force")
+                return with_train(command.train, failure=None)
             case Restrict():
                 restriction = self._restriction(sender, command, now)
                 return Saved(t=now, restrictions={command.id: restriction})
@@ -160,10 +182,10 @@ class CommandHandler:
         return change.model_copy(update={"trains": {train.id: state}})
 
     def _what_if(self, sender: str, command: Command, now: float) -> WhatIf:
-        check_trial(command)
+        if isinstance(command, AddTrain):
+            raise RefusedError("add_train cannot be tried with what_if")
         stages, change = self._stages, self._change(sender, command, now)
-        present = stages.situations.at(now, self._area.watched)
-        pair = without_and_with(self._compiled.railway.network, stages, present, change)
+        pair = without_and_with(self._compiled.railway.network, stages, self._area.watched, change)
         return WhatIf(sender, command.id, *pair, stages.junctions.plan.latest)
 
     def rerouting(
@@ -176,6 +198,18 @@ class CommandHandler:
         fields = working_fields(path, train.run) | {"inferred": False, "set_route": route}
         state = without_metres(self._store.state_of(train)).model_copy(update=fields)
         return Saved(t=now, trains={train.id: state})
+
+    def _rejected(self, command: RejectProposal, now: float) -> list[list[str]]:
+        """The routes that are not to be proposed for the train after this command."""
+        train, plan = self._train(command.train), self._stages.junctions.plan.at(now)
+        proposed = [p.tracks for p in (plan.proposals if plan else ()) if p.train == train.id]
+        if not proposed:
+            raise RefusedError(f"no route is proposed for {train.id}")
+        if tuple(command.tracks) not in proposed:
+            raise RefusedError(f"the route proposed for {train.id} is over other tracks")
+        earlier = self._stages.instructions.rejected.get(train, [])
+        others = [tracks for tracks in earlier if tracks != command.tracks]
+        return [*others, command.tracks][-MOST_REJECTED:]
 
     def _connections(self, sender: str, command: KeepConnection, now: float) -> list[Connection]:
         """All that the train is to keep after this command."""
@@ -214,8 +248,7 @@ class CommandHandler:
 
     def _place_of(self, hold: Hold, now: float) -> tuple[str, float]:
         train = self._train(hold.train)
-        if hold.until is not None and hold.until <= now:
-            raise RefusedError("`until` has passed")
+        _check_until(hold.until, now)
         return place_of_hold(self._stages, train, hold.at, now)
 
     def _restriction(self, sender: str, command: Restrict, now: float) -> Restriction:
@@ -225,8 +258,7 @@ class CommandHandler:
             raise RefusedError(
                 f"from_m and to_m must rise, within the track's {track.length_m:g} m"
             )
-        if command.until is not None and command.until <= now:
-            raise RefusedError("`until` has passed")
+        _check_until(command.until, now)
         if command.id in in_force:
             raise RefusedError(f"a restriction {command.id!r} is in force; use another id")
         if len(in_force) >= _MOST_RESTRICTIONS:
@@ -237,8 +269,7 @@ class CommandHandler:
     def _closure(self, sender: str, command: CloseTrack, now: float) -> TrackClosure:
         in_force, name = self._stages.instructions.closures, _key(sender, command)
         self._track(command.track)
-        if command.until is not None and command.until <= now:
-            raise RefusedError("`until` has passed")
+        _check_until(command.until, now)
         if name in in_force:
             raise RefusedError(f"a closure {command.id!r} is in force; use another id")
         if len(in_force) >= _MOST_CLOSURES:
@@ -260,6 +291,11 @@ class CommandHandler:
             closures={each.id: None for each in ended if each.id in instructions.closures},
             lifted={c.id: c.until or NEVER for c in ended if c.id not in instructions.closures},
         )
+
+
+def _check_until(until: float | None, now: float) -> None:
+    if until is not None and until <= now:
+        raise RefusedError("`until` has passed")
 
 
 def _key(sender: str, command: Command) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 from advisor.engine.advice import Adviser
 from advisor.engine.authority import Authority
 from advisor.engine.dispatching import Junctions
-from advisor.engine.instructions import ActiveInstructions
+from advisor.engine.instructions import ActiveInstructions, Failures
 from advisor.engine.jobs import Situations
 from advisor.engine.occupancy import Occupancy, TrackSpeeds
 from advisor.engine.prediction import Predictions
@@ -27,9 +27,10 @@ class Stages(NamedTuple):
 
     @classmethod
     def of(cls, bundle: Bundle) -> Self:
-        railway, predictions = bundle.compiled.railway, Predictions()
+        railway, failures = bundle.compiled.railway, Failures()
+        predictions = Predictions(failures.by_train)
         tracker = Tracker(bundle, predictions.trajectory)
-        instructions = ActiveInstructions(railway, tracker.trains)
+        instructions = ActiveInstructions(railway, tracker.trains, failures)
         occupancy = Occupancy(railway.network, tracker.place_of)
         junctions = Junctions(bundle, occupancy, instructions, predictions)
         driver = Driver.of(railway.spec.driving)
@@ -37,7 +38,7 @@ class Stages(NamedTuple):
         adviser = Adviser(bundle, occupancy, junctions, instructions, predictions, authority)
         speeds = TrackSpeeds(bundle, predictions)
         situations = Situations(
-            bundle, tracker.trains, instructions, junctions, adviser, predictions
+            bundle, tracker.trains, instructions, junctions, adviser, authority, predictions
         )
         return cls(
             tracker,

@@ -13,7 +13,7 @@ from advisor.engine.state.saved import Saved
 from advisor.engine.state.stages import Stages
 from advisor.engine.state.trackside import TracksideStore
 from advisor.engine.tracking import SILENCE_S, TrackedTrain
-from advisor.wire import Advice, Instructions, Message, Rejected, TrainState
+from advisor.wire import Advice, Instructions, Message, Rejected, TrainState, TrainWindow
 from offline.motion import TrainPath
 from offline.railway import Network, Run
 
@@ -39,6 +39,8 @@ class StateStore:
         """Those carried out, each with the time until which it is remembered."""
         self.guests: dict[str, str] = {}
         """The trains that another area advises, each with that area."""
+        self.crossings = 0
+        """How often a train has become a guest, or ceased to be one."""
         self._touched: dict[str | LiveBlock, None] | None = None
         """What may have changed since it was saved; None if nobody asks for changes."""
         self._marks: dict[str, tuple[float, object]] = {}
@@ -53,7 +55,8 @@ class StateStore:
 
     def set_adviser(self, train: str, area: str | None) -> None:
         """Note which other area advises a train; None if this one does."""
-        self.guests.pop(train, None)
+        if (self.guests.pop(train, None) is None) != (area is None):
+            self.crossings += 1
         self.guests |= {train: area} if area else {}
 
     def forget_commands(self, now: float) -> None:
@@ -62,6 +65,11 @@ class StateStore:
     def instructions(self, now: float) -> Message:
         """All instructions in force, as they are published."""
         active = self._stages.instructions
+        windows = [
+            TrainWindow(train=train.id, **dict(window))
+            for train, own in active.windows.items()
+            for window in own
+        ]
         body = Instructions(
             t=now,
             orders=self._stages.junctions.fixed,
@@ -70,6 +78,8 @@ class StateStore:
             closures=list(active.all_closures.values()) or None,
             routes=list(active.routes.values()) or None,
             connections=[c for own in active.connections.values() for c in own] or None,
+            failures=list(active.failures.by_train.values()) or None,
+            windows=windows or None,
             lifted=active.planned.lifted or None,
         )
         return Message("", body)
@@ -123,6 +133,7 @@ class StateStore:
             train.silent,
             train.due_out,
             hold,
+            train in self._stages.instructions.failures.by_train,
             name in self.guests,
         )
         t, last = self._marks.get(name, (-math.inf, None))
@@ -160,7 +171,9 @@ class StateStore:
             delay_s=advice.delay_s if advice else 0.0,
             windows=instructions.windows_of(train),
             hold=instructions.holds.get(train),
+            failure=instructions.failures.by_train.get(train),
             set_route=instructions.routes.get(train),
+            rejected_routes=instructions.rejected.get(train),
             connections=instructions.connections.get(train, []),
             from_area=self.guests.get(train.id),
         )
@@ -176,7 +189,8 @@ class StateStore:
             if state is None:
                 continue
             trains[name] = state.model_copy(update={"seq": state.seq + _UNSAVED_ADVICE})
-            stays = state.silent or state.astray or state.hold or state.windows or name in ordered
+            is_instructed = state.hold or state.failure or state.windows or name in ordered
+            stays = state.silent or state.astray or is_instructed
             if now > state.t + SILENCE_S and not stays:
                 with contextlib.suppress(Rejected):
                     train = self._stages.tracker.revive(name, state)
@@ -248,7 +262,7 @@ class StateStore:
             self.set_adviser(name, state.from_area)
         if stages.adviser.last(train) is None or state.from_area:
             stages.adviser.go_on_from(train, _last_advice(train, state))
-        self.instruct(train, state)
+        instruct(stages, train, state)
         if train.unknown:
             raise RefusedError(f"{train.unknown}; it holds its blocks, and gets no advice")
 
@@ -257,33 +271,6 @@ class StateStore:
         own = working_fields(train.path, train.run)
         return any(getattr(state, key) != own[key] for key in ("route", "stock", "run"))
 
-    def instruct(self, train: TrackedTrain, state: TrainState) -> None:
-        """Give a train the instructions of a state, as far as they are on its way.
-
-        Raises RefusedError if one of them is not.
-        """
-        instructions, held, faults = self._stages.instructions, state.hold, []
-        is_set = state.route == train.path.route.id
-        instructions.set_route(train, state.set_route if is_set else None)
-        instructions.connect(train, state.connections)
-        if held is None:
-            instructions.release(train)
-        elif (place := holding_places(self._stages, train, 0).get(held.at)) is not None:
-            instructions.hold(train, held, place)
-        else:
-            faults.append(f"{held.at!r}, where it is held, is not on its way")
-            with contextlib.suppress(RefusedError):
-                at, place = place_of_hold(self._stages, train, None, train.t)
-                instructions.hold(train, held.model_copy(update={"at": at}), place)
-                faults.append(f"it is held at {at!r} instead")
-        for window in state.windows:
-            try:
-                instructions.set_window(train, window)
-            except RefusedError as error:
-                faults.append(str(error))
-        if faults:
-            raise RefusedError("; ".join(faults))
-
     def carry_over(self, train: TrackedTrain, state: TrainState) -> list[str]:
         """Give a train what its last working had. Returns what does not fit the new one."""
         self._stages.adviser.go_on_from(train, _last_advice(train, state))
@@ -291,12 +278,36 @@ class StateStore:
         if state.passed_at_stop:
             self._stages.occupancy.disown(train)
         try:
-            self.instruct(
-                train, without_metres(state) if state.route != train.path.route.id else state
-            )
+            is_same = state.route == train.path.route.id
+            instruct(self._stages, train, state if is_same else without_metres(state))
         except RefusedError as error:
             return [f"train {train.id}: {error}"]
         return []
+
+
+def instruct(stages: Stages, train: TrackedTrain, state: TrainState) -> None:
+    """Give a train the instructions of a state, as far as they are on its way.
+
+    Raises RefusedError if one of them is not.
+    """
+    instructions, held, faults = stages.instructions, state.hold, []
+    is_set = state.route == train.path.route.id
+    instructions.set_route(train, state.set_route if is_set else None)
+    instructions.reject(train, state.rejected_routes)
+    instructions.connect(train, state.connections)
+    instructions.failures.put(train, state.failure)
+    if held is None:
+        instructions.release(train)
+    elif (place := holding_places(stages, train, 0).get(held.at)) is not None:
+        instructions.hold(train, held, place)
+    else:
+        faults.append(f"{held.at!r}, where it is held, is not on its way")
+        with contextlib.suppress(RefusedError):
+            at, place = place_of_hold(stages, train, None, train.t)
+            instructions.hold(train, held.model_copy(update={"at": at}), place)
+            faults.append(f"it is held at {at!r} instead")
+    if faults := faults + instructions.set_windows(train, state.windows):
+        raise RefusedError("; ".join(faults))
 
 
 def without_metres(state: TrainState) -> TrainState:

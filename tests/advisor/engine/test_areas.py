@@ -14,9 +14,11 @@ from advisor.wire import (
     CloseTrack,
     Decision,
     Handover,
+    Instructions,
     Message,
     OpenTrack,
     Position,
+    ReportFailure,
     Restrict,
     SetWindow,
 )
@@ -134,6 +136,25 @@ def test_window_goes_with_its_train_and_a_restriction_is_known_before_the_border
     assert report("west", 310, 8350.0).regime == "brake"
     assert report("west", 340, 9050.0).next_area == "east"
     assert report("east", 400, 10_500.0).target.earliest == EIGHT + 700
+
+
+def test_failure_and_window_are_listed_by_the_area_that_advises_their_train(two):
+    areas, sent = Areas(two, AREAS), {"t": EIGHT + 300, "train": IC}
+
+    def listed_after(area, t, position):
+        areas.send(area, Message(IC, Position(t=EIGHT + t, position_m=position, speed_mps=35.0)))
+        latest = dict(areas.all(Instructions)[""]).items()
+        return {name: (len(i.failures or ()), len(i.windows or ())) for name, i in latest}
+
+    areas.send("west", Message(IC, Position(t=EIGHT + 300, position_m=8000.0, speed_mps=35.0)))
+    for command in (
+        ReportFailure(id="f", kind="report_failure", until=EIGHT + 900, **sent),
+        SetWindow(id="w", kind="set_window", at="Easton", earliest=EIGHT + 1500, **sent),
+    ):
+        areas.send("west", Message("d", command))
+    assert listed_after("west", 310, 8350.0) == {"west": (1, 1), "east": (0, 0)}
+    listed_after("west", 330, 9050.0)
+    assert listed_after("east", 335, 9225.0) == {"west": (0, 0), "east": (1, 1)}
 
 
 @pytest.mark.parametrize("is_planned", [False, True])
