@@ -31,6 +31,7 @@ class AreaPlanning:
         self.forecasts = Forecasts()
         self._plan, self._trains = stages.junctions.plan, stages.tracker.trains
         self._routes, self._guests = stages.instructions.routes, store.guests
+        self._rejected = stages.instructions.rejected
         self._commands, self._sets_routes = commands, sets_routes
         self._has_warned = False
 
@@ -54,7 +55,8 @@ class AreaPlanning:
 
         def proposes(name: str) -> bool:
             train = self._trains.get(name)
-            return bool(train and name not in self._guests and not self._may_reroute(train))
+            is_open = train and name not in self._guests and self._proposed_for(train)
+            return bool(train and is_open and not self._may_reroute(train))
 
         return [published(schedule, proposes)] if (schedule := self._plan.at(now)) else []
 
@@ -68,12 +70,19 @@ class AreaPlanning:
         self, train: TrackedTrain, now: float, journal: Callable[[Saved], object]
     ) -> Saved | None:
         """Under `rerouting: automatic`, accept the plan's proposal for a train that has moved."""
+        tracks = self._proposed_for(train)
+        if tracks and self._may_reroute(train) and self._plan.run_of(train, now):
+            with contextlib.suppress(RefusedError, OSError):  # It keeps its route.
+                change = self._commands.rerouting(_PLAN, train, tracks, now)
+                journal(change)
+                return change
+        return None
+
+    def _proposed_for(self, train: TrackedTrain) -> tuple[str, ...] | None:
+        """A plan that was ordered before a route was rejected may still have that route."""
         for name, tracks, _, _ in self._plan.latest.proposals:
-            if name == train.id and self._may_reroute(train) and self._plan.run_of(train, now):
-                with contextlib.suppress(RefusedError, OSError):  # It keeps its route.
-                    change = self._commands.rerouting(_PLAN, train, tracks, now)
-                    journal(change)
-                    return change
+            if name == train.id and list(tracks) not in self._rejected.get(train, ()):
+                return tracks
         return None
 
     def _may_reroute(self, train: TrackedTrain) -> bool:

@@ -15,6 +15,7 @@ from advisor.wire import (
     CloseTrack,
     Instructions,
     OpenTrack,
+    RejectProposal,
     Reroute,
 )
 from tests.advisor.engine.termini import dead_end, reversing
@@ -23,7 +24,7 @@ from tests.rigs import EIGHT, INTERCITY, Desk, bundle_of
 TRAIN, BY_THE_LOOP = "s-0800", ["a", "loop", "b"]
 
 
-def railway(rerouting):
+def railway(rerouting, forbid=("siding",)):
     def track(start, end, length, limit=120, **more):
         signals = list(range(length - 100, 0, -2000))[::-1]
         ends = {"from": start, "to": end, "length_m": length}
@@ -37,7 +38,7 @@ def railway(rerouting):
         "b": track("Q", "Z", 4000, stops_m={"Z": 3800}),
     }
     calls = [{"at": "A", "depart": "08:00"}, {"at": "Z", "arrive": "08:08"}]
-    service = {"id": "s", "stock": "train", "route": "main", "calls": calls, "forbid": ["siding"]}
+    service = {"id": "s", "stock": "train", "route": "main", "calls": calls, "forbid": forbid}
     routes = {"main": ["a", "main", "b"], "one": ["a", "loop"], "two": ["loop", "b"]}
     head = {"format": 1, "name": "Loop", "timezone": "Europe/Amsterdam", "rerouting": rerouting}
     rest = {"tracks": tracks, "routes": routes | {"three": ["a", "siding", "b"]}}
@@ -88,6 +89,53 @@ def test_accepted_proposal_sets_the_route_and_is_not_made_again():
     assert ("via loop" in advice.runs_as.route, advice.authority_m) == (True, None)
     assert desk.on_track(TRAIN, 320, "loop", 300, 16.0).limit_mps == pytest.approx(60 / 3.6)
     assert not desk.alerts
+
+
+def proposed(desk):
+    return [each.tracks for each in desk.last(AreaPlan).proposals]
+
+
+def test_rejected_route_gives_way_to_another_and_stays_rejected_through_a_restart():
+    bundle = railway("propose", forbid=())
+    desk, journal, rejected = Desk(bundle), [], []
+    desk.engine.journal_with(journal.append)
+    desk.report(TRAIN, 130, 3000, 33.0)
+    desk.work()
+    close_main(desk)
+    for _ in "loop", "siding":
+        (tracks,) = proposed(desk)
+        assert desk.command(RejectProposal, train=TRAIN, tracks=tracks).accepted
+        rejected.append(tracks)
+        desk.work()
+    assert (sorted(rejected), proposed(desk)) == ([BY_THE_LOOP, ["a", "siding", "b"]], [])
+    assert desk.engine.stages.junctions.plan.latest.intended is None
+
+    restarted = PersistentEngine(bundle)
+    restarted.restore(Saved.model_validate_json(Saved.after(journal).model_dump_json()), True)
+    desk.engine = restarted.live
+    desk.report(TRAIN, 133, 3100, 33.0)
+    desk.plan()
+    assert (desk.last(AreaPlan).t, proposed(desk)) == (EIGHT + 133, [])
+    assert desk.command(Reroute, train=TRAIN, tracks=BY_THE_LOOP).accepted
+
+
+@pytest.mark.parametrize("rerouting", ["propose", "automatic"])
+def test_plan_that_was_ordered_before_a_rejection_does_not_bring_the_route_back(rerouting):
+    desk = running(rerouting)
+    close_main(desk)
+    desk.command(CloseTrack, track="siding")
+    assert desk.command(RejectProposal, train=TRAIN, tracks=BY_THE_LOOP).accepted
+    desk.work()
+    assert desk.engine.stages.junctions.plan.latest.proposals
+    desk.report(TRAIN, 133, 3100, 33.0)
+    assert (proposed(desk), routes(desk)) == ([], [])
+
+
+def test_only_a_route_that_is_proposed_can_be_rejected():
+    desk = running("propose")
+    assert "no route is" in desk.command(RejectProposal, train=TRAIN, tracks=BY_THE_LOOP).reason
+    close_main(desk)
+    assert "other tracks" in desk.command(RejectProposal, train=TRAIN, tracks=["loop"]).reason
 
 
 def test_service_sets_the_route_itself_and_journals_it_first():
