@@ -19,18 +19,24 @@ from advisor.wire import (
     Command,
     Decision,
     Detection,
+    Forecast,
+    Instructions,
     Message,
     Packet,
+    Paths,
     Position,
     Rejected,
     Status,
     TrackSpeed,
+    fields_of,
 )
 
 ANSWER_S = 10.0
 _STATUS_S = 3.0
 _LONGEST_LULL = 5
 """Periods with no train, after which the simulation skips ahead."""
+_ONLY_RECORDED = Detection, Command, BlockState, TrackSpeed, Status, Forecast, Paths
+"""No simulated train needs these, but a replay or a console on the recording does."""
 
 
 def fence(area: str) -> tuple[Packet, str]:
@@ -58,7 +64,7 @@ async def is_served(broker: Address, area: str) -> bool:
 class Session:
     """Carries the messages of simulated trains to and from a broker.
 
-    It keeps the latest advice and orders, the alerts, and counts of what it has seen.
+    It keeps the latest advice, orders and instructions, the alerts, and counts of what it has seen.
     """
 
     def __init__(
@@ -72,14 +78,15 @@ class Session:
         self.advice: dict[str, Advice] = {}
         self.decisions: dict[str, Decision] = {}
         self.alerts: list[Alert] = []
+        self.instructions: Instructions | None = None
 
     @classmethod
     @contextlib.asynccontextmanager
     async def open(
         cls, onboard: Onboard, broker: Address, area: str = "main", recorder: Recorder | None = None
     ) -> AsyncIterator[Self]:
-        everything = (Detection, Command, BlockState, TrackSpeed, Status) if recorder else ()
-        codec = Codec(area, (Position, *Onboard.HEARS, Alert, Ack, *everything))
+        recorded = _ONLY_RECORDED if recorder else ()
+        codec = Codec(area, (Position, *Onboard.HEARS, Alert, Ack, *recorded))
         async with connect(broker, codec.subscriptions) as link:
             session = cls(onboard, link, area, codec, recorder)
             if recorder:
@@ -155,12 +162,7 @@ class Session:
 
     def _hear(self, packet: Packet) -> Message | None:
         if self._recorder:
-            way = (
-                "in"
-                if packet.topic.split("/")[3] in ("position", "detection", "command")
-                else "out"
-            )
-            self._recorder.packet(self.onboard.traffic.now, way, packet)
+            _record(self._recorder, self.onboard.traffic.now, packet)
         try:
             subject, body = message = self._codec.decode(packet)
         except Rejected:  # Others use the broker too, and the service reports what they get wrong.
@@ -172,8 +174,19 @@ class Session:
             self.advice[subject] = body
         elif isinstance(body, Alert):
             self.alerts.append(body)
+        elif isinstance(body, Instructions):
+            self.instructions = body
         self.seen[type(body)] += not isinstance(body, Decision) or bool(body.order)
         return message
+
+
+def _record(recorder: Recorder, now: float, packet: Packet) -> None:
+    """Write a packet as the service would. A replay takes a worker's messages from `result`."""
+    kind = packet.topic.split("/")[3]
+    if kind in (Forecast.topic, Paths.topic):
+        recorder.event(now, "result", messages=[[packet.topic, fields_of(packet.payload)]])
+    is_input = kind in (Position.topic, Detection.topic, Command.topic)
+    recorder.packet(now, "in" if is_input else "out", packet)
 
 
 def _answering(train: str, t: float) -> Callable[[Message], bool]:

@@ -166,7 +166,9 @@ class Scenario:
                         onboard.hear(codec.decode(packet))
             if gateway.faults:
                 raise RuntimeError(f"the engine failed in the run with seed {seed}")
-            gateway.jobs()  # No simulated train waits for one.
+            for job in gateway.jobs():
+                if record:  # No simulated train waits for a forecast, but a console shows them.
+                    gateway.result(job.run(self.driven.compiled))
             _ = each and each(traffic)
         return traffic
 
