@@ -11,7 +11,15 @@ from advisor.service.gateway import Clock, Gateway
 from advisor.service.journal import Journal
 from advisor.service.mqtt import Link, LinkError, connect
 from advisor.service.reconnect import stay_connected
-from advisor.service.recording import Header, Recorder, Recording, header_of, read_recording
+from advisor.service.recording import (
+    Header,
+    Recorder,
+    Recording,
+    RecordingReader,
+    header_of,
+    is_recording,
+    read_recording,
+)
 from advisor.service.serve import Service, serving
 from advisor.service.tables import Source
 
@@ -25,12 +33,14 @@ __all__ = [
     "LinkError",
     "Recorder",
     "Recording",
+    "RecordingReader",
     "Service",
     "Source",
     "connect",
     "embedded_broker",
     "free_port",
     "header_of",
+    "is_recording",
     "read_recording",
     "serving",
     "stay_connected",

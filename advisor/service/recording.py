@@ -2,7 +2,9 @@
 
 import base64
 import json
-from collections.abc import Iterator
+import os
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple, TextIO
 
@@ -11,10 +13,13 @@ from pydantic import BaseModel, FiniteFloat, JsonValue, ValidationError
 from advisor.wire import Packet, Rejected, fields_of
 from offline.bundle import Bundle
 from offline.errors import InputError
-from offline.railway.text import decode_text, read_whole
+from offline.railway.text import decode_text, read_bytes, read_whole
 
 FORMAT = 1
 _MOST_BYTES = 2**31
+_START_BYTES = 8192
+_RECORDING = re.compile(rb'[^\w{#]*\{.*?"(railway|way)"\s*:\s*"', re.DOTALL)
+"""JSON with a key of the header or of a later line. A railway file has neither."""
 
 
 class _Version(BaseModel):
@@ -117,31 +122,66 @@ class Recording(NamedTuple):
 
 
 def read_recording(path: Path) -> Recording:
-    data = decode_text(str(path), read_whole(path, _MOST_BYTES)).encode()
-    texts = [(n, text) for n, text in enumerate(data.splitlines(), 1) if text.strip()]
-    try:
-        first = texts[0][1] if texts else b""
-        if (version := _Version.model_validate_json(first).format) != FORMAT:
-            raise InputError(f"{path}: this release reads recording format {FORMAT}, not {version}")
-        header = Header.model_validate_json(first)
-    except ValidationError:
-        raise InputError(f"{path}:1: not a recording: its first line is not a header") from None
-    lines = list(_lines(path, texts[1:]))
-    return Recording(header, lines, len(lines) < len(texts) - 1)
+    reader = RecordingReader(path, _whole(path))
+    return Recording(reader.header, list(reader), reader.is_cut)
 
 
-def _lines(path: Path, texts: list[tuple[int, bytes]]) -> Iterator[tuple[int, Line]]:
-    for number, text in texts:
+def is_recording(path: Path) -> bool:
+    """Whether a file is meant as a recording, if only a damaged one. A pipe is left unread."""
+    if not os.path.isfile(path):  # noqa: PTH113
+        return False
+    start = read_bytes(path, _START_BYTES).replace(b"\0", b"")  # UTF-16 has a zero in each letter.
+    return path.suffix == ".jsonl" or bool(_RECORDING.match(start))
+
+
+class RecordingReader:
+    """Reads a recording once, a line at a time. Raises InputError, which names the line."""
+
+    def __init__(self, path: Path, texts: Iterable[bytes] | None = None) -> None:
+        """`texts` are the file's lines in UTF-8, if they have been read already."""
+        numbered = enumerate(_streamed(path) if texts is None else texts, 1)
+        self.path, self._texts = path, ((n, text) for n, text in numbered if text.strip())
+        self.is_cut = False
+        """Whether the file ends in the middle of a line. That is known once all are read."""
+        self.bytes_read = 0
         try:
-            line = Line.model_validate_json(text)
-            base64.b64decode(line.raw or "", validate=True)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            if number != texts[-1][0] or fault["type"] != "json_invalid":
-                raise InputError(
-                    ": ".join([f"{path}:{number}", *map(str, fault["loc"][:1]), fault["msg"]])
-                ) from None
-        except ValueError:
-            raise InputError(f"{path}:{number}: raw: not base64") from None
-        else:
-            yield number, line
+            _, first = next(self._texts, (1, b""))
+            if (version := _Version.model_validate_json(first).format) != FORMAT:
+                cause = f"this release reads recording format {FORMAT}, not {version}"
+                raise InputError(f"{path}: {cause}")
+            self.header = Header.model_validate_json(first)
+        except ValidationError:
+            raise InputError(f"{path}:1: not a recording: its first line is not a header") from None
+
+    def __iter__(self) -> Iterator[tuple[int, Line]]:
+        """The lines after the header, each with its line number."""
+        for number, text in self._texts:
+            self.bytes_read += len(text)
+            try:
+                line = Line.model_validate_json(text)
+                base64.b64decode(line.raw or "", validate=True)
+            except ValidationError as error:
+                fault = error.errors()[0]
+                self.is_cut = fault["type"] == "json_invalid" and not next(self._texts, None)
+                if not self.is_cut:
+                    where = f"{self.path}:{number}", *map(str, fault["loc"][:1])
+                    raise InputError(": ".join([*where, fault["msg"]])) from None
+            except ValueError:
+                raise InputError(f"{self.path}:{number}: raw: not base64") from None
+            else:
+                yield number, line
+
+
+def _whole(path: Path) -> list[bytes]:
+    return decode_text(str(path), read_whole(path, _MOST_BYTES)).encode().splitlines()
+
+
+def _streamed(path: Path) -> Iterator[bytes]:
+    """A file's lines in UTF-8. Only one that an editor has saved as UTF-16 or 32 is read whole."""
+    if b"\0" in read_bytes(path, _START_BYTES):
+        yield from _whole(path)
+        return
+    with path.open(encoding="latin-1") as file:  # This keeps each byte, and finds every line end.
+        for text in file:
+            data = text.encode("latin-1")
+            yield data if text.isascii() else decode_text(str(path), data).encode()
