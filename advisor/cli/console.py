@@ -1,22 +1,35 @@
 """advisor console"""
 
+import contextlib
 import os
 import sys
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from advisor.cli.lifetime import run_until_stopped
 from advisor.cli.options import Area
 from advisor.cli.terminal import announce_compiling, notice, progress, start_logging
+from offline.errors import InputError
+
+if TYPE_CHECKING:
+    from advisor.console import Door
+    from advisor.service import Header
+    from offline.bundle import Bundle, ProgressCallback
 
 _NICENESS = 10
 """The console lowers its priority by this, so that advice comes first on shared cores."""
 
 
 def console(
+    context: typer.Context,
     source: Annotated[
-        str, typer.Argument(metavar="RAILWAY|BUNDLE", help="The same as the service's.")
+        str,
+        typer.Argument(
+            metavar="RAILWAY|BUNDLE|RECORDING",
+            help="The same as the service's, or a recording to look back on.",
+        ),
     ],
     broker: Annotated[
         str, typer.Option(metavar="mqtt[s]://HOST:PORT", help="The service's broker.")
@@ -42,11 +55,17 @@ def console(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Write the log as JSON lines.")] = False,
 ) -> None:
-    """Serve the dispatcher's console and the driver's display, for a service on a broker."""
+    """Serve the dispatcher's console and the driver's display, live or from a recording."""
     from advisor.console import Console, Door
-    from advisor.service import Address, Clock, Source
+    from advisor.service import Address, Clock, Source, is_recording
     from offline.bundle import Bundle, open_source
 
+    if is_recording(Path(source)):
+        for name in ("broker", "area", "clock"):
+            if (given := context.get_parameter_source(name)) and given.name != "DEFAULT":
+                raise InputError(f"--{name} is for a live service, but {source} is a recording")
+        _look_back(Path(source), Door(host, port, allow_host or ()), as_json)
+        return
     address, watched = Address.parse(broker), Source(source)
     door = Door(host, port, allow_host or ())
     announce_compiling()
@@ -66,3 +85,47 @@ def console(
                     notice(f"warning: the old tables stay: {found}")
 
     run_until_stopped(run(), watched.forget)
+
+
+def _look_back(path: Path, door: "Door", as_json: bool) -> None:
+    import asyncio
+    import tempfile
+
+    from advisor.console import Lookback, Timeline
+    from advisor.service import RecordingReader
+
+    reader = RecordingReader(path)
+    announce_compiling()
+    start_logging(as_json)
+    with progress("Building tables") as bar:
+        bundle = _recorded_tables(path, reader.header, bar)
+    if bundle.id != reader.header.bundle:
+        notice("warning: the rule sheets and risk curves may differ from those of the recording")
+
+    async def run(timeline: Timeline) -> None:
+        async with Lookback(timeline, door).serving():
+            await asyncio.Event().wait()
+
+    with tempfile.TemporaryFile() as scratch:
+        try:
+            with progress("Reading the recording, MB") as bar:
+                timeline = Timeline(reader, bundle, scratch, bar)
+        except OSError as error:
+            where = tempfile.gettempdir()
+            raise InputError(f"{path}: cannot be laid out in {where}: {error.strerror}") from None
+        if reader.is_cut:
+            notice(f"{path}: the last line is cut off; showing up to there")
+        run_until_stopped(run(timeline))
+
+
+def _recorded_tables(path: Path, header: "Header", bar: "ProgressCallback") -> "Bundle":
+    """The railway as it was. Its source, if that is still the same, has the tables ready."""
+    from offline.bundle import build, compile_railway, open_railway, open_source
+    from offline.examples import EXAMPLES
+    from offline.railway import parse_railway
+
+    with contextlib.suppress(InputError):
+        is_there = header.source in EXAMPLES or os.path.isfile(header.source)  # noqa: PTH113
+        if is_there and open_railway(header.source).document.text == header.railway:
+            return open_source(header.source, bar)
+    return build(compile_railway(parse_railway(f"{path}:1: railway", header.railway)), {}, bar)

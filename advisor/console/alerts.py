@@ -36,7 +36,7 @@ class AlertLog:
         if alert.lateness_s is not None and alert.lateness_s < _LATE_S:
             return {}
         self._count += 1
-        entry = LoggedAlert(**dict(alert), severity=_severity(alert.code))
+        entry = LoggedAlert(**dict(alert), severity=severity_of(alert.code))
         self._entries[str(self._count)] = entry
         changes: dict[str, LoggedAlert | None] = {str(self._count): entry}
         while len(self._entries) > _KEPT:
@@ -58,7 +58,7 @@ class AlertLog:
         return {**changes}
 
 
-def _severity(code: str) -> Severity:
+def severity_of(code: str) -> Severity:
     return "unsafe" if code in _UNSAFE else "notice" if code in _NOTICES else "warning"
 
 

@@ -5,7 +5,7 @@ import json
 import secrets
 import time
 from functools import partial
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
 from advisor.console.state import SECTIONS, ConsoleState
 from advisor.service import Address, Clock, Link, LinkError, connect, stay_connected
@@ -20,7 +20,6 @@ from advisor.wire import (
     Message,
     Packet,
     Position,
-    Rejected,
     Status,
 )
 
@@ -41,7 +40,6 @@ class Client:
     ) -> None:
         """The client sets `started` once the broker has answered it."""
         self._state, self._clock = state, clock
-        self._kinds = {kind.topic: kind for kind in _HEARD}
         self._codec = Codec(area, _HEARD)
         self._link: Link | None = None
         self._asked: dict[tuple[str, str], asyncio.Future[Ack]] = {}
@@ -117,21 +115,12 @@ class Client:
             await asyncio.sleep(_PING_S)
 
     def _hear(self, packet: Packet) -> None:
-        if not packet.payload:
-            topic, _, subject = packet.topic.removeprefix(self._codec.prefix).partition("/")
-            self._state.clear(self._kinds[topic], unquote(subject))
-            self._status = None if topic == Status.topic else self._status
-            return
-        try:
-            subject, body = message = self._codec.decode(packet)
-        except Rejected:
-            return  # The service reports bad input, in an alert.
+        subject, body = self._state.receive(packet, self._codec) or ("", None)
         if isinstance(body, Heartbeat | Status | Advice):
             self._heartbeat_at = time.monotonic()
         if isinstance(body, Status):
             self._status = body
-        if isinstance(body, Ack):
-            if answer := self._asked.pop((subject, body.id), None):
-                answer.set_result(body)
-        elif not isinstance(body, Heartbeat):
-            self._state.hear(message)
+        elif not packet.payload and packet.topic == self._codec.topic(Status, ""):
+            self._status = None
+        elif isinstance(body, Ack) and (answer := self._asked.pop((subject, body.id), None)):
+            answer.set_result(body)

@@ -9,8 +9,12 @@ import json
 import time
 from collections.abc import AsyncIterator, Mapping
 
+from starlette.responses import Response, StreamingResponse
+
 from advisor.console.state import KEYED, Changes, EntryKey
 
+FRAME_S = 0.25
+"""The time between two events of a stream."""
 _OF_A_TRAIN = "trains", "advice", "forecasts"
 _OF_ALL_TRAINS = "status", "instructions", "today"
 
@@ -74,6 +78,11 @@ class EventStream:
                 sections.setdefault(section, []).append(f"{json.dumps(name)}:{text}")
         members += [f'"{section}":{{{",".join(texts)}}}' for section, texts in sections.items()]
         return f"{{{','.join(members)}}}"
+
+
+def response_of(events: AsyncIterator[bytes]) -> Response:
+    unbuffered = {"x-accel-buffering": "no"}  # For a reverse proxy.
+    return StreamingResponse(events, headers=unbuffered, media_type="text/event-stream")
 
 
 def _event(name: str, data: str) -> bytes:

@@ -2,20 +2,20 @@
 
 import asyncio
 import json
+from collections.abc import Awaitable, Callable
 from functools import cache
 from pathlib import Path
 
 import structlog
-from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import FileResponse, JSONResponse, Response, StreamingResponse
-from starlette.routing import Mount, Route
+from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.routing import BaseRoute, Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from advisor.console.alternatives import alternatives
 from advisor.console.client import Client
-from advisor.console.event_stream import EventStream
+from advisor.console.event_stream import EventStream, response_of
 from advisor.console.railway import describe, rule_sheet
 from advisor.console.state import ConsoleState
 from advisor.service import LinkError
@@ -31,10 +31,11 @@ _LATEST = 2**33
 _LONGEST_NAME = 200
 
 
-def application(
-    bundle: Bundle, event_stream: EventStream, state: ConsoleState, client: Client
-) -> Starlette:
-    described = json.dumps(describe(bundle), allow_nan=False).encode()
+def page_routes(
+    bundle: Bundle, state_for: Callable[[Request], Awaitable[ConsoleState]], **about: object
+) -> list[BaseRoute]:
+    """The pages and what they look up, live or in a recording. `about` goes with the railway."""
+    described = json.dumps(describe(bundle) | about, allow_nan=False).encode()
     services = {service: index for index, service in enumerate(bundle.compiled.paths)}
     junctions = {junction.merge.id: junction for junction in bundle.compiled.junctions}
     sheet_of = cache(lambda name: rule_sheet(bundle, junctions[name]))
@@ -59,20 +60,33 @@ def application(
         except InputError as error:
             raise HTTPException(422, str(error)) from None
 
-    async def history(_: Request) -> Response:
-        return JSONResponse(state.trains.history())
+    async def history(request: Request) -> Response:
+        return JSONResponse((await state_for(request)).trains.history())
 
     async def reroutings(request: Request) -> Response:
-        working = state.trains.working(request.query_params.get("train", ""))
+        working = (await state_for(request)).trains.working(request.query_params.get("train", ""))
         return JSONResponse(alternatives(bundle.compiled, *working) if working else [])
+
+    reads = railway, timetable, rules, history, reroutings
+    return [
+        Route("/", page),
+        Route("/cab", page),
+        *(Route(f"/api/{read.__name__}", read) for read in reads),
+        Mount("/static", StaticFiles(directory=_STATIC)),
+    ]
+
+
+def live_routes(
+    bundle: Bundle, event_stream: EventStream, state: ConsoleState, client: Client
+) -> list[BaseRoute]:
+    async def present(_: Request) -> ConsoleState:
+        return state
 
     async def snapshot(request: Request) -> Response:
         return Response(event_stream.snapshot(request.query_params.get("train")), media_type=_JSON)
 
     async def stream(request: Request) -> Response:
-        events = event_stream.events(request.query_params.get("train"))
-        unbuffered = {"x-accel-buffering": "no"}  # For a reverse proxy.
-        return StreamingResponse(events, headers=unbuffered, media_type="text/event-stream")
+        return response_of(event_stream.events(request.query_params.get("train")))
 
     async def commands(request: Request) -> Response:
         fields = await _fields(request)
@@ -103,17 +117,13 @@ def application(
         state.acknowledge(numbers, sender)
         return JSONResponse({"accepted": True})
 
-    reads = railway, timetable, rules, history, reroutings, snapshot, stream
-    return Starlette(
-        routes=[
-            Route("/", page),
-            Route("/cab", page),
-            *(Route(f"/api/{read.__name__}", read) for read in reads),
-            Route("/api/commands", commands, methods=["POST"]),
-            Route("/api/acknowledge", acknowledge, methods=["POST"]),
-            Mount("/static", StaticFiles(directory=_STATIC)),
-        ]
-    )
+    return [
+        *page_routes(bundle, present),
+        Route("/api/snapshot", snapshot),
+        Route("/api/stream", stream),
+        Route("/api/commands", commands, methods=["POST"]),
+        Route("/api/acknowledge", acknowledge, methods=["POST"]),
+    ]
 
 
 def _period(request: Request) -> tuple[float, float]:

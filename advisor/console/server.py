@@ -5,21 +5,26 @@ import contextlib
 from collections.abc import AsyncIterator, Sequence
 
 import structlog
+from pydantic import BaseModel
+from starlette.applications import Starlette
 from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from advisor.console.access import Door
 from advisor.console.client import Client
-from advisor.console.event_stream import EventStream
-from advisor.console.routes import application
-from advisor.console.state import ConsoleState
+from advisor.console.event_stream import FRAME_S, EventStream
+from advisor.console.routes import live_routes
+from advisor.console.state import ConsoleState, EntryKey
 from advisor.console.web import web_server
 from advisor.service import Address, Clock
 from advisor.service.mqtt import first_cause
 from offline.bundle import Bundle
 
 log = structlog.get_logger()
-_FRAME_S = 0.25
+
+
+class _Caption(BaseModel):
+    text: str
 
 
 class Console:
@@ -34,6 +39,8 @@ class Console:
         """The console serves `routes` besides its own."""
         self._door, self._area, self._clock, self._routes = door, area, clock, routes
         self._started, self._replaced = asyncio.Event(), asyncio.Event()
+        self.caption = ""
+        """A line that the dispatcher's page shows under its header, as the demo's commentary."""
         self._show(bundle)
 
     def replace_bundle(self, bundle: Bundle) -> None:
@@ -64,8 +71,8 @@ class Console:
     def _show(self, bundle: Bundle) -> None:
         self._state, self._event_stream = ConsoleState(bundle.compiled), EventStream(bundle.id)
         self._client = Client(self._state, self._area, self._clock, self._started)
-        self._app = application(bundle, self._event_stream, self._state, self._client)
-        self._app.router.routes += self._routes
+        own = live_routes(bundle, self._event_stream, self._state, self._client)
+        self._app = Starlette(routes=[*own, *self._routes])
 
     async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self._app(scope, receive, send)
@@ -80,6 +87,9 @@ class Console:
                     client = self._client
                     client.check_heartbeat()
                     now = client.now
-                    self._event_stream.publish(self._state.changes(now), now, client.is_connected)
-                    await asyncio.sleep(_FRAME_S)
+                    changes = self._state.changes(now)
+                    if self.caption:
+                        changes[EntryKey("caption")] = _Caption(text=self.caption)
+                    self._event_stream.publish(changes, now, client.is_connected)
+                    await asyncio.sleep(FRAME_S)
                 listening.cancel()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
+from urllib.parse import unquote
 
 from pydantic import BaseModel
 
@@ -13,12 +14,15 @@ from advisor.wire import (
     AreaPlan,
     BlockState,
     Body,
+    Codec,
     Decision,
     Forecast,
     Instructions,
     Message,
+    Packet,
     Paths,
     Position,
+    Rejected,
     Status,
     TrackSpeed,
 )
@@ -36,6 +40,7 @@ SECTIONS: dict[type[Body], str] = {
     Paths: "paths",
     Status: "status",
 }
+_RETAINED = {kind.topic: section for kind, section in SECTIONS.items() if kind.retained}
 KEYED = "trains", "advice", "forecasts", "junctions", "blocks", "tracks", "alerts"
 """The sections that map ids to entries. Each of the others is one entry."""
 _FORGET_S = 300.0
@@ -54,6 +59,8 @@ Changes: TypeAlias = dict[EntryKey, BaseModel | None]
 
 
 class ConsoleState:
+    """It can be pickled, which is how a recording gets its checkpoints."""
+
     def __init__(self, compiled: CompiledRailway) -> None:
         self.trains = FollowedTrains(compiled)
         self.heard_at = 0.0
@@ -62,6 +69,20 @@ class ConsoleState:
         self._occupants: dict[str, str | None] = {}
         self._alerts = AlertLog()
         self._changes: Changes = {}
+
+    def receive(self, packet: Packet, codec: Codec) -> Message | None:
+        """Hear a packet of the area. Returns its message, if it has one that can be read."""
+        if not packet.payload:  # A retained message has been taken off the broker.
+            topic, _, subject = packet.topic.removeprefix(codec.prefix).partition("/")
+            if topic in _RETAINED:
+                self._changes[EntryKey(_RETAINED[topic], unquote(subject))] = None
+            return None
+        try:
+            message = codec.decode(packet)
+        except Rejected:
+            return None  # The service reports bad input, in an alert.
+        self.hear(message)
+        return message
 
     def hear(self, message: Message) -> None:
         subject, body = message
@@ -86,11 +107,6 @@ class ConsoleState:
 
     def acknowledge(self, alerts: Iterable[str], sender: str) -> None:
         self._log(self._alerts.acknowledge(alerts, sender))
-
-    def clear(self, kind: type[Body], subject: str) -> None:
-        """Drop an entry whose retained message has been taken off the broker."""
-        if kind.retained:
-            self._changes[EntryKey(SECTIONS[kind], subject)] = None
 
     def changes(self, now: float) -> Changes:
         """Return the entries that have changed since the last call."""

@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from functools import cache
+from functools import partial
 from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
@@ -79,9 +79,7 @@ class FollowedTrains:
     def __init__(self, compiled: CompiledRailway) -> None:
         self._compiled, self._railway, self._paths = compiled, compiled.railway, compiled.paths
         self._services = {service: index for index, service in enumerate(compiled.paths)}
-        self._spare_path = cache(
-            lambda stock, route: TrainPath.outside_timetable(self._railway, stock, route)
-        )
+        self._spare_paths: dict[tuple[str, Route], TrainPath] = {}
         self._reports: dict[str, deque[Position]] = {}
         self._running: dict[str, _Followed] = {}
         self._gone: deque[tuple[str, _Followed]] = deque()
@@ -212,7 +210,10 @@ class FollowedTrains:
         """The train as its advice has it. One whose route misses its stops has no timetable."""
         railway, unplaced = self._railway, TrailPoint(report.t, 0.0, 0.0)
         run_id = (runs_as.run or "") if runs_as else name
-        run = railway.timetable.run(run_id, lambda route: _position(route, report), report.t)
+        place = partial(_position, report=report)
+        run = railway.timetable.run(run_id, place, report.t)
+        if run is None and runs_as is None:  # In older recordings only the report says what it is.
+            run = railway.timetable.run_of(report.service or "", place, report.t)
         parts = railway.timetable.parts(run) if run else []
         if runs_as and (diverted := self._diverted(parts, runs_as)):
             return _Followed(*diverted, unplaced, runs_as)
@@ -224,13 +225,20 @@ class FollowedTrains:
             )
         if run and (runs_as is None or runs_as.stock == run.service.stock):
             return _Followed(self._paths[run.service], run, unplaced, runs_as)
-        route = railway.network.routes.get(runs_as.route) if runs_as else None
-        if not (route and runs_as and runs_as.stock in railway.spec.rolling_stock):
+        told = runs_as or report
+        route, stock = railway.network.routes.get(told.route or ""), told.stock or ""
+        if route is None or stock not in railway.spec.rolling_stock:
             return None
         try:
-            return _Followed(self._spare_path(runs_as.stock, route), run, unplaced, runs_as)
+            return _Followed(self._spare_path(stock, route), run, unplaced, runs_as)
         except UnrunnableError:
             return None
+
+    def _spare_path(self, stock: str, route: Route) -> TrainPath:
+        if (stock, route) not in self._spare_paths:
+            path = TrainPath.outside_timetable(self._railway, stock, route)
+            self._spare_paths[stock, route] = path
+        return self._spare_paths[stock, route]
 
     def _diverted(self, parts: list[Run], runs_as: RunsAs) -> tuple[TrainPath, Run] | None:
         """The path of a run over other tracks than its own, if they have all its stops."""

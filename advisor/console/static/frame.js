@@ -1,6 +1,8 @@
-// What both pages have around their content: the theme, the clock and the state of the connection.
+// What both pages have around their content: the theme, the clock, the state of the connection,
+// the demo's commentary, and the controls for a recording.
 
 import { $, patch, remembered } from "./dom.js";
+import { showLookback } from "./lookback.js";
 import { clock } from "./words.js";
 
 const root = document.documentElement;
@@ -17,13 +19,21 @@ useTheme(
 $("theme").onclick = () =>
   useTheme(remembered("theme", root.dataset.theme === "day" ? "night" : "day"));
 
+const caption = Object.assign(document.createElement("p"), { id: "caption" });
+caption.setAttribute("aria-live", "polite");
+$("banner").after(caption);
+
 export function showFrame(feed) {
   const { fault, status, railway } = feed;
-  const differs = status && status.bundle !== railway.bundle;
+  const { recording } = railway;
+  const differs = !recording && status && status.bundle !== railway.bundle;
+  root.dataset.mode = recording ? "recording" : "live";
   root.dataset.link = fault ? "lost" : "live";
   patch($("clock"), clock(feed.frameTime));
   $("clock").title = railway.timezone;
-  patch($("link"), fault ? "Not live" : "Live");
+  patch($("link"), recording ? "Recording, not live" : fault ? "Not live" : "Live");
+  patch(caption, feed.caption?.text);
+  if (recording) showLookback(feed);
   patch(
     $("banner"),
     fault
