@@ -2,6 +2,7 @@
 
 import { clamp } from "./curves.js";
 import { dial } from "./dial.js";
+import { changesOfRoute } from "./diversions.js";
 import { $, h, patch } from "./dom.js";
 import { Feed, loadRailway } from "./feed.js";
 import { scheduled, showFrame } from "./frame.js";
@@ -16,6 +17,7 @@ import {
   lateness,
   minutes,
   reason,
+  shortClock,
 } from "./words.js";
 
 const COUNTDOWN_S = 60;
@@ -70,7 +72,13 @@ function drawDisplay() {
   const goal = train && railway.destination(train);
   const current = valid && !["silent", "stale"].includes(valid.reason) ? train : null;
   const top = railway.stock.get(train?.stock)?.max_speed_mps;
+  const failure = feed.instructions?.failures?.find((each) => each.train === id);
+  const notices = [
+    ...(failure ? [`Reported as failed until ${shortClock(failure.until)}`] : []),
+    ...(current ? changesOfRoute(railway, current) : []),
+  ];
   showFrame(feed);
+  patch($("notices"), !feed.fault && notices.map((text) => h("p", {}, text)));
   patch(
     $("name"),
     h("a", { href: "cab", title: "Choose another train" }, id),
@@ -140,6 +148,6 @@ function timing(advice, train) {
   return [
     h("h3", {}, "Timetable"),
     h("p.figure", { class: lateness(delay, railway) }, state),
-    target && h("p.target", {}, `${target.at} ${due}`),
+    target && h("p.target", {}, `${railway.nameOf(target.at)} ${due}`),
   ];
 }

@@ -1,9 +1,11 @@
-// The line ahead of a train: its speed limits, its stops and junctions, and the advised speed.
+// The line ahead of a train: its speed limits, its stops and junctions, the end of its
+// authority, and the advised speed.
 
 import { clamp } from "./curves.js";
 import { h, line } from "./dom.js";
 import { Labels, textWidth } from "./labels.js";
-import { action, clipped, kmh } from "./words.js";
+import { stopsOn } from "./diversions.js";
+import { action, clipped, distance, kmh } from "./words.js";
 
 const [LEFT, TOP, RIGHT, BOTTOM] = [16, 46, 16, 28];
 const STEPS = 24;
@@ -17,6 +19,7 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
   const y = (speed) => floor - clamp(speed / stock.max_speed_mps, 0, 1.05) * (floor - TOP);
   const labels = new Labels([2, 2, clientWidth - 2, floor]);
 
+  const authority = endOfAuthority(advice?.authority_m, reach, labels, right, floor);
   const stretches = limits(route, stock, instructions?.restrictions ?? [], from, to);
   const outline = stretches.flatMap(({ start, end, limit }) => [
     [x(start), y(limit)],
@@ -30,10 +33,17 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
     return at && h("text.limit", { x: at[0], y: at[1] + 14, class: restricted && "warn" }, text);
   });
 
-  const stops = (railway.services[train.service]?.calls ?? []).filter((call) => call.stops);
   const places = [
-    ...stops.map((call) => ["stop", `■ ${clipped(call.at, 24)}`, call.position_m]),
-    ...[...route.junctions].map(([name, at]) => ["junction", `◇ ${clipped(name, 24)}`, at]),
+    ...stopsOn(route, railway.services[train.service]).map(({ at, position }) => [
+      "stop",
+      `■ ${clipped(at, 24)}`,
+      position,
+    ]),
+    ...junctionsOn(route, railway).map(([id, position]) => [
+      "junction",
+      `◇ ${clipped(railway.nameOf(id), 24)}`,
+      position,
+    ]),
   ].filter(([, , position]) => position >= from && position <= to);
   const marks = places.map(([kind, text, position]) => {
     const width = textWidth(text, 15, 600);
@@ -72,11 +82,50 @@ export function profile({ clientWidth, clientHeight }, railway, train, advice, i
     h("path.allowed", { d: `${line([[LEFT, floor], ...outline, [x(to), floor]])}z` }),
     h("path.ceiling", { d: line(outline) }),
     h("g", {}, ticks, marks, figures),
+    authority,
     h("path.plan", { d: line(plan.map(([at, speed]) => [x(at), y(speed)])) }),
     change && h("circle.change", { cx: change[0], cy: change[1], r: 6 }),
     caption && h("text.then", { x: caption[0], y: caption[1] + 14 }, then),
     h("circle.here", { cx: LEFT, cy: y(train.speed_mps), r: 7 }),
   );
+}
+
+/** A bar, with the line beyond it shaded. One that is out of sight is named at the right edge. */
+function endOfAuthority(metres, reach, labels, right, floor) {
+  if (metres === undefined) return null;
+  const isInSight = metres <= reach;
+  const text = `End of authority ${distance(metres)}${isInSight ? "" : " →"}`;
+  const width = textWidth(text, 15, 600);
+  const at = LEFT + Math.min(metres / reach, 1) * (right - LEFT);
+  const top = Math.max(floor - 44, 25); // Above the second row of places.
+  const corner = labels.place(width, 18, [
+    [at + 8, top],
+    [at - width - 8, top],
+    [LEFT, top],
+  ]);
+  return h(
+    "g.authority",
+    { class: !isInSight && "far" },
+    isInSight && h("rect", { x: at, y: 25, width: right - at, height: Math.max(floor - 25, 0) }),
+    isInSight && h("path", { d: `M${at} 25V${floor}` }),
+    corner && h("text", { x: corner[0], y: corner[1] + 14 }, text),
+  );
+}
+
+/** Where each junction's signal is. A route that the file lacks has it from those that it joins. */
+function junctionsOn(route, railway) {
+  if (railway.routes.has(route.id)) return [...route.junctions];
+  const signals = new Map();
+  for (const other of railway.routes.values()) {
+    for (const [id, position] of other.junctions) {
+      const [track, metres] = other.locate(position);
+      const isPassed = route.position(railway.junctions.get(id).track, 0) !== undefined;
+      if (isPassed && route.offsets.has(track.id)) {
+        signals.set(id, route.offsets.get(track.id) + metres);
+      }
+    }
+  }
+  return [...signals];
 }
 
 /** Stretches of one limit. A limit holds until the train's tail has left it. */
