@@ -8,8 +8,12 @@ PIN := uv pip compile --quiet --universal --python-version 3.11 --generate-hashe
 
 .PHONY: demo install test test-long test-install test-sumo lint bench schemas pins
 
+# Unless ARGS names a railway, the demo is of a train that fails on `network`.
+FAILURE := network --speed 15 --breakdown 300-0806,08:19,20
+RAILWAY = $(filter-out -%,$(firstword $(ARGS)))$(wildcard $(ARGS) $(ARGS:%=offline/examples/%.yaml))
+
 demo: install
-	$(BIN)/advisor demo $(ARGS)
+	$(BIN)/advisor demo $(if $(RAILWAY),,$(FAILURE)) $(ARGS)
 
 install: .venv/installed .venv/kernels
 	@$(BIN)/python -m compileall -q advisor offline

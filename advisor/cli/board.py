@@ -1,4 +1,4 @@
-"""What the demo shows in the terminal: trains, advice and decisions, and a summary."""
+"""What the demo shows in the terminal: what is happening, advice, decisions, and a summary."""
 
 import math
 import time
@@ -39,7 +39,7 @@ class Board:
     def __exit__(self, *_: object) -> None:
         self._live.stop()
 
-    def show(self, session: Session, broker: Address) -> None:
+    def show(self, session: Session, broker: Address, commentary: str) -> None:
         pause = _REDRAW_S if self._live.is_started else _REPRINT_S
         if self._quiet or time.monotonic() < self._shown_at + pause:
             return
@@ -58,11 +58,12 @@ class Board:
                 for name, decision in sorted(session.decisions.items())
             ),
         )
+        line = Text(commentary, "bold yellow")
         alerts = [Text(alert.text, "dim") for alert in session.alerts[-2:]]
         if self._live.is_started:
-            self._live.update(Group(trains, junctions, *alerts), refresh=True)
+            self._live.update(Group(line, trains, junctions, *alerts), refresh=True)
         else:
-            out.print(trains, junctions)
+            out.print(line, trains, junctions)
 
 
 def _row(seen: Sighting, advice: Advice | None) -> list[str | Text]:

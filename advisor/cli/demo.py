@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from advisor.cli.lifetime import run_until_stopped
-from advisor.cli.options import Json, RailwayName, Seed, positive
+from advisor.cli.options import Breakdowns, Closures, Json, RailwayName, Seed, Start, positive
 from advisor.cli.terminal import announce_compiling, notice, out, print_json, progress
 
 
@@ -24,11 +24,17 @@ def demo(
     speed: Annotated[
         float, typer.Option(callback=positive, metavar="X", help="Railway seconds per second.")
     ] = 60,
+    start: Start = "07:45",
+    breakdown: Breakdowns = None,
+    closure: Closures = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Open no browser.")] = False,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Run the service with simulated trains, over an embedded broker."""
+    """Run the service with simulated trains, over an embedded broker.
+
+    With a breakdown or a closure, it runs ahead to a minute of real time before the first.
+    """
     from advisor.cli.board import Board, summary, summary_table
     from advisor.console import Door
     from advisor.harness import Demo
@@ -38,12 +44,15 @@ def demo(
     with progress("Building tables") as bar:
         bundle = open_source(railway, bar)
     door = Door()
-    show = Demo(bundle, seed, door)
+    show = Demo(bundle, seed, door, start, breakdown or (), closure or ())
     notice(f"Dispatcher's console: {door.url}  Driver's display: {door.url}cab")
-    if not no_browser:
-        _open_browser(door.url)
+
+    def ready() -> None:
+        if not no_browser:
+            _open_browser(door.url)
+
     with Board(bundle.compiled.railway, quiet=as_json) as board:
-        run_until_stopped(show.run(duration or math.inf, speed, board.show))
+        run_until_stopped(show.run(duration or math.inf, speed, board.show, ready))
     if show.session and as_json:
         print_json(summary(show.session))
     elif show.session:

@@ -79,3 +79,12 @@ Area: TypeAlias = Annotated[
 Broker: TypeAlias = Annotated[
     str | None, typer.Option(metavar="mqtt[s]://HOST:PORT", help="Use the service on this broker.")
 ]
+Start: TypeAlias = Annotated[str, typer.Option(metavar="HH:MM|now", help="Of the first train.")]
+Breakdowns: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option(metavar="TRAIN,HH:MM,MINUTES", help="It stops, and stands that long."),
+]
+Closures: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option(metavar="TRACK,HH:MM,MINUTES", help="No train enters it for that long."),
+]

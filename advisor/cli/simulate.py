@@ -6,7 +6,19 @@ from typing import Annotated, Literal
 import typer
 
 from advisor.cli.cluster import Cluster, on_cluster
-from advisor.cli.options import Broker, Day, Json, Plot, RailwayName, Seed, not_negative, positive
+from advisor.cli.options import (
+    Breakdowns,
+    Broker,
+    Closures,
+    Day,
+    Json,
+    Plot,
+    RailwayName,
+    Seed,
+    Start,
+    not_negative,
+    positive,
+)
 from advisor.cli.terminal import announce_compiling, notice, print_json, progress, quiet_logging
 from offline.errors import InputError
 
@@ -34,20 +46,14 @@ def simulate(
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Run every rule beside it.")] = False,
     runs: Annotated[int, typer.Option(min=1, help="Each with draws of its own.")] = 1,
-    start: Annotated[str, typer.Option(metavar="HH:MM|now", help="Of the first train.")] = "07:45",
+    start: Start = "07:45",
     hours: Annotated[float, typer.Option(callback=positive, max=720, help="Of departures.")] = 2,
     day: Day = None,
     undisturbed: Annotated[
         bool, typer.Option("--undisturbed", help="No late entry, longer dwell or weaker train.")
     ] = False,
-    breakdown: Annotated[
-        list[str] | None,
-        typer.Option(metavar="TRAIN,HH:MM,MINUTES", help="It stops, and stands that long."),
-    ] = None,
-    closure: Annotated[
-        list[str] | None,
-        typer.Option(metavar="TRACK,HH:MM,MINUTES", help="No train enters it for that long."),
-    ] = None,
+    breakdown: Breakdowns = None,
+    closure: Closures = None,
     ignoring: Annotated[
         float,
         typer.Option(callback=_share, metavar="SHARE", help="Of drivers, who take no advice."),

@@ -1,10 +1,10 @@
-"""Turns the options of `advisor simulate` into a scenario, or says what is wrong with them."""
+"""Turns the options of `advisor simulate` and `demo` into a scenario, or says what is wrong."""
 
 import math
 import re
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from advisor.harness.onboard import Reports, on_the_day
@@ -52,7 +52,7 @@ class Request:
 def lay_scenario(bundle: Bundle, request: Request) -> Scenario:
     """Raises InputError for a wrong option."""
     compiled, timetable = bundle.compiled, bundle.compiled.railway.timetable
-    begins = _beginning(compiled, request)
+    begins = beginning(compiled, request.start, request.day)
     ends = begins + request.hours * HOUR
     runs: dict[str, list[Run]] = {}
     for trip in draw_trips(compiled, begins, ends, 0, Driving.FASTEST, undisturbed=True):
@@ -60,28 +60,10 @@ def lay_scenario(bundle: Bundle, request: Request) -> Scenario:
     if not runs:
         when = f" from {request.start} on {local_day(begins, timetable.zone)}"
         raise InputError(f"{compiled.railway.document.name}: no train sets out in that time,{when}")
-    midnight = local_day(begins, timetable.zone)
-
-    def incident(
-        option: str, text: str, noun: str, names: Iterable[str]
-    ) -> tuple[str, float, float]:
-        """Its subject, its start and its seconds. One that would be over is on the next day."""
-        name, seconds, duration = _incident(option, text, noun.split()[0].upper())
-        start = readings(midnight, seconds, timetable.zone)[0]
-        if start + duration < begins - HOUR:
-            start = readings(midnight, seconds + DAY, timetable.zone)[0]
-        return _known(noun, name, names), start, duration
-
-    tracks = compiled.railway.spec.tracks
-    closures = (incident("--closure", text, "track", tracks) for text in request.closures)
-    constraints = Constraints(
+    constraints = replace(
+        lay_incidents(compiled, begins, runs, request.breakdowns, request.closures),
         orders=[_order(compiled, runs, text) for text in request.orders],
         connections=[_connection(runs, text) for text in request.connections],
-        breakdowns=[
-            Breakdown(*incident("--breakdown", text, "train in that time", runs))
-            for text in request.breakdowns
-        ],
-        closures=[Closure(track, start, start + lasts) for track, start, lasts in closures],
     )
     _refuse_deadlock(compiled, begins, ends, constraints)
     external = [_known("train in that time", train, runs) for train in request.external]
@@ -89,14 +71,48 @@ def lay_scenario(bundle: Bundle, request: Request) -> Scenario:
     return Scenario(bundle, begins, ends, *options, request.driver)
 
 
-def _beginning(compiled: CompiledRailway, request: Request) -> float:
-    if request.start == "now":
-        if request.day:
+def beginning(compiled: CompiledRailway, start: str, day: date | None = None) -> float:
+    """The time that `--start` and `--date` stand for."""
+    if start == "now":
+        if day:
             raise InputError("--start now is today; leave --date out, or give a time of day")
         return time.time()
-    if not (parts := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", request.start)):
-        raise InputError(f"--start {request.start!r} is not a time such as 07:45, or `now`")
-    return on_the_day(compiled.railway.timetable, int(parts[1]), int(parts[2]), request.day)
+    if not (parts := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", start)):
+        raise InputError(f"--start {start!r} is not a time such as 07:45, or `now`")
+    return on_the_day(compiled.railway.timetable, int(parts[1]), int(parts[2]), day)
+
+
+def lay_incidents(
+    compiled: CompiledRailway,
+    begins: float,
+    trains: Iterable[str],
+    breakdowns: Sequence[str],
+    closures: Sequence[str],
+) -> Constraints:
+    """The incidents of `--breakdown` and `--closure`, in a simulation of these trains."""
+    zone = compiled.railway.timetable.zone
+    midnight = local_day(begins, zone)
+
+    def incident(
+        option: str, text: str, noun: str, names: Iterable[str]
+    ) -> tuple[str, float, float]:
+        """Its subject, its start and its seconds. One that would be over is on the next day."""
+        name, seconds, duration = _incident(option, text, noun.split()[0].upper())
+        start = readings(midnight, seconds, zone)[0]
+        if start + duration < begins - HOUR:
+            start = readings(midnight, seconds + DAY, zone)[0]
+        return _known(noun, name, names), start, duration
+
+    closed = (
+        incident("--closure", each, "track", compiled.railway.spec.tracks) for each in closures
+    )
+    return Constraints(
+        breakdowns=[
+            Breakdown(*incident("--breakdown", text, "train in that time", trains))
+            for text in breakdowns
+        ],
+        closures=[Closure(track, start, start + lasts) for track, start, lasts in closed],
+    )
 
 
 def _known(noun: str, name: str, names: Iterable[str]) -> str:
