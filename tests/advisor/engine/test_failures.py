@@ -85,19 +85,21 @@ def test_silent_train_stands_until_then_at_a_platform_or_on_the_line(merge, posi
     assert failures(desk) == []
 
 
-def test_failed_train_loses_its_turn_at_once(line):
+@pytest.mark.parametrize("has_plans", [True, False])
+def test_failed_train_loses_its_turn_at_once(line, has_plans):
     """100 is late at Birch. 200 stands at Colne, and needs the line that 100 was to take."""
     desk = Desk(line)
 
     def regimes(t):
         own = desk.report("100-0800", t, 9200, 0.0)
         other = desk.report("200-0806", t, 28_350, 0.0)
-        desk.work()
+        if has_plans:
+            desk.work()
         return own.regime, other.regime
 
     desk.report("100-0800", 1720, 9200, 0.0)
     assert regimes(1722) == ("accelerate", "stop")
-    fail(desk, "100-0800", 4000)
+    desk.command(ReportFailure, train="100-0800", until=EIGHT + 4000)
     assert [regimes(t) for t in range(1724, 1760, 4)][-1] == ("stop", "accelerate")
     assert "100-0800 has failed" in desk.last(Decision, "birch-colne").reason
     assert "not_moving" not in {each.code for each in desk.all(Alert)}
@@ -148,6 +150,7 @@ def test_failure_outlasts_a_long_break_of_the_service_and_so_does_its_end(merge)
     service, desk = PersistentEngine(merge), Desk(merge)
     desk.engine, journal = service.live, []
     desk.engine.journal_with(journal.append)
+    service.changes()
     desk.report(IC, 600, 12_000, 0.0)
     fail(desk, IC, 3000)
 
@@ -158,7 +161,6 @@ def test_failure_outlasts_a_long_break_of_the_service_and_so_does_its_end(merge)
         return restarted.live.store.instructions(EIGHT + t).body.failures
 
     assert restored(2000) == desk.last(Instructions).failures
-    service.changes()
     for t, position, speed in (601, 12_000, 0.0), (604, 12_003, 2.0):
         desk.report(IC, t, position, speed)
         journal.append(service.changes())
