@@ -26,11 +26,13 @@ def span(stroke):
 @given(st.lists(st.text("ABCDEFG", min_size=2, max_size=7), min_size=1, max_size=6))
 def test_tracks_of_any_network_join_at_their_nodes_and_never_lie_on_each_other(routes):
     strokes, nodes = laid_out(*routes), {}
+    for route in routes:
+        for a, b, c in zip(route, route[1:], route[2:], strict=False):
+            assert a == b or strokes[a + b].end == strokes[b + c].start
     for (start, end), stroke in strokes.items():
         assert stroke.start.x != stroke.end.x
-        assert nodes.setdefault(start, stroke.start) == stroke.start
-        assert start == end or nodes.setdefault(end, stroke.end) == stroke.end
-    assert len(set(nodes.values())) == len(nodes)
+        assert nodes.setdefault(stroke.start, start) == start
+        assert nodes.setdefault(stroke.end, end) == end
     for one, other in combinations(strokes.values(), 2):
         (a, b), (c, d) = span(one), span(other)
         assert one.lane != other.lane or b <= c or d <= a
@@ -45,7 +47,7 @@ def test_first_route_is_straight_and_a_loop_lies_beside_it():
 def test_double_track_runs_both_ways_side_by_side():
     strokes = laid_out("ABC", "CBA")
     for up, down in (("AB", "BA"), ("BC", "CB")):
-        assert (strokes[up].start, strokes[up].end) == (strokes[down].end, strokes[down].start)
+        assert span(strokes[up]) == span(strokes[down])
         assert abs(strokes[up].lane - strokes[down].lane) == 1
 
 
