@@ -4,14 +4,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from advisor.console.names import readable_names
+from advisor.console.pictures import courses
 from offline.bundle import Bundle, CompiledRailway
 from offline.errors import InputError
 from offline.junctions import FIRST_COME, Junction
 from offline.junctions.sheet import OTHERWISE, condense
 from offline.motion import lowest_braking, train_from
-from offline.railway import Railway, Route, Service
-from offline.railway.diagram import busiest_first, diagram_of
+from offline.railway import Railway, Service
+from offline.railway.diagram import busiest_first
 from offline.railway.directions import twins_in
+from offline.railway.merges import Merge
 from offline.traffic import PUNCTUAL_S
 from offline.units import KMH
 
@@ -37,17 +40,15 @@ def describe(bundle: Bundle) -> dict[str, object]:
             for name, stock in railway.spec.rolling_stock.items()
         },
         "tracks": _tracks(railway),
-        "routes": [_route(compiled, route) for route in routes],
+        "routes": [{"id": route.id, "tracks": list(route.tracks)} for route in routes],
         "services": [_service(compiled, service) for service in compiled.paths],
         "accepted_risk": railway.spec.risk.accepted,
         "risk_curves": [
             (track, [(round(curve.headway(risk), 1), risk) for risk in _RISKS])
             for track, curve in bundle.track_curves().items()
         ],
-        "junctions": {
-            j.merge.id: {"track": j.merge.track, "single_track": bool(j.merge.single_track)}
-            for j in compiled.junctions
-        },
+        "junctions": {each.merge.id: _junction(each.merge) for each in compiled.junctions},
+        "names": readable_names(railway),
     }
 
 
@@ -61,7 +62,7 @@ def rule_sheet(bundle: Bundle, junction: Junction) -> dict[str, object]:
 
 def _tracks(railway: Railway) -> dict[str, object]:
     network, tracks = railway.network, railway.network.tracks
-    strokes = diagram_of(railway)
+    drawn = courses(railway)
     twins = twins_in(tracks)
     blocks: dict[str, list[object]] = {name: [] for name in tracks}
     for block in network.blocks.values():
@@ -77,18 +78,20 @@ def _tracks(railway: Railway) -> dict[str, object]:
             "blocks": blocks[name],
             "opposite": twins.get(name),
             "in_file": name in railway.spec.tracks,
-            "start": strokes[name].start._asdict(),
-            "end": strokes[name].end._asdict(),
-            "lane": strokes[name].lane,
+            **drawn.get(name, {}),
         }
         for name, track in tracks.items()
     }
 
 
-def _route(compiled: CompiledRailway, route: Route) -> dict[str, object]:
-    entries = {junction.merge.id: route.entry(junction.merge) for junction in compiled.junctions}
-    signals = {name: route.starts[route.guard(at[1])] for name, at in entries.items() if at}
-    return {"id": route.id, "tracks": list(route.tracks), "junctions_m": signals}
+def _junction(merge: Merge) -> dict[str, object]:
+    """A route passes it if it makes one of its `moves`, from an approach onto a track."""
+    return {
+        "track": merge.track,
+        "single_track": bool(merge.single_track),
+        "crossing": merge.is_crossing,
+        "moves": list(zip(merge.approaches, merge.onto, strict=True)),
+    }
 
 
 def _service(compiled: CompiledRailway, service: Service) -> dict[str, object]:

@@ -23,8 +23,8 @@ from offline.formats.assumed import Assumed
 from offline.plots.canvas import COLOURS, canvas
 from offline.plots.labels import name_above, name_beside
 from offline.railway import Railway, TrackSpec
-from offline.railway.diagram import busiest_first, diagram_of
-from offline.railway.geometry import Points, distances
+from offline.railway.diagram import along, busiest_first, diagram_of, on_plane
+from offline.railway.geometry import Points
 
 _COLOUR = {False: COLOURS[0], True: COLOURS[4]}
 """By whether a thing is assumed."""
@@ -37,9 +37,6 @@ _MOST_STOPS_MARKED = 100
 """More would hide the tracks. A station that is named is always marked."""
 _STRAIGHT_ACCURACY_M = 100
 """A line of two points that may lie so far from the rails only stands in for their geometry."""
-_KM_PER_DEGREE = 111.2
-_TURNOUT = 14
-"""How far a track of the diagram takes to reach its lane, in the diagram's units."""
 
 _Names: TypeAlias = dict[str, tuple[float, float]]
 
@@ -161,28 +158,21 @@ def _views(figure: Figure, on_map: Mapping[str, _Line], has_diagram: bool) -> di
 
 def _map_lines(tracks: Mapping[str, TrackSpec]) -> dict[str, _Line]:
     """The tracks that have a geometry, in km east and north of their south-west corner."""
-    drawn = {name: np.array(track.geometry) for name, track in tracks.items() if track.geometry}
-    if not drawn:
-        return {}
-    everything = np.vstack(list(drawn.values()))
-    scale = _KM_PER_DEGREE * np.array([np.cos(np.radians(everything[:, 1].mean())), 1])
-    corner, lines = everything.min(axis=0), {}
-    for name, degrees in drawn.items():
-        track, along = tracks[name], distances(degrees)
-        is_straight = len(degrees) == 2 and track.geometry_accuracy_m >= _STRAIGHT_ACCURACY_M
-        offsets = along * track.length_m / along[-1]
-        lines[name] = _Line((degrees - corner) * scale, offsets, is_straight)
+    lines = {}
+    for name, shape in on_plane({name: track.geometry for name, track in tracks.items()}).items():
+        track, metres = tracks[name], along(shape)
+        is_straight = len(shape) == 2 and track.geometry_accuracy_m >= _STRAIGHT_ACCURACY_M
+        lines[name] = _Line(shape / 1e3, metres * track.length_m / metres[-1], is_straight)
     return lines
 
 
 def _diagram_lines(railway: Railway) -> dict[str, _Line]:
     strokes, lines = diagram_of(railway), {}
-    for name, track in railway.spec.tracks.items():
-        start, end, lane = strokes[name]
-        turnout = np.sign(end.x - start.x) * _TURNOUT
-        points = np.array([start, (start.x + turnout, lane), (end.x - turnout, lane), end], float)
-        # All offsets lie on the level part, so that no signal or stop is drawn on a turnout.
-        lines[name] = _Line(points * (1, -1), np.array([0, 1e-6, 1 - 1e-6, 1]) * track.length_m)
+    for name in railway.spec.tracks:
+        marks = np.array(strokes[name])
+        # The far ends of its turnouts lie just outside the track, so nothing is drawn on those.
+        offsets = marks[:, 0] + np.r_[-1e-7, np.zeros(len(marks) - 2), 1e-7]
+        lines[name] = _Line(marks[:, 1:] * (1, -1), offsets)
     return lines
 
 
@@ -219,13 +209,13 @@ def _draw_diagram(
         markers = "><" if line.points[0, 0] < line.points[-1, 0] else "<>"
         for marker, direction in zip(markers, tracks[name].directions, strict=False):
             for at, flag in direction.signals:
-                facing[marker].append((line.at([np.clip(at, *line.offsets[1:3])])[0], flag))
+                facing[marker].append((line.at([at])[0], flag))
     is_small = len(lines) < 60
     for marker, signals in facing.items():
         _draw_signals(axes, signals, marker, 6 if is_small else 4, -1 if marker == ">" else 1)
     platforms = _platforms(lines, tracks)
     _draw_stations(axes, [p for each in platforms.values() for p in each], 5 if is_small else 4)
-    lanes = [line.points[1, 1] for line in lines.values()]
+    lanes = [lane for line in lines.values() for lane in line.points[:, 1]]
     top, span = max(lanes) + 0.3, max(max(lanes) - min(lanes), 4)
     axes.set(ylim=(top - span - 1, top + (0.7 * span if stations else 0)), xmargin=0.01)
     axes.set_axis_off()

@@ -18,18 +18,21 @@ export function textWidth(text, size = 12, weight = 400) {
 export class Labels {
   #cells = new Map();
 
-  /** Labels stay within `bounds`, [left, top, right, bottom], and clear of those of `fixed`. */
-  constructor(bounds, fixed = null) {
-    Object.assign(this, { bounds, fixed });
+  /** Labels stay within `bounds`, [left, top, right, bottom]. */
+  constructor(bounds) {
+    this.bounds = bounds;
   }
 
-  /** The first of the `corners` (top left) at which a box fits, which is then taken; or null. */
-  place(width, height, corners) {
+  /**
+   * The first of the `corners` (top left) at which a box fits, which is then taken; or null. It also
+   * keeps clear of what the `others` have taken.
+   */
+  place(width, height, corners, others = []) {
     const [left, , right] = this.bounds;
     for (const [wanted, y] of corners) {
       const x = Math.max(Math.min(wanted, right - width), left);
       const box = [x, y, x + width, y + height];
-      if (!this.holds(box) || !this.isFree(box)) continue;
+      if (!this.holds(box) || ![this, ...others].every((each) => each.isFree(box))) continue;
       this.take(box);
       return [x, y];
     }
@@ -51,8 +54,7 @@ export class Labels {
   isFree(box) {
     const covers = ([left, top, right, bottom]) =>
       left < box[2] + GAP && box[0] < right + GAP && top < box[3] && box[1] < bottom;
-    const clear = cellsOf(box).every((cell) => !this.#cells.get(cell)?.some(covers));
-    return clear && (this.fixed?.isFree(box) ?? true);
+    return cellsOf(box).every((cell) => !this.#cells.get(cell)?.some(covers));
   }
 }
 

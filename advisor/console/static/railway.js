@@ -13,19 +13,23 @@ export class Railway {
     this.stock = mapOf(described.stock);
     this.junctions = mapOf(described.junctions);
     this.tracks = mapOf(described.tracks, (id, track) => ({ id, ...track }));
+    this.names = mapOf(described.names);
     this.blocks = new Map();
     for (const track of this.tracks.values()) {
       for (const block of track.blocks) this.blocks.set(block.id, { ...block, track });
     }
-    this.routes = new Map(
-      described.routes.map((route) => [route.id, new Route(route, this.tracks)]),
-    );
+    /** For each track, the junctions that are entered on it, each with the track before. */
+    this.entries = new Map([...this.tracks.keys()].map((id) => [id, []]));
+    for (const [id, { moves }] of this.junctions) {
+      for (const [approach, onto] of moves) this.entries.get(onto).push([id, approach]);
+    }
+    this.routes = new Map(described.routes.map((route) => [route.id, new Route(route, this)]));
   }
 
   /** The route of a train or a planned path, which gives its `tracks` if the file lacks it. */
   routeOf({ route: id, tracks }) {
     if (!this.routes.has(id) && !this.#alternatives.has(id)) {
-      this.#alternatives.set(id, new Route({ id, tracks, junctions_m: {} }, this.tracks));
+      this.#alternatives.set(id, new Route({ id, tracks }, this));
     }
     return this.routes.get(id) ?? this.#alternatives.get(id);
   }
@@ -38,7 +42,10 @@ export class Railway {
 
   /** What people call a junction, a track or a block. */
   nameOf(id) {
-    return id;
+    if (this.names.has(id)) return this.names.get(id);
+    const block = this.blocks.get(id);
+    const track = this.names.get(block?.track.id);
+    return track ? `${track} at ${Math.round(block.from_m)} m` : id;
   }
 
   destination(train) {
@@ -48,18 +55,26 @@ export class Railway {
 }
 
 class Route {
-  constructor({ id, ...described }, tracks) {
+  constructor({ id, tracks: names }, { tracks, entries }) {
     Object.assign(this, { id, length: 0, legs: [], blocks: [], places: [], limits: [] });
-    this.junctions = mapOf(described.junctions_m);
+    /** The position of the signal that guards each. */
+    this.junctions = new Map();
+    this.signals = [];
     this.offsets = new Map();
     let signal = 0;
-    for (const track of described.tracks.map((name) => tracks.get(name))) {
+    for (const track of names.map((name) => tracks.get(name))) {
       const offset = this.length;
+      // A route that starts in a junction has its first track as its approach.
+      const before = this.legs.at(-1)?.[1] ?? track;
+      for (const [junction, approach] of entries.get(track.id)) {
+        if (approach !== before.id || this.junctions.has(junction)) continue;
+        this.junctions.set(junction, track.blocks[0].signal ? offset : signal);
+      }
       this.legs.push([offset, track]);
       this.offsets.set(track.id, offset);
       for (const block of track.blocks) {
         const [start, end] = [offset + block.from_m, offset + block.to_m];
-        if (block.signal) signal = start;
+        if (block.signal) this.signals.push((signal = start));
         this.blocks.push({ id: block.id, start, end, signal, track });
       }
       for (const [at, metres] of Object.entries({ ...track.timing_points_m, ...track.stops_m })) {
@@ -75,6 +90,13 @@ class Route {
   locate(position) {
     const [offset, track] = this.legs[Math.max(firstAt(this.legs, position) - 1, 0)];
     return [track, Math.min(Math.max(position - offset, 0), track.length_m)];
+  }
+
+  /** The pieces of track between two positions: { track, from, to }, in metres along each. */
+  stretches(start, end) {
+    return this.legs
+      .filter(([offset, track]) => start < end && offset < end && offset + track.length_m > start)
+      .map(([offset, track]) => ({ track, from: start - offset, to: end - offset }));
   }
 
   /** Of a place on a track, whichever way the route uses it; undefined if it does not. */

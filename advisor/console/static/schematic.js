@@ -1,135 +1,192 @@
-// The parts of the track diagram that stay put: where each track runs at one scale, and the names.
+// The track diagram: blocks, signals, works and trains. From afar it leaves out the lesser things.
 
+import { leaders, placeChips, trainsIn, trainView } from "./chips.js";
 import { clamp } from "./curves.js";
-import { h } from "./dom.js";
-import { Labels, textWidth } from "./labels.js";
-import { clipped } from "./words.js";
+import { h, line } from "./dom.js";
+import { textWidth } from "./labels.js";
+import { Landmarks } from "./landmarks.js";
+import { Picture } from "./picture.js";
+import { kmh, percent } from "./words.js";
 
-const [PITCH, TOP, BOTTOM, SIDE] = [46, 54, 36, 22];
-const [TURNOUT, PADDING] = [22, 5];
-const SAME_STATION_PX = 260;
+/** Pixels from lane to lane: the least that holds signals, that to zoom in to, and the most. */
+const [TIGHT, USUAL, WIDE] = [15, 24, 42];
+/** The least scale across at which signals and minor names are shown. */
+const NEAR = 0.85;
+// Each aspect has its own shape as well as its colour.
+const ASPECTS = {
+  stop: "m-3.5 -3.5h7v7h-7z",
+  caution: "m0 -4l4.5 7.5h-9z",
+  clear: "m-2.5 0a2.5 2.5 0 1 0 5 0a2.5 2.5 0 1 0 -5 0",
+  unknown: "m-3 -3l6 6m0 -6l-6 6",
+};
 
 export class Schematic {
-  /** It fills `room` pixels across, unless it needs more to be read. */
-  constructor(railway, room) {
-    const tracks = [...railway.tracks.values()];
-    const least = Math.max(...tracks.flatMap(({ start, end }) => [start.x, end.x]));
-    this.room = room;
-    this.scale = Math.max((room - 2 * SIDE) / least, 1);
-    this.width = Math.floor(least * this.scale + 2 * SIDE);
-    this.height = TOP + PITCH * Math.max(...tracks.map(({ lane }) => lane)) + BOTTOM;
-    // Of a two-way track, the direction that draws the line comes first.
-    const shapes = tracks.map((track) => [track, this.#shape(track)]);
-    this.shapes = new Map(shapes.sort(([, a], [, b]) => b.way - a.way));
-    this.labels = new Labels([2, 0, this.width - 2, this.height]);
-    for (const { left, right, y } of this.shapes.values()) {
-      this.labels.take([left, y - 9, right, y + 12]);
-    }
-    /** Each with its box, so that one that the edge of the view would cut can be left out. */
-    this.names = [];
-    this.marks = h("g", {}, this.#places(tracks), this.#junctions(railway));
+  constructor(element, desk) {
+    this.desk = desk;
+    this.picture = new Picture(element, desk.railway, "diagram", {
+      margin: [24, 54],
+      closest: 6,
+      clearance: 8,
+      // Zooming stretches the tracks. It spreads the lanes only while they are too close to read.
+      scales: ([across, down], zoom) => [
+        across * zoom,
+        Math.min(clamp(USUAL, down, down * zoom), WIDE),
+      ],
+      frame: () => ({ class: this.#isNear && "near", style: `--size: ${this.#size}` }),
+      layers: (situation) => this.#layers(situation),
+    });
+    this.landmarks = new Landmarks(this.picture, desk.railway);
   }
 
-  /** Metres are spread over the track's level part, between its turnouts. */
-  point(track, metres) {
-    const { from, to, y } = this.shapes.get(track);
-    return [from + (to - from) * clamp(metres / track.length_m, 0, 1), y];
+  /** Zooms in if its tracks cannot be told apart. */
+  reveal(places) {
+    this.picture.reveal(places, [0.25, TIGHT / 2]);
   }
 
-  /** The points of a piece of track, with the turnout at any end of the track that it reaches. */
-  piece(track, from, to) {
-    const { start, end } = this.shapes.get(track);
-    const level = [this.point(track, from), this.point(track, to)];
-    return [...(from <= 0 ? [start] : []), ...level, ...(to >= track.length_m ? [end] : [])];
+  get #isNear() {
+    const [across, pitch] = this.picture.scales;
+    return across >= NEAR && pitch >= TIGHT;
   }
 
-  #node({ x, lane }) {
-    return [SIDE + x * this.scale, TOP + lane * PITCH];
+  /** Lines and markers shrink by this where the lanes are close. */
+  get #size() {
+    return Math.round(10 * clamp(this.picture.scales[1] / 18, 0.5, 1)) / 10;
   }
 
-  #shape(track) {
-    const [start, end, y] = [
-      this.#node(track.start),
-      this.#node(track.end),
-      TOP + track.lane * PITCH,
+  /** Labels are placed in the order of their worth, and drawn above all else. */
+  #layers({ trains: all, works, stretches }) {
+    const { picture, landmarks, desk } = this;
+    const { railway } = desk;
+    const [size, isNear] = [this.#size, this.#isNear];
+    const stations = landmarks.stations(size);
+    const trains = trainsIn(picture, all, size);
+    const shownWorks = works.filter(({ track }) => picture.tracks.has(track));
+    const workViews = shownWorks.map((work) => this.#work(work));
+    placeChips(picture, trains, false);
+    const { rails, occupied, signals } = this.#blocks(isNear);
+    return [
+      stations.grounds,
+      [...picture.tracks].filter(({ in_file }) => in_file).map((track) => this.#track(track)),
+      picture.paths(stretches, "offered", "chosen", "changed"),
+      [rails, picture.paths(stretches, "selected", "set"), occupied, signals],
+      [landmarks.junctions(isNear, size), leaders(trains), this.#ends(all, size)],
+      workViews,
+      stations.names,
+      landmarks.minorNames(isNear),
+      trains.toReversed().map((train) =>
+        trainView(train, size, {
+          "data-train": train.id,
+          "data-on": railway.rails(train.front[0].id),
+          onclick: () => desk.select(train.id),
+        }),
+      ),
     ];
-    const way = Math.sign(end[0] - start[0]);
-    const longest = Math.abs(end[0] - start[0]) / 3;
-    const turnout = (node) => way * Math.min(TURNOUT * Math.abs(node.lane - track.lane), longest);
-    const [from, to] = [start[0] + turnout(track.start), end[0] - turnout(track.end)];
-    return { start, end, from, to, y, way, left: Math.min(from, to), right: Math.max(from, to) };
   }
 
-  /** A place on several tracks side by side is named once. */
-  #places(tracks) {
-    const [byName, marks] = [new Map(), []];
-    for (const track of tracks) {
-      for (const [name, metres] of Object.entries({ ...track.timing_points_m, ...track.stops_m })) {
-        const [[x, y], stop] = [this.point(track, metres), Object.hasOwn(track.stops_m, name)];
-        if (!byName.has(name)) byName.set(name, []);
-        const near = (group) => group.some((other) => isBeside(other, x, y));
-        if (!byName.get(name).some(near)) byName.get(name).push([]);
-        byName
-          .get(name)
-          .find((group) => near(group) || !group.length)
-          .push({ x, y, stop });
-        const { left, right, way } = this.shapes.get(track);
-        const corner = clamp(way > 0 ? x - 24 : x - 2, left, right - 26);
-        const edge = way > 0 || track.opposite ? y - 9 : y + 5;
-        if (stop && !(track.opposite && way < 0)) marks.push(`M${corner} ${edge}h26v4h-26z`);
+  /** What the pointer meets. `data-track` is on a band whose middle is a point of the track. */
+  #track(track) {
+    const { picture, desk } = this;
+    const speeds = [track.id, track.opposite].map((id) => desk.feed.tracks.get(id));
+    const live = speeds.find(Boolean);
+    const facts = [
+      desk.railway.nameOf(track.id),
+      live && `track speed ${kmh(live.speed_mps)} km/h`,
+      live?.risk !== undefined && `risk of hindrance ${percent(live.risk)}`,
+    ];
+    const title = facts.filter(Boolean).join(", ");
+    const kept = picture.kept("track", track, () => ({}));
+    if (kept.title === title) return kept.view;
+    const course = picture.course(track);
+    const [[x, y], [endX, endY]] = [course.at(0), course.at(course.length)];
+    const band = [
+      [x, y - 2],
+      [endX, endY - 2],
+      [endX, endY + 2],
+      [x, y + 2],
+    ];
+    kept.title = title;
+    kept.view = h(
+      "g.track",
+      { key: track.id, onclick: () => desk.pickTrack(track.id) },
+      h("title", {}, title),
+      h("path.reach", { d: line(course.points) }),
+      h("path.grip", { d: line(band), "data-track": track.id }),
+    );
+    return kept.view;
+  }
+
+  /** One path for all blocks of a state, and one for all signals of an aspect. */
+  #blocks(isNear) {
+    const { picture, desk } = this;
+    const states = { free: "", unknown: "", occupied: "" };
+    const aspects = { stop: "", caution: "", clear: "", unknown: "" };
+    for (const track of picture.tracks) {
+      const shapes = picture.kept("blocks", track, () => this.#shapes(track, isNear));
+      for (const { id, rails, signal } of shapes) {
+        const { state = "unknown", aspect = "unknown" } = desk.feed.blocks.get(id) ?? {};
+        // The two directions of a two-way track share a line, which one of them draws.
+        if (state === "occupied" || track.in_file) states[state] += rails;
+        if (signal) aspects[aspect] += signal + ASPECTS[aspect];
       }
     }
-    const groups = [...byName].flatMap(([name, found]) => found.map((group) => [name, group]));
-    const isStop = ([, group]) => group.some(({ stop }) => stop);
-    groups.sort((a, b) => isStop(b) - isStop(a));
-    for (const entry of groups) this.#name(...entry, isStop(entry));
-    return h("path.platforms", { d: marks.join("") });
-  }
-
-  #name(name, places, isStop) {
-    const group = places.filter(({ stop }) => stop === isStop);
-    const [first, last] = [Math.min, Math.max].map((pick) => pick(...group.map(({ y }) => y)));
-    const x = group.find(({ y }) => y === first).x;
-    const text = clipped(name, 32);
-    const width = textWidth(text, 13, isStop ? 600 : 400);
-    // It leaves room for a train's label, unless it would then seem to belong to another track.
-    const isOpen = (y) => this.labels.isFree([x - width / 2, y - 1, x + width / 2, y + 1]);
-    const rows = [isOpen(first - PITCH) && first - 48, isOpen(last + PITCH) && last + 14];
-    const corners = [...rows.filter(Boolean), first - 26, last + 13].flatMap((y) =>
-      [0.5, 0.85, 0.15].map((share) => [x - share * width, y]),
+    const [free, unknown, occupied] = Object.entries(states).map(([state, d]) =>
+      h(`path.block.${state}`, { d }),
     );
-    this.#text(isStop ? "text.station" : "text.place", text, width, corners);
+    const signals = Object.entries(aspects).map(([name, d]) => h(`path.signal.${name}`, { d }));
+    return { rails: [free, unknown], occupied, signals };
   }
 
-  #junctions(railway) {
-    return [...railway.junctions].map(([name, junction]) => {
-      const { start, way, left, right } = this.shapes.get(railway.tracks.get(junction.track));
-      const [[x, y], text] = [start, clipped(name, 24)];
-      const width = textWidth(text, 12, 600);
-      if (junction.single_track) {
-        const corners = [y + 14, y - 26].map((top) => [(left + right - width) / 2, top]);
-        this.#text("text.junction", text, width, corners);
-        return null;
-      }
-      const lefts = way > 0 ? [x + 2, x - width - 26] : [x - width - 2, x + 26];
-      const corners = lefts.flatMap((left) => [y + 13, y - 26].map((top) => [left, top]));
-      this.#text("text.junction", text, width, corners);
-      return h("path.node", { d: `M${x - 6} ${y}l6 -6l6 6l-6 6z` }, h("title", {}, name));
+  /** A signal stands on the right of its track, at a gap in the line. */
+  #shapes(track, isNear) {
+    const course = this.picture.course(track);
+    return track.blocks.map(({ id, from_m, to_m, signal }) => {
+      const points = course.piece(from_m, to_m);
+      if (!(signal && isNear)) return { id, rails: line(points) };
+      const [x, y, heading] = course.at(from_m);
+      const way = Math.abs(heading) < 90 ? 1 : -1;
+      if (from_m > 0) points[0] = [x + 2.5 * way, y];
+      this.picture.rails.take([x - 3, y + 7 * way - 4, x + 3, y + 7 * way + 4]);
+      return { id, rails: line(points), signal: line([[x, y + 7 * way]]) };
     });
   }
 
-  #text(tag, text, width, corners) {
-    const at = this.labels.place(
-      width + 2 * PADDING,
-      16,
-      corners.map(([x, y]) => [x - PADDING, y]),
+  /** A bar across the track, where a train's authority ends. */
+  #ends(trains, size) {
+    const points = trains.map(({ end }) => end && this.picture.at(...end)).filter(Boolean);
+    const bar = ([x, y, heading]) =>
+      line([-7, 7].map((dy) => [x + (Math.abs(heading) < 90 ? 5 : -5) * size, y + dy * size]));
+    return h("path.authority-end", { d: points.map(bar).join("") });
+  }
+
+  #work(work) {
+    const { picture } = this;
+    const { id, track, from, to, kind, text, isPlanned } = work;
+    const ends = [from, to].map((metres) => picture.course(track).at(metres));
+    const [left, right] = ends.map(([x]) => clamp(x, picture.box[0], picture.box[2]));
+    const [x, y] = [(left + right) / 2, (ends[0][1] + ends[1][1]) / 2];
+    const width = textWidth(text, 12, 600) + 10;
+    // The label lies on its own track, unless it would hide all of the mark and has room beside it.
+    const isLong = Math.abs(right - left) > width + 16;
+    const on = [0.5, 0.25, 0.75].map((share) => [left + share * (right - left) - width / 2, y - 8]);
+    const beside = [y + 9, y - 25, y + 27, y - 43].map((top) => [x - width / 2, top]);
+    const at = picture.place(width, 16, isLong ? [] : beside.slice(0, 2), [...on, ...beside]);
+    const d = picture.trace([work]);
+    return h(
+      `g.restriction.work.${kind}`,
+      { key: `${kind} ${id}`, class: isPlanned && "planned" },
+      h("path.zone", { d }),
+      h("path.bars", { d }),
+      at && [
+        Math.abs(at[1] + 8 - y) > 1 &&
+          h("path.tie", {
+            d: line([
+              [x, y],
+              [x, at[1] + 8],
+            ]),
+          }),
+        h("rect", { x: at[0], y: at[1], width, height: 16, rx: 3 }),
+        h("text", { x: at[0] + 5, y: at[1] + 12 }, text),
+      ],
     );
-    if (!at) return;
-    const [x, y] = [at[0] + PADDING, at[1]];
-    const view = h(tag, { key: this.names.length, x, y: y + 12 }, text);
-    this.names.push({ box: [x, y, x + width, y + 16], view });
   }
 }
-
-const isBeside = (other, x, y) =>
-  Math.abs(other.x - x) < SAME_STATION_PX && Math.abs(other.y - y) <= 3 * PITCH;
