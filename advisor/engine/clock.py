@@ -29,7 +29,7 @@ class EngineClock:
         """The sender that has set the clock, until another agrees with it."""
         self._dissent = "", -math.inf
         self._leap = "", -math.inf
-        """The first refused sender and time since a message last kept to the clock."""
+        """The sender and time of the first leap since a message last kept to the clock."""
 
     def set(self, now: float) -> None:
         self.now = now
@@ -64,7 +64,7 @@ class EngineClock:
     ) -> None:
         """Take the time of a message. A sender that is `alone` is its own witness.
 
-        So is one whose refused leap nobody has opposed for as long as the others may be `silent`.
+        So is one whose leap nobody has opposed for as long as the others may be `silent`.
         """
         if self.now == 0:
             self._only = sender
@@ -77,6 +77,8 @@ class EngineClock:
         if witness != sender and seen > self.now and abs(t - seen) <= _MAX_AGE_S:
             self.now = min(t, seen + _STEP_S)
         self._witness = sender, t
+        if abs(t - since) > _MAX_AGE_S:
+            self._leap = sender, t
 
     def _weigh(self, sender: str, t: float) -> None:
         """The first sender's clock may be hours off. Two others that agree outvote it."""

@@ -109,6 +109,14 @@ def test_silent_train_loses_its_advice_and_keeps_its_blocks(desk):
     assert (behind.regime, behind.reason) == ("stop", "train_ahead")
 
 
+def test_clock_follows_the_one_train_that_goes_on_reporting_after_a_pause(desk):
+    desk.report("1700-0800", 60, 1000, 20)
+    for t in range(200, 240, 2):
+        desk.report("5600-0758", t, 1000 + 20 * (t - 200), 20)
+    assert desk.engine.now == EIGHT + 238
+    assert desk.last(Advice, "1700-0800").reason == "silent"
+
+
 def test_one_senders_jump_in_time_does_not_move_the_clock(desk):
     desk.report(IC, 150, 5200, 30.0)
     desk.report("5600-0758", 150 + 7200, 1000, 10.0)
