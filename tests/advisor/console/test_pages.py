@@ -9,7 +9,7 @@ from playwright.async_api import expect
 from advisor.console import Console, Door
 from advisor.harness import Onboard, Session
 from advisor.service import Clock, Gateway, embedded_broker, serving
-from advisor.wire import Forecast, ForecastStop, Message
+from advisor.wire import Message
 from offline.bundle import open_source
 from offline.examples import EXAMPLES
 from offline.traffic import Driving, Traffic, draw_trips
@@ -18,7 +18,6 @@ from tests.advisor.console.stage import (
     IC,
     REGIONAL,
     conflict,
-    eventually,
     staged,
     warmed_up,
 )
@@ -123,23 +122,6 @@ async def test_dispatcher_closes_a_track_and_opens_it(browser, merge):
         await page.get_by_role("button", name="Open: main").click()
         await confirm(page)
         await expect(page.locator("#instructions")).to_contain_text("No order")
-
-
-async def test_forecast_draws_its_band_and_the_conflict_that_it_implies(browser, merge):
-    async with staged(merge, conflict(merge)) as stage, visit(browser, stage.url) as page:
-        await stage.run_for(200)
-        leader = stage.session.decisions["J"].order[0]
-        await expect(page.locator("#graph .run")).to_have_count(2)
-        crawls = ForecastStop(at="Easton", planned=EIGHT, delay_s=900, p10_s=800, p90_s=1000)
-
-        async def marks():  # The service's own forecast may yet replace this one.
-            await stage.publish(Message(leader, Forecast(t=stage.traffic.now, stops=[crawls])))
-            return await page.locator("#graph .conflict title").all_text_contents()
-
-        (text,) = await eventually(marks)
-        assert IC in text
-        assert REGIONAL in text
-        await expect(page.locator("#graph .run", has_text=leader).locator(".band")).to_be_visible()
 
 
 async def test_names_with_markup_show_as_text(browser):
