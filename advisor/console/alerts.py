@@ -40,7 +40,7 @@ class AlertLog:
         self._entries[str(self._count)] = entry
         changes: dict[str, LoggedAlert | None] = {str(self._count): entry}
         while len(self._entries) > _KEPT:
-            least = min(self._entries, key=lambda key: _worth(self._entries[key]))
+            least = min([*self._entries][:-1], key=lambda key: _worth(self._entries[key]))
             is_needed = _worth(self._entries[least]) == _RANKS["unsafe"]
             if is_needed and len(self._entries) <= _MOST_UNSAFE:
                 break
