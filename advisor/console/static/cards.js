@@ -1,4 +1,4 @@
-// One card for each junction, the most urgent first.
+// One card for each junction that has trains or a fixed order, the most urgent first.
 
 import { h, patch } from "./dom.js";
 import { clock, lateness, minutes, signed } from "./words.js";
@@ -13,26 +13,30 @@ export class Cards {
   }
 
   draw() {
-    const cards = [...this.desk.railway.junctions.keys()].map((id) => this.#facts(id));
+    if (this.element.hidden) return;
+    const cards = [...this.desk.railway.junctions.keys()]
+      .map((id) => this.#facts(id))
+      .filter(({ decision, fixed }) => decision.order.length || fixed);
     // Cards do not change places under the pointer.
     if (!this.element.matches(":hover") || !this.#ranks.size) {
       cards.sort((a, b) => a.urgency - b.urgency);
       this.#ranks = new Map(cards.map(({ id }, rank) => [id, rank]));
     }
-    cards.sort((a, b) => this.#ranks.get(a.id) - this.#ranks.get(b.id));
+    const rank = ({ id }) => this.#ranks.get(id) ?? this.#ranks.size;
+    cards.sort((a, b) => rank(a) - rank(b));
     const views = cards.map((card) => this.#card(card));
-    patch(this.element, views.length ? views : h("p.empty", {}, "This railway has no junctions."));
+    patch(this.element, views.length ? views : h("p.empty", {}, "No train is near a junction."));
   }
 
   /** An alternative is open until the train that it would put back can no longer stop. */
   #facts(id) {
-    const { feed, runs } = this.desk;
+    const { feed, plan } = this.desk;
     const published = feed.junctions.get(id) ?? { order: [], alternatives: [] };
     const isOpen = ({ order }) => order.every((train) => published.order.includes(train));
     const decision = { ...published, alternatives: published.alternatives.filter(isOpen) };
     const times = decision.alternatives
       .map(({ order }) => decision.order.find((train, place) => train !== order[place]))
-      .map((train) => runs.timeToCommit(train, id))
+      .map((train) => plan.timeToCommit(train, id))
       .filter((time) => time !== null);
     const left = times.length ? Math.min(...times) : null;
     const fixed = feed.instructions?.orders.find(({ junction }) => junction === id);
@@ -41,10 +45,10 @@ export class Cards {
   }
 
   #card({ id, decision, left, fixed }) {
-    const { commands } = this.desk;
+    const { commands, railway } = this.desk;
     const { order, alternatives } = decision;
     const state =
-      left !== null ? `${minutes(left)} to change` : order.length > 1 ? "No choice" : "";
+      left !== null ? `${minutes(left)} to change` : order[1] && !alternatives[0] && "No choice";
     return h(
       "article.card",
       {
@@ -55,12 +59,8 @@ export class Cards {
       h(
         "header",
         {},
-        h("h3", {}, id),
-        h(
-          "span.state",
-          {},
-          fixed ? `Fixed by ${fixed.sender}` : order.length ? state : "No train near",
-        ),
+        h("h3", {}, railway.nameOf(id)),
+        h("span.state", {}, fixed ? `Fixed by ${fixed.sender}` : state),
       ),
       order.length > 0 && [
         h(
@@ -68,12 +68,12 @@ export class Cards {
           {},
           order.map((train) => this.#turn(train, decision)),
         ),
-        order.length > 1 && h("p", {}, decision.reason),
+        order.length > 1 && h("p.dim", {}, decision.reason),
       ],
       alternatives.map((other) => this.#alternative(id, order, other)),
       fixed &&
         h(
-          "button.choice",
+          "button.choice.acts",
           { key: "release", onclick: () => commands.releaseOrder(id) },
           "Release the order",
         ),
@@ -97,7 +97,7 @@ export class Cards {
   #alternative(junction, present, { order, extra_delay_s: cost }) {
     const place = order.findIndex((train, i) => train !== present[i]);
     return h(
-      "button.choice",
+      "button.choice.acts",
       { key: JSON.stringify(order), onclick: () => this.desk.commands.fixOrder(junction, order) },
       h("span", {}, h("span", {}, order[place]), " before ", h("span", {}, present[place])),
       h("b", { title: "Delay that it adds, over all trains" }, signed(cost)),

@@ -1,206 +1,266 @@
-// Every command goes through one dialog: what it is, what it would do, confirm, and the answer.
+// The form of each command. dialog.js says what a form has.
 
-import { $, h, patch, remembered } from "./dom.js";
-import { KMH, signed } from "./words.js";
-
-async function send(command) {
-  try {
-    const response = await fetch("api/commands", {
-      method: "POST",
-      headers: { "content-type": "application/json" },
-      body: JSON.stringify({ ...command, sender: $("sender").value.trim() || "console" }),
-    });
-    if (response.ok) return await response.json();
-    return { accepted: false, unsure: response.status === 504, reason: await response.text() };
-  } catch {
-    return { accepted: false, unsure: true, reason: "there is no connection to the console" };
-  }
-}
-
-const field = (label, control) => h("label", {}, h("span", {}, label), control);
-const number = (name, props) => h("input", { name, type: "number", step: "any", min: 0, ...props });
-const option = (value, text, selected) => h("option", { value, selected }, text);
-const duration = () =>
-  field("For minutes", number("minutes", { min: 1, placeholder: "until lifted" }));
+import { h } from "./dom.js";
+import { get } from "./feed.js";
+import { ON_A_TRACK, choice, duration, field, hint, number, time, trackChoice } from "./fields.js";
+import { KMH, momentOf, rerouteText, signed } from "./words.js";
 
 export class Commands {
-  #turn = 0;
-
-  constructor(desk) {
-    this.desk = desk;
-    $("sender").value = remembered("sender") ?? "console";
-    $("sender").onchange = () => remembered("sender", $("sender").value);
-    $("dismiss").onclick = () => $("command").close();
+  constructor(desk, dialog) {
+    Object.assign(this, { desk, dialog, feed: desk.feed, railway: desk.railway });
   }
 
-  fixOrder(junction, order) {
-    const list = h(
-      "ol",
-      {},
-      order.map((train) => h("li", {}, train)),
-    );
-    this.#open(
-      `Fix the order at ${junction}`,
-      list,
-      () => ({ kind: "fix_order", junction, order }),
-      true,
-    );
+  /** A command that needs no more than a yes. */
+  confirm(title, text, command, tracks = [command.track]) {
+    const fields = h("p", {}, text);
+    const { train } = command;
+    this.dialog.open({ title, fields, train, command: () => command, tracks: () => tracks });
   }
 
-  releaseOrder(junction) {
-    const text = h("p", {}, "The service chooses the order again.");
-    this.#open(`Release the order at ${junction}`, text, () => ({
-      kind: "release_order",
-      junction,
-    }));
-  }
-
-  hold(id) {
-    const train = this.desk.feed.trains.get(id);
-    const route = this.desk.railway.routes.get(train?.route);
-    const stops = route?.places
-      .filter(({ stop }) => stop)
-      .map(({ at, position }) => [at, position]);
-    const ahead = [...(stops ?? []), ...(route?.junctions ?? [])]
-      .filter(([, position]) => position >= train.position_m)
-      .sort((a, b) => a[1] - b[1]);
-    const names = [...new Set(ahead.map(([name]) => name))];
-    const places = [
-      option("", "The first place possible"),
-      names.map((name) => option(name, name)),
-    ];
-    const fields = [field("At", h("select", { name: "at" }, places)), duration()];
-    const command = (form) => ({
-      kind: "hold",
-      train: id,
-      at: form.at || null,
-      until: this.#until(form),
-    });
-    this.#open(`Hold ${id}`, fields, command, true);
-  }
-
-  releaseHold(train) {
-    const text = h("p", {}, "The train is advised to go on.");
-    this.#open(`Release ${train}`, text, () => ({ kind: "release_hold", train }));
-  }
-
-  restrict(chosen) {
+  /** What can be done with a track that was chosen on the diagram. */
+  async forTrack(track) {
+    const { selected } = this.desk;
+    const isClosed = this.feed.instructions?.closures?.some((each) => each.track === track);
+    const routes = selected ? await this.#routesOf(selected) : [];
+    const button = (text, onclick) => h("button", { type: "button", onclick }, text);
     const fields = [
-      this.#track(chosen),
-      field("Speed, km/h", number("speed", { min: 5, max: 600, value: 40, required: true })),
-      field("From, m", number("from", { placeholder: "its start" })),
-      field("To, m", number("to", { placeholder: "its end" })),
-      duration(),
+      routes.some(({ via }) => via.includes(track)) &&
+        button(`Send ${selected} over it…`, () => this.reroute(selected, track)),
+      isClosed && button("Open it…", () => this.openTrack(track)),
+      button("Close it…", () => this.closeTrack(track)),
+      button("Restrict its speed…", () => this.restrict(track)),
     ];
-    const command = (form) => ({
-      kind: "restrict",
-      track: form.track,
-      speed_mps: form.speed * KMH,
-      from_m: Number(form.from),
-      to_m: form.to ? Number(form.to) : null,
-      until: this.#until(form),
+    this.dialog.open({ title: this.railway.nameOf(track), fields, tracks: () => [track] });
+  }
+
+  closeTrack(track) {
+    this.dialog.open({
+      title: "Close a track",
+      fields: [trackChoice(this.railway, track), time("From, if later", "from"), duration()],
+      ...ON_A_TRACK,
+      command: ({ track, from, minutes }) => {
+        const from_t = this.#moment(from);
+        return { kind: "close_track", track, from_t, until: this.#after(minutes, from_t) };
+      },
     });
-    this.#open("Restrict the speed", fields, command, true);
-  }
-
-  lift(restriction, text) {
-    this.#open("Lift the restriction", h("p", {}, text), () => ({
-      kind: "lift_restriction",
-      restriction,
-    }));
-  }
-
-  closeTrack() {
-    const command = (form) => ({ kind: "close_track", track: form.track, until: this.#until(form) });
-    this.#open("Close a track", [this.#track(), duration()], command);
   }
 
   openTrack(track) {
-    const text = h("p", {}, "Trains are advised to enter it again.");
-    this.#open(`Open ${track}`, text, () => ({ kind: "open_track", track }));
+    const title = `Open ${this.railway.nameOf(track)}`;
+    this.confirm(title, "Trains are advised to enter it again.", { kind: "open_track", track });
   }
 
-  #track(chosen) {
-    const tracks = [...this.desk.railway.tracks.values()]
-      .filter(({ in_file }) => in_file)
-      .map(({ id, length_m }) => option(id, `${id} (${length_m} m)`, id === chosen));
-    return field("Track", h("select", { name: "track" }, tracks));
+  restrict(track) {
+    this.dialog.open({
+      title: "Restrict the speed",
+      fields: [
+        trackChoice(this.railway, track),
+        number("Speed, km/h", "speed", { min: 5, max: 600, value: 40, required: true }),
+        number("From, m", "from", { placeholder: "its start" }),
+        number("To, m", "to", { placeholder: "its end" }),
+        duration(),
+      ],
+      ...ON_A_TRACK,
+      command: ({ track, speed, from, to, minutes }) => ({
+        kind: "restrict",
+        track,
+        speed_mps: speed * KMH,
+        from_m: Number(from),
+        to_m: to ? Number(to) : null,
+        until: this.#after(minutes),
+      }),
+    });
   }
 
-  #until({ minutes }) {
-    return minutes ? this.desk.feed.now + 60 * minutes : null;
+  fixOrder(junction, order) {
+    const title = `Fix the order at ${this.railway.nameOf(junction)}`;
+    this.confirm(title, order.join(", then "), { kind: "fix_order", junction, order });
   }
 
-  /** `command` makes the command from the form's values. An answer that is overtaken is dropped. */
-  #open(title, fields, command, hasWhatIf = false) {
-    const form = $("command-form");
-    const ask = async (extra) => {
-      const turn = ++this.#turn;
-      const ack = await send({ ...command(Object.fromEntries(new FormData(form))), ...extra });
-      return turn === this.#turn ? ack : null;
+  releaseOrder(junction) {
+    const title = `Release the order at ${this.railway.nameOf(junction)}`;
+    this.confirm(title, "The service chooses the order again.", {
+      kind: "release_order",
+      junction,
+    });
+  }
+
+  hold(train) {
+    const places = [["", "The first place possible"], ...this.#ahead(train)];
+    this.dialog.open({
+      title: `Hold ${train}`,
+      fields: [choice("At", "at", places, "", true), duration()],
+      train,
+      command: ({ at, minutes }) => ({
+        kind: "hold",
+        train,
+        at: at || null,
+        until: this.#after(minutes),
+      }),
+    });
+  }
+
+  releaseHold(train) {
+    const text = "The train is advised to go on.";
+    this.confirm(`Release ${train}`, text, { kind: "release_hold", train });
+  }
+
+  /** Another route or platform. Choosing a track gives the quickest route that leads over it. */
+  async reroute(train, over) {
+    const routes = await this.#routesOf(train);
+    if (!routes.length) {
+      const text = "The railway has no other route or platform for it from where it is.";
+      return this.dialog.open({ title: `Reroute ${train}`, fields: hint(text) });
+    }
+    const quickest = (track) => {
+      const through = routes.filter(({ via }) => via.includes(track));
+      through.sort((a, b) => a.extra_s - b.extra_s || a.via.length - b.via.length);
+      return through.length ? `${routes.indexOf(through[0])}` : "";
     };
-    const preview = async () => {
-      if (!hasWhatIf || !form.checkValidity()) return patch($("what-if"));
-      patch($("what-if"), h("p.dim", {}, "Simulating…"));
-      const ack = await ask({ what_if: true });
-      if (ack) patch($("what-if"), whatIf(ack));
-    };
-    form.onsubmit = async (event) => {
-      event.preventDefault();
-      if (!$("what-if").querySelector("table")) patch($("what-if"));
-      const answer = ask({}); // It reads the fields, which give nothing once they are disabled.
-      settle("sending", "Sending…");
-      const ack = await answer;
-      if (!ack) return;
-      if (ack.accepted) settle("accepted", "✓ Accepted by the service");
-      else settle("refused", `✕ ${ack.unsure ? "Not confirmed" : "Refused"}: ${ack.reason}`);
-    };
-    this.#turn++;
-    patch($("command-title"), title);
-    patch($("fields"), h("div", { key: this.#turn, onchange: preview }, fields));
-    settle("ready");
-    $("command").showModal();
-    preview();
+    const options = routes.map(({ via, extra_s, is_planned }, index) => {
+      const text = is_planned ? "Back to its own route" : rerouteText(via, this.railway);
+      return [`${index}`, `${text} (${signed(extra_s)})`];
+    });
+    this.dialog.open({
+      title: `Reroute ${train}`,
+      fields: [
+        hint("Choose a marked track on the diagram, or from the list."),
+        choice("Route", "route", [["", "Choose"], ...options], quickest(over)),
+      ],
+      train,
+      offered: routes.flatMap(({ via }) => via),
+      pick: (track, { route }) => (route.value = quickest(track) || route.value),
+      tracks: ({ route }) => routes[route]?.via ?? [],
+      command: ({ route }) => ({ kind: "reroute", train, tracks: routes[route].tracks }),
+    });
   }
-}
 
-function settle(state, text) {
-  const isOver = state === "sending" || state === "accepted";
-  $("ack").className = state;
-  patch($("ack"), text);
-  $("fields").disabled = $("confirm").disabled = isOver;
-  $("dismiss").textContent = isOver ? "Close" : "Cancel";
-  if (isOver) $("dismiss").focus();
-}
+  reportFailure(train) {
+    this.dialog.open({
+      title: `${train} has failed`,
+      fields: [
+        hint("The plan has it stand for this long, and looks for ways round it."),
+        duration({ value: 20, required: true }),
+      ],
+      train,
+      command: ({ minutes }) => ({ kind: "report_failure", train, until: this.#after(minutes) }),
+    });
+  }
 
-function whatIf({ accepted, reason, what_if: changes }) {
-  if (!accepted) return h("p.warn", {}, `No what-if: ${reason}`);
-  const rows = Object.entries(changes ?? {})
-    .filter(([, change]) => Math.abs(change) >= 0.5)
-    .sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
-  const row = (name, change) =>
-    h(
-      "tr",
-      {},
-      h("th", {}, name),
-      h("td", { class: change > 0 ? "warn" : "good" }, signed(change)),
-    );
-  return h(
-    "table",
-    {},
-    h("caption", {}, "What if: change in delay"),
-    h(
-      "tbody",
-      {},
-      rows.map((entry) => row(...entry)),
-    ),
-    h(
-      "tfoot",
-      {},
-      row(
-        "All trains",
-        rows.reduce((sum, [, change]) => sum + change, 0),
-      ),
-    ),
-  );
+  setWindow(train) {
+    const speed = (text) => (text ? text * KMH : null);
+    this.dialog.open({
+      title: `Set a window for ${train}`,
+      fields: [
+        choice("At", "at", [["", "Choose"], ...this.#ahead(train, true)]),
+        time("Earliest", "earliest"),
+        time("Latest", "latest"),
+        number("At least, km/h", "least"),
+        number("At most, km/h", "most", { min: 5 }),
+      ],
+      train,
+      command: ({ at, earliest, latest, least, most }) => ({
+        kind: "set_window",
+        train,
+        at,
+        earliest: this.#moment(earliest),
+        latest: this.#moment(latest),
+        min_speed_mps: speed(least),
+        max_speed_mps: speed(most),
+      }),
+    });
+  }
+
+  keepConnection(train) {
+    const stops = this.desk.plan.pathsOf(train)[0]?.stops.map(({ at }) => [at]);
+    const feeders = this.#trains().filter(([id]) => id !== train);
+    this.dialog.open({
+      title: `${train} waits for a connection`,
+      fields: [
+        choice("At", "at", [["", "Choose"], ...(stops ?? this.#ahead(train))]),
+        choice("From train", "feeder", [["", "Choose"], ...feeders]),
+        number("Minutes to change", "minutes", { max: 60, value: 2, required: true }),
+      ],
+      train,
+      command: ({ at, feeder, minutes }) => ({
+        kind: "keep_connection",
+        train,
+        feeder,
+        at,
+        transfer_s: 60 * minutes,
+      }),
+    });
+  }
+
+  takeOff(chosen) {
+    this.dialog.open({
+      title: "Take a train off",
+      fields: [
+        choice("Train", "train", [["", "Choose"], ...this.#trains()], chosen),
+        h("p.warn", {}, "Its blocks then count as free. Make sure that it has left the line."),
+      ],
+      train: chosen,
+      command: ({ train }) => ({ kind: "cancel_train", train }),
+    });
+  }
+
+  addTrain() {
+    const each = (names) => [["", "Choose"], ...[...names].map((name) => [name])];
+    this.dialog.open({
+      title: "Add a train",
+      fields: [
+        field("Train", h("input", { name: "train", required: true, maxlength: 200 })),
+        choice("Route", "route", each(this.railway.routes.keys())),
+        choice("Stock", "stock", each(this.railway.stock.keys())),
+        hint("It appears, and is planned, with its first position report."),
+      ],
+      isUntried: true,
+      tracks: ({ route }) =>
+        this.railway.routes.get(route)?.legs.map(([, { id }]) => this.railway.rails(id)) ?? [],
+      command: ({ train, route, stock }) => ({
+        kind: "add_train",
+        train: train.trim(),
+        route,
+        stock,
+      }),
+    });
+  }
+
+  #routesOf(train) {
+    return get(`reroutings?train=${encodeURIComponent(train)}`).catch(() => []);
+  }
+
+  /** Those that are on the railway, and then those that the plan expects. */
+  #trains() {
+    const holding = [...this.feed.blocks.values()].flatMap(({ train }) => train ?? []);
+    const present = new Set([...this.feed.advice.keys(), ...holding].sort());
+    const coming = new Set(this.desk.plan.paths.map(({ train }) => train).sort());
+    return [
+      ...[...present].map((id) => [id]),
+      ...[...coming].filter((id) => !present.has(id)).map((id) => [id, `${id}, still to come`]),
+    ];
+  }
+
+  /** The stops and junctions ahead of a train, or its stops and timing points. */
+  #ahead(id, isForWindow = false) {
+    const train = this.feed.trains.get(id);
+    if (!train) return [];
+    const { places, junctions } = this.railway.routeOf(train);
+    const calls = places.filter(({ stop }) => stop || isForWindow);
+    const ahead = [
+      ...calls.map(({ at, position }) => [at, position]),
+      ...(isForWindow ? [] : junctions),
+    ]
+      .filter(([, position]) => position >= train.position_m)
+      .sort((a, b) => a[1] - b[1]);
+    return [...new Map(ahead).keys()].map((name) => [name, this.railway.nameOf(name)]);
+  }
+
+  #moment(text) {
+    return text ? momentOf(text, this.feed.now) : null;
+  }
+
+  #after(minutes, start) {
+    return minutes ? Math.max(start ?? 0, this.feed.now) + 60 * minutes : null;
+  }
 }

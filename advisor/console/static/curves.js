@@ -22,14 +22,6 @@ export function along(curve, value, side = 0) {
   return before[1 - side] + share * (after[1 - side] - before[1 - side]);
 }
 
-export const timeAt = (curve, position) => along(curve, position, 1);
-
-export function speedAt(curve, position) {
-  const index = firstAt(curve, position, 1);
-  const [before, after] = [curve[index - 1], curve[index]];
-  return before && after ? (after[1] - before[1]) / Math.max(after[0] - before[0], 0.1) : 0;
-}
-
 /** The part from `start` to `end`, and the pair on either side. */
 export function between(curve, start, end) {
   return curve.slice(Math.max(firstAt(curve, start) - 1, 0), firstAt(curve, end) + 1);

@@ -2,22 +2,17 @@
 
 import { along, between, clamp } from "./curves.js";
 import { h, line, patch } from "./dom.js";
-import { get } from "./feed.js";
-import { scheduled } from "./frame.js";
 import { Labels, textWidth } from "./labels.js";
-import { conflicts } from "./runs.js";
-import { clipped, clock, km, shortClock, wrapped } from "./words.js";
+import { conflictMark } from "./marks.js";
+import { placeOf } from "./plan.js";
+import { wheelFactor } from "./timeline.js";
+import { clipped, km, wrapped } from "./words.js";
 
 const [TOP, RIGHT, BOTTOM] = [24, 12, 26];
-const [SHORTEST_S, USUAL_S, LONGEST_S] = [240, 2700, 4 * 3600];
-const NOW_AT = 0.4;
-const TICKS_S = [30, 60, 120, 300, 600, 900, 1800, 3600];
-const HOUR = 3600;
 
 export class Graph {
   showsBlocking = true;
-  redraw = scheduled(() => this.draw());
-  #planned = { hour: null, runs: [] };
+  #scales = new Map();
 
   constructor(element, desk) {
     Object.assign(this, { element, desk });
@@ -26,170 +21,120 @@ export class Graph {
   }
 
   show(route) {
-    this.route = route;
-    this.scales = new Map();
-    this.reset();
+    Object.assign(this, { route, near: 0, reach: route.length });
+    this.#scales.clear();
   }
 
-  /** While `start` is null the graph moves with the clock. */
   reset() {
-    Object.assign(this, { start: null, span: USUAL_S, near: 0, reach: this.route.length });
-    this.redraw();
+    this.show(this.route);
+    this.desk.timeline.reset();
   }
 
-  get from() {
-    return this.start ?? this.desk.feed.frameTime - NOW_AT * this.span;
-  }
-
-  /** `share` says where in the picture the time stays put. */
-  zoomTime(factor, share = NOW_AT) {
-    const span = clamp(this.span * factor, SHORTEST_S, LONGEST_S);
-    if (this.start !== null || share !== NOW_AT)
-      this.start = this.from + share * (this.span - span);
-    this.span = span;
-    this.redraw();
-  }
-
-  zoomDistance(factor, share = 0.5) {
+  /** `share` says where in the picture the distance stays put. */
+  #zoom(factor, share = 0.5) {
     const reach = Math.min(Math.max(this.reach * factor, 500), this.route.length);
     this.near += share * (this.reach - reach);
     this.reach = reach;
-    this.pan(0, 0);
+    this.#pan(0);
   }
 
-  /** By shares of the picture. */
-  pan(across, down) {
-    if (across) this.start = this.from + across * this.span;
-    this.near = clamp(this.near + down * this.reach, 0, this.route.length - this.reach);
-    this.redraw();
+  /** By a share of the picture. */
+  #pan(share) {
+    this.near = clamp(this.near + share * this.reach, 0, this.route.length - this.reach);
+    this.desk.timeline.changed();
   }
 
   #listen() {
     const { element } = this;
+    this.desk.timeline.listen(this, {
+      ArrowUp: () => this.#pan(-0.1),
+      ArrowDown: () => this.#pan(0.1),
+      PageUp: () => this.#zoom(1 / 1.5),
+      PageDown: () => this.#zoom(1.5),
+      Home: () => this.reset(),
+    });
     const wheel = (event) => {
-      if (!this.box) return;
+      if (!this.box || !event.shiftKey) return;
       event.preventDefault();
-      const { left, top } = element.getBoundingClientRect();
-      const factor = Math.exp(clamp(event.deltaY || event.deltaX, -100, 100) / 500);
-      const { x, width, height } = this.box;
-      if (event.shiftKey) this.zoomDistance(factor, (event.clientY - top - TOP) / height);
-      else this.zoomTime(factor, (event.clientX - left - x) / width);
+      const down = event.clientY - element.getBoundingClientRect().top - TOP;
+      this.#zoom(wheelFactor(event), down / this.box.height);
     };
     element.addEventListener("wheel", wheel, { passive: false });
-    element.onpointermove = ({ buttons, movementX, movementY }) => {
-      if (buttons === 1 && this.box)
-        this.pan(-movementX / this.box.width, -movementY / this.box.height);
-    };
-    const keys = {
-      ArrowLeft: () => this.pan(-0.1, 0),
-      ArrowRight: () => this.pan(0.1, 0),
-      ArrowUp: () => this.pan(0, -0.1),
-      ArrowDown: () => this.pan(0, 0.1),
-      PageUp: () => this.zoomDistance(1 / 1.5),
-      PageDown: () => this.zoomDistance(1.5),
-      "+": () => this.zoomTime(1 / 1.5),
-      "-": () => this.zoomTime(1.5),
-      Home: () => this.reset(),
-    };
-    element.onkeydown = (event) => {
-      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
-      event.preventDefault();
-      keys[event.key]();
-    };
+    element.addEventListener("pointermove", ({ buttons, movementY }) => {
+      if (buttons === 1 && this.box) this.#pan(-movementY / this.box.height);
+    });
   }
 
-  #scale(id) {
-    if (!this.scales.has(id))
-      this.scales.set(id, this.route.scale(this.desk.railway.routes.get(id)));
-    return this.scales.get(id);
-  }
-
-  #timetable() {
-    const hour = Math.floor(this.from / HOUR);
-    if (hour !== this.#planned.hour && !this.desk.feed.fault) {
-      this.#planned.hour = hour;
-      const period = `start=${Math.max(hour - 6, 0) * HOUR}&end=${(hour + 6) * HOUR}`;
-      get(`timetable?${period}`).then(
-        (runs) => hour === this.#planned.hour && (this.#planned.runs = runs),
-        () => (this.#planned.hour = null),
-      );
-    }
-    return this.#planned.runs;
+  /** From positions on another route to those on this one; null if the two never meet. */
+  #scale(route) {
+    if (!this.#scales.has(route)) this.#scales.set(route, this.route.scale(route));
+    return this.#scales.get(route);
   }
 
   draw() {
     const { clientWidth, clientHeight } = this.element;
-    if (!clientWidth || !this.desk.feed.frameTime) return patch(this.element);
-    const most = clientWidth < 560 ? 12 : 20;
-    const junctions = [...this.route.junctions]
-      .filter(([name]) => !this.route.places.some(({ at }) => at === name))
-      .map(([at, position]) => ({ at, position, stop: false, isJunction: true }));
-    const places = [...this.route.places, ...junctions].map((place) => ({
-      ...place,
-      lines: wrapped(place.at, most),
-    }));
+    const { feed, timeline } = this.desk;
+    if (!clientWidth || !feed.frameTime) return patch(this.element);
+    const places = this.#places(clientWidth < 560 ? 12 : 20);
     const widths = places.flatMap(({ lines }) => lines.map((text) => textWidth(text, 12, 600)));
     const left = 18 + Math.max(36, ...widths);
     const [width, height] = [clientWidth - left - RIGHT, clientHeight - TOP - BOTTOM];
-    const [from, to] = [this.from, this.from + this.span];
     this.box = { x: left, y: TOP, width, height };
-    const x = (t) => left + ((t - from) / this.span) * width;
-    const y = (position) => TOP + ((position - this.near) / this.reach) * height;
-    const plot = { x, y, from, to, labels: new Labels([left, TOP, left + width, TOP + height]) };
-    const viewBox = `${left} ${TOP} ${width} ${height}`;
+    const plot = {
+      x: timeline.scale(this.box),
+      y: (position) => TOP + ((position - this.near) / this.reach) * height,
+      from: timeline.from,
+      to: timeline.to,
+      labels: new Labels([left, TOP, left + width, TOP + height]),
+    };
+    const conflicts = this.#conflicts(plot); // Labels keep clear of these.
+    const whatIf = this.#whatIf(plot);
+    const layers = [this.#timetable(plot), this.#closures(plot), this.#trains(plot)];
     patch(
       this.element,
       h(
         "svg",
-        { width: clientWidth, height: clientHeight },
+        { width: clientWidth, height: clientHeight, class: whatIf.length > 0 && "trying" },
         h("rect.plot", this.box),
-        h("g", {}, this.#times(plot, clientWidth)),
-        h("g", {}, this.#places(plot, places, clientHeight)),
-        h("svg", { ...this.box, viewBox }, this.#paths(plot), this.#trains(plot)),
+        h("g", {}, timeline.axis(this.box, clientWidth)),
+        h("g", {}, this.#distances(plot, places, clientHeight)),
+        h(
+          "svg",
+          { ...this.box, viewBox: `${left} ${TOP} ${width} ${height}` },
+          [...layers, conflicts, whatIf].map((layer) => h("g", {}, layer)),
+        ),
       ),
     );
   }
 
-  #times({ x, from, to }, room) {
-    const { width, height } = this.box;
-    const step = TICKS_S.find((s) => (s / this.span) * width > (s < 60 ? 72 : 52)) ?? 2 * HOUR;
-    const now = this.desk.feed.frameTime;
-    const views = [];
-    for (let t = Math.ceil(from / step) * step; t <= to; t += step) {
-      const text = step < 60 ? clock(t) : shortClock(t);
-      views.push(
-        h("path.grid", { d: `M${x(t)} ${TOP}v${height}` }),
-        x(t) + textWidth(text) / 2 < room &&
-          h("text.tick", { x: x(t), y: TOP + height + 17 }, text),
-      );
-    }
-    if (now < from || now > to) return views;
-    return [
-      h("rect.past", { ...this.box, width: x(now) - x(from) }),
-      h("path.now", { d: `M${x(now)} ${TOP - 4}v${height + 4}` }),
-      h("text.tick.now", { x: Math.min(x(now), room - 30), y: TOP - 9 }, clock(now)),
-      views,
-    ];
+  /** Stops, timing points and junctions, with their names in lines of about `most` characters. */
+  #places(most) {
+    const junctions = [...this.route.junctions]
+      .map(([id, position]) => ({ at: this.desk.railway.nameOf(id), position, stop: false }))
+      .filter((junction) => !this.route.places.some(({ at }) => at === junction.at))
+      .map((junction) => ({ ...junction, isJunction: true }));
+    return [...this.route.places, ...junctions].map((place) => ({
+      ...place,
+      lines: wrapped(place.at, most),
+    }));
   }
 
-  #places({ y }, places, room) {
+  /** A junction that has no room for its name has no line either. */
+  #distances({ y }, places, room) {
     const { x, width, height } = this.box;
     const labels = new Labels([0, 0, x, room]);
-    const shown = places.filter(
-      ({ position }) => y(position) >= TOP && y(position) <= TOP + height,
-    );
-    const texts = shown
+    const texts = places
+      .filter(({ position }) => y(position) >= TOP && y(position) <= TOP + height)
       .sort((a, b) => b.stop - a.stop)
       .map(({ lines, position, stop, isJunction }) => {
         const tall = 14 * lines.length;
-        const at = labels.place(
-          x,
-          tall,
-          [0.5, 0.9, 0.1].map((share) => [0, y(position) - share * tall]),
-        );
+        const shares = isJunction ? [0.5] : [0.5, 0.9, 0.1];
+        const corners = shares.map((share) => [0, y(position) - share * tall]);
+        const at = labels.place(x, tall, corners);
         const tag = `text.axis.${stop ? "station" : isJunction ? "junction" : "place"}`;
+        const d = `M${x - 4} ${Math.round(y(position)) + 0.5}h${width + 4}`;
         return [
-          h("path.grid", { class: stop && "strong", d: `M${x - 4} ${y(position)}h${width + 4}` }),
+          (at || !isJunction) && h("path.grid", { class: stop && "strong", d }),
           at && lines.map((text, i) => h(tag, { x: x - 8, y: at[1] + 11 + 14 * i }, text)),
         ];
       });
@@ -202,106 +147,158 @@ export class Graph {
     return texts;
   }
 
-  #paths({ x, y, from, to }) {
-    const paths = this.#timetable().map(({ service, start }) => {
-      const { route, path } = this.desk.railway.services[service];
-      if (start > to || start + path.at(-1)[0] < from || !this.#scale(route)) return "";
-      const part = between(path, from - start, to - start);
-      return line(part.map(([t, at]) => [x(start + t), y(along(this.#scale(route), at))]));
+  /** The points in view of a curve of [time, position] along some route. */
+  #points(curve, route, { x, y, from, to }, shift = 0) {
+    const scale = this.#scale(route);
+    if (!scale || !(curve[0]?.[0] + shift < to && curve.at(-1)[0] + shift > from)) return [];
+    const part = between(curve, from - shift, to - shift);
+    return part.map(([t, at]) => [x(t + shift), y(along(scale, at))]);
+  }
+
+  #timetable(plot) {
+    const { railway, timeline } = this.desk;
+    const lines = timeline.runs.map(({ service, start }) => {
+      const { route, path } = railway.services[service];
+      return line(this.#points(path, railway.routes.get(route), plot, start));
     });
-    return h("path.timetable", { d: paths.join("") });
+    return h("path.timetable", { d: lines.join("") });
   }
 
+  #closures(plot) {
+    const { feed, railway } = this.desk;
+    return (feed.instructions?.closures ?? []).map(({ id, track, from_t, until }) => {
+      const ends = [0, railway.tracks.get(track)?.length_m].map((m) =>
+        this.route.position(track, m),
+      );
+      const during = { from: from_t ?? feed.frameTime, to: until ?? plot.to };
+      const d = ends[0] !== undefined && during.from < during.to && box(during, ends, plot);
+      return (
+        d && h("path.closure", { key: id, d }, h("title", {}, `${railway.nameOf(track)} closed`))
+      );
+    });
+  }
+
+  /** The selected train is labelled first, then those that run, those to come and those gone. */
   #trains(plot) {
-    const { runs, feed, selected } = this.desk;
-    const shown = [...runs.trails].filter(([, { train }]) => this.#scale(train.route));
-    shown.sort(
-      ([a], [b]) => (b === selected) - (a === selected) || feed.trains.has(b) - feed.trains.has(a),
-    );
-    const stairs = shown.map(([id, { train }]) => this.#stairs(id, this.#scale(train.route)));
-    const marks = conflicts(stairs.flat(), feed.frameTime).map((c) => this.#conflict(c, plot));
-    return [
-      h(
-        "g",
-        {},
-        shown.map((entry, i) => this.#train(...entry, stairs[i], plot)),
-      ),
-      h("g", {}, marks),
-    ];
+    const { feed, plan, railway, selected, trails } = this.desk;
+    const ids = new Set([
+      ...[...trails]
+        .filter(([, { train }]) => this.#scale(railway.routeOf(train)))
+        .map(([id]) => id),
+      ...plan.paths.filter(({ route }) => this.#scale(route)).map(({ train }) => train),
+    ]);
+    const rank = (id) => (id === selected ? 0 : feed.trains.has(id) ? 1 : trails.has(id) ? 3 : 2);
+    const states = ["selected", null, "coming", "gone"];
+    return [...ids]
+      .sort((a, b) => rank(a) - rank(b))
+      .map((id) => this.#train(id, states[rank(id)], plot));
   }
 
-  /** A train's blocking times on the tracks of this route. */
-  #stairs(id, scale) {
-    const isOwn = ({ id: track, opposite }) =>
-      [track, opposite].some((t) => this.route.offsets.has(t));
-    return this.desk.runs
-      .blockingTimes(id)
-      .filter(({ block }) => isOwn(block.track))
-      .map((step) => {
-        const ends = [step.block.start + 0.01, step.block.end].map((at) => along(scale, at));
-        return { ...step, low: Math.min(...ends), high: Math.max(...ends) };
-      });
-  }
-
-  #train(id, { train, trail }, stairs, plot) {
-    const { x, y, from, to, labels } = plot;
-    const scale = this.#scale(train.route);
-    const point = ([t, at]) => [x(t), y(along(scale, at))];
-    const expected = this.desk.runs.expected(id);
-    const [past, ahead] = [trail, expected].map((curve) => between(curve, from, to).map(point));
-    const spread = expected.some(([, , sooner, later]) => sooner || later) ? expected : [];
-    const band = [
-      ...spread.map(([t, at, sooner]) => point([t - sooner, at])),
-      ...spread.map(([t, at, , later]) => point([t + later, at])).reverse(),
-    ];
-    const steps = this.showsBlocking ? stairs.filter((s) => s.to > from && s.from < to) : [];
-
-    const name = clipped(id, 20);
-    const width = textWidth(name, 12, 600);
-    const { x: left, width: across } = this.box;
-    const spots = [
-      past.at(-1),
-      ...[0.5, 0.25, 0.75].map((s) => past[Math.floor(s * past.length)]),
-      ...ahead,
-    ];
-    const corners = spots
-      .filter((spot) => spot && spot[0] > left && spot[0] < left + across)
-      .flatMap(([a, b]) => [
-        [a + 7, b - 14],
-        [a - width - 7, b],
-      ]);
-    const at = labels.place(width, 15, corners);
-    const state = id === this.desk.selected ? "selected" : !this.desk.feed.trains.has(id) && "gone";
+  #train(id, state, plot) {
+    const { feed, plan, railway, trails } = this.desk;
+    const { train, trail } = trails.get(id) ?? {};
+    const paths = plan.pathsOf(id).filter((path) => !path.running || feed.advice.has(id));
+    const past = train ? this.#points(trail, railway.routeOf(train), plot) : [];
+    const ahead = paths.map((path) => this.#ahead(path, plot));
+    if (!past.length && !ahead.some(({ length }) => length)) return null;
+    const steps = this.showsBlocking ? paths.map((path) => this.#stairs(path, plot)).join("") : "";
+    const spots = [past.at(-1), ...middles(past), ...ahead.flatMap(middles)];
     return h(
       "g.run",
       { key: id, class: state, onclick: () => this.desk.select(id) },
-      h("path.stairs", { d: steps.map((step) => box(step, plot)).join("") }),
-      h("path.band", { d: line(band) }),
+      steps && h("path.stairs", { d: steps }),
+      train && feed.forecasts.has(id) && h("path.band", { d: this.#spread(id, train, plot) }),
       h("path.actual", { d: line(past) }),
-      h("path.expected", { d: line(ahead) }),
-      at && h("text", { x: at[0], y: at[1] + 12 }, name),
+      h("path.expected", { d: ahead.map(line).join("") }),
+      this.#label(id, spots, plot),
     );
   }
 
-  #conflict(conflict, plot) {
-    const [x, y] = [
-      plot.x((conflict.from + conflict.to) / 2),
-      plot.y((conflict.low + conflict.high) / 2),
-    ];
-    plot.labels.take([x - 9, y - 9, x + 9, y + 9]);
-    const text = `${conflict.trains.join(" and ")} both need ${conflict.block.id} at ${clock(conflict.from)}`;
-    return h(
-      "g.conflict",
-      {},
-      h("title", {}, text),
-      h("path.overlap", { d: box(conflict, plot) }),
-      h("path.sign", { d: `M${x} ${y - 9}l9 9l-9 9l-9 -9z` }),
-      h("path.mark", { d: `M${x} ${y - 5}v6m0 2v2` }),
-    );
+  /** A running train's line goes on from its last report, which is newer than the plan. */
+  #ahead({ train: id, running, route, line: planned }, plot) {
+    const { t, position_m: here } = (running && this.desk.feed.trains.get(id)) || {};
+    if (t === undefined) return this.#points(planned, route, plot);
+    const rest = planned.filter(([time, position]) => time > t && position > here - 50);
+    return this.#points([[t, here], ...rest], route, plot);
+  }
+
+  /** A path's blocking times on the tracks of this route. */
+  #stairs({ route, blocking }, plot) {
+    const scale = this.#scale(route);
+    const now = this.desk.feed.frameTime;
+    const isOwn = ({ start, end }) => {
+      const [{ id, opposite }] = route.locate((start + end) / 2);
+      return this.route.offsets.has(id) || this.route.offsets.has(opposite);
+    };
+    return blocking
+      .filter((step) => scale && step.to > Math.max(plot.from, now) && step.from < plot.to)
+      .filter(isOwn)
+      .map(({ start, end, from, to }) => {
+        const ends = [start + 1, end - 1].map((at) => along(scale, at));
+        return box({ from: Math.max(from, now), to }, ends, plot);
+      })
+      .join("");
+  }
+
+  /** At each call to come, a bar over the times that hold 80% of the forecast. */
+  #spread(id, train, { x, y }) {
+    const route = this.desk.railway.routeOf(train);
+    const scale = this.#scale(route);
+    const bars = this.desk.feed.forecasts.get(id).stops.map(({ at, planned, p10_s, p90_s }) => {
+      const place = scale && route.places.find((each) => each.at === at);
+      const ends =
+        place && [p10_s, p90_s].map((s) => [x(planned + s), y(along(scale, place.position))]);
+      return ends ? line(ends) : "";
+    });
+    return bars.join("");
+  }
+
+  #label(id, spots, { labels }) {
+    const name = clipped(id, 20);
+    const width = textWidth(name, 12, 600);
+    const { x: left, width: across } = this.box;
+    const corners = spots
+      .filter((spot) => spot && spot[0] > left && spot[0] < left + across)
+      .flatMap(([x, y]) => [
+        [x + 7, y - 14],
+        [x - width - 7, y],
+      ]);
+    const at = labels.place(width, 15, corners);
+    return at && h("text", { x: at[0], y: at[1] + 12 }, name);
+  }
+
+  #whatIf(plot) {
+    return this.desk.plan.whatIf
+      .map((path) => [path.train, this.#points(path.line, path.route, plot)])
+      .filter(([, points]) => points.length)
+      .map(([id, points]) =>
+        h(
+          "g.run.what-if",
+          { "data-train": id },
+          h("path.actual", { d: line(points) }),
+          this.#label(id, middles(points), plot),
+        ),
+      );
+  }
+
+  #conflicts(plot) {
+    const { plan, railway } = this.desk;
+    return plan.conflicts.flatMap((conflict) => {
+      const position = placeOf(conflict, this.route, railway);
+      const isShown = conflict.t + conflict.wait_s > plot.from && conflict.t < plot.to;
+      return position !== undefined && isShown
+        ? conflictMark(conflict, plot.x, plot.y(position), plot.labels, this.desk)
+        : [];
+    });
   }
 }
 
-function box({ from, to, low, high }, { x, y }) {
-  const [left, right, top, bottom] = [x(from), x(to), y(low), y(high)].map(Math.round);
+/** Some points of a line at which its label may stand. */
+const middles = (points) =>
+  [0.5, 0.3, 0.7, 0.15, 0.85, 0].map((share) => points[Math.floor(share * points.length)]);
+
+function box({ from, to }, ends, { x, y }) {
+  const [left, right] = [x(from), x(to)].map(Math.round);
+  const [top, bottom] = [Math.min(...ends), Math.max(...ends)].map((end) => Math.round(y(end)));
   return `M${left} ${top}H${right}V${Math.max(bottom - 1, top + 1)}H${left}z`;
 }

@@ -12,7 +12,7 @@ export function drawRisk({ railway, feed }) {
   const buffers = railway.risk_curves.flatMap(([, curve]) => [-curve[0][0], curve.at(-1)[0]]);
   const reach = Math.ceil(Math.max(1, ...buffers) / 30) * 30;
   const charts = railway.risk_curves.map(([track, curve]) =>
-    chart(track, curve, reach, railway.accepted_risk, feed.tracks.get(track)?.risk),
+    chart(railway.nameOf(track), curve, reach, railway.accepted_risk, feed.tracks.get(track)?.risk),
   );
   const text = charts.length
     ? "The share of trains that the train ahead hinders, against the buffer between their " +
@@ -31,7 +31,7 @@ function chart(track, curve, reach, accepted, live) {
   const isLive = live !== undefined;
   return h(
     "figure",
-    { key: track },
+    {},
     h("figcaption", {}, h("b", {}, track), isLive && h("span.warn", {}, `now ${percent(live)}`)),
     h(
       "svg",

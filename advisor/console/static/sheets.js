@@ -6,7 +6,9 @@ import { get } from "./feed.js";
 export async function showSheet(railway, junction = railway.junctions.keys().next().value) {
   if (junction === undefined)
     return patch($("sheets"), h("p.empty", {}, "This railway has no junctions."));
-  const options = [...railway.junctions.keys()].map((id) => h("option", { value: id }, id));
+  const options = [...railway.junctions.keys()].map((id) =>
+    h("option", { value: id }, railway.nameOf(id)),
+  );
   const onchange = ({ target }) => showSheet(railway, target.value);
   const choice = h("div.tools", {}, h("select", { "aria-label": "Junction", onchange }, options));
   const show = (view) => patch($("sheets"), choice, view);

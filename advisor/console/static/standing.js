@@ -3,29 +3,58 @@
 import { lateness, reason, shortClock, signed } from "./words.js";
 
 const STANDS_MPS = 0.5;
-const WAITS = ["yield", "train_ahead", "signal", "closed"];
+const AHEAD_M = 10_000; // What is further off does not hold a train up.
 
 const entryOf = (list, id) => list?.find(({ train }) => train === id);
 
-/** { note, mood, why }: a few characters for a label, their colour's class, and a sentence. */
-export function standing({ feed, railway }, id) {
-  const advice = feed.advice.get(id);
-  const trouble = (note, why) => ({ note, why, mood: "bad" });
-  if (!advice || advice.reason === "silent") return trouble("silent", "No position reports");
+/** [a word, a sentence] for what keeps a train from running; undefined if nothing does. */
+export function troubleOf({ feed, railway }, id) {
   const failure = entryOf(feed.instructions?.failures, id);
-  if (failure) return trouble("failed", `Failed, until ${shortClock(failure.until)}`);
+  if (failure) return ["failed", `Failed, until ${shortClock(failure.until)}`];
+  const advice = feed.advice.get(id);
+  if (!advice || advice.reason === "silent") return ["silent", "No position reports"];
   const hold = entryOf(feed.instructions?.holds, id);
-  if (hold) return trouble("held", `Held at ${railway.nameOf(hold.at)} by ${hold.sender}`);
-  if (feed.trains.get(id)?.is_stuck) return trouble("stuck", "Does not move, though told to go");
-  const [delay, mood] = [signed(advice.delay_s), lateness(advice.delay_s, railway)];
-  const why = reason(advice, railway);
-  if (!WAITS.includes(advice.reason)) return { note: delay, mood, why };
-  const other = advice.reason !== "closed" && waitsFor(feed, id);
-  const stands = feed.trains.get(id)?.speed_mps < STANDS_MPS;
-  return { note: stands ? `waits ${delay}` : delay, mood, why: other ? `${why}: ${other}` : why };
+  if (hold) return ["held", `Held at ${railway.nameOf(hold.at)} by ${hold.sender}`];
+  if (feed.trains.get(id)?.is_stuck) return ["stuck", "Does not move, though told to go"];
 }
 
-/** The train that the plan next has it wait for. */
-function waitsFor(feed, id) {
-  return feed.plan?.conflicts.find(({ trains }) => trains[1] === id)?.trains[0];
+/** { note, mood, why, isTroubled }: a few characters, their colour's class, and a sentence. */
+export function standing(desk, id) {
+  const { feed, railway } = desk;
+  const [note, trouble] = troubleOf(desk, id) ?? [];
+  if (note) return { note, why: trouble, mood: "bad", isTroubled: true };
+  const [advice, train] = [feed.advice.get(id), feed.trains.get(id)];
+  const [delay, mood] = [signed(advice.delay_s), lateness(advice.delay_s, railway)];
+  const cause = train && CAUSES[advice.reason]?.(desk, id, train, advice);
+  const waits = advice.reason in CAUSES && train?.speed_mps < STANDS_MPS;
+  return { note: waits ? `waits ${delay}` : delay, mood, why: cause || reason(advice, railway) };
 }
+
+/** For the reasons that make a train wait: the sentence that names what for, if that is known. */
+const CAUSES = { yield: givesWay, train_ahead: behind, signal: behind, closed: closedAhead };
+
+function givesWay({ feed, railway }, id, _, { target }) {
+  const { order = [], held_for = {} } = feed.junctions.get(target?.at) ?? {};
+  const other = Object.hasOwn(held_for, id) ? held_for[id] : order[order.indexOf(id) - 1];
+  return other && `Giving way to ${other} at ${railway.nameOf(target.at)}`;
+}
+
+function behind({ feed, railway }, id, train) {
+  const holder = (block) => feed.blocks.get(block.id)?.train;
+  const block = blocksAhead(railway, train).find((each) => ![undefined, id].includes(holder(each)));
+  return block && `Behind ${holder(block)}`;
+}
+
+function closedAhead({ feed, railway }, _, train) {
+  const closed = new Set(feed.instructions?.closures?.map(({ track }) => track));
+  const tracks = blocksAhead(railway, train).map(({ track }) => railway.rails(track.id));
+  const track = tracks.find((name) => closed.has(name));
+  return track && `Track closed: ${railway.nameOf(track)}`;
+}
+
+const blocksAhead = (railway, train) =>
+  railway
+    .routeOf(train)
+    .blocks.filter(
+      ({ start, end }) => end > train.position_m && start < train.position_m + AHEAD_M,
+    );

@@ -1,6 +1,7 @@
 // How times, speeds and codes are put to people.
 
 export const KMH = 1 / 3.6;
+export const STATION_M = 2000; // A shorter way round with one stop on it is only another platform.
 let clockFormat, dayFormat;
 
 export function useTimeZone(timeZone) {
@@ -15,6 +16,14 @@ export const shortClock = (t) => clock(t).slice(0, 5);
 /** A time that is more than half a day off needs its date. */
 export const dayAndClock = (t, now) =>
   (Math.abs(t - now) > 43200 ? `${dayFormat.format(t * 1000)} ` : "") + shortClock(t);
+
+/** The moment nearest to `now` at which the railway's clocks show "HH:MM" or "HH:MM:SS". */
+export function momentOf(text, now) {
+  const seconds = (shown) => shown.split(":").reduce((sum, n, i) => sum + n * 60 ** (2 - i), 0);
+  const step = (t) =>
+    Math.floor(t) + ((seconds(text) - seconds(clock(t)) + 129600) % 86400) - 43200;
+  return step(step(now)); // The clocks may be changed in between.
+}
 
 export const kmh = (speed) => Math.round(speed / KMH);
 export const km = (metres) => (metres / 1000).toFixed(1);
@@ -35,6 +44,20 @@ export function minutes(seconds) {
 }
 
 export const signed = (seconds) => `${Math.round(seconds) < 0 ? "−" : "+"}${minutes(seconds)}`;
+
+/** A way over other tracks, by the two longest of them, or by its platform if it is short. */
+export function rerouteText(via, railway) {
+  const tracks = via.map((id) => railway.tracks.get(id)).filter(Boolean);
+  const platforms = tracks.filter(({ stops_m }) => Object.keys(stops_m).length);
+  if (platforms.length === 1 && tracks.every(({ length_m }) => length_m < STATION_M)) {
+    return `Via ${railway.nameOf(platforms[0].id)} at ${Object.keys(platforms[0].stops_m)[0]}`;
+  }
+  const longest = tracks.toSorted((a, b) => b.length_m - a.length_m).slice(0, 2);
+  const names = tracks
+    .filter((track) => longest.includes(track))
+    .map(({ id }) => railway.nameOf(id));
+  return `Via ${[...new Set(names)].join(" and ")}`;
+}
 
 /** The class that colours a delay. */
 export function lateness(delay, railway) {

@@ -47,3 +47,14 @@ async def confirm(page):
     await page.get_by_role("button", name="Confirm").press("Enter")
     await expect(page.locator("#ack")).to_contain_text("Accepted")
     await page.keyboard.press("Escape")
+
+
+async def key_in(control, text=None):
+    """Reach a control by Tab alone. Then type into it, or press Enter."""
+    await expect(control).to_be_visible()
+    for _ in range(80):
+        if await control.evaluate("(element) => element === document.activeElement"):
+            keyboard = control.page.keyboard
+            return await (keyboard.type(text) if text else keyboard.press("Enter"))
+        await control.page.keyboard.press("Tab")
+    raise AssertionError(f"Tab does not reach {control}")

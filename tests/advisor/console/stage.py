@@ -7,13 +7,28 @@ from dataclasses import dataclass
 from advisor.console import Console, Door
 from advisor.harness import Onboard, Reports, Session
 from advisor.service import Address, Clock, Gateway, connect, embedded_broker, serving
-from advisor.wire import Codec
+from advisor.wire import AreaPlan, Codec
 from offline.traffic import Driving, Traffic, Trip
 from tests.rigs import EIGHT
 
 IC, REGIONAL = "1700-0800", "5600-0758"
 PATIENCE_S = 30
 QUIET_CHROMIUM = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+
+
+class Unattended(Onboard):
+    """Nobody accepts proposals but the test, which can also make trains' devices fall `silent`."""
+
+    def __init__(self, traffic):
+        super().__init__(traffic, Reports(period=2))
+        self.silent = set()
+
+    def step(self):
+        return [message for message in super().step() if message.subject not in self.silent]
+
+    def hear(self, message):
+        if not isinstance(message.body, AreaPlan):
+            super().hear(message)
 
 
 @dataclass
@@ -25,6 +40,16 @@ class Stage:
     @property
     def traffic(self):
         return self.session.onboard.traffic
+
+    def sighting(self, train):
+        return next((seen for seen in self.traffic.sightings() if seen.trip.id == train), None)
+
+    async def warm_worker(self, page, train):
+        """A worker that has yet to compile its kernels answers too late."""
+        trial = {"kind": "hold", "train": train, "what_if": True}
+        for _ in range(18):
+            if (await page.request.post(f"{self.url}api/commands", data=trial)).ok:
+                break
 
     async def publish(self, *messages):
         async with connect(self.broker) as link:
@@ -62,7 +87,7 @@ async def staged(bundle, trips):
         embedded_broker() as broker,
         serving(Gateway(bundle, clock=Clock.MESSAGES), broker),
         Console(bundle, door, clock=Clock.MESSAGES).serving(broker),
-        Session.open(Onboard(traffic, Reports(period=2)), broker) as session,
+        Session.open(Unattended(traffic), broker) as session,
     ):
         yield Stage(broker, session, door.url)
 

@@ -35,17 +35,17 @@ async def test_trains_move_by_the_railways_clock(browser, merge):
         await stage.run_for(60)
         await expect(page.locator("#clock")).to_have_text("08:03:00")
         assert (await marker.bounding_box())["x"] > before["x"] + 30
-        await expect(page.locator("#graph .run")).to_have_count(2)
+        await expect(page.locator("#graph .run:not(.coming)")).to_have_count(2)
 
         await page.keyboard.press("/")
         await page.keyboard.type("regional")
         await expect(page.locator("#trains b")).to_have_text([REGIONAL])
 
         ticks = page.locator("#graph .tick:not(.now)")
-        await expect(ticks.first).to_have_text("07:45")
+        await expect(ticks.first).to_have_text("07:50")
         for key in ("+", "+", "ArrowRight", "ArrowRight", "ArrowRight"):
             await page.locator("#graph").press(key)
-        await expect(ticks.first).to_have_text("08:02")
+        await expect(ticks.first).to_have_text("08:04")
 
         await page.get_by_role("button", name="Rule sheets").press("Enter")
         await expect(page.locator("#sheets th").nth(1)).to_have_text("Track north")
@@ -61,10 +61,8 @@ async def test_override_changes_the_published_order_and_the_other_trains_advice(
         await stage.run_for(30)
         first, second = seen.decisions["J"].order
         assert seen.advice[first].reason != "yield"
-        trial = {"kind": "fix_order", "junction": "J", "order": [second, first], "what_if": True}
-        for _ in range(18):  # A worker that has yet to compile its kernels answers too late.
-            if (await page.request.post(f"{stage.url}api/commands", data=trial)).ok:
-                break
+        await stage.warm_worker(page, first)
+        await page.get_by_role("button", name="Junctions").press("Enter")
         card = page.locator('[data-junction="J"]')
         await expect(card.locator(".state")).to_contain_text("to change")
         await card.get_by_role("button", name=f"{second} before {first}").press("Enter")
@@ -96,6 +94,7 @@ async def test_driver_sees_hold_and_restriction_and_no_advice_that_has_expired(b
         await confirm(page)
 
         await page.get_by_role("button", name="Restrict speed").click()
+        await page.locator("select[name=track]").select_option("north")
         await page.get_by_label("Speed, km/h").fill("30")
         await confirm(page)
         await stage.run_for(10)
