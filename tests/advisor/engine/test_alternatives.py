@@ -120,8 +120,9 @@ def test_last_report_from_beyond_the_route_may_be_close_to_the_one_before(loops)
 
 
 def test_console_goes_on_showing_a_train_that_has_taken_an_alternative(loops):
-    """It shows it on its planned route, as far as the two are one: to the end of `b`."""
     desk = Watched(loops)
     run_through_both_loops(desk, "track")
     shown = desk.snapshot()["trains"][TRAIN]
-    assert (shown["route"], shown["position_m"]) == ("main", pytest.approx(7000, abs=30))
+    assert shown["tracks"] == ["a", "loop1", "b", "loop2", "c"]
+    assert shown["position_m"] == pytest.approx(3000 + 1080 + 3000 + 500, abs=30)
+    assert shown["service"] == 0
