@@ -128,6 +128,7 @@ export class Commands {
         choice("Route", "route", [["", "Choose"], ...options], quickest(over)),
       ],
       train,
+      needsTrial: true,
       offered: routes.flatMap(({ via }) => via),
       pick: (track, { route }) => (route.value = quickest(track) || route.value),
       tracks: ({ route }) => routes[route]?.via ?? [],

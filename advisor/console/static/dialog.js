@@ -9,6 +9,7 @@
 //   tracks          gives the tracks that it is about, from the values
 //   offered, pick   the tracks to choose from, and what choosing one does to the form's elements
 //   isUntried       true if the service has no what-if for it
+//   needsTrial      true if only the what-if finds out that it would lock trains in
 
 import { $, h, patch, remembered } from "./dom.js";
 import { refusal, send } from "./send.js";
@@ -21,6 +22,7 @@ export class CommandDialog {
   form = null;
   #turn = 0;
   #timer = null;
+  #isTried = false;
   #opener = null;
 
   constructor(desk) {
@@ -78,6 +80,8 @@ export class CommandDialog {
     settle("ready");
     patch($("what-if"), isReady && h("p.dim", {}, "Planning with it…"));
     this.#turn++;
+    this.#isTried = false;
+    $("confirm").textContent = "Confirm";
     clearTimeout(this.#timer);
     if (isReady) this.#timer = setTimeout(() => this.#preview(), TYPING_MS);
   }
@@ -89,15 +93,20 @@ export class CommandDialog {
     return turn === this.#turn ? ack : null;
   }
 
+  /** Whether the service has found a plan with the command. */
   async #preview() {
     const ack = await this.#ask({ what_if: true });
-    if (!ack) return;
+    if (!ack) return false;
+    this.#isTried = true;
+    if (!ack.accepted) $("confirm").textContent = "Confirm anyway";
     patch($("what-if"), whatIf(ack));
     this.desk.tryOut(this.form, ack.paths);
+    return ack.accepted;
   }
 
   async #confirm() {
     clearTimeout(this.#timer);
+    if (this.form.needsTrial && !this.#isTried && !(await this.#preview())) return;
     if (!$("what-if").querySelector("table")) patch($("what-if"));
     const answer = this.#ask({}); // It reads the fields, which give nothing once they are disabled.
     settle("sending", "Sending…");
