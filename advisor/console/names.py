@@ -9,6 +9,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import chain, count
 from statistics import fmean
 
 import numpy as np
@@ -40,8 +41,8 @@ def readable_names(railway: Railway) -> dict[str, str]:
     alike.pop("", None)
     taken, names = {*tracks, *(merge.id for merge in network.merges)}, dict[str, str]()
     for text, ids in alike.items():
-        numbered = [f"{text} {number + 1}" for number in range(len(ids) + len(taken))]
-        free = (each for each in [text] * (len(ids) == 1) + numbered if each not in taken)
+        wishes = chain([] if ids[1:] else [text], (f"{text} {number}" for number in count(1)))
+        free = (each for each in wishes if each not in taken)
         names |= zip(ids, free, strict=False)
     return names | {t: names[own] for t in network.tracks if (own := network.rails(t)) in names}
 

@@ -23,7 +23,7 @@ from offline.formats.assumed import Assumed
 from offline.plots.canvas import COLOURS, canvas
 from offline.plots.labels import name_above, name_beside
 from offline.railway import Railway, TrackSpec
-from offline.railway.diagram import along, busiest_first, diagram_of, on_plane
+from offline.railway.diagram import along, busiest_first, diagram_of, middles, on_plane
 from offline.railway.geometry import Points
 
 _COLOUR = {False: COLOURS[0], True: COLOURS[4]}
@@ -266,8 +266,9 @@ def _draw_strip(
 def _platforms(lines: Mapping[str, _Line], tracks: Mapping[str, _Track]) -> dict[str, list[Points]]:
     found: dict[str, list[Points]] = {}
     for name, line in lines.items():
-        for stop, at in tracks[name].spec.stops_m.items():
-            found.setdefault(stop, []).append(line.at([at])[0])
+        spec = tracks[name].spec
+        for stop in spec.stops_m:
+            found.setdefault(stop, []).append(line.at([middles(spec)[stop]])[0])
     return found
 
 

@@ -1,6 +1,6 @@
 // A train in the diagram or on the map: a marker at its front, and a chip with its name.
 
-import { boxOf } from "./course.js";
+import { boxesAlong } from "./course.js";
 import { clamp } from "./curves.js";
 import { h, line } from "./dom.js";
 import { textWidth } from "./labels.js";
@@ -9,9 +9,13 @@ import { clipped } from "./words.js";
 const [FIRST_ROW, SECOND_ROW, PADDING] = [18, 15, 5];
 const MARKER = "M3 0l-8 -6h-8v12h8z";
 /** With more trains than this in view, only those that need attention get a chip. */
-const MOST_CHIPS = 60;
+const MOST_CHIPS = 100;
 /** How far above or below its train a chip may begin. */
 const GAPS = [11, 16, 24, 33, 43, 54, 66, 80, 96];
+/** A place for a chip costs the length of its leader in pixels, and these for what it obscures. */
+const COSTS = { overTrack: 75, overLeader: 25, pastLabel: 45 };
+/** The most that is paid for a chip with a reason, and for one that could be left out. */
+const [DEAREST, DEAREST_SPARE] = [150, 32];
 
 /** Those in view, each with the `point` of its front. No label will cover their markers. */
 export function trainsIn(picture, trains, size) {
@@ -25,22 +29,25 @@ export function trainsIn(picture, trains, size) {
   });
 }
 
-/** The `chip` of each train for which there is room. A brief one has only the name. */
-export function placeChips(picture, trains, isBrief) {
+/**
+ * Gives the trains their `chip`. A brief one has only the name. Where room is scarce, a train that
+ * needs no attention gets one only if there is a clear place close by.
+ */
+export function placeChips(picture, trains, { isBrief, isScarce }) {
   const isCrowded = trains.length > MOST_CHIPS;
   for (const train of trains.slice(0, MOST_CHIPS)) {
-    if (isCrowded && !train.urgency) break;
-    const name = clipped(train.id, 20);
-    const [note, why] = isBrief ? [] : [train.note, train.urgency && clipped(train.why, 60)];
-    const gaps = isBrief ? GAPS.slice(0, 3) : GAPS;
-    const mayCover = !isBrief || train.urgency;
+    const { id, point, urgency } = train;
+    if (isCrowded && !urgency) break;
+    const texts = { name: clipped(id, 20), note: isBrief ? "" : train.note };
+    const why = urgency && !isBrief && clipped(train.danger ?? train.why, 60);
+    const isSpare = isScarce && !(isBrief ? train.isSelected || train.isUnsafe : urgency);
     train.chip =
-      (why && chipAt(picture, train.point, { name, note, why }, gaps, !isCrowded)) ||
-      chipAt(picture, train.point, { name, note }, gaps, mayCover);
+      (why && chipAt(picture, point, { ...texts, why }, DEAREST)) ||
+      chipAt(picture, point, texts, isSpare ? DEAREST_SPARE : Infinity);
   }
 }
 
-function chipAt(picture, [x, y], texts, gaps, mayCover) {
+function chipAt(picture, point, texts, dearest) {
   const { name, note, why } = texts;
   const noteAt = textWidth(name, 12, 600) + 2 * PADDING;
   const width = Math.max(
@@ -48,25 +55,36 @@ function chipAt(picture, [x, y], texts, gaps, mayCover) {
     why ? textWidth(why) + 2 * PADDING : 0,
   );
   const height = FIRST_ROW + (why ? SECOND_ROW : 0);
-  const boxAt = ([left, top]) => [left, top, left + width, top + height];
-  const corners = gaps.flatMap((gap) =>
-    [-width / 2, 8 - width, -8, -width - gap / 2, gap / 2].flatMap((dx) =>
-      [y - gap - height, y + gap].map((top) => [x + dx, top]),
-    ),
-  );
-  // A leader that passed another label would seem to end there.
-  const plain = corners.filter((at) => picture.labels.isFree(boxOf(leaderTo(boxAt(at), x, y))));
-  const at = picture.place(width, height + 1, plain, mayCover ? [...plain, ...corners] : []);
-  if (!at) return null;
-  const leader = leaderTo(boxAt(at), x, y);
-  picture.leaders.take(boxOf(leader));
-  const [left, top] = at.map(Math.round);
-  return { ...texts, left, top, width, height, noteAt, leader };
+  const best = cheapestPlace(picture, point, width, height + 1, dearest);
+  if (!best) return null;
+  picture.labels.take(best.box);
+  for (const box of boxesAlong(best.leader)) picture.leaders.take(box);
+  return { ...texts, ...best, width, height, noteAt };
 }
 
-function leaderTo([left, top, right, bottom], x, y) {
-  const end = [clamp(x, left + 3, right - 3), clamp(y, top, bottom)];
-  return [[x, y], end];
+/** The `box` of a chip and its `leader`; null if every place costs more than `dearest`. */
+function cheapestPlace({ labels, markers, rails, leaders }, [x, y], width, height, dearest) {
+  let [best, least] = [null, dearest];
+  for (const gap of GAPS) {
+    if (gap >= least) break;
+    for (const dx of [-width / 2, 8 - width, -8, -width - gap, gap]) {
+      for (const wanted of [y - gap - height, y + gap]) {
+        const left = Math.round(clamp(x + dx, labels.bounds[0], labels.bounds[2] - width));
+        const top = Math.round(wanted);
+        const box = [left, top, left + width, top + height];
+        const end = [clamp(x, left + 3, left + width - 3), clamp(y, top, top + height)];
+        let cost = Math.hypot(end[0] - x, end[1] - y);
+        if (cost >= least || !labels.holds(box) || !labels.isFree(box)) continue;
+        if (!markers.isFree(box)) continue;
+        const leader = [[x, y], end];
+        if (!rails.isFree(box)) cost += COSTS.overTrack;
+        if (!leaders.isFree(box)) cost += COSTS.overLeader;
+        if (!boxesAlong(leader).every((part) => labels.isFree(part))) cost += COSTS.pastLabel;
+        if (cost < least - 1) [best, least] = [{ box, leader }, cost];
+      }
+    }
+  }
+  return best;
 }
 
 /** The lines from the markers to their chips, which go under all labels. */
@@ -81,7 +99,7 @@ export function trainView(train, size, props) {
   return h(
     "g.train",
     { key: id, class: classes.filter(Boolean).join(" "), ...props },
-    h("title", {}, `${id} ${note}. ${why}`),
+    h("title", {}, [`${id} ${note}`, why, train.danger].filter(Boolean).join(". ")),
     (isUnsafe || isSelected) && h("circle.ring", { cx: x, cy: y, r: 6 + 9 * size }),
     h("path.marker", {
       d: MARKER,
@@ -92,7 +110,7 @@ export function trainView(train, size, props) {
   );
 }
 
-function chipView({ left, top, width, height, name, note, noteAt, why }, mood) {
+function chipView({ box: [left, top], width, height, name, note, noteAt, why }, mood) {
   return h(
     "g.chip",
     { transform: `translate(${left} ${top})` },

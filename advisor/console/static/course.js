@@ -4,6 +4,7 @@ import { clamp, firstAt } from "./curves.js";
 
 /** The console rounds metres to a tenth. */
 const ROUNDING_M = 0.06;
+const [STEP_PX, MOST_STEPS] = [8, 60];
 
 /** [left, top, right, bottom] round some points. */
 export function boxOf(points) {
@@ -13,6 +14,16 @@ export function boxOf(points) {
     [box[2], box[3]] = [Math.max(box[2], x), Math.max(box[3], y)];
   }
   return box;
+}
+
+/** Boxes that cover a line. A sloping part is a flight of small ones. */
+export function boxesAlong(points) {
+  return points.slice(1).flatMap(([x, y], index) => {
+    const [dx, dy] = [points[index][0] - x, points[index][1] - y];
+    const length = clamp(Math.ceil(Math.min(Math.abs(dx), Math.abs(dy)) / STEP_PX), 1, MOST_STEPS);
+    const at = (step) => [x + (dx * step) / length, y + (dy * step) / length];
+    return Array.from({ length }, (_, step) => boxOf([at(step), at(step + 1)]));
+  });
 }
 
 export class Course {

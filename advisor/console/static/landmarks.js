@@ -11,6 +11,8 @@ const [ROW, PADDING] = [16, 4];
 const SAME_PLACE = [60, 3];
 /** So few minor names or junctions are shown even from afar. */
 const FEW = 8;
+/** A station with this many platforms is named however tight the lanes are. */
+const LARGE_STATION = 5;
 /** The scale across from which many single tracks, and junctions with made-up ids, are named. */
 const CLOSER = 2;
 
@@ -33,7 +35,7 @@ export class Landmarks {
   }
 
   /** The `grounds` that go under the tracks, and the `names`. The largest are named first. */
-  stations(size) {
+  stations(size, isTight) {
     const [across] = this.picture.scales;
     const [half, reach] = [clamp(17 * across, 5, 20), 11 * size];
     const [paths, names] = [{ ground: "", stem: "", platforms: "" }, []];
@@ -46,7 +48,8 @@ export class Landmarks {
         const edge = y + (Math.abs(point[2]) < 90 ? -8.5 : 5) * size;
         paths.platforms += `M${x - half} ${edge}h${2 * half}v${3.5 * size}h${-2 * half}z`;
       }
-      const named = this.#stationName(key, stop.name, box);
+      const isMinor = isTight && stop.spots.length < LARGE_STATION;
+      const named = this.#stationName(key, stop.name, box, isMinor);
       names.push(named?.view);
       paths.stem += named?.stem ?? "";
     }
@@ -99,19 +102,19 @@ export class Landmarks {
     }
   }
 
-  /** It leaves room for a train's chip, unless it would then lie beyond another track. */
-  #stationName(key, name, [left, top, right, bottom]) {
+  /** It leaves room for a train's chip. Only a name that is not minor may lie beyond other tracks. */
+  #stationName(key, name, [left, top, right, bottom], isMinor) {
     const { picture } = this;
     const [text, x] = [clipped(name, 32), Math.round((left + right) / 2)];
     const width = textWidth(text, 13, 600) + 2 * PADDING;
     const rows = [24, 42, 60, 78, 2].flatMap((gap) => [top - gap - ROW, bottom + gap]);
     const stemTo = (y) => (y < top ? [y + ROW, top] : [bottom, y]);
-    const isOpen = (y) => picture.rails.isFree([x, stemTo(y)[0], x, stemTo(y)[1]]);
+    const isOpen = (y) => picture.rails.isFree([x, stemTo(y)[0] + 4, x, stemTo(y)[1] - 4]);
     const cornersOf = (ys) =>
       ys.flatMap((y) => [width / 2, width - 10, 10].map((before) => [x - before, y]));
     const within = clamp(top - ROW, picture.box[1] + 1, picture.box[3] - ROW - 1);
-    const corners = cornersOf([...rows.filter(isOpen), ...rows]);
-    const at = picture.place(width, ROW, corners, cornersOf([within, bottom]));
+    const corners = cornersOf([...rows.filter(isOpen), ...(isMinor ? [] : rows)]);
+    const at = picture.place(width, ROW, corners, cornersOf(isMinor ? [] : [within, bottom]));
     if (!at) return null;
     const view = h("text.station", { key, x: at[0] + PADDING, y: at[1] + 12 }, text);
     const stem = stemTo(at[1]).map((y) => [x + 0.5, y]);
@@ -167,6 +170,7 @@ function placesOf(courses) {
 
 /** The number in a track's name that is its station's and a number, as "Bonn Hbf 2" or "ash-2a". */
 function platformOf({ id, stops_m }) {
-  const [, station, number] = /^(.+)[ _-](\d{1,3}[a-z]?)$/.exec(id.toLowerCase()) ?? [];
+  const [, station, number] =
+    /^(.+)(?: |[_-](?=\d\D?$))(\d{1,3}[a-z]?)$/.exec(id.toLowerCase()) ?? [];
   return Object.keys(stops_m).some((name) => name.toLowerCase() === station) ? number : null;
 }

@@ -17,7 +17,7 @@ export class RailwayMap {
     this.picture = new Picture(element, desk.railway, "map", {
       margin: [24, 46],
       closest: 3,
-      clearance: 3,
+      clearance: 5,
       scales: (fits, zoom) => Array(2).fill(Math.min(...fits) * zoom),
       frame: () => ({ style: "--size: 0.6" }),
       layers: (situation) => this.#layers(situation),
@@ -32,12 +32,12 @@ export class RailwayMap {
       picture.kept("line", track, () => line(picture.course(track).points)),
     );
     const furniture = this.#furniture();
-    const stations = this.#stations();
     const trains = trainsIn(picture, all, MARKER_SIZE);
-    placeChips(picture, trains, true);
+    const stations = this.#stations();
+    placeChips(picture, trains, { isBrief: true, isScarce: true });
     return [
       tracks.map((track, index) => this.#track(track, courses[index])),
-      picture.paths(stretches, "offered", "chosen", "changed"),
+      picture.paths(stretches, "changed", "offered", "chosen"),
       [h("path.block", { d: courses.join("") }), picture.paths(stretches, "selected", "set")],
       works.map((work) => this.#work(work)),
       [leaders(trains), stations],
@@ -79,7 +79,7 @@ export class RailwayMap {
       const text = clipped(name, 24);
       const width = textWidth(text, 11, 600);
       const beside = [-7, -17, 3].flatMap((dy) => [x + 9, x - 9 - width].map((at) => [at, y + dy]));
-      const centred = [y + 8, y - 22].map((top) => [x - width / 2, top]);
+      const centred = [y + 8, y - 22, y + 14, y - 28].map((top) => [x - width / 2, top]);
       // A name that the edge would push over its own station is no use there.
       const corners = [...beside, ...centred].filter(
         ([left, top]) => top !== y - 7 || picture.labels.holds([left, top, left + width, top + 14]),

@@ -1,17 +1,20 @@
 // What the diagram and the map have in common: tracks at some scale, in a view that can be moved.
 // All is drawn in pixels of the whole picture, so a pan leaves what has been worked out as it is.
 
-import { boxOf, Course } from "./course.js";
+import { boxesAlong, boxOf, Course } from "./course.js";
+import { clamp } from "./curves.js";
 import { h, line, patch } from "./dom.js";
 import { Labels } from "./labels.js";
 import { Viewport } from "./viewport.js";
 
 const OVERSCAN = 30;
 
+const meet = (a, b) => a[0] <= b[2] && b[0] <= a[2] && a[1] <= b[3] && b[1] <= a[3];
+
 export class Picture {
   /** While it is painted: the part in view, in pixels, and the tracks that reach into that. */
-  box;
-  tracks;
+  box = [0, 0, 0, 0];
+  tracks = new Set();
   /** The room that is taken by texts, by trains, by tracks, and by the lines that lead to texts. */
   labels;
   markers;
@@ -32,7 +35,12 @@ export class Picture {
       if (track.opposite) this.courses.set(railway.tracks.get(track.opposite), course.reversed());
     }
     const extent = boxOf([...this.courses.values()].map(({ box }) => box.slice(2))).slice(2);
-    this.viewport = new Viewport(element, { ...look, extent, paint: () => this.#paint() });
+    this.viewport = new Viewport(element, {
+      ...look,
+      extent,
+      focus: () => this.#nearestToMiddle(),
+      paint: () => this.#paint(),
+    });
   }
 
   show(situation) {
@@ -40,13 +48,22 @@ export class Picture {
     this.#paint();
   }
 
-  /** Brings places into view: each is [track, metres], or [track] for all of it. */
-  reveal(places, least) {
-    const points = places.flatMap(([track, metres]) => {
-      const course = this.courses.get(track);
-      return !course ? [] : metres === undefined ? course.points : [course.at(metres)];
-    });
-    if (points.length) this.viewport.reveal(boxOf(points), least);
+  /**
+   * Brings places into view, at no less than the `least` scales: each is [track, metres], or [track]
+   * for all of it. The view stays as it is if it shows something of each.
+   */
+  reveal(places, least = [0, 0]) {
+    const { box, scales } = this.viewport;
+    const boxes = places
+      .filter(([track]) => this.courses.has(track))
+      .map(([track, metres]) => {
+        const course = this.courses.get(track);
+        return metres === undefined ? course.box : boxOf([course.at(metres)]);
+      });
+    const view = box.map((edge, side) => edge / scales[side % 2]);
+    const isClear = scales.every((scale, axis) => scale >= least[axis]);
+    if (!boxes.length || (isClear && boxes.every((own) => meet(own, view)))) return;
+    this.viewport.reveal(boxOf(boxes.flatMap((own) => [own.slice(0, 2), own.slice(2)])), least);
   }
 
   /** What `make` gave for this track or block at the present scale. */
@@ -103,12 +120,11 @@ export class Picture {
       this.rails = new Labels();
     }
     Object.assign(this, { box, scales, tracks: new Set() });
-    const [left, top, right, bottom] = box.map(
-      (edge, side) => (edge + (side < 2 ? -OVERSCAN : OVERSCAN)) / scales[side % 2],
+    const reach = box.map(
+      (edge, side) => (edge + (side < 2 ? -1 : 1) * OVERSCAN) / scales[side % 2],
     );
     for (const [track, course] of this.courses) {
-      const own = course.box;
-      if (own[2] < left || own[0] > right || own[3] < top || own[1] > bottom) continue;
+      if (!meet(course.box, reach)) continue;
       this.tracks.add(track);
       if (track.in_file) this.kept("taken", track, () => this.#keepClear(track));
     }
@@ -120,17 +136,23 @@ export class Picture {
     patch(this.element, h("svg", frame, h("g", { transform }, layers)));
   }
 
-  /** A sloping part is taken as a flight of small boxes. */
   #keepClear(track) {
-    const [{ points }, { clearance }] = [this.course(track), this.look];
-    points.slice(1).forEach(([x, y], index) => {
-      const [dx, dy] = [points[index][0] - x, points[index][1] - y];
-      const count = Math.min(Math.ceil(Math.min(Math.abs(dx), Math.abs(dy)) / 8), 60) || 1;
-      for (let step = 0; step < count; step++) {
-        const ends = [step, step + 1].map((n) => [x + (dx * n) / count, y + (dy * n) / count]);
-        const [left, top, right, bottom] = boxOf(ends);
-        this.rails.take([left, top - clearance, right, bottom + clearance]);
-      }
-    });
+    const { clearance } = this.look;
+    for (const [left, top, right, bottom] of boxesAlong(this.course(track).points)) {
+      this.rails.take([left, top - clearance, right, bottom + clearance]);
+    }
+  }
+
+  /** The point of a track that is nearest to the middle of the view, from that middle. */
+  #nearestToMiddle() {
+    const [left, top, right, bottom] = this.box;
+    const [x, y] = [(left + right) / 2, (top + bottom) / 2];
+    const boxes = [...this.tracks].flatMap((track) => boxesAlong(this.course(track).points));
+    const offsets = boxes.map((box) => [
+      clamp(x, box[0], box[2]) - x,
+      clamp(y, box[1], box[3]) - y,
+    ]);
+    const nearer = (one, other) => (Math.hypot(...other) < Math.hypot(...one) ? other : one);
+    return offsets.reduce(nearer, offsets[0] ?? [0, 0]);
   }
 }

@@ -9,9 +9,12 @@ import { Picture } from "./picture.js";
 import { kmh, percent } from "./words.js";
 
 /** Pixels from lane to lane: the least that holds signals, that to zoom in to, and the most. */
-const [TIGHT, USUAL, WIDE] = [15, 24, 42];
-/** The least scale across at which signals and minor names are shown. */
-const NEAR = 0.85;
+const [TIGHT, USUAL, WIDE] = [15, 24, 34];
+/** The least scales across at which tracks can be told apart, and at which signals are shown. */
+const [FAR, NEAR] = [0.25, 0.85];
+const SMALLEST_MARKER = 0.7;
+/** So few trains all get a chip, even where the lanes are tight. */
+const FEW_TRAINS = 12;
 // Each aspect has its own shape as well as its colour.
 const ASPECTS = {
   stop: "m-3.5 -3.5h7v7h-7z",
@@ -40,7 +43,7 @@ export class Schematic {
 
   /** Zooms in if its tracks cannot be told apart. */
   reveal(places) {
-    this.picture.reveal(places, [0.25, TIGHT / 2]);
+    this.picture.reveal(places, [FAR, TIGHT / 2]);
   }
 
   get #isNear() {
@@ -58,23 +61,26 @@ export class Schematic {
     const { picture, landmarks, desk } = this;
     const { railway } = desk;
     const [size, isNear] = [this.#size, this.#isNear];
-    const stations = landmarks.stations(size);
-    const trains = trainsIn(picture, all, size);
+    const markerSize = Math.max(size, SMALLEST_MARKER);
+    const trains = trainsIn(picture, all, markerSize);
+    const isTight = picture.scales[1] < TIGHT;
+    const stations = landmarks.stations(size, isTight);
     const shownWorks = works.filter(({ track }) => picture.tracks.has(track));
     const workViews = shownWorks.map((work) => this.#work(work));
-    placeChips(picture, trains, false);
+    const isScarce = picture.scales[0] < FAR || (isTight && trains.length > FEW_TRAINS);
+    placeChips(picture, trains, { isScarce });
     const { rails, occupied, signals } = this.#blocks(isNear);
     return [
       stations.grounds,
       [...picture.tracks].filter(({ in_file }) => in_file).map((track) => this.#track(track)),
-      picture.paths(stretches, "offered", "chosen", "changed"),
+      picture.paths(stretches, "changed", "offered", "chosen"),
       [rails, picture.paths(stretches, "selected", "set"), occupied, signals],
       [landmarks.junctions(isNear, size), leaders(trains), this.#ends(all, size)],
       workViews,
       stations.names,
       landmarks.minorNames(isNear),
       trains.toReversed().map((train) =>
-        trainView(train, size, {
+        trainView(train, markerSize, {
           "data-train": train.id,
           "data-on": railway.rails(train.front[0].id),
           onclick: () => desk.select(train.id),
@@ -166,10 +172,10 @@ export class Schematic {
     const [x, y] = [(left + right) / 2, (ends[0][1] + ends[1][1]) / 2];
     const width = textWidth(text, 12, 600) + 10;
     // The label lies on its own track, unless it would hide all of the mark and has room beside it.
-    const isLong = Math.abs(right - left) > width + 16;
-    const on = [0.5, 0.25, 0.75].map((share) => [left + share * (right - left) - width / 2, y - 8]);
+    const spare = Math.max(Math.abs(right - left) - width, 0);
+    const on = [0, -0.5, 0.5].map((share) => [x + share * spare - width / 2, y - 8]);
     const beside = [y + 9, y - 25, y + 27, y - 43].map((top) => [x - width / 2, top]);
-    const at = picture.place(width, 16, isLong ? [] : beside.slice(0, 2), [...on, ...beside]);
+    const at = picture.place(width, 16, spare > 16 ? [] : beside.slice(0, 2), [...on, ...beside]);
     const d = picture.trace([work]);
     return h(
       `g.restriction.work.${kind}`,

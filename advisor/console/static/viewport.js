@@ -20,7 +20,8 @@ export class Viewport {
   /**
    * `picture` gives its `extent` across and down in its own units, and the `margin` round it in
    * pixels. `scales(fits, zoom)` gives the pixels to a unit each way, from those that would just
-   * fit, and `closest` is the most across. `paint()` is called when the view has changed.
+   * fit, and `closest` is the most across. `focus()` is the point that keys and buttons zoom
+   * about, and `paint()` is called when the view has changed.
    */
   constructor(element, picture) {
     Object.assign(this, { element, picture, size: [0, 0] });
@@ -45,7 +46,7 @@ export class Viewport {
   }
 
   /** The point of the view that stays put is given from its middle. */
-  zoom(factor, about = [0, 0]) {
+  zoom(factor, about = this.picture.focus()) {
     const before = this.scales;
     this.#zoom = clamp(this.#zoom * factor, 1, this.#mostZoom);
     const after = this.scales;
@@ -59,21 +60,15 @@ export class Viewport {
     this.#settle();
   }
 
-  /** Moves as little as it takes to show a box of the picture, at no less than `least` scales. */
-  reveal(box, least = [0, 0]) {
+  /** Centres a box of the picture. It zooms in to the `least` scales, or out if the box needs it. */
+  reveal(box, least) {
     if (!this.size[0]) return;
     const spans = [box[2] - box[0], box[3] - box[1]];
     const isTooFar = () => this.scales.some((scale, axis) => scale < least[axis]);
     const isTooNear = () => this.scales.some((s, i) => s * spans[i] > REVEALED * this.size[i]);
-    const zoom = this.#zoom;
-    while (isTooFar() && this.#zoom < this.#mostZoom) this.zoom(1.1);
-    while (isTooNear() && this.#zoom > 1) this.zoom(1 / 1.1);
-    this.#middle = this.#middle.map((at, axis) => {
-      const [low, high] = [box[axis], box[axis + 2]];
-      const reach = (REVEALED * this.size[axis]) / 2 / this.scales[axis];
-      const isShown = zoom === this.#zoom && at - reach <= low && high <= at + reach;
-      return isShown ? at : (low + high) / 2;
-    });
+    while (isTooFar() && this.#zoom < this.#mostZoom) this.zoom(1.1, [0, 0]);
+    while (isTooNear() && this.#zoom > 1) this.zoom(1 / 1.1, [0, 0]);
+    this.#middle = [(box[0] + box[2]) / 2, (box[1] + box[3]) / 2];
     this.#settle();
   }
 
@@ -97,12 +92,13 @@ export class Viewport {
     return Math.max(this.picture.closest / this.picture.scales(this.#fits, 1)[0], STEP ** 2);
   }
 
-  /** Keeps the picture from leaving the view. */
+  /** The view may lie wherever zooming in on some point of the picture could have taken it. */
   #settle() {
-    const { extent, margin } = this.picture;
+    const fitted = this.picture.scales(this.#fits, 1);
     this.#middle = this.scales.map((scale, axis) => {
-      const half = Math.min((this.size[axis] / 2 - margin[axis]) / scale, extent[axis] / 2);
-      return clamp(this.#middle[axis], half, extent[axis] - half);
+      const all = this.picture.extent[axis];
+      const least = (all / 2) * (fitted[axis] / scale);
+      return clamp(this.#middle[axis], least, all - least);
     });
     // While all is shown, a finger that moves up or down scrolls the page.
     this.element.style.touchAction = this.#zoom > 1 ? "none" : "pan-y";
