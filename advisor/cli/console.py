@@ -1,6 +1,7 @@
 """advisor console"""
 
 import contextlib
+import gc
 import os
 import sys
 from pathlib import Path
@@ -106,6 +107,8 @@ def _look_back(path: Path, door: "Door", as_json: bool) -> None:
         async with Lookback(timeline, door).serving():
             await asyncio.Event().wait()
 
+    gc.freeze()  # Collections would walk all that was imported, and nearly double the reading.
+    gc.set_threshold(50_000)
     with tempfile.TemporaryFile() as scratch:
         try:
             with progress("Reading the recording, MB") as bar:
@@ -113,6 +116,10 @@ def _look_back(path: Path, door: "Door", as_json: bool) -> None:
         except OSError as error:
             where = tempfile.gettempdir()
             raise InputError(f"{path}: cannot be laid out in {where}: {error.strerror}") from None
+        if timeline.unreadable:
+            count = f"{timeline.unreadable:,} in all"
+            where = f"{path}:{timeline.first_unreadable}"
+            notice(f"{where}: warning: a malformed message of the service is left out ({count})")
         if reader.is_cut:
             notice(f"{path}: the last line is cut off; showing up to there")
         run_until_stopped(run(timeline))

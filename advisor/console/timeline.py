@@ -26,8 +26,8 @@ _HEARD = {Position.topic, *(kind.topic for kind in SECTIONS)}
 _SECTION_BYTES = 400_000
 """The payloads between two checkpoints, unless a checkpoint is larger. A seek hears no more."""
 _LATEST = 2**33
-_Content: TypeAlias = tuple[float, Packet | Bundle]
-"""A message, or new tables, with its time."""
+_Content: TypeAlias = tuple[int, float, Packet | Bundle]
+"""A message, or new tables, after its line number and its time."""
 _Heard: TypeAlias = tuple[float, str, bytes]
 """The time, the topic and the payload of a message."""
 
@@ -47,10 +47,11 @@ class _Picture:
         self.state, self.now = ConsoleState(bundle.compiled), 0.0
         self.changes: Changes = {}
 
-    def hear(self, t: float, packet: Packet, codec: Codec) -> None:
+    def hear(self, t: float, packet: Packet, codec: Codec) -> bool:
+        """Returns whether the packet could be read."""
         if int(t) > int(self.now):  # Time alone takes trains off, and begins a new day.
             self.reach(t)
-        self.state.receive(packet, codec)
+        return bool(self.state.receive(packet, codec) or not packet.payload)
 
     def reach(self, t: float) -> None:
         self.now = t
@@ -101,6 +102,8 @@ class Timeline:
         self.marks = Marks(self.codec)
         self.start = self.end = 0
         """The first and the last time of the recording, rounded up to whole seconds."""
+        self.unreadable = self.first_unreadable = 0
+        """How many of the service's own messages are left out, and the line of the first."""
         self.sections: list[_Section] = []
         size = reader.path.stat().st_size
         for start, tables, *content in self._divided(self._contents(reader, bundle), bundle):
@@ -141,13 +144,13 @@ class Timeline:
             if line.topic is None and fields.get("event") == "tables":
                 name, text = f"{reader.path}:{number}: railway", str(fields.get("railway"))
                 bundle = build(compile_railway(parse_railway(name, text)), bundle.tables)
-                yield now, bundle
+                yield number, now, bundle
             elif line.topic and line.topic.startswith(prefix):
                 kind = line.topic.removeprefix(prefix).partition("/")[0]
                 if kind in Marks.TOPICS:
                     self.marks.hear(now, line.packet())
                 if kind in _HEARD:
-                    yield now, line.packet()
+                    yield number, now, line.packet()
 
     def _divided(
         self, contents: Iterable[_Content], bundle: Bundle
@@ -155,14 +158,17 @@ class Timeline:
         """The start, the tables, the checkpoint and the messages of each section."""
         picture, start, size = _Picture(bundle), 0.0, 0
         checkpoint, messages = self._checkpoints.dump(picture), list[_Heard]()
-        for t, content in contents:
+        for number, t, content in contents:
             if isinstance(content, Bundle) or size > max(_SECTION_BYTES, len(checkpoint)):
                 yield start, bundle, checkpoint, messages
                 if isinstance(content, Bundle):  # A live console starts afresh too.
                     bundle, picture = content, _Picture(content)
                 checkpoint, messages, start, size = self._checkpoints.dump(picture), [], t, 0
             if isinstance(content, Packet):
-                picture.hear(t, content, self.codec)
+                is_read = picture.hear(t, content, self.codec)
+                if not (is_read or content.topic.startswith(self.codec.topic(Position, ""))):
+                    self.first_unreadable = self.first_unreadable or number
+                    self.unreadable += 1
                 messages.append((t, content.topic, content.payload))
                 size += len(content.payload)
         yield start, bundle, checkpoint, messages

@@ -213,8 +213,9 @@ async def open_at(browser, url, seconds):
     assert errors == []
 
 
-async def test_released_recording_opens_with_its_railway_gone_and_its_last_line_cut(tmp_path):
-    (tmp_path / "monday").write_bytes(RELEASED.read_bytes().rstrip()[:-9])
+async def test_released_recording_opens_with_its_railway_gone_and_lines_damaged(tmp_path):
+    text = RELEASED.read_bytes().rstrip().replace(b'"aspect": "clear"', b'"aspect": 3')
+    (tmp_path / "monday").write_bytes(text[:-9])
     console = await asyncio.create_subprocess_exec(
         *(ADVISOR, "console", tmp_path / "monday", "--port", "0"), stderr=subprocess.PIPE
     )
@@ -229,6 +230,7 @@ async def test_released_recording_opens_with_its_railway_gone_and_its_last_line_
         await console.communicate()
     assert (train["position_m"], train["speed_mps"]) == (100, 5)
     assert (console.returncode, "the last line is cut off" in said) == (0, True)
+    assert "monday:3: warning: a malformed message" in said
 
 
 @pytest.mark.parametrize(
