@@ -56,6 +56,7 @@ class Board:
             (
                 (name, " > ".join(decision.order), decision.reason)
                 for name, decision in sorted(session.decisions.items())
+                if decision.order
             ),
         )
         line = Text(commentary, "bold yellow")

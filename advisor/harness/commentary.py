@@ -69,6 +69,9 @@ class Commentary:
         failed = f"{name} has failed {failure.place}."
         if others:
             return f"{failed} The service sends {others} round it."
+        reported = (session.instructions and session.instructions.failures) or ()
+        if any(each.train == name for each in reported):
+            return f"{failed} A dispatcher has told the service, which plans afresh."
         alerts = (alert for alert in session.alerts if alert.t >= failure.since)
         if any((alert.code, alert.train) == ("not_moving", name) for alert in alerts):
             return f"{failed} The service has noticed that it is not moving, and plans afresh."
