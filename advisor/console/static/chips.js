@@ -11,11 +11,16 @@ const MARKER = "M3 0l-8 -6h-8v12h8z";
 /** With more trains than this in view, only those that need attention get a chip. */
 const MOST_CHIPS = 100;
 /** How far above or below its train a chip may begin. */
-const GAPS = [11, 16, 24, 33, 43, 54, 66, 80, 96];
-/** A place for a chip costs the length of its leader in pixels, and these for what it obscures. */
-const COSTS = { overTrack: 75, overLeader: 25, pastLabel: 45 };
+const GAPS = [11, 16, 24, 33, 43, 54, 66, 80, 96, 114];
+/**
+ * A place for a chip costs the length of its leader in pixels, and these for what it obscures. That
+ * for tracks is for each pixel of the chip's size.
+ */
+const COSTS = { overTrack: 1.8, overLeader: 20, pastLabel: 45 };
+/** A chip off to one side is easily taken for that of another track, so that way costs more. */
+const SIDEWAYS = 2;
 /** The most that is paid for a chip with a reason, and for one that could be left out. */
-const [DEAREST, DEAREST_SPARE] = [150, 32];
+const [DEAREST, DEAREST_SPARE] = [200, 32];
 
 /** Those in view, each with the `point` of its front. No label will cover their markers. */
 export function trainsIn(picture, trains, size) {
@@ -25,7 +30,10 @@ export function trainsIn(picture, trains, size) {
     const back = (point[2] * Math.PI) / 180;
     const [x, y] = [point[0] - 5 * size * Math.cos(back), point[1] - 5 * size * Math.sin(back)];
     picture.markers.take([x - 8 * size, y - 7 * size, x + 8 * size, y + 7 * size]);
-    return [{ ...train, point }];
+    const ring = (train.isUnsafe || train.isSelected) && 6 + 9 * size;
+    const [frontX, frontY] = point;
+    if (ring) picture.markers.take([frontX - ring, frontY - ring, frontX + ring, frontY + ring]);
+    return [{ ...train, point, ring }];
   });
 }
 
@@ -73,11 +81,11 @@ function cheapestPlace({ labels, markers, rails, leaders }, [x, y], width, heigh
         const top = Math.round(wanted);
         const box = [left, top, left + width, top + height];
         const end = [clamp(x, left + 3, left + width - 3), clamp(y, top, top + height)];
-        let cost = Math.hypot(end[0] - x, end[1] - y);
+        let cost = Math.hypot(SIDEWAYS * (end[0] - x), end[1] - y);
         if (cost >= least || !labels.holds(box) || !labels.isFree(box)) continue;
         if (!markers.isFree(box)) continue;
         const leader = [[x, y], end];
-        if (!rails.isFree(box)) cost += COSTS.overTrack;
+        if (!rails.isFree(box)) cost += COSTS.overTrack * Math.sqrt(width * height);
         if (!leaders.isFree(box)) cost += COSTS.overLeader;
         if (!boxesAlong(leader).every((part) => labels.isFree(part))) cost += COSTS.pastLabel;
         if (cost < least - 1) [best, least] = [{ box, leader }, cost];
@@ -100,7 +108,7 @@ export function trainView(train, size, props) {
     "g.train",
     { key: id, class: classes.filter(Boolean).join(" "), ...props },
     h("title", {}, [`${id} ${note}`, why, train.danger].filter(Boolean).join(". ")),
-    (isUnsafe || isSelected) && h("circle.ring", { cx: x, cy: y, r: 6 + 9 * size }),
+    train.ring && h("circle.ring", { cx: x, cy: y, r: train.ring }),
     h("path.marker", {
       d: MARKER,
       class: isStopped && (mood === "bad" ? "bad" : "warn"),

@@ -24,8 +24,8 @@ export class Labels {
   }
 
   /**
-   * The first of the `corners` (top left) at which a box fits, which is then taken; or null. It also
-   * keeps clear of what the `others` have taken.
+   * The first of the `corners` (top left) at which a box fits, which is then taken; or null. It
+   * also keeps clear of what the `others` have taken.
    */
   place(width, height, corners, others = []) {
     const [left, , right] = this.bounds;

@@ -102,7 +102,7 @@ export class Landmarks {
     }
   }
 
-  /** It leaves room for a train's chip. Only a name that is not minor may lie beyond other tracks. */
+  /** It leaves room for a train's chip. A minor name never lies beyond other tracks. */
   #stationName(key, name, [left, top, right, bottom], isMinor) {
     const { picture } = this;
     const [text, x] = [clipped(name, 32), Math.round((left + right) / 2)];

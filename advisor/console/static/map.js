@@ -1,12 +1,16 @@
 // The map: the tracks where they lie on the ground, with north at the top. Its units are metres.
 
 import { leaders, placeChips, trainsIn, trainView } from "./chips.js";
+import { clamp } from "./curves.js";
 import { h, line } from "./dom.js";
 import { textWidth } from "./labels.js";
 import { Picture } from "./picture.js";
 import { clipped } from "./words.js";
 
 const MARKER_SIZE = 0.7;
+const [ROW, MOST_NAMES] = [14, 60];
+/** From this many pixels to a metre a station's tracks spread out, and its name may cover them. */
+const CLOSE = 0.05;
 const LONGEST_BAR_PX = 90;
 /** The corner that the map's buttons cover. */
 const BUTTONS = [124, 38];
@@ -75,20 +79,33 @@ export class RailwayMap {
         point: point.map((metres) => metres * picture.scales[0]),
       }))
       .filter(({ point }) => picture.shows(point));
-    const names = shown.map(({ name, point: [x, y] }) => {
-      const text = clipped(name, 24);
-      const width = textWidth(text, 11, 600);
-      const beside = [-7, -17, 3].flatMap((dy) => [x + 9, x - 9 - width].map((at) => [at, y + dy]));
-      const centred = [y + 8, y - 22, y + 14, y - 28].map((top) => [x - width / 2, top]);
-      // A name that the edge would push over its own station is no use there.
-      const corners = [...beside, ...centred].filter(
-        ([left, top]) => top !== y - 7 || picture.labels.holds([left, top, left + width, top + 14]),
-      );
-      const at = picture.place(width, 14, corners, picture.scales[0] > 0.05 ? corners : []);
-      return at && h("text.town", { key: name, x: at[0], y: at[1] + 11 }, text);
-    });
+    const points = shown.map(({ point }) => point);
+    const names = shown.slice(0, MOST_NAMES).map((station) => this.#name(station, points));
     const dots = shown.map(({ point }) => `${line([point])}m-3 0a3 3 0 1 0 6 0a3 3 0 1 0 -6 0`);
     return [h("path.dot", { d: dots.join("") }), names];
+  }
+
+  /** A name lies nearer to its own station than to the `others`, give or take a dot's width. */
+  #name({ name, point: [x, y] }, others) {
+    const { picture } = this;
+    const text = clipped(name, 24);
+    const width = textWidth(text, 11, 600);
+    const [left, , right] = picture.labels.bounds;
+    const beside = (dy) => [x + 9, x - 9 - width].map((at) => [at, y + dy]);
+    const centred = (dy) => [clamp(x - width / 2, left, right - width), y + dy];
+    const wanted = [...beside(-7), ...[8, -22].map(centred), ...[-15, 1, -21, 7].flatMap(beside)];
+    const corners = wanted.filter(([at, top]) => {
+      // A name above or below the stations belongs to the one at its middle.
+      const isBeside = at > x || at + width < x;
+      const middle = [isBeside ? clamp(x, at, at + width) : at + width / 2, top + ROW / 2];
+      const away = (point) => Math.hypot(point[0] - middle[0], point[1] - middle[1]);
+      const isUnder = ([otherX, otherY]) =>
+        isBeside && at < otherX && otherX < at + width && Math.abs(otherY - middle[1]) < 1.5 * ROW;
+      const isOwn = others.every((other) => away(other) > away([x, y]) - 6 && !isUnder(other));
+      return isOwn && at >= left && at + width <= right;
+    });
+    const at = picture.place(width, ROW, corners, picture.scales[0] > CLOSE ? corners : []);
+    return at && h("text.town", { key: name, x: at[0], y: at[1] + 11 }, text);
   }
 
   /** The north arrow, and a scale bar of a round length. */

@@ -23,8 +23,8 @@ export class Picture {
   #kept = new Map();
 
   /**
-   * `key` names the member of a track that has its marks. `look` is what the Viewport needs to know,
-   * and `layers(situation)`, which gives the views.
+   * `key` names the member of a track that has its marks. `look` is what the Viewport needs,
+   * the `clearance` that labels keep from tracks, the svg's `frame()`, and `layers(situation)`.
    */
   constructor(element, railway, key, look) {
     Object.assign(this, { element, look, courses: new Map(), scales: [] });
@@ -49,8 +49,8 @@ export class Picture {
   }
 
   /**
-   * Brings places into view, at no less than the `least` scales: each is [track, metres], or [track]
-   * for all of it. The view stays as it is if it shows something of each.
+   * Brings places into view, at no less than the `least` scales: each is [track, metres], or
+   * [track] for all of it. The view stays as it is if it shows something of each.
    */
   reveal(places, least = [0, 0]) {
     const { box, scales } = this.viewport;

@@ -60,7 +60,7 @@ export class Viewport {
     this.#settle();
   }
 
-  /** Centres a box of the picture. It zooms in to the `least` scales, or out if the box needs it. */
+  /** Centres a box of the picture, zooming in to the `least` scales or out until it fits. */
   reveal(box, least) {
     if (!this.size[0]) return;
     const spans = [box[2] - box[0], box[3] - box[1]];

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
-from offline.railway.diagram.ground import on_plane
+from offline.railway.diagram.ground import on_plane, spread_along
 from offline.railway.geometry import Points
 from offline.railway.schema import TrackSpec
 
@@ -29,6 +29,10 @@ class Edge:
     def places(self) -> list[tuple[float, str]]:
         """Its stops and timing points from left to right, in metres from the left."""
         return sorted((self.from_left(at), name) for name, at in middles(self.track).items())
+
+    @cached_property
+    def middle(self) -> Points | None:
+        return None if self.shape is None else spread_along(self.shape, 1)
 
     def from_left(self, metres: float) -> float:
         return metres if self.way > 0 else self.track.length_m - metres

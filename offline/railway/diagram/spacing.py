@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from offline.railway.diagram.edges import Edge, place_of
-from offline.railway.diagram.ground import left_of, spread_along
+from offline.railway.diagram.ground import left_of
 from offline.railway.diagram.lines import Line, Stack
 
 _PER_PIECE, _PER_SIGNAL, _PER_STOP, _PER_ROOT_METRE = 6, 10, 18, 0.7
@@ -162,6 +162,6 @@ def _neighbours(
 
 
 def _is_far(edge: Edge, line: Line) -> bool:
-    if edge.shape is None or line.shape is None:
+    if edge.middle is None or line.shape is None:
         return False
-    return bool(abs(left_of(line.shape, spread_along(edge.shape, 1)).metres[0]) > _OTHER_LINE_M)
+    return bool(abs(left_of(line.shape, edge.middle).metres[0]) > _OTHER_LINE_M)
