@@ -4,7 +4,7 @@
 // acted on has a `deadline`. It also has a `remedy`, or else what the service `proposes`, what that
 // `gains`, and the commands that `accept` and `reject` it.
 
-import { conflictText } from "./marks.js";
+import { conflictText } from "./conflicts.js";
 import { troubleOf } from "./standing.js";
 import { minutes, rerouteText, signed } from "./words.js";
 

@@ -97,8 +97,12 @@ export class Cards {
   #alternative(junction, present, { order, extra_delay_s: cost }) {
     const place = order.findIndex((train, i) => train !== present[i]);
     return h(
-      "button.choice.acts",
-      { key: JSON.stringify(order), onclick: () => this.desk.commands.fixOrder(junction, order) },
+      "button.choice",
+      {
+        key: JSON.stringify(order),
+        disabled: Boolean(this.desk.railway.recording),
+        onclick: () => this.desk.commands.fixOrder(junction, order),
+      },
       h("span", {}, h("span", {}, order[place]), " before ", h("span", {}, present[place])),
       h("b", { title: "Delay that it adds, over all trains" }, signed(cost)),
     );

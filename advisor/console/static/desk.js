@@ -1,6 +1,7 @@
 // The dispatcher's console: joins the feed to the panels.
 
 import { Alerts } from "./alerts.js";
+import { TimeAxis } from "./axis.js";
 import { Cards } from "./cards.js";
 import { Commands } from "./commands.js";
 import { Decisions } from "./decisions.js";
@@ -15,7 +16,6 @@ import { Plan } from "./plan.js";
 import { PlatformChart } from "./platforms.js";
 import { drawRisk } from "./risk.js";
 import { showSheet } from "./sheets.js";
-import { Timeline } from "./timeline.js";
 import { Trails } from "./trails.js";
 import { drawTrains } from "./trains.js";
 import { minutes, percent, shortClock } from "./words.js";
@@ -31,7 +31,7 @@ desk.feed = new Feed(railway, "", (frame, isSnapshot) => {
   desk.redraw();
 });
 desk.plan = new Plan(railway, desk.feed);
-desk.timeline = new Timeline(desk.feed, scheduled(drawCharts));
+desk.axis = new TimeAxis(desk.feed, scheduled(drawCharts));
 const dialog = new CommandDialog(desk);
 desk.commands = new Commands(desk, dialog);
 const diagram = new Diagram($("diagram-panel"), desk);
@@ -131,8 +131,8 @@ $("station").onchange = () => {
   platforms.station = $("station").value;
   desk.redraw();
 };
-$("zoom-in").onclick = () => desk.timeline.zoom(1 / 1.5);
-$("zoom-out").onclick = () => desk.timeline.zoom(1.5);
+$("zoom-in").onclick = () => desk.axis.zoom(1 / 1.5);
+$("zoom-out").onclick = () => desk.axis.zoom(1.5);
 $("follow").onclick = () => graph.reset();
 $("blocking").onchange = () => {
   graph.showsBlocking = $("blocking").checked;

@@ -1,11 +1,11 @@
 // The time-distance graph of one route, with every train that shares a track with it.
 
+import { wheelFactor } from "./axis.js";
+import { conflictMark } from "./conflicts.js";
 import { along, between, clamp } from "./curves.js";
 import { h, line, patch } from "./dom.js";
 import { Labels, textWidth } from "./labels.js";
-import { conflictMark } from "./marks.js";
 import { placeOf } from "./plan.js";
-import { wheelFactor } from "./timeline.js";
 import { clipped, km, wrapped } from "./words.js";
 
 const [TOP, RIGHT, BOTTOM] = [24, 12, 26];
@@ -27,7 +27,7 @@ export class Graph {
 
   reset() {
     this.show(this.route);
-    this.desk.timeline.reset();
+    this.desk.axis.reset();
   }
 
   /** `share` says where in the picture the distance stays put. */
@@ -41,12 +41,12 @@ export class Graph {
   /** By a share of the picture. */
   #pan(share) {
     this.near = clamp(this.near + share * this.reach, 0, this.route.length - this.reach);
-    this.desk.timeline.changed();
+    this.desk.axis.changed();
   }
 
   #listen() {
     const { element } = this;
-    this.desk.timeline.listen(this, {
+    this.desk.axis.listen(this, {
       ArrowUp: () => this.#pan(-0.1),
       ArrowDown: () => this.#pan(0.1),
       PageUp: () => this.#zoom(1 / 1.5),
@@ -73,7 +73,7 @@ export class Graph {
 
   draw() {
     const { clientWidth, clientHeight } = this.element;
-    const { feed, timeline } = this.desk;
+    const { feed, axis } = this.desk;
     if (!clientWidth || !feed.frameTime) return patch(this.element);
     const places = this.#places(clientWidth < 560 ? 12 : 20);
     const widths = places.flatMap(({ lines }) => lines.map((text) => textWidth(text, 12, 600)));
@@ -81,10 +81,10 @@ export class Graph {
     const [width, height] = [clientWidth - left - RIGHT, clientHeight - TOP - BOTTOM];
     this.box = { x: left, y: TOP, width, height };
     const plot = {
-      x: timeline.scale(this.box),
+      x: axis.scale(this.box),
       y: (position) => TOP + ((position - this.near) / this.reach) * height,
-      from: timeline.from,
-      to: timeline.to,
+      from: axis.from,
+      to: axis.to,
       labels: new Labels([left, TOP, left + width, TOP + height]),
     };
     const conflicts = this.#conflicts(plot); // Labels keep clear of these.
@@ -96,7 +96,7 @@ export class Graph {
         "svg",
         { width: clientWidth, height: clientHeight, class: whatIf.length > 0 && "trying" },
         h("rect.plot", this.box),
-        h("g", {}, timeline.axis(this.box, clientWidth)),
+        h("g", {}, axis.grid(this.box, clientWidth)),
         h("g", {}, this.#distances(plot, places, clientHeight)),
         h(
           "svg",
@@ -156,8 +156,8 @@ export class Graph {
   }
 
   #timetable(plot) {
-    const { railway, timeline } = this.desk;
-    const lines = timeline.runs.map(({ service, start }) => {
+    const { railway, axis } = this.desk;
+    const lines = axis.runs.map(({ service, start }) => {
       const { route, path } = railway.services[service];
       return line(this.#points(path, railway.routes.get(route), plot, start));
     });

@@ -1,8 +1,8 @@
 // The platform chart of one station: a row for each of its tracks, against time.
 
+import { conflictMark } from "./conflicts.js";
 import { h, patch } from "./dom.js";
 import { Labels, textWidth } from "./labels.js";
-import { conflictMark } from "./marks.js";
 import { placeOf } from "./plan.js";
 import { clipped, shortClock } from "./words.js";
 
@@ -33,12 +33,12 @@ export class PlatformChart {
   constructor(element, desk) {
     Object.assign(this, { element, desk, stations: stationsOf(desk.railway) });
     this.station = this.stations.keys().next().value;
-    desk.timeline.listen(this);
+    desk.axis.listen(this);
   }
 
   draw() {
     const { clientWidth, clientHeight } = this.element;
-    const { feed, plan, railway, timeline } = this.desk;
+    const { feed, plan, railway, axis } = this.desk;
     if (!clientWidth || !feed.frameTime) return patch(this.element);
     const tracks = this.stations.get(this.station);
     if (!tracks) return patch(this.element, h("p.empty", {}, "This railway has no stations."));
@@ -51,10 +51,9 @@ export class PlatformChart {
     const [width, height] = [clientWidth - left - RIGHT, pitch * tracks.length];
     this.box = { x: left, y: TOP, width, height };
     const plot = {
-      x: timeline.scale(this.box),
+      x: axis.scale(this.box),
       y: (track) => TOP + (tracks.indexOf(track) + 0.5) * pitch,
-      isShown: ({ track, from, to }) =>
-        tracks.includes(track) && to > timeline.from && from < timeline.to,
+      isShown: ({ track, from, to }) => tracks.includes(track) && to > axis.from && from < axis.to,
       labels: new Labels([left, TOP, left + width, TOP + height]),
       pitch,
     };
@@ -78,7 +77,7 @@ export class PlatformChart {
         "svg",
         { width: clientWidth, height: TOP + height + BOTTOM, class: tried.length > 0 && "trying" },
         h("rect.plot", this.box),
-        h("g", {}, timeline.axis(this.box, clientWidth)),
+        h("g", {}, axis.grid(this.box, clientWidth)),
         h("g", {}, rows),
         h(
           "svg",
@@ -143,12 +142,12 @@ export class PlatformChart {
   }
 
   #timetabled() {
-    const { railway, timeline } = this.desk;
+    const { railway, axis } = this.desk;
     const stops = railway.services.map(({ route, calls }) => {
       const call = calls.find(({ at, stops }) => stops && at === this.station);
       return call && { ...call, ...this.#stopOn(railway.routes.get(route)) };
     });
-    return timeline.runs.flatMap(({ service, start }) => {
+    return axis.runs.flatMap(({ service, start }) => {
       const { track, arrive_s, depart_s } = stops[service] ?? {};
       return track ? { track, from: start + arrive_s, to: start + depart_s } : [];
     });
@@ -176,11 +175,11 @@ export class PlatformChart {
   }
 
   #closures(plot) {
-    const { feed, timeline } = this.desk;
+    const { feed, axis } = this.desk;
     const spans = (feed.instructions?.closures ?? []).map(({ track, from_t, until }) => ({
       track,
       from: from_t ?? feed.frameTime,
-      to: until ?? timeline.to,
+      to: until ?? axis.to,
     }));
     return h("path.closure", { d: this.#bars(spans, plot, 1 - plot.pitch / 2, plot.pitch - 2) });
   }

@@ -27,7 +27,7 @@ CLASHES = """() => [...document.querySelectorAll("main svg:not(svg svg)")].flatM
 
 
 @contextlib.asynccontextmanager
-async def visit(browser, url, viewport=DESKTOP, expected=None):
+async def visit(browser, url, viewport=DESKTOP, expected=None, link="Live"):
     """The browser's clock is in another zone than the railway's. `expected` errors are let pass."""
     errors, hosts = [], set()
     async with await browser.new_context(viewport=viewport, timezone_id="Asia/Tokyo") as context:
@@ -37,7 +37,7 @@ async def visit(browser, url, viewport=DESKTOP, expected=None):
         page.on("dialog", lambda dialog: errors.append(f"a script opened {dialog.type}"))
         page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
         await page.goto(url)
-        await expect(page.locator("#link")).to_have_text("Live")
+        await expect(page.locator("#link")).to_have_text(link)
         yield page
     assert [error for error in errors if not (expected and expected in error)] == []
     assert hosts == {urlsplit(url).netloc}

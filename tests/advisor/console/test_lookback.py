@@ -25,7 +25,7 @@ from advisor.service import (
 from advisor.wire import Codec, Message, Position
 from offline.examples import EXAMPLES
 from offline.traffic import Traffic
-from tests.advisor.console.browsing import CLASHES, DESKTOP
+from tests.advisor.console.browsing import CLASHES, visit
 from tests.advisor.console.stage import IC, conflict, eventually, warmed_up
 from tests.advisor.console.test_http import RESTRICT, ask
 from tests.rigs import ADVISOR, EIGHT, MERGE, advisor_json, bundle_of, plain_text, refusal
@@ -198,19 +198,9 @@ async def test_page_follows_the_tables_that_were_in_use(browser, merge, tmp_path
         await expect(page.locator("h1")).to_have_text("Merge")
 
 
-@contextlib.asynccontextmanager
-async def open_at(browser, url, seconds):
-    """A page at so many seconds after eight. It fails on any error that the browser reports."""
-    errors = []
-    async with await browser.new_context(viewport=DESKTOP, timezone_id="Asia/Tokyo") as context:
-        page = await context.new_page()
-        page.on("console", lambda said: said.type == "error" and errors.append(said.text))
-        page.on("pageerror", lambda error: errors.append(error.stack))
-        await page.goto(f"{url}?at={AT_EIGHT + seconds}")
-        await expect(page.locator("#link")).to_have_text("Recording, not live")
-        await expect(page.locator("html")).to_have_attribute("data-mode", "recording")
-        yield page
-    assert errors == []
+def open_at(browser, url, seconds):
+    """A page at so many seconds after eight."""
+    return visit(browser, f"{url}?at={AT_EIGHT + seconds}", link="Recording, not live")
 
 
 async def test_released_recording_opens_with_its_railway_gone_and_lines_damaged(tmp_path):

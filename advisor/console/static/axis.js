@@ -11,7 +11,7 @@ const [SHORTEST_S, USUAL_S, LONGEST_S] = [240, 2700, 4 * HOUR];
 const NOW_AT = 0.3;
 const TICKS_S = [30, 60, 120, 300, 600, 900, 1800, HOUR];
 
-export class Timeline {
+export class TimeAxis {
   /** While `start` is null it moves with the clock. */
   start = null;
   span = USUAL_S;
@@ -100,7 +100,7 @@ export class Timeline {
   }
 
   /** The grid over a box, the times under it, and the present. Nothing goes right of `room`. */
-  axis(box, room) {
+  grid(box, room) {
     const { y: top, width, height } = box;
     const [{ from, to }, x, now] = [this, this.scale(box), this.feed.frameTime];
     const step = TICKS_S.find((s) => (s / this.span) * width > (s < 60 ? 72 : 52)) ?? 2 * HOUR;
