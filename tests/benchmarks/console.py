@@ -26,12 +26,12 @@ from tests.rigs import ADVISOR
 
 LINES, CONSOLES = 25, 20
 ROUNDS, SAMPLE_S = 5, 3
-FRAMES = """(drags) => new Promise((done) => {
+FRAMES = """(panned) => new Promise((done) => {
   const start = performance.now();
   let count = 0;
   const frame = () => {
     const key = count++ % 2 ? "ArrowLeft" : "ArrowRight";
-    if (drags) document.getElementById("graph").dispatchEvent(new KeyboardEvent("keydown", {key}));
+    document.getElementById(panned)?.dispatchEvent(new KeyboardEvent("keydown", {key}));
     const seconds = (performance.now() - start) / 1000;
     seconds < 8 ? requestAnimationFrame(frame) : done(count / seconds);
   };
@@ -94,10 +94,14 @@ async def in_a_browser(url, console):
         chromium = shutil.which("chromium")
         browser = await playwright.chromium.launch(executable_path=chromium, args=QUIET_CHROMIUM)
         page = await browser.new_page(viewport={"width": 1920, "height": 1080})
-        empty = await page.evaluate(FRAMES, False)
+        empty = await page.evaluate(FRAMES, "")
         await page.goto(url)
         await page.locator("#figures dd").first.get_by_text(f"{20 * LINES}").wait_for()
-        rates = [await page.evaluate(FRAMES, drags) for drags in (False, True)]
+        await page.locator("#graph .stairs").first.wait_for(timeout=180_000)  # The plan has come.
+        rates = [await page.evaluate(FRAMES, panned) for panned in ("", "graph")]
+        for _ in range(2):  # A diagram that shows everything cannot be panned.
+            await page.locator("#diagram").press("+")
+        rates.append(await page.evaluate(FRAMES, "diagram"))
         await page.locator("#banner").wait_for(state="hidden")
         console.send_signal(signal.SIGSTOP)  # No connection is closed, as when a cable is pulled.
         stopped = time.perf_counter()
@@ -105,7 +109,10 @@ async def in_a_browser(url, console):
         noticed = time.perf_counter() - stopped
     return [
         Row("Page with 500 trains", rates[0], "over 30", "an empty page", empty, "frames/s"),
-        Row("The same, graph being panned", rates[1], "", "an empty page", empty, "frames/s"),
+        Row(
+            "The same, graph being panned", rates[1], "over 30", "an empty page", empty, "frames/s"
+        ),
+        Row("The same, diagram being panned", rates[2], "", "an empty page", empty, "frames/s"),
         Row("Silent connection shown as lost", noticed, "under 3 s", "time between frames", 0.25),
     ]
 
