@@ -97,7 +97,7 @@ function tryOut(form, paths) {
   if (train) showRouteOf(train);
   else if (!has(graph.route)) showRoute([...railway.routes.values()].find(has) ?? graph.route);
   if (paths?.length && $("charts").hidden) showTab($("graph-tab"));
-  if (form && !paths && chosen.length) diagram.revealTracks?.(chosen);
+  if (form && !paths && chosen.length) diagram.revealTracks(chosen);
   desk.redraw();
 }
 
