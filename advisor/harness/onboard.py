@@ -24,6 +24,7 @@ from advisor.wire import (
     Message,
     Position,
     Reroute,
+    TrackClosure,
 )
 from offline.motion import REGIMES
 from offline.railway import Run, Timetable
@@ -89,6 +90,8 @@ class Onboard:
         self._proposed: list[tuple[str, list[str]]] = []
         """The train and the tracks of each proposal of the last plan."""
         self._accepted: list[tuple[str, list[str]]] = []
+        self._listed: list[TrackClosure] = []
+        """The closures in the service's instructions, which another dispatcher may have sent."""
         traffic.load_judge()
 
     @property
@@ -101,6 +104,10 @@ class Onboard:
         for message in self._last_arrived:
             self.delivered(message)
         before = {seen.trip.id: seen for seen in traffic.sightings()}
+        closed = (
+            c.track for c in self._listed if (c.from_t or 0) <= traffic.now < (c.until or math.inf)
+        )
+        traffic.keep_closed(closed, 2 * self.reports.period)  # A track may be opened at any time.
         traffic.advance(self.reports.period)
         after = {seen.trip.id: seen for seen in traffic.sightings()}
         sent: list[tuple[float, Message]] = []
@@ -244,6 +251,7 @@ class Onboard:
             self.traffic.follow(subject, body.order, body.held_for)
         elif isinstance(body, Instructions):
             self.traffic.set_routes({route.train: route.tracks for route in body.routes or ()})
+            self._listed = body.closures or []
         elif isinstance(body, AreaPlan):
             proposed = [
                 (p.train, p.tracks) for p in body.proposals if self.traffic.now <= p.deadline

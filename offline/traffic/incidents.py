@@ -1,7 +1,7 @@
 """Breakdowns, closures and speed restrictions, as they begin and end in a simulation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -72,8 +72,18 @@ class Incidents:
 
     def hold_signals(self, state: SimulationState, trips: Sequence[Trip]) -> None:
         """Keep trains off the closed tracks. Those that are on one, or cannot stop, run on."""
+        self._keep_off(state, trips, self._closures)
+
+    def protect(self, state: SimulationState, trips: Sequence[Trip], told: list[Closure]) -> None:
+        """The same for closures that the signallers are told of, and did not know."""
+        known = {each.track for each in self.known_closures(state.status["now"][0])}
+        self._keep_off(state, trips, [each for each in told if each.track not in known])
+
+    def _keep_off(
+        self, state: SimulationState, trips: Sequence[Trip], closures: Iterable[Closure]
+    ) -> None:
         now = state.status["now"][0]
-        for track, _, until in (each for each in self._closures if each.start <= now < each.end):
+        for track, _, until in (each for each in closures if each.start <= now < each.end):
             for index in np.flatnonzero(state.trains["status"] != GONE).tolist():
                 trip, train, route = trips[index], state.trains[index], trips[index].path.route
                 name = next((t for t in route.tracks if self._network.rails(t) == track), None)

@@ -1,13 +1,14 @@
 """A simulation seen from outside: step it, read where its trains are, give advice and orders."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from offline.bundle import CompiledRailway
 from offline.motion import STOP
+from offline.railway import Closure
 from offline.traffic.advance import DEADLOCK_S, advance
 from offline.traffic.carry_over import carried_over
 from offline.traffic.incidents import Incidents
@@ -164,6 +165,11 @@ class Traffic:
             self._decisions[junction] = order, held_for or {}
             self._rank(junction)
             recall(self.state, self._junctions[junction])
+
+    def keep_closed(self, tracks: Iterable[str], seconds: float) -> None:
+        """Have the signaller keep trains off these tracks for so long. Call it again to go on."""
+        if closures := [Closure(track, self.now, self.now + seconds) for track in tracks]:
+            self._incidents.protect(self.state, self.trips, closures)
 
     def set_routes(self, routes: Mapping[str, Sequence[str]]) -> None:
         """Have the signaller set the service's routes. A train that cannot take one keeps its own.
