@@ -6,14 +6,14 @@
 
 import { conflictText } from "./conflicts.js";
 import { troubleOf } from "./standing.js";
-import { minutes, rerouteText, signed } from "./words.js";
+import { minutes, rerouteText, shortClock, signed } from "./words.js";
 
 const [LEAST_WAIT_S, SOON_S] = [60, 1800]; // For a wait that leaves no choice.
 const [MOST_WAITS, MOST_TROUBLES] = [30, 10];
 
 /** By the time that is left to act. What leaves no choice comes last. */
 export function agenda(desk) {
-  const items = [...troubles(desk), ...proposals(desk), ...conflicts(desk)];
+  const items = [troubles, proposals, conflicts, closedWays].flatMap((kind) => kind(desk));
   return items.sort(
     (a, b) => (a.deadline ?? Infinity) - (b.deadline ?? Infinity) || a.time - b.time,
   );
@@ -107,6 +107,27 @@ function conflicts(desk) {
       const item = { key: JSON.stringify(trains), train: trains[1], time };
       return { ...item, happens: waiting(desk, conflict), ...(choice && orderToDecide(choice)) };
     });
+}
+
+/** The trains that are to wait for a closure, with no way round it to propose. */
+function closedWays({ feed, plan, railway }) {
+  const closures = feed.instructions?.closures ?? [];
+  const isOpen = (train) => !plan.proposals.some((each) => each.train === train);
+  return plan.paths
+    .filter(({ running, train }) => running && closures.length && isOpen(train))
+    .flatMap(({ train, route, blocking }) => {
+      const isEntry = ({ start, end, from }, { track, until = Infinity }) =>
+        railway.rails(route.locate((start + end) / 2)[0].id) === track &&
+        from >= Math.min(until - 1, feed.frameTime + SOON_S);
+      const step = blocking.find((each) => closures.some((closure) => isEntry(each, closure)));
+      const time = plan.heldUpAt(train, step?.start);
+      if (time === Infinity) return [];
+      const { track, until } = closures.find((closure) => isEntry(step, closure));
+      const end = until ? ` until ${shortClock(until)}` : "";
+      const happens = `waits for the closed ${railway.nameOf(track)}${end}`;
+      return { key: `closed ${train}`, train, time, happens };
+    })
+    .slice(0, MOST_WAITS);
 }
 
 /** The plan's order is in force already. Accepting it fixes it, and rejecting it fixes the other. */

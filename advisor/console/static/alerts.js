@@ -7,8 +7,9 @@ import { clock } from "./words.js";
 const RANKS = { notice: 1, warning: 2, unsafe: 3 };
 const SIGNS = { notice: "●", warning: "▲", unsafe: "■" };
 const MOST_IN_ALARM = 3;
+const LATE_S = 60; // The console keeps no alert of less lateness.
 
-const rank = ({ severity, acknowledged_by }) => (acknowledged_by ? 0 : RANKS[severity]);
+const rank = (alert) => (alert.acknowledged_by || alert.isOver ? 0 : RANKS[alert.severity]);
 const gravestFirst = (a, b) => rank(b) - rank(a) || b.number - a.number;
 
 export class Alerts {
@@ -21,7 +22,11 @@ export class Alerts {
 
   draw() {
     const { feed, railway } = this.desk;
-    const alerts = [...feed.alerts].map(([number, alert]) => ({ ...alert, number }));
+    const alerts = [...feed.alerts].map(([number, alert]) => ({
+      ...alert,
+      number,
+      isOver: hasCaughtUp(alert, feed),
+    }));
     const groups = new Map();
     for (const alert of alerts.sort(gravestFirst)) {
       const key = JSON.stringify(alert.train ? [alert.train] : alert.code);
@@ -81,7 +86,7 @@ export class Alerts {
       h("p", { key: number }, h("time", {}, clock(t)), " ", text);
     return h(
       "li.alert",
-      { key, class: reader ? "read" : severity, "data-train": train },
+      { key, class: rank(first) ? severity : "read", "data-train": train },
       h("i", { role: "img", "aria-label": severity }, SIGNS[severity]),
       h(
         "div",
@@ -90,8 +95,8 @@ export class Alerts {
         h(
           "div.links",
           {},
-          reader
-            ? h("small", {}, `Seen by ${reader}`)
+          !rank(first)
+            ? h("small", {}, reader ? `Seen by ${reader}` : "Over")
             : h("button.acts", { onclick: () => this.#acknowledge(group) }, "Acknowledge"),
           this.desk.feed.trains.has(train) &&
             h("button", { onclick: () => this.desk.select(train, true) }, "Show"),
@@ -105,4 +110,10 @@ export class Alerts {
       ),
     );
   }
+}
+
+/** An alert of lateness is over once its train has left, or is no longer late for its timetable. */
+function hasCaughtUp({ train, lateness_s }, { advice, instructions }) {
+  const hasWindow = instructions?.windows?.some((window) => window.train === train);
+  return lateness_s !== undefined && !hasWindow && !(advice.get(train)?.delay_s >= LATE_S);
 }

@@ -99,7 +99,7 @@ export class TimeAxis {
     return (t) => x + ((t - from) / span) * width;
   }
 
-  /** The grid over a box, the times under it, and the present. Nothing goes right of `room`. */
+  /** The grid and the present over a box, and the times under it. Nothing goes right of `room`. */
   grid(box, room) {
     const { y: top, width, height } = box;
     const [{ from, to }, x, now] = [this, this.scale(box), this.feed.frameTime];
@@ -118,7 +118,10 @@ export class TimeAxis {
         h("path.now", { d: `M${x(now)} ${top - 4}v${height + 4}` }),
         h("text.tick.now", { x: Math.min(x(now), room - 30), y: top - 9 }, clock(now)),
       ];
-    return [h("g", {}, present), h("path.grid", { d: lines.join("") }), h("g", {}, texts)];
+    return [
+      h("g", {}, h("g", {}, present), h("path.grid", { d: lines.join("") })),
+      h("g", {}, texts),
+    ];
   }
 }
 

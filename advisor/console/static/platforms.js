@@ -71,13 +71,15 @@ export class PlatformChart {
       stays.map((stay) => this.#stay(stay, plot)).reverse(),
       conflicts,
     ];
+    const [grid, times] = axis.grid(this.box, clientWidth);
+    const foot = `0 ${TOP + height} ${clientWidth} ${BOTTOM}`;
     patch(
       this.element,
       h(
         "svg",
-        { width: clientWidth, height: TOP + height + BOTTOM, class: tried.length > 0 && "trying" },
+        { width: clientWidth, height: TOP + height, class: tried.length > 0 && "trying" },
         h("rect.plot", this.box),
-        h("g", {}, axis.grid(this.box, clientWidth)),
+        grid,
         h("g", {}, rows),
         h(
           "svg",
@@ -85,6 +87,7 @@ export class PlatformChart {
           layers.map((layer) => h("g", {}, layer)),
         ),
       ),
+      h("svg.times", { width: clientWidth, height: BOTTOM, viewBox: foot }, times),
     );
   }
 

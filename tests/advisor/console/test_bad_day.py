@@ -115,10 +115,16 @@ async def test_train_waits_for_the_closed_track_once_the_proposal_is_rejected(br
         await button(proposal, "Reject").click()
         await expect(proposal).to_contain_text("✓ Rejected")
         await stage.run_for(60)
-        snapshot = await (await page.request.get(f"{stage.url}api/snapshot")).json()
-        assert all(LOOP not in each["tracks"] for each in snapshot["plan"]["proposals"])
         await page.locator("button.row", has_text=FIRST).click()
         await expect(page.locator("#selected")).to_contain_text("Track closed: main")
+        await stage.run_for(300)
+        assert track_of(stage, FIRST) == "a"
+        waiting = page.locator(f'#decisions [data-train="{FIRST}"]')
+        await expect(waiting).to_contain_text(["waits for the closed main until 08:20"])
+        await button(page, "Open: main").click()
+        await confirm(page)
+        await stage.run_until(lambda: track_of(stage, FIRST) == "main")
+        assert stage.traffic.now < EIGHT + 600
 
 
 async def test_next_train_moves_once_the_silent_one_is_taken_off_by_keyboard(browser, line):
@@ -227,18 +233,21 @@ async def test_unsafe_alert_stays_on_every_page_until_it_is_acknowledged(browser
     ):
         await stage.publish(
             alert("window_missed", "late", lateness_s=6.0),
+            alert("window_missed", "gone", lateness_s=600.0),
             alert("passed_at_stop", "<b>"),
             alert("outlier", "<b>"),
             alert("silent", "quiet"),
             alert("outlier", "jumpy"),
         )
-        texts = ["<b> passed_at_stop", "quiet silent", "jumpy outlier"]
+        texts = ["<b> passed_at_stop", "quiet silent", "jumpy outlier", "gone window_missed"]
         await expect(page.locator("#alerts p")).to_contain_text(texts)
-        await expect(page.locator("#alerts li")).to_have_count(3)
+        await expect(page.locator("#alerts li")).to_have_count(4)
         await key_in(button(page, "Acknowledge all"))
         await expect(other.locator("#alert-count")).to_have_text("1")
         await expect(other.locator("#alarm")).to_contain_text("<b> passed_at_stop")
         assert (await other.title()).startswith("UNSAFE")
         await key_in(button(page.locator("#alarm"), "Acknowledge"))
         await expect(other.locator("#alarm")).to_be_hidden()
-        await expect(other.locator("#alerts small")).to_have_text(["Seen by console"] * 3)
+        await expect(other.locator("#alerts small")).to_have_text(
+            ["Seen by console"] * 3 + ["Over"]
+        )
