@@ -1,7 +1,7 @@
 """Simulated drivers stop only for signals. So the signaller must heed any dispatcher's closure."""
 
 from advisor.harness import Onboard, Reports
-from advisor.wire import CloseTrack, OpenTrack
+from advisor.wire import CloseTrack, Instructions, Message, OpenTrack
 from offline.traffic import Driving, Traffic, Trip
 from tests.rigs import EIGHT, Desk
 
@@ -13,15 +13,17 @@ def test_train_waits_at_the_signal_of_a_closed_track_until_that_is_opened(merge)
 
     def position_at(seconds):
         while onboard.traffic.now < EIGHT + seconds:
-            for message in desk.said:
-                onboard.hear(message)
-            desk.said.clear()
             for message in onboard.step():
-                desk.send(*message)
+                for answer in desk.send(*message):
+                    onboard.hear(answer)
         return onboard.traffic.sightings()[0].position
 
+    def command(kind):
+        assert desk.command(kind, track="main").accepted
+        onboard.hear(Message("", desk.last(Instructions)))
+
     position_at(60)
-    assert desk.command(CloseTrack, track="main").accepted
+    command(CloseTrack)
     assert 8700 < position_at(600) <= 8800  # The signal before `main`.
-    assert desk.command(OpenTrack, track="main").accepted
+    command(OpenTrack)
     assert position_at(660) > 9000
