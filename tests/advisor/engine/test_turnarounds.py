@@ -92,6 +92,7 @@ def test_next_run_takes_the_line_over_from_a_silent_unit_in_one_step(desk, way, 
     for t, run, speed in starting(1200):
         advice = desk.report(UP, t, speed=speed, unit=unit, **place(run))
         assert advice.regime in ("accelerate", "hold")
+        assert desk.report(SECOND, t + 1, 850, 0.0).regime == "stop"
     assert (desk.trains, desk.held_by(UP)) == ({UP, SECOND}, BRANCH)
     assert desk.was_the_line_kept(since)
     assert desk.alerts == set()
