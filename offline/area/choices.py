@@ -14,6 +14,8 @@ from offline.planning import NoPlanError
 
 _SOON_S = 900.0
 """A conflict that is further off is not worth a decision yet."""
+_EFFORT = 4.0
+"""As after a command. With less, a poor plan for the other order would flatter the present one."""
 _MOST_TRIALS, _MOST_WAYS = 5, 2000
 """Each other order costs a plan. All of them together plan no more trains than the second."""
 
@@ -45,7 +47,7 @@ def choices(planner: AreaPlanner, situation: Situation, reading: Reading) -> Ite
         order = JunctionOrder(choice.junction, choice.other, len(choice.other))
         swapped = replace(situation, orders=[*situation.orders, order])
         try:
-            cost = planner.solve(swapped, schedule, 1.0, is_trial=True).cost
+            cost = planner.solve(swapped, schedule, _EFFORT, is_trial=True).cost
         except NoPlanError:
             continue
         yield choice._replace(gain=cost - reading.cost)
