@@ -25,7 +25,7 @@ function troubles(desk) {
   const kinds = {
     silent: ["sends no positions, and keeps its blocks", "Take off…", "takeOff"],
     stuck: [
-      "does not move, though told to go. For how long is a guess",
+      "does not move, though told to go. The plan can only guess for how long",
       "Failed…",
       "reportFailure",
     ],

@@ -81,7 +81,13 @@ export class Decisions {
       h("p", {}, happens),
       remedy && h("div.actions.acts", {}, h("button", { onclick: remedy.act }, remedy.text)),
       proposes && [
-        h("p.proposal", {}, h("b", {}, proposes), " ", h("span.good", {}, gains)),
+        h(
+          "p.proposal",
+          {},
+          h("b", {}, proposes),
+          " ",
+          h("span.good", { title: "Delay of all trains, weighted by their priorities" }, gains),
+        ),
         this.#actions(item, outcome),
       ],
     );

@@ -189,11 +189,19 @@ export class Graph {
     ]);
     const rank = (id) => (id === selected ? 0 : feed.trains.has(id) ? 1 : trails.has(id) ? 3 : 2);
     const states = ["selected", null, "coming", "gone"];
-    return [...ids]
+    const drawn = [...ids]
       .sort((a, b) => rank(a) - rank(b))
       .map((id) => this.#train(id, states[rank(id)], plot));
+    return [0, 1].map((layer) =>
+      h(
+        "g",
+        {},
+        drawn.map((views) => views?.[layer]),
+      ),
+    );
   }
 
+  /** Its lines, and its label, which goes above all trains' lines. */
   #train(id, state, plot) {
     const { feed, plan, railway, trails } = this.desk;
     const { train, trail } = trails.get(id) ?? {};
@@ -203,15 +211,17 @@ export class Graph {
     if (!past.length && !ahead.some(({ length }) => length)) return null;
     const steps = this.showsBlocking ? paths.map((path) => this.#stairs(path, plot)).join("") : "";
     const spots = [past.at(-1), ...middles(past), ...ahead.flatMap(middles)];
-    return h(
+    const props = { key: id, class: state, onclick: () => this.desk.select(id) };
+    const lines = h(
       "g.run",
-      { key: id, class: state, onclick: () => this.desk.select(id) },
+      props,
+      h("title", {}, id),
       steps && h("path.stairs", { d: steps }),
       train && feed.forecasts.has(id) && h("path.band", { d: this.#spread(id, train, plot) }),
       h("path.actual", { d: line(past) }),
       h("path.expected", { d: ahead.map(line).join("") }),
-      this.#label(id, spots, plot),
     );
+    return [lines, h("g.run.label", props, this.#label(id, spots, plot))];
   }
 
   /** A running train's line goes on from its last report, which is newer than the plan. */

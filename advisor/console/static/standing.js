@@ -3,7 +3,7 @@
 import { lateness, reason, shortClock, signed } from "./words.js";
 
 const STANDS_MPS = 0.5;
-const AHEAD_M = 10_000; // What is further off does not hold a train up.
+const [AHEAD_M, SOON_S] = [10_000, 300]; // What is further off does not hold a train up.
 
 const entryOf = (list, id) => list?.find(({ train }) => train === id);
 
@@ -33,10 +33,15 @@ export function standing(desk, id) {
 /** For the reasons that make a train wait: the sentence that names what for, if that is known. */
 const CAUSES = { yield: givesWay, train_ahead: behind, signal: behind, closed: closedAhead };
 
-function givesWay({ feed, railway }, id, _, { target }) {
+function givesWay({ feed, plan, railway }, id, _, { target }) {
   const { order = [], held_for = {} } = feed.junctions.get(target?.at) ?? {};
   const other = Object.hasOwn(held_for, id) ? held_for[id] : order[order.indexOf(id) - 1];
-  return other && `Giving way to ${other} at ${railway.nameOf(target.at)}`;
+  if (other) return `Giving way to ${other} at ${railway.nameOf(target.at)}`;
+  // It may be first at this junction, and wait for another that it must be given with it.
+  const wait = plan.conflicts.find(
+    ({ trains, t }) => trains[1] === id && t < feed.frameTime + SOON_S,
+  );
+  return wait && `Giving way to ${wait.trains[0]} at ${railway.nameOf(wait.junction ?? wait.at)}`;
 }
 
 function behind({ feed, railway }, id, train) {

@@ -35,7 +35,7 @@ async def test_trains_move_by_the_railways_clock(browser, merge):
         await stage.run_for(60)
         await expect(page.locator("#clock")).to_have_text("08:03:00")
         assert (await marker.bounding_box())["x"] > before["x"] + 30
-        await expect(page.locator("#graph .run:not(.coming)")).to_have_count(2)
+        await expect(page.locator("#graph .run:not(.coming, .label)")).to_have_count(2)
 
         await page.keyboard.press("/")
         await page.keyboard.type("regional")
