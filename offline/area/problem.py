@@ -189,7 +189,11 @@ class AreaProblem:
         return next((int(self.firsts[number] + step) for step in steps if step), None)
 
     def _imposed(self, ways: Ways, situation: Situation) -> Iterator[FixedOrder]:
-        """Each order, as one on a resource at which the second train enters the junction."""
+        """Each order, as one on a resource at which the second train enters the junction.
+
+        A diverted train is given many junctions with one signal. So of the resources that both
+        need, it is the one that the first train claims nearest to this junction.
+        """
         steps, owners = self.steps, self.way_of[self.steps.claimed]
         running = {way.train.id: n for n, way in enumerate(self.ways) if way.train.is_running}
         coming = [
@@ -205,8 +209,8 @@ class AreaProblem:
             last = [n for n in waiting if self.ways[n].train.id in names[:named]][-1:]
             for first, second in *pairwise(waiting), *product(last, signals.keys() - waiting):
                 needed = steps.resource[steps.claimed == signals[second]]
-                if (own := (owners == first) & np.isin(steps.resource, needed)).any():
-                    yield FixedOrder(int(steps.claimed[own].max()), signals[second])
+                if len(own := steps.claimed[(owners == first) & np.isin(steps.resource, needed)]):
+                    yield FixedOrder(int(own[abs(own - signals[first]).argmin()]), signals[second])
 
     def _weights(self, ways: Ways) -> Ints:
         """What a second's delay costs at each step."""
