@@ -52,16 +52,18 @@ class Withdrawal:
 class Forecasts:
     def __init__(self) -> None:
         self._made_at, self._covered = -math.inf, set[str]()
+        self._proposed_for = set[str]()
 
     def due(self, job: Planning, schedule: Schedule, present: Container[str]) -> list[Job]:
         """`present` has the trains that have not left since the plan was ordered."""
         situation = job.situation
         trains = frozenset(t.id for t in situation.trains if t.run and t.id in present)
+        charting, known = Charting(situation, schedule), self._proposed_for
+        self._proposed_for = {each.train for each in schedule.proposals}
         if abs(situation.now - self._made_at) < job.occasion.forecast_after_s:
-            return []
+            return [charting] if self._proposed_for - known else []  # To judge a proposal by.
         self._made_at = situation.now
         self._covered |= trains
-        charting = Charting(situation, schedule)
         return [Forecasting(situation, schedule, trains), charting] if trains else [charting]
 
     def remove(self, train: TrackedTrain, now: float) -> list[Withdrawal]:

@@ -10,7 +10,8 @@ from advisor.engine.jobs import charting
 from advisor.harness import Onboard, Reports
 from advisor.wire import AreaPlan, CloseTrack, Codec, Encoding, FixOrder, Hold, Message
 from offline.bundle import open_source
-from offline.traffic import Driving, Traffic, Trip
+from offline.traffic import Breakdown, Constraints, Driving, Traffic, Trip, draw_trips
+from tests.advisor.engine.test_rerouting import railway
 from tests.rigs import EIGHT, Desk
 
 IC, REGIONAL = "1700-0800", "5600-0758"
@@ -59,15 +60,15 @@ def test_line_is_where_the_simulated_train_then_runs(merge):
 
 
 def test_no_two_trains_need_a_block_at_once_and_each_has_the_block_that_it_is_in(network):
-    desk, railway = on_network(network), network.compiled.railway
+    desk, known = on_network(network), network.compiled.railway
     desk.command(CloseTrack, track="down-17", until=EIGHT + 1800)
     paths, needs = desk.paths().paths, defaultdict(list)
     assert len(paths) > 15
     assert any(path.tracks for path in paths)
     for path in paths:
-        planned = next(s.route for s in railway.timetable.services if path.train.startswith(s.id))
-        route = railway.network.routes.get(path.route)
-        route = route or railway.network.route_over(path.tracks, planned)
+        planned = next(s.route for s in known.timetable.services if path.train.startswith(s.id))
+        route = known.network.routes.get(path.route)
+        route = route or known.network.route_over(path.tracks, planned)
         for start, end, begin, until in path.blocking:
             needs[route.blocks[route.block_at((start + end) / 2)].rails].append((begin, until))
         for second, position in path.line:
@@ -135,3 +136,36 @@ def test_paths_of_a_large_area_reach_less_far_so_as_to_fit_one_message(network, 
     line, all_of_it = (path_of(each.paths, "100-0800").line for each in (cut, whole))
     assert 1 < len(line) < len(all_of_it)
     assert line == all_of_it[: len(line)]
+
+
+@pytest.mark.long
+def test_fixing_the_plans_own_order_costs_nothing_with_a_train_on_the_wrong_line(network):
+    """One up train is to wait in a loop for the diverted one, though it is first at a junction."""
+    trips = draw_trips(network.compiled, EIGHT - 900, EIGHT + 3600, 0, Driving.ADVISED)
+    failure = Constraints(breakdowns=[Breakdown("300-0806", EIGHT + 1140, 1200.0)])
+    desk, onboard = Desk(network), Onboard(Traffic(network.compiled, trips, None, failure))
+    while onboard.traffic.now < EIGHT + 1300:
+        heard = len(desk.said)
+        for message in onboard.step():
+            desk.send(*message)
+        desk.work()
+        for message in desk.said[heard:]:
+            onboard.hear(message)
+    paths, before = desk.paths(), desk.last(AreaPlan).total_delay_s
+    diverted = {path.train for path in paths.paths if path.running and path.tracks}
+    choice = next(c for c in paths.choices if c.order and diverted & {*c.order[1:]})
+    assert desk.command(FixOrder, junction=choice.junction, order=choice.order).accepted
+    desk.plan()
+    assert desk.last(AreaPlan).total_delay_s < 1.05 * before
+
+
+def test_paths_come_at_once_with_a_proposal_for_a_train_that_has_just_appeared():
+    desk = Desk(railway("propose"))
+    desk.report("other", 129, 9500, 30.0, route="main", stock="train")
+    desk.command(CloseTrack, track="main", until=EIGHT + 1500)
+    desk.work()
+    desk.report("s-0800", 130, 3000, 33.0)
+    (job,) = desk.engine.replanning.awaited.values()
+    desk.said += desk.engine.take_plan(*job.run(desk.compiled))
+    assert [each.train for each in desk.last(AreaPlan).proposals] == ["s-0800"]
+    assert any(isinstance(job, charting.Charting) for job in desk.engine.take_jobs())
