@@ -15,6 +15,8 @@ from offline.units import MINUTE
 _MOVES_MPS = 1.0
 _AT_A_STOP_M = 300.0
 _MOST_NAMED = 3
+_TOLD_S = 15 * MINUTE
+"""For so long after its end a failure is still spoken of."""
 
 
 @dataclass
@@ -46,7 +48,11 @@ class Commentary:
         now, trains, rails = traffic.now, traffic.state.trains, traffic.network.rails
         is_broken = (trains["breaks_for"] > 0) | (now < trains["repaired_at"])
         broken = {traffic.trips[index].id for index in is_broken.nonzero()[0]} & seen.keys()
-        self._failures = {name: each for name, each in self._failures.items() if name in seen}
+        self._failures = {
+            name: each
+            for name, each in self._failures.items()
+            if name in seen and (each.lasted is None or now < each.since + each.lasted + _TOLD_S)
+        }
         for name in sorted(broken):
             route, position = seen[name].trip.path.route, seen[name].position
             where = _place(route, position), rails(route.track_at(position))

@@ -43,7 +43,7 @@ class Demo:
         self._console = Console(bundle, door, clock=Clock.MESSAGES)
         self.traffic = Traffic(compiled, trips, constraints=incidents)
         self.traffic.advance(0)  # Compiles the kernels before any time is measured.
-        self._onboard = Onboard(self.traffic, constraints=incidents)
+        self._onboard = Onboard(self.traffic, constraints=incidents, accepts=False)
         self.session: Session | None = None
 
     async def run(

@@ -67,10 +67,13 @@ class Onboard:
         seed: int = 0,
         constraints: Constraints | None = None,
         left_out: Sequence[Run] = (),
+        accepts: bool = True,
     ) -> None:
         """A dispatcher tells the service of the `constraints`: of an order as soon as its trains
         are running, of a connection once it knows the train that waits, and of a closure as it
-        begins. The dispatcher accepts every proposal, and cancels the runs that are `left_out`."""
+        begins. The dispatcher cancels the runs that are `left_out`. Unless it `accepts` every
+        proposal, they are left to a person."""
+        self._accepts = accepts
         constraints = constraints or Constraints()
         self._closures = dict(enumerate(constraints.closures))
         self._left_out = deque(left_out)
@@ -252,7 +255,7 @@ class Onboard:
         elif isinstance(body, Instructions):
             self.traffic.set_routes({route.train: route.tracks for route in body.routes or ()})
             self._listed = body.closures or []
-        elif isinstance(body, AreaPlan):
+        elif isinstance(body, AreaPlan) and self._accepts:
             proposed = [
                 (p.train, p.tracks) for p in body.proposals if self.traffic.now <= p.deadline
             ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from advisor.console import Console, Door
 from advisor.harness import Onboard, Reports, Session
 from advisor.service import Address, Clock, Gateway, connect, embedded_broker, serving
-from advisor.wire import AreaPlan, Codec
+from advisor.wire import Codec
 from offline.traffic import Driving, Traffic, Trip
 from tests.rigs import EIGHT
 
@@ -20,15 +20,11 @@ class Unattended(Onboard):
     """Nobody accepts proposals but the test, which can also make trains' devices fall `silent`."""
 
     def __init__(self, traffic):
-        super().__init__(traffic, Reports(period=2))
+        super().__init__(traffic, Reports(period=2), accepts=False)
         self.silent = set()
 
     def step(self):
         return [message for message in super().step() if message.subject not in self.silent]
-
-    def hear(self, message):
-        if not isinstance(message.body, AreaPlan):
-            super().hear(message)
 
 
 @dataclass
