@@ -8,8 +8,8 @@ from advisor.wire import Alert
 Severity: TypeAlias = Literal["unsafe", "warning", "notice"]
 _KEPT, _MOST_UNSAFE = 50, 1000
 """The log has this many alerts. Unsafe ones that nobody has seen stay beyond that."""
-_LATE_S = 60.0
-"""A window that is missed by less is no news."""
+_LATE_S, _LATER_S = 60.0, 300.0
+"""A window that is missed by less is no news. Once that is acknowledged, nor is so much more."""
 _UNSAFE = {"passed_at_stop", "head_on", "off_route", "wrong_way"}
 """A train is, or may be, where nothing protects it."""
 _NOTICES = {
@@ -33,12 +33,19 @@ class AlertLog:
         self._count = 0
 
     def add(self, alert: Alert) -> dict[str, LoggedAlert | None]:
-        if alert.lateness_s is not None and alert.lateness_s < _LATE_S:
-            return {}
+        changes: dict[str, LoggedAlert | None] = {}
+        if (lateness := alert.lateness_s) is not None:
+            if lateness < _LATE_S:
+                return {}
+            for number, old in list(self._entries.items()):  # A train has one alert of lateness.
+                if old.train == alert.train and old.lateness_s is not None:
+                    if old.acknowledged_by and lateness < old.lateness_s + _LATER_S:
+                        return {}
+                    del self._entries[number]
+                    changes[number] = None
         self._count += 1
         entry = LoggedAlert(**dict(alert), severity=severity_of(alert.code))
-        self._entries[str(self._count)] = entry
-        changes: dict[str, LoggedAlert | None] = {str(self._count): entry}
+        self._entries[str(self._count)] = changes[str(self._count)] = entry
         while len(self._entries) > _KEPT:
             least = min([*self._entries][:-1], key=lambda key: _worth(self._entries[key]))
             is_needed = _worth(self._entries[least]) == _RANKS["unsafe"]

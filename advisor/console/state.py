@@ -17,6 +17,7 @@ from advisor.wire import (
     Codec,
     Decision,
     Forecast,
+    Heartbeat,
     Instructions,
     Message,
     Packet,
@@ -69,6 +70,9 @@ class ConsoleState:
         self._occupants: dict[str, str | None] = {}
         self._alerts = AlertLog()
         self._changes: Changes = {}
+        self._service: Heartbeat | None = None
+        self._forgotten: set[str] = set()
+        """The trains that have had no advice since the service restarted."""
 
     def receive(self, packet: Packet, codec: Codec) -> Message | None:
         """Hear a packet of the area. Returns its message, if it has one that can be read."""
@@ -91,10 +95,13 @@ class ConsoleState:
             if advice := self._advice.get(subject):  # A broker may deliver the answer first.
                 self._place(subject, advice, body.t == advice.t)
             return
+        if isinstance(body, Heartbeat):
+            self._beat(body)
         if type(body) not in SECTIONS:
             return
         if isinstance(body, Advice):
             self._advice[subject], self.heard_at = body, body.issued_at
+            self._forgotten.discard(subject)
             self._place(subject, body, True)
         elif isinstance(body, BlockState):
             self._occupants[subject] = body.train
@@ -112,6 +119,7 @@ class ConsoleState:
         """Return the entries that have changed since the last call."""
         for name in list(self._departed(now)):
             del self._advice[name]
+            self._forgotten.discard(name)
             self.trains.leave(name)
             self._changes |= {
                 EntryKey(part, name): None for part in ("trains", "advice", "forecasts")
@@ -123,6 +131,15 @@ class ConsoleState:
         if now:
             changes[EntryKey("today")] = self.trains.today(now)
         return changes
+
+    def _beat(self, beat: Heartbeat) -> None:
+        known = self._service or beat
+        if beat.since >= known.since:
+            self._service = beat
+        if beat.since > known.since and beat.instance != known.instance:
+            self._forgotten = set(self._advice)
+            text = "the service has restarted; without a journal it has lost what was in force"
+            self._log(self._alerts.add(Alert(t=self.heard_at, code="restarted", text=text)))
 
     def _log(self, alerts: dict[str, LoggedAlert | None]) -> None:
         self._changes |= {EntryKey("alerts", number): entry for number, entry in alerts.items()}
@@ -136,5 +153,5 @@ class ConsoleState:
         on_track = set(self._occupants.values())
         for name, advice in self._advice.items():
             is_over = advice.reason in _FINAL_REASONS or abs(now - advice.valid_until) > _FORGET_S
-            if is_over and name not in on_track:
+            if (is_over or name in self._forgotten) and name not in on_track:
                 yield name

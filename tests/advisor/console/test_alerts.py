@@ -31,3 +31,12 @@ def test_unsafe_alerts_stay_beyond_a_full_log_until_they_are_acknowledged():
 
 def test_log_that_is_full_of_warnings_still_shows_the_latest_notice():
     assert kept(*[("silent", None)] * 50, ("diverted", None))[51].code == "diverted"
+
+
+def test_train_that_grows_later_has_one_alert_which_comes_back_only_after_five_minutes_more():
+    late = [("window_missed", seconds) for seconds in (100.0, 160.0, 220.0, 470.0)]
+    assert [entry.lateness_s for entry in kept(*late[:3]).values()] == [220.0]
+    assert [entry.acknowledged_by for entry in kept(*late[:3], acknowledged=[2]).values()] == [
+        "west"
+    ]
+    assert [entry.acknowledged_by for entry in kept(*late, acknowledged=[2]).values()] == [None]

@@ -5,7 +5,7 @@ import pytest
 
 from advisor.console.event_stream import EventStream
 from advisor.console.state import SECTIONS, ConsoleState
-from advisor.wire import AddTrain, Alert, Message
+from advisor.wire import AddTrain, Alert, BlockState, Heartbeat, Message
 from offline.traffic import PUNCTUAL_S, Driving, Traffic, draw_trips
 from offline.units import DAY, KWH
 from tests.advisor.engine.termini import at, braking, dead_end, reversing, starting
@@ -87,6 +87,22 @@ def test_silent_train_stays_for_as_long_as_it_keeps_its_blocks(merge):
     desk = Watched(merge)
     desk.report("1700-0800", 60, 1000, 20)
     assert list(desk.snapshot(EIGHT + 3000)["trains"]) == ["1700-0800"]
+
+
+def test_restart_is_an_alert_and_takes_off_the_trains_that_the_service_has_forgotten(merge):
+    desk = Watched(merge)
+    desk.state.hear(Message("", Heartbeat(instance="old", since=1.0)))
+    desk.report("1700-0800", 60, 1000, 20)
+    desk.report("5600-0758", 60, 3000, 20)
+    desk.state.hear(Message("", Heartbeat(instance="old", since=2.0)))  # It has only reconnected.
+    assert desk.snapshot()["alerts"] == {}
+    free = BlockState(t=EIGHT + 61, state="free", aspect="clear", inferred=True)
+    for block in desk.held_by("1700-0800"):
+        desk.state.hear(Message(block, free))
+    desk.state.hear(Message("", Heartbeat(instance="new", since=3.0)))
+    seen = desk.snapshot()
+    assert [alert["code"] for alert in seen["alerts"].values()] == ["restarted"]
+    assert list(seen["trains"]) == ["5600-0758"]
 
 
 def test_feed_of_one_train_holds_no_other(merge):
