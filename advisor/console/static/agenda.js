@@ -9,6 +9,7 @@ import { troubleOf } from "./standing.js";
 import { minutes, rerouteText, shortClock, signed } from "./words.js";
 
 const [LEAST_WAIT_S, SOON_S] = [60, 1800]; // For a wait that leaves no choice.
+const ENDLESS_S = 3600; // The plan takes a closure without an end to last this long.
 const [MOST_WAITS, MOST_TROUBLES] = [30, 10];
 
 /** By the time that is left to act. What leaves no choice comes last. */
@@ -115,10 +116,10 @@ function closedWays({ feed, plan, railway }) {
   const isOpen = (train) => !plan.proposals.some((each) => each.train === train);
   return plan.paths
     .filter(({ running, train }) => running && closures.length && isOpen(train))
-    .flatMap(({ train, route, blocking }) => {
-      const isEntry = ({ start, end, from }, { track, until = Infinity }) =>
-        railway.rails(route.locate((start + end) / 2)[0].id) === track &&
-        from >= Math.min(until - 1, feed.frameTime + SOON_S);
+    .flatMap(({ train, t, route, blocking }) => {
+      const isEntry = ({ start, end, from }, { track, until = t + ENDLESS_S }) =>
+        Math.abs(from - until) < 2 &&
+        railway.rails(route.locate((start + end) / 2)[0].id) === track;
       const step = blocking.find((each) => closures.some((closure) => isEntry(each, closure)));
       const time = plan.heldUpAt(train, step?.start);
       if (time === Infinity) return [];
@@ -134,6 +135,7 @@ function closedWays({ feed, plan, railway }) {
 const orderToDecide = ({ trains, junction, deadline, gain_s, order, other }) => ({
   deadline,
   proposes: `${trains[0]} goes first`,
+  caveat: !order && "It waits for a train that has yet to report, so this order cannot be fixed.",
   gains: gain_s >= 1 ? `Saves ${minutes(gain_s)} against the other order` : "The other is no worse",
   accept: order && { kind: "fix_order", junction, order },
   reject: { kind: "fix_order", junction, order: other },

@@ -25,7 +25,7 @@ export class Alerts {
     const alerts = [...feed.alerts].map(([number, alert]) => ({
       ...alert,
       number,
-      isOver: hasCaughtUp(alert, feed),
+      isOver: isOver(alert, feed),
     }));
     const groups = new Map();
     for (const alert of alerts.sort(gravestFirst)) {
@@ -41,7 +41,7 @@ export class Alerts {
     const unread = [...groups.values()].filter(([first]) => rank(first)).length;
     patch($("alert-count"), unread > 0 && `${unread}`);
     const harmless = alerts.filter((alert) => rank(alert) && alert.severity !== "unsafe");
-    $("acknowledge-all").disabled = !harmless.length;
+    $("acknowledge-all").setAttribute("aria-disabled", !harmless.length);
     $("acknowledge-all").onclick = () => this.#acknowledge(harmless);
 
     const dangers = [...groups.values()]
@@ -112,8 +112,10 @@ export class Alerts {
   }
 }
 
-/** An alert of lateness is over once its train has left, or is no longer late for its timetable. */
-function hasCaughtUp({ train, lateness_s }, { advice, instructions }) {
+/** Whether a train that was late, stuck or silent has left, or is so no longer. */
+function isOver({ code, train }, { advice, trains, instructions }) {
+  if (code === "not_moving") return !trains.get(train)?.is_stuck;
+  if (code === "silent") return advice.get(train)?.regime !== "none";
   const hasWindow = instructions?.windows?.some((window) => window.train === train);
-  return lateness_s !== undefined && !hasWindow && !(advice.get(train)?.delay_s >= LATE_S);
+  return code === "window_missed" && !hasWindow && !(advice.get(train)?.delay_s >= LATE_S);
 }

@@ -47,7 +47,7 @@ export function placeChips(picture, trains, { isBrief, isScarce }) {
     const { id, point, urgency } = train;
     if (isCrowded && !urgency) break;
     const texts = { name: clipped(id, 20), note: isBrief ? "" : train.note };
-    const why = urgency && !isBrief && clipped(train.danger ?? train.why, 60);
+    const why = urgency && !isBrief && clipped(train.why, 60);
     const isSpare = isScarce && !(isBrief ? train.isSelected || train.isUnsafe : urgency);
     train.chip =
       (why && chipAt(picture, point, { ...texts, why }, DEAREST)) ||
@@ -107,7 +107,7 @@ export function trainView(train, size, props) {
   return h(
     "g.train",
     { key: id, class: classes.filter(Boolean).join(" "), ...props },
-    h("title", {}, [`${id} ${note}`, why, train.danger].filter(Boolean).join(". ")),
+    h("title", {}, `${id} ${note}. ${why}`),
     train.ring && h("circle.ring", { cx: x, cy: y, r: train.ring }),
     h("path.marker", {
       d: MARKER,

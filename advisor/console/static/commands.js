@@ -109,7 +109,10 @@ export class Commands {
   async reroute(train, over) {
     const routes = await this.#routesOf(train);
     if (!routes.length) {
-      const text = "The railway has no other route or platform for it from where it is.";
+      const text =
+        this.feed.trains.get(train)?.service === undefined
+          ? "Only a train of the timetable has alternatives. Give this one a route by Add train."
+          : "The railway has no other route or platform for it from where it is.";
       return this.dialog.open({ title: `Reroute ${train}`, fields: hint(text) });
     }
     const quickest = (track) => {
@@ -117,10 +120,7 @@ export class Commands {
       through.sort((a, b) => a.extra_s - b.extra_s || a.via.length - b.via.length);
       return through.length ? `${routes.indexOf(through[0])}` : "";
     };
-    const options = routes.map(({ via, extra_s, is_planned }, index) => {
-      const text = is_planned ? "Back to its own route" : rerouteText(via, this.railway);
-      return [`${index}`, `${text} (${signed(extra_s)})`];
-    });
+    const options = routeNames(routes, this.railway).map((text, index) => [`${index}`, text]);
     this.dialog.open({
       title: `Reroute ${train}`,
       fields: [
@@ -264,4 +264,19 @@ export class Commands {
   #after(minutes, start) {
     return minutes ? Math.max(start ?? 0, this.feed.now) + 60 * minutes : null;
   }
+}
+
+/** Routes that would read the same are told apart by a track that fewest of the others have. */
+function routeNames(routes, railway) {
+  const texts = routes.map(({ via, is_planned }) =>
+    is_planned ? "Back to its own route" : rerouteText(via, railway),
+  );
+  return routes.map(({ via, extra_s }, index) => {
+    const twins = routes.filter((_, other) => other !== index && texts[other] === texts[index]);
+    const uses = (track) => twins.filter((twin) => twin.via.includes(track)).length;
+    const [own] = via
+      .filter((track) => uses(track) < twins.length)
+      .sort((a, b) => uses(a) - uses(b));
+    return `${signed(extra_s)} ${texts[index]}${own ? `, over ${railway.nameOf(own)}` : ""}`;
+  });
 }

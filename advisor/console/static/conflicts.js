@@ -5,9 +5,13 @@ import { minutes, shortClock } from "./words.js";
 
 /** What will happen to the second train, as a sentence without its subject. */
 export function conflictText({ trains: [first], at, junction, t, wait_s }, { feed, railway }) {
-  const place =
-    (!junction && railway.blocks.has(at) ? "block " : "") + railway.nameOf(junction ?? at);
-  const where = `${junction ? "for" : "behind"} ${first} at ${place}`;
+  const place = railway.nameOf(junction ?? at);
+  const isOnTrack = junction || railway.junctions.has(at);
+  const where = isOnTrack
+    ? `for ${first} at ${place}`
+    : railway.blocks.has(at)
+      ? `behind ${first} at block ${place}`
+      : `for the connection from ${first} at ${place}`;
   return t > feed.frameTime
     ? `waits ${minutes(wait_s)} ${where}, from ${shortClock(t)}`
     : `waits ${where} until ${shortClock(t + wait_s)}`;

@@ -21,7 +21,7 @@ export class Decisions {
     const { feed, plan } = this.desk;
     const open = agenda(this.desk);
     this.#shown = this.#steadied(open);
-    const calm = plan.holds ? "No conflict is in sight." : "The service has no plan at present.";
+    const calm = plan.holds ? "Nothing needs a decision." : "The service has no plan at present.";
     const views = this.#shown.map((item) => this.#item(item));
     patch(
       this.element,
@@ -88,6 +88,7 @@ export class Decisions {
           " ",
           h("span.good", { title: "Delay of all trains, weighted by their priorities" }, gains),
         ),
+        item.caveat && h("p.dim", {}, item.caveat),
         this.#actions(item, outcome),
       ],
     );

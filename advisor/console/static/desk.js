@@ -16,6 +16,7 @@ import { Plan } from "./plan.js";
 import { PlatformChart } from "./platforms.js";
 import { drawRisk } from "./risk.js";
 import { showSheet } from "./sheets.js";
+import { dangersIn } from "./standing.js";
 import { Trails } from "./trails.js";
 import { drawTrains } from "./trains.js";
 import { minutes, percent, shortClock } from "./words.js";
@@ -24,10 +25,12 @@ const railway = await loadRailway();
 const desk = { railway, selected: null, select, pickTrack, tryOut, redraw: scheduled(draw) };
 /** Tracks, by their names in the file: those that a command offers, and those that it is about. */
 desk.marked = { offered: new Set(), chosen: new Set() };
+desk.dangers = new Map();
 desk.trails = new Trails();
 desk.feed = new Feed(railway, "", (frame, isSnapshot) => {
   if (isSnapshot) desk.trails.load().then(desk.redraw);
   if (frame) desk.trails.follow(frame);
+  if (frame) desk.dangers = dangersIn(desk.feed);
   desk.redraw();
 });
 desk.plan = new Plan(railway, desk.feed);
@@ -92,6 +95,7 @@ function pickTrack(track) {
 /** Draw the paths of a form's what-if over the plan, on a route where they are seen. */
 function tryOut(form, paths) {
   desk.plan.tryOut(paths);
+  $("diagram-panel").classList.toggle("picking", Boolean(form?.pick));
   const [chosen, train] = [[...desk.marked.chosen], desk.feed.trains.get(form?.train)];
   const has = (route) => chosen.every((track) => route.position(track, 0) !== undefined);
   if (train) showRouteOf(train);

@@ -98,7 +98,7 @@ export class CommandDialog {
     const ack = await this.#ask({ what_if: true });
     if (!ack) return false;
     this.#isTried = true;
-    if (!ack.accepted) $("confirm").textContent = "Confirm anyway";
+    if (!ack.accepted && this.form.needsTrial) $("confirm").textContent = "Confirm anyway";
     patch($("what-if"), whatIf(ack));
     this.desk.tryOut(this.form, ack.paths);
     return ack.accepted;

@@ -1,11 +1,10 @@
 // Where a train's present route differs from that of its timetable, in a driver's words.
 
-import { distance } from "./words.js";
+import { STATION_M, atStation, distance } from "./words.js";
 
 const MOST_TOLD = 2;
 const AT_A_STOP_M = 50;
 const LINK_M = 1000; // A shorter track is a crossover or a station's, and names no line.
-const STATION_M = 2000; // A shorter way round with one stop on it is only another platform.
 
 /** The places at which a service stops, along any route that it may be on. */
 export function stopsOn(route, service) {
@@ -27,7 +26,7 @@ export function changesOfRoute(railway, train) {
       .map(({ at, position }) => {
         const usual = planned.places.find((place) => place.at === at).position;
         const [[now], [before]] = [route.locate(position), planned.locate(usual)];
-        return `Platform changed: ${nameOf(now)} instead of ${nameOf(before)} at ${at}`;
+        return `Platform changed: ${atStation(`${nameOf(now)} instead of ${nameOf(before)}`, at)}`;
       });
     const isOtherPlatform = calls.length === 1 && end - start < STATION_M;
     if (isOtherPlatform || here >= end) return platforms;

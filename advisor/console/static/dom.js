@@ -17,9 +17,10 @@ export function h(name, props, ...children) {
 export function patch(parent, ...views) {
   const focused = document.activeElement;
   patchChildren(parent, views);
-  if (focused !== document.activeElement && parent.contains(focused)) {
-    focused.focus({ preventScroll: true }); // An element that is moved loses the focus.
-  }
+  if (focused === document.activeElement) return;
+  // An element that is moved loses the focus. If it is gone, its list or the first one takes that.
+  const heir = parent.closest("[tabindex]") ?? document.querySelector("main [tabindex]");
+  (focused?.isConnected ? focused : heir)?.focus({ preventScroll: true });
 }
 
 function patchChildren(parent, views) {

@@ -5,10 +5,11 @@ import { conflictMark } from "./conflicts.js";
 import { along, between, clamp } from "./curves.js";
 import { h, line, patch } from "./dom.js";
 import { Labels, textWidth } from "./labels.js";
-import { placeOf } from "./plan.js";
 import { clipped, km, wrapped } from "./words.js";
 
 const [TOP, RIGHT, BOTTOM] = [24, 12, 26];
+/** A train from or to another line is drawn for so far beside the tracks that it shares. */
+const [APPROACH_M, BEYOND_M] = [8000, 1000];
 
 export class Graph {
   showsBlocking = true;
@@ -151,7 +152,10 @@ export class Graph {
   #points(curve, route, { x, y, from, to }, shift = 0) {
     const scale = this.#scale(route);
     if (!scale || !(curve[0]?.[0] + shift < to && curve.at(-1)[0] + shift > from)) return [];
-    const part = between(curve, from - shift, to - shift);
+    const [first, last] = [scale[1][0] - APPROACH_M, scale.at(-2)[0] + BEYOND_M];
+    const part = between(curve, from - shift, to - shift).filter(
+      ([, at]) => at > first && at < last,
+    );
     return part.map(([t, at]) => [x(t + shift), y(along(scale, at))]);
   }
 
@@ -257,7 +261,8 @@ export class Graph {
     const bars = this.desk.feed.forecasts.get(id).stops.map(({ at, planned, p10_s, p90_s }) => {
       const place = scale && route.places.find((each) => each.at === at);
       const ends =
-        place && [p10_s, p90_s].map((s) => [x(planned + s), y(along(scale, place.position))]);
+        place?.position < scale?.at(-2)[0] + BEYOND_M &&
+        [p10_s, p90_s].map((s) => [x(planned + s), y(along(scale, place.position))]);
       return ends ? line(ends) : "";
     });
     return bars.join("");
@@ -291,14 +296,17 @@ export class Graph {
       );
   }
 
+  /** Each stands where its second train waits, if that is on this route or for a junction of it. */
   #conflicts(plot) {
-    const { plan, railway } = this.desk;
+    const { plan } = this.desk;
     return plan.conflicts.flatMap((conflict) => {
-      const position = placeOf(conflict, this.route, railway);
       const isShown = conflict.t + conflict.wait_s > plot.from && conflict.t < plot.to;
-      return position !== undefined && isShown
-        ? conflictMark(conflict, plot.x, plot.y(position), plot.labels, this.desk)
-        : [];
+      const { route, position } = (isShown && plan.placeOf(conflict)) || {};
+      const [track, metres] = route?.locate(position) ?? [];
+      const scale = route && this.route.junctions.has(conflict.junction) && this.#scale(route);
+      const here = scale ? along(scale, position) : track && this.route.position(track.id, metres);
+      if (here === undefined) return [];
+      return conflictMark(conflict, plot.x, plot.y(here), plot.labels, this.desk);
     });
   }
 }

@@ -1,5 +1,7 @@
 // The service's plan, as the panels read it. Nothing here estimates a time.
 
+import { along } from "./curves.js";
+
 const NOTABLE_S = 30; // A shorter wait is absorbed by the advice, and nobody need think about it.
 const NOTICE_S = 10; // What the service allows for a change of order to reach a driver.
 const NONE = [];
@@ -89,6 +91,13 @@ export class Plan {
     return stand?.[0] ?? Infinity;
   }
 
+  /** The route and the position at which the second train of a conflict waits; else undefined. */
+  placeOf({ trains, t, wait_s }) {
+    const ends = t + wait_s;
+    const path = this.pathsOf(trains[1]).find(({ line }) => line.at(-1)[0] >= ends);
+    return path && { route: path.route, position: along(path.line, ends) };
+  }
+
   get #current() {
     const { paths, frameTime } = this.feed;
     return this.holds && frameTime <= paths?.valid_until ? paths : null;
@@ -103,11 +112,4 @@ export class Plan {
       this.#byTrain.set(path.train, [...(this.#byTrain.get(path.train) ?? []), path]);
     }
   }
-}
-
-/** Where on a route the second train of a conflict is kept out of; undefined if not on it. */
-export function placeOf({ at }, route, railway) {
-  const block = railway.blocks.get(at);
-  if (block) return route.position(block.track.id, block.from_m);
-  return route.junctions.get(at) ?? route.places.find((place) => place.at === at)?.position;
 }

@@ -3,13 +3,12 @@
 import { conflictMark } from "./conflicts.js";
 import { h, patch } from "./dom.js";
 import { Labels, textWidth } from "./labels.js";
-import { placeOf } from "./plan.js";
 import { clipped, shortClock } from "./words.js";
 
 const [TOP, RIGHT, BOTTOM] = [24, 12, 26];
 const [LOWEST_ROW, HIGHEST_ROW, BAR] = [46, 84, 18];
 const PLATFORM_M = 50; // A train that stands this near to a stop is at it.
-const THROAT_M = 1500; // A wait this near to a train's stop is one for the station.
+const THROAT_M = 2000; // A wait this near to a train's stop is one for the station.
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 
 /** The tracks of each station, by their names in the file. Those with the most come first. */
@@ -207,15 +206,14 @@ export class PlatformChart {
 
   /** Each stands under the track of the train that waits. */
   #conflicts({ x, y, isShown, labels }) {
-    const { plan, railway } = this.desk;
-    return plan.conflicts.flatMap((conflict) =>
-      plan.pathsOf(conflict.trains[1]).flatMap(({ route }) => {
-        const [stop, place] = [this.#stopOn(route), placeOf(conflict, route, railway)];
-        const during = { from: conflict.t, to: conflict.t + conflict.wait_s };
-        return Math.abs(place - stop?.position) < THROAT_M && isShown({ ...stop, ...during })
-          ? conflictMark(conflict, x, y(stop.track) + BAR / 2 + 6, labels, this.desk)
-          : [];
-      }),
-    );
+    const { plan } = this.desk;
+    return plan.conflicts.flatMap((conflict) => {
+      const { route, position } = plan.placeOf(conflict) ?? {};
+      const stop = route && this.#stopOn(route);
+      const during = { from: conflict.t, to: conflict.t + conflict.wait_s };
+      return Math.abs(position - stop?.position) < THROAT_M && isShown({ ...stop, ...during })
+        ? conflictMark(conflict, x, y(stop.track) + BAR / 2 + 6, labels, this.desk)
+        : [];
+    });
   }
 }

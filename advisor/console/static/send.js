@@ -11,7 +11,8 @@ export async function send(fields, path = "commands") {
       body: JSON.stringify({ ...fields, sender: $("sender").value.trim() || "console" }),
     });
     if (response.ok) return await response.json();
-    return { accepted: false, unsure: response.status === 504, reason: await response.text() };
+    const reason = (await response.text()).replace(/^command\/[^:]*: /, ""); // Without its topic.
+    return { accepted: false, unsure: response.status === 504, reason };
   } catch {
     return { accepted: false, unsure: true, reason: "there is no connection to the console" };
   }

@@ -36,18 +36,13 @@ function trainsOf(desk) {
     if (front) places.set(train, { front, set: [], changed: [] });
   }
   for (const [id, train] of feed.trains) places.set(id, wayOf(railway, train, feed.advice.get(id)));
-  const unsafe = new Map();
-  for (const { train, text, severity, acknowledged_by } of feed.alerts.values()) {
-    if (severity === "unsafe" && !acknowledged_by) unsafe.set(train, text);
-  }
   const trains = [...places].map(([id, place]) => {
     const { note, mood, why } = standing(desk, id);
-    const [isSelected, isUnsafe] = [id === selected, unsafe.has(id)];
+    const [isSelected, isUnsafe] = [id === selected, desk.dangers.has(id)];
     // A note that is more than a delay says that the train waits or is in trouble.
     const isStopped = !/^[+−]/.test(note);
     const urgency = 4 * isUnsafe + 2 * isSelected + isStopped;
-    const words = { note, mood, why, danger: unsafe.get(id) };
-    return { id, ...place, ...words, isSelected, isUnsafe, isStopped, urgency };
+    return { id, ...place, note, mood, why, isSelected, isUnsafe, isStopped, urgency };
   });
   return trains.sort((a, b) => b.urgency - a.urgency);
 }

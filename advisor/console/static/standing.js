@@ -7,8 +7,15 @@ const [AHEAD_M, SOON_S] = [10_000, 300]; // What is further off does not hold a 
 
 const entryOf = (list, id) => list?.find(({ train }) => train === id);
 
+/** By train, the text of its unsafe alert that nobody has acknowledged. */
+export function dangersIn({ alerts }) {
+  const open = [...alerts.values()].filter((a) => a.severity === "unsafe" && !a.acknowledged_by);
+  return new Map(open.map(({ train, text }) => [train, text]));
+}
+
 /** [a word, a sentence] for what keeps a train from running; undefined if nothing does. */
-export function troubleOf({ feed, railway }, id) {
+export function troubleOf({ feed, railway, dangers }, id) {
+  if (dangers.has(id)) return ["unsafe", dangers.get(id)];
   const failure = entryOf(feed.instructions?.failures, id);
   if (failure) return ["failed", `Failed, until ${shortClock(failure.until)}`];
   const advice = feed.advice.get(id);
@@ -33,7 +40,8 @@ export function standing(desk, id) {
 /** For the reasons that make a train wait: the sentence that names what for, if that is known. */
 const CAUSES = { yield: givesWay, train_ahead: behind, signal: behind, closed: closedAhead };
 
-function givesWay({ feed, plan, railway }, id, _, { target }) {
+function givesWay(desk, id, train, { target }) {
+  const { feed, plan, railway } = desk;
   const { order = [], held_for = {} } = feed.junctions.get(target?.at) ?? {};
   const other = Object.hasOwn(held_for, id) ? held_for[id] : order[order.indexOf(id) - 1];
   if (other) return `Giving way to ${other} at ${railway.nameOf(target.at)}`;
@@ -41,7 +49,8 @@ function givesWay({ feed, plan, railway }, id, _, { target }) {
   const wait = plan.conflicts.find(
     ({ trains, t }) => trains[1] === id && t < feed.frameTime + SOON_S,
   );
-  return wait && `Giving way to ${wait.trains[0]} at ${railway.nameOf(wait.junction ?? wait.at)}`;
+  if (!wait?.junction) return behind(desk, id, train);
+  return `Giving way to ${wait.trains[0]} at ${railway.nameOf(wait.junction)}`;
 }
 
 function behind({ feed, railway }, id, train) {

@@ -19,7 +19,7 @@ export function drawTrains(desk) {
     return words.every((word) => text.includes(word));
   };
   const weight = ([id, { delay_s }]) =>
-    troubleOf(desk, id) ? 1e9 : Math.max(Math.floor(delay_s / 60), 0);
+    troubleOf(desk, id) ? 1e9 + desk.dangers.has(id) : Math.max(Math.floor(delay_s / 60), 0);
   const ids = [...feed.advice]
     .filter(([id]) => !words.length || matches(id))
     .map((entry) => [entry[0], weight(entry)])

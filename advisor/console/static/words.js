@@ -45,12 +45,15 @@ export function minutes(seconds) {
 
 export const signed = (seconds) => `${Math.round(seconds) < 0 ? "−" : "+"}${minutes(seconds)}`;
 
+/** A text about platforms with their station, unless it names that already. */
+export const atStation = (text, name) => (text.includes(name) ? text : `${text} at ${name}`);
+
 /** A way over other tracks, by the two longest of them, or by its platform if it is short. */
 export function rerouteText(via, railway) {
   const tracks = via.map((id) => railway.tracks.get(id)).filter(Boolean);
   const platforms = tracks.filter(({ stops_m }) => Object.keys(stops_m).length);
   if (platforms.length === 1 && tracks.every(({ length_m }) => length_m < STATION_M)) {
-    return `Via ${railway.nameOf(platforms[0].id)} at ${Object.keys(platforms[0].stops_m)[0]}`;
+    return `Via ${atStation(railway.nameOf(platforms[0].id), Object.keys(platforms[0].stops_m)[0])}`;
   }
   const longest = tracks.toSorted((a, b) => b.length_m - a.length_m).slice(0, 2);
   const names = tracks
@@ -103,7 +106,8 @@ const REASONS = {
 };
 
 export function reason({ reason: code, target }, railway) {
-  const isAtJunction = target && ["yield", "clear_junction"].includes(code);
+  const isAtJunction =
+    target && ["yield", "clear_junction"].includes(code) && railway.junctions.has(target.at);
   const where = isAtJunction ? ` at ${railway.nameOf(target.at)}` : "";
   return (REASONS[code] ?? code.replaceAll("_", " ")) + where;
 }

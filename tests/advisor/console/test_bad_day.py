@@ -142,6 +142,7 @@ async def test_next_train_moves_once_the_silent_one_is_taken_off_by_keyboard(bro
         await stage.run_for(40)
         assert stage.sighting(SECOND).position > 300
         await expect(page.locator("#trains b")).to_have_text([SECOND])
+        await expect(page.locator(f'#alerts [data-train="{FIRST}"] small')).to_have_text("Over")
 
 
 async def test_platform_chosen_on_the_diagram_shows_in_the_chart_with_its_turnaround(browser, line):
@@ -163,7 +164,7 @@ async def test_platform_chosen_on_the_diagram_shows_in_the_chart_with_its_turnar
         await button(page, "Reroute").click()
         await expect(page.locator("#command-title")).to_have_text(f"Reroute {FIRST}")
         await page.locator('#diagram [data-track="two"]').first.dispatch_event("click")
-        await expect(page.locator("select[name=route] :checked")).to_contain_text("two at Z")
+        await expect(page.locator("select[name=route] :checked")).to_contain_text("Via two at Z")
         await eventually(lambda: is_on("two", ".what-if"))
         await confirm(page)
         await stage.run_for(4)
@@ -236,10 +237,10 @@ async def test_unsafe_alert_stays_on_every_page_until_it_is_acknowledged(browser
             alert("window_missed", "gone", lateness_s=600.0),
             alert("passed_at_stop", "<b>"),
             alert("outlier", "<b>"),
-            alert("silent", "quiet"),
+            alert("clock", "early"),
             alert("outlier", "jumpy"),
         )
-        texts = ["<b> passed_at_stop", "quiet silent", "jumpy outlier", "gone window_missed"]
+        texts = ["<b> passed_at_stop", "early clock", "jumpy outlier", "gone window_missed"]
         await expect(page.locator("#alerts p")).to_contain_text(texts)
         await expect(page.locator("#alerts li")).to_have_count(4)
         await key_in(button(page, "Acknowledge all"))
@@ -248,6 +249,7 @@ async def test_unsafe_alert_stays_on_every_page_until_it_is_acknowledged(browser
         assert (await other.title()).startswith("UNSAFE")
         await key_in(button(page.locator("#alarm"), "Acknowledge"))
         await expect(other.locator("#alarm")).to_be_hidden()
+        await expect(page.locator("#decisions")).to_be_focused()
         await expect(other.locator("#alerts small")).to_have_text(
             ["Seen by console"] * 3 + ["Over"]
         )
