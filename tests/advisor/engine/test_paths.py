@@ -163,7 +163,7 @@ def test_paths_come_at_once_with_a_proposal_for_a_train_that_has_just_appeared()
     desk = Desk(railway("propose"))
     desk.report("other", 129, 9500, 30.0, route="main", stock="train")
     desk.command(CloseTrack, track="main", until=EIGHT + 1500)
-    desk.work()
+    desk.plan()  # Its forecast is not yet due again a second later.
     desk.report("s-0800", 130, 3000, 33.0)
     (job,) = desk.engine.replanning.awaited.values()
     desk.said += desk.engine.take_plan(*job.run(desk.compiled))
