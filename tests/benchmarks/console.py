@@ -102,6 +102,7 @@ async def in_a_browser(url, console):
         for _ in range(2):  # A diagram that shows everything cannot be panned.
             await page.locator("#diagram").press("+")
         rates.append(await page.evaluate(FRAMES, "diagram"))
+        assert await page.locator("#graph .stairs").count(), "the plan has lapsed"
         await page.locator("#banner").wait_for(state="hidden")
         console.send_signal(signal.SIGSTOP)  # No connection is closed, as when a cable is pulled.
         stopped = time.perf_counter()
@@ -126,6 +127,8 @@ async def everything(railway):
             timetable = read_railway(str(railway)).timetable
             trains = asyncio.create_task(report(broker, timetable, latencies))
             await sample(latencies)
+            async with running(*console, until=b"url=") as process:
+                rows = await in_a_browser(f"http://127.0.0.1:{port}/", process)
             for _ in range(ROUNDS):
                 alone.append(await sample(latencies))
                 async with running(*console, until=b"url="):
@@ -134,8 +137,6 @@ async def everything(railway):
                         sys.executable, "-c", READERS, port, CONSOLES, until=b"reading"
                     ):
                         read.append(await sample(latencies))
-            async with running(*console, until=b"url=") as process:
-                rows = await in_a_browser(f"http://127.0.0.1:{port}/", process)
             trains.cancel()
     figure = f"Advice latency, p50, {CONSOLES} consoles"
     return [
