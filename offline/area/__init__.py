@@ -10,7 +10,7 @@ from offline.area.choices import choices
 from offline.area.forecast import forecast
 from offline.area.paths import TimedPath, timed_paths
 from offline.area.planner import CHANGE_COST_S, AreaPlanner, planner_for
-from offline.area.reading import Reading, parting
+from offline.area.reading import parting
 from offline.area.rerouting import plan_with_routes
 from offline.area.routes import rerouted, way_on
 from offline.area.schedule import Deadline, PlannedRun, Schedule, Wait
@@ -30,7 +30,6 @@ __all__ = [
     "Deadline",
     "JunctionOrder",
     "PlannedRun",
-    "Reading",
     "RunKey",
     "Schedule",
     "Situation",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from offline.area.planner import CHANGE_COST_S, AreaPlanner
 from offline.area.reading import Reading
-from offline.area.schedule import PlannedConflict, name_of
+from offline.area.schedule import PlannedConflict, Schedule, name_of
 from offline.area.situation import JunctionOrder, Situation
 from offline.area.ways import Ways
 from offline.planning import NoPlanError
@@ -33,8 +33,10 @@ class Choice(NamedTuple):
     """What the plan saves against the other order, in seconds of delay."""
 
 
-def choices(planner: AreaPlanner, situation: Situation, reading: Reading) -> Iterator[Choice]:
-    """The soonest ones. One whose other order has no plan is no choice."""
+def choices(
+    planner: AreaPlanner, situation: Situation, plan: Schedule, reading: Reading
+) -> Iterator[Choice]:
+    """The soonest in the `reading` of a plan. One whose other order has no plan is no choice."""
     schedule, fixed = reading.schedule(), {order.junction for order in situation.orders}
     found = (
         _choice(planner.ways, reading, conflict, conflict.junction)
@@ -45,7 +47,7 @@ def choices(planner: AreaPlanner, situation: Situation, reading: Reading) -> Ite
     trials = min(_MOST_TRIALS, _MOST_WAYS // max(len(reading.area.ways), 1))
     for choice in islice(filter(None, found), trials):
         order = JunctionOrder(choice.junction, choice.other, len(choice.other))
-        swapped = replace(situation, orders=[*situation.orders, order])
+        swapped = replace(situation, routes=plan.routes, orders=[*situation.orders, order])
         try:
             cost = planner.solve(swapped, schedule, _EFFORT, is_trial=True).cost
         except NoPlanError:

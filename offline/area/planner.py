@@ -1,5 +1,6 @@
 """Makes the plan of an area from its situation, starting from the plan before."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 from offline.area.problem import LAST_CALL_COST, AreaProblem
@@ -44,6 +45,10 @@ class AreaPlanner:
             area.problem, limit, int(situation.now), start, lambda used: used < 1 or not is_trial
         )
         return Reading(self.ways, area, found.plan)
+
+    def read(self, situation: Situation, plan: Schedule) -> Reading:
+        """All the times of a plan that has been made, on its routes and in its orders."""
+        return self.solve(replace(situation, routes=plan.routes), plan, 0)
 
 
 @lru_cache(maxsize=2)

@@ -1,7 +1,7 @@
 """Has a worker read from the plan what a dispatcher's charts show: paths, and choices of order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -36,8 +36,7 @@ class Charting:
 
     def run(self, compiled: CompiledRailway) -> list[Message]:
         planner, now = planner_for(compiled), self.situation.now
-        situation = replace(self.situation, routes=self.schedule.routes)
-        reading = planner.solve(situation, self.schedule, 0)
+        reading = planner.read(self.situation, self.schedule)
         open_choices = [
             OrderChoice(
                 trains=[each.first, each.second],
@@ -47,7 +46,7 @@ class Charting:
                 order=each.order,
                 other=each.other,
             )
-            for each in choices(planner, situation, reading)
+            for each in choices(planner, self.situation, self.schedule, reading)
             if each.taken_at - NOTICE_S > now
         ]
         paths = on_the_wire(compiled.railway.network, [*timed_paths(reading)], now)

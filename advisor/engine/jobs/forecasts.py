@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from advisor.engine.jobs.charting import Charting
 from advisor.engine.jobs.job import Job
@@ -22,8 +22,7 @@ class Forecasting:
 
     def run(self, compiled: CompiledRailway) -> list[Message]:
         planner, now = planner_for(compiled), self.situation.now
-        situation = replace(self.situation, routes=self.schedule.routes)
-        found = forecast(planner.ways, planner.solve(situation, self.schedule, 0))
+        found = forecast(planner.ways, planner.read(self.situation, self.schedule))
         return [
             Message(name, Forecast(t=now, stops=[ForecastStop(**s._asdict()) for s in stops]))
             for name, stops in found.items()

@@ -1,6 +1,6 @@
 """Has a worker plan the area with and without a dispatcher's command."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from advisor.engine.jobs.charting import on_the_wire
 from advisor.wire import Ack, Message
@@ -61,7 +61,7 @@ def _planned(compiled: CompiledRailway, situation: Situation, previous: Schedule
 def _paths(
     compiled: CompiledRailway, situation: Situation, plan: Schedule
 ) -> dict[object, TimedPath]:
-    reading = planner_for(compiled).solve(replace(situation, routes=plan.routes), plan, 0)
+    reading = planner_for(compiled).read(situation, plan)
     return {(path.train.id, path.train.run): path for path in timed_paths(reading)}
 
 
