@@ -22,15 +22,9 @@ def alternatives(
         rails = [*map(network.rails, route.tracks)]
         via = [name for name in route.tracks if name not in present.tracks]
         if via and [*route.tracks][: len(behind)] == behind and len({*rails}) == len(rails):
-            platforms = {
-                call.at: network.rails(track)
-                for call in service.calls
-                if call.stops and (track := route.track_of(call.at)) in via
-            }
             described = {
                 "tracks": rails,
                 "via": [*map(network.rails, via)],
-                "platforms": platforms,
                 "extra_s": round(extra),
                 "is_planned": route is service.route,
             }

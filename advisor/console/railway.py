@@ -114,9 +114,7 @@ def _service(compiled: CompiledRailway, service: Service) -> dict[str, object]:
             "stops": call.stops,
             "arrive_s": call.arrive,
             "depart_s": call.depart,
-            "min_dwell_s": call.min_dwell,
         }
         for call in service.calls
     ]
-    releases = [(j.merge.id, c.release) for j in compiled.junctions if (c := j.movement(path))]
-    return {"route": service.route.id, "calls": calls, "path": line, "releases_m": releases}
+    return {"route": service.route.id, "calls": calls, "path": line}
