@@ -32,7 +32,7 @@ _ROUNDS = 6
 
 
 @dataclass(eq=False)
-class Line:
+class ThroughLine:
     """Tracks that go straight on from each other, from left to right."""
 
     edges: list[Edge] = field(default_factory=list)
@@ -52,9 +52,9 @@ class Line:
 
 
 class Stack(NamedTuple):
-    lines: list[Line]
+    lines: list[ThroughLine]
     """From top to bottom."""
-    owners: dict[str, Line]
+    owners: dict[str, ThroughLine]
     """The line that each node lies on. Others that end there turn off it."""
     crossovers: list[Edge]
     """The tracks that are in no line, and run straight from one to another."""
@@ -62,7 +62,7 @@ class Stack(NamedTuple):
 
 def stack_of(edges: Sequence[Edge], x: Mapping[str, int], crossings: Collection[str]) -> Stack:
     lines, owners = _through_lines(edges)
-    links: dict[tuple[str, str], Line] = {}
+    links: dict[tuple[str, str], ThroughLine] = {}
     for line in lines:
         (edge, *more), (one, other) = line.edges, (owners[node] for node in line.ends)
         is_short = not (more or edge.places) and edge.track.length_m <= _CROSSOVER_M
@@ -72,7 +72,7 @@ def stack_of(edges: Sequence[Edge], x: Mapping[str, int], crossings: Collection[
     costs = _Costs(lines, x)
     for left, right in links:
         costs.link(owners[left], owners[right], x[left], x[right])
-    branches = defaultdict[tuple[str, int], list[Line]](list)
+    branches = defaultdict[tuple[str, int], list[ThroughLine]](list)
     for line in lines:
         for side, node in enumerate(line.ends):
             if owners[node] is not line:
@@ -84,7 +84,7 @@ def stack_of(edges: Sequence[Edge], x: Mapping[str, int], crossings: Collection[
     return Stack(costs.cheapest_order(), owners, [line.edges[0] for line in links.values()])
 
 
-def _through_lines(edges: Sequence[Edge]) -> tuple[list[Line], dict[str, Line]]:
+def _through_lines(edges: Sequence[Edge]) -> tuple[list[ThroughLine], dict[str, ThroughLine]]:
     """One line goes on through each node: the fastest, then the straightest, then the busiest."""
     ending, starting = defaultdict[str, list[Edge]](list), defaultdict[str, list[Edge]](list)
     for edge in edges:
@@ -93,7 +93,7 @@ def _through_lines(edges: Sequence[Edge]) -> tuple[list[Line], dict[str, Line]]:
     pairs = ([*product(ending[node], starting[node])] for node in [*ending])
     onward = dict(min(own, key=_hindrance) if own[1:] else own[0] for own in pairs if own)
     inner, rank = set(onward.values()), {edge: rank for rank, edge in enumerate(edges)}
-    lines = [Line([edge]) for edge in edges if edge not in inner]
+    lines = [ThroughLine([edge]) for edge in edges if edge not in inner]
     for line in lines:
         while after := onward.get(line.edges[-1]):
             line.edges.append(after)
@@ -112,31 +112,35 @@ def _hindrance(pair: tuple[Edge, Edge]) -> tuple[float, int]:
 
 
 class _Costs:
-    def __init__(self, lines: list[Line], x: Mapping[str, int]) -> None:
+    def __init__(self, lines: list[ThroughLine], x: Mapping[str, int]) -> None:
         self._lines = lines
         self._lefts, self._rights = np.array([[x[node] for node in n.ends] for n in lines]).T
-        self._sides: dict[Line, list[tuple[Line, float]]] = defaultdict(list)
+        self._sides: dict[ThroughLine, list[tuple[ThroughLine, float]]] = defaultdict(list)
         """For each line, what it costs to be below another rather than above it."""
-        self._triples: dict[Line, list[tuple[Line, Line, Line, float]]] = defaultdict(list)
+        self._triples: dict[
+            ThroughLine, list[tuple[ThroughLine, ThroughLine, ThroughLine, float]]
+        ] = defaultdict(list)
         for number, line in enumerate(lines):
             for other in self._across(self._lefts[number], self._rights[number], number):
                 cost = _cost_below(line, other, x)
                 self._sides[line].append((other, cost))
                 self._sides[other].append((line, -cost))
 
-    def link(self, one: Line, other: Line, left: int, right: int) -> None:
+    def link(self, one: ThroughLine, other: ThroughLine, left: int, right: int) -> None:
         """Two lines are joined between these columns."""
         for crossed in self._across(left, right, len(self._lines)):
             if crossed not in (one, other):
                 self.between(one, crossed, other, 1)
 
-    def between(self, one: Line, middle: Line, other: Line, cost: float) -> None:
+    def between(
+        self, one: ThroughLine, middle: ThroughLine, other: ThroughLine, cost: float
+    ) -> None:
         for line in one, middle, other:
             self._triples[line].append((one, middle, other, cost))
 
-    def cheapest_order(self) -> list[Line]:
+    def cheapest_order(self) -> list[ThroughLine]:
         """Ties go to the top and the bottom in turn, which lets lines slip past each other."""
-        order: list[Line] = []
+        order: list[ThroughLine] = []
         for turn, line in product(range(_ROUNDS), self._lines):
             if turn:
                 order.remove(line)
@@ -145,12 +149,12 @@ class _Costs:
             order.insert(best[turn % 2 - 1], line)
         return order
 
-    def _across(self, left: int, right: int, count: int) -> Iterator[Line]:
+    def _across(self, left: int, right: int, count: int) -> Iterator[ThroughLine]:
         """Those of the first lines that reach between two columns."""
         found = (self._lefts[:count] < right) & (left < self._rights[:count])
         return (self._lines[number] for number in np.flatnonzero(found))
 
-    def _of_each_place(self, line: Line, order: list[Line]) -> Points:
+    def _of_each_place(self, line: ThroughLine, order: list[ThroughLine]) -> Points:
         below = dict(zip(order, range(1, len(order) + 1), strict=True))
         steps = [0.0] * (len(order) + 1)
         """What the cost rises by as the line moves down past each other one."""
@@ -165,7 +169,7 @@ class _Costs:
         return np.array([*accumulate(steps)])
 
 
-def _cost_below(line: Line, busier: Line, x: Mapping[str, int]) -> float:
+def _cost_below(line: ThroughLine, busier: ThroughLine, x: Mapping[str, int]) -> float:
     """Without a geometry that tells them apart, trains keep right."""
     first = line.edges[0]
     cost = -_WRONG_HAND * (0.5 if first.is_two_way else first.way)

@@ -13,7 +13,7 @@ import numpy as np
 
 from offline.railway.diagram.edges import Edge, place_of
 from offline.railway.diagram.ground import left_of
-from offline.railway.diagram.lines import Line, Stack
+from offline.railway.diagram.lines import Stack, ThroughLine
 
 _PER_PIECE, _PER_SIGNAL, _PER_STOP, _PER_ROOT_METRE = 6, 10, 18, 0.7
 _STATION_M = 1200.0
@@ -161,7 +161,7 @@ def _neighbours(
             present.remove(each)
 
 
-def _is_far(edge: Edge, line: Line) -> bool:
+def _is_far(edge: Edge, line: ThroughLine) -> bool:
     if edge.middle is None or line.shape is None:
         return False
     return bool(abs(left_of(line.shape, edge.middle).metres[0]) > _OTHER_LINE_M)
