@@ -1,7 +1,7 @@
 // The span of time that the graph and the platform chart show, and the timetable within it.
 
 import { clamp } from "./curves.js";
-import { h } from "./dom.js";
+import { h, onKeys } from "./dom.js";
 import { get } from "./feed.js";
 import { textWidth } from "./labels.js";
 import { clock, shortClock } from "./words.js";
@@ -71,11 +71,7 @@ export class TimeAxis {
       Home: () => this.reset(),
       ...more,
     };
-    element.onkeydown = (event) => {
-      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
-      event.preventDefault();
-      keys[event.key]();
-    };
+    onKeys(element, keys);
   }
 
   /** The timetable's runs of the hours around. They are fetched as the span moves. */

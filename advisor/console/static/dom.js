@@ -72,6 +72,15 @@ function update(node, view) {
   patchChildren(node, view.children);
 }
 
+/** `keys` says what each key does in an element. The browser keeps its own shortcuts. */
+export function onKeys(element, keys) {
+  element.onkeydown = (event) => {
+    if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    keys[event.key]();
+  };
+}
+
 /** For the `d` of a path. */
 export function line(points) {
   const tenths = (value) => Math.round(value * 10) / 10;

@@ -3,13 +3,12 @@
 import { conflictMark } from "./conflicts.js";
 import { h, patch } from "./dom.js";
 import { Labels, textWidth } from "./labels.js";
-import { clipped, shortClock } from "./words.js";
+import { byName, clipped, shortClock } from "./words.js";
 
 const [TOP, RIGHT, BOTTOM] = [24, 12, 26];
 const [LOWEST_ROW, HIGHEST_ROW, BAR] = [46, 84, 18];
 const PLATFORM_M = 50; // A train that stands this near to a stop is at it.
 const THROAT_M = 2000; // A wait this near to a train's stop is one for the station.
-const byName = new Intl.Collator("en", { numeric: true }).compare;
 
 /** The tracks of each station, by their names in the file. Those with the most come first. */
 export function stationsOf(railway) {

@@ -37,10 +37,8 @@ function trainsOf(desk) {
   }
   for (const [id, train] of feed.trains) places.set(id, wayOf(railway, train, feed.advice.get(id)));
   const trains = [...places].map(([id, place]) => {
-    const { note, mood, why } = standing(desk, id);
+    const { note, mood, why, isStopped } = standing(desk, id);
     const [isSelected, isUnsafe] = [id === selected, desk.dangers.has(id)];
-    // A note that is more than a delay says that the train waits or is in trouble.
-    const isStopped = !/^[+−]/.test(note);
     const urgency = 4 * isUnsafe + 2 * isSelected + isStopped;
     return { id, ...place, note, mood, why, isSelected, isUnsafe, isStopped, urgency };
   });

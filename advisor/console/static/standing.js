@@ -25,16 +25,20 @@ export function troubleOf({ feed, railway, dangers }, id) {
   if (feed.trains.get(id)?.is_stuck) return ["stuck", "Does not move, though told to go"];
 }
 
-/** { note, mood, why, isTroubled }: a few characters, their colour's class, and a sentence. */
+/**
+ * A `note` of a few characters, its colour's class as `mood`, and a sentence `why`. A train
+ * `isStopped` if it waits or `isTroubled`.
+ */
 export function standing(desk, id) {
   const { feed, railway } = desk;
   const [note, trouble] = troubleOf(desk, id) ?? [];
-  if (note) return { note, why: trouble, mood: "bad", isTroubled: true };
+  if (note) return { note, why: trouble, mood: "bad", isTroubled: true, isStopped: true };
   const [advice, train] = [feed.advice.get(id), feed.trains.get(id)];
   const [delay, mood] = [signed(advice.delay_s), lateness(advice.delay_s, railway)];
   const cause = train && CAUSES[advice.reason]?.(desk, id, train, advice);
   const waits = advice.reason in CAUSES && train?.speed_mps < STANDS_MPS;
-  return { note: waits ? `waits ${delay}` : delay, mood, why: cause || reason(advice, railway) };
+  const why = cause || reason(advice, railway);
+  return { note: waits ? `waits ${delay}` : delay, mood, why, isStopped: waits };
 }
 
 /** For the reasons that make a train wait: the sentence that names what for, if that is known. */

@@ -2,11 +2,10 @@
 
 import { $, h, patch } from "./dom.js";
 import { standing, troubleOf } from "./standing.js";
-import { action, km, kmh, lateness, signed } from "./words.js";
+import { action, byName, km, kmh, lateness, signed } from "./words.js";
 
 const ROW = 30; // As in lists.css.
 const OVERSCAN = 6;
-const byName = new Intl.Collator("en", { numeric: true }).compare;
 
 /** Trains in trouble first, then the latest, by whole minutes so that rows seldom change places. */
 export function drawTrains(desk) {

@@ -1,7 +1,7 @@
 // Zoom and pan for a picture: by wheel, drag, two fingers, buttons and keys.
 
 import { clamp } from "./curves.js";
-import { h } from "./dom.js";
+import { h, onKeys } from "./dom.js";
 import { scheduled } from "./frame.js";
 
 const STEP = 1.5;
@@ -136,11 +136,7 @@ export class Viewport {
       "-": () => this.zoom(1 / STEP),
       Home: () => this.zoom(0),
     };
-    element.onkeydown = (event) => {
-      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
-      event.preventDefault();
-      keys[event.key]();
-    };
+    onKeys(element, keys);
   }
 
   #move(event) {

@@ -25,6 +25,7 @@ export function momentOf(text, now) {
   return step(step(now)); // The clocks may be changed in between.
 }
 
+export const byName = new Intl.Collator("en", { numeric: true }).compare;
 export const kmh = (speed) => Math.round(speed / KMH);
 export const km = (metres) => (metres / 1000).toFixed(1);
 export const percent = (share) => `${Math.round(100 * share)}%`;
