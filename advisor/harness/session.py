@@ -130,15 +130,22 @@ class Session:
             listening.cancel()
 
     async def step(self, lock_step: bool = True) -> None:
-        """Run one period. In lock-step a position waits for its advice, all else for a `fence`."""
-        messages = self.onboard.step()
-        for subject, body in messages:
-            sent = time.perf_counter()
+        """Run one period. In lock-step a position waits for its advice, all else for a `fence`.
+
+        That comes before the next position. A broker may let a position overtake a command for one
+        subscriber and not for another, and a recording would then have another order than the
+        service.
+        """
+        is_fenced = True
+        for subject, body in self.onboard.step():
+            if lock_step and not is_fenced and isinstance(body, Position):
+                await self.catch_up()
+            is_fenced, sent = isinstance(body, Position), time.perf_counter()
             await self._link.publish([self._codec.encode(Message(subject, body))])
             if lock_step and isinstance(body, Position):
                 await self._until(f"advice for {subject}", _answering(subject, body.t))
                 self.latencies.append(time.perf_counter() - sent)
-        if lock_step and not all(isinstance(body, Position) for _, body in messages):
+        if lock_step and not is_fenced:
             await self.catch_up()
 
     async def catch_up(self) -> None:
