@@ -9,9 +9,12 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TypeVar
 
+import structlog
+
 from offline.bundle import Bundle, open_source
 from offline.errors import InputError
 
+log = structlog.get_logger()
 _T = TypeVar("_T")
 _LOOK_EVERY_S = 0.5
 
@@ -27,8 +30,24 @@ class Source:
         """Have the file read again, even if it seems unchanged."""
         self._read = ()
 
-    async def changes(self) -> AsyncIterator[Bundle | InputError]:
-        """Yield each new bundle, or its error. A file is read only once it has stopped changing."""
+    def changes(self) -> AsyncIterator[Bundle | InputError]:
+        """Yield each new bundle, or its error."""
+        return self._readings(open_source)
+
+    async def follow(self, read: Callable[[str], _T], take: Callable[[_T], object]) -> None:
+        """For a client that needs no tables: `take` what `read` makes of each new file.
+
+        `read` is given the name and runs in a thread. If it raises, that is only logged.
+        """
+        async for found in self._readings(read):
+            if isinstance(found, InputError):
+                log.warning("railway_refused", text=f"the old railway stays: {found}")
+            else:
+                take(found)
+                log.info("new_railway", source=self.name)
+
+    async def _readings(self, read: Callable[[str], _T]) -> AsyncIterator[_T | InputError]:
+        """A file is read only once it has stopped changing."""
         seen = self._read
         while True:
             await asyncio.sleep(_LOOK_EVERY_S)
@@ -36,7 +55,7 @@ class Source:
             if before == seen != self._read:
                 self._read = seen
                 try:
-                    yield await aside(lambda: open_source(self.name))
+                    yield await aside(lambda: read(self.name))
                 except InputError as error:
                     yield error
                 except Exception as error:  # No new file may end a service that runs.
