@@ -68,7 +68,8 @@ def record_log(
         payload = json.dumps({key: value for key, value in fields.items() if value is not None})
         answers = gateway.receive(Packet(codec.topic(Position, name), payload.encode()))
         alerts = alerts or [packet for packet in answers if packet.topic == f"{codec.prefix}alert"]
-        gateway.jobs()
+        for job in gateway.jobs():
+            gateway.result(job.run(bundle.compiled))
     rejected = (fields_of(gateway.offline().payload) or {})["rejected"]
     assert isinstance(rejected, dict)
     first = str((fields_of(alerts[0].payload) or {})["text"]) if alerts else ""
