@@ -1,7 +1,13 @@
 """Where a feed's messages come from: a broker, or a web server. The user names either."""
 
 import asyncio
+import contextlib
+import re
+import time
+from asyncio import sleep
 from collections.abc import Awaitable, Callable, Sequence
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from functools import partial
 from typing import Protocol, TypeAlias
 
@@ -10,10 +16,11 @@ import structlog
 
 from advisor import VERSION
 from advisor.feeds.gtfs_realtime import MAX_BYTES
-from advisor.service import Address, Link, connect, stay_connected
+from advisor.service import Address, Backoff, Link, connect, stay_connected
 from advisor.service.address import secret
 from advisor.wire import Packet
 from offline.errors import InputError
+from offline.units import HOUR
 
 log = structlog.get_logger()
 Hear: TypeAlias = Callable[[Packet], Awaitable[None]]
@@ -22,7 +29,11 @@ _LOGIN = "RAILADVISOR_FEED"
 
 A feed never gets the password of the service's broker.
 """
+_PUBLIC_BROKER = Backoff(first_pause_s=1.0, longest_pause_s=20.0, most_per_minute=5)
+"""Digitraffic allows five connections a minute. Other publishers get the same consideration."""
 _LONGEST_WAIT_S = 60.0
+_LONGEST_RETRY_AFTER_S = HOUR
+"""A server that asks for more is tried after so long, so that one slip cannot end the feed."""
 _ANSWER_S = 20.0
 
 
@@ -45,7 +56,7 @@ class Subscribed:
                 await hear(packet)
 
         opening = partial(connect, subscriptions=self._subscriptions)
-        await stay_connected(self._broker, opening, work, "feed")
+        await stay_connected(self._broker, opening, work, "feed", backoff=_PUBLIC_BROKER)
 
 
 def _check_filter(topics: str) -> None:
@@ -85,14 +96,17 @@ class Polled:
             headers=headers | self._secret, follow_redirects=not self._secret, timeout=None
         ) as client:
             while True:
-                began = loop.time()
+                began, asked_s = loop.time(), 0.0
                 try:
                     async with asyncio.timeout(_ANSWER_S):
                         payload = await self._fetch(client)
                 except (httpx.HTTPError, httpx.InvalidURL, TimeoutError) as error:
                     cause = str(error) or f"no answer ({type(error).__name__})"
+                    if isinstance(error, httpx.HTTPStatusError):
+                        asked_s = retry_after(error.response.headers)
                     if cause != complaint:
-                        log.warning("no_feed", address=self._shown, cause=cause)
+                        asked = {"retry_after_s": round(asked_s)} if asked_s else {}
+                        log.warning("no_feed", address=self._shown, cause=cause, **asked)
                     wait = max(min(2 * wait, _LONGEST_WAIT_S), wait) if complaint else wait
                     complaint = cause
                 else:
@@ -100,17 +114,39 @@ class Polled:
                         log.info("feed_connected", address=self._shown)
                     wait, complaint = self._period, ""
                     await hear(Packet("", payload))
-                await asyncio.sleep(began + wait - loop.time())
+                await sleep(max(began + wait - loop.time(), asked_s))
 
     async def _fetch(self, client: httpx.AsyncClient) -> bytes:
         """Fetch the body without unpacking it, and stop just beyond the size that is accepted."""
         async with client.stream("GET", self._url) as response:
             if response.status_code != httpx.codes.OK:
                 status = f"{response.status_code} {response.reason_phrase[:50]}"
-                raise httpx.HTTPError(f"the server answers {status}")
+                raise httpx.HTTPStatusError(
+                    f"the server answers {status}", request=response.request, response=response
+                )
             payload = bytearray()
             async for chunk in response.aiter_raw():
                 payload += chunk
                 if len(payload) > MAX_BYTES:
                     break
         return bytes(payload)
+
+
+def retry_after(headers: httpx.Headers) -> float:
+    """The seconds for which a server asks to be left alone; zero if it says nothing of sense.
+
+    RFC 9110 allows seconds or a date. A date is read by the server's own clock, if it gives that.
+    """
+    text = headers.get("Retry-After", "").strip()
+    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", text):
+        seconds = float(text)
+    else:
+        seconds = (_http_date(text) or 0) - (_http_date(headers.get("Date", "")) or time.time())
+    return min(max(seconds, 0.0), _LONGEST_RETRY_AFTER_S)
+
+
+def _http_date(text: str) -> float | None:
+    with contextlib.suppress(ValueError, OverflowError):
+        moment = parsedate_to_datetime(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return None

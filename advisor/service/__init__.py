@@ -10,7 +10,7 @@ from advisor.service.broker import embedded_broker, free_port
 from advisor.service.gateway import Clock, Gateway
 from advisor.service.journal import Journal
 from advisor.service.mqtt import Link, LinkError, connect
-from advisor.service.reconnect import stay_connected
+from advisor.service.reconnect import Backoff, stay_connected
 from advisor.service.recording import (
     Header,
     Recorder,
@@ -25,6 +25,7 @@ from advisor.service.tables import Source
 
 __all__ = [
     "Address",
+    "Backoff",
     "Clock",
     "Gateway",
     "Header",

@@ -1,17 +1,34 @@
-"""Stays on a broker through any number of lost connections."""
+"""Stays on a broker through any number of lost connections, without pressing it."""
 
 import asyncio
 import random
+from asyncio import sleep
+from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager
+from time import monotonic
+from typing import NamedTuple
 
 import structlog
 
 from advisor.service.address import Address
 from advisor.service.mqtt import DeniedError, Link, LinkError
+from offline.units import MINUTE
 
 log = structlog.get_logger()
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
+_STEADY_S = 10.0
+"""A connection that ends sooner counts as a failure, so the pauses go on growing."""
+
+
+class Backoff(NamedTuple):
+    """How often a broker is tried. The pause doubles with each failure."""
+
+    first_pause_s: float = 0.1
+    longest_pause_s: float = 2.0
+    most_per_minute: int = 60
+
+
+_OWN_BROKER = Backoff()
 
 
 async def stay_connected(
@@ -20,13 +37,17 @@ async def stay_connected(
     work: Callable[[Link], Awaitable[None]],
     role: str = "broker",
     was_let_in: bool = False,
+    backoff: Backoff = _OWN_BROKER,
 ) -> None:
     """Run `work` on each new connection. Raises DeniedError if no login has ever succeeded."""
-    pause, complaint = _FIRST_PAUSE_S, ""
+    pause, complaint = backoff.first_pause_s, ""
+    # When the latest attempts were answered. The broker has counted each by then.
+    attempts = deque[float](maxlen=backoff.most_per_minute)
     while True:
+        opened_at = None
         try:
             async with opening(broker) as link:
-                pause, complaint, was_let_in = _FIRST_PAUSE_S, "", True
+                opened_at, complaint, was_let_in = monotonic(), "", True
                 log.info(f"{role}_connected", address=str(broker))
                 await work(link)
         except LinkError as error:
@@ -36,5 +57,10 @@ async def stay_connected(
                 raise
             if str(error) != complaint:
                 log.warning(f"no_{role}", address=str(broker), cause=(complaint := str(error)))
-        await asyncio.sleep(pause * random.uniform(0.5, 1))
-        pause = min(2 * pause, _LONGEST_PAUSE_S)
+        now = monotonic()
+        attempts.append(now if opened_at is None else opened_at)
+        if now - attempts[-1] >= _STEADY_S:
+            pause = backoff.first_pause_s
+        barred_s = attempts[0] + MINUTE - now if len(attempts) == attempts.maxlen else 0.0
+        await sleep(max(barred_s, 0.0) + pause * random.uniform(0.5, 1))
+        pause = min(2 * pause, backoff.longest_pause_s)
