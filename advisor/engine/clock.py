@@ -1,7 +1,8 @@
 """The engine's time: the wall's, which it is told with each event, or else that of the messages.
 
 On the messages' clock no sender is trusted alone. A leap needs a second sender that agrees with it,
-unless no other is expected to report.
+unless no other is expected to report. Where all reports are minutes apart, a step of minutes is no
+leap.
 """
 
 import math
@@ -13,7 +14,9 @@ _MAX_AGE_S = 300.0
 _MAX_LEAD_S = 30.0
 """How far a sender's clock may be ahead of the wall."""
 ZONE_S = 1500.0
-"""A new sender that is further off is taken to be in another time zone."""
+"""A sender that is further off is taken to be in another time zone."""
+_DENSE_S = 60.0
+"""A sender that reports at least this often would have been heard during a leap."""
 _UNOPPOSED_S = 30.0
 """One sender's leap is believed after so long, if nobody has kept to the clock meanwhile."""
 _STEP_S = 10.0
@@ -30,6 +33,8 @@ class EngineClock:
         self._dissent = "", -math.inf
         self._leap = "", -math.inf
         """The sender and time of the first leap since a message last kept to the clock."""
+        self._dense_at = -math.inf
+        """The time of the latest report that came soon after its sender's previous one."""
 
     def set(self, now: float) -> None:
         self.now = now
@@ -44,10 +49,22 @@ class EngineClock:
             self._weigh(sender, t)
             now, is_new = max(self.now, last), last == -math.inf
             fits = not self.now or abs(t - now) <= (ZONE_S if is_new else _MAX_AGE_S)
-            fits = fits or (is_new and alone()) or (t > now and self._is_led_on(sender, t, alone))
+            fits = fits or (is_new and alone()) or self._is_sparse_step(now, t, alone)
+            fits = fits or (t > now and self._is_led_on(sender, t, alone))
+            if t - last <= _DENSE_S and fits:
+                self._dense_at = min(t, self.now)
         if not fits:
             way = "ahead of" if t > now else "behind"
             raise Rejected("clock", f"{sender}: t is {abs(t - now):.0f} s {way} the clock", sender)
+
+    def _is_sparse_step(self, now: float, t: float, alone: Callable[[], bool]) -> bool:
+        """Whether a step of minutes is time that has passed, as nobody was due to report in it."""
+        latest = max(now, self._witness[1])
+        return now < t <= latest + ZONE_S and (self._is_sparse or alone())
+
+    @property
+    def _is_sparse(self) -> bool:
+        return self._dense_at < self.now - 2 * _DENSE_S
 
     def _is_led_on(self, sender: str, t: float, alone: Callable[[], bool]) -> bool:
         """Whether a leap is time that has passed, as when a whole feed was down."""
@@ -74,7 +91,8 @@ class EngineClock:
         if t <= self.now + _STEP_S or self.now == 0 or is_unopposed or alone():
             self.now, self._leap = max(self.now, t), ("", -math.inf)
             return
-        if witness != sender and seen > self.now and abs(t - seen) <= _MAX_AGE_S:
+        apart = ZONE_S if self._is_sparse else _MAX_AGE_S
+        if witness != sender and seen > self.now and abs(t - seen) <= apart:
             self.now = min(t, seen + _STEP_S)
         self._witness = sender, t
         if abs(t - since) > _MAX_AGE_S:

@@ -6,8 +6,9 @@ from typing import NamedTuple, TextIO
 
 from pydantic import TypeAdapter, ValidationError
 
+from advisor.harness.log_order import in_order_of_arrival
 from advisor.service import Clock, Gateway
-from advisor.wire import Codec, Packet, Position, fields_of
+from advisor.wire import CancelTrain, Codec, Message, Packet, Position, fields_of
 from advisor.wire.messages import Id
 from offline.bundle import Bundle
 from offline.errors import InputError
@@ -17,6 +18,7 @@ from offline.formats.position_log import LoggedFix
 from offline.railway import Railway
 
 _ID = TypeAdapter[str](Id)
+_SENDER = "import"
 
 
 class Tally(NamedTuple):
@@ -60,7 +62,13 @@ def record_log(
     alerts: list[Packet] = []
     gateway.record(file, source)
     gateway.state()
-    for fix in sorted(fixes, key=lambda fix: fix.t):
+    for number, (fix, gone) in enumerate(in_order_of_arrival(fixes)):
+        for left in (fitted(each or train) for each in gone):
+            if left in gateway.persistent.trains:
+                command = CancelTrain(
+                    id=f"{number} {left}", t=fix.t, kind="cancel_train", train=left
+                )
+                gateway.receive(codec.encode(Message(_SENDER, command)))
         name = fitted(fix.train or train)
         report = {"t": fix.t, "lat": fix.lat, "lon": fix.lon, "speed_mps": fix.speed}
         who = {"unit": _as_id(fix.unit), **(identity or {"service": name})}
