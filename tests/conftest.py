@@ -67,7 +67,8 @@ class Mosquitto:
             f"listener {free_port()} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
             "max_queued_messages 200000\n"
         )
-        self.address = Address("127.0.0.1", int(re.search(r"listener (\d+)", settings)[1]))
+        ports = [int(port) for port in re.findall(r"listener (\d+)", settings)]
+        self.address, self._opened_last = Address("127.0.0.1", ports[0]), ("127.0.0.1", ports[-1])
         self._program, self._folder = program, folder
         (folder / "mosquitto.conf").write_text(settings)
         self.start()
@@ -77,7 +78,7 @@ class Mosquitto:
         self.process = subprocess.Popen(command, cwd=self._folder, stderr=subprocess.DEVNULL)
         for _ in range(500):
             with socket.socket() as probe:
-                if probe.connect_ex(tuple(self.address)) == 0:
+                if probe.connect_ex(self._opened_last) == 0:
                     return
             time.sleep(0.02)
         self.stop()
@@ -91,6 +92,19 @@ class Mosquitto:
 @pytest.fixture
 def mosquitto(program, tmp_path):
     broker = Mosquitto(program("mosquitto"), tmp_path)
+    yield broker
+    broker.stop()
+
+
+@pytest.fixture
+def default_mosquitto(program, tmp_path):
+    """With the limits that it has out of the box, and a second listener for WebSockets."""
+    while len(ports := {free_port(), free_port()}) < 2:
+        pass
+    plain, framed = ports
+    listeners = f"listener {plain} 127.0.0.1\nlistener {framed} 127.0.0.1\nprotocol websockets\n"
+    broker = Mosquitto(program("mosquitto"), tmp_path, f"allow_anonymous true\n{listeners}")
+    broker.websocket = Address.parse(f"ws://127.0.0.1:{framed}")
     yield broker
     broker.stop()
 

@@ -1,6 +1,7 @@
 """Where a broker is, and how to log in there. Secrets come from the environment or from files."""
 
 import os
+import re
 import ssl
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,7 +11,10 @@ from urllib.parse import urlsplit
 
 from offline.errors import InputError
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_WEBSOCKET_PATH = "/mqtt"
+"""The customary path. Mosquitto accepts any."""
+_PATH = re.compile("[!-~]+")
 _MOST_SECRET_BYTES = 4096
 
 
@@ -48,6 +52,8 @@ class Address:
     tls: Tls | None = None
     user: str | None = None
     password: str | None = field(default=None, repr=False)
+    websocket_path: str | None = None
+    """Is set for MQTT over WebSockets."""
 
     @classmethod
     def parse(cls, url: str, login: str = "RAILADVISOR_BROKER") -> Self:
@@ -66,9 +72,14 @@ class Address:
             host.encode("idna")
         except ValueError as error:
             raise InputError(f"the broker's address is not mqtt://HOST:PORT: {error}") from None
-        if parts.scheme not in _PORTS or not host or port == 0 or parts.path.strip("/"):
+        path = (parts.path or _WEBSOCKET_PATH) if parts.scheme in ("ws", "wss") else None
+        is_path_fit = (
+            _PATH.fullmatch(path) and not parts.query if path else not parts.path.strip("/")
+        )
+        if parts.scheme not in _PORTS or not host or port == 0 or not is_path_fit:
             raise InputError(
-                f"{url!r} is not a broker's address; write mqtt://HOST:PORT, or mqtts:// for TLS"
+                f"{url!r} is not a broker's address; write mqtt://HOST:PORT, or mqtts:// for TLS, "
+                "or ws://HOST:PORT/PATH and wss:// for WebSockets"
             )
         tls = Tls(
             *(os.environ.get(f"{login}_{part}_FILE") or None for part in ("CA", "CERT", "KEY"))
@@ -78,18 +89,22 @@ class Address:
             raise InputError(f"there is a password for the broker, but {login}_USER is not set")
         if tls.key and not tls.certificate:
             raise InputError(f"{login}_KEY_FILE is set, but {login}_CERT_FILE is not")
-        if is_secure := parts.scheme == "mqtts":
+        if is_secure := parts.scheme in ("mqtts", "wss"):
             tls.context()
         elif tls != Tls():
-            raise InputError(f"a {login}_ certificate is set, but {url} has no TLS; write mqtts://")
-        return cls(host, port or _PORTS[parts.scheme], tls if is_secure else None, user, password)
+            raise InputError(
+                f"a {login}_ certificate is set, but {url} has no TLS; write {parts.scheme}s://"
+            )
+        port = port or _PORTS[parts.scheme]
+        return cls(host, port, tls if is_secure else None, user, password, path)
 
     def __iter__(self) -> Iterator[str | int]:
         return iter((self.host, self.port))
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        scheme = ("ws" if self.websocket_path else "mqtt") + ("s" if self.tls else "")
+        return f"{scheme}://{host}:{self.port}{self.websocket_path or ''}"
 
 
 def secret(variable: str) -> str | None:

@@ -31,6 +31,12 @@ _LOST = "the connection is lost"
 _DISCONNECT = b"\xe0\x00"
 """MQTT's DISCONNECT packet. paho would close the socket before its own had left the buffer."""
 _MOST_UNCONFIRMED, _MOST_UNREAD = 2000, 200_000
+_MOST_IN_FLIGHT = 19
+"""How many packets may be unconfirmed once one of QoS 2 has been sent.
+
+By default Mosquitto holds 20 of QoS 2 for a sender. While it is full, it confirms every further
+packet of QoS 1 or 2 and drops it. So one place is left free.
+"""
 _SILENT = logging.Logger("aiomqtt", logging.CRITICAL)
 """Every fault that the library logs also reaches its caller as an exception."""
 _BAD_LOGIN = "Bad user name or password", "Not authorized"
@@ -70,10 +76,13 @@ class Link:
         return packets
 
     async def publish(self, packets: Iterable[Packet]) -> None:
-        """Send in order. It waits only for a broker that has fallen far behind."""
+        """Send in order. It waits for room for QoS 2, and for a broker that is far behind."""
         buffered = self._socket
         async with self._publishing:
             for packet in packets:
+                if packet.qos == 2 and self._behind() >= _MOST_IN_FLIGHT:
+                    buffered.flush()
+                    await self._caught_up(_MOST_IN_FLIGHT - 1)
                 buffered.flushes_itself = False
                 sent = self._client.send(packet)
                 buffered.flushes_itself = True
@@ -140,11 +149,12 @@ class _Client(aiomqtt.Client):
             identifier=session or f"advisor-{secrets.token_hex(6)}",
             clean_session=session is None,
             will=will and aiomqtt.Will(*will),
+            transport="websockets" if address.websocket_path else "tcp",
+            websocket_path=address.websocket_path,
             timeout=_TIMEOUT_S,
             keepalive=_KEEPALIVE_S,
             max_inflight_messages=0,  # With a limit, QoS 0 would overtake QoS 1.
             logger=_SILENT,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self.arrived, self.activity = deque[Packet](), asyncio.Event()
         self.fault = ""
@@ -158,7 +168,13 @@ class _Client(aiomqtt.Client):
         paho: Any = self._client
         if paho.socket() is None:
             raise LinkError(self.fault)
-        paho._sock = self._socket = BufferedSocket(paho.socket(), self._wake_waiters, self.abort)
+        # The buffer takes the TCP socket's place, which for WebSockets is below paho's framing.
+        is_framed = paho.transport == "websockets"
+        holder, name = (paho.socket(), "_socket") if is_framed else (paho, "_sock")
+        raw = getattr(holder, name)
+        raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket = BufferedSocket(raw, self._wake_waiters, self.abort)
+        setattr(holder, name, self._socket)
         paho.on_log = paho.on_socket_register_write = None  # It then writes at once.
         self._loop.add_reader(self._socket.fileno(), self._read, self._socket)
         self._loop.call_soon(self._read, self._socket)  # What TLS holds does not wake the loop.
@@ -172,8 +188,8 @@ class _Client(aiomqtt.Client):
 
     def close(self) -> None:
         """Disconnect cleanly if the broker still listens, so that it sends no last will."""
-        if self._socket and not self.fault:
-            self._socket.send(_DISCONNECT)
+        if self._socket and not self.fault and (connection := self._client.socket()):
+            connection.send(_DISCONNECT)
             self._socket.flush()
         self.abort("the connection is closed")
 
@@ -245,6 +261,10 @@ async def connect(
     """Open a connection. Raises LinkError, also out of the body of the `async with`.
 
     Under the name of a `session`, the broker keeps QoS 1 messages from one connection to the next.
+
+    Without one the `subscriptions` are made with QoS 0, which loses less. Either way a message
+    lasts only as long as the connection. But of QoS 1 and 2, Mosquitto sends 20 at a time and by
+    default drops what exceeds a queue of 1,000, whereas QoS 0 goes straight to the socket.
     """
     try:
         client = _Client(address, will, session)
@@ -253,7 +273,7 @@ async def connect(
     try:
         link = Link(client, await client.open())
         if subscriptions:
-            await link.subscribe(subscriptions)
+            await link.subscribe([(topic, qos if session else 0) for topic, qos in subscriptions])
         yield link
         await link.confirmed()
     except (aiomqtt.MqttError, ExceptionGroup) as error:
