@@ -84,5 +84,8 @@ def _reversed(track: TrackSpec) -> TrackSpec:
             "stops_m": places(track.stops_m | track.reverse_stops_m),
             "reverse_stops_m": places(track.stops_m),
             "timing_points_m": places(track.timing_points_m),
+            "kilometre_posts": [
+                (mirrored(track, at), km) for at, km in track.kilometre_posts[::-1]
+            ],
         }
     )

@@ -67,6 +67,7 @@ def beyond_the_end(name: str, track: TrackSpec) -> Iterator[Problem]:
         ),
         "gradients_permille": dict(enumerate(at for at, _ in track.gradients_permille)),
         "curve_radii_m": dict(enumerate(at for at, _ in track.curve_radii_m)),
+        "kilometre_posts": dict(enumerate(at for at, _ in track.kilometre_posts)),
         "signals_m": dict(enumerate(track.signals_m)),
         "reverse_signals_m": dict(enumerate(track.reverse_signals_m)),
         "stops_m": track.stops_m,

@@ -63,6 +63,10 @@ def _split(spec: RailwaySpec) -> Iterator[Problem]:
 
 def _unknown_overrides(spec: RailwaySpec, network: Network) -> Iterator[Problem]:
     junctions = [merge.id for merge in network.merges]
+    places = [p for t in spec.tracks.values() for p in (*t.stops_m, *t.timing_points_m)] + junctions
+    for name in sorted(spec.location_codes.keys() - places):
+        cause = f"no such stop, timing point or junction{suggestion(name, places)}"
+        yield Problem(("location_codes", name), cause)
     for name, junction in spec.junctions.items():
         if name not in junctions:
             yield Problem(

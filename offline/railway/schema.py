@@ -83,6 +83,10 @@ def _word(text: object) -> object:
     return folded(text) if isinstance(text, str) else text
 
 
+def _hyphenated(text: object) -> object:
+    return "-".join(re.findall("[a-z]+", text.lower())) if isinstance(text, str) else text
+
+
 def _period(ends: tuple[date, date]) -> tuple[date, date]:
     if ends[1] < ends[0]:
         raise ValueError(f"it ends on {ends[1]}, before it begins on {ends[0]}")
@@ -127,6 +131,19 @@ def _radius(radius_m: float) -> float:
     return radius_m
 
 
+def _location_code(text: str) -> str:
+    found = re.fullmatch(r"([A-Z]{2})[ -]?([0-9]{1,5})", text.strip().upper())
+    if not found or not int(found[2]):
+        raise ValueError(f"{text!r} is not a country and a number from 1 to 99999, such as CH07000")
+    return f"{found[1]}{found[2]:0>5}"
+
+
+def _two_or_none(posts: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    if len(posts) == 1:
+        raise ValueError("give two posts or more, so that it is known which way the kilometres run")
+    return posts
+
+
 Format: TypeAlias = Annotated[int, AfterValidator(_known_format)]
 Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=100)]
 ClockTime: TypeAlias = Annotated[int, BeforeValidator(_seconds_after_midnight)]
@@ -134,6 +151,10 @@ Date: TypeAlias = Annotated[date, BeforeValidator(_date)]
 Period: TypeAlias = Annotated[tuple[Date, Date], AfterValidator(_period)]
 Weekday: TypeAlias = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Rerouting: TypeAlias = Annotated[Literal["none", "propose", "automatic"], BeforeValidator(_word)]
+Traction: TypeAlias = Annotated[
+    Literal["electric", "diesel", "battery", "hydrogen"], BeforeValidator(_word)
+]
+LocationCode: TypeAlias = Annotated[str, AfterValidator(_location_code)]
 When: TypeAlias = Annotated[int | datetime, BeforeValidator(_clock_or_moment)]
 """A time of day, or a date with its time."""
 Offset: TypeAlias = NonNegativeFloat
@@ -141,6 +162,7 @@ Speed: TypeAlias = Annotated[float, Field(ge=1, le=600)]
 Deceleration: TypeAlias = Annotated[float, Field(ge=0.05, le=5)]
 Gradient: TypeAlias = Annotated[float, Field(ge=-200, le=200)]
 Radius: TypeAlias = Annotated[float, AfterValidator(_radius)]
+Kilometre: TypeAlias = Annotated[float, Field(ge=-100_000, le=100_000)]
 Longitude: TypeAlias = Annotated[float, Field(ge=-180, le=180)]
 Latitude: TypeAlias = Annotated[float, Field(ge=-90, le=90)]
 Seconds: TypeAlias = Annotated[float, Field(ge=0, le=2 * HOUR)]
@@ -203,7 +225,21 @@ class StockSpec(Spec):
     resistance: ResistanceSpec | None = None
     uncertainty: UncertaintySpec = UncertaintySpec()
     supply: SupplySpec | None = None
+    traction: Traction | None = None
+    voltage_kv: float | None = Field(default=None, ge=0.1, le=50)
+    frequency_hz: float | None = Field(default=None, ge=0, le=100)
     priority: float = Field(default=1, ge=0.01, le=100)
+
+    @model_validator(mode="after")
+    def _has_a_current_if_electric(self) -> Self:
+        current = self.voltage_kv, self.frequency_hz
+        if self.traction == "electric" and None in current:
+            raise ValueError(
+                "electric traction needs voltage_kv and frequency_hz, which is 0 for DC"
+            )
+        if self.traction != "electric" and current != (None, None):
+            raise ValueError("voltage_kv and frequency_hz need `traction: electric`")
+        return self
 
     @model_validator(mode="after")
     def _has_traction(self) -> Self:
@@ -228,6 +264,9 @@ class TrackSpec(Spec):
     signals_m: Annotated[list[Offset], AfterValidator(rising)] = []
     stops_m: dict[Name, Offset] = {}
     timing_points_m: dict[Name, Offset] = {}
+    kilometre_posts: Annotated[
+        list[tuple[Offset, Kilometre]], RISING, AfterValidator(_two_or_none)
+    ] = []
     two_way: bool = False
     reverse_speed_limits_kmh: Annotated[list[tuple[Offset, Speed]], RISING, FROM_ZERO] | None = None
     reverse_signals_m: Annotated[list[Offset], AfterValidator(rising)] = []
@@ -386,6 +425,27 @@ class TrackingSpec(Spec):
     vanish_after_min: float = Field(default=30, ge=0, le=24 * 60)
 
 
+class UsualTimeSpec(Spec):
+    stock: Name
+    start: Name = Field(alias="from")
+    end: Name = Field(alias="to")
+    timing: Annotated[
+        Literal["start-stop", "start-pass", "pass-stop", "pass-pass"], BeforeValidator(_hyphenated)
+    ] = "start-stop"
+    running_s: float = Field(ge=1, le=48 * HOUR)
+    running_sd_s: Seconds
+    dwell_s: Seconds | None = None
+    dwell_sd_s: Seconds = 0
+
+    @model_validator(mode="after")
+    def _dwells_at_a_stop(self) -> Self:
+        if self.dwell_s is not None and self.timing.endswith("pass"):
+            raise ValueError(f"a train that runs {self.timing} has no dwell at {self.end}")
+        if self.dwell_sd_s and self.dwell_s is None:
+            raise ValueError("`dwell_sd_s` needs `dwell_s`")
+        return self
+
+
 class RailwaySpec(Spec):
     format: Format
     name: Name
@@ -399,7 +459,9 @@ class RailwaySpec(Spec):
     closures: list[ClosureSpec] = []
     restrictions: list[RestrictionSpec] = []
     junctions: dict[Name, JunctionSpec] = {}
+    location_codes: dict[Name, LocationCode] = {}
     areas: dict[Name, Annotated[list[Name], Field(min_length=1)]] = {}
     driving: DrivingSpec = DrivingSpec()
     risk: RiskSpec = RiskSpec()
     tracking: TrackingSpec = TrackingSpec()
+    usual_times: list[UsualTimeSpec] = []
