@@ -29,8 +29,16 @@ def sfera(
 ) -> None:
     """Be the ground side for on-board devices that speak SFERA 4.00."""
     from advisor.feeds import AreaRouter
-    from advisor.feeds.sfera import COMPANY, HEARS, SferaGateway, SferaSchema
-    from advisor.service import Address
+    from advisor.feeds.sfera import (
+        COMPANY,
+        HEARS,
+        Profiles,
+        ServedRailway,
+        SferaGateway,
+        SferaSchema,
+        SferaServer,
+    )
+    from advisor.service import Address, Source
     from offline.bundle import compile_railway
 
     if not COMPANY.fullmatch(company):
@@ -38,9 +46,14 @@ def sfera(
     if len(prefix) > 200 or not prefix.isprintable() or {*prefix} & {*"+#"}:
         raise InputError("--prefix: must have at most 200 characters, and no + or #")
     address, checker = Address.parse(broker), SferaSchema(schema) if schema else None
-    roster = feed.roster_of(source, trains)
-    areas = AreaRouter(roster.railway, feed.area_of(area, each_area), HEARS)
+
+    def read(name: str) -> ServedRailway:
+        roster = feed.roster_of(name, trains)
+        areas = AreaRouter(roster.railway, feed.area_of(area, each_area), HEARS)
+        return ServedRailway(Profiles(compile_railway(roster.railway), company), roster, areas)
+
     announce_compiling()
-    gateway = SferaGateway(compile_railway(roster.railway), roster, areas, company, prefix, checker)
+    file = Source(source)
+    server = SferaServer(SferaGateway(read(source), prefix, checker))
     start_logging(as_json)
-    run_until_stopped(gateway.serve(address))
+    run_until_stopped(server.run(address, file, read))

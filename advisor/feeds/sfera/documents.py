@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, TreeBuilder, tostring
 from xml.parsers import expat
 
 from advisor.feeds import values
+from offline.units import KMH
 
 VERSION, MAJOR = "4.00", "4"
 COMPANY = re.compile(r"[0-9A-Z]{4}")
@@ -128,6 +129,11 @@ def _text(value: str | float) -> str:
     if isinstance(value, str):
         return _NOT_XML.sub("\ufffd", value)
     return f"{value + 0.0:.6f}".rstrip("0").removesuffix(".")
+
+
+def whole_kmh(speed_mps: float) -> int:
+    """A speed in whole km/h, as SBB's client needs it. It is rounded down, to keep any limit."""
+    return math.floor(speed_mps / KMH + 1e-6)
 
 
 def moment(t: float) -> str:

@@ -1,8 +1,8 @@
 """What the service has said, kept for each train that has a device, and put in SFERA's terms."""
 
 import math
-from collections.abc import Iterator
-from itertools import accumulate
+from collections.abc import Callable, Iterator
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 from advisor.feeds.recent import Recent
@@ -71,12 +71,25 @@ class JourneyState(NamedTuple):
 
 class JourneyStates:
     def __init__(self, profiles: Profiles) -> None:
-        self._profiles = profiles
+        self.profiles = profiles
         self._reports = Recent[str, dict[float, Position]](_TRAINS_KEPT)
         self._advice = Recent[str, tuple[Advice, Position | None, str]](_TRAINS_KEPT)
         self.decisions: dict[str, Decision] = {}
-        self.restrictions: dict[str, list[Restriction]] = {}
+        self._restrictions: dict[str, list[Restriction]] = {}
         """The speed restrictions in force, by area."""
+
+    def take_on(self, profiles: Profiles, is_heard: Callable[[str], bool]) -> None:
+        """Change to another railway. Restrictions stay in the areas that are still heard."""
+        self.profiles = profiles
+        self._restrictions = {a: each for a, each in self._restrictions.items() if is_heard(a)}
+        profiles.mark(self._in_force())
+
+    def restricted(self, area: str, restrictions: list[Restriction]) -> None:
+        self._restrictions[area] = restrictions
+        self.profiles.mark(self._in_force())
+
+    def _in_force(self) -> Iterator[Restriction]:
+        return chain.from_iterable(self._restrictions.values())
 
     def reported(self, train: str, report: Position) -> None:
         """Keep a train's report. Advice names the report that it answers, but not its position."""
@@ -100,7 +113,7 @@ class JourneyStates:
         """A run's state. Unless `advised` is set, only the timetable and the restrictions count."""
         windows, sfera_advice = dict[str, tuple[float, float]](), None
         advice, report, _ = self._advice.get(run.id, (None, None, ""))
-        parts = self._profiles.compiled.railway.timetable.parts(run)
+        parts = self.profiles.compiled.railway.timetable.parts(run)
         if advised and advice and is_on_the_line(parts[-1], advice.t):  # Or it is another day's.
             run = _part_at(parts, advice, report)
             sfera_advice = self._sfera_advice(run, advice, _position(run, advice, report))
@@ -116,8 +129,7 @@ class JourneyStates:
                 )
         restrictions = [
             each
-            for area in self.restrictions.values()
-            for each in area
+            for each in self._in_force()
             if any(part.service.route.position(each.track, 0.0) is not None for part in parts)
         ]
         timings = [
@@ -132,7 +144,7 @@ class JourneyStates:
 
         After one set by the service, none closes before it is reached.
         """
-        calls, path = run.service.calls, self._profiles.compiled.paths[run.service]
+        calls, path = run.service.calls, self.profiles.compiled.paths[run.service]
         points: list[Call | JunctionTimingPoint] = [*calls]
         points += [
             junction_point
@@ -155,7 +167,7 @@ class JourneyStates:
             position = point.position
 
     def _junction_points(self, run: Run) -> dict[str, JunctionTimingPoint]:
-        return self._profiles.junction_points[self._profiles.compiled.paths[run.service]]
+        return self.profiles.junction_points[self.profiles.compiled.paths[run.service]]
 
     def _sfera_advice(self, run: Run, advice: Advice, position: float | None) -> SferaAdvice:
         times, text = (advice.issued_at, advice.valid_until), advice.reason.replace("_", " ")
@@ -190,7 +202,7 @@ class JourneyStates:
         for junction, junction_point in self._junction_points(run).items():
             order = self.decisions[junction].order if junction in self.decisions else []
             if order[:1] == [run.id] and order[1:] and (position or 0.0) <= junction_point.position:
-                other = self._profiles.compiled.railway.timetable.run(order[1], nowhere, advice.t)
+                other = self.profiles.compiled.railway.timetable.run(order[1], nowhere, advice.t)
                 theirs = self._junction_points(other).get(junction) if other else None
                 if theirs is None or theirs.approach != junction_point.approach:
                     return junction

@@ -1,15 +1,20 @@
 """What a device is sent about its run: the journey profile, and advice in either form."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from xml.etree.ElementTree import Element
 
 from advisor.feeds.sfera.devices import Device
-from advisor.feeds.sfera.documents import duration, leaf, moment, node
+from advisor.feeds.sfera.documents import duration, leaf, moment, node, whole_kmh
 from advisor.feeds.sfera.journey_state import JourneyState, SferaAdvice
-from advisor.feeds.sfera.profiles import JunctionTimingPoint, Profiles, pieces, short
+from advisor.feeds.sfera.profiles import (
+    JunctionTimingPoint,
+    Profiles,
+    pieces,
+    restricted_pieces,
+    short,
+)
 from offline.railway import Call, Run
-from offline.units import KMH
 
 _NOTABLE_S = 5.0
 """A window that has moved by less does not make a new version."""
@@ -86,13 +91,8 @@ def _shown(state: JourneyState) -> SferaAdvice | None:
 
 
 def _advised(sfera_advice: SferaAdvice) -> dict[str, str | float | None]:
-    speed = None if sfera_advice.speed is None else _kmh(sfera_advice.speed)
+    speed = None if sfera_advice.speed is None else whole_kmh(sfera_advice.speed)
     return {"adviceType": sfera_advice.kind, "optimalSpeed": speed, "reasonCode": sfera_advice.code}
-
-
-def _kmh(speed: float) -> float:
-    """Convert a speed to km/h, rounded down to a tenth."""
-    return math.floor(speed / KMH * 10 + 1e-6) / 10
 
 
 def _timing_points(run: Run, state: JourneyState, final: Run) -> Iterator[tuple[str, Element]]:
@@ -140,19 +140,21 @@ def _constraints(run: Run, state: JourneyState) -> Iterator[tuple[str, Element]]
     route = run.service.route
 
     def over(
-        start: float, end: float, kind: str, what: Element, until: float | None
+        ranges: Iterable[tuple[str, dict[str, str | float]]],
+        kind: str,
+        what: Element,
+        until: float | None,
     ) -> Iterator[tuple[str, Element]]:
-        for track, where in pieces(route, start, end):
+        for track, where in ranges:
             ends = until and moment(until)
             attributes = {"temporaryConstraintType": kind, **where, "endTime": ends or None}
             yield track, node("TemporaryConstraints", what, **attributes)
 
     if run == state.part and (sfera_advice := _shown(state)) and sfera_advice.stretch:
         advised = node("AdvisedSpeed", **_advised(sfera_advice))
-        yield from over(*sfera_advice.stretch, "AdvisedSpeed", advised, sfera_advice.valid_until)
+        ranges = pieces(route, *sfera_advice.stretch)
+        yield from over(ranges, "AdvisedSpeed", advised, sfera_advice.valid_until)
     for each in state.restrictions:
-        if extent := route.extent(each.track, each.from_m, each.to_m):
-            limit = node(
-                "AdditionalSpeedRestriction", ASR_Speed=_kmh(each.speed_mps), ASR_Front="false"
-            )
-            yield from over(*extent, "ASR", limit, each.until and math.ceil(each.until))
+        speed, until = whole_kmh(each.speed_mps), each.until and math.ceil(each.until)
+        limit = node("AdditionalSpeedRestriction", ASR_Speed=speed, ASR_Front="false")
+        yield from over(restricted_pieces(route, each), "ASR", limit, until)

@@ -1,4 +1,4 @@
-"""What does not change: a segment profile for each track, and each stock's characteristics.
+"""What a railway fixes: a segment profile for each track, and each stock's characteristics.
 
 The two directions of a track are segments of their own, so every segment is run nominally.
 """
@@ -6,11 +6,13 @@ The two directions of a track are segments of their own, so every segment is run
 import hashlib
 import math
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, tostring
 
-from advisor.feeds.sfera.documents import leaf, node
+from advisor.feeds.sfera.documents import leaf, node, whole_kmh
+from advisor.feeds.sfera.places import kilometres, location, location_reference
+from advisor.wire import Restriction
 from offline.bundle import CompiledRailway
 from offline.motion import TrainPath, lowest_braking, traction, train_from
 from offline.railway import Route, StockSpec
@@ -18,6 +20,8 @@ from offline.units import KILO, KMH
 
 _LONGEST_ID = 32
 _CURVE_STEP_KMH = 5
+_LARGEST = 65_535
+"""The most that the schema allows for a radius in metres, and for a weight in tonnes."""
 
 
 class JunctionTimingPoint(NamedTuple):
@@ -34,13 +38,13 @@ class JunctionTimingPoint(NamedTuple):
 
 class Profiles:
     def __init__(self, compiled: CompiledRailway, company: str) -> None:
-        self.compiled, self._company, network = compiled, company, compiled.railway.network
+        self.compiled, self.company, network = compiled, company, compiled.railway.network
         self._tracks = network.tracks
         self._points = {name: t.stops_m | t.timing_points_m for name, t in self._tracks.items()}
-        self._signals = {name: list[Element]() for name in self._tracks}
+        self._signals = {name: dict[str, float]() for name in self._tracks}
         for block in (block for block in network.blocks.values() if block.signalled):
-            signal = node("Signal_ID", signal_ID_Physical=block.id, location=block.start)
-            self._signals[block.track].append(node("Signal", signal))
+            self._signals[block.track][block.id] = block.start
+        self._restriction_ends: dict[str, set[float]] = {}
         self.junction_points = {
             j: dict(self._junction_points(j)) for j in dict.fromkeys(compiled.paths.values())
         }
@@ -50,7 +54,7 @@ class Profiles:
         self._features = {short(name): _features(stock) for name, stock in stocks.items()}
 
     def zone(self) -> Element:
-        return node("SP_Zone", leaf("IM_ID", self._company))
+        return node("SP_Zone", leaf("IM_ID", self.company))
 
     def segment(self, name: str) -> Element:
         """A segment's profile. It is always the present version, whichever is asked for."""
@@ -63,6 +67,22 @@ class Profiles:
         own = self._segments[short(track)].attrib
         names = "SP_ID", "SP_VersionMajor", "SP_VersionMinor"
         return {name: own[name] for name in names} | {"SP_Direction": "Nominal"}
+
+    def mark(self, restrictions: Iterable[Restriction]) -> None:
+        """Give the ends of these restrictions their kilometres, on tracks that have posts.
+
+        SBB's client refuses a journey with a restriction whose ends have none.
+        """
+        ends: dict[str, set[float]] = {}
+        for each in restrictions:
+            for route in (path.route for path in self.junction_points):
+                for track, where in restricted_pieces(route, each):
+                    offsets = (at for at in where.values() if not isinstance(at, str))
+                    ends.setdefault(track, set()).update(offsets)
+        before, self._restriction_ends = self._restriction_ends, ends
+        for track in before | ends:
+            if self._tracks[track].kilometre_posts and before.get(track) != ends.get(track):
+                self._segments[short(track)] = self._segment(track)
 
     def characteristics(self, name: str, company: str) -> Element | None:
         if name not in self._features:
@@ -98,8 +118,16 @@ class Profiles:
 
     def _segment(self, name: str) -> Element:
         track, points = self._tracks[name], sorted(self._points[name].items(), key=lambda p: p[1])
-        timing = [node("TimingPoint", TP_ID=short(point), location=at) for point, at in points]
-        marks = node("SP_Points", *timing, *self._signals[name])
+        codes, marks, areas = self.compiled.railway.spec.location_codes, [], []
+        for point, at in points:
+            place = point if point in codes else point.rstrip("'")  # A junction may have a prime.
+            reference = location_reference(codes[place]) if place in codes else None
+            marks.append(node("TimingPoint", reference, TP_ID=short(point), location=at))
+            areas += [location(codes[place], place, at)] if place in codes else []
+        for signal, at in self._signals[name].items():
+            marks.append(node("Signal", node("Signal_ID", signal_ID_Physical=signal, location=at)))
+        shown = *self._points[name].values(), *self._signals[name].values()
+        shown += tuple(self._restriction_ends.get(name, ()))
         characteristics = node(
             "SP_Characteristics",
             node(
@@ -108,8 +136,16 @@ class Profiles:
             node("Gradient", *_steps("Gradient", track.gradients_permille, _gradient)),
             node("Curves", *_steps("Curve", track.curve_radii_m, _curve)),
         )
-        parts = self.zone(), marks if len(marks) else None, characteristics
-        segment = node("SegmentProfile", *parts, SP_ID=short(name), SP_Length=track.length_m)
+        segment = node(
+            "SegmentProfile",
+            self.zone(),
+            node("SP_Points", *marks) if marks else None,
+            node("SP_Areas", *areas) if areas else None,
+            characteristics,
+            kilometres(track.kilometre_posts, shown) if track.kilometre_posts else None,
+            SP_ID=short(name),
+            SP_Length=track.length_m,
+        )
         segment.attrib |= _version("SP", segment) | {"SP_Status": "Valid"}
         return segment
 
@@ -137,10 +173,17 @@ def pieces(route: Route, start: float, end: float) -> Iterator[tuple[str, dict[s
             yield name, found
 
 
+def restricted_pieces(
+    route: Route, restriction: Restriction
+) -> Iterable[tuple[str, dict[str, str | float]]]:
+    extent = route.extent(restriction.track, restriction.from_m, restriction.to_m)
+    return pieces(route, *extent) if extent else ()
+
+
 def _version(kind: str, content: Element) -> dict[str, str]:
-    """A version made from a hash of the content, since devices cache profiles by their version."""
-    major = zlib.crc32(tostring(content)) % 65_535 + 1
-    return {f"{kind}_VersionMajor": str(major), f"{kind}_VersionMinor": "0"}
+    """A checksum of the content. To SFERA this version is only a name by which devices cache."""
+    minor, major = divmod(zlib.crc32(tostring(content)), 65_535)
+    return {f"{kind}_VersionMajor": str(major + 1), f"{kind}_VersionMinor": str(minor)}
 
 
 def _steps(
@@ -152,7 +195,7 @@ def _steps(
 
 def _limit(kmh: float) -> dict[str, str | float]:
     """The attributes of a speed limit, which holds until the train's rear has left it."""
-    return {"SSP_Speed": kmh, "SSP_Front": "false"}
+    return {"SSP_Speed": whole_kmh(kmh * KMH), "SSP_Front": "false"}
 
 
 def _gradient(permille: float) -> dict[str, str | float]:
@@ -161,15 +204,18 @@ def _gradient(permille: float) -> dict[str, str | float]:
 
 
 def _curve(radius: float) -> dict[str, str | float]:
-    return {"curveRadius": round(abs(radius))}
+    return {"curveRadius": min(round(abs(radius)), _LARGEST)}
+
+
+def _traction_type(stock: StockSpec) -> Element:
+    """A traction curve must have a type. If none is stated it is diesel, which needs no supply."""
+    if stock.voltage_kv:
+        volts = round(stock.voltage_kv * KILO)
+        return node("Electrical", voltageValue=volts, frequency=stock.frequency_hz)
+    return node((stock.traction or "diesel").capitalize())
 
 
 def _features(stock: StockSpec) -> Element:
-    """A stock's characteristics, with its traction stated as diesel.
-
-    The schema wants a type of traction, which a railway does not state. Any electric type would tie
-    the curve to a voltage, which the segments do not state either.
-    """
     train, top = train_from(stock), math.floor(stock.max_speed_kmh)
     points = (
         node(
@@ -181,9 +227,9 @@ def _features(stock: StockSpec) -> Element:
     )
     return node(
         "TC_Features",
-        node("TractionForceCurve", *points, node("TFC_TractionType", node("Diesel"))),
+        node("TractionForceCurve", *points, node("TFC_TractionType", _traction_type(stock))),
         trainLength=max(math.ceil(stock.length_m), 1),
-        trainWeight=round(train["mass"] / KILO),
+        trainWeight=min(round(train["mass"] / KILO), _LARGEST),
         trainMaxSpeed=top,
         comfortableAcceleration=stock.max_acceleration_mps2,
         comfortableBraking=lowest_braking(train),

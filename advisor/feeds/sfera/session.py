@@ -17,6 +17,7 @@ from advisor.feeds.sfera.documents import (
 from advisor.feeds.sfera.journey_state import JourneyState, JourneyStates, SferaAdvice
 from advisor.feeds.sfera.journeys import ground_advice, journey_profile, needs_update
 from advisor.feeds.sfera.profiles import Profiles
+from advisor.feeds.sfera.versions import VERSIONS, JourneyVersions
 from advisor.wire import Message, Position, Rejected
 from offline.railway import Run
 from offline.units import KMH
@@ -32,15 +33,27 @@ class DeviceSession:
     """Answers one device's requests, and tracks what it was sent. The methods raise SferaError."""
 
     def __init__(
-        self, device: Device, mode: Mode, run: Run | None, profiles: Profiles, known: JourneyStates
+        self, device: Device, mode: Mode, t: float, known: JourneyStates, versions: JourneyVersions
     ) -> None:
-        self.device, self.run, self._mode = device, run, mode
-        self._profiles, self._known = profiles, known
-        self._parts = profiles.compiled.railway.timetable.parts(run) if run else []
-        self._version = 0
+        """`t` is the time of the handshake."""
+        self.device, self._mode, self.opened_at = device, mode, t
+        self._known, self._versions = known, versions
+        self.run: Run | None = None
+        self.is_behind = False
+        """Whether the device may lack what it was last sent, so that all of it is sent anew."""
+        self._has_asked = False
+        """Whether it has asked for its journey. Before that it gets no updates of it."""
         self._sent: JourneyState | None = None
         """The state that the device's last journey profile was built from."""
         self._told: SferaAdvice | None = None
+
+    @property
+    def _profiles(self) -> Profiles:
+        return self._known.profiles
+
+    @property
+    def _parts(self) -> list[Run]:
+        return self._profiles.compiled.railway.timetable.parts(self.run) if self.run else []
 
     def answer(self, request: Element) -> Element:
         """Answer a message's requests. One that fails does not hold up the others."""
@@ -74,6 +87,9 @@ class DeviceSession:
         """The position in an event, if any. Of several the last counts, as they share one time."""
         for reported in payload.findall("Reported_DAS_DrivingMode"):
             self._mode = self._mode._replace(drives=drives(reported))
+        for in_use in payload.findall("B2G_StatusReport/JP_InUse"):
+            version = number(in_use, "JP_Version", VERSIONS) or 0
+            self.is_behind |= self._versions.is_missed(self.device, version)
         places = payload.findall("B2G_StatusReport/PositionSpeed")
         if not places or not self._mode.drives:
             return None
@@ -88,7 +104,14 @@ class DeviceSession:
 
     def pending_events(self) -> Iterator[Element]:
         """Yield the advice and the journey profile if they differ from what the device was sent."""
-        if not (self.run and self._mode.connected):
+        is_behind, self.is_behind = self.is_behind, False
+        if not self._mode.connected:
+            return
+        if is_behind:
+            self._told = None
+            if self._has_asked:
+                yield node("G2B_EventPayload", self._journey("Overwrite"))
+        if not self.run:
             return
         state = self._known.of(self.run)
         if self._mode.ground and state.sfera_advice and state.sfera_advice != self._told:
@@ -101,13 +124,12 @@ class DeviceSession:
             yield node("G2B_EventPayload", self._journey("Update"))
 
     def _journey(self, status: str = "Valid") -> Element:
+        self._has_asked = True
         if self.run is None:
             return node("JourneyProfile", self.device.identification(), JP_Status="Unavailable")
-        self._sent, self._version = (
-            self._known.of(self.run, not self._mode.ground),
-            self._version + 1,
-        )
-        return journey_profile(self._profiles, self.device, self._sent, status, self._version)
+        self._sent = self._known.of(self.run, not self._mode.ground)
+        version = self._versions.next(self.device)
+        return journey_profile(self._profiles, self.device, self._sent, status, version)
 
     def _position(self, run: Run, place: Element, t: float) -> Position:
         tracks = {n: each for part in self._parts for n, each in part.service.route.tracks.items()}

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 from advisor import service
 from advisor.feeds import AreaRouter, Roster
-from advisor.feeds.sfera import HEARS, SferaGateway
+from advisor.feeds.sfera import HEARS, Profiles, ServedRailway, SferaGateway
 from advisor.wire import Advice, Codec, Packet, Position
 from tests.advisor.feeds.device import seconds
 from tests.advisor.feeds.line import iso
@@ -50,20 +50,27 @@ def document(body, t=0):
     )
 
 
+def served(compiled):
+    railway = compiled.railway
+    areas = AreaRouter(railway, "main", HEARS)
+    return ServedRailway(Profiles(compiled, "9900"), Roster(railway), areas)
+
+
 class Ground:
     """Without a bundle there is no service."""
 
     def __init__(self, compiled, bundle=None, **options):
-        railway = compiled.railway
-        areas = AreaRouter(railway, "main", HEARS)
-        self.gateway = SferaGateway(compiled, Roster(railway), areas, "9900", **options)
+        self.gateway = SferaGateway(served(compiled), **options)
         self.service = bundle and service.Gateway(bundle, clock=service.Clock.MESSAGES)
         self.wire, self.heard = [], {}
 
     def publish(self, *packets):
         """Returns the bodies that the devices get."""
         waiting, bodies = deque(packets), []
-        while waiting:
+        while waiting or self.gateway.due:
+            if self.gateway.due:
+                waiting += self.gateway.next_events()
+                continue
             topic = (packet := waiting.popleft()).topic
             if re.search("90940/4/(G2B|event)/", topic):
                 bodies.append(ElementTree.fromstring(packet.payload)[1])
