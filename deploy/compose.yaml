@@ -1,7 +1,8 @@
-# Broker, service and console. docs/operations.md has the steps that come first.
+# Broker, service and console, and with `--profile sfera` the SFERA gateway.
+# docs/operations.md has the steps that come first.
 name: railadvisor
 
-# All three run as the owner of this folder, who alone can read the secrets in it.
+# All run as the owner of this folder, who alone can read the secrets in it.
 x-common: &common
   user: ${OWNER:?set OWNER to the output of echo $(id -u):$(id -g)}
   restart: unless-stopped
@@ -21,7 +22,7 @@ services:
     working_dir: /mosquitto/config
     command: [mosquitto, -c, mosquitto.conf]
     volumes: ["./mosquitto:/mosquitto/config"]
-    ports: ["8883:8883", "8884:8884"]
+    ports: ["8883:8883", "8884:8884", "8443:8443"]
 
   service:
     <<: *advisor
@@ -55,8 +56,21 @@ services:
     volumes: ["./railway:/railway:ro"]
     ports: ["127.0.0.1:8480:8480"]
 
+  sfera:
+    <<: *advisor
+    profiles: [sfera]
+    command:
+      [sfera, /railway/railway.bundle, --broker, "mqtts://broker", --company, "${COMPANY:-}", --json]
+    environment:
+      RAILADVISOR_BROKER_USER: sfera
+      RAILADVISOR_BROKER_PASSWORD_FILE: /run/secrets/sfera
+      RAILADVISOR_BROKER_CA_FILE: /run/secrets/ca
+    secrets: [sfera, ca]
+    volumes: ["./railway:/railway:ro"]
+
 secrets:
   advisor: {file: secrets/advisor.password}
   console: {file: secrets/console.password}
+  sfera: {file: secrets/sfera.password}
   token: {file: secrets/console.token}
   ca: {file: secrets/ca.pem}

@@ -21,6 +21,7 @@ from advisor.service import Address, Gateway, Service, connect, free_port, servi
 from advisor.service.address import Tls
 from advisor.service.metrics import metrics
 from advisor.service.mqtt import DeniedError, LinkError
+from advisor.wire import Packet
 from tests.advisor.service.rig import EXTRA, Served, peer
 from tests.conftest import Mosquitto
 
@@ -31,12 +32,12 @@ class Site:
     def __init__(self, folder, program):
         made = shutil.ignore_patterns("secrets", "data", "state", "railway")
         self.folder = shutil.copytree(DEPLOY, folder / "deploy", ignore=made)
-        self.secrets, self.ports = self.folder / "secrets", {"8883": free_port()}
+        self.secrets, self.ports = self.folder / "secrets", {}
         for needed in "openssl", "mosquitto_passwd":
             program(needed)
         subprocess.run([self.folder / "make-secrets", "127.0.0.1", "a", "b"], check=True)
-        while len({*self.ports.values()}) < 2:
-            self.ports["8884"] = free_port()
+        while len({*self.ports.values()}) < 3:
+            self.ports = {port: free_port() for port in ("8883", "8884", "8443")}
         text = (self.folder / "mosquitto/mosquitto.conf").read_text()
         text = re.sub(r"listener (\d+)", lambda m: f"listener {self.ports[m[1]]} 127.0.0.1", text)
         text += "user root\n" * (os.getuid() == 0)  # Else it would become one without the secrets.
@@ -46,6 +47,9 @@ class Site:
         password = (self.secrets / f"{user}.password").read_text().strip()
         tls = Tls(str(self.secrets / "ca.pem"))
         return Address("127.0.0.1", self.ports["8883"], tls, user, password)
+
+    def by_websocket(self, user):
+        return replace(self.by_password(user), port=self.ports["8443"], websocket_path="/mqtt")
 
     def by_certificate(self, user):
         files = "ca.pem", f"user-{user}.pem", f"user-{user}.key"
@@ -77,10 +81,12 @@ def forged(site, tmp_path):
 async def test_wrong_password_and_wrong_certificates_are_refused(site, forged, tmp_path):
     own = site.by_certificate("a")
     trustme.CA().cert_pem.write_to_path(authority := str(tmp_path / "ca.pem"))
-    for address in own, site.by_password("a"):
+    for address in own, site.by_password("a"), site.by_websocket("a"):
         await enter(address)
     for address, cause in (
         (replace(site.by_password("a"), password="wrong"), "refuses user 'a'"),
+        (replace(site.by_websocket("a"), password="wrong"), "refuses user 'a'"),
+        (replace(site.by_websocket("a"), tls=Tls(authority)), "is not trusted"),
         (replace(site.by_password("a"), user=None, password=None), "a login without user"),
         (replace(own, tls=replace(own.tls, authority=authority)), "is not trusted"),
         (forged, "client's certificate"),
@@ -157,6 +163,35 @@ async def test_train_writes_only_its_own_position_and_only_dispatchers_command(s
     assert {topic for topic, _ in a.heard} <= {"status", "advice/a", "forecast/a"}
 
 
+async def test_sfera_device_has_only_its_own_topics_and_the_gateway_those_of_all(site):
+    topics = [
+        f"90940/4/{way}/9901/1700_2026-03-02/{device}"
+        for way in ("B2G", "G2B", "event")
+        for device in "ab"
+    ]
+    everything = [("90940/#", 2)]
+    async with (
+        connect(site.by_websocket("a"), everything) as a,
+        connect(site.by_certificate("b"), everything) as b,
+        connect(site.by_password("sfera"), everything) as gateway,
+        connect(site.by_password("fleet"), everything) as feed,
+    ):
+        links = {b"a": a, b"b": b, b"gateway": gateway, b"feed": feed}
+        for sender, link in links.items():
+            await link.publish(Packet(topic, sender, 2) for topic in topics)
+            await link.confirmed()
+        heard = {}
+        for name, link in links.items():
+            await link.ping()
+            heard[name] = [(*p.topic.split("/")[2::3], p.payload) for p in link.take()]
+    assert heard == {
+        b"a": [("G2B", "a", b"gateway"), ("event", "a", b"gateway")],
+        b"b": [("G2B", "b", b"gateway"), ("event", "b", b"gateway")],
+        b"gateway": [("B2G", "a", b"a"), ("B2G", "b", b"b")],
+        b"feed": [],
+    }
+
+
 @pytest.mark.long
 async def test_service_logs_in_as_its_environment_says_and_logs_no_secret(site):
     address = site.by_password("advisor")
@@ -192,6 +227,7 @@ def test_compose_file_and_unit_give_options_that_the_commands_have():
     services = YAML(typ="safe").load(DEPLOY / "compose.yaml")["services"]
     unit = (DEPLOY / "railadvisor@.service").read_text().replace("\\\n", "")
     started = shlex.split(re.search(r"ExecStart=\S+ (.*)", unit)[1])
-    for name, *arguments in services["service"]["command"], services["console"]["command"], started:
+    composed = (services[name]["command"] for name in ("service", "console", "sfera"))
+    for name, *arguments in *composed, started:
         command = get_command(app).commands[name]
         assert command.make_context(name, arguments).params["source"].endswith("railway.bundle")
