@@ -51,8 +51,11 @@ def demo(
         if not no_browser:
             _open_browser(door.url)
 
+    def name_broker(text: str) -> None:
+        notice(f"Broker: {text}")
+
     with Board(bundle.compiled.railway, quiet=as_json) as board:
-        run_until_stopped(show.run(duration or math.inf, speed, board.show, ready))
+        run_until_stopped(show.run(duration or math.inf, speed, board.show, ready, name_broker))
     if show.session and as_json:
         print_json(summary(show.session))
     elif show.session:

@@ -18,6 +18,8 @@ def run_until_stopped(
     """
     import asyncio
 
+    from advisor.service import run_loop
+
     async def main() -> None:
         task, loop = asyncio.ensure_future(work), asyncio.get_running_loop()
         for number in _STOPS:
@@ -29,4 +31,4 @@ def run_until_stopped(
         with contextlib.suppress(asyncio.CancelledError):
             await task
 
-    asyncio.run(main())
+    run_loop(main())

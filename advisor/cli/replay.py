@@ -41,7 +41,6 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Run a recording again, and show the first difference. Exits with 1 if there is one."""
-    import asyncio
 
     from advisor import harness, service
 
@@ -65,7 +64,7 @@ def replay(
             return await harness.replay_on(recording, address, speed or math.inf)
 
     if address:
-        sent = asyncio.run(on_broker(address))
+        sent = service.run_loop(on_broker(address))
     else:
         sent = harness.replay_here(recording, _tables(recording.header, railway))
     verdict = harness.compare(recording, sent, tolerances, address is not None)

@@ -55,6 +55,8 @@ def serve(
 ) -> None:
     """Listen to positions over MQTT, and publish junction decisions and speed advice."""
     gc.set_threshold(50_000)  # Importing makes a million objects, and hardly any garbage.
+    import structlog
+
     from advisor import service
     from advisor.console import Pages
     from advisor.wire import Encoding
@@ -78,7 +80,8 @@ def serve(
             gateway.keep_in(journal)
 
         async def run() -> None:
-            embedded = service.embedded_broker(port)
+            log = structlog.get_logger()
+            embedded = service.embedded_broker(port, lambda t: log.info("embedded_broker", text=t))
             async with contextlib.nullcontext(given) if given else embedded as address:
                 running = service.Service(gateway, address)
                 async with pages.serving(running, address) as tell:

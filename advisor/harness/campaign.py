@@ -1,6 +1,5 @@
 """Makes the simulation runs of a scenario: in this process and its workers, or on a broker."""
 
-import asyncio
 import math
 import multiprocessing
 import os
@@ -12,7 +11,7 @@ from typing import TextIO
 
 from advisor.harness.session import Session, is_served
 from advisor.harness.trial import Policy, Scenario, Summary, rule_names
-from advisor.service import Address, LinkError, Recorder, header_of
+from advisor.service import Address, LinkError, Recorder, header_of, run_loop
 from offline.cluster import workers
 from offline.traffic import (
     Driving,
@@ -98,5 +97,5 @@ def run_on_broker(
                 speed or math.inf, speed is None, each=lambda: trace and trace(traffic)
             )
 
-    asyncio.run(run())
+    run_loop(run())
     return traffic

@@ -52,6 +52,7 @@ class Demo:
         speed: float,
         show: Callable[[Session, Address, str], None],
         ready: Callable[[], object],
+        name_broker: Callable[[str], object] = lambda _: None,
     ) -> None:
         """Run for `duration` real seconds, with the trains' clock `speed` times as fast.
 
@@ -60,7 +61,7 @@ class Demo:
         """
         loop, commentary = asyncio.get_running_loop(), Commentary()
         async with contextlib.AsyncExitStack() as stack:
-            broker = await stack.enter_async_context(embedded_broker())
+            broker = await stack.enter_async_context(embedded_broker(tell=name_broker))
             await stack.enter_async_context(serving(self._gateway, broker))
             await stack.enter_async_context(self._console.serving(broker))
             opening = Session.open(self._onboard, broker)

@@ -9,6 +9,7 @@ from advisor.service.address import Address
 from advisor.service.broker import embedded_broker, free_port
 from advisor.service.gateway import Clock, Gateway
 from advisor.service.journal import Journal
+from advisor.service.loop import run_loop
 from advisor.service.mqtt import Link, LinkError, connect
 from advisor.service.reconnect import Backoff, stay_connected
 from advisor.service.recording import (
@@ -43,6 +44,7 @@ __all__ = [
     "header_of",
     "is_recording",
     "read_recording",
+    "run_loop",
     "serving",
     "stay_connected",
 ]

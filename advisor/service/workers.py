@@ -1,22 +1,27 @@
 """Runs the engine's jobs in another process, so that advice never waits for them.
 
 Jobs go to the worker's standard input and results come from its output, pickled. It ends when
-its input does, so it does not outlive the service.
+its input does, so it does not outlive the service. Threads wait on the pipes, since the event loop
+that MQTT needs cannot do so on Windows.
 """
 
 import asyncio
 import contextlib
 import os
 import pickle
+import subprocess
 import sys
 from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
-from typing import BinaryIO
+from typing import IO
 
 import structlog
 
 from advisor.engine import Job, Result
+from advisor.service.loop import OWN_GROUP
+from advisor.service.tables import aside
 from advisor.wire import Message
 from offline.bundle import CompiledRailway, compile_railway
 from offline.planning import load_kernels
@@ -55,7 +60,7 @@ class Worker:
         """Run jobs and deliver their results, until cancelled."""
         while True:
             try:
-                async with _started() as process:
+                async with contextlib.aclosing(_Process()) as process:
                     await self._keep_busy(process, deliver)
             except (OSError, EOFError) as error:
                 cause = "it took too long" if isinstance(error, TimeoutError) else "it has ended"
@@ -67,62 +72,86 @@ class Worker:
 
     async def _keep_busy(
         self,
-        process: asyncio.subprocess.Process,
+        process: "_Process",
         deliver: Callable[[Sequence[Result]], Awaitable[None]],
     ) -> None:
-        assert process.stdin
-        assert process.stdout
-        ended = asyncio.ensure_future(process.wait())
-        ended.add_done_callback(lambda _: self._wanted.set())
-        await _send(process.stdin, (self._railway(), None))
-        while not ended.done():
+        process.ended.add_done_callback(lambda _: self._wanted.set())
+        await process.send((self._railway(), None))
+        while not process.ended.done():
             if not self._jobs:
                 self._wanted.clear()
                 await self._wanted.wait()
                 continue
             async with asyncio.timeout(_LONGEST_JOB_S):
-                await _send(process.stdin, self._jobs[0])
-                while size := int.from_bytes(await process.stdout.readexactly(4)):
-                    await deliver(pickle.loads(await process.stdout.readexactly(size)))
+                await process.send(self._jobs[0])
+                for portion in await process.result():
+                    await deliver(pickle.loads(portion))
                     await asyncio.sleep(_PAUSE_S)
             self._jobs.popleft()
         raise EOFError
 
 
-@contextlib.asynccontextmanager
-async def _started() -> AsyncIterator[asyncio.subprocess.Process]:
-    process = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-P", "-c", _PROGRAM),
-        stdin=asyncio.subprocess.PIPE,
-        stdout=asyncio.subprocess.PIPE,
-        process_group=0 if sys.platform != "win32" else None,  # Ctrl-C is for the service.
-    )
-    try:
+class _Process:
+    """One child process, and its pipes."""
+
+    def __init__(self) -> None:
+        self._popen = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            process_group=0 if sys.platform != "win32" else None,  # Ctrl-C is for the service.
+            creationflags=OWN_GROUP,
+        )
         if sys.platform != "win32":
             with contextlib.suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
-        yield process
-    finally:
-        with contextlib.suppress(ProcessLookupError):
-            process.kill()  # No job is worth waiting for.
-        await process.communicate()
+                os.setpriority(os.PRIO_PROCESS, self._popen.pid, _NICENESS)
+        self._loop, self._pipes = asyncio.get_running_loop(), ThreadPoolExecutor(1)
+        self.ended = asyncio.ensure_future(aside(self._popen.wait))
+
+    async def send(self, value: object) -> None:
+        """Send a pickled value, then its arrays. They may be large, and must not change."""
+        arrays = list[pickle.PickleBuffer]()
+        head = pickle.dumps(value, 5, buffer_callback=arrays.append)
+        await self._loop.run_in_executor(
+            self._pipes, self._write, [head, *(a.raw() for a in arrays)]
+        )
+
+    async def result(self) -> list[bytearray]:
+        """The pickled portions of one job's result. Raises EOFError."""
+        return await self._loop.run_in_executor(self._pipes, self._read)
+
+    async def aclose(self) -> None:
+        self._popen.kill()  # No job is worth waiting for.
+        closed = self._pipes.submit(self._close)
+        self._pipes.shutdown(wait=False)
+        await asyncio.gather(asyncio.wrap_future(closed), self.ended)
+
+    def _write(self, parts: Sequence[bytes | memoryview]) -> None:
+        assert self._popen.stdin
+        for part in parts:
+            self._popen.stdin.writelines([len(part).to_bytes(4), part])
+        self._popen.stdin.flush()
+
+    def _read(self) -> list[bytearray]:
+        assert self._popen.stdout
+        portions: list[bytearray] = []
+        for frame in _frames(self._popen.stdout):
+            if not frame:
+                return portions
+            portions.append(frame)
+        raise EOFError
+
+    def _close(self) -> None:
+        for pipe in filter(None, (self._popen.stdout, self._popen.stdin)):
+            with contextlib.suppress(OSError):  # What is left of a job has no reader.
+                pipe.close()
 
 
-async def _send(pipe: asyncio.StreamWriter, value: object) -> None:
-    """Send a pickled value, then its arrays one by one. They may be large, and must not change."""
-    arrays = list[pickle.PickleBuffer]()
-    pipe.write(_frame(pickle.dumps(value, 5, buffer_callback=arrays.append)))
-    for array in arrays:
-        pipe.write(_frame(array.raw()))
-        await pipe.drain()
-        await asyncio.sleep(0)
-
-
-def _frame(data: bytes | memoryview) -> bytes:
+def _frame(data: bytes) -> bytes:
     return len(data).to_bytes(4) + data
 
 
-def _frames(pipe: BinaryIO) -> Iterator[bytearray]:
+def _frames(pipe: IO[bytes]) -> Iterator[bytearray]:
     while head := pipe.read(4):
         if len(data := pipe.read(size := int.from_bytes(head))) == size:
             yield bytearray(data)
