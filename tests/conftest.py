@@ -1,3 +1,5 @@
+import gc
+import inspect
 import os
 import re
 import shutil
@@ -23,6 +25,33 @@ settings.register_profile(
     phases=set(Phase) - {Phase.explain},  # Its tracing can take minutes.
 )
 settings.load_profile("fixed")
+
+LIVE_FIXTURES = {"cluster", "default_mosquitto", "mosquitto", "railadvisor", "start"}
+
+
+def is_live(item):
+    """Whether it opens ports or waits for other processes."""
+    return (
+        inspect.iscoroutinefunction(item.obj)
+        or LIVE_FIXTURES.intersection(item.fixturenames)
+        or item.get_closest_marker("live")
+    )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """With `-n`, one worker gets all live tests. A file's short tests stay with their fixtures."""
+    for item in items:
+        if is_live(item):
+            item.add_marker(pytest.mark.xdist_group("live"))
+        elif not item.get_closest_marker("long"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+def pytest_collection_finish():
+    """Collections would walk all that was imported, again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def lacking(what):

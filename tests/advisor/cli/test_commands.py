@@ -46,6 +46,7 @@ def test_demo_needs_a_train(tmp_path):
     assert "no train runs" in refusal("demo", tmp_path / "empty.json", "--no-browser")
 
 
+@pytest.mark.live
 def test_demo_reports_what_it_saw_on_the_broker():
     result = advisor_json("demo", "--duration", 2, "--speed", 300, "--no-browser")
     assert 0 < result["positions"] <= result["advice"]
@@ -58,6 +59,7 @@ def is_open(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+@pytest.mark.live
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_demo_leaves_no_broker_behind(tmp_path, number):
     if number == signal.SIGKILL and os.uname().sysname != "Linux":
