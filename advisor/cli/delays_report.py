@@ -1,15 +1,12 @@
 """What `advisor delays` prints and saves."""
 
-import csv
-import re
 from pathlib import Path
 
-from advisor.cli.terminal import out, table, writing
+from advisor.cli.csv_folder import write_tables
+from advisor.cli.terminal import out, table
 from offline.delays import DelayDistribution, PropagatedDelays, Usage
-from offline.errors import InputError
 
 _SHOWN = 10
-_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])""")
 
 
 def _train(name: str, delay: DelayDistribution) -> dict[str, object]:
@@ -76,21 +73,5 @@ def print_tables(propagated: PropagatedDelays) -> None:
 
 
 def write_csv(folder: Path, propagated: PropagatedDelays) -> None:
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
-    files = {
-        "trains.csv": [_train(train.id, delays[-1]) for train, delays in propagated.trains],
-        "elements.csv": [_element(usage) for usage in propagated.elements],
-    }
-    for name, rows in files.items():
-        with writing(folder / name) as file:
-            csv.writer(file).writerows([list(rows[0]), *(map(_cell, row.values()) for row in rows)])
-
-
-def _cell(value: object) -> object:
-    """Escape text that a spreadsheet would run as a formula, also after a semicolon in a cell."""
-    if isinstance(value, str):
-        return _FORMULA.sub("'", value)
-    return round(value, 4) + 0.0 if isinstance(value, float) else value
+    trains = [_train(train.id, delays[-1]) for train, delays in propagated.trains]
+    write_tables(folder, {"trains": trains, "elements": [*map(_element, propagated.elements)]})

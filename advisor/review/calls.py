@@ -37,8 +37,8 @@ class Standstill(NamedTuple):
     position: float
     arrived: float | None
     departed: float | None
-    seen_s: float
-    """From the first fix at which the train stood there to the last."""
+    seen: tuple[float, float] = (0.0, 0.0)
+    """The times of the first and of the last fix at which the train stood there."""
 
 
 class ActualCall(NamedTuple):
@@ -119,27 +119,29 @@ def _standstills(path: TrainPath, fixes: Sequence[TrailPoint]) -> Iterator[Stand
         if group[-1] + 1 < len(fixes):
             departed = _departure(path, fixes[group[-1] + 1], last.position, last.t)
         position = median(fixes[index].position for index in group)
-        yield Standstill(position, arrived, departed, last.t - first.t)
+        yield Standstill(position, arrived, departed, (first.t, last.t))
 
 
 def _unseen_stop(
-    path: TrainPath, fixes: Sequence[TrailPoint], position: float, is_end: bool
+    path: TrainPath, fixes: Sequence[TrailPoint], mark: float, is_end: bool
 ) -> Standstill:
     """A stop at which no fix shows the train standing."""
-    before, after = _around(fixes, position)
+    (before, after), position = _around(fixes, mark), mark
     arrived = departed = None
+    if before and position - before.position <= _SAME_PLACE_M:  # It may stop short of its mark.
+        position = min(position, before.position + before.speed**2 / (2 * _braking(path)))
     if before and after:
         arrived = _arrival(path, before, position, after.t)
         departed = _departure(path, after, position, before.t)
         if arrived is not None and departed is not None and arrived >= departed:
-            arrived = departed = _passing(fixes, position, False)  # It had no time to stop.
+            arrived = departed = _passing(fixes, mark, False)  # It had no time to stop.
     elif before and is_end:
         lasts = _ramp_s(position - before.position, before.speed, _braking(path))
         arrived = before.t + lasts if lasts <= _BEYOND_S else None
     elif after and is_end:
         lasts = _ramp_s(after.position - position, after.speed, _starting(path, after.speed))
         departed = after.t - lasts if lasts <= _BEYOND_S else None
-    return Standstill(position, arrived, departed, 0.0)
+    return Standstill(position, arrived, departed)
 
 
 def _arrival(path: TrainPath, before: TrailPoint, position: float, latest: float) -> float | None:
@@ -199,5 +201,5 @@ def _braking(path: TrainPath) -> float:
 
 def _starting(path: TrainPath, speed: float) -> float:
     """The acceleration on the level, halfway to a speed."""
-    train = path.train
-    return float(min(traction(train, speed / 2) / train["inertia"], train["max_acceleration"]))
+    train, halfway = path.train, min(speed, path.top_speed) / 2
+    return float(min(traction(train, halfway) / train["inertia"], train["max_acceleration"]))

@@ -1,6 +1,7 @@
 """Reads a recording as the runs of its trains. Memory holds only those that are under way."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -20,14 +21,16 @@ from advisor.wire import (
     Regime,
     Rejected,
 )
-from offline.bundle import CompiledRailway, compile_railway
+from offline.bundle import CompiledRailway, ProgressCallback, compile_railway
 from offline.errors import InputError
+from offline.motion import TrainPath
 from offline.railway import Service, parse_railway
 from offline.units import MINUTE
 
 _CLOSEST_S = 0.5
 """Of fixes that are closer in time, only the first is kept."""
-_LATEST = 2**33
+_LATEST, _FASTEST_MPS = 2**33, 200.0
+"""The bounds that a position's time and speed have on the wire."""
 
 
 class GivenAdvice(NamedTuple):
@@ -74,25 +77,38 @@ class RecordedRun:
 class RunReader:
     """Yields each run once it is over. The counts are complete once all have been yielded."""
 
-    def __init__(self, reader: RecordingReader, compiled: CompiledRailway) -> None:
+    def __init__(
+        self,
+        reader: RecordingReader,
+        compiled: CompiledRailway,
+        progress: ProgressCallback = lambda *_: None,
+    ) -> None:
+        """`progress` is told of megabytes."""
+        self._progress = progress
         self._reader, self._codec = reader, Codec(reader.header.area, ())
-        self._compiled, self._follower = compiled, TrainFollower(compiled)
+        self.compiled, self._follower = compiled, TrainFollower(compiled)
         self._open: dict[str, RecordedRun] = {}
         self._unanswered: tuple[str, float] | None = None
         """The train and the time of the last position, until something else comes in."""
-        self.positions = self.advised = self.forecasts = 0
+        self.positions = self.forecasts = 0
+        self.answers = Counter[str]()
+        """The answers to positions: `advised`, or else by the reason why there is no advice."""
+        self.unplaced = 0
+        """How many advised positions fit no train of the railway."""
         self.start = self.end = 0.0
         self.unreadable = self.first_unreadable = 0
         """How many of the service's own messages are left out, and the line of the first."""
 
     def __iter__(self) -> Iterator[RecordedRun]:
         """Raises InputError."""
+        size = self._reader.path.stat().st_size
         for number, line in self._reader:
             where = f"{self._reader.path}:{number}"
             if line.t > _LATEST:
                 raise InputError(f"{where}: t: not a time in Unix seconds")
             if line.t // MINUTE > self.end // MINUTE:
                 yield from self._close(line.t - FORGOTTEN_S)
+                self._progress(min(self._reader.bytes_read, size) >> 20, size >> 20)
             self.start, self.end = self.start or max(line.t, 0.0), max(line.t, self.end)
             if line.way == "in":
                 self._unanswered = None
@@ -101,8 +117,8 @@ class RunReader:
             elif line.payload and line.payload.get("event") == "tables":
                 yield from self._close(math.inf)
                 railway = parse_railway(f"{where}: railway", str(line.payload.get("railway")))
-                self._compiled = compile_railway(railway)
-                self._follower = TrainFollower(self._compiled)
+                self.compiled = compile_railway(railway)
+                self._follower = TrainFollower(self.compiled)
         yield from self._close(math.inf)
 
     def _hear(self, number: int, line: Line) -> Iterator[RecordedRun]:
@@ -130,15 +146,15 @@ class RunReader:
     def _advised(self, name: str, advice: Advice) -> Iterator[RecordedRun]:
         if self._unanswered == (name, advice.t):
             self._unanswered = None
-            self.advised += advice.regime != "none"
-            fix = self._follower.answered(name, advice)
+            fix, is_advised = self._follower.answered(name, advice), advice.regime != "none"
+            self.answers["advised" if is_advised else advice.reason] += 1
+            self.unplaced += is_advised and not fix
             train = self._follower.running.get(name)
             if name in self._open and self._open[name].train is not train:
                 yield self._open.pop(name)
-            # A train leaves by giving any place beyond its route, so such a place is not a fix.
-            if train and fix and fix.position <= train.path.route.length + train.path.length:
+            if train and fix and advice.reason != "no_speed" and _is_real(fix, train.path):
                 if name not in self._open:
-                    self._open[name] = RecordedRun(name, self._compiled, train, [fix])
+                    self._open[name] = RecordedRun(name, self.compiled, train, [fix])
                 elif fix.t >= self._open[name].fixes[-1].t + _CLOSEST_S:
                     self._open[name].fixes.append(fix)
         if run := self._open.get(name):
@@ -148,6 +164,12 @@ class RunReader:
         for name in [name for name, run in self._open.items() if run.train.last.t < silent_since]:
             self._follower.leave(name)
             yield self._open.pop(name)
+
+
+def _is_real(fix: TrailPoint, path: TrainPath) -> bool:
+    """A train leaves by giving any place beyond its route, so such a place is not a fix."""
+    is_on_route = -path.length <= fix.position <= path.route.length + path.length
+    return is_on_route and 0 <= fix.speed <= _FASTEST_MPS
 
 
 def _kept(advice: Advice) -> GivenAdvice:

@@ -97,3 +97,7 @@ def test_fixes_30_s_apart_give_the_simulators_true_times(driving):
     # The nearest fix would be off by 7.5 s in the mean, and by up to 15 s.
     assert np.mean(np.abs(errors)) < 1.5
     assert np.max(np.abs(errors)) < 7.5
+
+
+def test_a_last_fix_at_walking_pace_just_short_of_the_mark_is_an_arrival(line):
+    assert line(stopping(9765, 700, 900, [638, 668, 698])).calls[-1].arrived == pytest.approx(700)
