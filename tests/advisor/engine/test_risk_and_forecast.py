@@ -73,7 +73,8 @@ def test_a_train_without_advice_is_forecast_from_its_fastest_run(merge):
     advice = desk.report(IC, 900, 12_000)
     ((_, forecast),) = desk.plan()
     slower = (840 + advice.delay_s - 900) * 1.5 / 140  # A person keeps 1.5 km/h under the limit.
-    assert forecast.stops[0].delay_s == pytest.approx(advice.delay_s + slower, abs=2)
+    # One driver in twenty is presumed to take the timetable's time, which is under 100 s longer.
+    assert -2 < forecast.stops[0].delay_s - advice.delay_s - slower < 2 + 100 / 20
 
 
 def signal_slack(accepted, pairs):
