@@ -3,6 +3,7 @@
 A `Situation` has the trains as they are now. `units` adds those to come, `ways` and `stairway` turn
 each into blocking times, and `problem` joins them for the planner. `reading` makes a `Schedule` of
 the result. `rerouting` tries other routes, and `forecast` runs the plan with sampled times.
+`draws` gives those, from each train's `conduct` and from the `usual` times of its calls.
 `paths` and `choices` read from it what a dispatcher is shown.
 """
 
@@ -22,6 +23,7 @@ from offline.area.situation import (
     TrainSnapshot,
     Transfer,
 )
+from offline.area.usual import usual_run
 
 __all__ = [
     "CHANGE_COST_S",
@@ -44,5 +46,6 @@ __all__ = [
     "planner_for",
     "rerouted",
     "timed_paths",
+    "usual_run",
     "way_on",
 ]

@@ -66,6 +66,13 @@ class TrainSnapshot(NamedTuple):
     """Its force, power and resistance as learnt, each as a share of its stock's."""
     advised_times: tuple[float, ...] = ()
     """When its advice has it at each call up to its next stop; empty if it has no advice."""
+    arrived_at: float = -math.inf
+    """When it came to the call that it stands at, if that is known."""
+    period: float = 0.0
+    """The seconds from one of its reports to the next."""
+    trail: bytes = b""
+    """Three doubles for each of some earlier reports: its time, its position, and when the advice
+    at the point before had the train there. Bytes cost next to nothing to hash and to send."""
 
     @property
     def start(self) -> float:
@@ -102,3 +109,5 @@ class Situation:
     """The runs that are to be planned over other tracks than those that they have."""
     delays: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """What neighbouring areas forecast, by train and then by call."""
+    departed: Sequence[TrainSnapshot] = ()
+    """The last few trains that have left a trail. They show how this railway is driven."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 
 from offline.area.situation import HORIZON_S, Situation, TrainSnapshot
 from offline.area.stairway import Stairway, Step, lay_stairway
+from offline.area.usual import UsualRun, usual_run
 from offline.blocking import onward_profile
 from offline.bundle import CompiledRailway
 from offline.bundle.resources import BlockingTime, Resources
@@ -18,7 +19,7 @@ from offline.driving import Kind, Window
 from offline.junctions import waiting_signal
 from offline.kernel import Floats, Records, records
 from offline.motion import SpeedRestriction, TrainPath, braking_energy, fastest_run, potential
-from offline.railway import Call, Closure, PlannedRestriction, Route, Service
+from offline.railway import Call, Closure, PlannedRestriction, Route, Service, link_of
 from offline.units import KMH
 
 ROOM, AHEAD = 1, 2
@@ -44,6 +45,8 @@ class Ways:
         self._running = lru_cache(_KEPT)(self._stairway)
         """A forecast, a what-if and each trial of a route meet the same trains again."""
         self._tolerance = compiled.railway.spec.driving.speed_tolerance_kmh * KMH
+        learnt = {link_of(entry): entry for entry in compiled.railway.spec.usual_times}
+        self._usual = lru_cache(_KEPT)(partial(usual_run, learnt=learnt))
 
     def service_of(self, train: TrainSnapshot) -> Service | None:
         return train.run and self.compiled.railway.timetable.services[train.run.service]
@@ -83,6 +86,10 @@ class Ways:
         for closure in sorted(situation.closures, key=lambda each: each.start):
             _keep_off(way, closure, situation.now)
         return way
+
+    def usual_run_of(self, train: TrainSnapshot) -> UsualRun:
+        service, path = self.service_of(train), self.path_of(train)
+        return self._usual(path, train.calls, service.mean_dwell_delay if service else 0.0)
 
     def step_into(self, way: Way, junction: str) -> int | None:
         """The step with which a train is given a junction; None unless that is still to come."""

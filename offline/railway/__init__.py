@@ -12,9 +12,10 @@ from offline.railway.merges import Merge
 from offline.railway.network import Network
 from offline.railway.reader import Railway, parse_railway, read_railway
 from offline.railway.route import Block, Route
-from offline.railway.schema import DrivingSpec, JunctionSpec, StockSpec, TrackSpec
+from offline.railway.schema import DrivingSpec, JunctionSpec, StockSpec, TrackSpec, UsualTimeSpec
 from offline.railway.services import Call, Service, clock_text
 from offline.railway.timetable import Run, Timetable
+from offline.railway.usual_times import TimingLink, link_of, timing_links
 from offline.railway.works import Closure, PlannedRestriction
 
 __all__ = [
@@ -37,9 +38,13 @@ __all__ = [
     "Service",
     "StockSpec",
     "Timetable",
+    "TimingLink",
     "TrackSpec",
+    "UsualTimeSpec",
     "clock_text",
     "diverted",
+    "link_of",
     "parse_railway",
     "read_railway",
+    "timing_links",
 ]

@@ -364,6 +364,8 @@ class ServiceSpec(CalendarSpec):
     every_min: float | None = Field(default=None, ge=1)
     until: ClockTime | None = None
     origin_depart: ClockTime | None = None
+    gtfs_route: Name | None = None
+    gtfs_direction: int | None = Field(default=None, ge=0, le=1)
     mean_entry_delay_s: Seconds = 60
     mean_dwell_delay_s: Seconds = 0
     share: float = Field(default=1, gt=0, le=1)

@@ -17,6 +17,7 @@ from offline.railway.network import Network
 from offline.railway.route import Route
 from offline.railway.schema import RailwaySpec
 from offline.railway.services import Service, out_of_sequence, overhang, read_service
+from offline.railway.usual_times import idle_usual_times
 from offline.units import DAY, HOUR, MINUTE
 
 Place: TypeAlias = Callable[[Route], float | None]
@@ -79,6 +80,7 @@ class Timetable:
             self.problems += problems
         self._take_over(spec, network, entries)
         self.services = [part for parts in entries for part in parts]
+        self.warnings += idle_usual_times(spec, self.services)
         self._next_part = {a: b for parts in entries for a, b in pairwise(parts)}
         self._earlier_part = {b: a for a, b in self._next_part.items()}
         self._next = {

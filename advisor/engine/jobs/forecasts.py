@@ -22,7 +22,8 @@ class Forecasting:
 
     def run(self, compiled: CompiledRailway) -> list[Message]:
         planner, now = planner_for(compiled), self.situation.now
-        found = forecast(planner.ways, planner.read(self.situation, self.schedule))
+        reading = planner.read(self.situation, self.schedule)
+        found = forecast(planner.ways, reading, self.situation.departed)
         return [
             Message(name, Forecast(t=now, stops=[ForecastStop(**s._asdict()) for s in stops]))
             for name, stops in found.items()

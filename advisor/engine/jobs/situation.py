@@ -9,6 +9,7 @@ from advisor.engine.advice import Adviser
 from advisor.engine.authority import Authority
 from advisor.engine.dispatching import Junctions
 from advisor.engine.instructions import ActiveInstructions, closure_of, limit_of
+from advisor.engine.jobs.trails import Trails
 from advisor.engine.prediction import Predictions
 from advisor.engine.tracking import TrackedTrain
 from advisor.wire import FailedTrain, Forecast
@@ -52,6 +53,7 @@ class Situations:
         self._seen_at: dict[TrackedTrain, float] = {}
         """When each train was first seen at its first stop. Its passengers have yet to board."""
         self._delays: dict[str, dict[str, float]] = {}
+        self._trails = Trails(predictions)
 
     def copy_under(self, instructions: ActiveInstructions) -> Self:
         """One that reads other instructions, and in which runs can be cancelled for a what-if."""
@@ -63,6 +65,7 @@ class Situations:
     def forget(self, train: TrackedTrain) -> None:
         """Note that a train's run is no longer to be expected."""
         self._seen_at.pop(train, None)
+        self._trails.end(train)
         if train.run:
             self._over[self._key(train.run)] = train.run.end
         for known in self._over, self.cancelled:
@@ -105,6 +108,7 @@ class Situations:
             [*map(limit_of, instructions.all_restrictions.values())],
             blocks=blocks,
             delays=dict(self._delays),
+            departed=tuple(self._trails.ended),
         )
 
     def order_at(self, junction: str, first: Sequence[str], sender: str = "") -> JunctionOrder:
@@ -144,7 +148,7 @@ class Situations:
             )
             windows += [Window(call.position, Kind.HALT, t) for call, t in ends if t > now]
         requests = self._junctions.requests.of(train)
-        return TrainSnapshot(
+        snapshot = TrainSnapshot(
             id=train.id,
             run=self._key(train.run) if train.run else None,
             stock=path.stock,
@@ -170,7 +174,10 @@ class Situations:
             rejected=tuple(map(tuple, self._instructions.rejected.get(train, ()))),
             performance=self._adviser.performance(train),
             advised_times=() if is_stuck else self._advised_times(train),
+            arrived_at=-math.inf if train.arrived_at is None else train.arrived_at,
+            period=train.cadence.period,
         )
+        return self._trails.added_to(snapshot, train)
 
     def _first_stand(self, train: TrackedTrain, state: State) -> tuple[float, float]:
         """Where a train stands if it brakes at once, and in how many seconds.
