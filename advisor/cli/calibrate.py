@@ -1,6 +1,6 @@
 """advisor calibrate"""
 
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,9 +15,26 @@ _MISFIT = 0.2
 
 
 def calibrate(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A CSV file of observed times, or a recording.")
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="CSV files of observed times, or recordings."),
     ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Save the railway with the recordings' running and dwell times, for forecasts.",
+        ),
+    ] = None,
+    railway: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RAILWAY|BUNDLE", help="The one to save. [default: the last recording's]"
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that exists.")] = False,
     between: Annotated[
         tuple[str, str] | None,
         typer.Option(metavar="FROM TO", help="Two places. [default: each stop and the next]"),
@@ -38,14 +55,44 @@ def calibrate(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Estimate the risk models' parameters from observed running times."""
+    """Learn usual times for forecasts, or the risk models' parameters, from observed trains."""
+    split = test_from and test_from.date()
+    if output:
+        from advisor.cli.calibrate_railway import calibrate_railway
+
+        if between or length_m or planned_s or plot:
+            raise InputError("--between, --length-m, --planned-s and --plot do not go with -o")
+        if any(output.resolve() == file.resolve() for file in files):
+            raise InputError(f"-o {output} would replace the recording")
+        if output.exists() and not force:
+            raise InputError(f"{output}: exists; choose another name with -o, or give --force")
+        calibrate_railway(files, railway, output, split, as_json)
+    elif railway or force:
+        raise InputError("--railway and --force need -o")
+    else:
+        _fit_risk(files, between, length_m, planned_s, split, seed, plot, as_json)
+
+
+def _fit_risk(
+    files: list[Path],
+    between: tuple[str, str] | None,
+    length_m: float | None,
+    planned_s: float | None,
+    test_from: date | None,
+    seed: int,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
     from offline.formats.observations import read_running_times
     from offline.risk.calibration import fit_leg, legs_of, pooled_spread
 
-    observations, warnings = read_running_times(file, between)
-    for text in warnings:
-        notice(f"warning: {text}")
-    legs, skipped = legs_of(str(file), observations, test_from and test_from.date(), length_m)
+    observations = []
+    for file in files:
+        found, warnings = read_running_times(file, between)
+        observations += found
+        for text in warnings:
+            notice(f"warning: {text}")
+    legs, skipped = legs_of(", ".join(map(str, files)), observations, test_from, length_m)
     if planned_s and not (len(legs) == 1 and legs[0].length):
         raise InputError("--planned-s needs one leg, and its --length-m")
     for text in skipped:
