@@ -80,7 +80,7 @@ async def send(broker, *packets):
     [
         ("feed digitraffic merge", "Missing argument 'ADDRESS'"),
         ("feed gtfs-rt merge", "Missing argument 'ADDRESS'"),
-        ("feed digitraffic merge wss://127.0.0.1", "not a broker's address"),
+        ("feed digitraffic merge amqp://127.0.0.1", "not a broker's address"),
         (f"feed digitraffic merge {NOWHERE} --sections none.csv", "none.csv: cannot be read"),
         (f"feed digitraffic merge {NOWHERE} --each-area", "has no `areas`"),
         (f"feed digitraffic merge {NOWHERE} --each-area --area a", "not both"),
