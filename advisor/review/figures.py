@@ -23,7 +23,8 @@ from offline.traffic import PUNCTUAL_S
 from offline.units import KMH, KWH
 
 Row: TypeAlias = dict[str, Any]
-_T, _Key = TypeVar("_T"), TypeVar("_Key")
+_T = TypeVar("_T")
+_Key = TypeVar("_Key")
 
 
 @dataclass(frozen=True)

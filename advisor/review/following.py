@@ -63,7 +63,7 @@ class TrainFollower:
         report = next((r for r in self._reports.get(name, ()) if r.t == advice.t), None)
         if report and advice.matched:
             report = report.model_copy(update=dict(advice.matched))
-        return report and self._move(name, report, advice.runs_as)
+        return self._move(name, report, advice.runs_as) if report else None
 
     def leave(self, name: str) -> None:
         self._reports.pop(name, None)

@@ -13,6 +13,7 @@ from advisor.service import RecordingReader
 from advisor.service.recording import Line
 from advisor.wire import (
     Advice,
+    Body,
     Codec,
     Forecast,
     ForecastStop,
@@ -66,7 +67,9 @@ class RecordedRun:
     def service(self) -> Service | None:
         """Its service, on the route that it took. None for a train outside the timetable."""
         run, route = self.train.run, self.train.path.route
-        return run and (run.service if run.service.route is route else run.service.on(route))
+        if run is None:
+            return None
+        return run.service if run.service.route is route else run.service.on(route)
 
     @cached_property
     def times(self) -> ActualTimes:
@@ -112,9 +115,9 @@ class RunReader:
             self.start, self.end = self.start or max(line.t, 0.0), max(line.t, self.end)
             if line.way == "in":
                 self._unanswered = None
-            if line.topic is not None:
+            if line.topic and line.topic.startswith(self._codec.prefix):
                 yield from self._hear(number, line)
-            elif line.payload and line.payload.get("event") == "tables":
+            elif line.topic is None and line.payload and line.payload.get("event") == "tables":
                 yield from self._close(math.inf)
                 railway = parse_railway(f"{where}: railway", str(line.payload.get("railway")))
                 self.compiled = compile_railway(railway)
@@ -129,11 +132,11 @@ class RunReader:
         try:
             name, body = self._codec.decode(line.packet())
         except Rejected:
-            if line.way == "out":
-                self.first_unreadable = self.first_unreadable or number
-                self.unreadable += 1
-            return
-        if isinstance(body, Position):
+            name, body = "", None
+        if line.way == "out" and not _is_sound(body):
+            self.first_unreadable = self.first_unreadable or number
+            self.unreadable += 1
+        elif isinstance(body, Position):
             self._follower.reported(name, body)
             self._unanswered = name, body.t
         elif isinstance(body, Advice):
@@ -141,7 +144,7 @@ class RunReader:
         elif isinstance(body, Forecast):
             self.forecasts += bool(body.stops)
             if run := self._open.get(name):
-                run.forecasts += [PublishedForecast(body.t, stop) for stop in body.stops]
+                run.forecasts += (PublishedForecast(body.t, s) for s in body.stops)
 
     def _advised(self, name: str, advice: Advice) -> Iterator[RecordedRun]:
         if self._unanswered == (name, advice.t):
@@ -170,6 +173,17 @@ def _is_real(fix: TrailPoint, path: TrainPath) -> bool:
     """A train leaves by giving any place beyond its route, so such a place is not a fix."""
     is_on_route = -path.length <= fix.position <= path.route.length + path.length
     return is_on_route and 0 <= fix.speed <= _FASTEST_MPS
+
+
+def _is_sound(body: Body | None) -> bool:
+    """The wire does not bound the times that the service sends, but a file may be damaged."""
+    if isinstance(body, Advice):
+        times = [body.t, body.issued_at, body.valid_until]
+    elif isinstance(body, Forecast):
+        times = [body.t, *(t for s in body.stops for t in (s.planned, s.delay_s, s.p10_s, s.p90_s))]
+    else:
+        return False
+    return max(map(abs, times)) <= _LATEST
 
 
 def _kept(advice: Advice) -> GivenAdvice:

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from advisor.harness import Policy, Reports, Scenario
 from offline.traffic import Breakdown, Constraints, Driving
 from offline.units import KWH
+from tests.advisor.engine.termini import dead_end, reversing
 from tests.rigs import EIGHT, advisor, advisor_json, bundle_of, plain_text, refusal
 
 pytestmark = pytest.mark.long
@@ -174,6 +176,19 @@ def test_new_tables_in_mid_run_do_not_make_one_train_two(simulated, tmp_path):
     assert (found["railway"], found["trains"], found["stop_arrivals"]) == ("New", 2, 4)
 
 
+def test_a_train_that_reverses_is_one_train_and_arrives_once(tmp_path):
+    case = Scenario(dead_end(reversing, nexts=False), EIGHT, EIGHT + 60, Reports(10))
+    with (tmp_path / "run.jsonl").open("w") as file:
+        outcome = case.run(Policy("advisor", Driving.ADVISED), 0, record=(file, "line")).outcome()
+    found = advisor_json("report", tmp_path / "run.jsonl")
+    assert [row["train"] for row in found["runs"]] == outcome.ids == ["r-0800"]
+    assert (found["arrived"], found["unplanned_stops"]) == (1, 0)
+    arrived = datetime.fromisoformat(found["calls"][-1]["arrived"]).timestamp()
+    assert arrived == pytest.approx(outcome.arrivals[0], abs=2)
+    assert [row["kind"] for row in found["delay_growth"]].count("start") == 1
+    assert found["energy_kwh"] == pytest.approx(outcome.work.sum() / KWH, rel=0.1)
+
+
 def test_a_recording_of_the_first_release_has_no_forecasts_and_says_so(tmp_path):
     code, out, _ = advisor("report", RELEASED, "--html", tmp_path / "report.html")
     assert (code, "The recording holds none." in out) == (0, True)
@@ -195,6 +210,8 @@ def test_damage_is_told_with_its_line(tmp_path):
     for content, warning in (
         (text[:-20], "the last line is cut off"),
         (text.replace('"regime": "', '"regime": "x', 1), "a malformed message of the service"),
+        (text.replace("rail/v1/main/position/", "position/"), "it holds no positions"),
+        (text.replace('"issued_at": ', '"issued_at": 999'), "a malformed message of the service"),
         (text.replace("/position/", "/detection/"), "it holds no positions"),
     ):
         path.write_text(content)
