@@ -1,5 +1,6 @@
 """advisor feed"""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
@@ -11,7 +12,7 @@ from advisor.cli.terminal import start_logging
 from offline.errors import InputError
 
 if TYPE_CHECKING:
-    from advisor.feeds import Roster
+    from advisor.feeds import FeedReader, FeedSource, Roster
 
 LOCAL = "mqtt://127.0.0.1:1883"
 _PERIOD_S = 10
@@ -52,17 +53,14 @@ def digitraffic(
 ) -> None:
     """Digitraffic's train-locations and, with --sections, its train-tracking."""
     from advisor import feeds
-    from advisor.service import Address
-    from advisor.wire import Status
 
-    roster = roster_of(source, trains)
-    feed = feeds.Digitraffic(
-        roster, feeds.read_sections(sections, roster.railway) if sections else None
-    )
-    areas = feeds.AreaRouter(roster.railway, area_of(area, each_area), [Status])
-    origin, target = feeds.Subscribed(address, feed.subscriptions), Address.parse(broker)
+    def reader(roster: feeds.Roster) -> feeds.Digitraffic:
+        blocks = feeds.read_sections(sections, roster.railway) if sections else None
+        return feeds.Digitraffic(roster, blocks)
+
+    origin = feeds.Subscribed(address, feeds.Digitraffic.subscriptions(sections is not None))
     start_logging(as_json)
-    run_until_stopped(feeds.relay(origin, feed, areas, target))
+    _relay([origin], reader, source, broker, area_of(area, each_area), trains, sections)
 
 
 @app.command("gtfs-rt")
@@ -78,6 +76,10 @@ def gtfs_realtime(
         list[str] | None,
         typer.Option(metavar="FILTER", help="The feed's topics on its broker. May be repeated."),
     ] = None,
+    trip_updates: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A second web address, polled for cancellations."),
+    ] = None,
     trains: TrainsOption = None,
     broker: ServiceBroker = LOCAL,
     area: Area = "main",
@@ -86,26 +88,49 @@ def gtfs_realtime(
 ) -> None:
     """GTFS-Realtime vehicle positions, as protobuf or JSON, polled or over MQTT."""
     from advisor import feeds
-    from advisor.service import Address
-    from advisor.wire import Status
 
     origin: feeds.Polled | feeds.Subscribed
     if address.lower().startswith(("http://", "https://")):
         if topic:
             raise InputError("--topic is for a feed on a broker, and this is a web address")
         origin = feeds.Polled(address, every_s or _PERIOD_S)
-    elif not address.lower().startswith("mqtt"):
-        raise InputError("the feed's address must begin with http://, https:// or mqtt://")
-    elif every_s or not topic:
+    elif not address.lower().startswith(("mqtt", "ws://", "wss://")):
+        raise InputError(
+            "the feed's address must begin with http://, mqtt:// or ws://, or their TLS form"
+        )
+    elif (every_s and not trip_updates) or not topic:
         raise InputError(
             "a feed on a broker needs --topic, such as '/gtfsrt/vp/#', and no --every-s"
         )
     else:
         origin = feeds.Subscribed(address, [(each, 0) for each in topic])
-    roster, target = roster_of(source, trains), Address.parse(broker)
-    areas = feeds.AreaRouter(roster.railway, area_of(area, each_area), [Status])
+    origins = [
+        origin,
+        *([feeds.Polled(trip_updates, every_s or _PERIOD_S)] if trip_updates else []),
+    ]
     start_logging(as_json)
-    run_until_stopped(feeds.relay(origin, feeds.GtfsRealtime(roster), areas, target))
+    _relay(origins, feeds.GtfsRealtime, source, broker, area_of(area, each_area), trains)
+
+
+def _relay(
+    origins: Sequence["FeedSource"],
+    reader: Callable[["Roster"], "FeedReader"],
+    source: str,
+    broker: str,
+    area: str | None,
+    trains: Path | None,
+    sections: Path | None = None,
+) -> None:
+    from advisor import feeds
+    from advisor.service import Address, Source
+    from advisor.wire import Status
+
+    def read(name: str) -> "feeds.Translation[FeedReader]":
+        roster = roster_of(name, trains)
+        return feeds.Translation(reader(roster), feeds.AreaRouter(roster.railway, area, [Status]))
+
+    watched = Source(source, trains, sections)
+    run_until_stopped(feeds.relay(origins, watched, read, Address.parse(broker)), watched.forget)
 
 
 def roster_of(source: str, trains: Path | None) -> "Roster":

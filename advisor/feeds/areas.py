@@ -5,7 +5,7 @@ from functools import cache
 
 from advisor.feeds.recent import Recent
 from advisor.feeds.values import place_of
-from advisor.wire import Body, Codec, Message, Packet, Position
+from advisor.wire import Body, Codec, Message, Packet, Position, Rejected
 from offline.errors import InputError
 from offline.railway import Railway
 
@@ -31,16 +31,21 @@ class AreaRouter:
         self.subscriptions = [each for codec in self._codecs for each in codec.subscriptions]
 
     def encode(self, message: Message) -> Packet:
-        """Encode a timetabled run's position, or a detection, for the area of its track."""
+        """Encode a position, or a detection, for the area of its track."""
         if len(self._codecs) == 1:
             return self._codecs[0].encode(message)
         _, track = self._railway.network.key(self._track(message))
         return self._by_track[str(track)].encode(message)
 
+    def encode_for_all(self, message: Message) -> list[Packet]:
+        return [codec.encode(message) for codec in self._codecs]
+
     def decode(self, packet: Packet) -> tuple[str, Message]:
         """Return the topic prefix of the packet's area, and its message. Raises Rejected."""
-        codec = next(c for c in self._codecs if f"{packet.topic}/".startswith(c.prefix))
-        return codec.prefix, codec.decode(packet)
+        for codec in self._codecs:
+            if f"{packet.topic}/".startswith(codec.prefix):
+                return codec.prefix, codec.decode(packet)
+        raise Rejected("unknown_area", f"{packet.topic[:200]}: the railway has no such area")
 
     def _track(self, message: Message) -> str:
         """The track that a message is about. A report from off the route keeps the last track."""
@@ -49,8 +54,7 @@ class AreaRouter:
             return self._railway.network.blocks[name].track
         place = cache(place_of(body))
         run = self._railway.timetable.run(name, place, body.t)
-        assert run
-        route = run.service.route
+        route = run.service.route if run else self._railway.network.routes[body.route or ""]
         if (position := place(route)) is not None:
             self._last[name] = route.track_at(position)
         return self._last.get(name, route.blocks[0].track)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Literal
+from typing import Literal, Self
 
 from advisor.feeds import values
 from advisor.feeds.recent import Recent
@@ -55,10 +55,15 @@ class Digitraffic:
     ) -> None:
         self._roster, self._sections, self._wall = roster, sections, wall
         self._seen = Recent[object, None](_EVENTS_KEPT)
-        self.subscriptions = [
-            (f"{_LOCATIONS}/#", 0),
-            *([(f"{_TRACKING}/#", 1)] if sections else []),
-        ]
+
+    @staticmethod
+    def subscriptions(with_sections: bool) -> list[tuple[str, int]]:
+        return [(f"{_LOCATIONS}/#", 0), *([(f"{_TRACKING}/#", 1)] if with_sections else [])]
+
+    def take_over(self, old: Self) -> list[Message]:
+        self._roster.take_over(old._roster)
+        self._seen = old._seen
+        return self._sections.take_over(old._sections) if self._sections and old._sections else []
 
     def read(self, packet: Packet) -> Iterator[Message | Rejected]:
         try:

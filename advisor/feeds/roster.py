@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import date, timedelta
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +32,9 @@ class Name(NamedTuple):
     """When the train set out, in seconds after that day's midnight."""
     unit: str = ""
     """Tells apart trains that share a number."""
+    gtfs_route: str = ""
+    gtfs_direction: int | None = None
+    """With `start`, these two name a train that has no number."""
 
 
 class _Entry(NamedTuple):
@@ -43,6 +47,8 @@ class _Entry(NamedTuple):
     They are those of the service's first run, which the file writes as hours beyond 24, or else
     those of this run, if the service repeats beyond another midnight.
     """
+    gtfs_route: str | None
+    gtfs_direction: int | None
 
 
 class _Choice(NamedTuple):
@@ -66,6 +72,12 @@ class Roster:
         own = _entries(railway)
         self._entries = {_plain(name): entries for name, entries in own.items()} | own
         self._entries |= {_plain(number): own[name] for number, name in (aliases or {}).items()}
+        self._by_route: dict[tuple[str, str], list[_Entry]] = {}
+        """By GTFS route and the minute of departure."""
+        for entry in dict.fromkeys(chain.from_iterable(own.values())):
+            if entry.gtfs_route:
+                key = entry.gtfs_route, clock_text(entry.departure)
+                self._by_route.setdefault(key, []).append(entry)
         self._chosen = Recent[Name, _Choice](_TRAINS_KEPT)
 
     def run(self, name: Name, t: float, place: Place = nowhere) -> Run:
@@ -75,9 +87,7 @@ class Roster:
 
         A train then stays that run, however late it gets. Raises Rejected.
         """
-        ids, place = dict[str, set[date]](), cache(place)
-        for entry in self._named(name):
-            ids.setdefault(entry.id, set()).update(_dates(entry, name))
+        ids, place = _ids(self._named(name), name), cache(place)
         run, late = None, 0.0
         if (kept := self._chosen.get(_key(name))) and abs(t - kept.t) <= _SAME_TRAIN_S:
             # It may have reversed, or be the train that has its name in a repeated hour.
@@ -92,6 +102,26 @@ class Roster:
             late = t - run.start - run.service.planned_at(position)
         self._chosen[_key(name)] = _Choice(run, t, late)
         return run
+
+    def planned(self, name: Name, t: float) -> Run:
+        """The run that a name means by itself, without a train to go by. Raises Rejected."""
+        entries = self._named(name)
+        if len({entry.departure for entry in entries}) > 1:
+            raise Rejected("unknown_train", f"{name.number!r} has several runs; which is not said")
+        run = self._timetable.run_among(_ids(entries, name), nowhere, t)
+        assert run
+        return self._timetable.parts(run)[0]
+
+    def counterpart(self, run: Run) -> Run | None:
+        """This timetable's form of a run of an earlier one."""
+        return self._timetable.run(run.id, nowhere, run.start)
+
+    def take_over(self, old: "Roster") -> None:
+        """Have the trains that are on the line stay the runs that an earlier roster chose."""
+        since = max((choice.t for choice in old._chosen.values()), default=0.0) - _SAME_TRAIN_S
+        for name, choice in old._chosen.items():
+            if choice.t >= since and (run := self.counterpart(choice.run)):
+                self._chosen[name] = choice._replace(run=run)
 
     def keep(self, name: Name, run: Run, t: float) -> None:
         """Remember that the train with this name was heard of at `t` as this run."""
@@ -108,11 +138,38 @@ class Roster:
 
         None may, since a train can set out from beyond this railway.
         """
+        if not name.number and name.gtfs_route:
+            return self._on_route(name)
         entries = self._entries.get(name.number) or self._entries.get(_plain(name.number))
         if not entries:
             raise Rejected("unknown_train", f"train {name.number!r} is not in the timetable")
         start = None if name.start is None else clock_text(name.start)
         return [entry for entry in entries if clock_text(entry.departure) == start] or entries
+
+    def _on_route(self, name: Name) -> list[_Entry]:
+        """The runs of a GTFS route that set out at a name's start time, in its direction."""
+        start = "no time" if name.start is None else clock_text(name.start)
+        entries = [
+            entry
+            for entry in self._by_route.get((name.gtfs_route, start), ())
+            if name.gtfs_direction is None or entry.gtfs_direction in (None, name.gtfs_direction)
+        ]
+        directions = len({entry.gtfs_direction for entry in entries} - {None})
+        if entries and directions < 2:
+            return [e for e in entries if e.departure == (name.start or 0) % DAY] or entries
+        cause = "needs a direction" if entries else "is not in the timetable"
+        if not self._by_route:
+            cause = "cannot be found: no service has a `gtfs_route`; import the timetable again"
+        trip = f"the trip of route {name.gtfs_route!r} at {start}"
+        raise Rejected("unknown_train", f"{trip} {cause}")
+
+
+def _ids(entries: list[_Entry], name: Name) -> dict[str, set[date]]:
+    """The id of each run, with the dates on which it may leave."""
+    ids: dict[str, set[date]] = {}
+    for entry in entries:
+        ids.setdefault(entry.id, set()).update(_dates(entry, name))
+    return ids
 
 
 def _dates(entry: _Entry, name: Name) -> set[date]:
@@ -160,11 +217,12 @@ def _entries(railway: Railway) -> dict[str, list[_Entry]]:
     """The timetable's departures, by the id of each run and of each service."""
     runs, services = dict[str, list[_Entry]](), dict[str, list[_Entry]]()
     for service in (each for each in railway.timetable.services if not each.first_call):
-        origin = railway.spec.services[int(service.key[1])].origin_depart
-        outside = 0 if origin is None else service.starts[0] - origin
+        spec = railway.spec.services[int(service.key[1])]
+        outside = 0 if spec.origin_depart is None else service.starts[0] - spec.origin_depart
         for start in service.starts:
             days = service.starts[0] // DAY, start // DAY
-            entry = _Entry(service.run_id(start), (start - outside) % DAY, days)
+            route = spec.gtfs_route, spec.gtfs_direction
+            entry = _Entry(service.run_id(start), (start - outside) % DAY, days, *route)
             runs.setdefault(entry.id, []).append(entry)
             services.setdefault(service.id, []).append(entry)
     return runs | services

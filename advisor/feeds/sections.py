@@ -80,6 +80,23 @@ class Sections:
             for side in self._freed(block)
         ]
 
+    def take_over(self, old: "Sections") -> list[Message]:
+        """Go on from the sections of an earlier railway. Returns each known block's detection."""
+        for name, section in self._sections.items():
+            if known := old._sections.get(name):
+                section.t, section.trains = known.t, known.trains
+        said = {block.id: detection for block, detection in old._said.items()}
+        self._said = {block: said[block.id] for block in self._parts if block.id in said}
+        for block, parts in self._parts.items():
+            t, inside = max(section.t or 0.0 for section in parts), sorted(self._inside(block))
+            sides = (self._said.get(side) for side in (block, block.opposite) if side)
+            if inside and not any(each and each.occupied for each in sides):
+                self._say(block, t, Occupant(inside[0], None), True)
+            elif not inside and all(section.t is not None for section in parts):
+                for side in list(self._freed(block)):
+                    self._say(side, t, Occupant("", None), False)
+        return [Message(block.id, detection) for block, detection in self._said.items()]
+
     def _inside(self, block: Block) -> set[str]:
         return {train for section in self._parts[block] for train in section.trains}
 

@@ -74,7 +74,8 @@ class Polled:
         header = secret(f"{_LOGIN}_HEADER") or ""
         try:
             self._url = httpx.URL(url)
-            is_address = bool(self._url.host) and 0 < (self._url.port or 1) < 2**16
+            is_web = self._url.scheme in ("http", "https") and bool(self._url.host)
+            is_address = is_web and 0 < (self._url.port or 1) < 2**16
         except (httpx.InvalidURL, ValueError):
             is_address = False
         if not is_address:

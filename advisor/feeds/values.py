@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterator
 from datetime import date
-from typing import Annotated, Protocol, TypeAlias, TypeVar
+from typing import Annotated, Protocol, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic.alias_generators import to_camel
@@ -24,6 +24,9 @@ _TOP_SPEED, _WORST_ACCURACY_M = 200.0, 1e5
 class FeedReader(Protocol):
     def read(self, packet: Packet) -> Iterator[Message | Rejected]:
         """Yield the wire messages in a feed's packet, and a Rejected for each part left out."""
+
+    def take_over(self, old: Self) -> list[Message]:
+        """Go on from the reader for an earlier railway. Returns each known block's detection."""
 
 
 class Foreign(BaseModel):

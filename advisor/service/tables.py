@@ -22,8 +22,9 @@ _LOOK_EVERY_S = 0.5
 class Source:
     """A railway or a bundle, by its file or its name as an example."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, *companions: Path | None) -> None:
+        """A change of one of the `companions`, files that are read with it, counts as its own."""
+        self.name, self._files = name, [Path(name), *filter(None, companions)]
         self._read = self._stamp()
 
     def forget(self) -> None:
@@ -61,12 +62,16 @@ class Source:
                 except Exception as error:  # No new file may end a service that runs.
                     yield InputError(f"{self.name}: {error!r}")
 
-    def _stamp(self) -> tuple[int, ...] | None:
-        with contextlib.suppress(OSError):
-            found = Path(self.name).stat()
-            if stat.S_ISREG(found.st_mode):  # A pipe cannot be read again.
-                return found.st_ino, found.st_size, found.st_mtime_ns
-        return None
+    def _stamp(self) -> tuple[object, ...]:
+        return tuple(map(_file_stamp, self._files))
+
+
+def _file_stamp(file: Path) -> tuple[int, ...] | None:
+    with contextlib.suppress(OSError):
+        found = file.stat()
+        if stat.S_ISREG(found.st_mode):  # A pipe cannot be read again.
+            return found.st_ino, found.st_size, found.st_mtime_ns
+    return None
 
 
 async def aside(work: Callable[[], _T]) -> _T:

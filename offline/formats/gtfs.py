@@ -24,6 +24,7 @@ _NEIGHBOURS = range(-3, 2)
 """The days, counted from the one studied, whose trains may be running on it."""
 _NOT_AVAILABLE = re.compile(r"0*1([.,]0*)?")
 """The pickup_type or drop_off_type of a call at which nobody may do so."""
+_DIRECTION = re.compile(r"0*([01])([.,]0*)?")
 _WARNINGS_IN_AN_ERROR = 20
 
 
@@ -60,6 +61,7 @@ class Listing(NamedTuple):
     route: GtfsRoute
     service: str
     block: str
+    direction: int | None
 
 
 class GtfsReader:
@@ -142,6 +144,7 @@ class GtfsReader:
         """The trips that have a route, and the ids of all."""
         trip, route, service = map(table.column, ("trip_id", "route_id", "service_id"))
         block, found, known = table.find("block_id"), dict[str, Listing](), set[str]()
+        direction = table.find("direction_id")
         for row in table:
             name, where = row.cells[trip], table.where(row)
             known.add(name)
@@ -151,7 +154,13 @@ class GtfsReader:
             elif name in found:
                 self.warnings.append(f"{where}: trip {name} comes twice; this row is skipped")
             else:
-                found[name] = Listing(routes[row.cells[route]], row.cells[service], row.get(block))
+                way = _DIRECTION.fullmatch(row.get(direction))
+                found[name] = Listing(
+                    routes[row.cells[route]],
+                    row.cells[service],
+                    row.get(block),
+                    int(way[1]) if way else None,
+                )
         return found, known
 
 
@@ -161,7 +170,7 @@ def read_feed(path: Path, day: date | None) -> GtfsFeed:
     day, calendar = feed.day_with_trains(day), feed.calendar
     days = [day + timedelta(days) for days in _NEIGHBOURS]
     running = {other: calendar.services(other) for other in days}
-    for name, (route, service, _) in feed.chosen.items():
+    for name, (route, service, *_) in feed.chosen.items():
         own_days = [other for other in days if service in running[other]]
         try:
             runs = feed.runs(name) if own_days else []

@@ -50,7 +50,9 @@ class Trip(NamedTuple):
     """A bit for each of some successive days on which it runs. They stand for all days, so two
     trips share a day if they share a bit."""
     start: float | None = None
-    """For one of a trip's repeated trains, when it leaves the trip's own first stop."""
+    """When it leaves the trip's own first stop, which may have been cut off."""
+    route_id: str = ""
+    direction: int | None = None
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,10 @@ def service_of(trip: Trip, stock: str, route: str, names: Sequence[str]) -> Fiel
         trip.calendar, int(leaves // (WRITTEN_HOURS * HOUR) * WRITTEN_HOURS * HOUR // DAY)
     )
     service: Fields = {"id": fitted(trip.id), "stock": stock, "route": route, **calendar}
+    if trip.route_id:
+        service["gtfs_route"] = fitted(trip.route_id)
+    if trip.direction is not None:
+        service["gtfs_direction"] = trip.direction
     if trip.start not in (None, leaves):
         service["origin_depart"] = time_text(round(trip.start or 0), WRITTEN_HOURS)
     if trip.next:
@@ -126,7 +132,7 @@ def service_of(trip: Trip, stock: str, route: str, names: Sequence[str]) -> Fiel
 def _trips(feed: GtfsReader, stations: Stations, day: date | None) -> Iterator[Trip]:
     days, fields = _days(feed, day), cache(feed.calendar.fields)
     unplaced, trips = dict[str, None](), list[Trip]()
-    for name, (route, service, _) in feed.chosen.items():
+    for name, (route, service, _, direction) in feed.chosen.items():
         try:
             runs = feed.runs(name) if service in days else []
         except InputError as error:
@@ -138,8 +144,8 @@ def _trips(feed: GtfsReader, stations: Stations, day: date | None) -> Iterator[T
                 feed.warnings.append(f"trip {name} has no two stations apart; it is skipped")
                 break
             trip = Trip(name, route.names, calls, {} if day else fields(service))
-            start = run[0].depart if name in feed.repeats else None
-            trips.append(trip._replace(days=days[service], start=start))
+            trip = trip._replace(route_id=route.id, direction=direction)
+            trips.append(trip._replace(days=days[service], start=run[0].depart))
     for name in map(stations.name, unplaced):
         feed.warnings.append(f"station {name} has no coordinates; it is left out")
     following, leaves = _following(feed, days), {trip.id: trip.calls[0].depart for trip in trips}
@@ -176,7 +182,7 @@ def _at_stations(run: list[GtfsCall], stations: Stations) -> list[GtfsCall]:
 def _following(feed: GtfsReader, days: dict[str, int]) -> dict[str, str]:
     """The trip after each in its block, if that is the same one on every day on which it runs."""
     blocks = {each.block: list[tuple[float, str]]() for each in feed.chosen.values() if each.block}
-    for name, (_, service, block) in feed.listed.items():
+    for name, (_, service, block, _) in feed.listed.items():
         if block in blocks and service in days:
             try:
                 blocks[block] += [(run[0].depart, name) for run in feed.runs(name)]

@@ -16,6 +16,7 @@ from tests.advisor.feeds import line
 from tests.advisor.feeds.ground import IC, document, hello, offer
 from tests.advisor.feeds.line import at, location, snapshot, tracking, vehicle
 from tests.advisor.feeds.test_gtfs_realtime import as_json, as_protobuf
+from tests.advisor.feeds.test_trips import poll, update
 from tests.conftest import Mosquitto
 from tests.rigs import advisor_json, plain_text, refusal
 
@@ -89,6 +90,7 @@ async def send(broker, *packets):
         ("feed gtfs-rt merge http://", "not http://HOST/PATH"),
         ("feed gtfs-rt merge http://127.0.0.1:1 --every-s 0", "from 0.1"),
         ("feed gtfs-rt merge http://127.0.0.1:1 --topic a", "for a feed on a broker"),
+        (f"feed gtfs-rt merge http://127.0.0.1:1 --trip-updates {NOWHERE}", "not http://HOST/PATH"),
         (f"feed gtfs-rt merge {NOWHERE}", "needs --topic"),
         (f"feed gtfs-rt merge {NOWHERE} --topic a/#/b", "no topic filter"),
         ("sfera merge", "Missing option '--company'"),
@@ -167,6 +169,56 @@ async def test_polled_feed_outlasts_a_failing_server_and_keeps_its_key(
     feed.stop()
     assert set(web.asked) == {("/vp?key=secret", "secret")}
     assert ("503" in feed.text, "302" in feed.text, "secret" in feed.text) == (True, True, False)
+
+
+@pytest.mark.long
+async def test_cancellation_from_a_second_address_reaches_every_area_also_a_new_one(
+    railway, mosquitto, web, start
+):
+    def split(**areas):
+        railway.write_text(json.dumps(json.loads(line.TEXT) | {"areas": areas}))
+
+    split(one=["up"], two=["down"])
+    web.answers = [(200, {}, as_protobuf(poll(T, update("28"))))]
+    async with connect(mosquitto.address, [("rail/v1/+/command/feed", 1)]) as link:
+        options = "--broker", mosquitto.address, "--every-s", 0.1, "--each-area"
+        feed = start(
+            "feed", "gtfs-rt", railway, "http://127.0.0.1:1", "--trip-updates", web.url, *options
+        )
+        for area in "one", "two":
+            assert (await heard(link, f"{area}/command/feed"))["train"] == "28-0815"
+        split(one=["up"], three=["down"])
+        feed.logged("new_railway")
+        web.answers = [(200, {}, as_protobuf(poll(T, update("27"))))]
+        assert (await heard(link, "three/command/feed"))["train"] == "27-0800"
+    feed.stop()
+
+
+@pytest.mark.long
+async def test_feed_follows_its_railway_and_sections_and_keeps_what_is_occupied(
+    railway, mosquitto, start, tmp_path
+):
+    (sections := tmp_path / "s.csv").write_text("station,section,block\nAAA,1,up-4500\n")
+    on = mosquitto.address
+    feed = start("feed", "digitraffic", railway, on, "--sections", sections, "--broker", on)
+    feed.logged("feed_connected")
+    async with connect(on, [("rail/v1/main/#", 1)]) as link:
+        await send(mosquitto, tracking("9999", T, "OCCUPY", "1"))
+        await heard(link, "detection/up-4500")
+        railway.write_text(line.TEXT.replace('"27"', '"29"').replace("4500", "4600"))
+        assert "no block 'up-4500'" in feed.logged("railway_refused")["text"]
+        await send(mosquitto, location(27, T, 3000))
+        await heard(link, "position/27-0800")
+        sections.write_text("station,section,block\nAAA,1,up-4600\n")
+        assert await heard(link, "detection/up-4600") == {"t": T, "occupied": True, "train": "9999"}
+        await send(mosquitto, location(29, T + 10, 3200))
+        await heard(link, "position/29-0800")
+        for bundle in "old", "new":  # The service takes the railway on later than the feed.
+            status = {"online": True, "bundle": bundle, "version": "1"}
+            await send(mosquitto, Packet("rail/v1/main/status", json.dumps(status).encode()))
+            assert (await heard(link, "detection/up-4600"))["occupied"]
+    feed.stop()
+    assert feed.text.count("feed_connected") == 1
 
 
 @pytest.mark.long

@@ -261,3 +261,13 @@ def test_any_message_is_passed_over_or_is_one_that_the_service_takes(sections_fi
     (found,) = outcome(feed, Packet(packet.topic, payload))
     codec = Codec("main", [Position, Detection])
     assert isinstance(found, str) or codec.decode(codec.encode(found)) == found
+
+
+def test_on_a_changed_railway_each_block_is_as_its_sections_are(feed, tmp_path):
+    states(feed, "27 0 + 001", "27 5 + 003", "27 9 - 001", "27 9 - V2a")
+    rows = "AAA,001,up-2500", "AAA,003,up-4500", "AAA,V2a,up-6500", "AAA,new,up-6500"
+    (tmp_path / "s.csv").write_text("\n".join(["station,section,block", *rows]))
+    changed = Digitraffic(Roster(RAILWAY), read_sections(tmp_path / "s.csv", RAILWAY))
+    found = {block: body.occupied for block, body in changed.take_over(feed)}
+    assert found == {"up-2500": False, "up-4500": True}
+    assert states(changed, "27 20 - 003") == [("up-4500", False, "27-0800")]
