@@ -53,7 +53,7 @@ def sfera(
         return ServedRailway(Profiles(compile_railway(roster.railway), company), roster, areas)
 
     announce_compiling()
-    file = Source(source)
+    file = Source(source, trains)
     server = SferaServer(SferaGateway(read(source), prefix, checker))
     start_logging(as_json)
-    run_until_stopped(server.run(address, file, read))
+    run_until_stopped(server.run(address, file, read), file.forget)
