@@ -7,7 +7,6 @@ from pathlib import Path
 
 from advisor.cli.terminal import announce_compiling, notice, out, print_json, progress, table
 from advisor.review.learning import (
-    LEAST_OBSERVATIONS,
     HeldOutTest,
     TimedLink,
     held_out_test,
@@ -15,6 +14,7 @@ from advisor.review.learning import (
     timed_links,
 )
 from advisor.review.runs import RunReader
+from advisor.review.shrinkage import LEAST_OBSERVATIONS
 from advisor.service import RecordingReader
 from offline.bundle import compile_railway, open_railway
 from offline.errors import InputError

@@ -1,42 +1,37 @@
 """Learns a railway's `usual_times` from the calls that its trains made.
 
-Each observation is a time less what the railway file leads one to expect, in units that make links
-alike: a running time's deviation grows with its root. Link i has n observations z about its own
-mean m, with the deviation s. The m of all links lie about M, with the deviation tau. Then
+A train leaves a stop after its dwell, or at its time plus a start delay if that is later. So dwells
+are learnt from trains that came too late to wait, and start delays from those that came early. Neither
+is learnt where the service told the train to wait, since the plan has such waits.
 
-    m = M + w (mean(z) - M),  with w = tau^2 / (tau^2 + s^2 / n),
+Running times and dwells are `shrunk` towards what the railway file leads one to expect. A running
+time counts in units of its root, as its deviation grows with that.
 
-and the next train's time has the variance s^2 (1 + w / n). M, tau and the typical s come from all
-links together, and a link's own s is drawn towards the typical one. So a link that was seen seldom
-is much like the others. Outliers are first cut back to `_OUTLIER` deviations from the median.
-
-What the plan foresees is left out: a run that stood on the way, and a wait for the departure time.
+A run that is an outlier, or stood on the way, was held up. Unless the service had told it to wait,
+the plan will not foresee the like. If k of a link's n runs were held so, and a share P of all, the
+link's share is (k + 1) / (n + 1 / P): the mean after an exponential prior about P.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from statistics import NormalDist, fmean
+from statistics import NormalDist, fmean, median
 from typing import NamedTuple
 
 import numpy as np
 
 from advisor.review.runs import RecordedRun
+from advisor.review.shrinkage import OUTLIER, Shrunk, shrunk
 from offline.area import usual_run
-from offline.kernel import Floats
+from offline.motion import BOARDING_S
 from offline.railway import TimingLink, UsualTimeSpec, link_of, timing_links
 from offline.units import HOUR
 
-LEAST_OBSERVATIONS = 5
-"""Of all links together. Fewer say nothing of a spread."""
-_OUTLIER = 3.0
-_TYPICAL_COUNTS_AS = 4
-"""A link's variance is pooled with the typical one, as if that came from this many more runs."""
-_LEAST_S = 1.0
-"""Fixes tell no time more closely."""
-_LONGEST_S = 2 * HOUR
-"""A railway file takes no longer dwell or deviation."""
-_QUARTILE, _DECILE = NormalDist().inv_cdf(0.75), NormalDist().inv_cdf(0.9)
+_REASONS_TO_WAIT = "yield", "train_ahead", "signal", "held", "closed"
+_LEAST_S, _LONGEST_S = 1.0, 2 * HOUR
+"""Fixes tell no time more closely than the first. A railway file takes no dwell or deviation above
+the second."""
+_DECILE = NormalDist().inv_cdf(0.9)
 
 
 class TimedLink(NamedTuple):
@@ -45,10 +40,14 @@ class TimedLink(NamedTuple):
     link: TimingLink
     running: float
     expected_running: float
-    dwell: float | None
-    """At its end. None if the train did not stop there, or may have waited for its time."""
-    expected_dwell: float | None
+    dwell: float | None = None
+    """At its end. None if the train did not stop there, or may have waited for its time or a train."""
+    expected_dwell: float | None = None
     """None at a timing point and at a last stop."""
+    start_delay: float | None = None
+    """None unless the train had been ready to leave for a while."""
+    stood: bool = False
+    was_told_to_wait: bool = False
 
 
 class HeldOutTest(NamedTuple):
@@ -60,11 +59,6 @@ class HeldOutTest(NamedTuple):
     coverage: float
 
 
-class _Shrunk(NamedTuple):
-    mean: float
-    sd: float
-
-
 def timed_links(run: RecordedRun) -> Iterator[TimedLink]:
     if (service := run.service) is None:
         return
@@ -72,15 +66,28 @@ def timed_links(run: RecordedRun) -> Iterator[TimedLink]:
     usual = usual_run(path, service.calls, service.mean_dwell_delay)
     expected = np.diff(usual.usual_at(np.array([call.position for call in service.calls])))
     dwells = (usual.least_dwell + usual.further_dwell)[1:]
+    waits = [advice.t for advice in run.advice if advice.reason in _REASONS_TO_WAIT]
     links = timing_links(path.stock, service.calls)
+
+    def waited(start: float | None, end: float | None) -> bool:
+        return any((start or -math.inf) <= t < (end or math.inf) for t in waits)
+
     for link, (a, b), running, dwell in zip(links, pairwise(actual), expected, dwells, strict=True):
-        stood = any(a.call.position < each.position < b.call.position for each in stands)
-        if a.departed is None or b.arrived is None or b.arrived <= a.departed or stood:
+        if a.departed is None or b.arrived is None or b.arrived <= a.departed:
             continue
-        is_free = b.call.stops and b.arrived + b.call.min_dwell >= b.due_out
-        dwelt = b.departed - b.arrived if is_free and b.departed is not None else None
-        planned = float(dwell) if b.call.stops and b is not actual[-1] else None
-        yield TimedLink(link, b.arrived - a.departed, float(running), dwelt, planned)
+        ready = run.fixes[0].t if a.arrived is None else a.arrived + a.call.min_dwell
+        came_early = ready + BOARDING_S <= a.due_out and not waited(a.due_out, a.departed)
+        came_late = b.arrived + b.call.min_dwell >= b.due_out and not waited(b.arrived, b.departed)
+        yield TimedLink(
+            link,
+            b.arrived - a.departed,
+            float(running),
+            b.departed - b.arrived if b.call.stops and came_late and b.departed else None,
+            float(dwell) if b.call.stops and b is not actual[-1] else None,
+            a.departure_delay if a.call.stops and came_early else None,
+            any(a.call.position < each.position < b.call.position for each in stands),
+            waited(a.departed, b.arrived),
+        )
 
 
 def learn(timed: Sequence[TimedLink]) -> list[UsualTimeSpec]:
@@ -88,35 +95,36 @@ def learn(timed: Sequence[TimedLink]) -> list[UsualTimeSpec]:
     by_link: dict[TimingLink, list[TimedLink]] = {}
     for each in timed:
         by_link.setdefault(each.link, []).append(each)
-    runs, stops, usual_run_s, usual_dwell_s = {}, {}, {}, {}
-    for link, own in by_link.items():
-        mean = usual_run_s[link] = fmean(each.expected_running for each in own)
-        runs[link] = np.array([each.running - mean for each in own]) / math.sqrt(mean)
-        if planned := [each.expected_dwell for each in own if each.expected_dwell is not None]:
-            mean = usual_dwell_s[link] = fmean(planned)
-            stops[link] = np.array([each.dwell - mean for each in own if each.dwell is not None])
-    entries, dwells = [], _shrunk(stops)
-    for link, (more, sd) in _shrunk(runs).items():
-        unit = math.sqrt(usual_run_s[link])
-        times = {"running_s": usual_run_s[link] + unit * more, "running_sd_s": unit * sd}
+    running, dwells = _running_times(by_link), _dwells(by_link)
+    starts = shrunk(
+        {
+            link: [each.start_delay for each in own if each.start_delay is not None]
+            for link, own in by_link.items()
+            if link.timing.startswith("start")
+        }
+    )
+    holds, entries = _holds(by_link, running), []
+    for link, (mean, sd) in running.items():
+        times = {"running_s": _seconds(mean, most=math.inf), "running_sd_s": _seconds(sd)}
+        if start := starts.get(link):
+            times["start_delay_s"] = _seconds(start.mean, least=-_LONGEST_S)
+            times["start_delay_sd_s"] = _seconds(start.sd)
         if dwell := dwells.get(link):
-            times |= {"dwell_s": usual_dwell_s[link] + dwell.mean, "dwell_sd_s": dwell.sd}
-        times |= {key: min(times[key], _LONGEST_S) for key in times.keys() - {"running_s"}}
-        fields = {key: round(max(value, _LEAST_S), 1) for key, value in times.items()}
+            times |= {"dwell_s": _seconds(dwell.mean), "dwell_sd_s": _seconds(dwell.sd)}
         names = {"stock": link.stock, "from": link.start, "to": link.end, "timing": link.timing}
-        entries.append(UsualTimeSpec.model_validate(names | fields))
+        entries.append(UsualTimeSpec.model_validate(names | times | holds.get(link, {})))
     return entries
 
 
 def held_out_test(
     entries: Sequence[UsualTimeSpec], later: Sequence[TimedLink]
 ) -> HeldOutTest | None:
-    """None if none of the later runs is over a link that has an entry."""
+    """Of the runs that did not stand on the way. None if none is over a link that has an entry."""
     known = {link_of(entry): entry for entry in entries}
     rows = [
         (abs(e.running - entry.running_s), abs(e.running - e.expected_running), entry.running_sd_s)
         for e in later
-        if (entry := known.get(e.link))
+        if (entry := known.get(e.link)) and not e.stood
     ]
     if not rows:
         return None
@@ -125,37 +133,56 @@ def held_out_test(
     return HeldOutTest(len(rows), *map(float, means))
 
 
-def _shrunk(observed: Mapping[TimingLink, Floats]) -> dict[TimingLink, _Shrunk]:
-    """The mean and the deviation of each link's next z. A link may have no observations."""
-    seen = {link: z for link, z in observed.items() if len(z)}
-    if sum(map(len, seen.values())) < LEAST_OBSERVATIONS:
+def _running_times(by_link: Mapping[TimingLink, list[TimedLink]]) -> dict[TimingLink, Shrunk]:
+    expected = {link: fmean(e.expected_running for e in own) for link, own in by_link.items()}
+    units = {link: math.sqrt(seconds) for link, seconds in expected.items()}
+    observed = {
+        link: [(each.running - expected[link]) / units[link] for each in own if not each.stood]
+        for link, own in by_link.items()
+    }
+    return {
+        link: Shrunk(expected[link] + units[link] * more, units[link] * sd)
+        for link, (more, sd) in shrunk(observed).items()
+    }
+
+
+def _dwells(by_link: Mapping[TimingLink, list[TimedLink]]) -> dict[TimingLink, Shrunk]:
+    expected = {
+        link: fmean(planned)
+        for link, own in by_link.items()
+        if (planned := [each.expected_dwell for each in own if each.expected_dwell is not None])
+    }
+    observed = {
+        link: [each.dwell - seconds for each in by_link[link] if each.dwell is not None]
+        for link, seconds in expected.items()
+    }
+    return {k: Shrunk(expected[k] + more, sd) for k, (more, sd) in shrunk(observed).items()}
+
+
+def _holds(
+    by_link: Mapping[TimingLink, list[TimedLink]], running: Mapping[TimingLink, Shrunk]
+) -> dict[TimingLink, dict[str, float]]:
+    """A hold lasts the median of all. So that a lone breakdown does little, the run bounds it."""
+    lost = {
+        link: [
+            each.running - mean
+            for each in by_link[link]
+            if each.running - mean > (0.0 if each.stood else OUTLIER * max(sd, _LEAST_S))
+            if not each.was_told_to_wait
+        ]
+        for link, (mean, sd) in running.items()
+    }
+    if not (every := [seconds for own in lost.values() for seconds in own]):
         return {}
-    centre = float(np.median([np.median(z) for z in seen.values()]))
-    steps = np.concatenate([np.diff(z) for z in seen.values()]) / math.sqrt(2)
-    if len(steps) < _TYPICAL_COUNTS_AS:  # Nothing yet tells a link's share from a train's.
-        steps = np.concatenate([*seen.values()]) - centre
-    rough = _robust_sd(steps)
-    seen = {link: _cut_back(z, centre, rough) for link, z in seen.items()}
-    counts = np.array([len(z) for z in seen.values()])
-    means = np.array([z.mean() for z in seen.values()])
-    squares = counts * np.array([z.var() for z in seen.values()])
-    typical = (squares.sum() + _TYPICAL_COUNTS_AS * rough**2) / (
-        (counts - 1).sum() + _TYPICAL_COUNTS_AS
-    )
-    variances = (squares + _TYPICAL_COUNTS_AS * typical) / (counts - 1 + _TYPICAL_COUNTS_AS)
-    between = max(np.mean((means - centre) ** 2 - variances / counts), 0.0)
-    w = between / np.maximum(between + variances / counts, 1e-12)
-    rows = zip(centre + w * (means - centre), np.sqrt(variances * (1 + w / counts)), strict=True)
-    unseen = _Shrunk(centre, math.sqrt(typical + between))
-    return dict.fromkeys(observed, unseen) | dict(zip(seen, map(_Shrunk._make, rows), strict=True))
+    runs_for_one, lasts = sum(map(len, by_link.values())) / len(every), median(every)
+    return {
+        link: {
+            "hold_share": round((len(own) + 1) / (len(by_link[link]) + runs_for_one), 4),
+            "hold_s": _seconds(min(lasts, running[link].mean)),
+        }
+        for link, own in lost.items()
+    }
 
 
-def _cut_back(z: Floats, centre: float, sd: float) -> Floats:
-    """Of two middle values, the one that is nearer to all links' centre counts as the median."""
-    middle = np.median(z if len(z) % 2 else np.append(z, centre))
-    reach = _OUTLIER * max(sd, _robust_sd(z - middle) if len(z) >= LEAST_OBSERVATIONS else 0.0)
-    return np.asarray(np.clip(z, middle - reach, middle + reach))
-
-
-def _robust_sd(deviations: Floats) -> float:
-    return float(np.median(abs(deviations))) / _QUARTILE
+def _seconds(value: float, least: float = _LEAST_S, most: float = _LONGEST_S) -> float:
+    return round(min(max(value, least), most), 1)

@@ -5,7 +5,8 @@ A sample first draws how the train is driven, by its `Conduct`.
 - An advised train spends its slack, so it comes to a call no sooner than its advice aims for.
 - One that runs flat out keeps only its departure times.
 - One that takes the usual time T to a call takes a log-normal time, of mean T and variance
-  sigma^2 T. Sigma is the one learnt for that link, or else the one that its trail shows.
+  sigma^2 T. Sigma is the one learnt for that link, or else the one that its trail shows. With
+  the chance that was learnt, it is also held up on the way for an exponential time.
 
 Each also has one pace for its whole run, and a dwell for each stop. A running train is drawn from
 the time of its report, so the older that is, the wider the spread.
@@ -34,6 +35,8 @@ _AIM_S, _MARGIN_S = 1.5, 15.0
 the train in the first before its time."""
 _SCATTER_S = 1.2
 """The deviation of an advised arrival about its aim, in the simulator."""
+_LEAST_WAIT_S = 60.0
+"""As the plan has it for a train that is stuck at a stop."""
 
 
 class ComingCall(NamedTuple):
@@ -82,7 +85,9 @@ class Draws:
             self._take_usual_times(lasts, usual, way, calls, run, conduct.sigma)
         lasts += stairway.dwell[:, None]
         since = train.t if train.is_running else self._now
-        earliest = np.repeat(np.maximum(stairway.earliest, since)[:, None], self._samples, axis=1)
+        earliest = np.repeat(stairway.earliest[:, None], self._samples, axis=1)
+        self._start_as_usual(earliest, way, run)
+        np.maximum(earliest, since, out=earliest)
         for number, call, step in calls:
             if call.stops:
                 planned = call.min_dwell + run.dwell_delay
@@ -93,7 +98,10 @@ class Draws:
         if not train.is_running:
             earliest[0] += entry_delay * (self._exponential() - 1)
         elif train.is_stuck and not train.is_ready_known:
-            earliest[0] = self._now + (earliest[0] - self._now) * self._exponential()
+            # One that takes no advice may well wait for something that the service does not know.
+            guess, stood = earliest[0] - self._now, self._now - train.stands_since
+            means = np.where(follows, guess, np.minimum(guess, max(stood, _LEAST_WAIT_S)))
+            earliest[0] = self._now + means * self._exponential()
         elif train.has_arrived:
             self._end_the_dwell(earliest, way, run)
         for step, times in aims(way, calls, self._now, pace, random.random(self._samples)):
@@ -116,22 +124,35 @@ class Draws:
         """Stretch these samples' running. A restriction or a start may make it slower still."""
         places = np.array([way.train.position, *(each.call.position for each in calls)])
         usual, flat_out = np.diff(run.usual_at(places)), np.diff(run.flat_out_at(places))
-        first = 0
+        first, random = 0, self._random
         for (number, _, step), seconds, least in zip(calls, usual, flat_out, strict=True):
             if least > 0 and (planned := way.stairway.running[first:step].sum()) > 0:
-                mean = max(seconds, planned * min(seconds / least, 1.0))
-                rate = sigma**2 if math.isnan(run.variance[number]) else run.variance[number]
+                mean, entry = max(seconds, planned * min(seconds / least, 1.0)), run.learnt[number]
+                rate = entry.running_sd_s**2 / entry.running_s if entry else sigma**2
                 variance = math.log1p(rate / max(mean, 1.0))
-                factors = self._random.lognormal(-variance / 2, math.sqrt(variance), len(samples))
+                factors = random.lognormal(-variance / 2, math.sqrt(variance), len(samples))
                 running[first:step, samples] *= factors * mean / planned
+                if entry:
+                    chance = entry.hold_share * seconds / entry.running_s
+                    held = samples[random.random(len(samples)) < chance]
+                    running[step - 1, held] += random.exponential(entry.hold_s, len(held))
             first = step
+
+    def _start_as_usual(self, earliest: Floats, way: Way, run: UsualRun) -> None:
+        """Move each departure time by its learnt delay, unless more than the timetable sets it."""
+        train, stairway = way.train, way.stairway
+        for call, entry in zip(train.calls, run.learnt[1:], strict=False):
+            if entry and (step := stairway.step_at(Step.DEPARTURE, call.position)):
+                if stairway.earliest[step] <= (due := train.start + call.depart):
+                    delay = entry.start_delay_s, entry.start_delay_sd_s
+                    earliest[step] = due + self._random.normal(*delay, self._samples)
 
     def _end_the_dwell(self, earliest: Floats, way: Way, run: UsualRun) -> None:
         """A train that is still there after its time has all of the exponential part before it."""
         train, call = way.train, way.train.calls[way.train.call]
         if (step := way.stairway.step_at(Step.DEPARTURE, call.position)) is not None:
             is_due = train.t >= train.start + call.depart
-            least = max(train.arrived_at + run.least_dwell[train.call], train.t * is_due)
+            least = max(train.stands_since + run.least_dwell[train.call], train.t * is_due)
             earliest[step] = np.maximum(earliest[step], least + self._further(run, train.call))
 
     def _further(self, run: UsualRun, call: int) -> Floats:

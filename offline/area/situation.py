@@ -66,8 +66,8 @@ class TrainSnapshot(NamedTuple):
     """Its force, power and resistance as learnt, each as a share of its stock's."""
     advised_times: tuple[float, ...] = ()
     """When its advice has it at each call up to its next stop; empty if it has no advice."""
-    arrived_at: float = -math.inf
-    """When it came to the call that it stands at, if that is known."""
+    stands_since: float = -math.inf
+    """When it came to the call that it stands at, or else when it stuck, if that is known."""
     period: float = 0.0
     """The seconds from one of its reports to the next."""
     trail: bytes = b""

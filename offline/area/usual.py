@@ -25,8 +25,8 @@ class UsualRun(NamedTuple):
     flat_out: Floats
     usual: Floats
     """This and `flat_out` are the seconds of running to each position, without dwell."""
-    variance: Floats
-    """For each call, that of a second's running on the way to it. NaN unless it has been learnt."""
+    learnt: Sequence[UsualTimeSpec | None]
+    """For each call, the railway's entry for the way to it."""
     least_dwell: Floats
     further_dwell: Floats
     """For each call, the two parts of its mean dwell."""
@@ -51,7 +51,7 @@ def usual_run(
     positions = np.union1d(path.fastest["position"], places)
     flat_out = np.array([time_at(path.fastest, each) for each in positions.tolist()])
     dx, dt, nodes = np.diff(positions), np.diff(flat_out), np.searchsorted(positions, places)
-    takes, variance = dt.copy(), np.full(len(calls), math.nan)
+    takes, entries = dt.copy(), [None, *map((learnt or {}).get, timing_links(path.stock, calls))]
     least = np.array([call.min_dwell for call in calls])
     further = np.array([dwell_delay * call.stops for call in calls])
     ends = [i for i, call in enumerate(calls) if call.stops or i in (0, len(calls) - 1)]
@@ -59,17 +59,16 @@ def usual_run(
         leg, planned = slice(nodes[a], nodes[b]), calls[b].arrive - calls[a].depart
         if dt[leg].sum() < planned < math.inf:  # A train outside the timetable has no times.
             takes[leg] = _spread(dx[leg], dt[leg], planned)
-    for b, link in enumerate(timing_links(path.stock, calls), start=1):
-        if entry := (learnt or {}).get(link):
+    for b, entry in enumerate(entries):
+        if entry:
             leg = slice(nodes[b - 1], nodes[b])
             takes[leg] = _spread(dx[leg], dt[leg], entry.running_s)
-            variance[b] = entry.running_sd_s**2 / entry.running_s
             if entry.dwell_s is not None and b < len(calls) - 1:
                 further[b] = min(entry.dwell_sd_s, entry.dwell_s)
                 least[b] = entry.dwell_s - further[b]
     further[:1] = 0.0  # A late start is an entry delay.
     usual = np.cumsum(np.append(flat_out[0], takes))
-    return UsualRun(positions, flat_out, usual, variance, least, further, dwell_delay)
+    return UsualRun(positions, flat_out, usual, entries, least, further, dwell_delay)
 
 
 def _spread(dx: Floats, dt: Floats, time: float) -> Floats:

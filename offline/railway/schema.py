@@ -436,13 +436,19 @@ class UsualTimeSpec(Spec):
     ] = "start-stop"
     running_s: float = Field(ge=1, le=48 * HOUR)
     running_sd_s: Seconds
+    hold_share: float = Field(default=0, ge=0, le=1)
+    hold_s: Seconds = 0
+    start_delay_s: float = Field(default=0, ge=-2 * HOUR, le=2 * HOUR)
+    start_delay_sd_s: Seconds = 0
     dwell_s: Seconds | None = None
     dwell_sd_s: Seconds = 0
 
     @model_validator(mode="after")
-    def _dwells_at_a_stop(self) -> Self:
+    def _stands_only_at_stops(self) -> Self:
         if self.dwell_s is not None and self.timing.endswith("pass"):
             raise ValueError(f"a train that runs {self.timing} has no dwell at {self.end}")
+        if (self.start_delay_s or self.start_delay_sd_s) and self.timing.startswith("pass"):
+            raise ValueError(f"a train that runs {self.timing} does not start at {self.start}")
         if self.dwell_sd_s and self.dwell_s is None:
             raise ValueError("`dwell_sd_s` needs `dwell_s`")
         return self

@@ -174,7 +174,7 @@ class Situations:
             rejected=tuple(map(tuple, self._instructions.rejected.get(train, ()))),
             performance=self._adviser.performance(train),
             advised_times=() if is_stuck else self._advised_times(train),
-            arrived_at=-math.inf if train.arrived_at is None else train.arrived_at,
+            stands_since=train.arrived_at or since or -math.inf,
             period=train.cadence.period,
         )
         return self._trails.added_to(snapshot, train)
