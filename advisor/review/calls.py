@@ -31,7 +31,7 @@ _SAME_PLACE_M = 50.0
 """Standing fixes this near to each other are of one standstill."""
 
 
-class Standstill(NamedTuple):
+class ObservedStop(NamedTuple):
     """A time that the fixes do not tell is None."""
 
     position: float
@@ -65,7 +65,7 @@ class ActualCall(NamedTuple):
 
 class ActualTimes(NamedTuple):
     calls: list[ActualCall]
-    unplanned_stops: list[Standstill]
+    unplanned_stops: list[ObservedStop]
     trail: list[TrailPoint]
     """The fixes, with a point wherever the train came to a stand or moved off."""
 
@@ -74,7 +74,7 @@ def actual_times(
     path: TrainPath, calls: Sequence[Call], start: float, fixes: Sequence[TrailPoint]
 ) -> ActualTimes:
     """`start` is that of the train's run. There is at least one fix, and they are in order."""
-    stands, stops = list(_standstills(path, fixes)), dict[Call, Standstill]()
+    stands, stops = list(_standstills(path, fixes)), dict[Call, ObservedStop]()
     reach = max(path.length, _SAME_PLACE_M)
     for call in (call for call in calls if call.stops):
         near = [each for each in stands if abs(each.position - call.position) <= reach]
@@ -102,7 +102,7 @@ def actual_times(
     return ActualTimes(actual, [each for each in stands if first < each.position < last], trail)
 
 
-def _standstills(path: TrainPath, fixes: Sequence[TrailPoint]) -> Iterator[Standstill]:
+def _standstills(path: TrainPath, fixes: Sequence[TrailPoint]) -> Iterator[ObservedStop]:
     groups: list[list[int]] = []
     for index, fix in enumerate(fixes):
         if fix.speed >= _STANDING_MPS:
@@ -119,12 +119,12 @@ def _standstills(path: TrainPath, fixes: Sequence[TrailPoint]) -> Iterator[Stand
         if group[-1] + 1 < len(fixes):
             departed = _departure(path, fixes[group[-1] + 1], last.position, last.t)
         position = median(fixes[index].position for index in group)
-        yield Standstill(position, arrived, departed, (first.t, last.t))
+        yield ObservedStop(position, arrived, departed, (first.t, last.t))
 
 
 def _unseen_stop(
     path: TrainPath, fixes: Sequence[TrailPoint], mark: float, is_end: bool
-) -> Standstill:
+) -> ObservedStop:
     """A stop at which no fix shows the train standing."""
     (before, after), position = _around(fixes, mark), mark
     arrived = departed = None
@@ -141,7 +141,7 @@ def _unseen_stop(
     elif after and is_end:
         lasts = _ramp_s(after.position - position, after.speed, _starting(path, after.speed))
         departed = after.t - lasts if lasts <= _BEYOND_S else None
-    return Standstill(position, arrived, departed)
+    return ObservedStop(position, arrived, departed)
 
 
 def _arrival(path: TrainPath, before: TrailPoint, position: float, latest: float) -> float | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from advisor.review.adherence import JudgedStretch, judged_stretches
-from advisor.review.calls import ActualCall, Standstill
+from advisor.review.calls import ActualCall, ObservedStop
 from advisor.review.energy import RunEnergy, energy_of
 from advisor.review.runs import RecordedRun
 
@@ -61,7 +61,7 @@ class ReviewedTrains:
         return iter(sorted(self._trains.values(), key=lambda train: (train.start, train.name)))
 
 
-def _unplanned(run: RecordedRun, stand: Standstill) -> UnplannedStop:
+def _unplanned(run: RecordedRun, stand: ObservedStop) -> UnplannedStop:
     route, (first, last) = run.train.path.route, stand.seen
     track, began = route.track_at(stand.position), stand.arrived or first
     index = bisect_left(run.advice, first, key=lambda given: given.t)

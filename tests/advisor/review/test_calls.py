@@ -48,6 +48,11 @@ def test_a_stop_is_timed_whether_or_not_a_fix_falls_within_it(line, period, dwel
     assert times.unplanned_stops == []
 
 
+def test_a_slow_train_holds_its_speed_between_its_fix_and_its_braking(line):
+    stop = line(stopping(5000, 320, 335, range(120, 600, 60), speed=5.0)).calls[1]
+    assert (stop.arrived, stop.departed) == pytest.approx((320, 335))
+
+
 def test_a_train_that_stands_short_of_its_mark_has_made_its_call(line):
     times = line(stopping(4930, 307, 400, range(120, 600, 30)))
     assert (times.calls[1].arrived, times.unplanned_stops) == (pytest.approx(307), [])
