@@ -29,7 +29,7 @@ _LOGIN = "RAILADVISOR_FEED"
 
 A feed never gets the password of the service's broker.
 """
-_PUBLIC_BROKER = Backoff(first_pause_s=1.0, longest_pause_s=20.0, most_per_minute=5)
+_PUBLIC_BROKER = Backoff(first_pause_s=2.0, longest_pause_s=20.0, most_per_minute=5)
 """Digitraffic allows five connections a minute. Other publishers get the same consideration."""
 _LONGEST_WAIT_S = 60.0
 _LONGEST_RETRY_AFTER_S = HOUR

@@ -13,9 +13,10 @@ import structlog
 
 from advisor.service.address import Address
 from advisor.service.mqtt import DeniedError, Link, LinkError
-from offline.units import MINUTE
 
 log = structlog.get_logger()
+_WINDOW_S = 61.0
+"""A minute, and a second for a broker that counts in whole ones."""
 _STEADY_S = 10.0
 """A connection that ends sooner counts as a failure, so the pauses go on growing."""
 
@@ -61,6 +62,6 @@ async def stay_connected(
         attempts.append(now if opened_at is None else opened_at)
         if now - attempts[-1] >= _STEADY_S:
             pause = backoff.first_pause_s
-        barred_s = attempts[0] + MINUTE - now if len(attempts) == attempts.maxlen else 0.0
-        await sleep(max(barred_s, 0.0) + pause * random.uniform(0.5, 1))
+        barred_s = attempts[0] + _WINDOW_S - now if len(attempts) == attempts.maxlen else 0.0
+        await sleep(max(barred_s, pause * random.uniform(0.5, 1)))
         pause = min(2 * pause, backoff.longest_pause_s)

@@ -112,9 +112,8 @@ class _Process:
         """Send a pickled value, then its arrays. They may be large, and must not change."""
         arrays = list[pickle.PickleBuffer]()
         head = pickle.dumps(value, 5, buffer_callback=arrays.append)
-        await self._loop.run_in_executor(
-            self._pipes, self._write, [head, *(a.raw() for a in arrays)]
-        )
+        parts: list[bytes | memoryview] = [head, *(array.raw() for array in arrays)]
+        await self._loop.run_in_executor(self._pipes, self._write, parts)
 
     async def result(self) -> list[bytearray]:
         """The pickled portions of one job's result. Raises EOFError."""

@@ -43,11 +43,11 @@ async def arrivals(clock, count, answer, client):
             await reader.read(4096)
             await answer(reader, writer)
 
-    async with await asyncio.start_server(serve, "127.0.0.1", 0) as server, asyncio.timeout(30):
-        async with asyncio.TaskGroup() as tasks:
-            running = tasks.create_task(client(server.sockets[0].getsockname()[1]))
-            await enough.wait()
-            running.cancel()
+    server = await asyncio.start_server(serve, "127.0.0.1", 0)
+    async with server, asyncio.timeout(30), asyncio.TaskGroup() as tasks:
+        running = tasks.create_task(client(server.sockets[0].getsockname()[1]))
+        await enough.wait()
+        running.cancel()
     return times[:count]
 
 
@@ -75,7 +75,7 @@ async def test_feed_broker_that_hangs_up_gets_five_connections_a_minute_at_most(
     assert most_in_a_minute(await arrivals(clock, 12, saying(data), subscribed)) <= 5
 
 
-@pytest.mark.parametrize("lasts", [3, 10, 100])
+@pytest.mark.parametrize("lasts", [0, 3, 10, 100])
 async def test_so_does_one_that_hangs_up_after_a_while(clock, lasts):
     heard = asyncio.Queue()
 
@@ -91,14 +91,24 @@ async def test_so_does_one_that_hangs_up_after_a_while(clock, lasts):
 
     times = await arrivals(clock, 12, answer, client)
     assert most_in_a_minute(times) <= 5
-    assert lasts < 100 or times[-1] - times[-2] <= lasts + 1
+    assert lasts < 100 or times[-1] - times[-2] <= lasts + 2
 
 
 async def test_own_broker_that_accepts_and_hangs_up_is_tried_every_one_to_two_seconds(clock):
-    def client(port):
-        return stay_connected(Address("127.0.0.1", port), connect, anext)
+    connected = asyncio.Queue()
 
-    times = await arrivals(clock, 12, saying(ACCEPTED), client)
+    async def answer(_, writer):
+        writer.write(ACCEPTED)
+        await connected.get()
+
+    async def work(link):
+        await connected.put(link)
+        await anext(link)
+
+    def client(port):
+        return stay_connected(Address("127.0.0.1", port), connect, work)
+
+    times = await arrivals(clock, 12, answer, client)
     assert all(1 <= b - a <= 2 for a, b in itertools.pairwise(times[5:]))
 
 
