@@ -15,7 +15,17 @@ from numpy.typing import NDArray
 
 from offline.bundle.compiled import CompiledRailway
 from offline.cluster import workers
-from offline.driving import NO_POLICIES, Leg, Policies, joined, legs_of, pack, sweep_leg, unpack
+from offline.driving import (
+    NO_POLICIES,
+    Leg,
+    Policies,
+    encoded,
+    joined,
+    legs_of,
+    pack,
+    sweep_leg,
+    unpack,
+)
 from offline.errors import InputError
 from offline.junctions import (
     FIRST_COME,
@@ -151,7 +161,7 @@ def _driven_legs(compiled: CompiledRailway) -> dict[str, Leg]:
 
 
 def _swept(leg: Leg) -> TableArray:
-    return pack(leg, sweep_leg(leg))
+    return pack(encoded(leg, sweep_leg(leg)))
 
 
 def _solved(states: States) -> TableArray:

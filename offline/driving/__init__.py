@@ -7,7 +7,7 @@ trajectory and the cue for the driver. `soonest` gives the flat-out run instead.
 
 from offline.driving.cue import Cue, Phase
 from offline.driving.guidance import Guidance, Memory, guide, new_memory
-from offline.driving.packing import pack, unpack
+from offline.driving.packing import encoded, pack, unpack
 from offline.driving.plan import NO_CONTROLS, control_at, controls_of, soonest
 from offline.driving.policies import (
     NO_POLICIES,
@@ -17,9 +17,8 @@ from offline.driving.policies import (
     joined,
     legs_of,
     speed_grid,
-    sweep,
-    sweep_leg,
 )
+from offline.driving.sweeping import sweep, sweep_leg
 from offline.driving.task import EARLY_ARRIVAL_S, Driver, Kind, State, Task, Window
 
 __all__ = [
@@ -40,6 +39,7 @@ __all__ = [
     "Window",
     "control_at",
     "controls_of",
+    "encoded",
     "guide",
     "joined",
     "legs_of",

@@ -18,9 +18,17 @@ speeds and prices. A course's table is those of its legs, side by side.
 
 No deadline enters the sweep. A higher price gives a faster run, so a time window is met by
 choosing among the policies, and may change at any moment.
+
+A policy only ever compares costs: those of the commands at one node, and those of nearby speeds in
+one stage. So for each level and node a table keeps four differences, in one byte each:
+
+    each command's *regret*, by which its Q exceeds the least;
+    the *slope*, by which the least Q exceeds that of the next node.
+
+A byte is a small floating-point number, in units of the cost of a change of command. It is exact
+at zero and at one unit, between which close decisions lie.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -28,22 +36,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from offline.kernel import Floats, Record, Records, inner, kernel, light
-from offline.motion import (
-    CRAWL_SPEED,
-    TRUE_DEVIATION,
-    Control,
-    Train,
-    cross,
-    disturb,
-    fastest_run,
-    peak_power,
-)
+from offline.kernel import Record, Records, inner
+from offline.motion import CRAWL_SPEED, Control, Train, cross, fastest_run, peak_power
 from offline.motion.course import STAGE
 from offline.units import KMH
 
-FULL, CRUISE, DRIFT = range(3)
-_COMMANDS = 3
+FULL, CRUISE, DRIFT, SLOPE = range(4)
+COMMANDS = 3
+
+HIGHEST_BYTE = 127
+ONE_BITS, DROPPED_BITS = 0x3F800000, 21
+"""The bits of 1.0 in single precision, and how many of its mantissa's 23 bits a byte lacks.
+
+With the two that are left, a large difference is kept to within an eighth.
+"""
+_SIZES = (ONE_BITS + (np.arange(128, dtype=np.int32) << DROPPED_BITS)).view(np.float32) - 1
+"""What each byte stands for, apart from its sign."""
+LEAST_UNIT_J = 1000.0
+"""The unit on a leg that takes next to no work."""
 
 SPEED_STEP = 5 * KMH
 """Speeds that a driver is asked to hold are multiples of this, or the limit."""
@@ -74,8 +84,8 @@ LEVEL = np.dtype([("price", "f8"), ("cruise", "f8")])
 
 
 class Policies(NamedTuple):
-    table: NDArray[np.float32]
-    """[level, node, command]: Q in joules."""
+    table: NDArray[np.int8]
+    """[level, command or SLOPE, node]: the bytes."""
     levels: Records
     """[level, leg]. A leg with fewer levels than another repeats its highest."""
     stages: Records
@@ -84,7 +94,7 @@ class Policies(NamedTuple):
 
 
 NO_POLICIES = Policies(
-    np.zeros((0, 0, _COMMANDS), np.float32),
+    np.zeros((0, COMMANDS + 1, 0), np.int8),
     np.zeros((0, 0), LEVEL),
     np.zeros(0, STAGE),
     np.zeros(0, ROW),
@@ -105,8 +115,8 @@ class Leg(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """The shape of its table."""
-        return len(self.levels), int((self.rows["spans"] + 1).sum()), _COMMANDS
+        """The numbers of its levels, nodes and commands."""
+        return len(self.levels), int((self.rows["spans"] + 1).sum()), COMMANDS
 
 
 def legs_of(train: Train, course: Records) -> list[Leg]:
@@ -121,14 +131,14 @@ def legs_of(train: Train, course: Records) -> list[Leg]:
     return legs
 
 
-def joined(course: Records, legs: Sequence[Leg], tables: Iterable[NDArray[np.float32]]) -> Policies:
+def joined(course: Records, legs: Sequence[Leg], tables: Iterable[NDArray[np.int8]]) -> Policies:
     """Put the tables of a course's legs side by side."""
     rows = np.concatenate([leg.rows for leg in legs])
     rows["first"] = np.cumsum(rows["spans"] + 1) - rows["spans"] - 1
     rows["leg"] = np.repeat(np.arange(len(legs)), [len(leg.rows) for leg in legs])
     every = np.arange(max(len(leg.levels) for leg in legs))
     levels = np.stack([leg.levels.take(every, mode="clip") for leg in legs], axis=1)
-    table = np.concatenate([each.take(every, axis=0, mode="clip") for each in tables], axis=1)
+    table = np.concatenate([each.take(every, axis=0, mode="clip") for each in tables], axis=2)
     return Policies(table, levels, course, rows)
 
 
@@ -152,129 +162,8 @@ def _levels(train: Train, top: float) -> Records:
     return np.array(levels, LEVEL)
 
 
-def _likely_trains(train: Train) -> Records:
-    """Up to four equally likely trains with the means and the covariances of the disturbances."""
-    spreads = train["force_spread"], train["power_spread"], train["resistance_spread"]
-    either = (-TRUE_DEVIATION, TRUE_DEVIATION)
-    draws = list(itertools.product(*(either if spread else (0.0,) for spread in spreads)))
-    if all(spreads):  # Half of the eight corners of a cube have the moments of them all.
-        draws = [draw for draw in draws if math.prod(draw) < 0]
-    trains = np.array([train] * len(draws))
-    for other, draw in zip(trains, draws, strict=True):
-        disturb(other, train, np.array(draw))
-    return trains
-
-
-def sweep(train: Train, stages: Records) -> Policies:
-    """Compute the driving table of a train on its course."""
-    legs = legs_of(train, stages)
-    return joined(stages, legs, map(sweep_leg, legs))
-
-
-def sweep_leg(leg: Leg) -> NDArray[np.float32]:
-    """[level, node, command]: Q on one leg."""
-    table = np.empty(leg.shape, np.float32)
-    prices, speeds = leg.levels["price"].copy(), leg.levels["cruise"].copy()
-    _sweep(_likely_trains(leg.train), leg.stages, leg.rows, prices, speeds, table)
-    return table
-
-
-class _Ahead(NamedTuple):
-    """What it costs to go on from the end of a stage, at every level."""
-
-    values: Floats
-    """[node, command, level]: V."""
-    top: float
-    prices: Floats
-
-
-@kernel
-def _sweep(
-    trains: Records,
-    stages: Records,
-    rows: Records,
-    prices: Floats,
-    speeds: Floats,
-    table: NDArray[np.float32],
-) -> None:
-    ahead = _Ahead(np.zeros((2, _COMMANDS, len(prices))), 1.0, prices)
-    for index in range(len(stages) - 1, -1, -1):
-        stage, row = stages[index], rows[index]
-        costs = np.zeros((row.spans + 1, _COMMANDS, len(prices)))
-        for train in trains:
-            _add_costs(costs, train, stage, row.top, speeds, ahead)
-        for level in range(len(prices)):
-            for node in range(row.spans + 1):
-                lowest = math.inf
-                for command in range(_COMMANDS):
-                    cost = costs[node, command, level] = costs[node, command, level] / len(trains)
-                    table[level, row.first + node, command] = cost
-                    lowest = min(lowest, cost)
-                for command in range(_COMMANDS):  # Q becomes V.
-                    costs[node, command, level] = min(
-                        costs[node, command, level], lowest + row.change
-                    )
-        ahead = _Ahead(costs, row.top, prices)
-
-
-@light
-def _add_costs(
-    costs: Floats, train: Train, stage: Record, top: float, speeds: Floats, ahead: _Ahead
-) -> None:
-    """Add one train's Q for every node, command and level. `speeds` are those of the levels."""
-    for node, cost in enumerate(costs):
-        speed = top * node / (len(costs) - 1)
-        full = _outcome(train, stage, stage.start, speed, math.inf)
-        drift = _outcome(train, stage, stage.start, speed, CRAWL_SPEED)
-        _add_outcome(cost, FULL, 0, len(speeds), full, ahead)
-        _add_outcome(cost, DRIFT, 0, len(speeds), drift, ahead)
-        # To cruise is to coast at the levels below `low`, and to take full power from `high` on.
-        low, high = 0, len(speeds)
-        while high > 0 and speeds[high - 1] >= min(max(speed, full[2]), stage.limit):
-            high -= 1
-        while low < high and speeds[low] <= min(speed, drift[2]):
-            low += 1
-        _add_outcome(cost, CRUISE, 0, low, drift, ahead)
-        _add_outcome(cost, CRUISE, high, len(speeds), full, ahead)
-        for level in range(low, high):
-            held = _outcome(train, stage, stage.start, speed, speeds[level])
-            _add_outcome(cost, CRUISE, level, level + 1, held, ahead)
-
-
-@light
-def _add_outcome(
-    costs: Floats,
-    command: int,
-    first: int,
-    end: int,
-    outcome: tuple[float, float, float],
-    ahead: _Ahead,
-) -> None:
-    """Add the cost of an outcome, and V after it, at the levels from `first` to `end`.
-
-    V is interpolated by a cubic, clamped to the values of the two nearest nodes. It has a kink at
-    the speed that just coasts into a lower limit. Linear interpolation would widen that at every
-    stage, and policies would coast too soon.
-    """
-    (loss, duration, final), last = outcome, len(ahead.values) - 1
-    place = min(final / ahead.top, 1.0) * last
-    node = min(int(place), last - 1)
-    share, values = place - node, ahead.values[:, command, first:end]
-    bend = share * (1 - share) / 6 if 0 < node < last - 1 else 0.0
-    before, after = max(node - 1, 0), min(node + 2, last)
-    own, prices = costs[command, first:end], ahead.prices[first:end]
-    for level in range(len(own)):
-        below, above = values[node, level], values[node + 1, level]
-        rise = above - below
-        bend_below = rise - (below - values[before, level])
-        bend_above = values[after, level] - above - rise
-        value = below + share * rise - bend * ((2 - share) * bend_below + (1 + share) * bend_above)
-        value = min(max(value, min(below, above)), max(below, above))
-        own[level] += loss + prices[level] * duration + value
-
-
 @inner
-def _outcome(
+def outcome_of(
     train: Train, stage: Record, position: float, speed: float, cruise: float
 ) -> tuple[float, float, float]:
     """The loss, the time and the final speed over the rest of a stage."""
@@ -306,19 +195,40 @@ def _cheapest(
 
 @inner
 def look_up(
-    table: NDArray[np.float32], row: Record, level: int, speed: float, previous: int
+    table: NDArray[np.int8], row: Record, level: int, speed: float, previous: int
 ) -> tuple[int, float]:
-    """A policy's command on entering a stage, and its value V."""
+    """A policy's command on entering a stage, and by how much its value V exceeds the least Q."""
+    node, share = _between_nodes(row, speed)
+
+    def regret(command: int) -> float:
+        below, above = table[level, command, node], table[level, command, node + 1]
+        return (1 - share) * _joules(row, below) + share * _joules(row, above)
+
+    return _cheapest(regret(FULL), regret(CRUISE), regret(DRIFT), previous, row.change)
+
+
+@inner
+def _least(table: NDArray[np.int8], row: Record, level: int, speed: float) -> float:
+    """The least Q on entering a stage, counted from that at its top speed."""
+    node, share = _between_nodes(row, speed)
+    least = (1 - share) * _joules(row, table[level, SLOPE, node])
+    for above in range(node + 1, row.first + row.spans):
+        least += _joules(row, table[level, SLOPE, above])
+    return least
+
+
+@inner
+def _between_nodes(row: Record, speed: float) -> tuple[int, float]:
+    """The node below a speed, and the share of the way from there to the next."""
     place = min(speed / row.top, 1.0) * row.spans
     node = min(int(place), row.spans - 1)
-    upper, lower, node = place - node, 1 - (place - node), row.first + node
-    return _cheapest(
-        lower * table[level, node, FULL] + upper * table[level, node + 1, FULL],
-        lower * table[level, node, CRUISE] + upper * table[level, node + 1, CRUISE],
-        lower * table[level, node, DRIFT] + upper * table[level, node + 1, DRIFT],
-        previous,
-        row.change,
-    )
+    return row.first + node, place - node
+
+
+@inner
+def _joules(row: Record, byte: int) -> float:
+    size = _SIZES[min(abs(int(byte)), HIGHEST_BYTE)] * max(row.change, LEAST_UNIT_J)
+    return float(size if byte >= 0 else -size)
 
 
 @inner
@@ -337,9 +247,11 @@ def look_ahead(
 
     def cost(command: int) -> float:
         cruise = cruise_of(own, command)
-        loss, duration, final = _outcome(train, stages[index], position, speed, cruise)
+        loss, duration, final = outcome_of(train, stages[index], position, speed, cruise)
         if not stages[index].stops and index + 1 < len(stages):
-            loss += look_up(table, rows[index + 1], level, final, command)[1]
+            ahead = rows[index + 1]
+            loss += _least(table, ahead, level, final)
+            loss += look_up(table, ahead, level, final, command)[1]
         return float(loss + own.price * duration)
 
     return _cheapest(cost(FULL), cost(CRUISE), cost(DRIFT), previous, rows[index].change)[0]
