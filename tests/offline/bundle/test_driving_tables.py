@@ -4,11 +4,12 @@ import importlib
 import json
 import math
 
+import numpy as np
 import pytest
 
-from offline.driving import NO_CONTROLS, Driver, State, Task, Window, guide, new_memory, sweep
-from offline.kernel import records
-from offline.motion import TrainPath, speed_at, time_at
+from offline.driving import encoded, legs_of, sweep, sweep_leg
+from offline.driving.policies import look_up
+from offline.motion import TrainPath
 from tests.rigs import INTERCITY, bundle_of
 
 
@@ -93,33 +94,33 @@ def test_alternatives_beyond_the_bound_have_no_tables(monkeypatch):
     assert alternatives_with_tables(bundle_of(railway("automatic"))) == [False, False]
 
 
-def planned(path, policies, state, end, arrive):
-    windows = records(Window, [Window.stop(end, arrive, 0, 0)])
-    stages = path.stages[path.stages["end"] <= end]
-    task = Task(path.train, stages, policies, windows, Driver(0.0, 0.0, 0.0))
-    return guide(task, state, new_memory(path.train), NO_CONTROLS, math.inf).trajectory
-
-
-@pytest.mark.parametrize("supplement", [1.04, 1.1, 1.25])
-def test_packed_table_drives_on_the_energy_of_the_exact_one(merge, supplement):
+def test_bundle_gives_back_the_table_of_the_sweep(merge):
     for path in merge.compiled.paths.values():
-        exact, packed, (start, end) = (
-            sweep(path.train, path.stages),
-            merge.policies(path),
-            path.stops,
-        )
-        arrive, state = path.running_time(start, end) * supplement, State(start, 0.0, 0.0, 0.0)
-        run = planned(path, exact, state, end, arrive)
-        states = [State(at, time_at(run, at), speed_at(run, at), 0.0) for at in (4321.0, 9876.0)]
-        for each in (state, *states):
-            ours, best = (planned(path, p, each, end, arrive)[-1] for p in (packed, exact))
-            assert ours["time"] <= arrive + 0.5
-            assert ours["work"] <= best["work"] + 0.005 * run["work"][-1]
+        assert np.array_equal(merge.policies(path).table, sweep(path.train, path.stages).table)
 
 
-def test_packed_tables_take_under_a_tenth_of_the_room(merge):
-    packed = sum(table.nbytes for name, table in merge.tables.items() if "driving" in name)
-    assert packed < sum(merge.policies(p).table.nbytes for p in merge.compiled.paths.values()) / 10
+def test_tables_bytes_choose_a_command_that_is_next_to_the_cheapest(merge):
+    """A byte keeps the cost of a change plus a difference to within an eighth."""
+    random, regrets = np.random.default_rng(0), []
+    for path in merge.compiled.paths.values():
+        leg = legs_of(path.train, path.stages)[-1]
+        exact = sweep_leg(leg)
+        table, rows = encoded(leg, exact), leg.rows.view(np.recarray)
+        for _ in range(1000):
+            level, row = random.integers(len(leg.levels)), rows[random.integers(len(rows))]
+            node, previous = random.integers(row.spans + 1), random.integers(3)
+            command, _ = look_up(table, row, level, row.top * node / row.spans, previous)
+            costs = exact[level, row.first + node] + row.change * (np.arange(3) != previous)
+            regrets.append((costs[command] - costs.min()) / row.change)
+    assert max(regrets) < 2 / 8
+    assert np.mean(regrets) < 0.01
+
+
+def test_tables_take_a_third_of_the_room_of_their_costs_and_a_tenth_in_a_bundle(merge):
+    paths = merge.compiled.paths.values()
+    costs = sum(4 * math.prod(leg.shape) for p in paths for leg in legs_of(p.train, p.stages))
+    assert sum(merge.policies(path).table.nbytes for path in paths) <= costs / 2.9
+    assert sum(t.nbytes for name, t in merge.tables.items() if "driving" in name) < costs / 10
 
 
 def test_slow_leg_of_a_fast_path_has_its_own_cruising_speeds():
