@@ -9,7 +9,7 @@ from advisor.engine.advice import explanation
 from advisor.engine.advice.hurry import Hurry
 from advisor.engine.advice.renewal import Renewal, countdown, valid_until
 from advisor.engine.advice.standstill import Standstills
-from advisor.engine.advice.tables import DrivingTables
+from advisor.engine.advice.tables import DrivingTable, DrivingTables
 from advisor.engine.advice.windows import TrafficWindows, closing_up, timetabled, with_deadlines
 from advisor.engine.authority import Authority, EndOfAuthority
 from advisor.engine.dispatching import Junctions
@@ -27,7 +27,6 @@ from offline.driving import (
     Guidance,
     Kind,
     Memory,
-    Policies,
     State,
     Task,
     Window,
@@ -55,7 +54,7 @@ class _Notes:
     control_sequence: Records
     instructions: TrainInstructions | None = None
     """Those under which the control sequence was chosen."""
-    policies: Policies = NO_POLICIES
+    table: DrivingTable | None = None
     foreseen_at: float = -math.inf
     renewal: Renewal | None = None
     """None once something has happened that its trajectory did not know of."""
@@ -327,11 +326,10 @@ class Adviser:
         windows = records(Window, (target.window for target in targets))
         driver = self._wary_driver if train.estimated else self._driver
         notes, stages = self._notes(train), self._instructions[train].stages
-        if notes.policies is NO_POLICIES:
-            notes.policies = self.tables.of(train.path)
-            if notes.policies is not NO_POLICIES:
-                notes.control_sequence = NO_CONTROLS
-        return Task(train.path.train, stages, notes.policies, windows, driver)
+        if notes.table is None and (table := self.tables.of(train.path)):
+            notes.table, notes.control_sequence = table, NO_CONTROLS
+        policies = notes.table.policies if notes.table else NO_POLICIES
+        return Task(train.path.train, stages, policies, windows, driver)
 
     def _window_told(self, train: TrackedTrain, target: Target, now: float) -> TimeWindow | None:
         for request in self._requests.of(train):

@@ -2,20 +2,22 @@
 
 import math
 import zlib
-from typing import NamedTuple
+from dataclasses import dataclass
+from weakref import WeakValueDictionary
 
 from offline.bundle import Bundle
-from offline.driving import NO_POLICIES, Policies
+from offline.driving import Policies
 from offline.motion import TrainPath
 
-_MOST_BYTES = 200_000_000
-"""Of the tables that are kept for later trains. A running train keeps its own in any case."""
+_MOST_BYTES = 70_000_000
+"""Of the tables that are kept for later trains. Those of running trains stay in any case."""
 _PATIENCE_S = 60.0
 """A table that has not come after so long is taken to be lost, and is ordered again in its turn."""
 
 
-class DrivingTable(NamedTuple):
-    """One that the bundle lacks, as it comes from a worker."""
+@dataclass(frozen=True, eq=False)
+class DrivingTable:
+    """That of one path, which all trains on it share."""
 
     name: str
     railway: int
@@ -29,19 +31,21 @@ class DrivingTables:
         self.wanted: dict[str, TrainPath] = {}
         """The paths whose tables trains are waiting for, by name. The next to order comes first."""
         self._bundle, self._ordered_at = bundle, -math.inf
-        self._kept: dict[str, Policies] = {}
+        self._kept: dict[str, DrivingTable] = {}
         """The one used longest ago comes first."""
+        self._in_use = WeakValueDictionary[str, DrivingTable]()
 
-    def of(self, path: TrainPath) -> Policies:
-        """NO_POLICIES if there is no table as yet. The path is then one of `wanted`."""
+    def of(self, path: TrainPath) -> DrivingTable | None:
+        """None if there is no table as yet. The path is then one of `wanted`."""
         if (name := _name(path)) in self.wanted:
-            return NO_POLICIES
-        policies = self._kept.get(name) or self._bundle.policies(path)
-        if len(policies.levels) == 0:
+            return None
+        table = self._in_use.get(name)
+        table = table or DrivingTable(name, self.railway, self._bundle.policies(path))
+        if len(table.policies.levels) == 0:
             self.wanted[name] = path
-        else:
-            self._keep(name, policies)
-        return policies
+            return None
+        self._keep(table)
+        return table
 
     def next_to_order(self, now: float) -> str | None:
         """Tables are ordered one at a time, so that they leave the worker room for other jobs."""
@@ -56,15 +60,15 @@ class DrivingTables:
         if table.railway != self.railway or self.wanted.pop(table.name, None) is None:
             return False
         self._ordered_at = -math.inf
-        self._keep(table.name, table.policies)
+        self._keep(table)
         return True
 
-    def _keep(self, name: str, policies: Policies) -> None:
-        self._kept.pop(name, None)
-        room = _MOST_BYTES - sum(each.table.nbytes for each in (policies, *self._kept.values()))
+    def _keep(self, table: DrivingTable) -> None:
+        self._kept.pop(table.name, None)
+        room = _MOST_BYTES - sum(t.policies.table.nbytes for t in (table, *self._kept.values()))
         while room < 0 and self._kept:
-            room += self._kept.pop(next(iter(self._kept))).table.nbytes
-        self._kept[name] = policies
+            room += self._kept.pop(next(iter(self._kept))).policies.table.nbytes
+        self._kept[table.name] = self._in_use[table.name] = table
 
 
 def _name(path: TrainPath) -> str:

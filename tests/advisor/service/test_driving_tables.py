@@ -122,3 +122,11 @@ def test_tables_are_kept_for_later_trains_as_far_as_there_is_room(
     advised(gateway, 681, "other", route="south-east", position_m=3000.0)
     advised(gateway, 682, "1700-0830", position_m=300.0, speed_mps=0.0)
     assert bool(gateway.engine.wanted_tables()) != is_kept
+
+
+def test_trains_on_one_path_share_its_table_though_there_is_no_room_to_keep_it(merge, monkeypatch):
+    monkeypatch.setattr(tables, "_MOST_BYTES", 1)
+    known, (one, other) = tables.DrivingTables(merge), merge.compiled.paths.values()
+    first = known.of(one)
+    assert known.of(other) is not first
+    assert known.of(one) is first
