@@ -1,8 +1,10 @@
 """The plan of an area as the live service uses it. Times are Unix seconds."""
 
-from collections.abc import Mapping, Sequence
+import pickle
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -87,6 +89,49 @@ class Schedule:
     intended: "Schedule | None" = None
     """The plan with all its proposals, if it has any."""
 
-    @property
+    @cached_property
     def total_delay(self) -> float:
         return sum(run.delay for run in self.runs.values())
+
+    def __getstate__(self) -> dict[str, Any]:
+        runs = self.runs
+        if not isinstance(runs, _PackedRuns):
+            runs = _PackedRuns({name: _packed(run) for name, run in runs.items()})
+        return self.__dict__ | {"runs": runs, "total_delay": self.total_delay}
+
+
+class _PackedRuns(Mapping[RunName, PlannedRun]):
+    """A plan's runs as they pass between processes. Each is unpacked when it is first read.
+
+    To pickle or unpickle those of 1,000 trains at once would hold up their advice for 0.1 s.
+    """
+
+    def __init__(self, packed: dict[RunName, bytes]) -> None:
+        self._packed, self._unpacked = packed, dict[RunName, PlannedRun]()
+
+    def __getitem__(self, name: RunName) -> PlannedRun:
+        if (run := self._unpacked.get(name)) is None:
+            run = self._unpacked[name] = _unpacked(self._packed[name])
+        return run
+
+    def __iter__(self) -> Iterator[RunName]:
+        return iter(self._packed)
+
+    def __len__(self) -> int:
+        return len(self._packed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _PackedRuns, (self._packed,)
+
+
+def _packed(run: PlannedRun) -> bytes:
+    """Of plain values, which unpickle much faster than arrays and named tuples do."""
+    route, places, ranks, arrival, delay, deadlines, waits = run
+    steps = places.tobytes(), ranks.tobytes()
+    return pickle.dumps((route, *steps, arrival, delay, [*map(tuple, deadlines)], waits))
+
+
+def _unpacked(packed: bytes) -> PlannedRun:
+    route, places, ranks, arrival, delay, deadlines, waits = pickle.loads(packed)
+    steps = np.frombuffer(places), np.frombuffer(ranks)
+    return PlannedRun(route, *steps, arrival, delay, [*map(Deadline._make, deadlines)], waits)

@@ -12,9 +12,11 @@ from offline.bundle import CompiledRailway
 from offline.errors import InputError
 from offline.planning import NoPlanError
 
-_USUAL_TRAINS, _MOST_TRAINS = 250, 1250
-"""In an area with more trains than the first, plans are made less often. One with more
-than the second has no plan, since that would be stale before it was renewed."""
+_USUAL_TRAINS, _LATER_A_TRAIN_S = 250, 0.02
+"""For each train beyond so many, plans come so much later. Such an area is never without a
+surprise for long, and would keep the worker busy all the time."""
+_MOST_TRAINS = 1250
+"""An area with more has no plan, since that would be stale before it was renewed."""
 _PATIENCE_S = 10.0
 """A plan that has not come after so long is taken to be lost."""
 _MOST_AWAITED = 10
@@ -87,8 +89,9 @@ class Replanning:
     def due(self, now: float, previous: Schedule, trains: int) -> list[Planning]:
         """One plan is made at a time."""
         waits = _PATIENCE_S if self.awaited else self._occasion.plan_after_s
-        is_early = abs(now - self._ordered_at) < waits * max(trains / _USUAL_TRAINS, 1)
-        if is_early or trains > _MOST_TRAINS:
+        if waits:  # A dispatcher's command is planned for at once.
+            waits += _LATER_A_TRAIN_S * max(trains - _USUAL_TRAINS, 0)
+        if abs(now - self._ordered_at) < waits or trains > _MOST_TRAINS:
             return []
         self._number, self._ordered_at = self._number + 1, now
         job = Planning(self._number, self._situation_at(now), previous, self._occasion)
