@@ -18,19 +18,21 @@ end, for the whole interval in which the train may be, and for as long as the ad
 import math
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 from advisor.engine.instructions import ActiveInstructions, ClosedTrack
 from advisor.engine.occupancy import SIGHT_M, LiveBlock, Occupancy
 from advisor.engine.reaction import Reaction
 from advisor.engine.tracking import TrackedTrain
-from advisor.wire import Advice, Alert, Next, Reason
+from advisor.wire import Advice, Alert, Reason
 from offline.driving import SPEED_STEP, Driver
 from offline.motion import REGIMES, SETBACK_M, STANDING_REACH_M, braking_energy, potential
 from offline.motion.supervision import NO_PREVIEW, Envelope, Instruction, lowest_limit, supervised
 
 _ON_SIGHT_M = 50.0
 """The distance kept from the tail of a train in the same block."""
+_POSITION = attrgetter("position")
 _CODES = {name: code for code, name in enumerate(REGIMES)}
 
 
@@ -97,7 +99,7 @@ class Authority:
             ends.append(EndOfAuthority(junction[0] - SETBACK_M, "yield", junction[1]))
         if hold := self._instructions[train].hold:
             ends.append(EndOfAuthority(hold.window.position, "held", hold.at))
-        return min(ends, key=lambda end: end.position)
+        return min(ends, key=_POSITION)
 
     def _closures(self, train: TrackedTrain) -> Iterable[EndOfAuthority]:
         """The ends before the tracks that are closed, or will be by the time the train is there."""
@@ -210,21 +212,17 @@ class Authority:
             SPEED_STEP,
         )
         if then and preview.regime >= 0 and preview[1:] != (then.speed_mps, then.in_s, then.in_m):
-            then = Next(
-                regime=then.regime, speed_mps=preview.speed, in_m=preview.in_m, in_s=preview.in_s
-            )
+            then = then.but(speed_mps=preview.speed, in_m=preview.in_m, in_s=preview.in_s)
         cause = "speed_limit" if told.speed or end is OPEN_LINE else end.reason
         to_go = max(end.position - train.reported - train.speed * age, 0.0)
-        return advice.model_copy(
-            update={
-                "regime": REGIMES[told.regime],
-                "speed_mps": told.speed,
-                "limit_mps": limit,
-                "reason": cause if is_overruled else advice.reason,
-                "next": then if preview.regime >= 0 else None,
-                "valid_until": min(advice.valid_until, now + valid_for),
-                "authority_m": to_go if to_go < math.inf else None,
-            }
+        return advice.but(
+            regime=REGIMES[told.regime],
+            speed_mps=told.speed,
+            limit_mps=limit,
+            reason=cause if is_overruled else advice.reason,
+            next=then if preview.regime >= 0 else None,
+            valid_until=min(advice.valid_until, now + valid_for),
+            authority_m=to_go if to_go < math.inf else None,
         )
 
 

@@ -48,6 +48,15 @@ Reason: TypeAlias = Literal[
 class Part(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
 
+    def but(self, **changes: object) -> Self:
+        """A copy with other values, which are not checked. `model_copy` takes thrice as long."""
+        copy, put = object.__new__(type(self)), object.__setattr__
+        put(copy, "__dict__", self.__dict__ | changes)
+        put(copy, "__pydantic_fields_set__", self.__pydantic_fields_set__)
+        put(copy, "__pydantic_extra__", None)
+        put(copy, "__pydantic_private__", None)
+        return copy
+
 
 class Body(Part):
     topic: ClassVar[str]
@@ -153,9 +162,7 @@ class Advice(Body):
     def withdrawn(self, reason: Reason) -> Self:
         """The same message, with no advice in it."""
         nothing = dict.fromkeys(("next", "target", "departs_in_s", "authority_m"))
-        return self.model_copy(
-            update=nothing | {"regime": "none", "speed_mps": 0.0, "reason": reason}
-        )
+        return self.but(regime="none", speed_mps=0.0, reason=reason, **nothing)
 
 
 class Alternative(Part):
