@@ -200,7 +200,8 @@ class Engine:
         if self._tracker.has_left(train):
             return out
         self._tracker.admit(train)
-        self._adviser.moved(train, self._occupancy.place(train))
+        self._occupancy.place(train)
+        self._adviser.moved(train)
         if arrived := unit or (known if state and known and known.finished else None):
             self._occupancy.hand_over(arrived, train)
         if train is not known:  # Before a tick can advise others into a junction that it is in.
@@ -224,8 +225,6 @@ class Engine:
             if since := self.stages.predictions.stuck_since.get(train):
                 text = f"is not moving; it was told to go {now - since:.0f} s ago"
                 out = self.alerts.about(train.id, "not_moving", text, now)
-        if advice := self._adviser.renewed(train, now):
-            return self._issue(train, advice, True)
         return out + self._settle([train], self._junctions.update(train), now, train)
 
     def _trackside(
@@ -391,7 +390,11 @@ class Engine:
                 advise(request.train)
                 sequencer.set_windows(now)
         for train in due:
-            if train not in advice:
+            if train in advice:
+                continue
+            if train is reporter and (renewed := self._adviser.renewed(train, now)):
+                advice[train] = renewed
+            else:
                 advise(train)
         for train in self._authority.shortened(others, advice):
             self._adviser.reconsider(train)

@@ -5,7 +5,8 @@ picks among those the cheapest controls that keep the windows of a `Task`, and r
 trajectory and the cue for the driver. `soonest` gives the flat-out run instead.
 """
 
-from offline.driving.cue import Cue, Phase
+from offline.driving.cue import SETTLING_REACTIONS, Cue, Phase
+from offline.driving.fit import PATIENCE
 from offline.driving.guidance import Guidance, Memory, guide, new_memory
 from offline.driving.packing import encoded, pack, unpack
 from offline.driving.plan import NO_CONTROLS, control_at, controls_of, soonest
@@ -25,6 +26,8 @@ __all__ = [
     "EARLY_ARRIVAL_S",
     "NO_CONTROLS",
     "NO_POLICIES",
+    "PATIENCE",
+    "SETTLING_REACTIONS",
     "SPEED_STEP",
     "Cue",
     "Driver",

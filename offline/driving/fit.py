@@ -29,7 +29,7 @@ LEAST_MARGIN_S = 0.04
 _LEAST_SIGNAL_MARGIN_S = 2.0
 _RECOVERY = 0.05
 """The share of what the top speed would gain that advice counts on, to make up a loss."""
-_PATIENCE = 0.015
+PATIENCE = 0.015
 """A drift of this share of the time to go can be made up later, for almost no energy."""
 
 _TIMING = np.dtype(
@@ -68,7 +68,7 @@ def fit(task: Task, trajectory: Records) -> WindowFit:
     late = early = Slack(math.inf, 0.0, 0.0, len(windows), len(windows))
     for index in range(len(times)):
         window, timing = windows[index], times[index]
-        patience = _PATIENCE * (timing.time - trajectory[0].time)
+        patience = PATIENCE * (timing.time - trajectory[0].time)
         seconds = window.latest - timing.time - timing.waited - timing.margin
         late = _tighter(late, seconds, timing.margin, min(patience, _RECOVERY * timing.gain), index)
         if window.kind != Kind.HALT.value:
@@ -76,6 +76,18 @@ def fit(task: Task, trajectory: Records) -> WindowFit:
             margin = min(timing.margin, _LEAST_SIGNAL_MARGIN_S + task.driver.reaction)
             early = _tighter(early, timing.time - margin - window.earliest, margin, patience, index)
     return WindowFit(late, early)
+
+
+@inner
+def headroom(task: Task, trajectory: Records) -> float:
+    """The least time from a signal's clearing until the run needs it clear; infinite if none."""
+    least = math.inf
+    for window in task.windows:
+        if window.kind >= Kind.SIGNAL.value:
+            needed = braking_point(trajectory, task.stages, window.position)
+            at = time_at(trajectory, min(needed, trajectory[-1].position))
+            least = min(least, at - window.earliest)
+    return least
 
 
 @inner

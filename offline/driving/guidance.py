@@ -37,7 +37,7 @@ import numpy as np
 from offline.driving.choice import choose
 from offline.driving.cue import SETTLING_REACTIONS, Cue, Phase, cue
 from offline.driving.estimate import adopt, learn, no_estimate
-from offline.driving.fit import LEAST_MARGIN_S, Slack, fit
+from offline.driving.fit import LEAST_MARGIN_S, Slack, fit, headroom
 from offline.driving.plan import FLAT_OUT, control_at, plan, try_controls
 from offline.driving.policies import CRUISE, DRIFT, FULL
 from offline.driving.task import State, Task
@@ -96,6 +96,8 @@ class Guidance(NamedTuple):
     """How far the plan misses that deadline; negative if it does not."""
     paced_for: float
     """The position of the window that holds the train back, or NaN."""
+    headroom: float
+    """The seconds by which any signal could clear later, and the run need not brake for it."""
 
 
 def new_memory(train: Train) -> Memory:
@@ -147,6 +149,7 @@ def guide(
         late.window,
         -late.seconds - late.margin,
         notes.paced_for,
+        headroom(task, trajectory),
     )
 
 

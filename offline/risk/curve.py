@@ -39,7 +39,7 @@ class Curve:
     """The critical headway of each sampled pair of trains, in rising order."""
 
     def risk(self, headway: float) -> float:
-        return 1 - int(np.searchsorted(self.critical, headway, "right")) / len(self.critical)
+        return 1 - int(self.critical.searchsorted(headway, "right")) / len(self.critical)
 
     def band(self, headway: float) -> tuple[float, float]:
         """Wilson's 95% interval for the risk."""

@@ -1,13 +1,14 @@
 """Plans each train's trajectory through its windows, and words the result as advice."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import cast
 
 from advisor.engine.advice import explanation
 from advisor.engine.advice.hurry import Hurry
-from advisor.engine.advice.renewal import Renewal, countdown, valid_until
+from advisor.engine.advice.renewal import Premises, Renewal, countdown, valid_until
 from advisor.engine.advice.standstill import Standstills
 from advisor.engine.advice.tables import DrivingTable, DrivingTables
 from advisor.engine.advice.windows import TrafficWindows, closing_up, timetabled, with_deadlines
@@ -15,9 +16,10 @@ from advisor.engine.authority import Authority, EndOfAuthority
 from advisor.engine.dispatching import Junctions
 from advisor.engine.instructions import ActiveInstructions, TrainInstructions
 from advisor.engine.occupancy import Occupancy
-from advisor.engine.prediction import Prediction, Predictions, Target
+from advisor.engine.prediction import Leader, Prediction, Predictions, Target
 from advisor.engine.tracking import SILENCE_S, Motion, TrackedTrain
 from advisor.wire import Advice, Alert, Message, Next, Reason, Regime, TimeWindow
+from offline.area import Deadline
 from offline.bundle import Bundle
 from offline.driving import (
     NO_CONTROLS,
@@ -58,6 +60,8 @@ class _Notes:
     foreseen_at: float = -math.inf
     renewal: Renewal | None = None
     """None once something has happened that its trajectory did not know of."""
+    leaders: Sequence[Leader] = ()
+    """The trains whose runs set its windows, each with the last place that it must clear."""
     last: Advice | None = None
     was_overruled: bool = False
     """Whether the authority has changed the regime or the speed of its last advice."""
@@ -84,13 +88,11 @@ class Adviser:
         self._plan, self._hurry, self._standstills = junctions.plan, Hurry(), Standstills()
         self._by_train: dict[TrackedTrain, _Notes] = {}
 
-    def moved(self, train: TrackedTrain, blocks_have_changed: bool) -> None:
+    def moved(self, train: TrackedTrain) -> None:
         """Drop what a train's new place has put out of date."""
         notes = self._notes(train)
-        if blocks_have_changed or train.motion is Motion.RESTARTED:
-            notes.renewal = None
         if train.motion is Motion.RESTARTED:
-            notes.control_sequence = NO_CONTROLS
+            notes.renewal, notes.control_sequence = None, NO_CONTROLS
         if train.motion is not Motion.STEADY or train.t > notes.foreseen_at + _REVIEW_S:
             notes.foreseen_at = -math.inf
             if (known := self._predictions[train]).soonest is not None:
@@ -142,10 +144,12 @@ class Adviser:
         ]
 
     def end_renewals(self) -> None:
-        """The trains that may have to stop for a changed block get a new plan as they report."""
+        """Trains that a changed block may hold back get a new trajectory as they report."""
         for train, signal, _ in self._occupancy.affected():
-            if train.position - SETBACK_M <= signal <= self._authority.told(train).position:
-                self._notes(train).renewal = None
+            notes, end = self._notes(train), self._authority.told(train).position
+            is_tight = notes.renewal and notes.renewal.is_tight
+            if is_tight and train.position - SETBACK_M <= signal <= end:
+                notes.renewal = None
 
     def foresee(self, train: TrackedTrain, now: float) -> None:
         """Find how soon the train could be at its next junction, unless that is known."""
@@ -171,10 +175,14 @@ class Adviser:
     def renewed(self, train: TrackedTrain, now: float) -> Advice | None:
         """The last advice again, if the train's report confirms its trajectory."""
         notes, (stages, trajectory, *_) = self._notes(train), self._predictions[train]
-        if notes.renewal is None or notes.last is None:
+        renewal, last = notes.renewal, notes.last
+        if renewal is None or last is None or now >= renewal.until or notes.was_overruled:
             return None
-        seq, state = notes.last.seq + 1, self.state(train)
-        return notes.renewal.renewed(seq, train, state, trajectory, stages, now)
+        state, end = self.state(train), self._authority.told(train)
+        premises = self._premises(train, state, end, self._deadlines(train, now))
+        if not renewal.rests_on(premises, train):
+            return None
+        return renewal.renewed(last.seq + 1, train, state, trajectory, stages, end.position, now)
 
     def advise(self, train: TrackedTrain, now: float) -> tuple[Advice, Alert | None]:
         """Plan a train anew."""
@@ -187,10 +195,8 @@ class Adviser:
         for request in self._requests.of(train):
             targets += self._traffic.at_junction(request, now)
         if self._plan.at(now) is None:
-            for leader in self._hurry.leaders_of(train, targets):
-                self._notes(leader).renewal = None
-        run = self._plan.run_of(train, now)
-        deadlines = run.deadlines if run else self._hurry.deadlines(train)
+            self._hurry.hurry_leaders(train, targets)
+        run, deadlines = self._plan.run_of(train, now), self._deadlines(train, now)
         targets = with_deadlines(train, own, deadlines, targets)
         targets = closing_up(train, targets) if run and run.delay else targets
         task, state = self._task(train, targets), self.state(train)
@@ -239,7 +245,9 @@ class Adviser:
             matched=train.matched,
             runs_as=train.runs_as,
         )
-        renewal = Renewal.of(train, cue, advice, end.position, task.driver)
+        notes.leaders = [*{t.leader.train: t.leader for t in targets if t.leader}.values()]
+        premises = self._premises(train, state, end, deadlines)
+        renewal = Renewal(train, task, guidance, advice, premises)
         notes.renewal = None if train.estimated else renewal
         return advice, self._warning(train, guidance, targets, now)
 
@@ -270,8 +278,10 @@ class Adviser:
 
         It goes out in answer to a report, and otherwise only if it differs or is more restrictive.
         """
-        notes, last = self._notes(train), self._notes(train).last
-        notes.was_overruled = _gist(advice)[:2] != _gist(proposed)[:2]
+        last = (notes := self._notes(train)).last
+        notes.was_overruled = (
+            advice.regime != proposed.regime or advice.speed_mps != proposed.speed_mps
+        )
         if not always and last and _gist(advice) == _gist(last) and not _ends_sooner(advice, last):
             return []
         notes.last = advice
@@ -313,6 +323,21 @@ class Adviser:
         if (notes := self._by_train.get(train)) is None:
             notes = self._by_train[train] = _Notes(new_memory(train.path.train), NO_CONTROLS)
         return notes
+
+    def _deadlines(self, train: TrackedTrain, now: float) -> Sequence[Deadline]:
+        run = self._plan.run_of(train, now)
+        return run.deadlines if run else self._hurry.deadlines(train)
+
+    def _premises(
+        self, train: TrackedTrain, state: State, end: EndOfAuthority, deadlines: Sequence[Deadline]
+    ) -> Premises:
+        """The trajectory of a standing train starts at its very place."""
+        standing = None if train.speed else (train.position, state.ready)
+        calls = train.call, train.arrived_at, train.finished
+        tracking = train.knows_speed, train.silent, train.concern, standing
+        clearings = [self._predictions.passes(*each) for each in self._notes(train).leaders]
+        clearings += [r.opens for r in self._requests.of(train) if r.opens > -math.inf]
+        return Premises((calls, tracking, end.reason, end.other), clearings, deadlines)
 
     def _obstacles(self, train: TrackedTrain, end: EndOfAuthority, now: float) -> list[Target]:
         targets = self._traffic.ahead(train, now)

@@ -4,7 +4,7 @@ A junction's table orders trains as if each ran flat out. So a train that anothe
 run flat out too, until it is out of the way. Nothing here bears on safety.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Sequence
 
 from advisor.engine.prediction import Target
 from advisor.engine.tracking import TrackedTrain
@@ -17,11 +17,11 @@ class Hurry:
         self._deadlines: dict[TrackedTrain, dict[float, Deadline]] = {}
         """Each train's, by their positions. They stay even once it keeps nobody waiting."""
 
-    def deadlines(self, train: TrackedTrain) -> Collection[Deadline]:
-        return self._deadlines.get(train, {}).values()
+    def deadlines(self, train: TrackedTrain) -> Sequence[Deadline]:
+        return tuple(self._deadlines.get(train, {}).values())
 
-    def leaders_of(self, train: TrackedTrain, targets: list[Target]) -> Iterator[TrackedTrain]:
-        """Hurry the trains that one could have to wait for. Yields each that has a new deadline."""
+    def hurry_leaders(self, train: TrackedTrain, targets: list[Target]) -> None:
+        """Hurry the trains that one could have to wait for."""
         path = train.path
         for window, at, reason, leader in targets:
             if leader is None:
@@ -35,7 +35,6 @@ class Hurry:
             if needs < window.earliest:
                 parts_at = parting(leader.train.path, path, clears)
                 own[clears] = Deadline(clears, train.t, at, parts_at, reason == "yield")
-                yield leader.train
 
     def forget(self, train: TrackedTrain) -> None:
         self._deadlines.pop(train, None)

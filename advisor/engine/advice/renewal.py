@@ -1,37 +1,89 @@
-"""Most reports only confirm a trajectory that is a moment old. They get its advice again."""
+"""Most reports only confirm a train's trajectory. They get its advice again, at little cost.
+
+A trajectory is kept for as long as all of these hold:
+
+1. The train is within `_OFF_S` and `_OFF_MPS` of it, at the same call, under the same limit.
+2. The times at which the trains ahead make way have moved by no more than the train's *leeway*.
+   That is half of the least time by which the trajectory needs a signal after it has cleared.
+3. The deadlines of the plan have moved by no more than advice could make up with ease.
+4. It is younger than half the time to its next change, and than `_LONGEST_S`.
+
+A train has no leeway while it brakes, nor while its driver is still taking in a change. With
+little or none, its trajectory serves for `_FRESH_S`, or until a block ahead changes.
+"""
 
 import math
-from typing import NamedTuple, Self
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from advisor.engine.tracking import SILENCE_S, TrackedTrain
-from advisor.wire import Advice, Next
-from offline.driving import Cue, Driver, State
+from advisor.wire import Advice
+from offline.area import Deadline
+from offline.driving import (
+    PATIENCE,
+    SETTLING_REACTIONS,
+    Cue,
+    Guidance,
+    State,
+    Task,
+)
 from offline.kernel import Records
-from offline.motion import ceiling, speed_at, time_at
+from offline.motion import BRAKE, STOP, ceiling, speed_at, time_at
 from offline.motion.supervision import LEAST_VALIDITY_S
 
 _FRESH_S = 2.5
-"""A trajectory serves for this long, which is less than a driver takes to react to a new one."""
+"""This is less than a driver takes to react to a new trajectory."""
+_LONGEST_S = 60.0
+"""Signals come into sight as a train runs on, five minutes ahead of it."""
 _PERIODS_VALID = 1.25
 _OFF_S, _OFF_MPS = 1.0, 1.0
-"""A train that is further than these from its trajectory gets a new one."""
 
 
-class Renewal(NamedTuple):
-    """What it takes to repeat the advice of a trajectory, at a small share of the cost."""
+class Premises(NamedTuple):
+    """What a trajectory takes for granted."""
 
-    until: float
-    cue: Cue
-    advice: Advice
-    end_of_authority: float
-    premises: tuple[object, ...]
+    facts: tuple[object, ...]
+    """Those that must stay just as they are."""
+    clearings: Sequence[float]
+    """When the trains ahead are expected to make way, and the junctions to open."""
+    deadlines: Sequence[Deadline]
 
-    @classmethod
-    def of(cls, train: TrackedTrain, cue: Cue, advice: Advice, end: float, driver: Driver) -> Self:
-        """It lapses before the driver must be told of the trajectory's next change."""
+
+class Renewal:
+    """What it takes to repeat the advice of a trajectory."""
+
+    def __init__(
+        self,
+        train: TrackedTrain,
+        task: Task,
+        guidance: Guidance,
+        advice: Advice,
+        premises: Premises,
+    ) -> None:
+        self._cue = cue = guidance.cue
+        self._advice, self._premises, self._agreed = advice, premises, premises.deadlines
+        is_steady = cue.now.regime < BRAKE if train.speed else cue.now.regime == STOP
+        is_settled = train.t >= cue.now.time + SETTLING_REACTIONS * task.driver.reaction
+        has_table = len(task.policies.levels) > 0
+        leeway = guidance.headroom / 2 if is_steady and is_settled and has_table else 0.0
+        self.is_tight, self._leeway = leeway <= _FRESH_S, max(leeway, _FRESH_S)
         changes = min(cue.then.time if cue.then.regime >= 0 else math.inf, cue.brakes_at)
-        until = min(train.t + _FRESH_S, changes - driver.reaction - _OFF_S)
-        return cls(until, cue, advice, end, _premises(train))
+        named = advice.target.latest if advice.target else math.inf
+        lasts = 0.0 if self.is_tight else min((min(changes, named) - train.t) / 2, _LONGEST_S)
+        self.until = min(train.t + max(lasts, _FRESH_S), changes - task.driver.reaction - _OFF_S)
+        """By rule 4, and before the driver must be told of the next change."""
+
+    def rests_on(self, premises: Premises, train: TrackedTrain) -> bool:
+        """Whether its premises are still these, by rules 2 and 3."""
+        (facts, clearings, deadlines), before, t = premises, self._premises, train.t
+        if facts != before.facts or len(clearings) != len(before.clearings):
+            return False
+        for now, then in zip(clearings, before.clearings, strict=True):
+            if now != then and abs(max(now, t) - max(then, t)) > self._leeway:
+                return False
+        if deadlines is not self._agreed and _agree(deadlines, before.deadlines, train):
+            self._agreed = deadlines
+        return deadlines is self._agreed
 
     def renewed(
         self,
@@ -40,30 +92,29 @@ class Renewal(NamedTuple):
         state: State,
         trajectory: Records,
         stages: Records,
+        end_of_authority: float,
         now: float,
     ) -> Advice | None:
-        """The last advice, brought up to date; None if the train needs a new trajectory."""
-        if now >= self.until or self.premises != _premises(train):
-            return None
+        """The last advice, brought up to date; None if the train is off its trajectory."""
         position, time, speed, _, _ = state
         if speed:
             late = time - time_at(trajectory, position)
             if abs(late) > _OFF_S or abs(speed - speed_at(trajectory, position)) > _OFF_MPS:
                 return None
-        advice = self.advice
-        limit, highest = ceiling(train.path.train, stages, position, self.end_of_authority)
+        advice = self._advice
+        limit, highest = ceiling(train.path.train, stages, position, end_of_authority)
         if limit != advice.limit_mps or advice.speed_mps > highest + 1e-3:
             return None
-        fields, ahead = advice.__dict__.copy(), advice.next
-        if ahead:
-            in_m, in_s = countdown(self.cue, position, now)
-            fields["next"] = Next(
-                regime=ahead.regime, speed_mps=ahead.speed_mps, in_m=in_m, in_s=in_s
-            )
-            fields["departs_in_s"] = None if advice.departs_in_s is None else in_s
-        fields["t"], fields["issued_at"], fields["seq"] = train.t, now, seq
-        fields["valid_until"], fields["matched"] = valid_until(train, self.cue, now), train.matched
-        return Advice(**fields)
+        in_m, in_s = countdown(self._cue, position, now)
+        return advice.but(
+            t=train.t,
+            issued_at=now,
+            seq=seq,
+            valid_until=valid_until(train, self._cue, now),
+            next=advice.next and advice.next.but(in_m=in_m, in_s=in_s),
+            departs_in_s=None if advice.departs_in_s is None else in_s,
+            matched=train.matched,
+        )
 
 
 def countdown(cue: Cue, position: float, now: float) -> tuple[float, float]:
@@ -72,22 +123,17 @@ def countdown(cue: Cue, position: float, now: float) -> tuple[float, float]:
 
 
 def valid_until(train: TrackedTrain, cue: Cue, now: float) -> float:
-    return max(min(train.t + _longest_validity(train), cue.brakes_at), now + LEAST_VALIDITY_S)
-
-
-def _longest_validity(train: TrackedTrain) -> float:
     """Advice lasts until the next report of a slow device, if nothing ends it sooner."""
-    return max(SILENCE_S, _PERIODS_VALID * train.cadence.period)
+    longest = max(SILENCE_S, _PERIODS_VALID * train.cadence.period)
+    return max(min(train.t + longest, cue.brakes_at), now + LEAST_VALIDITY_S)
 
 
-def _premises(train: TrackedTrain) -> tuple[object, ...]:
-    """What a trajectory takes for granted. That of a standing train starts at its very place."""
-    standing_at = None if train.speed else train.position
-    return (
-        train.call,
-        train.arrived_at,
-        train.finished,
-        train.knows_speed,
-        train.concern,
-        standing_at,
-    )
+def _agree(new: Sequence[Deadline], old: Sequence[Deadline], train: TrackedTrain) -> bool:
+    position, t = train.position, train.t
+    before = {each.position: each.latest for each in old if each.position > position}
+    for each in new:
+        if each.position > position:
+            moved = abs(each.latest - before.pop(each.position, math.inf))
+            if moved > _OFF_S + PATIENCE * abs(each.latest - t):
+                return False
+    return not before

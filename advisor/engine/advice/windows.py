@@ -53,13 +53,14 @@ def with_deadlines(
     deadlines = [each for each in given if each.position > train.position]
     if not deadlines:
         return targets
+    passes = Kind.PASS
     return [_making_room(train, target, deadlines, own.windows) for target in targets] + [
         Target(
-            Window(each.position, Kind.PASS, latest=each.latest),
-            each.at,
-            "clear_junction" if each.is_junction else "train_behind",
+            Window(position, passes, -math.inf, latest),
+            at,
+            "clear_junction" if is_junction else "train_behind",
         )
-        for each in deadlines
+        for position, latest, at, _, is_junction in deadlines
     ]
 
 
@@ -75,8 +76,9 @@ def _making_room(
     if window.kind != Kind.SIGNAL or window.position <= train.position:
         return target
     pace = (window.earliest - train.t) / (window.position - train.position)
+    signal, parted = window.position, window.position + 2 * SETBACK_M
     for position, latest, _, parts_at, _ in deadlines:
-        is_before = position < window.position and parts_at <= window.position + 2 * SETBACK_M
+        is_before = parts_at <= parted and position < signal
         if is_before and train.t + pace * (position - train.position) > latest:
             return target._replace(window=window._replace(kind=Kind.HALT))
     return target

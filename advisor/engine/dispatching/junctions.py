@@ -1,7 +1,7 @@
 """All junctions of the area: which of them each train has asked for, and their fixed orders."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from functools import cache
 from itertools import combinations
@@ -138,15 +138,15 @@ class Junctions:
         The junctions that its trains must be given together with it then decide again, so that
         they agree even if no message follows. Those are added to `due`.
         """
-        queue, rounds = deque(due), Counter(due)
+        queue, rounds = deque(due), dict.fromkeys(due, 1)
         while queue:
             if (sequencer := queue.popleft()).decide(now, foresee):
                 yield sequencer
                 for other in self._linked_to(sequencer):
                     other.reconsider()
-                    if other not in queue and rounds[other] < _MOST_ROUNDS:
+                    if other not in queue and rounds.get(other, 0) < _MOST_ROUNDS:
                         queue.append(other)
-                        rounds[other] += 1
+                        rounds[other] = rounds.get(other, 0) + 1
         due[:] = rounds
 
     def _linked_to(self, sequencer: JunctionSequencer) -> Iterator[JunctionSequencer]:

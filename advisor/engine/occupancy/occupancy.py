@@ -72,13 +72,13 @@ class Occupancy:
         self._tails: dict[TrackedTrain, float] = {}
         self._changed: dict[LiveBlock, None] = {}
 
-    def place(self, train: TrackedTrain) -> bool:
-        """Put a train where it now is. Returns whether a block has changed since the last news."""
+    def place(self, train: TrackedTrain) -> None:
+        """Put a train where it now is."""
         route, live = train.path.route, self.along[train.path.route]
         inside = [self.by_id[block.id] for block in train.blocks]
         if train.astray:
             self._span(train, _Span(inside, []))
-            return bool(self._changed)
+            return
         before, first = self._spans.get(train, _NOWHERE), route.block_at(train.rearmost)
         is_new, passed = not before.ahead, route.guard(first)
         sight = route.block_at(route.ends[route.block_at(train.position)] + SIGHT_M)
@@ -87,7 +87,6 @@ class Occupancy:
             self._test(train, claims)
         if is_new or first < before.first or train.motion is Motion.RESTARTED:
             self._weigh_afresh(train, range(passed, sight + 1), is_new)
-        return bool(self._changed)
 
     def is_trespassing(self, train: TrackedTrain) -> bool:
         """Whether a train has come into its section against a signal or a detector."""

@@ -44,7 +44,8 @@ class TrackSpeeds:
         track = train.block.track
         news = [] if self._on.get(train) == track else self.remove(train, now)
         self._on[train], self._trains[track][train] = track, None
-        return news + self._news(track, now, self._review(train, track, now))
+        changed, last = self._review(train, track, now), next(reversed(self._trains[track]))
+        return news + self._news(track, now, changed) if changed or last is train else news
 
     def remove(self, train: TrackedTrain, now: float) -> list[Message]:
         if (track := self._on.pop(train, None)) is None:

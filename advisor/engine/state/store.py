@@ -251,7 +251,8 @@ class StateStore:
         train = self._trains.get(name) or stages.tracker.revive(name, state)
         if state.t > train.t:
             stages.tracker.restore(train, state)
-            stages.adviser.moved(train, stages.occupancy.place(train))
+            stages.occupancy.place(train)
+            stages.adviser.moved(train)
             if state.passed_at_stop:
                 stages.occupancy.disown(train)
             found.junctions.extend(stages.junctions.update(train))

@@ -1,13 +1,18 @@
+import math
 from unittest import mock
 
+import numpy as np
 import pytest
 
 from advisor.engine.advice import adviser as planning
-from advisor.wire import Advice, Detection
+from advisor.wire import Advice, Detection, Hold
+from offline.area import Deadline, PlannedRun, Schedule
+from offline.motion import speed_at
 from offline.traffic import Driving, Traffic
-from tests.rigs import EIGHT, Desk, runs_of, steady_merge
+from tests.benchmarks.network import railway_text
+from tests.rigs import EIGHT, Desk, bundle_of, runs_of, steady_merge
 
-IC = "1700-0800"
+IC, LEADER, FOLLOWER = "1700-0800", "N0-0636", "N0-0642"
 
 
 @pytest.fixture
@@ -37,6 +42,63 @@ def test_any_other_report_gets_a_new_plan(merge, plans, t, position, speed):
     assert plans.call_count == 2
 
 
+def expected(desk, train):
+    return desk.engine.stages.predictions.trajectory(desk.engine.stages.tracker.trains[train])
+
+
+def cruise(desk, train, t):
+    """A report that lies on the train's trajectory."""
+    run = expected(desk, train)
+    position = np.interp(EIGHT + t, run["time"], run["position"])
+    desk.report(train, t, position, speed_at(run, position))
+
+
+@pytest.fixture
+def under_way(plans):
+    """A train has held its speed for a while, 7.5 km behind another."""
+    desk = Desk(bundle_of(railway_text(1)))
+    desk.report(LEADER, 0, 31_200, 22.2)
+    desk.report(FOLLOWER, 0, 23_700, 22.2)
+    for t in 10, 20, 30:
+        cruise(desk, LEADER, t)
+        cruise(desk, FOLLOWER, t)
+    plans.reset_mock()
+    return desk
+
+
+def test_trajectory_is_kept_across_blocks_for_up_to_a_minute(under_way, plans):
+    blocks = under_way.held_by(FOLLOWER)
+    for t in range(40, 160, 10):
+        cruise(under_way, LEADER, t)
+        cruise(under_way, FOLLOWER, t)
+    assert under_way.held_by(FOLLOWER).isdisjoint(blocks)
+    assert 2 <= plans.call_count / 2 <= 4  # For each train's twelve reports.
+
+
+def test_train_is_expected_to_stop_once_the_one_ahead_is_held(under_way):
+    assert expected(under_way, FOLLOWER)["position"][-1] == 80_000
+    assert under_way.command(Hold, train=LEADER, at="main-0-25500").accepted
+    cruise(under_way, FOLLOWER, 40)
+    assert expected(under_way, FOLLOWER)["position"][-1] < 8000 + 25_500
+
+
+@pytest.mark.parametrize(("sooner", "is_kept"), [(2.0, True), (40.0, False)])
+def test_new_plan_ends_a_trajectory_only_if_a_deadline_has_moved(under_way, plans, sooner, is_kept):
+    in_force = under_way.engine.stages.junctions.plan
+
+    def plan(t, latest):
+        deadline = Deadline(45_000.0, EIGHT + latest, "there", math.inf, False)
+        run = PlannedRun("N0", np.zeros(1), np.zeros(1), 0.0, 0.0, [deadline])
+        in_force.put(Schedule(EIGHT + t, {(LEADER, 0.0): run}))
+
+    plan(35, 900.0)
+    cruise(under_way, LEADER, 40)
+    assert plans.call_count == 1
+    plan(45, 900.0 - sooner)
+    cruise(under_way, LEADER, 50)
+    assert plans.call_count == 2 - is_kept
+
+
 def test_block_that_is_taken_between_two_reports_slows_the_second(merge):
     desk = Desk(merge)
     desk.report(IC, 150, 2800, 30.0)
@@ -45,7 +107,9 @@ def test_block_that_is_taken_between_two_reports_slows_the_second(merge):
     assert (advice.regime, advice.reason) == ("brake", "signal")
 
 
-def test_trains_run_as_well_as_with_a_plan_for_each_report(plans):
+@pytest.mark.long
+@pytest.mark.parametrize(("period", "share"), [(1, 0.5), (3, 0.7), (10, 0.9)])
+def test_trains_run_as_well_as_with_a_plan_for_each_report(plans, period, share):
     merge = steady_merge()
 
     def run():
@@ -53,11 +117,11 @@ def test_trains_run_as_well_as_with_a_plan_for_each_report(plans):
         traffic = Traffic(
             merge.compiled, runs_of(merge, Driving.ADVISED, r1700_0800=70, r5600_0758=280)
         )
-        desk.drive(traffic, period=1)
+        desk.drive(traffic, period=period)
         return traffic.outcome(), len(desk.all(Advice))
 
     renewed, answers = run()
-    assert plans.call_count < answers / 2
+    assert plans.call_count < answers * share
     with mock.patch.object(planning.Adviser, "renewed", return_value=None):
         planned, _ = run()
     assert (renewed.delays <= planned.delays + merge.compiled.railway.spec.driving.reaction_s).all()
