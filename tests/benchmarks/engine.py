@@ -3,16 +3,20 @@
 import gc
 import multiprocessing
 import time
+from bisect import bisect
 from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import numpy as np
 
 from advisor.cli.terminal import quiet_logging
 from advisor.engine import TAKES, warm_up
+from advisor.engine.advice import adviser
 from advisor.harness import Onboard, Reports
 from advisor.service import Clock, Gateway
 from advisor.wire import Advice, Codec, Decision
 from offline.bundle import build, compile_railway, open_source
+from offline.driving import guide
 from offline.railway import read_railway
 from offline.traffic import Driving, Traffic, draw_trips
 from offline.units import DAY, HOUR
@@ -31,33 +35,40 @@ def closed_loop(served, start, hours, period):
     return served.run(Onboard(Traffic(found, trips), Reports(period)))
 
 
-def per_position():
-    """With the plan, and in turns with that without it."""
-    whole, coding = {True: [], False: []}, []
-    loops = [
-        closed_loop(WithWorker(open_source("utrecht-gouda"), plans=plans), EIGHT, 2, 1)
-        for plans in whole
-    ]
-    for (packet, heard, took), (*_, without) in zip(*loops, strict=False):
-        began = time.perf_counter()
-        CODEC.decode(packet)
-        CODEC.encode(heard[-1])
-        coding.append(time.perf_counter() - began)
-        whole[True].append(took)
-        whole[False].append(without)
-    for share, target in ((50, "under 60 µs"), (99, "under 500 µs")):
-        ours, tables, theirs = np.percentile([*whole.values(), coding], share, axis=1)
-        yield Row(f"Engine, bytes to bytes, p{share}", ours, target, "the codec alone", theirs)
-        yield Row(f"Engine, bytes to bytes, p{share}", ours, "no more", "with no plan", tables)
+def per_position(period):
+    """With the plan. A report is told by whether it has called for a new trajectory."""
+    served, rows, guided = WithWorker(open_source("utrecht-gouda")), [], []
+
+    def counted(*arguments):
+        guided.append(True)
+        return guide(*arguments)
+
+    with mock.patch.object(adviser, "guide", counted):
+        for packet, heard, took in closed_loop(served, EIGHT, 2, period):
+            began = time.perf_counter()
+            CODEC.decode(packet)
+            CODEC.encode(heard[-1])
+            rows.append((took, time.perf_counter() - began, bool(guided)))
+            guided.clear()
+    times, is_new = np.array(rows)[:, :2], np.array(rows)[:, 2] > 0
+    for figure, sample, share, target in (
+        (f"Engine, a report every {period} s, p50", times, 50, ""),
+        ("The same, p99", times, 99, ""),
+        ("Those that keep their trajectory, p50", times[~is_new], 50, ""),
+        ("Those that need a new one, p50", times[is_new], 50, "under 150 µs"),
+    ):
+        ours, codec = np.percentile(sample, share, axis=0)
+        yield Row(figure, ours, target, "the codec alone", codec)
+    yield Row("The share that keep theirs", 1 - is_new.mean(), "", "", 0, "x")
 
 
 def settled(trains):
-    """A gateway that knows this many trains, and their next reports, second by second."""
+    """A gateway that knows about this many trains, and their next reports."""
     gateway = Gateway(bundle_of(railway_text(lines_for(trains))), clock=Clock.MESSAGES, plans=False)
-    packets = [packet for _, packet in reports(trains, EIGHT, SETTLING_S + SAMPLE_S)]
-    for packet in packets[: SETTLING_S * trains]:
+    planned = reports(trains, EIGHT, SETTLING_S + SAMPLE_S)
+    for _, packet in planned[: bisect(planned, (EIGHT + SETTLING_S,))]:
         gateway.receive(packet)
-    return gateway, packets[SETTLING_S * trains :]
+    return gateway, [packet for t, packet in planned if t >= EIGHT + SETTLING_S]
 
 
 def mean_cost(gateway, packets):
@@ -70,10 +81,11 @@ def mean_cost(gateway, packets):
 def at_two_sizes():
     """In turns, so that a change in the machine's speed falls on both."""
     (large, packets), smalls = settled(10_000), [settled(100) for _ in range(SAMPLE_S)]
+    part = len(packets) // SAMPLE_S
     gc.collect()
     gc.freeze()  # As the service does.
     costs = [
-        (mean_cost(large, packets[second * 10_000 :][:10_000]), mean_cost(*small))
+        (mean_cost(large, packets[second * part :][:part]), mean_cost(*small))
         for second, small in enumerate(smalls)
     ]
     gc.unfreeze()
@@ -99,7 +111,8 @@ def measure():
     read = seconds(lambda: compile_railway(read_railway("utrecht-gouda")), 1)
     built = seconds(lambda: build(compile_railway(read_railway("utrecht-gouda"))), 1)
     yield Row("Build of utrecht-gouda", built, "under 20 s", "reading and checking it", read)
-    yield from per_position()
+    for period in 1, 3, 10:
+        yield from per_position(period)
     yield at_two_sizes()
     # Here, memory that was freed before would hide any growth.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:

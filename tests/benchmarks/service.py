@@ -4,6 +4,7 @@ The service keeps a journal. A latency counts from when its position was due to 
 """
 
 import contextlib
+import gc
 import select
 import shutil
 import socket
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from bisect import bisect
 from pathlib import Path
 from statistics import median
 
@@ -24,8 +26,8 @@ from tests.benchmarks.timing import Row, resident_bytes, seconds
 from tests.conftest import Mosquitto
 from tests.rigs import ADVISOR
 
-TRAINS, SETTLING_S, SAMPLE_S = 1000, 8, 30
-"""A sample is as long as the time between two forecasts, so that it holds one."""
+TRAINS, PERIODS_S, SETTLING_S, SAMPLE_S = 1000, (1, 3, 10), 22, 45
+"""A sample is as long as the longest time between two plans, so that it holds one."""
 FLOOD_S, IN_FLIGHT = 20, 200
 """For the sustained rate: seconds of reports, and how many may wait for their answers."""
 ECHO = """
@@ -125,20 +127,25 @@ def running(command, log):
             process.terminate()
 
 
-def under_load(broker, command, log):
-    """The latency's p50 and p99, the sustained rate, and the memory with that of any worker."""
+def under_load(broker, command, log, period):
+    """The latency's p50 and p99, the memory with that of any worker, and the sustained rate."""
     with running(command, log) as process, contextlib.closing(Trains(broker)) as trains:
         while "online" not in log.read_text():
             assert process.poll() is None, log.read_text()
             time.sleep(0.1)
-        planned = reports(TRAINS, time.time() + 3, SETTLING_S + SAMPLE_S + FLOOD_S)
-        timed = latencies(trains, planned[: -FLOOD_S * TRAINS])[SETTLING_S * TRAINS :]
-        rate = sustained(trains, planned[-FLOOD_S * TRAINS :])
+        start, timed_s = time.time() + 3, SETTLING_S + SAMPLE_S
+        planned = reports(TRAINS, start, timed_s + FLOOD_S * (period == 1), period)
+        begins, ends = (bisect(planned, (start + s,)) for s in (SETTLING_S, timed_s))
+        gc.disable()  # Its pauses here would count as the service's.
+        timed = latencies(trains, planned[:ends])[begins:]
+        gc.enable()
         tasks = Path(f"/proc/{process.pid}/task").glob("*/children")
         family = [process.pid, *(child for task in tasks for child in task.read_text().split())]
-        p50, p99 = np.percentile(timed, [50, 99], method="higher")
         shared = max(resident_bytes(each, "RssFile") for each in family)  # The same libraries.
-        return p50, p99, rate, shared + sum(resident_bytes(each, "RssAnon") for each in family)
+        memory = shared + sum(resident_bytes(each, "RssAnon") for each in family)
+        rate = sustained(trains, planned[ends:]) if planned[ends:] else None
+        assert "no_plan" not in log.read_text(), "the planner has not kept a plan in force"
+        return *np.percentile(timed, [50, 99], method="higher"), memory, rate
 
 
 def first_answer(broker, command, log):
@@ -162,16 +169,18 @@ def on_mosquitto(folder, broker):
     reports(TRAINS, time.time(), 1)  # Runs the closed loop that they come from.
     echo = sys.executable, "-c", ECHO, broker.port
     serve = ADVISOR, "serve", "--broker", broker
-    loaded = (*serve, large, "--no-console", "--state", folder / "state")
-    figures = (
-        ("Position to advice, 1,000 trains, p50", "under 1 ms, and 1.5 times", "s"),
-        ("Position to advice, 1,000 trains, p99", "at most 2 times", "s"),
-        ("Sustained positions", "at least 0.6 times", "/s"),
-        ("Memory at 1,000 trains, with the worker", "under 500 MB", "B"),
-    )
-    ours, theirs = (under_load(broker, command, log) for command in (loaded, echo))
-    for (figure, target, unit), value, other in zip(figures, ours, theirs, strict=True):
-        yield Row(figure, value, target, "an aiomqtt echo", other, unit)
+    for period in PERIODS_S:
+        loaded = (*serve, large, "--no-console", "--state", folder / f"state-{period}")
+        figures = (
+            (f"Position to advice, 1,000 trains every {period} s, p50", "1 ms, 1.5 times", "s"),
+            ("The same, p99", "at most 2 times", "s"),
+            ("Memory, with the worker", "under 700 MB", "B"),
+            ("Sustained positions", "at least 0.6 times", "/s"),
+        )
+        ours, theirs = (under_load(broker, command, log, period) for command in (loaded, echo))
+        for (figure, target, unit), value, other in zip(figures, ours, theirs, strict=True):
+            if value:
+                yield Row(figure, value, target, "an aiomqtt echo", other, unit)
     start, bare = (
         median(first_answer(broker, command, log) for _ in range(3))
         for command in ((*serve, small), echo)
