@@ -107,7 +107,7 @@ class Gateway:
                     self._compute_tables()
                 messages = [] if refusal else engine.handle(message, wall)
             except OSError as error:
-                refusal = Rejected("journal", self._journal_failed(error))
+                refusal = Rejected("journal", self.journal_failed(error))
             if refusal:
                 messages = self.persistent.shed(message, refusal, wall)
             if wall is None:
@@ -206,11 +206,19 @@ class Gateway:
             elif change:
                 self.journal.append(change, durably=False)
         except OSError as error:
-            self._journal_failed(error)
+            self.journal_failed(error)
         else:
             if self.journal_fault:
                 self.notice("journal", "the journal is written again")
             self.journal_fault = ""
+
+    def journal_failed(self, error: OSError) -> str:
+        """Tell of it once, and have the journal written anew. Returns the cause in words."""
+        fault = f"the journal cannot be written: {error.strerror}"
+        if not self.journal_fault:
+            self.notice("journal", f"{fault}; advice goes on, but commands may be refused")
+        self.journal_fault = fault
+        return fault
 
     def _compute_tables(self, only: str | None = None) -> None:
         """Compute driving tables here, in place of a worker.
@@ -259,18 +267,11 @@ class Gateway:
         try:
             journal.rewrite(self.persistent.save())
         except OSError as error:
-            self._journal_failed(error)
+            self.journal_failed(error)
 
     def _keep(self, change: Saved) -> None:
         assert self.journal
         self.journal.append(change, durably=True)
-
-    def _journal_failed(self, error: OSError) -> str:
-        fault = f"the journal cannot be written: {error.strerror}"
-        if not self.journal_fault:
-            self.notice("journal", f"{fault}; advice goes on, but commands may be refused")
-        self.journal_fault = fault
-        return fault
 
     def _too_fast(self, sender: str, now: float) -> Rejected | None:
         if not self._counted_since <= now < self._counted_since + _RATE_PERIOD_S:

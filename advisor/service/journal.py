@@ -4,6 +4,7 @@ Each line but the header is a checksum, a space, and JSON. When the changes have
 state, a new file takes the place of the old one.
 """
 
+import asyncio
 import contextlib
 import errno
 import os
@@ -44,6 +45,8 @@ class Journal:
         self.found: Saved | None = None
         self.damaged = 0
         """The number of damaged lines that had to be left out."""
+        self.needs_sync = False
+        """Whether it has a change that must survive a power cut, and would not as yet."""
         self._file: int | None = None
         self.size = self._compact_size = 0
         try:
@@ -64,25 +67,35 @@ class Journal:
         return self.size > 2 * self._compact_size + _SLACK_BYTES
 
     def append(self, change: Saved, durably: bool) -> None:
-        """Append a change. It survives the process; if `durably`, it survives a power cut too."""
-        if self._file is None:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        line = _line(change)
+        """Append a change. It survives the process. If `durably`, a `sync` is to follow."""
+        file, line = self._usable(), _line(change)
         try:
-            os.lseek(self._file, self.size, os.SEEK_SET)
-            _write(self._file, line, durably)
+            os.lseek(file, self.size, os.SEEK_SET)
+            _write(file, line)
         except OSError:
             with contextlib.suppress(OSError):
-                os.ftruncate(self._file, self.size)
+                os.ftruncate(file, self.size)
             raise
-        self.size += len(line)
+        self.size, self.needs_sync = self.size + len(line), self.needs_sync or durably
+
+    async def sync(self) -> None:
+        """Wait until the disk has all durable changes. If that fails, only `rewrite` will do."""
+        if self.needs_sync:
+            try:
+                self.needs_sync = False
+                await asyncio.to_thread(_sync_and_close, os.dup(self._usable()))
+            except OSError:
+                self.needs_sync = True
+                self._use(None)
+                raise
 
     def rewrite(self, state: Saved) -> None:
         header = _Header(format=FORMAT, session=self.session).model_dump_json().encode()
         data, draft = header + b"\n" + _line(state), self.path.with_suffix(".draft")
         try:
             with draft.open("wb", buffering=0) as file:
-                _write(file.fileno(), data, durably=True)
+                _write(file.fileno(), data)
+                os.fsync(file)
             if sys.platform == "win32":  # There a file that is open cannot be replaced.
                 self._use(None)
             draft.replace(self.path)
@@ -91,7 +104,9 @@ class Journal:
         self._use(None)
         self._use(_opened(self.path))
         self.size = self._compact_size = len(data)
-        _sync_folder(self.path.parent)
+        if sys.platform != "win32":
+            _sync_and_close(os.open(self.path.parent, os.O_RDONLY))
+        self.needs_sync = False
 
     def keep_copy(self) -> Path:
         """Copy the journal aside, before a rewrite that leaves something out."""
@@ -100,6 +115,11 @@ class Journal:
     def close(self) -> None:
         self._use(None)
         os.close(self._lock)
+
+    def _usable(self) -> int:
+        if self._file is None:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return self._file
 
     def _use(self, file: int | None) -> None:
         if self._file is not None:
@@ -152,20 +172,16 @@ def _opened(path: Path) -> int:
     return os.open(path, os.O_WRONLY | getattr(os, "O_BINARY", 0))
 
 
-def _write(file: int, data: bytes, durably: bool) -> None:
+def _write(file: int, data: bytes) -> None:
     while data:
         data = data[os.write(file, data) :]
-    if durably:
+
+
+def _sync_and_close(file: int) -> None:
+    try:
         os.fsync(file)
-
-
-def _sync_folder(folder: Path) -> None:
-    if sys.platform != "win32":
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
+    finally:
+        os.close(file)
 
 
 def _has_locked(file: int) -> bool:

@@ -10,6 +10,7 @@ from time import monotonic
 import structlog
 
 from advisor.engine import PersistentEngine, Result
+from advisor.service.acks import HeldAcks
 from advisor.service.address import Address
 from advisor.service.gateway import Gateway
 from advisor.service.inbox import Due, Inbox
@@ -44,6 +45,7 @@ class Service:
         """How many messages were answered within each bound, and how long all took."""
         self._presence = Presence(gateway.area, broker, gateway.encoding)
         self._link: Link | None = None
+        self._acks = HeldAcks(gateway)
         self._is_contradicted, self._overload_told_at = False, -_OVERLOAD_TOLD_EVERY_S
 
     @property
@@ -62,6 +64,7 @@ class Service:
                 tasks.create_task(self._work(), name="worker")
                 if self.gateway.journal:
                     tasks.create_task(self._write_journal(), name="journal")
+                    tasks.create_task(self._acks.run(self._publish), name="acks")
                 if source:
                     tasks.create_task(self._follow(source, tell), name="tables")
                 await stay_connected(self._broker, self._online, self._serve)
@@ -169,7 +172,7 @@ class Service:
         for packet, arrived_at, refusal in dues:
             answers += self.gateway.receive(packet, refusal)
             arrivals.append(arrived_at)
-        if answers:
+        if answers := self._acks.sift(answers):
             await link.publish(answers)
         now = monotonic()
         for arrived_at in arrivals:
@@ -199,6 +202,11 @@ class Service:
 
         await self.online.wait()  # Until then the processor is needed here.
         await self.worker.run(deliver)
+
+    async def _publish(self, packets: list[Packet]) -> None:
+        with contextlib.suppress(LinkError):  # Whoever reads the link is told of that too.
+            if self._link:
+                await self._link.publish(packets)
 
     async def _write_journal(self) -> None:
         """A little at a time, so that no position waits long for it."""
