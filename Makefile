@@ -4,9 +4,15 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$p -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --no-compile
 PIN := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
+# With -s the tests run in one process, since workers cannot print.
+WORKERS := $(if $(filter -s,$(ARGS)),,-n logical --maxprocesses 4)
 
-.PHONY: demo install test test-long test-install test-sumo lint bench schemas pins
+# pip compiles no bytecode, so Python has to keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo install for-tests test test-long test-install test-sumo lint bench schemas pins
 
 # Unless ARGS names a railway, the demo is of a train that fails on `network`.
 FAILURE := network --speed 15 --breakdown 300-0806,08:19,20
@@ -15,17 +21,20 @@ RAILWAY = $(filter-out -%,$(firstword $(ARGS)))$(wildcard $(ARGS) $(ARGS:%=offli
 demo: install
 	$(BIN)/advisor demo $(if $(RAILWAY),,$(FAILURE)) $(ARGS)
 
-install: .venv/installed .venv/kernels
+install: .venv/bytecode .venv/kernels
 	@$(BIN)/python -m compileall -q advisor offline
 
-test: install .venv/dev
-	$(BIN)/pytest $(ARGS)
+for-tests: .venv/installed
+	@$(MAKE) --no-print-directory -j3 .venv/dev .venv/planner .venv/simulator
 
-test-long test-install: test-%: install .venv/dev
-	$(BIN)/pytest -m $* $(ARGS)
+test: for-tests
+	$(BIN)/pytest $(WORKERS) $(ARGS)
 
-test-sumo: install .venv/dev
-	$(BIN)/pip install --quiet --editable '.[sumo]'
+test-long test-install: test-%: for-tests
+	$(BIN)/pytest $(WORKERS) -m $* $(ARGS)
+
+test-sumo: for-tests
+	$(PIP) --editable '.[sumo]'
 	$(BIN)/pytest -m sumo $(ARGS)
 
 lint: .venv/dev
@@ -50,12 +59,16 @@ pins:
 .venv/installed: pyproject.toml deploy/requirements.txt
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=/path/to/python"; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --require-hashes -r deploy/requirements.txt
-	$(BIN)/pip install --quiet --no-deps --editable .
+	$(PIP) --require-hashes -r deploy/requirements.txt
+	$(PIP) --no-deps --editable .
+	@touch $@
+
+.venv/bytecode: .venv/installed
+	-@$(BIN)/python -m compileall -qq -j0 .venv/lib
 	@touch $@
 
 .venv/dev .venv/bench: .venv/%: .venv/installed deploy/requirements-%.txt
-	$(BIN)/pip install --quiet --require-hashes -r deploy/requirements-$*.txt
+	$(PIP) --require-hashes -r deploy/requirements-$*.txt
 	@touch $@
 
 .venv/cpsat/installed: deploy/requirements-cpsat.txt | .venv/installed
@@ -66,4 +79,9 @@ pins:
 # numba keeps a compiled kernel even when a kernel that it calls, in another file, has changed.
 .venv/kernels: $(shell grep -rlE "^@(kernel|inner|light|inlined)" --include=*.py offline) offline/kernel.py | .venv/installed
 	@find offline -name '*.nb[ic]' -delete
+	@touch $@
+
+# If this fails, the tests say why.
+.venv/planner .venv/simulator: .venv/kernels
+	-$(BIN)/python -m tests.kernels $(@F)
 	@touch $@

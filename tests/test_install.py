@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-pytestmark = pytest.mark.install
+pytestmark = [pytest.mark.install, pytest.mark.live]
 
 
 def call(*command, cwd):

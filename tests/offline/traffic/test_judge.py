@@ -90,7 +90,8 @@ def line(at, speed, leader=None, stock=(), stop=None, luck=(0, 0, 0), slow=(), h
 
 def judged(traffic, regime, speed, lasts, then=None, train="ours"):
     """What the judge holds against an advice; None if it is safe. `then` ends with its delay."""
-    preview = (*then[:2], traffic.now + then[2]) if then else ()
+    speed = float(speed)  # With an int the judge would be compiled once more.
+    preview = (then[0], float(then[1]), traffic.now + then[2]) if then else ()
     before = len(traffic.judge.unsafe)
     traffic.show(train, ShownAdvice(regime, speed, traffic.now + lasts, *preview))
     return traffic.judge.unsafe[-1] if len(traffic.judge.unsafe) > before else None
