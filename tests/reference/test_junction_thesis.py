@@ -155,6 +155,7 @@ def test_single_track_of_table_5_5(trains, slack):
     assert found["fcfs"] == math.inf
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["three-forks", "seven-forks", "mixed-network"])
 def test_table_leads_in_the_networks_of_chapter_7(name):
     found = {rule: delay.mean.value for rule, delay in delays(name, 60_000).items()}

@@ -13,7 +13,9 @@ from tests.rigs import UNCERTAIN
 DUE = 1740
 IDEAL = Driver(2.326, 0.0, 0.0)
 CASES = pytest.mark.parametrize("service", "ab")
-SETS = pytest.mark.parametrize("stock", ["W1", "W2", "W3"])
+SETS = pytest.mark.parametrize(
+    "stock", ["W1", *(pytest.param(each, marks=pytest.mark.long) for each in ("W2", "W3"))]
+)
 SIZES = pytest.mark.parametrize("runs", [100, pytest.param(2000, marks=pytest.mark.long)])
 
 

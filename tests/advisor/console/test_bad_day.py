@@ -12,7 +12,7 @@ from tests.advisor.console.browsing import confirm, key_in, visit
 from tests.advisor.console.stage import IC, REGIONAL, conflict, eventually, staged
 from tests.rigs import EIGHT, INTERCITY, bundle_of
 
-pytestmark = pytest.mark.asyncio(loop_scope="module")
+pytestmark = [pytest.mark.long, pytest.mark.asyncio(loop_scope="module")]
 FIRST, SECOND = "<i>-0800", "<i>-0806"
 LOOP = "<img src=x onerror=alert(1)>"
 

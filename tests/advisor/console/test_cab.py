@@ -17,6 +17,7 @@ def network():
     return open_source("network")
 
 
+@pytest.mark.long
 @pytest.mark.asyncio(loop_scope="module")
 async def test_driver_sees_the_end_of_authority_a_diversion_and_another_platform(browser, network):
     compiled = network.compiled

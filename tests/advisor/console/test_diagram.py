@@ -87,6 +87,7 @@ def test_made_up_ids_are_named_after_the_nearest_station_and_written_ones_stay()
     assert names == {EAST: "Halt 1 eastbound", JUNCTION: "Birch east junction"}
 
 
+@pytest.mark.long
 @in_browser
 async def test_diagram_zooms_about_the_pointer_and_a_drag_chooses_no_track(browser, bundle):
     async with watching(browser, bundle) as (_, page):
@@ -135,6 +136,7 @@ async def test_diagram_zooms_about_the_pointer_and_a_drag_chooses_no_track(brows
         await expect(page.locator(f'[data-train="{TRAIN}"] .why')).to_be_visible()
 
 
+@pytest.mark.long
 @in_browser
 async def test_diagram_shows_works_the_set_route_and_a_change_of_it(browser, bundle):
     async with watching(browser, bundle) as (stage, page):
@@ -164,6 +166,7 @@ async def test_diagram_shows_works_the_set_route_and_a_change_of_it(browser, bun
         await expect(page.locator("#diagram .train.unsafe")).to_have_count(0)
 
 
+@pytest.mark.long
 @in_browser
 async def test_map_is_to_scale_and_routes_outside_the_file_have_their_junctions(browser, bundle):
     async with watching(browser, bundle) as (_, page):

@@ -46,6 +46,7 @@ async def entry(url, section):
 
 
 # Before the stage is set, whose connections would time out while this has the thread.
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in browser is a shell script")
 async def test_demo_opens_a_console_that_shows_its_trains(tmp_path):
     browser, opened = tmp_path / "browser", tmp_path / "opened"

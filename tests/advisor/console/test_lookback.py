@@ -130,6 +130,7 @@ async def test_recording_refuses_commands_and_keeps_the_access_rules(recording, 
             assert (await ask(url, f"/api/{query}", **token))[0] == 400
 
 
+@pytest.mark.long
 @on_a_page
 async def test_dispatcher_steps_through_a_recording_by_keyboard(browser, recording, merge):
     async with looking_back(recording, merge) as url, open_at(browser, url, 60) as page:
@@ -179,6 +180,7 @@ async def test_drivers_display_opens_at_the_moment_of_its_link(browser, recordin
         assert await page.evaluate(CLASHES) == []
 
 
+@pytest.mark.long
 @on_a_page
 async def test_page_follows_the_tables_that_were_in_use(browser, merge, tmp_path):
     gateway = Gateway(merge, clock=Clock.MESSAGES)
@@ -203,6 +205,7 @@ def open_at(browser, url, seconds):
     return visit(browser, f"{url}?at={AT_EIGHT + seconds}", link="Recording, not live")
 
 
+@pytest.mark.long
 async def test_released_recording_opens_with_its_railway_gone_and_lines_damaged(tmp_path):
     text = RELEASED.read_bytes().rstrip().replace(b'"aspect": "clear"', b'"aspect": 3')
     (tmp_path / "monday").write_bytes(text[:-9])

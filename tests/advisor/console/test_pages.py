@@ -26,6 +26,7 @@ from tests.rigs import EIGHT, MERGE, bundle_of
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
 
+@pytest.mark.long
 async def test_trains_move_by_the_railways_clock(browser, merge):
     async with staged(merge, conflict(merge)) as stage, visit(browser, stage.url) as page:
         marker = page.locator(f'[data-train="{IC}"] .marker')
@@ -123,6 +124,7 @@ async def test_dispatcher_closes_a_track_and_opens_it(browser, merge):
         await expect(page.locator("#instructions")).to_contain_text("No order")
 
 
+@pytest.mark.long
 async def test_names_with_markup_show_as_text(browser):
     name = "<img src=x onerror=alert(1)>"
     bundle = bundle_of(MERGE.replace("Easton", f'"{name}"').replace('"5600"', '"<b>"'))
@@ -138,6 +140,7 @@ async def test_names_with_markup_show_as_text(browser):
         await expect(page.locator("img")).to_have_count(0)
 
 
+@pytest.mark.long
 async def test_page_says_what_is_lost_and_recovers_from_a_restart(browser, merge):
     door = Door(port=0)
     port, traffic = urlsplit(door.url).port, warmed_up(Traffic(merge.compiled, conflict(merge)))

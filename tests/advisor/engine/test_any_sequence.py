@@ -343,7 +343,9 @@ def _brief(body):
     return f"{type(body).__name__} {fields | {'t': round(body.t - EIGHT, 2)}}"
 
 
-@pytest.fixture(scope="module", params=["merge", "single-track"])
+@pytest.fixture(
+    scope="module", params=["merge", pytest.param("single-track", marks=pytest.mark.long)]
+)
 def example(request):
     text = EXAMPLES[request.param].read_text()
     return bundle_of(text), Railway(text)

@@ -94,6 +94,7 @@ def two(merge):
     return split(merge, AREAS)
 
 
+@pytest.mark.long
 def test_trains_cross_a_border_as_if_there_were_none():
     two = split(steady_merge(), AREAS)
     areas = Areas(two, AREAS)

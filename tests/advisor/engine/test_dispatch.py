@@ -216,6 +216,7 @@ def test_junction_is_held_for_a_late_train_behind_one_with_time_in_hand(merge):
     assert "the junction is held for it" in desk.last(Decision).reason
 
 
+@pytest.mark.long
 def test_orders_do_not_flip_back_and_forth(utrecht_gouda):
     desk = Desk(utrecht_gouda)
     desk.drive(

@@ -59,6 +59,7 @@ def test_line_is_where_the_simulated_train_then_runs(merge):
     assert path.t + seconds == pytest.approx(np.interp(metres, places, times), abs=50 / 2)
 
 
+@pytest.mark.long
 def test_no_two_trains_need_a_block_at_once_and_each_has_the_block_that_it_is_in(network):
     desk, known = on_network(network), network.compiled.railway
     desk.command(CloseTrack, track="down-17", until=EIGHT + 1800)
@@ -86,6 +87,7 @@ def _only_turnarounds(times):
     return all(min(a[1], b[1]) - max(a[0], b[0]) <= 15 for a, b in combinations(times, 2))
 
 
+@pytest.mark.long
 def test_unit_stands_at_its_platform_from_one_train_to_the_next(network):
     paths = on_network(network).paths().paths
     inward = path_of(paths, "100-0800")
@@ -126,6 +128,7 @@ def test_what_if_has_the_paths_that_change_and_no_others(merge):
     assert len(ack.paths) < len(present)
 
 
+@pytest.mark.long
 def test_paths_of_a_large_area_reach_less_far_so_as_to_fit_one_message(network, monkeypatch):
     desk, codec = on_network(network), Codec("main", (), Encoding.JSON)
     whole = desk.paths()

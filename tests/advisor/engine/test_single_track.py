@@ -154,9 +154,8 @@ def random_line(seed):
     )
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(1, 30))]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(30))
 def test_random_traffic_on_a_random_line_never_deadlocks(seed):
     bundle = random_line(seed)
     scenario = Scenario(bundle, EIGHT, EIGHT + 3600, Reports(5), ignoring=0.3)

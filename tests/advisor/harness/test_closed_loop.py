@@ -23,14 +23,12 @@ from tests.rigs import EIGHT, MERGE, Desk, advisor, advisor_json, merge_with, re
 SHORT = "--hours", 0.1, "--start", "07:55", "--period-s", 5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("example", "runs"),
     [
         ("single-track", 3),
-        *(
-            pytest.param(e, 100 if e == "network" else 200, marks=pytest.mark.long)
-            for e in EXAMPLES
-        ),
+        *((e, 100 if e == "network" else 200) for e in EXAMPLES),
     ],
 )
 def test_no_rule_lets_trains_share_a_block_or_deadlock(example, runs):
@@ -75,7 +73,12 @@ def test_comparison_has_every_rule_on_the_same_trains(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "reports", ["--reports detectors", "--noise-m 15 --latency-s 2 --loss 0.2", "--ignoring 0.3"]
+    "reports",
+    [
+        "--reports detectors",
+        pytest.param("--noise-m 15 --latency-s 2 --loss 0.2", marks=pytest.mark.long),
+        pytest.param("--ignoring 0.3", marks=pytest.mark.long),
+    ],
 )
 def test_advice_saves_energy_and_keeps_time_under_poor_conditions(reports):
     advised = advisor_json("simulate", "merge", *reports.split())
@@ -107,6 +110,7 @@ def test_train_seen_only_by_detectors_is_never_advised_above_its_braking_curve(m
     assert sorted(errors)[len(errors) // 2] < 40
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("dispatch", ["advisor", "fcfs"])
 def test_fixed_order_is_kept(dispatch):
     options = "simulate", "merge", *SHORT, "--dispatch", dispatch
@@ -148,11 +152,13 @@ def test_replay_is_identical_even_when_the_railway_file_is_gone(recording):
     assert (result["messages"] > 300, result["differences"]) == (True, 0)
 
 
+@pytest.mark.long
 def test_replay_in_lock_step_through_mosquitto_is_identical(recording, mosquitto):
     result = advisor_json("replay", recording, "--broker", mosquitto.address)
     assert (result["messages"] > 300, result["differences"]) == (True, 0)
 
 
+@pytest.mark.long
 def test_changed_table_fails_the_replay_at_its_first_difference(recording):
     recording.with_name("m.yaml").write_text(merge_with("a_kn: 5.86", "a_kn: 9"))
     code, out, _ = advisor("replay", recording, "--junit", recording.with_name("j.xml"))
@@ -163,6 +169,7 @@ def test_changed_table_fails_the_replay_at_its_first_difference(recording):
     )
 
 
+@pytest.mark.long
 def test_tolerance_lets_a_small_difference_pass(recording):
     lines = [json.loads(line) for line in recording.read_text().splitlines()]
     next(line for line in lines[1:] if "/advice/" in (line["topic"] or ""))["payload"][
@@ -174,6 +181,7 @@ def test_tolerance_lets_a_small_difference_pass(recording):
     ] == [1, 0]
 
 
+@pytest.mark.long
 def test_recording_that_is_cut_off_replays_up_to_the_cut(recording):
     data = recording.read_bytes()
     recording.write_bytes(data[: data.index(b'"way": "out"', len(data) // 2)])
@@ -183,6 +191,7 @@ def test_recording_that_is_cut_off_replays_up_to_the_cut(recording):
     assert "r.jsonl:2: " in refusal("replay", recording)
 
 
+@pytest.mark.long
 async def test_service_records_bad_messages_ticks_and_a_workers_answer(merge, mosquitto, tmp_path):
     gateway, now = Gateway(merge, clock=Clock.WALL, wall=lambda: EIGHT + 500.5), EIGHT + 500
     sent = {
@@ -214,6 +223,7 @@ async def test_service_records_bad_messages_ticks_and_a_workers_answer(merge, mo
     assert advisor_json("replay", tmp_path / "r.jsonl")["differences"] == 0
 
 
+@pytest.mark.long
 def test_simulation_on_a_broker_in_lock_step_records_what_replays(railadvisor, tmp_path):
     result = railadvisor("merge").simulate(*SHORT, "--record", tmp_path / "r.jsonl")
     assert (result["trains"], result["block_violations"]) == (2, 0)
@@ -223,6 +233,7 @@ def test_simulation_on_a_broker_in_lock_step_records_what_replays(railadvisor, t
     assert advisor_json("replay", tmp_path / "r.jsonl")["differences"] == 0
 
 
+@pytest.mark.long
 async def test_simulated_train_waits_behind_a_device(merge, mosquitto):
     """The device stands in the regional train's way for ten minutes."""
 
@@ -251,11 +262,13 @@ async def test_simulated_train_waits_behind_a_device(merge, mosquitto):
     assert result["mean_delay_s"] * result["trains"] > 200
 
 
+@pytest.mark.long
 def test_simulation_on_a_broker_with_no_service_says_so(mosquitto):
     code, _, err = advisor("simulate", "merge", "--broker", mosquitto.address)
     assert (code, "no service is online" in err) == (1, True)
 
 
+@pytest.mark.long
 def test_on_board_consumer_of_the_docs_shows_advice(railadvisor):
     page = (Path(__file__).parents[3] / "docs" / "hardware.md").read_text()
     code, service = (

@@ -15,6 +15,7 @@ from tests.advisor.console.stage import warmed_up
 from tests.rigs import EIGHT, refusal
 
 
+@pytest.mark.long
 async def test_commentary_follows_a_failure_that_the_service_works_round():
     network, failing, behind = open_source("network"), "300-0806", "400-0811"
     compiled, commentary, lines = network.compiled, Commentary(), []
@@ -46,6 +47,7 @@ async def test_commentary_follows_a_failure_that_the_service_works_round():
     assert here[behind] > here[failing]
 
 
+@pytest.mark.long
 async def test_demo_runs_ahead_to_a_minute_before_its_first_incident(merge):
     demo, began = Demo(merge, 0, Door(port=0), "07:55", [], ["main,08:05,1"]), []
     await demo.run(0.01, 2, lambda *_: None, lambda: began.append(demo.traffic.now))

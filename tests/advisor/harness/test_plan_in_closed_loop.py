@@ -64,6 +64,7 @@ def with_a_failing_worker(case, seed):
     return onboard.traffic.outcome()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ignoring", [0, 0.3])
 def test_switch_between_plan_and_tables_is_safe_and_locks_no_train_in(ignoring):
     assert_sound(with_a_failing_worker(scenario(WRONG_SIDE, 1, ignoring=ignoring), 1))
@@ -84,6 +85,7 @@ def test_trains_are_rerouted_safely_with_a_failing_worker_and_drivers_who_ignore
     assert outcome.reroutes > 0
 
 
+@pytest.mark.long
 def test_diverted_trains_follow_each_other_over_the_wrong_line():
     """400 enters five minutes after 300, which needs over ten for the wrong line with its stops."""
     closure = Closure("down-4", EIGHT, EIGHT + 3600)
@@ -98,6 +100,7 @@ def test_diverted_trains_follow_each_other_over_the_wrong_line():
     assert_sound(traffic.outcome())
 
 
+@pytest.mark.long
 def test_simulated_signaller_accepts_a_proposal_and_the_run_replays(tmp_path):
     path = tmp_path / "network.yaml"
     path.write_text(EXAMPLES["network"].read_text().replace("ing: automatic", "ing: propose"))
@@ -205,7 +208,13 @@ def delays_after(bundle, t, kind, fields, what_if):
         ("merge", 60, Hold, {"train": "5600-0758", "at": "J", "until": EIGHT + 480}),
         ("merge", 60, Restrict, {"track": "main", "from_m": 3000, "to_m": 5000, "speed_mps": 10}),
         ("merge", 60, CloseTrack, {"track": "main", "until": EIGHT + 700}),
-        ("single-track", 420, Hold, {"train": "100-0800", "at": "Colne", "until": EIGHT + 1200}),
+        pytest.param(
+            "single-track",
+            420,
+            Hold,
+            {"train": "100-0800", "at": "Colne", "until": EIGHT + 1200},
+            marks=pytest.mark.long,
+        ),
     ],
 )
 def test_what_if_says_what_then_happens(example, t, kind, fields):

@@ -32,6 +32,7 @@ def test_people_without_advice_are_slower_than_automatic_trains(driving):
     assert delay() == delay("--driver", "automatic") < delay("--driver", "human")
 
 
+@pytest.mark.long
 def test_service_on_a_broker_is_said_not_to_know_of_automatic_driving(railadvisor):
     options = *SHORT, "--driver", "automatic", "--broker", railadvisor("merge").url
     code, _, err = advisor("simulate", "merge", *options)

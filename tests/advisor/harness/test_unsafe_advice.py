@@ -30,7 +30,7 @@ def assert_safe(example, reports, hours, seeds):
 
 
 @pytest.mark.parametrize("reports", REPORTS)
-@pytest.mark.parametrize("example", ["merge", "single-track"])
+@pytest.mark.parametrize("example", ["merge", pytest.param("single-track", marks=pytest.mark.long)])
 def test_no_advice_is_unsafe(example, reports):
     assert_safe(example, reports, 2, [0])
 
@@ -71,6 +71,7 @@ def test_advice_that_always_accelerates_is_unsafe_for_much_of_the_way(merge, rec
     }
 
 
+@pytest.mark.long
 def test_command_gives_the_total_of_its_runs(reckless):
     def count(*options):
         return advisor_json("simulate", "merge", *SHORT, *options)["unsafe_advice"]
@@ -87,6 +88,7 @@ def test_unsafe_advice_under_another_dispatch_rule_is_said_to_be_so(reckless):
     assert f"Of those, {unsafe} came under a dispatch rule" in advisor(*options)[1]
 
 
+@pytest.mark.long
 def test_advice_is_judged_on_a_broker_too(railadvisor, reckless):
     result = advisor_json("simulate", "merge", *SHORT, "--broker", railadvisor("merge").url)
     assert result["unsafe_advice"] > len(reckless) / 4 > 10

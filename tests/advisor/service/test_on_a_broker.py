@@ -86,6 +86,7 @@ def test_json_position_from_mosquitto_pub_gets_advice(program, mosquitto, servic
     assert (advice["regime"], advice["speed_mps"]) == ("accelerate", pytest.approx(120 / 3.6))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("end", ["terminate", "kill"])
 def test_status_goes_offline_however_the_service_ends(program, mosquitto, service, end):
     listen = clients(program, mosquitto, "mosquitto_sub", "status", "-C", "2", "-W", "20")

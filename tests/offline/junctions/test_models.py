@@ -113,6 +113,7 @@ def test_slow_train_that_leaves_early_slows_only_the_first_part():
     assert times.max(axis=0) == pytest.approx([180, 360])
 
 
+@pytest.mark.long
 def test_more_regular_arrivals_wait_less():
     assert delay(("F: 2}}", "F: 2}, erlang_phases: 4}")).mean.value < 0.85 * delay().mean.value
 

@@ -10,7 +10,7 @@ from tests.offline.planning.oracle import changes, cost_of, least_cost, uses
 from tests.offline.planning.problems import listed, read, single_line, solve, tangle
 
 SEEDS = pytest.mark.parametrize(
-    "seeds", [range(150), pytest.param(range(150, 1500), marks=pytest.mark.long)], ids=str
+    "seeds", [range(40), pytest.param(range(40, 1500), marks=pytest.mark.long)], ids=str
 )
 
 
@@ -133,6 +133,7 @@ def delayed(problem, events, index, time):
     return cost_of(problem, sorted(moved, key=lambda event: event[0]))
 
 
+@pytest.mark.long
 def test_event_at_its_latest_time_costs_nothing_and_a_second_later_it_does():
     with_room = 0
     for seed in range(200):

@@ -91,6 +91,7 @@ def test_with_five_times_the_time_a_train_waits_and_does_not_crawl():
     assert 0 <= leg.windows[-1].latest - result.passed[0, -1] < 5
 
 
+@pytest.mark.long
 def test_higher_punctuality_arrives_earlier():
     options = "--service", "a", "--runs", 20, "--driver", "human", "--punctuality"
     loose, strict = (advisor_json("run", UNCERTAIN, *options, level) for level in (0.5, 0.999))

@@ -375,7 +375,8 @@ def incidents_of(seed, compiled, trips):
     return Constraints(closures=closures, breakdowns=breakdowns)
 
 
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 60), marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("seeds", [range(6), range(6, 60)])
 def test_all_trains_of_a_random_railway_arrive_and_keep_apart(seeds):
     for seed in seeds:
         compiled = compile_railway(parse_railway("random.json", random_line(seed)))
@@ -431,27 +432,21 @@ def test_unit_that_stays_overnight_does_not_keep_the_last_train_out_until_mornin
     assert arrivals(simulated(spec))["in-0804"] < 3600
 
 
+@pytest.mark.long
 def test_runs_of_a_railway_with_turnarounds_go_to_other_processes(tmp_path):
     found = advisor_json("simulate", written(tmp_path, terminus()), "--runs", 3)
     assert [found[key] for key in ("trains", "unfinished", "unsafe_advice")] == [6, 0, 0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("reports", "seeds"),
     [
         pytest.param(Reports(3), [18], id="one"),
-        pytest.param(Reports(3), [48, 138, 190, *range(6)], marks=pytest.mark.long, id="exact"),
+        pytest.param(Reports(3), [48, 138, 190, *range(6)], id="exact"),
+        pytest.param(Reports(3, 15, 3, 0.1), [58, 209, 218, 243, 309, 367, 411], id="noisy"),
         pytest.param(
-            Reports(3, 15, 3, 0.1),
-            [58, 209, 218, 243, 309, 367, 411],
-            marks=pytest.mark.long,
-            id="noisy",
-        ),
-        pytest.param(
-            Reports(3, detectors_only=True),
-            [98, 188, 339, 367, 397, 411, 698, 736],
-            marks=pytest.mark.long,
-            id="detectors",
+            Reports(3, detectors_only=True), [98, 188, 339, 367, 397, 411, 698, 736], id="detectors"
         ),
     ],
 )
