@@ -1,8 +1,8 @@
 """Learns a railway's `usual_times` from the calls that its trains made.
 
 A train leaves a stop after its dwell, or at its time plus a start delay if that is later. So dwells
-are learnt from trains that came too late to wait, and start delays from those that came early. Neither
-is learnt where the service told the train to wait, since the plan has such waits.
+are learnt from trains that came too late to wait, and start delays from those that came early.
+Neither is learnt where the service told the train to wait, since the plan has such waits.
 
 Running times and dwells are `shrunk` towards what the railway file leads one to expect. A running
 time counts in units of its root, as its deviation grows with that.
@@ -41,7 +41,7 @@ class TimedLink(NamedTuple):
     running: float
     expected_running: float
     dwell: float | None = None
-    """At its end. None if the train did not stop there, or may have waited for its time or a train."""
+    """At its end. None if the train did not stop there, or may have been waiting."""
     expected_dwell: float | None = None
     """None at a timing point and at a last stop."""
     start_delay: float | None = None

@@ -129,6 +129,8 @@ class Draws:
             if least > 0 and (planned := way.stairway.running[first:step].sum()) > 0:
                 mean, entry = max(seconds, planned * min(seconds / least, 1.0)), run.learnt[number]
                 rate = entry.running_sd_s**2 / entry.running_s if entry else sigma**2
+                if first == 0 and way.train.speed:  # An entry says nothing of a part of its link.
+                    rate = max(rate, sigma**2)
                 variance = math.log1p(rate / max(mean, 1.0))
                 factors = random.lognormal(-variance / 2, math.sqrt(variance), len(samples))
                 running[first:step, samples] *= factors * mean / planned
@@ -142,10 +144,10 @@ class Draws:
         """Move each departure time by its learnt delay, unless more than the timetable sets it."""
         train, stairway = way.train, way.stairway
         for call, entry in zip(train.calls, run.learnt[1:], strict=False):
-            if entry and (step := stairway.step_at(Step.DEPARTURE, call.position)):
-                if stairway.earliest[step] <= (due := train.start + call.depart):
-                    delay = entry.start_delay_s, entry.start_delay_sd_s
-                    earliest[step] = due + self._random.normal(*delay, self._samples)
+            step = stairway.step_at(Step.DEPARTURE, call.position) if entry else None
+            if entry and step and stairway.earliest[step] <= (due := train.start + call.depart):
+                delay = entry.start_delay_s, entry.start_delay_sd_s
+                earliest[step] = due + self._random.normal(*delay, self._samples)
 
     def _end_the_dwell(self, earliest: Floats, way: Way, run: UsualRun) -> None:
         """A train that is still there after its time has all of the exponential part before it."""

@@ -15,6 +15,7 @@ from offline.area.reading import Reading
 from offline.area.situation import TrainSnapshot
 from offline.area.ways import Ways
 from offline.kernel import Floats, Ints, kernel
+from offline.railway import Call
 
 _MOST_SAMPLES, _LEAST_SAMPLES, _MOST_TIMES = 200, 20, 2_000_000
 """A large area gets fewer samples, so that they have no more times than this together."""
@@ -55,17 +56,14 @@ def forecast(
     _retime(reading, times, lasts)
     noise = random.standard_normal(samples)
 
-    def arrival(at: str, due: float, sampled: Floats, scatter: Floats) -> Arrival:
-        spread = scatter + _SCATTER_SHARE * sampled.mean()
-        delays = np.sort(sampled + spread * noise + area.now - due)
+    def arrival(train: TrainSnapshot, call: Call, sampled: Floats, scatter: Floats) -> Arrival:
+        spread, due = scatter + _SCATTER_SHARE * sampled.mean(), train.start + call.arrive
+        delays = np.sort(np.maximum(area.now + sampled + spread * noise, train.t)) - due
         figures = delays.mean(), delays[samples // 10], delays[-samples // 10 - 1]
-        return Arrival(at, due, *(round(float(each), 1) for each in figures))
+        return Arrival(call.at, due, *(round(float(each), 1) for each in figures))
 
     return {
-        train.id: [
-            arrival(call.at, train.start + call.arrive, times[first + step], scatter)
-            for _, call, step in calls
-        ]
+        train.id: [arrival(train, call, times[first + step], scatter) for _, call, step in calls]
         for train, first, calls, scatter in wanted
     }
 

@@ -110,4 +110,4 @@ class Situation:
     delays: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """What neighbouring areas forecast, by train and then by call."""
     departed: Sequence[TrainSnapshot] = ()
-    """The last few trains that have left a trail. They show how this railway is driven."""
+    """The last few trains whose trails have ended. They show how this railway is driven."""

@@ -80,3 +80,45 @@ def test_real_trains_get_no_limit_but_the_line_speed_and_their_meets_are_decided
     meets = [pair for pair in pairs if len({goes_north[train] for train in pair}) == 2]
     print(len(advice), len(meets))
     assert len(meets) >= 10  # By the timetable, some 14 pairs pass each other in the logged hours.
+
+
+def forecasts_of(log, railway):
+    """The forecast's figures for a log, whose recording is saved beside the railway."""
+    recording = railway.with_name(f"{log.stem}.jsonl")
+    advisor_json("import", log, "--railway", railway, "-o", recording)
+    forecast = advisor_json("report", recording)["forecast"]
+    print(forecast)
+    return forecast
+
+
+@pytest.fixture
+def as_imported(shared, tmp_path):
+    """Nothing is known of the line but its timetable, and that it has a single track."""
+    railway = tmp_path / "austin.yaml"
+    advisor_json("import", shared / "data" / "austin" / "gtfs", "--single-track", "-o", railway)
+    return railway
+
+
+@pytest.mark.long
+def test_uncalibrated_interval_holds_most_real_arrivals_also_just_before_them(shared, as_imported):
+    forecast = forecasts_of(shared / "data" / "austin" / "positions.csv", as_imported)
+    assert 0.65 <= forecast["coverage"] <= 0.9
+    assert 0.65 <= forecast["horizons"][0]["coverage"] <= 0.9
+    assert forecast["mean_error_s"] < forecast["naive_error_s"]
+
+
+@pytest.mark.long
+def test_first_half_of_the_trips_teaches_forecasts_of_the_second(shared, as_imported, tmp_path):
+    """The trips are in the order of their first reports."""
+    head, *rows = (shared / "data" / "austin" / "positions.csv").read_text().splitlines()
+    rows.sort(key=lambda row: row.split(",")[2])
+    trips = list(dict.fromkeys(row.split(",")[0] for row in rows))
+    first, second = tmp_path / "first.csv", tmp_path / "second.csv"
+    for log, own in (first, trips[: len(trips) // 2]), (second, trips[len(trips) // 2 :]):
+        log.write_text("\n".join([head, *(row for row in rows if row.split(",")[0] in own)]))
+    recording, calibrated = tmp_path / "first.jsonl", tmp_path / "calibrated.yaml"
+    advisor_json("import", first, "--railway", as_imported, "-o", recording)
+    advisor_json("calibrate", recording, "-o", calibrated)
+    forecast = forecasts_of(second, calibrated)
+    assert 0.7 <= forecast["coverage"] <= 0.9
+    assert forecast["mean_error_s"] <= 0.75 * forecast["naive_error_s"]

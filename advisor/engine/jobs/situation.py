@@ -58,7 +58,7 @@ class Situations:
     def copy_under(self, instructions: ActiveInstructions) -> Self:
         """One that reads other instructions, and in which runs can be cancelled for a what-if."""
         other = copy.copy(self)
-        other._instructions = instructions
+        other._instructions, other._trails = instructions, Trails(self._predictions)
         other._over, other.cancelled = dict(self._over), dict(self.cancelled)
         return other
 

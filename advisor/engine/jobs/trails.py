@@ -39,7 +39,7 @@ class Trails:
         """The trains whose trails were the last to end, as they were then."""
 
     def end(self, train: TrackedTrain) -> None:
-        if last := self._latest.pop(train, None):
+        if (last := self._latest.pop(train, None)) and len(last.snapshot.trail) > _POINT.size:
             self.ended.append(last.snapshot)
 
     def added_to(self, snapshot: TrainSnapshot, train: TrackedTrain) -> TrainSnapshot:
