@@ -112,7 +112,7 @@ def _worded(test: HeldOutTest | None, earlier: int, later: int) -> str:
     if test is None:
         return f"There is no test: the first {earlier:,} runs tell nothing of the other {later:,}."
     return (
-        f"Learnt from the first {earlier:,} runs, {test.count:,} running times of the other "
-        f"{later:,} are off by {test.mean_error_s:.0f} s on average, and from the timetable by "
+        f"Learnt from the first {earlier:,} runs, {test.observations:,} running times of the "
+        f"other {later:,} are off by {test.mean_error_s:.0f} s on average. The timetable is off by "
         f"{test.timetable_error_s:.0f} s. The 80% interval holds {test.coverage:.0%} of them."
     )

@@ -53,7 +53,7 @@ class TimedLink(NamedTuple):
 class HeldOutTest(NamedTuple):
     """Running times that were not learnt from, against the learnt ones and the timetable's."""
 
-    count: int
+    observations: int
     mean_error_s: float
     timetable_error_s: float
     coverage: float

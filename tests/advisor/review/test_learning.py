@@ -49,7 +49,7 @@ def test_learnt_dwells_are_the_simulators_and_hold_no_wait_for_a_meet(calibrated
     assert dwells == pytest.approx([45] * len(dwells), abs=25)
     assert path.read_text().startswith(EXAMPLES["single-track"].read_text())
     assert len(result["usual_times"]) == result["links"]
-    assert result["test"]["count"] > 10
+    assert result["test"]["observations"] > 10
 
 
 @pytest.mark.long
