@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from advisor.engine.dispatching import STALE_S
@@ -68,7 +68,8 @@ class Planning:
                 planner_for(compiled), self.situation, self.previous, effort, trials
             )
         except (NoPlanError, InputError):  # The second is for a problem that is too large.
-            found = None
+            return [NewPlan(self.number, self.situation.now, None)]
+        found = replace(found, conflicts=found.conflicts[:_MOST_CONFLICTS])
         return [NewPlan(self.number, self.situation.now, found)]
 
     def failed(self, cause: str) -> list[Message]:
@@ -128,7 +129,7 @@ def published(schedule: Schedule, proposes: Callable[[str], bool]) -> Message:
             wait_s=each.wait,
             junction=each.junction,
         )
-        for each in schedule.conflicts[:_MOST_CONFLICTS]
+        for each in schedule.conflicts
     ]
     proposals = [
         Proposal(train=train, tracks=list(tracks), gain_s=round(gain, 1), deadline=deadline)
