@@ -1,7 +1,6 @@
 """A socket that is read and written in large parts, for a client that would do so in small ones."""
 
 import asyncio
-import io
 import socket
 import ssl
 from collections.abc import Callable
@@ -19,8 +18,9 @@ class BufferedSocket:
         """`flushed` is called when writing is no longer blocked, and `broken` on a lost socket."""
         self._raw, self._flushed, self._broken = raw, flushed, broken
         self._loop = asyncio.get_running_loop()
-        self._in, self._out = io.BytesIO(), bytearray()
-        self.unread = 0
+        self._out = bytearray()
+        self.filled, self.read_to = b"", 0
+        """What `fill` has read, and how much of that has been taken."""
         self.is_blocked = False
         """Whether the other end has yet to make room for what was flushed."""
         self.flushes_itself = True
@@ -37,15 +37,14 @@ class BufferedSocket:
             pass
         except OSError:
             parts.append(b"")
-        data = b"".join(parts)
-        self._in, self.unread = io.BytesIO(data), len(data)
+        self.filled, self.read_to = b"".join(parts), 0
         if parts and not parts[-1]:
             self._loop.call_soon(self._broken)  # After what came before the end has been read.
 
     def recv(self, size: int) -> bytes:
-        if not (data := self._in.read(size)):
+        if not (data := self.filled[self.read_to : self.read_to + size]):
             raise BlockingIOError
-        self.unread -= len(data)
+        self.read_to += len(data)
         return data
 
     def send(self, data: bytes) -> int:

@@ -1,7 +1,8 @@
 """The only module that knows the MQTT library.
 
-aiomqtt connects, subscribes and keeps the connection alive. Messages go straight to and from the
-paho client inside it: aiomqtt's own way takes several tasks and system calls for each.
+aiomqtt connects, subscribes and keeps the connection alive. Its own way with a message takes
+several tasks and system calls. So those of QoS 1 and 2 go straight to and from the paho client
+inside it, and those of QoS 0 to and from the socket.
 """
 
 import asyncio
@@ -20,6 +21,7 @@ from paho.mqtt.client import MQTT_LOG_ERR, MQTTMessage, MQTTMessageInfo
 
 from advisor.service.address import Address
 from advisor.service.buffered import BufferedSocket
+from advisor.service.frames import framed, unframed
 from advisor.wire import Packet
 from offline.errors import InputError
 
@@ -86,7 +88,7 @@ class Link:
                 buffered.flushes_itself = False
                 sent = self._client.send(packet)
                 buffered.flushes_itself = True
-                if packet.qos:
+                if sent:
                     self._unconfirmed.append(sent)
                 if buffered.unsent > _MOST_UNSENT or self._behind() > _MOST_UNCONFIRMED:
                     buffered.flush()
@@ -180,7 +182,11 @@ class _Client(aiomqtt.Client):
         self._loop.call_soon(self._read, self._socket)  # What TLS holds does not wake the loop.
         return self._socket
 
-    def send(self, packet: Packet) -> MQTTMessageInfo:
+    def send(self, packet: Packet) -> MQTTMessageInfo | None:
+        """Returns what tells when the broker has confirmed it, unless it is of QoS 0."""
+        if packet.qos == 0 and (connection := self._client.socket()):
+            connection.send(framed(packet))
+            return None
         if (sent := self._client.publish(*packet)).rc:
             self.abort()
             raise LinkError(self.fault)
@@ -199,10 +205,16 @@ class _Client(aiomqtt.Client):
         self._wake_waiters()
 
     def _read(self, buffered: BufferedSocket) -> None:
+        paho: Any = self._client
         buffered.fill()
         try:
-            while buffered.unread and not self._client.loop_read():
-                pass
+            while buffered.read_to < len(buffered.filled):
+                is_at_start = paho.socket() is buffered and not paho._in_packet["command"]
+                if is_at_start and (found := unframed(buffered.filled, buffered.read_to)):
+                    self.arrived.append(found[0])
+                    buffered.read_to += found[1]
+                elif paho.loop_read():
+                    break
         except ValueError as error:
             self.abort(f"the broker sends what is not MQTT: {error}")
         if len(self.arrived) > _MOST_UNREAD:
