@@ -123,7 +123,7 @@ def _spend_slack(
 @inner
 def _cost(task: Task, state: State, control_sequence: Records) -> float:
     """The work less the kinetic energy left at the end, plus a cost for each change of control."""
-    _, _, grid, rows = task.policies
+    _, _, _, grid, rows = task.policies
     last = try_controls(task, state, control_sequence)[-1]
     change = rows[stage_at(grid, state.position)].change if len(rows) else 0.0
     return float(

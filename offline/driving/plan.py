@@ -89,7 +89,7 @@ def _follow(
     Unless `whole`, the run ends at the next stop, and signals with no end in view count as clear.
     """
     train, stages, policies, windows, driver = task
-    table, levels, grid, rows = policies
+    _, _, levels, grid, rows = policies
     position, time, speed, ready, holds = state
     index, row = stage_at(stages, position), stage_at(grid, position)
     trajectory, count = start_profile(train, stages, position, time, speed), 1
@@ -122,7 +122,7 @@ def _follow(
                 given = Control(math.inf, math.inf, until)
             else:
                 if position == grid[row].start:
-                    command = look_up(table, rows[row], level, speed, command)[0]
+                    command = look_up(policies, level, row, speed, command)[0]
                 else:
                     command = look_ahead(train, policies, level, row, position, speed, command)
                 cruise = cruise_of(levels[level, rows[row].leg], command)

@@ -26,7 +26,8 @@ one stage. So for each level and node a table keeps four differences, in one byt
     the *slope*, by which the least Q exceeds that of the next node.
 
 A byte is a small floating-point number, in units of the cost of a change of command. It is exact
-at zero and at one unit, between which close decisions lie.
+at zero and at one unit, between which close decisions lie. Most neighbouring nodes have the same
+byte, so each stage's are kept as *runs* of equal ones, in about a quarter of the room.
 """
 
 import math
@@ -36,7 +37,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from offline.kernel import Record, Records, inner
+from offline.kernel import Record, Records, inner, kernel, light
 from offline.motion import CRAWL_SPEED, Control, Train, cross, fastest_run, peak_power
 from offline.motion.course import STAGE
 from offline.units import KMH
@@ -84,17 +85,25 @@ LEVEL = np.dtype([("price", "f8"), ("cruise", "f8")])
 
 
 class Policies(NamedTuple):
-    table: NDArray[np.int8]
-    """[level, command or SLOPE, node]: the bytes."""
+    runs: NDArray[np.int8]
+    """[run, 2]: the last node of a stage that has a byte, and that byte."""
+    first_runs: NDArray[np.int32]
+    """[level, stage, command or SLOPE]."""
     levels: Records
     """[level, leg]. A leg with fewer levels than another repeats its highest."""
     stages: Records
     """The course of the sweep. A train's own may differ, under a speed restriction."""
     rows: Records
 
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(array.nbytes for array in self)
+
 
 NO_POLICIES = Policies(
-    np.zeros((0, COMMANDS + 1, 0), np.int8),
+    np.zeros((0, 2), np.int8),
+    np.zeros((0, 0, COMMANDS + 1), np.int32),
     np.zeros((0, 0), LEVEL),
     np.zeros(0, STAGE),
     np.zeros(0, ROW),
@@ -132,14 +141,27 @@ def legs_of(train: Train, course: Records) -> list[Leg]:
 
 
 def joined(course: Records, legs: Sequence[Leg], tables: Iterable[NDArray[np.int8]]) -> Policies:
-    """Put the tables of a course's legs side by side."""
+    """Put the tables of a course's legs side by side. Each is [level, command or SLOPE, node]."""
     rows = np.concatenate([leg.rows for leg in legs])
     rows["first"] = np.cumsum(rows["spans"] + 1) - rows["spans"] - 1
     rows["leg"] = np.repeat(np.arange(len(legs)), [len(leg.rows) for leg in legs])
     every = np.arange(max(len(leg.levels) for leg in legs))
     levels = np.stack([leg.levels.take(every, mode="clip") for leg in legs], axis=1)
     table = np.concatenate([each.take(every, axis=0, mode="clip") for each in tables], axis=2)
-    return Policies(table, levels, course, rows)
+    return Policies(*_runs_of(table, rows), levels, course, rows)
+
+
+@kernel
+def _runs_of(table: NDArray[np.int8], rows: Records) -> tuple[NDArray[np.int8], NDArray[np.int32]]:
+    runs, count = np.empty((table.size, 2), np.int8), 0
+    first_runs = np.empty((len(table), len(rows), SLOPE + 1), np.int32)
+    for level, index, kind in np.ndindex(first_runs.shape):
+        own, first = table[level, kind, rows[index].first :], count
+        for node in range(rows[index].spans + 1):
+            count += node == 0 or own[node] != own[node - 1]
+            runs[count - 1, 0], runs[count - 1, 1] = node, own[node]
+        first_runs[level, index, kind] = first
+    return runs[:count].copy(), first_runs
 
 
 def speed_grid(stages: Records, spacing: float) -> Records:
@@ -193,42 +215,47 @@ def _cheapest(
     return (previous, kept) if kept <= lowest + change else (best, lowest + change)
 
 
-@inner
+@light
 def look_up(
-    table: NDArray[np.int8], row: Record, level: int, speed: float, previous: int
+    policies: Policies, level: int, index: int, speed: float, previous: int
 ) -> tuple[int, float]:
-    """A policy's command on entering a stage, and by how much its value V exceeds the least Q."""
-    node, share = _between_nodes(row, speed)
+    """A policy's command on entering stage `index`, and by how much V exceeds the least Q."""
+    node, share = _between_nodes(policies.rows[index], speed)
 
     def regret(command: int) -> float:
-        below, above = table[level, command, node], table[level, command, node + 1]
-        return (1 - share) * _joules(row, below) + share * _joules(row, above)
+        below = _joules(policies, level, index, command, node)
+        return (1 - share) * below + share * _joules(policies, level, index, command, node + 1)
 
-    return _cheapest(regret(FULL), regret(CRUISE), regret(DRIFT), previous, row.change)
+    change = policies.rows[index].change
+    return _cheapest(regret(FULL), regret(CRUISE), regret(DRIFT), previous, change)
 
 
-@inner
-def _least(table: NDArray[np.int8], row: Record, level: int, speed: float) -> float:
+@light
+def _least(policies: Policies, level: int, index: int, speed: float) -> float:
     """The least Q on entering a stage, counted from that at its top speed."""
-    node, share = _between_nodes(row, speed)
-    least = (1 - share) * _joules(row, table[level, SLOPE, node])
-    for above in range(node + 1, row.first + row.spans):
-        least += _joules(row, table[level, SLOPE, above])
+    node, share = _between_nodes(policies.rows[index], speed)
+    least = (1 - share) * _joules(policies, level, index, SLOPE, node)
+    for above in range(node + 1, policies.rows[index].spans):
+        least += _joules(policies, level, index, SLOPE, above)
     return least
 
 
 @inner
 def _between_nodes(row: Record, speed: float) -> tuple[int, float]:
-    """The node below a speed, and the share of the way from there to the next."""
+    """A stage's node below a speed, and the share of the way from there to the next."""
     place = min(speed / row.top, 1.0) * row.spans
     node = min(int(place), row.spans - 1)
-    return row.first + node, place - node
+    return node, place - node
 
 
-@inner
-def _joules(row: Record, byte: int) -> float:
-    size = _SIZES[min(abs(int(byte)), HIGHEST_BYTE)] * max(row.change, LEAST_UNIT_J)
-    return float(size if byte >= 0 else -size)
+@light
+def _joules(policies: Policies, level: int, index: int, kind: int, node: int) -> float:
+    """A command's regret, or the slope, at one node of a stage."""
+    run = policies.first_runs[level, index, kind]
+    while policies.runs[run, 0] < node:
+        run += 1
+    byte, unit = int(policies.runs[run, 1]), max(policies.rows[index].change, LEAST_UNIT_J)
+    return math.copysign(_SIZES[min(abs(byte), HIGHEST_BYTE)] * unit, byte)
 
 
 @inner
@@ -242,16 +269,15 @@ def look_ahead(
     previous: int,
 ) -> int:
     """A policy's command inside stage `index`, from the values at its end."""
-    table, levels, stages, rows = policies
+    _, _, levels, stages, rows = policies
     own = levels[level, rows[index].leg]
 
     def cost(command: int) -> float:
         cruise = cruise_of(own, command)
         loss, duration, final = outcome_of(train, stages[index], position, speed, cruise)
         if not stages[index].stops and index + 1 < len(stages):
-            ahead = rows[index + 1]
-            loss += _least(table, ahead, level, final)
-            loss += look_up(table, ahead, level, final, command)[1]
+            loss += _least(policies, level, index + 1, final)
+            loss += look_up(policies, level, index + 1, final, command)[1]
         return float(loss + own.price * duration)
 
     return _cheapest(cost(FULL), cost(CRUISE), cost(DRIFT), previous, rows[index].change)[0]

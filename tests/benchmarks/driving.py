@@ -27,14 +27,14 @@ def measure():
 
     ipopt, tables = seconds(solve), seconds(lambda: sweep(train, leg.stages))
     yield Row("Driving tables for 48 km", tables, "under 1 s", "one IPOPT solve", ipopt)
-    yield Row("Their size", policies.table.nbytes, "under 5 MB", "the target", 5e6, "B")
+    yield Row("Their size", policies.size, "under 5 MB", "the target", 5e6, "B")
     yield Row("One plan from the tables", seconds(plan, calls=20), "1/20", "one IPOPT solve", ipopt)
     yield Row("Its energy", plan().trajectory["work"][-1], "", "IPOPT's", solve(), "J")
 
-    arguments = policies.table, policies.rows[60], 9, 30.0, 1
+    arguments = policies, 9, 60, 30.0, 1
     looking, idle = (
         numba.njit(look_up),
-        numba.njit(lambda table, row, level, speed, previous: level),
+        numba.njit(lambda policies, level, index, speed, previous: level),
     )
     ours, theirs = (seconds(lambda f=f: f(*arguments), calls=10_000) for f in (looking, idle))
     yield Row("One look-up, from Python", ours, "under 20 µs", "an empty kernel", theirs)

@@ -77,7 +77,7 @@ def test_advice_is_punctual_cheap_and_steady(service, stock, runs):
 def test_tables_for_48_km_take_under_5_mb():
     line = read_line(UNCERTAIN, None, stock="W1")
     (leg,) = lay_legs(line, Envelope())
-    assert sweep(train_from(line.stock), leg.stages).table.nbytes < 5e6
+    assert sweep(train_from(line.stock), leg.stages).size < 5e6
 
 
 @CASES

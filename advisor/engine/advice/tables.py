@@ -9,7 +9,7 @@ from offline.bundle import Bundle
 from offline.driving import Policies
 from offline.motion import TrainPath
 
-_MOST_BYTES = 70_000_000
+_MOST_BYTES = 50_000_000
 """Of the tables that are kept for later trains. Those of running trains stay in any case."""
 _PATIENCE_S = 60.0
 """A table that has not come after so long is taken to be lost, and is ordered again in its turn."""
@@ -65,9 +65,9 @@ class DrivingTables:
 
     def _keep(self, table: DrivingTable) -> None:
         self._kept.pop(table.name, None)
-        room = _MOST_BYTES - sum(t.policies.table.nbytes for t in (table, *self._kept.values()))
+        room = _MOST_BYTES - sum(t.policies.size for t in (table, *self._kept.values()))
         while room < 0 and self._kept:
-            room += self._kept.pop(next(iter(self._kept))).policies.table.nbytes
+            room += self._kept.pop(next(iter(self._kept))).policies.size
         self._kept[table.name] = self._in_use[table.name] = table
 
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pytest
 
-from offline.driving import encoded, legs_of, sweep, sweep_leg
+from offline.driving import encoded, joined, legs_of, sweep, sweep_leg
 from offline.driving.policies import look_up
 from offline.motion import TrainPath
 from tests.rigs import INTERCITY, bundle_of
@@ -96,7 +96,7 @@ def test_alternatives_beyond_the_bound_have_no_tables(monkeypatch):
 
 def test_bundle_gives_back_the_table_of_the_sweep(merge):
     for path in merge.compiled.paths.values():
-        assert np.array_equal(merge.policies(path).table, sweep(path.train, path.stages).table)
+        assert all(map(np.array_equal, merge.policies(path), sweep(path.train, path.stages)))
 
 
 def test_tables_bytes_choose_a_command_that_is_next_to_the_cheapest(merge):
@@ -105,21 +105,23 @@ def test_tables_bytes_choose_a_command_that_is_next_to_the_cheapest(merge):
     for path in merge.compiled.paths.values():
         leg = legs_of(path.train, path.stages)[-1]
         exact = sweep_leg(leg)
-        table, rows = encoded(leg, exact), leg.rows.view(np.recarray)
+        policies = joined(leg.stages, [leg], [encoded(leg, exact)])
+        policies = policies._replace(rows=policies.rows.view(np.recarray))
         for _ in range(1000):
-            level, row = random.integers(len(leg.levels)), rows[random.integers(len(rows))]
+            level, index = random.integers(len(leg.levels)), random.integers(len(leg.rows))
+            row = policies.rows[index]
             node, previous = random.integers(row.spans + 1), random.integers(3)
-            command, _ = look_up(table, row, level, row.top * node / row.spans, previous)
+            command, _ = look_up(policies, level, index, row.top * node / row.spans, previous)
             costs = exact[level, row.first + node] + row.change * (np.arange(3) != previous)
             regrets.append((costs[command] - costs.min()) / row.change)
     assert max(regrets) < 2 / 8
     assert np.mean(regrets) < 0.01
 
 
-def test_tables_take_a_third_of_the_room_of_their_costs_and_a_tenth_in_a_bundle(merge):
+def test_tables_take_a_sixth_of_the_room_of_their_costs_and_a_tenth_in_a_bundle(merge):
     paths = merge.compiled.paths.values()
     costs = sum(4 * math.prod(leg.shape) for p in paths for leg in legs_of(p.train, p.stages))
-    assert sum(merge.policies(path).table.nbytes for path in paths) <= costs / 2.9
+    assert sum(merge.policies(path).size for path in paths) < costs / 6
     assert sum(t.nbytes for name, t in merge.tables.items() if "driving" in name) < costs / 10
 
 
