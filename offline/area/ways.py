@@ -24,6 +24,8 @@ from offline.units import KMH
 
 ROOM, AHEAD = 1, 2
 _KEPT = 4096
+_RUNNING_KEPT = 1300
+"""Enough for one plan of the largest area. By the next, each train has moved."""
 _WALKING_SPEED = 1.0
 
 
@@ -42,7 +44,7 @@ class Ways:
         self._signals = cache(self._junction_signals)
         self._course = lru_cache(_KEPT)(TrainPath.course)
         self._timetabled = lru_cache(_KEPT)(self._stairway)
-        self._running = lru_cache(_KEPT)(self._stairway)
+        self._running = lru_cache(_RUNNING_KEPT)(self._stairway)
         """A forecast, a what-if and each trial of a route meet the same trains again."""
         self._tolerance = compiled.railway.spec.driving.speed_tolerance_kmh * KMH
         learnt = {link_of(entry): entry for entry in compiled.railway.spec.usual_times}
