@@ -29,6 +29,7 @@ _REMEMBERED_S = 2 * HOUR
 
 class Situations:
     _instructions: ActiveInstructions
+    _trails: Trails
     _over: dict[RunKey, float]
     """The runs that have been here or are cancelled, each with its planned end."""
     cancelled: dict[str, float]
