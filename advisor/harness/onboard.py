@@ -85,6 +85,8 @@ class Onboard:
         )
         self._errors: dict[str, float] = {}
         self._on_air: list[tuple[float, int, Message]] = []
+        self._sighted: dict[str, Sighting] = {}
+        """The trains that were running when positions were last taken."""
         self._numbers = count()
         self._detected: dict[str, set[tuple[str, float, bool]]] = {}
         self._still_shown: dict[int, dict[str, None]] = {}
@@ -106,13 +108,16 @@ class Onboard:
         traffic = self.traffic
         for message in self._last_arrived:
             self.delivered(message)
-        before = {seen.trip.id: seen for seen in traffic.sightings()}
+        before = self._sighted | {seen.trip.id: seen for seen in traffic.sightings()}
         closed = (
             c.track for c in self._listed if (c.from_t or 0) <= traffic.now < (c.until or math.inf)
         )
         traffic.keep_closed(closed, 2 * self.reports.period)  # A track may be opened at any time.
-        traffic.advance(self.reports.period)
-        after = {seen.trip.id: seen for seen in traffic.sightings()}
+        # Positions are taken so long before a period's end that they arrive just at one.
+        latency = 0 if self.reports.detectors_only else math.ceil(self.reports.latency)
+        lead = latency % self.reports.period
+        traffic.advance(self.reports.period - lead)
+        after = self._sighted = {seen.trip.id: seen for seen in traffic.sightings()}
         sent: list[tuple[float, Message]] = []
         for name, seen in (before | after).items():
             if seen.trip.driving is Driving.EXTERNAL:
@@ -123,6 +128,8 @@ class Onboard:
                 sent += self._position(seen, name in after)
         for t, message in self._without_gaps(sent) if self.reports.detectors_only else sent:
             heapq.heappush(self._on_air, (t + self.reports.latency, next(self._numbers), message))
+        if lead:
+            traffic.advance(lead)
         arrived = [*self._cancelling(), *self._closing(), *self._connecting(), *self._rerouting()]
         while self._on_air and (self._on_air[0][0] <= traffic.now or traffic.is_over):
             arrived.append(heapq.heappop(self._on_air)[-1])
