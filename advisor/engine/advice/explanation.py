@@ -88,6 +88,8 @@ def expected_delay(
     if expected == math.inf:
         leaves = max(train.t, own.ready_at(train) if calls else 0.0)
         expected = leaves + train.path.running_time(train.position, call.position)
+        if trajectory is not None:  # It must stand on the way, for who knows how long.
+            expected = max(expected, train.start + call.arrive)
     return round(expected - train.start - call.arrive, 1)
 
 

@@ -147,3 +147,10 @@ def test_without_a_plan_a_leader_is_hurried_for_a_follower_that_could_catch_it_u
 
     assert leader_with(12_000) == ("accelerate", "train_behind")
     assert leader_with(1000)[1] == "on_time"
+
+
+def test_train_that_must_stand_at_a_signal_for_an_unknown_time_is_not_expected_early(merge):
+    desk = Desk(merge)
+    desk.report("1700-0800", 150, 3460, 30.0)
+    desk.signal("north-4900", 150.5, "stop")
+    assert desk.report("1700-0800", 151, 3490, 30.0).delay_s == 0
