@@ -68,6 +68,9 @@ class _Streak(NamedTuple):
 class Locator:
     """Follows one device, also before its train is admitted and across a change of its working."""
 
+    heard: float
+    """The time of its last report, or a later one at which it was still needed."""
+
     def __init__(self, tracks: TrackMap, is_ending: Callable[[TrackedTrain], bool]) -> None:
         self.heard, self._is_ending = -math.inf, is_ending
         self._tracks, self._frozen, self._odometer = tracks, FrozenCheck(), Odometer()

@@ -355,6 +355,8 @@ class Tracker:
             if locator.heard >= now - _REMEMBERED_S and len(self._locators) <= _MOST_LOCATORS:
                 break
             del self._locators[name]
+            if name in self.trains:  # However slow its device, one fix must bear out the last.
+                locator.heard, self._locators[name] = now, locator
 
     def _named_by(self, detection: Detection, block: Block) -> TrackedTrain | None:
         """The train that a detection names, if it is known, or enters and is in the timetable."""

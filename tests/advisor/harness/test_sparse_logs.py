@@ -40,6 +40,12 @@ def test_no_fix_of_a_sparse_log_is_taken_for_a_wrong_clock(trains, period):
     assert refused([fix for each in ways for fix in each]) == {}
 
 
+def test_fixes_that_are_twelve_minutes_apart_bear_each_other_out():
+    identity = {"route": "up", "stock": "unit"}
+    logged = record_log(way("a", 0, 720, 8), "log", identity, bundle(), "north", io.StringIO())
+    assert logged.rejected.get("unconfirmed", 0) <= 2
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("names", ["abc", "aaa"])
 def test_trips_that_are_hours_apart_and_end_midway_are_all_taken_and_replay(names, tmp_path):
