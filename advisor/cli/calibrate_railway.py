@@ -42,6 +42,8 @@ def calibrate_railway(
         for (start, _), every in sorted(runs.items())
         if (own := [each for each in every if each.link in links])
     ]
+    if foreign := sum(1 for every in runs.values() if every) - len(timed):
+        notice(f"warning: {foreign:,} runs have no link of {railway.spec.name}, and are left out")
     split = len(timed) // 2
     if test_from:
         midnight = datetime.combine(test_from, time(), railway.timetable.zone).timestamp()

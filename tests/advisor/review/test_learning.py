@@ -80,6 +80,14 @@ def test_recording_that_is_given_twice_counts_once(recording, calibrated, tmp_pa
 
 
 @pytest.mark.long
+def test_runs_of_another_railway_are_left_out_with_a_warning(recording, tmp_path):
+    other = unadvised("merge", tmp_path / "other.jsonl", 1)
+    code, _, err = advisor("calibrate", other, recording, "-o", tmp_path / "new.yaml")
+    assert code == 0
+    assert "runs have no link of" in err
+
+
+@pytest.mark.long
 def test_calibrate_names_what_it_cannot_do(recording, calibrated, tmp_path):
     new, times = tmp_path / "new.yaml", tmp_path / "times.csv"
     times.write_text("running_time_s\n100\n")
