@@ -42,8 +42,9 @@ def test_no_fix_of_a_sparse_log_is_taken_for_a_wrong_clock(trains, period):
 
 def test_fixes_that_are_twelve_minutes_apart_bear_each_other_out():
     identity = {"route": "up", "stock": "unit"}
-    logged = record_log(way("a", 0, 720, 8), "log", identity, bundle(), "north", io.StringIO())
-    assert logged.rejected.get("unconfirmed", 0) <= 2
+    fixes = sorted([*way("a", 0, 720, 8, 5000), *way("b", 360, 720, 8)], key=lambda fix: fix.t)
+    logged = record_log(fixes, "log", identity, bundle(), "north", io.StringIO())
+    assert logged.used > len(fixes) / 2  # Some wait while their train's period is learnt.
 
 
 @pytest.mark.long
