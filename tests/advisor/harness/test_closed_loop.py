@@ -283,6 +283,6 @@ def test_on_board_consumer_of_the_docs_shows_advice(railadvisor):
         timeout=60,
         check=True,
     )
-    assert re.fullmatch(
-        r"(accelerate 120 km/h \(no_timetable\), then \w+ in \d+ s\n){2}", shown.stdout
-    )
+    first, second = shown.stdout.splitlines()
+    assert re.fullmatch(r"accelerate 120 km/h \(no_timetable\), then \w+ in \d+ s", first)
+    assert re.match(r"\w+ \d+ km/h \(\w+\)", second)  # By the plan, and so by the time of day.
