@@ -128,7 +128,7 @@ def running(command, log):
 
 
 def under_load(broker, command, log, period):
-    """The latency's p50 and p99, the memory with that of any worker, and the sustained rate."""
+    """The latency's p50 and p99, the peak memory with any worker's, and the sustained rate."""
     with running(command, log) as process, contextlib.closing(Trains(broker)) as trains:
         while "online" not in log.read_text():
             assert process.poll() is None, log.read_text()
@@ -141,8 +141,8 @@ def under_load(broker, command, log, period):
         gc.enable()
         tasks = Path(f"/proc/{process.pid}/task").glob("*/children")
         family = [process.pid, *(child for task in tasks for child in task.read_text().split())]
-        shared = max(resident_bytes(each, "RssFile") for each in family)  # The same libraries.
-        memory = shared + sum(resident_bytes(each, "RssAnon") for each in family)
+        twice = sum(sorted(resident_bytes(each, "RssFile") for each in family)[:-1])  # Libraries.
+        memory = sum(resident_bytes(each, "VmHWM") for each in family) - twice
         rate = sustained(trains, planned[ends:]) if planned[ends:] else None
         assert "no_plan" not in log.read_text(), "the planner has not kept a plan in force"
         return *np.percentile(timed, [50, 99], method="higher"), memory, rate
@@ -174,7 +174,7 @@ def on_mosquitto(folder, broker):
         figures = (
             (f"Position to advice, 1,000 trains every {period} s, p50", "1 ms, 1.5 times", "s"),
             ("The same, p99", "at most 2 times", "s"),
-            ("Memory, with the worker", "under 700 MB", "B"),
+            ("Peak memory, with the worker", "under 700 MB", "B"),
             ("Sustained positions", "at least 0.6 times", "/s"),
         )
         ours, theirs = (under_load(broker, command, log, period) for command in (loaded, echo))
