@@ -225,6 +225,9 @@ class Engine:
             if since := self.stages.predictions.stuck_since.get(train):
                 text = f"is not moving; it was told to go {now - since:.0f} s ago"
                 out = self.alerts.about(train.id, "not_moving", text, now)
+        is_calm = self._adviser.is_fresh(train) and not self._occupancy.has_news
+        if is_calm and (advice := self._adviser.renewed(train, now)):
+            return self._issue(train, advice, True)
         return out + self._settle([train], self._junctions.update(train), now, train)
 
     def _trackside(
@@ -390,11 +393,10 @@ class Engine:
                 advise(request.train)
                 sequencer.set_windows(now)
         for train in due:
-            if train in advice:
-                continue
-            if train is reporter and (renewed := self._adviser.renewed(train, now)):
-                advice[train] = renewed
-            else:
+            if train is reporter and train not in advice:
+                self._adviser.review(train, now)
+                advice |= {train: kept} if (kept := self._adviser.renewed(train, now)) else {}
+            if train not in advice:
                 advise(train)
         for train in self._authority.shortened(others, advice):
             self._adviser.reconsider(train)
@@ -405,7 +407,7 @@ class Engine:
         for sequencer in junctions:
             out += [self.store.instructions(now)] if self._junctions.lapse(sequencer) else []
             out += sequencer.news(now)
-        self._adviser.end_renewals()
+        self._adviser.doubt_renewals()
         out += self._occupancy.news(now)
         for train in sorted(advice, key=lambda train: train is reporter):
             out += self._issue(train, advice[train], train is reporter)

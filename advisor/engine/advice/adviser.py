@@ -143,13 +143,12 @@ class Adviser:
             or signal == self._authority.told(train).position < train.position + _NEAR_M
         ]
 
-    def end_renewals(self) -> None:
-        """Trains that a changed block may hold back get a new trajectory as they report."""
+    def doubt_renewals(self) -> None:
+        """The trains that may have to stop for a changed block are reviewed as they report."""
         for train, signal, _ in self._occupancy.affected():
-            notes, end = self._notes(train), self._authority.told(train).position
-            is_tight = notes.renewal and notes.renewal.is_tight
-            if is_tight and train.position - SETBACK_M <= signal <= end:
-                notes.renewal = None
+            renewal, end = self._notes(train).renewal, self._authority.told(train).position
+            if renewal and train.position - SETBACK_M <= signal <= end:
+                renewal.doubt()
 
     def foresee(self, train: TrackedTrain, now: float) -> None:
         """Find how soon the train could be at its next junction, unless that is known."""
@@ -172,17 +171,26 @@ class Adviser:
             train, Prediction(own.stages, known.trajectory, obstacles, fastest, held, slack)
         )
 
+    def is_fresh(self, train: TrackedTrain) -> bool:
+        """Whether its trajectory has just been held against the other trains."""
+        renewal = self._notes(train).renewal
+        return renewal is not None and renewal.is_fresh(train.t)
+
+    def review(self, train: TrackedTrain, now: float) -> None:
+        """Give a train's trajectory up if the other trains, or the plan, have moved its windows."""
+        notes = self._notes(train)
+        if notes.renewal and now < notes.renewal.until:
+            end, deadlines = self._authority.told(train), self._deadlines(train, now)
+            if not notes.renewal.rests_on(self._premises(train, end, deadlines), train):
+                notes.renewal = None
+
     def renewed(self, train: TrackedTrain, now: float) -> Advice | None:
         """The last advice again, if the train's report confirms its trajectory."""
         notes, (stages, trajectory, *_) = self._notes(train), self._predictions[train]
-        renewal, last = notes.renewal, notes.last
-        if renewal is None or last is None or now >= renewal.until or notes.was_overruled:
+        if notes.renewal is None or notes.last is None or notes.was_overruled:
             return None
-        state, end = self.state(train), self._authority.told(train)
-        premises = self._premises(train, state, end, self._deadlines(train, now))
-        if not renewal.rests_on(premises, train):
-            return None
-        return renewal.renewed(last.seq + 1, train, state, trajectory, stages, end.position, now)
+        seq, state, end = notes.last.seq + 1, self.state(train), self._authority.told(train)
+        return notes.renewal.renewed(seq, train, state, trajectory, stages, end.position, now)
 
     def advise(self, train: TrackedTrain, now: float) -> tuple[Advice, Alert | None]:
         """Plan a train anew."""
@@ -246,8 +254,8 @@ class Adviser:
             runs_as=train.runs_as,
         )
         notes.leaders = [*{t.leader.train: t.leader for t in targets if t.leader}.values()]
-        premises = self._premises(train, state, end, deadlines)
-        renewal = Renewal(train, task, guidance, advice, premises)
+        premises = self._premises(train, end, deadlines)
+        renewal = Renewal(train, state, task, guidance, advice, premises)
         notes.renewal = None if train.estimated else renewal
         return advice, self._warning(train, guidance, targets, now)
 
@@ -329,15 +337,11 @@ class Adviser:
         return run.deadlines if run else self._hurry.deadlines(train)
 
     def _premises(
-        self, train: TrackedTrain, state: State, end: EndOfAuthority, deadlines: Sequence[Deadline]
+        self, train: TrackedTrain, end: EndOfAuthority, deadlines: Sequence[Deadline]
     ) -> Premises:
-        """The trajectory of a standing train starts at its very place."""
-        standing = None if train.speed else (train.position, state.ready)
-        calls = train.call, train.arrived_at, train.finished
-        tracking = train.knows_speed, train.silent, train.concern, standing
         clearings = [self._predictions.passes(*each) for each in self._notes(train).leaders]
         clearings += [r.opens for r in self._requests.of(train) if r.opens > -math.inf]
-        return Premises((calls, tracking, end.reason, end.other), clearings, deadlines)
+        return Premises((end.reason, end.other), clearings, deadlines)
 
     def _obstacles(self, train: TrackedTrain, end: EndOfAuthority, now: float) -> list[Target]:
         targets = self._traffic.ahead(train, now)

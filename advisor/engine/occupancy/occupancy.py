@@ -234,6 +234,10 @@ class Occupancy:
             live.barred_by ^= {junction}
             self._changed[live] = None
 
+    @property
+    def has_news(self) -> bool:
+        return bool(self._changed)
+
     def affected(self) -> Iterator[tuple[TrackedTrain, float, LiveBlock]]:
         """The trains that approach a changed block, each with where it would stop for it."""
         for changed in self._changed:
