@@ -5,10 +5,9 @@ A track's course is a list of marks: metres along it, and how far to the right a
 
 import numpy as np
 
-from offline.formats.rails import simplified
 from offline.railway import Railway, TrackSpec
 from offline.railway.diagram import along, diagram_of, middles, on_plane
-from offline.railway.geometry import Points
+from offline.railway.geometry import Points, simplified
 
 
 def courses(railway: Railway) -> dict[str, dict[str, object]]:

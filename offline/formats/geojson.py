@@ -12,8 +12,8 @@ from offline.errors import InputError
 from offline.formats import assumed
 from offline.formats.convert import Imported, plain_name
 from offline.formats.foreign import Fields, pick
-from offline.formats.rails import simplified, without_doubling_back
-from offline.railway.geometry import Points, in_space
+from offline.formats.rails import without_doubling_back
+from offline.railway.geometry import Points, in_space, simplified
 from offline.railway.text import read_text
 
 _JOINED_M = 10.0

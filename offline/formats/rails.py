@@ -1,4 +1,4 @@
-"""Lines on a map: the way along them between two places, and how to store it in few points."""
+"""Lines on a map: the way along them between two places."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -17,7 +17,6 @@ _STATION_WIDTH_M = 100.0
 _WALK = 10.0
 """A metre from the station to a track counts as this many along it, so the way starts abreast."""
 _DETOUR = 4.0
-_TOLERANCE_M = 0.5
 
 
 class Rails:
@@ -80,20 +79,3 @@ def without_doubling_back(listed: Sequence[str]) -> list[str]:
     for step in listed:
         kept = [*(kept[: kept.index(step)] if step in kept else kept), step]
     return kept
-
-
-def simplified(line: Points) -> Points:
-    """Simplify by Douglas and Peucker's method, to half a metre.
-
-    Degrees are rounded to about a centimetre.
-    """
-    points, kept, spans = in_space(line), {0, len(line) - 1}, [(0, len(line) - 1)]
-    while spans:
-        first, last = spans.pop()
-        way, between = points[last] - points[first], points[first + 1 : last] - points[first]
-        shares = np.clip(between @ way / max(way @ way, 1e-9), 0, 1)
-        aside = np.linalg.norm(between - shares[:, None] * way, axis=1)
-        if aside.max(initial=0) > _TOLERANCE_M:
-            kept.add(middle := first + 1 + int(aside.argmax()))
-            spans += [(first, middle), (middle, last)]
-    return line[sorted(kept)].round(7)

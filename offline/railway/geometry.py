@@ -20,6 +20,7 @@ Polyline: TypeAlias = Sequence[tuple[float, float]] | Points
 
 _RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3
 """The ellipsoid of WGS 84."""
+_SIMPLIFIED_TO_M = 0.5
 _PIECE_M = 100.0
 _FURTHEST_M = 5000.0
 """However poor a fix and a geometry are, nothing further from the route is matched."""
@@ -121,3 +122,20 @@ class Shape:
 @lru_cache(maxsize=4096)
 def shape_of(route: "Route") -> Shape:
     return Shape(route)
+
+
+def simplified(line: Points) -> Points:
+    """Simplify by Douglas and Peucker's method, to half a metre.
+
+    Degrees are rounded to about a centimetre.
+    """
+    points, kept, spans = in_space(line), {0, len(line) - 1}, [(0, len(line) - 1)]
+    while spans:
+        first, last = spans.pop()
+        way, between = points[last] - points[first], points[first + 1 : last] - points[first]
+        shares = np.clip(between @ way / max(way @ way, 1e-9), 0, 1)
+        aside = np.linalg.norm(between - shares[:, None] * way, axis=1)
+        if aside.max(initial=0) > _SIMPLIFIED_TO_M:
+            kept.add(middle := first + 1 + int(aside.argmax()))
+            spans += [(first, middle), (middle, last)]
+    return line[sorted(kept)].round(7)

@@ -11,12 +11,11 @@ import numpy as np
 from offline.formats.assumed import Assumed
 from offline.formats.foreign import Fields
 from offline.formats.infrastructure import BACKWARD, FORWARD, Heading, Infrastructure, Segment
-from offline.formats.rails import simplified
 from offline.importing.maps.joining import along
 from offline.importing.maps.routing import Headings
 from offline.importing.maps.signals import stand
 from offline.railway.directions import twin
-from offline.railway.geometry import in_space
+from offline.railway.geometry import in_space, simplified
 
 _ACCURACY_M = 3
 """A map that is drawn from aerial pictures is about this exact."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from offline.formats.gtfs_shapes import Shapes
 from offline.formats.gtfs_stops import SHORTEST_M
-from offline.formats.rails import Rails, simplified, without_doubling_back
-from offline.railway.geometry import Points, in_space, steps
+from offline.formats.rails import Rails, without_doubling_back
+from offline.railway.geometry import Points, in_space, simplified, steps
 
 Link: TypeAlias = tuple[str, str]
 """Two neighbouring stations, in the order in which a train comes to them."""
