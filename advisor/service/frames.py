@@ -16,7 +16,7 @@ def framed(packet: Packet) -> bytes:
     while length >= _MORE:
         length, group = divmod(length, _MORE)
         head.append(group | _MORE)
-    return b"%b%c%b%b%b" % (head, length, len(topic).to_bytes(2), topic, packet.payload)
+    return b"%b%c%b%b%b" % (bytes(head), length, len(topic).to_bytes(2), topic, packet.payload)
 
 
 def unframed(data: bytes, start: int) -> tuple[Packet, int] | None:
