@@ -19,6 +19,7 @@ from statistics import median
 import msgpack
 import numpy as np
 
+from advisor.cli.terminal import quiet_logging
 from advisor.wire import Packet
 from offline.bundle import build_to
 from tests.benchmarks.network import lines_for, railway_text, reports
@@ -143,7 +144,7 @@ def under_load(broker, command, log, period):
         family = [process.pid, *(child for task in tasks for child in task.read_text().split())]
         twice = sum(sorted(resident_bytes(each, "RssFile") for each in family)[:-1])  # Libraries.
         memory = sum(resident_bytes(each, "VmHWM") for each in family) - twice
-        rate = sustained(trains, planned[ends:]) if planned[ends:] else None
+        rate = sustained(trains, planned[ends:]) if period == 1 else None
         assert "no_plan" not in log.read_text(), "the planner has not kept a plan in force"
         return *np.percentile(timed, [50, 99], method="higher"), memory, rate
 
@@ -189,6 +190,7 @@ def on_mosquitto(folder, broker):
 
 
 def measure():
+    quiet_logging()
     with tempfile.TemporaryDirectory() as folder:
         program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
         broker = Mosquitto(program, Path(folder))
