@@ -395,7 +395,8 @@ class Engine:
         for train in due:
             if train is reporter and train not in advice:
                 self._adviser.review(train, now)
-                advice |= {train: kept} if (kept := self._adviser.renewed(train, now)) else {}
+                if kept := self._adviser.renewed(train, now):
+                    advice[train] = kept
             if train not in advice:
                 advise(train)
         for train in self._authority.shortened(others, advice):

@@ -19,7 +19,7 @@ from advisor.engine.occupancy import Occupancy
 from advisor.engine.prediction import Leader, Prediction, Predictions, Target
 from advisor.engine.tracking import SILENCE_S, Motion, TrackedTrain
 from advisor.wire import Advice, Alert, Message, Next, Reason, Regime, TimeWindow
-from offline.area import Deadline
+from offline.area import Deadline, PlannedRun
 from offline.bundle import Bundle
 from offline.driving import (
     NO_CONTROLS,
@@ -180,7 +180,8 @@ class Adviser:
         """Give a train's trajectory up if the other trains, or the plan, have moved its windows."""
         notes = self._notes(train)
         if notes.renewal and now < notes.renewal.until:
-            end, deadlines = self._authority.told(train), self._deadlines(train, now)
+            end = self._authority.told(train)
+            deadlines = self._deadlines(train, self._plan.run_of(train, now))
             if not notes.renewal.rests_on(self._premises(train, end, deadlines), train):
                 notes.renewal = None
 
@@ -204,7 +205,8 @@ class Adviser:
             targets += self._traffic.at_junction(request, now)
         if self._plan.at(now) is None:
             self._hurry.hurry_leaders(train, targets)
-        run, deadlines = self._plan.run_of(train, now), self._deadlines(train, now)
+        run = self._plan.run_of(train, now)
+        deadlines = self._deadlines(train, run)
         targets = with_deadlines(train, own, deadlines, targets)
         targets = closing_up(train, targets) if run and run.delay else targets
         task, state = self._task(train, targets), self.state(train)
@@ -332,8 +334,7 @@ class Adviser:
             notes = self._by_train[train] = _Notes(new_memory(train.path.train), NO_CONTROLS)
         return notes
 
-    def _deadlines(self, train: TrackedTrain, now: float) -> Sequence[Deadline]:
-        run = self._plan.run_of(train, now)
+    def _deadlines(self, train: TrackedTrain, run: PlannedRun | None) -> Sequence[Deadline]:
         return run.deadlines if run else self._hurry.deadlines(train)
 
     def _premises(
