@@ -33,7 +33,7 @@ from offline.motion import TrainPath, ceiling, traction_work
 
 _AUTOPILOT = Driver(0.0, 0.0, 0.0)
 _TABLES_KEPT = 64
-"""The driving table of a leg takes one or two megabytes."""
+"""The driving table of a leg takes up to a few hundred kilobytes."""
 
 
 class RunEnergy(NamedTuple):
